@@ -1,0 +1,1 @@
+"""Costs, gradients, action sets and formulas."""

@@ -1,0 +1,95 @@
+"""Action sets: an interval, a box, or a box with a budget."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nashnet.games.errors import GameError
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+# Squares of actions are summed over all estimates, and must not overflow.
+LARGEST_BOUND = 1e100
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ActionSet:
+    """Ω_i. A scalar action has one component, and is shown as a number rather than a list."""
+
+    lower: Array
+    upper: Array
+    vector: bool = False
+    budget: float | None = None
+    spend_all: bool = True
+    """Whether the components sum to the budget exactly, or to at most that."""
+
+    def __post_init__(self) -> None:
+        if not (np.abs([self.lower, self.upper]) <= LARGEST_BOUND).all():
+            raise GameError(
+                f"bounds must be finite, within ±{LARGEST_BOUND:g}, because the method needs a "
+                "compact action set. Give wide bounds instead, such as [0, 1e6]."
+            )
+        for low, high in zip(self.lower.tolist(), self.upper.tolist(), strict=True):
+            if low > high:
+                raise GameError(
+                    f"the lower bound {low:g} is above the upper bound {high:g}. "
+                    f"Write them as [{high:g}, {low:g}]."
+                )
+        if self.budget is None:
+            return
+        least, most = float(self.lower.sum()), float(self.upper.sum())
+        slack = 1e-12 * max(abs(least), abs(most))
+        if not least - slack <= self.budget <= (most + slack if self.spend_all else LARGEST_BOUND):
+            raise GameError(
+                f"no action meets the budget {self.budget:g}: within the bounds, the components "
+                f"sum to between {least:g} and {most:g}. Change the budget or the bounds."
+            )
+
+    @classmethod
+    def interval(cls, low: float, high: float) -> "ActionSet":
+        return cls(np.array([low], dtype=float), np.array([high], dtype=float))
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def project(self, point: Array, steps: Array | float = 1.0) -> Array:
+        """The nearest action to `point`, in the norm that divides each square by its step.
+
+        That norm keeps the fixed points of a step with one size per component where they are.
+        """
+        inside = np.minimum(np.maximum(point, self.lower), self.upper)
+        if self.budget is None or (not self.spend_all and inside.sum() <= self.budget):
+            return inside
+        return self._onto_budget(point, steps * np.ones(self.size), self.budget)
+
+    def _onto_budget(self, point: Array, steps: Array, budget: float) -> Array:
+        # The answer is clip(point − price·steps). Its sum falls piecewise linearly with the
+        # price, so bisect for the piece and interpolate within it.
+        def at(price: float) -> Array:
+            return np.minimum(np.maximum(point - price * steps, self.lower), self.upper)
+
+        knots = np.concatenate([(point - self.upper) / steps, (point - self.lower) / steps])
+        knots.sort()
+        left, right = 0, len(knots) - 1
+        rich, poor = self.upper, self.lower
+        while right - left > 1:
+            middle = (left + right) // 2
+            trial = at(knots[middle])
+            if trial.sum() >= budget:
+                left, rich = middle, trial
+            else:
+                right, poor = middle, trial
+        span = rich.sum() - poor.sum()
+        share = (budget - poor.sum()) / span if span > 0 else 0.0
+        return np.minimum(np.maximum(poor + share * (rich - poor), self.lower), self.upper)
+
+    def at_fractions(self, fractions: Array) -> Array:
+        """An action from numbers in [0, 1], one per component."""
+        return self.project(self.lower + fractions * (self.upper - self.lower))
+
+    def contains(self, action: Array) -> bool:
+        slack = 1e-9 * np.abs([self.lower, self.upper]).max()
+        return bool(np.abs(self.project(action) - action).max() <= slack)

@@ -1,0 +1,203 @@
+"""Turn an expression into a function of one player's row.
+
+Each sum is written out once, as a table with a line per term. What is inside the sum is then
+computed for all its lines at once by numpy. The functions keep only positions in the row and the
+parameter values that they use, so a player's cost tells it nothing of the others'.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from nashnet.games import expression as ex
+from nashnet.games.actions import Array, Indices
+from nashnet.games.errors import GameError
+from nashnet.games.expression import Expr, Index, Loop, Reference
+
+MAX_NODES = 200_000
+
+Function = Callable[[Array], Any]
+Part = Function | float | Array
+"""A function of the row, or the value itself where it is constant."""
+
+
+class World(Protocol):
+    """What the names in a formula stand for."""
+
+    def members(self, domain: str, of: Indices) -> tuple[Indices, Indices]:
+        """For each player in `of`, how many members the domain has; and all those members."""
+
+    def includes(self, domain: str, of: Indices, member: Indices) -> Any: ...
+
+    def parameter(self, reference: Reference, at: list[Indices]) -> Array: ...
+
+    def locate(self, reference: Reference, at: list[Indices]) -> Indices:
+        """Where an action is in the row."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The terms of a sum: the value of each variable on each line."""
+
+    count: int
+    variables: dict[str, Indices]
+    scalar: bool = False
+
+    def column(self, index: Index) -> Indices:
+        if isinstance(index.at, int):
+            return np.full(self.count, index.at)
+        return self.variables[index.at]
+
+
+def top_lines(player: int, slots: int | None) -> Lines:
+    """One line, or one for each component of a vector's gradient."""
+    count = slots or 1
+    variables = {ex.OWN: np.full(count, player), ex.SLOT: np.arange(count)}
+    return Lines(count, variables, scalar=slots is None)
+
+
+class Builder:
+    def __init__(self, world: World, player: int) -> None:
+        self._world = world
+        self._top = top_lines(player, None)
+        self._nodes = 0
+        self.uses_arrays = False
+
+    def function(self, expr: Expr, lines: Lines) -> Function:
+        with np.errstate(all="ignore"):
+            return _callable(self._build(expr, lines))
+
+    def _build(self, expr: Expr, lines: Lines) -> Part:
+        self._nodes += 1
+        if self._nodes > MAX_NODES:
+            raise GameError(
+                f"the formula's derivative has more than {MAX_NODES:,} parts. "
+                "Use shorter products, or fewer levels of brackets."
+            )
+        self.uses_arrays |= not lines.scalar
+        if expr.is_Atom:
+            if expr.is_Symbol:
+                return self._reference(expr.meaning, lines)
+            return float(expr) if expr.is_real else math.nan
+        if isinstance(expr, ex.Total | ex.OwnTerm):
+            return self._sum(expr, lines)
+        parts = [self._build(argument, lines) for argument in expr.args]
+        if expr.is_Add or expr.is_Mul:
+            return _add(parts) if expr.is_Add else _multiply(parts)
+        if isinstance(expr, ex.Only):
+            if lines.scalar:
+                return parts[0] if parts[1] else 0.0
+            return _call(np.where, [parts[1], parts[0], 0.0])
+        if type(expr) not in ex.OPERATIONS:
+            raise GameError(f"the formula reduces to {type(expr).__name__}. Write it another way.")
+        return _call(ex.OPERATIONS[type(expr)][not lines.scalar], parts)
+
+    def _reference(self, reference: Reference, lines: Lines) -> Part:
+        at = [lines.column(index) for index in reference.indices]
+        if reference.name == ex.ACTION:
+            positions = self._world.locate(reference, at)
+            if lines.scalar:
+                position = int(positions[0])
+                return lambda row: row.item(position)
+            return lambda row: row[positions]
+        if reference.name == ex.SAME:
+            values: Array = (at[0] == at[1]).astype(float)
+        else:
+            values = self._world.parameter(reference, at)
+        return values.item() if lines.scalar or values.ndim == 0 else values
+
+    def _sum(self, expr: Expr, lines: Lines) -> Part:
+        if not lines.scalar and _variables(expr) <= {ex.OWN}:
+            return self._sum(expr, self._top)  # the same on every line, so compute it once
+        loop: Loop = expr.args[1].meaning
+        of = lines.column(loop.of)
+        if isinstance(expr, ex.Total):
+            counts, members = self._world.members(loop.domain, of)
+            parents = np.repeat(np.arange(lines.count), counts)
+        else:
+            own = lines.variables[ex.SLOT if loop.domain == "slots" else ex.OWN]
+            parents = np.flatnonzero(self._world.includes(loop.domain, of, own))
+            members = own[parents]
+        if not len(parents):
+            return 0.0
+        variables = {name: column[parents] for name, column in lines.variables.items()}
+        one_each = np.array_equal(parents, np.arange(lines.count))
+        terms = Lines(
+            len(parents), {**variables, loop.variable: members}, lines.scalar and one_each
+        )
+        body = self._build(expr.args[0], terms)
+        if one_each:
+            return body
+        ones, count = np.ones(terms.count), lines.count
+        if lines.scalar:
+            return _call(lambda values: float((values * ones).sum()), [body])
+        return _call(lambda values: np.bincount(parents, values * ones, count), [body])
+
+
+@cache
+def _variables(expr: Expr) -> frozenset[str]:
+    """The variables that an expression takes from outside itself."""
+    if expr.is_Symbol:
+        meaning = expr.meaning
+        indices = (meaning.of,) if isinstance(meaning, Loop) else meaning.indices
+        return frozenset(index.at for index in indices if isinstance(index.at, str))
+    found = frozenset[str]().union(*map(_variables, expr.args))
+    if isinstance(expr, ex.Total | ex.OwnTerm):
+        loop = expr.args[1].meaning
+        found -= {loop.variable}
+        if isinstance(expr, ex.OwnTerm) and loop.domain == "slots":
+            found |= {ex.SLOT}
+    return found
+
+
+def _callable(part: Part) -> Function:
+    return part if callable(part) else lambda row: part
+
+
+def _call(operation: Callable[..., Any], parts: list[Part]) -> Part:
+    if not any(map(callable, parts)):
+        try:
+            value: Part = operation(*parts)
+        except (ArithmeticError, ValueError):
+            return math.nan
+        return value
+    functions = [_callable(part) for part in parts]
+    if len(functions) == 1:
+        (only,) = functions
+        return lambda row: operation(only(row))
+    if len(functions) == 2:
+        first, second = functions
+        return lambda row: operation(first(row), second(row))
+    return lambda row: operation(*[function(row) for function in functions])
+
+
+def _add(parts: list[Part]) -> Part:
+    constant: Any = sum((part for part in parts if not callable(part)), 0.0)
+    functions = [part for part in parts if callable(part)]
+
+    def add(row: Array) -> Any:
+        total = constant
+        for function in functions:
+            total = total + function(row)
+        return total
+
+    result: Part = add if functions else constant
+    return result
+
+
+def _multiply(parts: list[Part]) -> Part:
+    constant: Any = math.prod((part for part in parts if not callable(part)), start=1.0)
+    functions = [part for part in parts if callable(part)]
+
+    def multiply(row: Array) -> Any:
+        product = constant
+        for function in functions:
+            product = product * function(row)
+        return product
+
+    result: Part = multiply if functions else constant
+    return result

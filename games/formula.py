@@ -1,0 +1,166 @@
+"""Games given as formulas. The gradients and the interference graph are derived from them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from nashnet.games import expression as ex
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.errors import GameError
+from nashnet.games.evaluator import Builder, Function, top_lines
+from nashnet.games.expression import Expr, Reference
+from nashnet.games.game import Cost, Game
+from nashnet.games.parser import WEIGHT
+
+MAX_TERMS = 50_000_000
+"""Over all players, with every sum written out."""
+
+Lookup = Callable[[int, Reference, list[Indices]], Array]
+"""The values of a parameter, as one player's formula sees it, at the given subscripts."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A cost and its derivative, shared by all the players that have it."""
+
+    cost: Expr
+    gradient: Expr
+    place: str
+
+
+class FormulaCost(Cost):
+    partial = True
+
+    def __init__(self, value: Function, gradient: Function, slots: int | None, arrays: bool):
+        quiet = np.errstate(all="ignore")
+        self._value = quiet(value) if arrays else value
+        self._gradient = quiet(gradient) if arrays else gradient
+        self._zero = 0.0 if slots is None else np.zeros(slots)
+
+    def value(self, row: Array) -> float:
+        try:
+            return float(self._value(row))
+        except (ArithmeticError, ValueError):
+            return math.nan
+
+    def gradient(self, row: Array) -> Any:
+        try:
+            return self._zero + self._gradient(row)
+        except (ArithmeticError, ValueError):
+            return self._zero + math.nan
+
+
+class FormulaGame(Game):
+    def __init__(
+        self,
+        names: Sequence[str],
+        sets: Sequence[ActionSet],
+        formulas: Sequence[Formula],
+        weights: sparse.csr_array,
+        lookup: Lookup,
+    ) -> None:
+        """`weights[j, i]` is the weight of the edge from j to i."""
+        super().__init__(names, sets)
+        self.lookup = lookup
+        self.neighbours = {"out_neighbours": weights, "in_neighbours": weights.T.tocsr()}
+        self._formulas = formulas
+        self._needs: list[Indices] = []
+        # Building every cost now finds every mistake before a run starts.
+        terms = 0
+        for player in range(len(names)):
+            world = _World(
+                self, player, self.everyone, (MAX_TERMS - terms) // (len(names) - player)
+            )
+            self._build(player, world)
+            terms += world.terms
+            needs = np.unique(np.concatenate([[player], *world.owners]))
+            self._needs.append(self.everyone if len(needs) == len(names) else needs)
+
+    def needs(self, player: int) -> Indices:
+        return self._needs[player]
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        return self._build(player, _World(self, player, held, MAX_TERMS))
+
+    def _build(self, player: int, world: "_World") -> Cost:
+        formula = self._formulas[player]
+        slots = self.sets[player].size if self.sets[player].vector else None
+        builder = Builder(world, player)
+        try:
+            value = builder.function(formula.cost, top_lines(player, None))
+            gradient = builder.function(formula.gradient, top_lines(player, slots))
+        except GameError as error:
+            raise GameError(f"{formula.place}: {error}") from None
+        return FormulaCost(value, gradient, slots, builder.uses_arrays)
+
+
+class _World:
+    """The names in one player's formula. It notes whose actions the formula reads."""
+
+    def __init__(self, game: FormulaGame, player: int, held: Indices, fair_share: int) -> None:
+        self._game = game
+        self._player = player
+        self._held = held
+        # A hub may have far more terms than the average player, but not without end.
+        self._allowance = min(max(fair_share, 0) * 50, MAX_TERMS // 10)
+        self.owners: list[Indices] = []
+        self.terms = 0
+
+    def members(self, domain: str, of: Indices) -> tuple[Indices, Indices]:
+        game = self._game
+        edges = game.neighbours.get(domain)
+        if edges is not None:
+            counts = edges.indptr[of + 1] - edges.indptr[of]
+        elif domain == "slots":
+            counts = game.sizes[of]
+        else:
+            counts = np.full(len(of), len(game.names) - (domain == "others"))
+        total = int(counts.sum())
+        self.terms += total
+        if self.terms > self._allowance:
+            raise GameError(
+                f"written out, the sums of all players would pass the limit of {MAX_TERMS:,} "
+                "terms. Nest fewer sums, or sum over neighbours."
+            )
+        ranks = np.arange(total) - np.repeat(np.cumsum(counts) - counts, counts)
+        if edges is not None:
+            ranks = edges.indices[np.repeat(edges.indptr[of], counts) + ranks].astype(np.intp)
+        elif domain == "others":
+            ranks += ranks >= np.repeat(of, counts)
+        return counts, ranks
+
+    def includes(self, domain: str, of: Indices, member: Indices) -> Any:
+        if domain in self._game.neighbours:
+            return self._game.neighbours[domain][of, member] != 0
+        if domain == "slots":
+            return member < self._game.sizes[of]
+        return (member != of) | (domain == "players")
+
+    def parameter(self, reference: Reference, at: list[Indices]) -> Array:
+        if reference.name == WEIGHT:
+            return np.asarray(self._game.neighbours["out_neighbours"][at[0], at[1]], dtype=float)
+        return self._game.lookup(self._player, reference, at)
+
+    def locate(self, reference: Reference, at: list[Indices]) -> Indices:
+        game, owners = self._game, at[0]
+        self.owners.append(owners)
+        slots = at[1] if len(at) > 1 else 0
+        wrong = slots >= game.sizes[owners] if len(at) > 1 else game.sizes[owners] > 1
+        if wrong.any():
+            owner = owners[wrong.argmax()]
+            raise GameError(
+                f"the action of player {game.names[owner]!r} has {game.sizes[owner]} "
+                "component(s). Write x[player][slot] with a slot from 1 to that, or "
+                "sum(x[j][t] for t in slots(j))."
+            )
+        if len(self._held) == len(game.names):
+            return game.offsets[owners] + slots
+        return game.positions(self._held, owners) + slots
+
+
+def differentiate(cost: Expr, player: int | None, place: str) -> Formula:
+    return Formula(cost, ex.own_gradient(cost, player), place)

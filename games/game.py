@@ -1,0 +1,48 @@
+"""What every game offers: each player's action set, whom it depends on, and its own cost."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, Indices
+
+
+class Cost(ABC):
+    """One player's cost, as a function of its row of estimates. It knows no other cost."""
+
+    partial = False
+    """Whether the value can be undefined where the gradient is not, so that both need watching."""
+
+    @abstractmethod
+    def value(self, row: Array) -> float: ...
+
+    @abstractmethod
+    def gradient(self, row: Array) -> Any:
+        """∂J_i/∂x_i: a float for a scalar action, an array for a vector."""
+
+
+class Game(ABC):
+    """The whole game. The emulator cuts it into costs; no player ever holds it."""
+
+    def __init__(self, names: Sequence[str], sets: Sequence[ActionSet]) -> None:
+        self.names = tuple(names)
+        self.sets = tuple(sets)
+        self.sizes = np.array([s.size for s in sets], dtype=np.intp)
+        self.offsets: Indices = np.cumsum(self.sizes) - self.sizes
+        self.everyone = np.arange(len(names), dtype=np.intp)
+
+    @abstractmethod
+    def needs(self, player: int) -> Indices:
+        """The players whose actions are in this one's cost, itself included, in order."""
+
+    @abstractmethod
+    def cost(self, player: int, held: Indices) -> Cost:
+        """The player's cost over a row with the actions of `held`, which covers its needs."""
+
+    def positions(self, held: Indices, owners: Indices) -> Indices:
+        """Where each owner's action begins in a row with the actions of `held`."""
+        sizes = self.sizes[held]
+        starts: Indices = np.cumsum(sizes) - sizes
+        return starts[np.searchsorted(held, owners)]

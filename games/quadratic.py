@@ -1,0 +1,87 @@
+"""Games whose gradients are linear: the seeded quadratic game and the Cournot market."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.game import Cost, Game
+
+
+class QuadraticCost(Cost):
+    """The cost whose gradient in the own action is weights·row + offset."""
+
+    def __init__(self, weights: Array, offset: float, own: int) -> None:
+        self.weights = weights
+        self.offset = offset
+        self.own = own
+
+    def value(self, row: Array) -> float:
+        action = row.item(self.own)
+        return float(action * (self.gradient(row) - 0.5 * self.weights.item(self.own) * action))
+
+    def gradient(self, row: Array) -> float:
+        return float(self.weights.dot(row)) + self.offset
+
+
+class Quadratic(Game):
+    """J_i = a_i x_i²/2 + x_i Σ_j c_ij x_j + b_i x_i on [−10, 10], drawn from a seed.
+
+    Each a_i is in [1, 2], and no row or column of |c| sums to more than 1/2, so the game is
+    strongly monotone. b is chosen to put the equilibrium at a drawn point of [−5, 5]^N.
+    Stored runs depend on the order of these draws.
+    """
+
+    def __init__(self, names: Sequence[str], rivals: Sequence[Indices] | None, seed: int) -> None:
+        """`rivals[i]` are the players in i's cost; None means everyone."""
+        count = len(names)
+        super().__init__(names, [ActionSet.interval(-10, 10)] * count)
+        self._seed = seed
+        draws = np.random.Generator(np.random.PCG64([seed, 0])).random((2, count))
+        self._curvature = 1 + draws[0]
+        self.equilibrium = 10 * draws[1] - 5
+        if rivals is None:
+            self._needs = [self.everyone] * count
+            self._uses = np.full(count, count - 1)
+        else:
+            self._needs = [np.sort(np.append(others, i)) for i, others in enumerate(rivals)]
+            self._uses = np.bincount(np.concatenate(rivals), minlength=count)
+
+    def needs(self, player: int) -> Indices:
+        return self._needs[player]
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        needs = self._needs[player]
+        draws = np.random.Generator(np.random.PCG64([self._seed, 1, player])).random(len(needs))
+        coupling = (draws - 0.5) / np.maximum(self._uses[needs], max(len(needs) - 1, 1))
+        coupling[np.searchsorted(needs, player)] = self._curvature[player]
+        weights = np.zeros(len(held))
+        weights[np.searchsorted(held, needs)] = coupling
+        offset = -float((coupling * self.equilibrium[needs]).sum())
+        return QuadraticCost(weights, offset, int(np.searchsorted(held, player)))
+
+
+class Cournot(Game):
+    """J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        sets: Sequence[ActionSet],
+        intercept: float,
+        slope: float,
+        unit_cost: Array,
+        quadratic_cost: Array,
+    ) -> None:
+        super().__init__(names, sets)
+        self._slope = slope
+        self._offset = unit_cost - intercept
+        self._curvature = 2 * (slope + quadratic_cost)
+
+    def needs(self, player: int) -> Indices:
+        return self.everyone
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        weights = np.full(len(held), self._slope)
+        weights[player] = self._curvature[player]
+        return QuadraticCost(weights, float(self._offset[player]), player)

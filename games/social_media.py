@@ -1,0 +1,86 @@
+"""The paper's example: users post to win their followers' attention.
+
+With the feed s_l = Σ_{j→l} q_jl x_j,
+
+    J_i = h_i x_i − L_i √s_i − Σ_{l: i→l} L_l (√s_l − √(s_l − q_il x_i))
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.game import Cost, Game
+
+# The gradient is unbounded where a feed is empty.
+FEED_FLOOR = 1e-12
+
+
+class SocialMediaCost(Cost):
+    """Feed 0 is the user's own; the others are its followers'."""
+
+    def __init__(
+        self, own: int, effort: float, interest: Array, feeds: Indices, posts: Indices, q: Array
+    ) -> None:
+        self.own = own
+        self.effort = effort
+        self.interest = interest
+        self.feeds, self.posts, self.q = feeds, posts, q
+        self.reach = np.bincount(feeds, q * (posts == own), len(interest))
+        self.pull = interest * self.reach / 2
+
+    def _fill(self, row: Array) -> Array:
+        filled = np.bincount(self.feeds, self.q * row[self.posts], len(self.interest))
+        return filled.astype(float, copy=False)
+
+    def value(self, row: Array) -> float:
+        feeds = self._fill(row)
+        without = np.sqrt(np.maximum(feeds - self.reach * row[self.own], 0))
+        without[0] = 0
+        gain = self.interest.dot(np.sqrt(np.maximum(feeds, 0)) - without)
+        return float(self.effort * row[self.own] - gain)
+
+    def gradient(self, row: Array) -> float:
+        feeds = np.maximum(self._fill(row), FEED_FLOOR)
+        return self.effort - float(self.pull.dot(1 / np.sqrt(feeds)))
+
+
+class SocialMedia(Game):
+    def __init__(
+        self,
+        names: Sequence[str],
+        sets: Sequence[ActionSet],
+        quality: sparse.csr_array,
+        effort: Array,
+        interest: Array,
+    ) -> None:
+        """`quality[j, l]` is q_jl, for each l that follows j. `effort` is h and `interest` is L."""
+        super().__init__(names, sets)
+        self._followers = quality
+        self._followed = quality.T.tocsr()
+        self._effort = effort
+        self._interest = interest
+
+    def _feeds(self, player: int) -> tuple[Indices, Indices, Indices, Array]:
+        """The feeds in a user's cost, and for each post in them its feed, author and quality."""
+        out, into = self._followers, self._followed
+        readers = np.append(player, out.indices[out.indptr[player] : out.indptr[player + 1]])
+        spans = [np.arange(into.indptr[r], into.indptr[r + 1]) for r in readers]
+        feeds = np.repeat(np.arange(len(readers)), [len(span) for span in spans])
+        entries = np.concatenate(spans)
+        return readers, feeds, into.indices[entries].astype(np.intp), into.data[entries]
+
+    def needs(self, player: int) -> Indices:
+        return np.unique(np.append(self._feeds(player)[2], player))
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        readers, feeds, authors, quality = self._feeds(player)
+        return SocialMediaCost(
+            int(np.searchsorted(held, player)),
+            float(self._effort[player]),
+            self._interest[readers],
+            feeds,
+            np.searchsorted(held, authors),
+            quality,
+        )

@@ -1,0 +1,1 @@
+"""Graphs, who holds which estimate, messages, channels and time."""

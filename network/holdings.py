@@ -1,0 +1,155 @@
+"""Who holds an estimate of whom, and whether the true action can get there."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from nashnet.network.errors import NetworkError
+from nashnet.network.graph import Graph, Indices, spans
+
+MAX_ESTIMATES = 5_000_000
+
+Pairs = list[tuple[int, int]]
+"""(holder, owner)"""
+
+
+def require_room(estimates: int) -> None:
+    if estimates > MAX_ESTIMATES:
+        raise NetworkError(
+            f"the players would hold at least {estimates:,} estimates, and the limit is "
+            f"{MAX_ESTIMATES:,}. Use fewer players, or costs that depend on neighbours only, "
+            'without estimates = "all".'
+        )
+
+
+class Overlap(NamedTuple):
+    """The entries that both ends of an edge hold: where they are in each one's row."""
+
+    in_sender: Indices
+    in_receiver: Indices
+
+
+class Holdings:
+    """The layout of every row: the actions held, in the order of their owners, each a slice."""
+
+    def __init__(self, held: Sequence[Indices], sizes: Indices) -> None:
+        self.held = list(held)
+        self.sizes = sizes
+        self.offsets: Indices = np.cumsum(sizes) - sizes
+        self.width = int(sizes.sum())
+        self.full = [len(owners) == len(sizes) for owners in held]
+        whole = np.arange(self.width)
+        self.columns = [
+            whole if full else spans(self.offsets[owners], sizes[owners])
+            for owners, full in zip(held, self.full, strict=True)
+        ]
+        """For each entry of each row, its place among all the actions."""
+        self.own = [
+            int(np.searchsorted(columns, offset))
+            for columns, offset in zip(self.columns, self.offsets, strict=True)
+        ]
+        """Where the own action begins in each row."""
+        self.count = sum(map(len, held))
+        self._overlaps: dict[tuple[int, int], Overlap] = {}
+
+    def overlap(self, sender: int, receiver: int) -> Overlap | None:
+        """None when both hold everything."""
+        if self.full[sender] and self.full[receiver]:
+            return None
+        found = self._overlaps.get((sender, receiver))
+        if found is None:
+            theirs, mine = self.columns[sender], self.columns[receiver]
+            ranks = np.minimum(np.searchsorted(theirs, mine), len(theirs) - 1)
+            shared = np.flatnonzero(theirs[ranks] == mine)
+            found = self._overlaps[sender, receiver] = Overlap(ranks[shared], shared)
+        return found
+
+    @cached_property
+    def groups(self) -> list[tuple[Indices, Indices]]:
+        """(holders, owners): each distinct set of holders, and the owners that have it."""
+        groups: dict[bytes, tuple[Indices, list[int]]] = {}
+        for owner, holders in enumerate(_holders(self.held)):
+            groups.setdefault(holders.tobytes(), (holders, []))[1].append(owner)
+        return [(holders, np.array(owners)) for holders, owners in groups.values()]
+
+
+def _holders(held: Sequence[Indices]) -> list[Indices]:
+    count = len(held)
+    if all(len(owners) == count for owners in held):
+        return [np.arange(count)] * count
+    owners = np.concatenate(held)
+    holders = np.repeat(np.arange(count), [len(row) for row in held])
+    ends = np.cumsum(np.bincount(owners, minlength=count))
+    return np.split(holders[np.argsort(owners, kind="stable")], ends[:-1])
+
+
+def uncovered(graph: Graph, needs: Sequence[Indices]) -> Pairs:
+    """Where the covering condition fails: no in-neighbour of the holder needs the owner too."""
+    missing = []
+    for player, wanted in enumerate(needs):
+        wanted = wanted[wanted != player]
+        senders = graph.in_neighbours(player)
+        if any(len(needs[sender]) == len(graph) for sender in senders):
+            continue
+        wanted = np.setdiff1d(wanted, senders, assume_unique=True)
+        for sender in senders:
+            if not len(wanted):
+                break
+            wanted = np.setdiff1d(wanted, needs[sender], assume_unique=True)
+        missing += [(player, owner) for owner in wanted.tolist()]
+    return missing
+
+
+def _stranded(graph: Graph, holdings: Holdings) -> Iterator[tuple[int, Indices, Indices]]:
+    """For each owner with holders that it cannot reach through holders: those, and all holders."""
+    for holders, owners in holdings.groups:
+        _, tails, heads = graph.edges_among(holders)
+        ranks = np.searchsorted(holders, owners)
+        if len(owners) == 1 and (tails == ranks[0]).sum() == len(holders) - 1:
+            continue  # every holder hears the owner itself
+        among = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(len(holders),) * 2)
+        if csgraph.connected_components(among, connection="strong")[0] == 1:
+            continue
+        for owner, rank in zip(owners.tolist(), ranks, strict=True):
+            reached = csgraph.breadth_first_order(among, rank, return_predecessors=False)
+            if len(reached) < len(holders):
+                yield owner, np.delete(holders, reached), holders
+
+
+def unreachable(graph: Graph, holdings: Holdings) -> Pairs:
+    """The estimates that the true action never gets to."""
+    return sorted(
+        (holder, owner)
+        for owner, stranded, _ in _stranded(graph, holdings)
+        for holder in stranded.tolist()
+    )
+
+
+def add_relays(graph: Graph, holdings: Holdings) -> tuple[Holdings, Pairs]:
+    """Let the players on a shortest path to each stranded holder hold the action as well."""
+    relays: Pairs = []
+    for owner, stranded, holders in _stranded(graph, holdings):
+        _, parents = csgraph.breadth_first_order(graph.matrix, owner)
+        holding = set(holders.tolist())
+        reached = holding - set(stranded.tolist())
+        for player in stranded.tolist():
+            while player not in reached and parents[player] >= 0:
+                reached.add(player)
+                if player not in holding:
+                    relays.append((player, owner))
+                player = int(parents[player])
+        require_room(holdings.count + len(relays))
+    if not relays:
+        return holdings, []
+    extra: dict[int, list[int]] = {}
+    for holder, owner in relays:
+        extra.setdefault(holder, []).append(owner)
+    held = [
+        np.union1d(owners, extra[player]) if player in extra else owners
+        for player, owners in enumerate(holdings.held)
+    ]
+    return Holdings(held, holdings.sizes), sorted(relays)
