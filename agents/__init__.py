@@ -1,0 +1,1 @@
+"""The update rule, the player task, the clock and the logger."""

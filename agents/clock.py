@@ -1,0 +1,61 @@
+"""The clock wakes players at random. It never sees an estimate."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from nashnet.network.graph import Array, Indices
+from nashnet.network.messages import Wake
+from nashnet.network.streams import stream
+from nashnet.network.time import VirtualTime
+
+_BLOCK = 4096
+
+
+class Draws:
+    """Who wakes, after what pause, and the number with which it picks a sender.
+
+    One exponential clock at the total rate, with each wake given to a player in proportion to
+    its rate, is the same process as an independent Poisson clock for each player.
+    """
+
+    def __init__(self, seed: int, rates: Array) -> None:
+        self._streams = [stream(seed, name) for name in ("wakes", "gaps", "senders")]
+        self._total = float(rates.sum())
+        self._count = len(rates)
+        self._shares = None if (rates == rates[0]).all() else np.cumsum(rates)[:-1] / self._total
+
+    def block(self, size: int) -> tuple[Indices, Array, Array]:
+        who, gaps, senders = (source.random(size) for source in self._streams)
+        if self._shares is None:
+            players = (who * self._count).astype(np.intp)
+        else:
+            players = np.searchsorted(self._shares, who, side="right")
+        # Whole microseconds keep times short in the log, and hide the last bit of the logarithm,
+        # which differs between processors.
+        return players, np.ceil(np.log(1 - gaps) * (-1e6 / self._total)) / 1e6, senders
+
+    def __iter__(self) -> Iterator[tuple[int, float, float]]:
+        while True:
+            yield from zip(*(column.tolist() for column in self.block(_BLOCK)), strict=True)
+
+
+class Clock:
+    """The paper's clock: the next wake waits for the exchange before it."""
+
+    def __init__(self, draws: Draws, time: VirtualTime, wake: Callable[[int, Wake], None]) -> None:
+        self._draws = iter(draws)
+        self._time = time
+        self._wake = wake
+        self._exchange = 0
+
+    def start(self) -> None:
+        self.done(self._exchange)
+
+    def done(self, exchange: int) -> None:
+        draw = next(self._draws)
+        self._time.call_at(self._time.now() + draw[1], self._fire, draw)
+
+    def _fire(self, draw: tuple[int, float, float]) -> None:
+        self._exchange += 1
+        self._wake(draw[0], Wake(self._exchange, draw[2]))

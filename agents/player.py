@@ -1,0 +1,111 @@
+"""A player: one task, with its own cost, action set and row of estimates, and nothing else."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from zlib import crc32
+
+import numpy as np
+
+from nashnet.agents import update
+from nashnet.agents.steps import step_rule
+from nashnet.analysis.records import Record, Update
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.game import Cost
+from nashnet.network.channels import Channels
+from nashnet.network.messages import Reply, Request, Wake
+
+
+@dataclass(frozen=True, slots=True)
+class Brief:
+    """All that a player is told."""
+
+    name: str
+    cost: Cost
+    actions: ActionSet
+    row: Array
+    own: int
+    """Where its own action begins in the row."""
+    senders: dict[str, Indices | None]
+    """Each in-neighbour, and the entries that its replies fill (None: all)."""
+    receivers: dict[str, Indices | None]
+    """Each out-neighbour, and the entries to send it (None: all)."""
+    step: str | float
+    mixing: str
+
+
+class Player:
+    def __init__(
+        self,
+        brief: Brief,
+        channels: Channels,
+        log: Callable[[Record], None],
+        done: Callable[[int], None],
+    ) -> None:
+        """`log` leads to the logger, and `done` tells the clock that an exchange is over."""
+        self._name = brief.name
+        self._senders = brief.senders
+        self._choices = tuple(brief.senders)
+        self._receivers = brief.receivers
+        self._channels = channels
+        self._log = log
+        self._done = done
+        rule = step_rule(brief.step, brief.cost, brief.actions, brief.own)
+        self._descend = update.descent(brief.cost, brief.actions, brief.own, rule)
+        self._own = slice(brief.own, brief.own + brief.actions.size)
+        self._row = brief.row
+        self._version = 0
+        self._stamps: Indices | None = None
+        if brief.mixing == "newest":
+            self._stamps = np.full(len(brief.row), -1)  # a first guess is older than any action
+            self._stamps[self._own] = self._version
+
+    async def run(self) -> None:
+        receive = self._channels.receive
+        while True:
+            message = await receive()
+            if type(message) is Reply:
+                self._hear(message)
+            elif type(message) is Request:
+                self._answer(message)
+            elif type(message) is Wake:
+                self._ask(message)
+
+    def _ask(self, wake: Wake) -> None:
+        if not self._choices:  # only in a forced run
+            self._step(wake.exchange, self._row.copy(), None, None)
+            return
+        sender = self._choices[int(wake.draw * len(self._choices))]
+        self._channels.request(sender, Request(wake.exchange, self._name))
+
+    def _answer(self, request: Request) -> None:
+        row, stamps = self._row, self._stamps
+        entries = self._receivers[request.player]
+        if entries is not None:
+            row, stamps = row[entries], None if stamps is None else stamps[entries]
+        reply = Reply(request.exchange, self._name, self._version, row, stamps)
+        self._channels.reply(request.player, reply)
+
+    def _hear(self, reply: Reply) -> None:
+        at = self._senders[reply.sender]
+        if self._stamps is None:
+            mixed = update.average(self._row, reply.estimates, at)
+        else:
+            mixed, self._stamps = update.newest(
+                self._row, self._stamps, reply.estimates, reply.stamps, at
+            )
+        self._step(reply.exchange, mixed, reply.sender, reply.version)
+
+    def _step(self, exchange: int, row: Array, sender: str | None, version: int | None) -> None:
+        self._version += 1
+        step, action = self._descend(self._row, row, self._version)
+        if self._stamps is not None:
+            self._stamps = self._stamps.copy()
+            self._stamps[self._own] = self._version
+        self._row = row
+        t = self._channels.now()
+        self._log(
+            Update(
+                0, 0, t, self._name, sender, self._version, version, step, action, crc32(row.data)
+            )
+        )
+        self._done(exchange)

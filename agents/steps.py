@@ -1,0 +1,159 @@
+"""Step rules. Each belongs to one player, and uses only what that player knows."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array
+from nashnet.games.game import Cost
+from nashnet.games.response import OwnProblem
+
+StepRule = Callable[[int, Array, Any], Any]
+"""(ν, the mixed row, the own gradient) → α: a number, or one for each component."""
+
+# The state of the automatic rule, as a flat list so that compiled code can share it.
+DAMPING, PATIENCE, AGE, NET, PATH, UPDATES, LAST_MEAN, GREW, REACH = range(9)
+MAX_DAMPING = 0.5
+
+
+def step_rule(step: str | float, cost: Cost, actions: ActionSet, own: int) -> StepRule:
+    if step == "auto":
+        return (VectorAuto if actions.vector else ScalarAuto)(cost, actions, own).step
+    if step == "harmonic":
+        return lambda count, row, gradient: 1 / count
+    constant = float(step)
+    return lambda count, row, gradient: constant
+
+
+def new_pace(width: float) -> list[float]:
+    return [MAX_DAMPING, 4.0, 0.0, 0.0, 0.0, 0.0, math.inf, 0.0, 1e-3 * width]
+
+
+def review_pace(pace: Any, net: float) -> None:
+    """End an epoch, and adjust the damping θ by how the undamped moves in it added up.
+
+    An epoch lasts until Σθ reaches the patience, the time in which a stable player would settle.
+    Moves all one way call for a larger θ. Moves back and forth that do not shrink call for a
+    smaller one. If that undoes a growth, the swing was longer than the epoch, so epochs lengthen.
+    Since an epoch takes 1/θ updates, θ recovers about as fast as a disturbance wore it down.
+    """
+    if pace[PATH] > 0:
+        mean = pace[PATH] / pace[UPDATES]
+        if net > 0.9 * pace[PATH]:
+            if pace[DAMPING] < MAX_DAMPING:
+                pace[DAMPING] = min(MAX_DAMPING, 1.5 * pace[DAMPING])
+                pace[GREW] = 1.0
+        elif mean > 0.67 * pace[LAST_MEAN]:
+            pace[DAMPING] *= 0.6
+            if pace[GREW]:
+                pace[PATIENCE] *= 1.5
+                pace[GREW] = 0.0
+        pace[LAST_MEAN] = mean
+    pace[AGE] = pace[NET] = pace[PATH] = pace[UPDATES] = 0.0
+
+
+def auto_step(
+    slope: Any, context: Any, pace: Any, action: float, gradient: float, low: float, high: float
+) -> float:
+    """θ times the Newton step on a scalar action. `slope(context, a)` is the gradient at a."""
+    width = high - low
+    step, move = 0.0, 0.0
+    if (gradient > 0 and action > low) or (gradient < 0 and action < high):
+        # A secant over part of the last move also copes with kinks, and with noisy gradients.
+        nudge = max(1e-6 * abs(action), 0.1 * pace[REACH], 1e-14 * width)
+        probe = max(low, action - nudge) if gradient > 0 else min(high, action + nudge)
+        curvature = (slope(context, probe) - gradient) / (probe - action)
+        least = 4 * abs(gradient) / width  # no move is longer than a quarter of the interval
+        newton = 1 / (curvature if least < curvature < math.inf else max(least, 1e-300))
+        move = min(high, max(low, action - newton * gradient)) - action
+        step = pace[DAMPING] * newton
+        target = action - step * gradient
+        if target <= low or target >= high:
+            bound = low if gradient > 0 else high
+            if not math.isfinite(slope(context, bound)):  # such as log(x) at 0: stop short of it
+                step = 0.5 * (action - bound) / gradient
+        pace[REACH] = abs(move)
+    if abs(move) > 1e-14 * abs(action):  # rounding noise is no swing
+        pace[NET] += move
+        pace[PATH] += abs(move)
+    pace[UPDATES] += 1
+    pace[AGE] += pace[DAMPING]
+    if pace[AGE] >= pace[PATIENCE]:
+        review_pace(pace, abs(pace[NET]))
+    return float(step)
+
+
+class ScalarAuto:
+    def __init__(self, cost: Cost, actions: ActionSet, own: int) -> None:
+        self._cost = cost
+        self._own = own
+        self._low, self._high = actions.lower.item(), actions.upper.item()
+        self._pace = new_pace(self._high - self._low)
+
+    def _slope(self, row: Array, action: float) -> Any:
+        row[self._own] = action
+        return self._cost.gradient(row)
+
+    def step(self, count: int, row: Array, gradient: float) -> float:
+        action = row.item(self._own)
+        step = auto_step(self._slope, row, self._pace, action, gradient, self._low, self._high)
+        row[self._own] = action
+        return step
+
+
+class VectorAuto:
+    """The same pace, with a step for each component from the diagonal of the own Hessian."""
+
+    def __init__(self, cost: Cost, actions: ActionSet, own: int) -> None:
+        self._cost = cost
+        self._actions = actions
+        self._own = own
+        self._width = np.where(actions.upper > actions.lower, actions.upper - actions.lower, 1.0)
+        self._pace = new_pace(0.0)
+        self._net = np.zeros(actions.size)
+        self._curvature = np.zeros(actions.size)
+
+    def _measure(self, problem: OwnProblem, gradient: Array) -> None:
+        """Set a diagonal that is at least the Hessian, and in proportion to the Hessian's own."""
+        hessian = problem.hessian(problem.start, gradient)
+        diagonal = np.diag(hessian)
+        curved = diagonal > 1e-6 * np.abs(gradient) / self._width
+        self._curvature = np.where(curved, diagonal, 0.0)
+        if curved.any():
+            scale = 1 / np.sqrt(diagonal[curved])
+            unit = hessian[np.ix_(curved, curved)] * np.outer(scale, scale)
+            self._curvature *= np.linalg.eigvalsh(unit)[-1]
+
+    def step(self, count: int, row: Array, gradient: Array) -> Array:
+        actions, pace = self._actions, self._pace
+        problem = OwnProblem(self._cost, actions, row, self._own)
+        action = problem.start
+        # A Hessian costs a gradient per component, so this averages one per update.
+        if count <= 4 or count % actions.size == 0:
+            self._measure(problem, gradient)
+        steepness = np.abs(gradient)
+        if actions.budget is not None:  # the budget's price puts the steepest slope on them all
+            steepness = np.full(actions.size, steepness.max())
+        flat = np.maximum(4 * steepness / self._width, 1e-100)
+        newton: Array = 1 / np.where(self._curvature > 0, self._curvature, flat)
+        move = actions.project(action - newton * gradient, newton) - action
+        if (longest := np.abs(move / self._width).max()) > 0.25:
+            newton *= 0.25 / longest
+        steps: Array = pace[DAMPING] * newton
+        for _ in range(60):  # stop short of a bound where the gradient is undefined
+            target = actions.project(action - steps * gradient, steps)
+            lands = ((target <= actions.lower) | (target >= actions.upper)) & (target != action)
+            if not lands.any() or np.isfinite(problem.gradient(target)).all():
+                break
+            steps[lands] /= 2
+        move = np.where(np.abs(move) > 1e-13 * np.abs(action), move, 0.0) / self._width
+        self._net += move
+        pace[PATH] += math.sqrt(move.dot(move))
+        pace[UPDATES] += 1
+        pace[AGE] += pace[DAMPING]
+        if pace[AGE] >= pace[PATIENCE]:
+            review_pace(pace, math.sqrt(self._net.dot(self._net)))
+            self._net[:] = 0
+        return steps

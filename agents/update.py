@@ -1,0 +1,83 @@
+"""One update of the paper's algorithm: mix, then take a projected gradient step.
+
+No function here changes the row or the estimates that it is given, so a row can be sent as it is.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nashnet.agents.steps import StepRule
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.errors import CostError
+from nashnet.games.game import Cost
+
+_HALF = np.array(0.5)  # numpy multiplies by an array faster than by a float
+
+
+def average(row: Array, heard: Array, at: Indices | None) -> Array:
+    """x̄ = W x̃ for one row. `heard` goes to the entries `at`, or to all of them."""
+    mixed: Array
+    if at is None:
+        mixed = (row + heard) * _HALF
+    else:
+        mixed = row.copy()
+        mixed[at] = (row[at] + heard) * _HALF
+    return mixed
+
+
+def newest(
+    row: Array, stamps: Indices, heard: Array, heard_stamps: Indices, at: Indices | None
+) -> tuple[Array, Indices]:
+    """Keep, of each two estimates, the one from the later version of its owner."""
+    newer = np.flatnonzero(heard_stamps > (stamps if at is None else stamps[at]))
+    places = newer if at is None else at[newer]
+    row, stamps = row.copy(), stamps.copy()
+    row[places], stamps[places] = heard[newer], heard_stamps[newer]
+    return row, stamps
+
+
+def project(action: float, low: float, high: float) -> float:
+    return low if action < low else high if action > high else action
+
+
+Descent = Callable[[Array, Array, int], tuple[Any, Any]]
+"""(the row before, the fresh mixed row, ν) → (α, the new action), written into the mixed row."""
+
+
+def descent(cost: Cost, actions: ActionSet, own: int, rule: StepRule) -> Descent:
+    """x_i ← Proj[x_i − α ∂J_i/∂x_i]. The own entry is never averaged."""
+    low, high = actions.lower.item(0), actions.upper.item(0)
+    mine = slice(own, own + actions.size)
+    partial = cost.partial
+
+    def scalar(before: Array, row: Array, count: int) -> tuple[float, float]:
+        row[own] = action = before.item(own)
+        gradient = cost.gradient(row)
+        if not math.isfinite(gradient) or (partial and not math.isfinite(cost.value(row))):
+            raise _undefined(cost, row, action)
+        step = rule(count, row, gradient)
+        row[own] = action = project(action - step * gradient, low, high)
+        return step, action
+
+    def vector(before: Array, row: Array, count: int) -> tuple[Any, list[float]]:
+        row[mine] = before[mine]
+        gradient = cost.gradient(row)
+        if not np.isfinite(gradient).all() or (partial and not math.isfinite(cost.value(row))):
+            raise _undefined(cost, row, before[mine].tolist())
+        step = rule(count, row, gradient)
+        row[mine] = actions.project(before[mine] - step * gradient, step)
+        return np.asarray(step).tolist(), row[mine].tolist()
+
+    return vector if actions.vector else scalar
+
+
+def _undefined(cost: Cost, row: Array, action: Any) -> CostError:
+    value = cost.value(row)
+    what = "the gradient of its cost" if math.isfinite(value) else "its cost"
+    return CostError(
+        f"{what} is NaN or infinite at its action {action} and its estimates of the others. "
+        "Narrow the bounds to where the cost is defined."
+    )

@@ -1,0 +1,165 @@
+"""Follow a run record by record, and judge it. The live logger and `verify` both use this."""
+
+import math
+
+import numpy as np
+
+from nashnet.analysis.constants import contraction_constants
+from nashnet.analysis.contraction import Contraction
+from nashnet.analysis.convergence import Gauge
+from nashnet.analysis.logfile import WrongRecordError
+from nashnet.analysis.model import Model
+from nashnet.analysis.records import FORMAT, Init, Json, Record, Start, Stop, Update
+from nashnet.analysis.replay import Replay, read_holds
+from nashnet.analysis.schedule import Schedule
+from nashnet.games.errors import CostError
+from nashnet.network.graph import Array, Indices
+from nashnet.network.holdings import Holdings
+
+
+class State:
+    """What exists once every player's first row is known."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array]) -> None:
+        self.holdings = holdings
+        self.rows = rows
+        self.replay = Replay(model, holdings, rows)
+        self.gauge = Gauge(holdings, model.game, self.replay.costs)
+        constants = contraction_constants(model.graph, holdings, model.rates)
+        self.contraction = Contraction(holdings, constants, rows)
+
+
+class Audit:
+    def __init__(self, model: Model, holdings: Holdings | None = None) -> None:
+        """`holdings` saves working them out again, for a caller that already has them."""
+        self.model = model
+        self.records = 0
+        self.events = 0
+        self.time = 0.0
+        self.start: Start | None = None
+        self.stop: Stop | None = None
+        self.state: State | None = None
+        self.wrong: Json | None = None
+        self._holdings = holdings
+        self._held: list[Indices] = []
+        self._rows: list[Array] = []
+        graph = model.graph
+        self._index = graph.index
+        self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
+        self._schedule = Schedule(graph, model.rates)
+
+    def feed(self, record: Record) -> None:
+        """Take in the next record, or raise WrongRecordError and stay as before."""
+        events = self.events + (type(record) is Update)
+        if record.n != self.records + 1 or record.k != events:
+            raise WrongRecordError(
+                f"record {self.records + 1} with k = {events} should come here, not record "
+                f"{record.n} with k = {record.k}: a line is missing, repeated or out of place"
+            )
+        if record.t < self.time:
+            raise WrongRecordError("its time is before that of the record above it")
+        if self.stop is not None:
+            raise WrongRecordError("it comes after the stop record")
+        if self.state is None:
+            self._open(record)
+        elif type(record) is Update:
+            self._update(record, self.state)
+        elif type(record) is Stop:
+            self.stop = record
+        else:
+            raise WrongRecordError("the run has already started")
+        self.records, self.events, self.time = record.n, events, record.t
+
+    def reject(self, line: int, error: WrongRecordError) -> None:
+        self.wrong = {"line": line, "k": self.events + 1, "problem": str(error)}
+
+    def _open(self, record: Record) -> None:
+        model = self.model
+        if self.start is None:
+            if not isinstance(record, Start) or record.format != FORMAT:
+                raise WrongRecordError("a log begins with a start record of a known format")
+            if (record.seed, record.players) != (model.seed, len(model.graph)):
+                raise WrongRecordError("its seed or number of players is not the scenario's")
+            self.start = record
+            return
+        if not isinstance(record, Init):
+            raise WrongRecordError("every player needs an init record first")
+        self._held.append(read_holds(model, len(self._held), record))
+        self._rows.append(np.array(record.row))
+        if len(self._held) == len(model.graph):
+            holdings = self._holdings or Holdings(self._held, model.game.sizes)
+            self.state = State(model, holdings, self._rows)
+
+    def _edge(self, player: int, name: str | None) -> tuple[int, int]:
+        """The sender's number and the edge's."""
+        sender = self._index.get(name or "")
+        edge = None if sender is None else self.model.graph.edge(sender, player)
+        if sender is None or edge is None:
+            raise WrongRecordError(f"the graph has no edge from {name} to this player")
+        self._edges[player][name] = sender, edge
+        return sender, edge
+
+    def _update(self, record: Update, state: State) -> None:
+        player = self._index.get(record.player)
+        if player is None:
+            raise WrongRecordError(f"the scenario has no player {record.player}")
+        before = state.rows[player]
+        if record.sender is None and not self.model.graph.indegree[player]:
+            mixed_own = state.replay.apply(record, player, None)
+        else:
+            sender, edge = self._edges[player].get(record.sender) or self._edge(
+                player, record.sender
+            )
+            mixed_own = state.replay.apply(record, player, sender)
+            self._schedule.pulls[edge] += 1
+        self._schedule.wakes[player] += 1
+        step = record.step
+        largest = max(step) if isinstance(step, list) else step
+        state.contraction.add(player, before, state.rows[player], mixed_own, largest)
+
+    def errors(self) -> tuple[float | None, float | None]:
+        """The residual and the estimate error, where they can be computed."""
+        if self.state is None:
+            return None, None
+        gauge, rows = self.state.gauge, self.state.rows
+        try:
+            residual = gauge.residual(gauge.actions(rows))
+        except CostError:
+            residual = None
+        if residual is not None and not math.isfinite(residual):
+            residual = None
+        return residual, gauge.estimate_error(rows)
+
+    def actions(self) -> Json:
+        if self.state is None:
+            return {}
+        holdings, actions = self.state.holdings, self.state.gauge.actions(self.state.rows)
+        parts = np.split(actions, holdings.offsets[1:])
+        return {
+            name: part.tolist() if actions.vector else part.item()
+            for name, part, actions in zip(
+                self.model.graph.names, parts, self.model.game.sets, strict=True
+            )
+        }
+
+    def messages(self) -> Json:
+        count = 2 * sum(self._schedule.pulls)
+        return {"sent": count, "delivered": count, "lost": 0, "duplicated": 0}
+
+    def checks(self) -> Json:
+        if self.wrong is None:
+            replay = {"verdict": "holds", "reason": f"all {self.events:,} updates were rebuilt"}
+        else:
+            reason = f"line {self.wrong['line']} is wrong: {self.wrong['problem']}"
+            replay = {"verdict": "violated", "reason": reason}
+        checks: Json = {
+            "replay": {**replay, "events": self.events, "first_wrong": self.wrong},
+            "schedule": self._schedule.verdict(),
+        }
+        if self.state is None:
+            unknown = {"verdict": "inconclusive", "reason": "the log has no events"}
+            return {**checks, "contraction": unknown, "anchored_contraction": unknown}
+        premises_off = None
+        if self.model.mixing != "average":
+            premises_off = "the lemma is about averaging, and this run mixes otherwise"
+        return {**checks, **self.state.contraction.verdicts(premises_off)}

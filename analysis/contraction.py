@@ -1,0 +1,175 @@
+"""Measure what each event's mixing did to the disagreement ‖P x̃‖² and the anchored error V.
+
+An event changes one row, so both change by a sum over that row. Events are taken in batches:
+the two totals are computed afresh at the start of each, and carried through it by running sums.
+A batch has at least as many events as there are players, so the work per event is O(row).
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nashnet.analysis.constants import Constants
+from nashnet.analysis.ratios import Ratios
+from nashnet.analysis.records import Json
+from nashnet.network.graph import Array, Indices, spans
+from nashnet.network.holdings import Holdings
+
+# The largest ‖W‖², which bounds every ratio of disagreements.
+_CEILING = (3 + 5**0.5) / 4
+# A running total is trusted down to this share of its largest value in the batch.
+_TRUSTED = 1e-8
+_ROUNDING = 1e-13
+
+
+class Contraction:
+    def __init__(self, holdings: Holdings, constants: Constants, rows: list[Array]) -> None:
+        """`rows` is the rebuilt state, which its owner keeps up to date."""
+        self._rows = rows
+        self._holdings = holdings
+        self._dense = all(holdings.full)
+        self._lengths = np.array([len(columns) for columns in holdings.columns])
+        self._starts = np.cumsum(self._lengths) - self._lengths
+        self._columns = np.concatenate(holdings.columns)
+        self._own = np.array(holdings.own)
+        self._true = spans(self._starts + self._own, holdings.sizes)
+        self._share = 1 / np.bincount(self._columns)
+        self._bounded = constants.weights is not None
+        if constants.weights is None:
+            self._weights = np.ones(len(self._columns))
+            self._weights[self._true] = 0
+        else:
+            self._weights = constants.weights
+        self._mass = np.bincount(self._columns, self._weights)
+        used = self._weights[self._weights > 0]
+        self.paper = Ratios(constants.gamma, _CEILING)
+        self.anchored = Ratios(
+            constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
+        )
+        self._sums = [0.0, 0.0]
+        self._steps = [0.0] * len(rows)
+        self._largest_step = 0.0
+        self._size = max(len(rows), min(512, 2**15 // int(self._lengths.mean())))
+        self._batch: list[tuple[int, Array, Array, Any, float]] = []
+        self._state = np.concatenate(rows)
+
+    def add(self, player: int, before: Array, after: Array, mixed_own: Any, step: float) -> None:
+        """`mixed_own` is the own entry of x̄ = W x̃, which the gradient step then overwrote."""
+        batch = self._batch
+        batch.append((player, before, after, mixed_own, step))
+        if len(batch) == self._size:
+            self.flush()
+
+    def flush(self) -> None:
+        """Take in the pending events. Call this too after a row changes outside an event."""
+        if self._batch:
+            with np.errstate(all="ignore"):
+                self._measure(*zip(*self._batch, strict=True))
+            self._batch.clear()
+        self._state = np.concatenate(self._rows)
+
+    def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
+        origin = self._state[self._true]
+        errors = self._state - origin[self._columns]
+        sums = np.bincount(self._columns, errors)
+        weighted = self._weights * errors
+        disagreement = float(np.square(errors - (sums * self._share)[self._columns]).sum())
+        anchored = float((weighted * errors).sum())
+
+        players = np.array(who)
+        lengths, sizes = self._lengths[players], self._holdings.sizes[players]
+        firsts = np.cumsum(lengths) - lengths
+        entries = spans(self._starts[players], lengths)
+        columns = self._columns[entries]
+        own = spans(firsts + self._own[players], sizes)
+        own_firsts = np.cumsum(sizes) - sizes
+        earlier = self._earlier(columns, len(players))
+
+        before = np.concatenate(befores)
+        change = np.concatenate(afters) - before
+        error = before - origin[columns]
+        share = self._share[columns]
+        moved = change[own]
+        scalars = len(own) == len(players) and all(type(value) is float for value in mixed_own)
+        mixed = (np.array(mixed_own) if scalars else np.hstack(mixed_own)) - before[own]
+
+        # Moving one of n estimates by δ changes the disagreement by 2δ(x − mean) + δ²(1 − 1/n).
+        off_mean = 2 * (error - (sums[columns] + earlier(change)) * share)
+        terms = change * (off_mean + change * (1 - share))
+        by_event = np.add.reduceat(terms, firsts)
+        terms[own] = mixed * (off_mean[own] + mixed * (1 - share[own]))
+        floor = _ROUNDING**2 * float(np.square(self._state).sum())
+        levels = _record(self.paper, disagreement, by_event, np.add.reduceat(terms, firsts), floor)
+
+        # V changes with the mixed estimates, and with the own action, which all holders now miss.
+        true_moves = np.zeros(len(change))
+        true_moves[own] = moved
+        error -= earlier(true_moves)
+        pulls = self._weights[entries] * change
+        by_mixing = np.add.reduceat(pulls * (2 * error + change), firsts)
+        mass = self._mass[columns[own]]
+        pull = np.bincount(self._columns, weighted)[columns[own]] + earlier(pulls)[own]
+        pull -= mass * (before[own] - origin[columns[own]])
+        by_step = np.add.reduceat(moved * (mass * moved - 2 * pull), own_firsts)
+        floor = _ROUNDING**2 * float((self._weights * np.square(self._state)).sum())
+        _record(self.anchored, anchored, by_mixing + by_step, by_mixing, floor)
+
+        levels = np.maximum(levels, 0)
+        self._sums[0] += float(levels.sum())
+        self._sums[1] += float((np.sqrt(levels) * self._largest_steps(who, steps)).sum())
+
+    def _earlier(self, columns: Indices, events: int) -> Callable[[Array], Array]:
+        """A function that gives, for each entry, the sum of the entries before it in its column."""
+        if self._dense:
+            return lambda values: values.reshape(events, -1).cumsum(axis=0).ravel() - values
+        narrow = columns.astype(np.uint16) if len(self._share) < 2**16 else columns  # radix sort
+        order = np.argsort(narrow, kind="stable")
+        heads = np.flatnonzero(np.diff(columns[order], prepend=-1))
+        head_of = np.repeat(heads, np.diff(heads, append=len(order)))
+
+        def earlier(values: Array) -> Array:
+            running = values[order]
+            running = running.cumsum() - running
+            result = np.empty(len(values))
+            result[order] = running - running[head_of]
+            return result
+
+        return earlier
+
+    def _largest_steps(self, players: Any, steps: Any) -> list[float]:
+        """α_max(k): the largest of the players' latest steps."""
+        latest, largest, result = self._steps, self._largest_step, []
+        for player, step in zip(players, steps, strict=True):
+            was, latest[player] = latest[player], step
+            if step >= largest:
+                largest = step
+            elif was == largest:
+                largest = max(latest)
+            result.append(largest)
+        self._largest_step = largest
+        return result
+
+    def verdicts(self, premises_off: str | None) -> Json:
+        self.flush()
+        return {
+            "contraction": self.paper.judge(premises_off),
+            "anchored_contraction": self.anchored.judge(premises_off, bounded=self._bounded),
+        }
+
+    def consensus_sums(self) -> Json:
+        """Σ_k ‖P x̃(k)‖² and Σ_k α_max(k) ‖P x̃(k)‖, which the consensus theorem says are finite."""
+        self.flush()
+        finite = [total if np.isfinite(total) else None for total in self._sums]
+        return {"disagreement": finite[0], "step_weighted": finite[1]}
+
+
+def _record(ratios: Ratios, start: float, changes: Array, mixing: Array, floor: float) -> Array:
+    """Add the usable ratios of a batch, and return the total as it stood before each event.
+
+    Whether an event is used depends only on what came before it, as the margin requires.
+    """
+    levels: Array = np.concatenate([[start], changes[:-1]]).cumsum()
+    usable = levels > np.maximum(floor, _TRUSTED * np.maximum.accumulate(levels))
+    ratios.add(mixing[usable] / levels[usable])
+    return levels

@@ -1,0 +1,110 @@
+"""Write and read the event log: structlog JSON Lines, strict, with exact floats."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+import structlog
+
+from nashnet.analysis.records import FORMAT, Record
+
+MAX_LINE = 256 * 2**20
+
+
+class LogError(ValueError):
+    """The file cannot be opened as a log at all."""
+
+
+class WrongRecordError(Exception):
+    """A record that an honest run cannot have written."""
+
+
+class _Sink:
+    """The end of the structlog chain. Its own BytesLogger would flush and lock on every line."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.msg = file.write
+
+
+class LogWriter:
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("xb", buffering=2**16)
+        encode = msgspec.json.Encoder().encode
+
+        # structlog's JSONRenderer writes bare NaN, and shortens numpy values into strings.
+        def render(logger: Any, method: str, entry: Any) -> bytes:
+            return encode(entry["event"]) + b"\n"
+
+        self.write = (
+            structlog.wrap_logger(_Sink(self._file), [render], structlog.BoundLogger, dict)
+            .bind()
+            .msg
+        )
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class LogReader:
+    """The records of a log, one at a time. `line` is the number of the last line read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.line = 0
+        self.cut = False
+        """Whether the file ends in the middle of a record."""
+        self._decode = msgspec.json.Decoder(Record).decode
+
+    def __iter__(self) -> Iterator[Record]:
+        for line in self._lines():
+            if (record := self.parse(line)) is not None:
+                yield record
+
+    def _lines(self) -> Iterator[bytes]:
+        try:
+            with self.path.open("rb") as raw:
+                start = raw.peek(2)[:2]
+                if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+                    raise LogError(f"{self.path} was saved again as UTF-16. Save it as UTF-8.")
+                file = gzip.GzipFile(fileobj=raw) if start == b"\x1f\x8b" else raw
+                while line := file.readline(MAX_LINE):
+                    yield line
+        except EOFError:
+            self.cut = True
+        except (OSError, zlib.error) as error:
+            raise LogError(f"{self.path} cannot be read: {error}.") from None
+
+    def parse(self, line: bytes) -> Record | None:
+        """None for a blank line, and for a last line that is cut off."""
+        self.line += 1
+        if self.line == 1:
+            line = line.removeprefix(codecs.BOM_UTF8)
+        try:
+            record: Record = self._decode(line)
+        except (ValueError, msgspec.DecodeError, RecursionError) as error:
+            if not line.strip():
+                return None
+            if line.endswith(b"\n") or isinstance(error, msgspec.ValidationError):
+                raise WrongRecordError(f"it is not a valid record ({error})") from None
+            self.cut = True
+            return None
+        return record
+
+    def require_known_format(self) -> None:
+        line = next(self._lines(), b"").removeprefix(codecs.BOM_UTF8)
+        try:
+            found = msgspec.json.decode(line).get("format")
+        except (ValueError, msgspec.DecodeError, AttributeError, RecursionError):
+            return
+        if isinstance(found, int) and found > FORMAT:
+            raise LogError(
+                f"{self.path} is in log format {found}, and this nashnet reads up to format "
+                f"{FORMAT}. Upgrade nashnet to open it."
+            )

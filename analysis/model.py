@@ -1,0 +1,17 @@
+"""What a log is checked against."""
+
+from dataclasses import dataclass
+
+from nashnet.games.game import Game
+from nashnet.network.graph import Array, Graph
+
+
+@dataclass(frozen=True)
+class Model:
+    graph: Graph
+    game: Game
+    rates: Array
+    step: str | float
+    mixing: str
+    seed: int
+    tolerance: float

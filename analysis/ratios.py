@@ -1,0 +1,68 @@
+"""Judge a run's measured ratios r_k against a contraction constant."""
+
+import numpy as np
+
+from nashnet.analysis.records import Json
+from nashnet.network.graph import Array
+
+FALSE_ALARM = 1e-6
+
+_BETS = np.concatenate([0.8 * 0.6 ** np.arange(23), [0.95]])
+_PRICES = -np.log1p(-_BETS) - _BETS
+_THRESHOLD = np.log(len(_BETS) / FALSE_ALARM)
+
+
+def _margin(count: int, squares: float, floor: float) -> float:
+    """How far above 0 the mean of `count` terms ξ ≥ −floor can be if none has a positive mean.
+
+    `squares` is Σξ². For ξ ≥ −1 and 0 < λ < 1, exp(λξ − ψξ²) ≤ 1 + λξ with ψ = −log(1 − λ) − λ.
+    The product of these is a supermartingale, so by Ville's inequality the bound holds at any
+    stopping time. The false-alarm rate is shared among a fixed list of λ.
+    """
+    return float(((_THRESHOLD * floor + _PRICES * squares / floor) / _BETS).min() / count)
+
+
+class Ratios:
+    def __init__(self, constant: float, ceiling: float) -> None:
+        """No single ratio can exceed `ceiling`."""
+        self.constant = constant
+        self._ceiling = ceiling
+        self.count = 0
+        self._sum = 0.0  # of r − 1, and of its square: r is often very near 1
+        self._squares = 0.0
+
+    def add(self, changes: Array) -> None:
+        """`changes` are r − 1."""
+        self.count += len(changes)
+        self._sum += float(changes.sum())
+        self._squares += float((changes * changes).sum())
+
+    def measure(self) -> tuple[float, float] | None:
+        """The mean ratio, and the margin by which it may exceed the constant."""
+        if not self.count:
+            return None
+        gap = 1 - self.constant
+        squares = max(self._squares + 2 * gap * self._sum + self.count * gap**2, 0.0)
+        return 1 + self._sum / self.count, _margin(self.count, squares, max(self.constant, 1e-9))
+
+    def judge(self, premises_off: str | None, *, bounded: bool = True) -> Json:
+        """`bounded` is False if the constant is not known to bound the ratios' expectation."""
+        mean, margin = self.measure() or (None, None)
+        if premises_off:
+            verdict, reason = "not-applicable", premises_off
+        elif bounded and mean is not None and margin is not None and mean > self.constant + margin:
+            verdict, reason = "violated", "the mean ratio is above the constant and its margin"
+        elif self.constant >= 1 - 1e-14:
+            verdict, reason = "no-guarantee", "the constant is not below 1 on this graph"
+        elif mean is not None and 1 - mean > _margin(self.count, self._squares, self._ceiling - 1):
+            verdict, reason = "holds", "mixing shrank the error as promised"
+        else:
+            verdict, reason = "inconclusive", "too few events to tell this run from no mixing"
+        return {
+            "verdict": verdict,
+            "reason": reason,
+            "gamma": self.constant,
+            "mean_ratio": mean,
+            "margin": margin,
+            "events_used": self.count,
+        }

@@ -1,0 +1,139 @@
+"""Rebuild every row from the records, and refuse a record that the algorithm cannot have made.
+
+The mixing and the step are written out again here, on purpose: a fault in the players' update
+rule must not be repeated by its check.
+"""
+
+import math
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from nashnet.analysis.logfile import WrongRecordError
+from nashnet.analysis.model import Model
+from nashnet.analysis.records import Init, Update
+from nashnet.network.graph import Array, Indices
+from nashnet.network.holdings import Holdings
+
+_HALF = np.array(0.5)
+# Another processor may round a gradient differently. Mixing is exact everywhere.
+_SLACK = 1e-9
+
+
+def read_holds(model: Model, player: int, record: Init) -> Indices:
+    """Check a player's first record, and return whose actions it holds."""
+    graph, game = model.graph, model.game
+    if record.player != graph.names[player]:
+        raise WrongRecordError(f"the scenario's next player is {graph.names[player]}")
+    held = game.everyone
+    if record.holds is not None:
+        held = np.array([graph.index.get(name, -1) for name in record.holds], dtype=np.intp)
+        if (np.diff(held, prepend=-1) <= 0).any() or player not in held:
+            raise WrongRecordError("`holds` does not list the scenario's players in order")
+        if not np.isin(game.needs(player), held).all():
+            raise WrongRecordError("the player does not hold every action in its cost")
+    actions = game.sets[player]
+    if record.size != (actions.size if actions.vector else None):
+        raise WrongRecordError("the size of the action is not the scenario's")
+    if len(record.row) != game.sizes[held].sum():
+        raise WrongRecordError("the row does not have an entry for each action held")
+    if crc32(np.array(record.row).data) != record.checksum:
+        raise WrongRecordError("the row does not match its checksum")
+    return held
+
+
+class Replay:
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array]) -> None:
+        self.rows = rows
+        self.versions = [0] * len(rows)
+        self.costs = [model.game.cost(i, held) for i, held in enumerate(holdings.held)]
+        self._holdings = holdings
+        self._step = model.step
+        self._sets = model.game.sets
+        self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
+        self._own = [
+            slice(own, own + actions.size) if actions.vector else own
+            for own, actions in zip(holdings.own, self._sets, strict=True)
+        ]
+        self._stamps: list[Indices] | None = None
+        if model.mixing == "newest":
+            self._stamps = [np.full(len(row), -1) for row in rows]
+            for stamps, own in zip(self._stamps, self._own, strict=True):
+                stamps[own] = 0
+
+    def apply(self, record: Update, player: int, sender: int | None) -> Any:
+        """Replace the player's row. Returns its own entry as the mixing left it."""
+        version = self.versions[player] + 1
+        if record.version != version:
+            raise WrongRecordError(f"the player's next version is {version}, not {record.version}")
+        if sender is not None and record.sender_version != self.versions[sender]:
+            raise WrongRecordError(f"the sender's row was at version {self.versions[sender]}")
+        before, own = self.rows[player], self._own[player]
+        stamps = None if self._stamps is None else self._stamps[player].copy()
+        row = before.copy() if sender is None else self._mix(player, sender, stamps)
+        mixed_own: Any
+        if type(own) is int:
+            mixed_own = row.item(own)
+            row[own] = before.item(own)
+            self._check_scalar(record, player, row, own)
+        else:
+            mixed_own = row[own].copy()
+            row[own] = before[own]
+            self._check_vector(record, player, row, own)
+        if self._step != "auto":
+            step = 1 / version if self._step == "harmonic" else self._step
+            if record.step != step:
+                raise WrongRecordError(f"the step should be {step!r}, not {record.step!r}")
+        row[own] = record.action
+        if crc32(row.data) != record.checksum:
+            raise WrongRecordError(
+                "the checksum is not that of the rebuilt row, so the player mixed differently "
+                "or the record was edited"
+            )
+        self.rows[player], self.versions[player] = row, version
+        if self._stamps is not None and stamps is not None:
+            stamps[own] = version
+            self._stamps[player] = stamps
+        return mixed_own
+
+    def _mix(self, player: int, sender: int, stamps: Indices | None) -> Array:
+        mine, theirs = self.rows[player], self.rows[sender]
+        overlap = self._holdings.overlap(sender, player)
+        if overlap is None and stamps is None:
+            row: Array = (mine + theirs) * _HALF
+            return row
+        source, target = overlap or (slice(None), slice(None))
+        row = mine.copy()
+        if stamps is None or self._stamps is None:
+            row[target] = (mine[target] + theirs[source]) * _HALF
+        else:
+            heard = self._stamps[sender][source]
+            row[target] = np.where(heard > stamps[target], theirs[source], mine[target])
+            stamps[target] = np.maximum(heard, stamps[target])
+        return row
+
+    def _check_scalar(self, record: Update, player: int, row: Array, own: int) -> None:
+        step, action = record.step, record.action
+        if type(step) is not float or type(action) is not float or not 0 <= step < math.inf:
+            raise WrongRecordError("the action must be a number, and the step one of 0 or more")
+        low, high = self._bounds[player]
+        was = row.item(own)
+        expected = was - step * self.costs[player].gradient(row)
+        expected = low if expected < low else high if expected > high else expected
+        if action != expected:
+            slack = _SLACK * (abs(was) + abs(expected)) + _SLACK**1.5 * (high - low)
+            if not (abs(action - expected) <= slack and low <= action <= high):
+                raise WrongRecordError(f"the step leads to the action {expected!r}, not {action!r}")
+
+    def _check_vector(self, record: Update, player: int, row: Array, own: Any) -> None:
+        actions = self._sets[player]
+        step, action = np.array(record.step), np.array(record.action)
+        if action.shape != (actions.size,) or step.shape not in ((), action.shape):
+            raise WrongRecordError(f"the action must have {actions.size} components")
+        if not (step > 0).all():
+            raise WrongRecordError("the step must be above 0")
+        expected = actions.project(row[own] - step * self.costs[player].gradient(row), step)
+        slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * (actions.upper - actions.lower)
+        if not (np.abs(action - expected) <= slack).all():
+            raise WrongRecordError("the step does not lead to this action")

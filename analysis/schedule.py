@@ -1,0 +1,62 @@
+"""Were players woken, and senders chosen, as often as their chances say?
+
+The contraction check alone cannot tell: a run in which one player never wakes can pass it.
+"""
+
+import numpy as np
+from scipy import special
+
+from nashnet.analysis.ratios import FALSE_ALARM
+from nashnet.analysis.records import Json
+from nashnet.network.graph import Array, Graph
+
+
+def _surprise(hits: Array, trials: Array, chance: Array) -> Array:
+    """The log likelihood ratio of any chance (under Jeffreys' prior) to the stated one.
+
+    The ratio is a martingale, so it ever reaches 1/δ with probability δ at most.
+    """
+    misses = trials - hits
+    any_chance = special.betaln(hits + 0.5, misses + 0.5) - np.log(np.pi)
+    return np.asarray(any_chance - special.xlogy(hits, chance) - special.xlog1py(misses, -chance))
+
+
+class Schedule:
+    def __init__(self, graph: Graph, rates: Array) -> None:
+        self._graph = graph
+        self._chances = rates / rates.sum()
+        self.wakes = [0] * len(graph)
+        self.pulls = [0] * len(graph.senders)
+
+    def verdict(self) -> Json:
+        graph, names = self._graph, self._graph.names
+        wakes, pulls = np.array(self.wakes, dtype=float), np.array(self.pulls, dtype=float)
+        asked = np.bincount(graph.receivers, pulls, len(graph))
+        hits = np.concatenate([wakes, pulls])
+        trials = np.concatenate([np.full(len(wakes), wakes.sum()), asked[graph.receivers]])
+        chances = np.concatenate([self._chances, 1 / graph.indegree[graph.receivers]])
+        surprise = _surprise(hits, trials, chances)
+        worst = int(surprise.argmax())
+        threshold = float(np.log(len(hits) / FALSE_ALARM))
+        starved = _surprise(np.zeros(len(wakes)), trials[: len(wakes)], self._chances)
+        if surprise[worst] > threshold:
+            edge = worst - len(graph)
+            what = (
+                f"player {names[worst]} woke"
+                if edge < 0
+                else f"player {names[graph.receivers[edge]]} chose {names[graph.senders[edge]]}"
+            )
+            expected = trials[worst] * chances[worst]
+            verdict = "violated"
+            reason = f"{what} {hits[worst]:,.0f} times, where about {expected:,.0f} were expected"
+        elif starved.min() <= threshold:
+            verdict, reason = "inconclusive", "too few events to notice a starved player"
+        else:
+            verdict, reason = "holds", "wakes and chosen senders fit their chances"
+        return {
+            "verdict": verdict,
+            "reason": reason,
+            "wakes": int(wakes.sum()),
+            "surprise": float(surprise[worst]),
+            "threshold": threshold,
+        }

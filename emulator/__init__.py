@@ -1,0 +1,39 @@
+"""Selfish players seek a Nash equilibrium over an emulated directed network.
+
+The names in `__all__` are the public API. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CheckResult",
+    "InputError",
+    "Result",
+    "check",
+    "run",
+    "run_async",
+    "verify",
+]
+
+if TYPE_CHECKING:
+    from nashnet.api import check, run, run_async, verify
+    from nashnet.results import CheckResult, Result
+    from nashnet.scenarios.errors import InputError
+else:
+    # Imported on first use, so that `--help` and worker processes start without numpy.
+    _HOMES = {
+        "CheckResult": "results",
+        "InputError": "scenarios.errors",
+        "Result": "results",
+    }
+
+    def __getattr__(name):
+        if name not in __all__:
+            raise AttributeError(f"module 'nashnet' has no attribute {name!r}")
+        return getattr(import_module(f"nashnet.{_HOMES.get(name, 'api')}"), name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

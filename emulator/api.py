@@ -1,0 +1,69 @@
+"""The functions of the public API."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from nashnet.checking import check_plan
+from nashnet.folder import Place, create_folder
+from nashnet.local import LocalRun
+from nashnet.loop import block_on
+from nashnet.plan import make_plan
+from nashnet.results import CheckResult, Result
+from nashnet.scenarios.loader import Source, load
+from nashnet.verification import verify_run
+
+Overrides = Mapping[str, Any]
+
+
+def prepare(
+    scenario: Source,
+    seed: int | None,
+    out: Place | None,
+    overrides: Overrides | None,
+    force: bool,
+) -> LocalRun:
+    plan = make_plan(load(scenario, overrides, seed))
+    if not force:
+        plan.require_workable()
+    return LocalRun(plan, create_folder(plan.scenario, out))
+
+
+def run(
+    scenario: Source,
+    *,
+    seed: int | None = None,
+    out: Place | None = None,
+    overrides: Overrides | None = None,
+    force: bool = False,
+) -> Result:
+    """Run a scenario to its end, and store it in a run folder.
+
+    `scenario` is a file, the name of a shipped scenario, or a dictionary with a file's keys.
+    `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by default a
+    new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
+
+    Raises InputError for a bad scenario. A run that fails is a result, with `ok` false.
+    """
+    return block_on(prepare(scenario, seed, out, overrides, force).run())
+
+
+async def run_async(
+    scenario: Source,
+    *,
+    seed: int | None = None,
+    out: Place | None = None,
+    overrides: Overrides | None = None,
+    force: bool = False,
+) -> Result:
+    """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
+    return await prepare(scenario, seed, out, overrides, force).run()
+
+
+def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:
+    """Say, without running, whether a scenario meets the method's assumptions."""
+    return check_plan(make_plan(load(scenario, overrides)))
+
+
+def verify(run: Place) -> Result:
+    """Rebuild and check a stored run from its folder alone."""
+    return verify_run(run)

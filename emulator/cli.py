@@ -1,0 +1,113 @@
+"""The command line. Each command imports what it needs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import nashnet
+from nashnet.terminal import finish, friendly, settings, show, status_line, warn
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a shipped scenario's name.")
+]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Set a scenario key. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, and no text.")]
+SeedOption = Annotated[int | None, typer.Option(help="The root seed, in place of run.seed.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+]
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="Run even if the equilibrium is out of reach.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"nashnet {nashnet.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Emulate selfish players who seek a Nash equilibrium over a directed network.
+
+    Exit status: 0 fine; 1 did not converge, or a check failed; 2 bad input; 130 interrupted.
+    """
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    seed: SeedOption = None,
+    out: OutOption = None,
+    set_: SetOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario, check it as it goes, and store it."""
+    with friendly():
+        from nashnet.api import prepare
+        from nashnet.loop import block_on
+
+        job = prepare(scenario, seed, out, settings(set_), force)
+        for note in job.plan.scenario.notes:
+            warn(f"note: {note}")
+        try:
+            with status_line() as job.progress:
+                result = block_on(job.run())
+        except KeyboardInterrupt:
+            if job.result is not None:
+                show(job.result, as_json)
+            raise
+        finish(result, as_json)
+
+
+@app.command()
+def check(scenario: ScenarioArgument, set_: SetOption = None, as_json: JsonOption = False) -> None:
+    """Say, without running, whether the method's assumptions hold."""
+    with friendly():
+        finish(nashnet.check(scenario, overrides=settings(set_)), as_json)
+
+
+@app.command()
+def verify(run: RunArgument, as_json: JsonOption = False) -> None:
+    """Rebuild and check a run from its folder alone."""
+    with friendly():
+        finish(nashnet.verify(run), as_json)
+
+
+@app.command("list")
+def list_(as_json: JsonOption = False) -> None:
+    """Describe the shipped scenarios."""
+    with friendly():
+        import json
+
+        from nashnet.scenarios.files import read, shipped
+
+        found = {name: read(path)[0]["description"] for name, path in shipped().items()}
+        if as_json:
+            print(json.dumps({"scenarios": found}, indent=2))
+        else:
+            print("\n".join(f"{name:<24}{text}" for name, text in found.items()))
+
+
+def main() -> None:
+    app(prog_name="nashnet")

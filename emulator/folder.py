@@ -1,0 +1,78 @@
+"""The run folder: scenario.toml, events.jsonl and summary.json."""
+
+import itertools
+import os
+import re
+import time
+from pathlib import Path
+
+import msgspec
+
+from nashnet.analysis.records import Json
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.loader import Scenario
+
+SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
+
+Place = str | os.PathLike[str]
+
+
+def fresh_folder(parent: Path, name: str) -> Path:
+    """A new folder in `parent`, named by `name` and the time."""
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:50] or "run"
+    stem += time.strftime("-%Y%m%d-%H%M%S")
+    parent.mkdir(parents=True, exist_ok=True)
+    for attempt in itertools.count(1):
+        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def create_folder(scenario: Scenario, out: Place | None) -> Path:
+    """Claim a folder and store the scenario in it. Another run's folder is never written to."""
+    text = scenario.to_toml()
+    try:
+        folder = fresh_folder(Path("runs"), scenario.spec.name) if out is None else Path(out)
+        folder.mkdir(parents=True, exist_ok=True)
+        if any((folder / name).exists() for name in (EVENTS, f"{EVENTS}.gz", SUMMARY)):
+            raise FileExistsError
+        with (folder / SCENARIO).open("x", encoding="utf-8", newline="\n") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(
+            f"{out or 'runs'}: this already holds a run or a scenario, or is a file. "
+            "Choose another folder with --out."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{out or 'runs'}: a run cannot be stored here ({error.strerror}). "
+            "Choose another folder with --out."
+        ) from None
+    return folder
+
+
+def to_json(data: Json) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(data), indent=2) + b"\n"
+
+
+def write_summary(folder: Path, summary: Json) -> None:
+    draft = folder / f"{SUMMARY}.part"
+    draft.write_bytes(to_json(summary))
+    draft.replace(folder / SUMMARY)
+
+
+def find_log(run: Place) -> Path:
+    """The log of a run, given its folder or a file in it."""
+    path = Path(run)
+    if os.path.isfile(path):
+        if ".jsonl" in path.suffixes:
+            return path
+        path = path.parent
+    for name in (EVENTS, f"{EVENTS}.gz"):
+        if os.path.isfile(path / name):
+            return path / name
+    raise InputError(f"{run}: there is no {EVENTS} here. Give the folder that `nashnet run` named.")

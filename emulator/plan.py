@@ -1,0 +1,113 @@
+"""Work out, before a run, who holds what, and whether the run can reach its equilibrium."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from zlib import crc32
+
+from nashnet import __version__
+from nashnet.agents.player import Brief
+from nashnet.analysis.model import Model
+from nashnet.analysis.records import FORMAT, Init, Record, Start
+from nashnet.network.graph import Array, Indices
+from nashnet.network.holdings import Holdings, Pairs, add_relays, require_room, unreachable
+from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.initial import initial_rows
+from nashnet.scenarios.loader import Scenario
+from nashnet.wording import listing
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    holdings: Holdings
+    parts: list[Indices]
+    relays: Pairs
+    unreachable: Pairs
+
+    def problems(self) -> list[str]:
+        """Why the run cannot reach its equilibrium, with the mends."""
+        names, found = self.scenario.graph.names, []
+        if len(self.parts) > 1:
+            parts = ("{" + listing(names[p] for p in part) + "}" for part in self.parts)
+            found.append(
+                f"The graph is not strongly connected: it falls into {len(self.parts):,} parts, "
+                f"{listing(parts, 6)}, and news does not get from each to every other. "
+                f"The largest has {len(self.parts[0]):,} of the {len(names):,} players. "
+                "Add edges between the parts."
+            )
+        elif self.unreachable:
+            stale = (f"{names[h]}'s estimate of {names[o]}" for h, o in self.unreachable)
+            found.append(
+                f"The true action never reaches {listing(stale, 4)}, because nobody on the way "
+                "holds it, so the run would settle on a wrong point. "
+                'Set network.estimates = "relayed".'
+            )
+        return found
+
+    def require_workable(self) -> None:
+        if problems := self.problems():
+            raise InputError(
+                f"{self.scenario.source}: {' '.join(problems)} To run it anyway, use --force."
+            )
+
+    def first_rows(self) -> list[Array]:
+        scenario = self.scenario
+        return initial_rows(scenario.game, self.holdings, scenario.initial, scenario.spec.run.seed)
+
+    def briefs(self, players: Iterable[int], rows: list[Array]) -> Iterator[Brief]:
+        graph, game, holdings = self.scenario.graph, self.scenario.game, self.holdings
+        names, algorithm = graph.names, self.scenario.spec.algorithm
+        for player in players:
+            heard = {j: holdings.overlap(j, player) for j in graph.in_neighbours(player).tolist()}
+            told = {j: holdings.overlap(player, j) for j in graph.out_neighbours(player).tolist()}
+            yield Brief(
+                names[player],
+                game.cost(player, holdings.held[player]),
+                game.sets[player],
+                rows[player].copy(),
+                holdings.own[player],
+                {names[j]: both and both.in_receiver for j, both in heard.items()},
+                {names[j]: both and both.in_sender for j, both in told.items()},
+                algorithm.step,
+                algorithm.mixing,
+            )
+
+    def opening(self, rows: list[Array], engine: str = "tasks") -> Iterator[Record]:
+        """The records that a log begins with."""
+        spec, game, holdings = self.scenario.spec, self.scenario.game, self.holdings
+        yield Start(0, 0, 0.0, FORMAT, __version__, spec.name, spec.run.seed, len(rows), engine)
+        for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):
+            size = game.sets[player].size if game.sets[player].vector else None
+            holds = None
+            if not holdings.full[player]:
+                holds = [game.names[owner] for owner in holdings.held[player].tolist()]
+            yield Init(0, 0, 0.0, name, size, holds, row.tolist(), crc32(row.data))
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    graph, game, mode = scenario.graph, scenario.game, scenario.spec.network.estimates
+    with at(f"{scenario.source}: network"):
+        held, count = [], 0
+        for player in range(len(graph)):
+            held.append(game.everyone if mode == "all" else game.needs(player))
+            count += int(game.sizes[held[-1]].sum())
+            require_room(count)
+        holdings, relays = Holdings(held, game.sizes), Pairs()
+        if mode == "relayed":
+            holdings, relays = add_relays(graph, holdings)
+    parts = graph.components()
+    mended = mode != "interference" and len(parts) == 1
+    return Plan(scenario, holdings, parts, relays, [] if mended else unreachable(graph, holdings))
+
+
+def model_of(scenario: Scenario) -> Model:
+    algorithm, run = scenario.spec.algorithm, scenario.spec.run
+    return Model(
+        scenario.graph,
+        scenario.game,
+        scenario.rates,
+        algorithm.step,
+        algorithm.mixing,
+        run.seed,
+        run.tolerance,
+    )

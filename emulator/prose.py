@@ -1,0 +1,120 @@
+"""Results in plain words."""
+
+import textwrap
+from pathlib import Path
+
+from nashnet.analysis.records import Json
+from nashnet.network.text import printable
+from nashnet.wording import figure, listing, near_one
+
+_SHOWN_ACTIONS = 25
+
+
+def outcome(summary: Json) -> str:
+    """Whether the run converged, and why it ended."""
+    events, detail = f"{summary['events']:,} events", summary["detail"]
+    if summary["checks"]["replay"]["verdict"] == "violated":
+        return f"Do not trust this run: {summary['checks']['replay']['reason']}."
+    if summary["converged"]:
+        return f"Converged after {events}."
+    why = {
+        "max-events": f"it reached run.max_events ({events})",
+        "interrupted": f"it was interrupted after {events}",
+        "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
+    }.get(summary["reason"], f"it stopped after {events}")
+    return f"Not converged: {why}" + (f": {detail.rstrip('.')}." if detail else ".")
+
+
+def check_figures(name: str, check: Json) -> str:
+    if "gamma" not in check:
+        return str(check["reason"])
+    text = f"{'γ' if name == 'contraction' else 'γ_anchored'} = {near_one(check['gamma'])}"
+    if check["mean_ratio"] is not None:
+        text += f", measured {near_one(check['mean_ratio'])}, margin {check['margin']:.2g}"
+    return text if check["verdict"] == "holds" else f"{text}: {check['reason']}"
+
+
+def _row(label: str, text: str, width: int) -> str:
+    first = f"  {label:<{width}}"
+    return textwrap.fill(
+        text, 100, initial_indent=first, subsequent_indent=" " * len(first), break_long_words=False
+    )
+
+
+def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
+    actions = list(summary["actions"].items())
+    width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
+    lines = [f"{summary['scenario']}, seed {summary['seed']}", outcome(summary), ""]
+    lines.append(f"  {'player':<{width}}action")
+    lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
+    if len(actions) > _SHOWN_ACTIONS:
+        lines.append(f"  ... and {len(actions) - _SHOWN_ACTIONS:,} more in summary.json")
+    lines += [
+        "",
+        f"  residual {figure(summary['residual'], 2)}, "
+        f"estimate error {figure(summary['estimate_error'], 2)}, "
+        f"tolerance {figure(summary['tolerance'])}",
+        "",
+    ]
+    for name, check in summary["checks"].items():
+        lines.append(_row(f"{name:<22}{check['verdict']}", check_figures(name, check), 38))
+    lines += ["", f"{'Checked from' if verified else 'Stored in'} {folder}"]
+    return printable("\n".join(lines))
+
+
+def describe_check(found: Json) -> str:
+    def pairs(key: str, pattern: str) -> str:
+        return listing((pattern.format(*pair) for pair in found[key]), 5)
+
+    algorithm = {"all": "Algorithm 1", "interference": "Algorithm 2"}.get(
+        found["estimates"], "Algorithm 2, with relays where needed"
+    )
+    rows = [("Input", note) for note in found["notes"]]
+    rows += [
+        (
+            "Graph",
+            f"{found['players']:,} players and {found['edges']:,} edges, "
+            f"{'' if found['strongly_connected'] else 'not '}strongly connected.",
+        ),
+        ("Estimates", f"{found['estimates_held']:,} held, own actions included ({algorithm})."),
+        (
+            "Covering",
+            "Holds: whoever a cost depends on is known to one of its player's in-neighbours."
+            if found["covering_condition"]
+            else f"Fails: {pairs('uncovered', 'no in-neighbour of {} has a use for {}')}. "
+            "This matters only to Algorithm 2 without relays.",
+        ),
+        (
+            "Unreachable",
+            pairs("unreachable", "{}'s estimate of {}") + "."
+            if found["unreachable"]
+            else "None: every action can reach everyone who holds an estimate of it.",
+        ),
+        ("Relays", (pairs("relays", "{} relays {}") or "None added") + "."),
+        (
+            "γ",
+            near_one(found["gamma"])
+            + (
+                ": each mixing step shrinks the expected disagreement by at least this factor."
+                if found["gamma"] < 1 - 1e-14
+                else ": not below 1, so the paper's contraction lemma promises nothing on this "
+                "graph. A run may well converge all the same."
+            ),
+        ),
+        (
+            "γ_anchored",
+            near_one(found["gamma_anchored"])
+            + (
+                ": the factor for the weighted error against the true actions."
+                if found["gamma_anchored"] < 1 - 1e-14
+                else ": some action reaches a holder too weakly to measure, or not at all."
+            ),
+        ),
+    ]
+    lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
+    if found["problems"]:
+        lines.append("This scenario cannot work as it is.")
+        lines += [_row("-", problem, 2) for problem in found["problems"]]
+    else:
+        lines.append("This scenario can run.")
+    return printable("\n".join(lines))

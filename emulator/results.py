@@ -1,0 +1,52 @@
+"""What `run`, `verify` and `check` return. Printing one gives the command line's text."""
+
+from pathlib import Path
+from typing import Any
+
+from nashnet import prose
+
+
+class Result:
+    """The outcome of a run, or of verifying one. `summary` has every field of summary.json."""
+
+    def __init__(self, summary: dict[str, Any], folder: Path, *, verified: bool = False) -> None:
+        self.summary = summary
+        self.folder = folder
+        self.converged: bool = summary["converged"]
+        self.events: int = summary["events"]
+        self.seed: int = summary["seed"]
+        self.actions: dict[str, Any] = summary["actions"]
+        self.residual: float | None = summary["residual"]
+        self.estimate_error: float | None = summary["estimate_error"]
+        self.checks: dict[str, dict[str, Any]] = summary["checks"]
+        self._verified = verified
+
+    @property
+    def ok(self) -> bool:
+        """No check is violated, and the run converged or, for `verify`, its log is whole."""
+        passed = all(check["verdict"] != "violated" for check in self.checks.values())
+        return passed and (self.summary["complete"] if self._verified else self.converged)
+
+    def __str__(self) -> str:
+        return prose.describe_run(self.summary, self.folder, verified=self._verified)
+
+    __repr__ = __str__
+
+
+class CheckResult:
+    """What can be said without running. `summary` has every field of `check --json`."""
+
+    def __init__(self, summary: dict[str, Any]) -> None:
+        self.summary = summary
+        self.gamma: float = summary["gamma"]
+        self.gamma_anchored: float = summary["gamma_anchored"]
+        self.problems: list[str] = summary["problems"]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __str__(self) -> str:
+        return prose.describe_check(self.summary)
+
+    __repr__ = __str__

@@ -1,0 +1,82 @@
+"""What the commands share: output, progress, and the exit statuses."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from nashnet.results import CheckResult, Result
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def warn(text: str) -> None:
+    from nashnet.network.text import printable
+
+    print(printable(text), file=sys.stderr)
+
+
+@contextmanager
+def friendly() -> Iterator[None]:
+    """Turn a user's mistake, Ctrl-C and a closed pipe into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    from nashnet.scenarios.errors import InputError
+
+    try:
+        yield
+        sys.stdout.flush()
+    except InputError as error:
+        warn(f"error: {error}")
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        raise typer.Exit(INTERRUPTED) from None
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        warn(f"error: {error}")
+        raise typer.Exit(FAILED) from None
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def show(result: "Result | CheckResult", as_json: bool) -> None:
+    if as_json:
+        from nashnet.folder import to_json
+
+        folder = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
+        sys.stdout.buffer.write(to_json({**result.summary, **folder}))
+    else:
+        print(result)
+    sys.stdout.flush()
+
+
+def finish(result: "Result | CheckResult", as_json: bool) -> NoReturn:
+    show(result, as_json)
+    raise typer.Exit(0 if result.ok else FAILED)
+
+
+def settings(given: list[str] | None) -> dict[str, Any]:
+    from nashnet.scenarios.files import parse_setting
+
+    return dict(map(parse_setting, given or ()))
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None] | None]:
+    """A line on stderr that is rewritten as a run goes. None if that is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("starting") as status:
+        yield lambda text: status.update(Text(text))

@@ -1,0 +1,78 @@
+"""Rebuild and check a stored run from its folder alone."""
+
+from pathlib import Path
+
+import msgspec
+
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
+from nashnet.analysis.records import Json
+from nashnet.analysis.summary import is_converged, summarise
+from nashnet.folder import SCENARIO, SUMMARY, Place, find_log
+from nashnet.network.errors import NetworkError
+from nashnet.network.text import decode, read_bytes
+from nashnet.plan import model_of
+from nashnet.results import Result
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.loader import load
+
+
+def verify_run(run: Place) -> Result:
+    log = find_log(run)
+    reader = LogReader(log)
+    try:
+        reader.require_known_format()
+        audit = Audit(model_of(load(log.parent / SCENARIO)))
+        try:
+            for record in reader:
+                audit.feed(record)
+            if reader.cut and audit.stop is not None:
+                raise WrongRecordError("it comes after the stop record")
+        except WrongRecordError as error:
+            audit.reject(reader.line, error)
+    except LogError as error:
+        raise InputError(str(error)) from None
+    errors = audit.errors()
+    if audit.wrong is None and (problem := _false_claim(audit, *errors)):
+        audit.reject(audit.records, WrongRecordError(problem))
+    summary = summarise(audit, *errors)
+    if audit.wrong is None and audit.stop and (problem := _mismatch(log.parent / SUMMARY, summary)):
+        summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
+    return Result(summary, log.parent, verified=True)
+
+
+def _false_claim(audit: Audit, residual: float | None, estimate_error: float | None) -> str | None:
+    """What the stop record says that the rebuilt state does not bear out."""
+    stop = audit.stop
+    if stop is None:
+        return None
+    if stop.estimate_error != estimate_error:
+        return f"the estimate error is {estimate_error}, not {stop.estimate_error}"
+    assert audit.state is not None
+    # Another processor may round a best response differently.
+    slack = 1e-9 * max(float(abs(row).max()) for row in audit.state.rows)
+    if residual is None or stop.residual is None:
+        agrees = residual == stop.residual
+    else:
+        agrees = abs(stop.residual - residual) <= 1e-6 * residual + slack
+    if not agrees:
+        return f"the residual is {residual}, not {stop.residual}"
+    if stop.converged != is_converged(audit, stop.reason, stop.residual, estimate_error):
+        return "whether the run converged does not follow from its state and the tolerance"
+    return None
+
+
+def _mismatch(path: Path, rebuilt: Json) -> str | None:
+    """How the stored summary differs from the rebuilt one. It may be absent."""
+    if not path.exists():
+        return None
+    try:
+        stored = msgspec.json.decode(decode(read_bytes(path), None, "")[0], type=Json)
+        stored["verdicts"] = {name: check["verdict"] for name, check in stored["checks"].items()}
+    except (NetworkError, msgspec.DecodeError, KeyError, TypeError, AttributeError):
+        return "is not a summary"
+    verdicts = {name: check["verdict"] for name, check in rebuilt["checks"].items()}
+    for key in ("seed", "events", "converged", "actions", "estimate_error", "messages", "verdicts"):
+        if stored.get(key) != {**rebuilt, "verdicts": verdicts}[key]:
+            return f"does not agree with the log on `{key}`"
+    return None

@@ -1,0 +1,27 @@
+"""Small helpers for text that people read."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+def listing(items: Iterable[str], most: int = 10) -> str:
+    """The first few items, and a count of the rest."""
+    found = list(items)
+    rest = f" and {len(found) - most:,} more" if len(found) > most else ""
+    return ", ".join(found[:most]) + rest
+
+
+def figure(value: Any, digits: int = 6) -> str:
+    if value is None:
+        return "unknown"
+    if isinstance(value, list):
+        return "[" + listing((figure(item, 4) for item in value), 8) + "]"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def near_one(value: float) -> str:
+    """A constant, with enough digits to tell it from 1."""
+    for digits in range(4, 15):
+        if abs(value - 1) >= 10.0 ** (1 - digits):
+            return f"{value:.{digits}f}"
+    return "1.0000"

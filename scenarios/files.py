@@ -1,0 +1,121 @@
+"""Find, read and write scenario files, and apply `--set`."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from nashnet.games.errors import suggest
+from nashnet.network.text import decode, read_bytes
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.schema import Spec
+
+Data = dict[str, Any]
+
+_SOURCES = ("edges", "generator", "file")
+_ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
+
+
+def shipped() -> dict[str, Path]:
+    folder = Path(str(resources.files("nashnet.scenarios")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def locate(name: str) -> Path:
+    """A file; else a shipped scenario; else the scenario in a run folder."""
+    path, known = Path(name), shipped()
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if name in known:
+            return known[name]
+        if (path / "scenario.toml").is_file():
+            return path / "scenario.toml"
+    except (OSError, ValueError):
+        pass
+    raise InputError(f"there is no such file, and no such shipped scenario. {suggest(name, known)}")
+
+
+def read(path: Path) -> tuple[Data, list[str]]:
+    raw = read_bytes(path)
+    stated = _ENCODING.search(raw[:10_000])
+    text, notes = decode(raw, stated[1].decode() if stated else None, "encoding")
+    try:
+        data = tomllib.loads(text.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}. {_mend(text, str(error))}") from None
+    data.pop("encoding", None)
+    return data, [f"{path.name} {note}" for note in notes]
+
+
+def _mend(text: str, error: str) -> str:
+    found = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write decimals with a point, as 0.5."
+    if re.search("[“”„‘’]", line):
+        return "Use straight quotes (\" or '), not curly ones."
+    if "\\" in line:
+        return "Put a path with backslashes in single quotes, or write it with /."
+    if "overwrite" in error or "twice" in error:
+        return "Give each key and section only once."
+    if line.count('"') > 2 and "x[" in line:
+        return 'Put a formula that holds "names" in single quotes.'
+    return "Each line is a [section], key = value or a # comment; text and odd names need quotes."
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """section.key=value. The value is read as TOML, else as a string."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: write it as section.key=value, as in run.seed=3.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), text.strip()
+
+
+def override(data: Data, overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        *sections, last = (p.strip('"') for p in re.findall(r'"[^"]*"|[^.]+', key) or [key])
+        table = data
+        for section in sections:
+            if isinstance(table, list) and section.isdecimal() and 0 < int(section) <= len(table):
+                table = table[int(section) - 1]
+            elif isinstance(table, dict):
+                table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
+        if sections == ["network"] and last in _SOURCES:  # a new graph replaces the old one
+            for source in _SOURCES:
+                if f"network.{source}" not in overrides:
+                    table.pop(source, None)
+        table[last] = value
+
+
+def plain(value: Any) -> Any:
+    """Python data as TOML would give it: keys are text, arrays are lists, and None is absent."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def dumps(spec: Spec) -> str:
+    data = plain(msgspec.to_builtins(spec))
+    network = data.pop("network")
+    edges = network.pop("edges", None)
+    text = tomli_w.dumps(data) + "\n" + tomli_w.dumps({"network": network})
+    if edges is None:
+        return text
+    # One edge to a line, where tomli_w would take four. For these values JSON is TOML.
+    lines = (msgspec.json.encode(edge).decode() for edge in edges)
+    return text + "edges = [\n" + "".join(f"    {line},\n" for line in lines) + "]\n"

@@ -1,0 +1,57 @@
+"""Build the game of a `[game]` section."""
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet
+from nashnet.games.game import Game
+from nashnet.games.quadratic import Cournot, Quadratic
+from nashnet.games.social_media import SocialMedia
+from nashnet.network.graph import Array, Graph
+from nashnet.network.text import player_name
+from nashnet.scenarios import schema
+from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.graphs import Declared
+from nashnet.scenarios.roster import Roster
+
+
+def declared_players(spec: schema.GameSpec) -> Declared:
+    if not isinstance(spec, schema.FormulaSpec) or not spec.players:
+        return Declared([], complete=False)
+    with at("game.players"):
+        names = [player_name(name) for name in spec.players]
+    return Declared(names, complete=spec.cost is None and spec.payoff is None)
+
+
+def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
+    names = graph.names
+
+    def values(key: str, least: float = -np.inf) -> Array:
+        with at(f"game.{key}"):
+            found = roster.numbers(getattr(spec, key))
+            if (found < least).any():
+                raise InputError(f"the cost would not be convex. Give {least:g} or more.")
+            return found
+
+    def intervals(bounds: list[object]) -> list[ActionSet]:
+        with at("game.bounds"):
+            lows, highs = (roster.numbers(side) for side in bounds)
+            return [ActionSet.interval(*pair) for pair in zip(lows, highs, strict=True)]
+
+    if isinstance(spec, schema.QuadraticSpec):
+        rivals = [graph.in_neighbours(player) for player in range(len(graph))]
+        return Quadratic(names, None if spec.coupling == "all" else rivals, spec.seed)
+    if isinstance(spec, schema.CournotSpec):
+        sets = intervals(spec.bounds or [0, spec.intercept / spec.slope])
+        costs = values("unit_cost"), values("quadratic_cost", -spec.slope)
+        return Cournot(names, sets, spec.intercept, spec.slope, *costs)
+    if isinstance(spec, schema.SocialMediaSpec):
+        sets = intervals(spec.bounds)
+        if any(actions.lower[0] < 0 for actions in sets):
+            raise InputError("game.bounds: nobody can post less than nothing. Start them at 0.")
+        if (graph.weights < 0).any():
+            raise InputError("network: an edge's weight is its q here. Remove the negative ones.")
+        return SocialMedia(names, sets, graph.matrix, values("h"), values("L", 0))
+    assert isinstance(spec, schema.FormulaSpec)
+    from nashnet.scenarios.formulas import build_formula_game  # sympy is slow to import
+
+    return build_formula_game(spec, graph, roster)

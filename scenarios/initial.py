@@ -1,0 +1,62 @@
+"""The players' first rows: seeded, except where `[initial]` gives them."""
+
+import numpy as np
+
+from nashnet.games.game import Game
+from nashnet.network.graph import Array
+from nashnet.network.holdings import Holdings
+from nashnet.network.streams import stream
+from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.roster import Roster, components
+from nashnet.scenarios.schema import InitialSpec
+
+Given = dict[int, dict[int, Array]]
+"""holder → owner → value"""
+
+
+def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
+    given: Given = {}
+    if spec is None:
+        return given
+
+    def read(values: object) -> dict[int, Array]:
+        found = {}
+        for owner, value in enumerate(roster.each(values, partial=True)):
+            if value is not None:
+                found[owner] = components(value, game.sets[owner].size)
+                if not game.sets[owner].contains(found[owner]):
+                    raise InputError(
+                        f"{value} is not an action of player {game.names[owner]!r}. "
+                        "Keep it within that player's bounds and budget."
+                    )
+        return found
+
+    for name, values in (spec.estimates or {}).items():
+        with at(f"initial.estimates.{name}"):
+            given[roster.number(name)] = read(values)
+    with at("initial.actions"):
+        for owner, action in read(spec.actions).items():
+            given.setdefault(owner, {})[owner] = action
+    return given
+
+
+def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> list[Array]:
+    """Each estimate is drawn uniformly between its owner's bounds. The rows are read-only."""
+    lower = np.concatenate([actions.lower for actions in game.sets])
+    upper = np.concatenate([actions.upper for actions in game.sets])
+    budgeted = np.array([actions.budget is not None for actions in game.sets])
+    random, rows = stream(seed, "initial"), []
+    for player, (held, columns) in enumerate(zip(holdings.held, holdings.columns, strict=True)):
+        low, high = lower[columns], upper[columns]
+        row = np.minimum(low + random.random(len(columns)) * (high - low), high)
+        chosen = given.get(player, {})
+        special = held[budgeted[held]]
+        if chosen:
+            special = np.union1d(special, np.intersect1d(held, list(chosen)))
+        if len(special):
+            for owner, start in zip(special.tolist(), game.positions(held, special), strict=True):
+                entries = slice(start, start + game.sizes[owner])
+                row[entries] = game.sets[owner].project(chosen.get(owner, row[entries]))
+        row.flags.writeable = False
+        rows.append(row)
+    return rows

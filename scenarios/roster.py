@@ -1,0 +1,77 @@
+"""Read the values that a scenario gives player by player."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.errors import suggest
+from nashnet.network.graph import Array
+from nashnet.network.text import player_name
+from nashnet.scenarios.errors import InputError
+
+
+class Roster:
+    def __init__(self, listed: Sequence[str], names: Sequence[str]) -> None:
+        """`listed` are all the scenario's players in order, and `names` those that take part."""
+        self.listed = listed
+        self.names = names
+        self.index = {name: number for number, name in enumerate(names)}
+        self._known = set(listed)
+
+    def known(self, value: object) -> str:
+        name = player_name(value)
+        if name not in self._known:
+            raise InputError(f"there is no player {name!r}. {suggest(name, self.listed)}")
+        return name
+
+    def number(self, value: object) -> int:
+        name = self.known(value)
+        if name not in self.index:
+            raise InputError(f"player {name!r} is outside the largest component. Remove it here.")
+        return self.index[name]
+
+    def table(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        table = {self.known(key): value for key, value in values.items()}
+        if len(table) < len(values):
+            raise InputError("two keys name the same player. Remove one.")
+        return table
+
+    def each(self, value: Any, *, partial: bool = False) -> list[Any]:
+        """One value for all, a list in the players' order, or a table by name."""
+        if isinstance(value, list):
+            if len(value) not in (len(self.listed), len(self.names)):
+                raise InputError(
+                    f"the list has {len(value)} values for {len(self.names)} players. "
+                    "Give one for each, with points for decimals."
+                )
+            if len(value) == len(self.names):
+                return value
+            value = dict(zip(self.listed, value, strict=True))
+        if not isinstance(value, dict):
+            return [value] * len(self.names)
+        table = self.table(value)
+        missing = None if partial else next((n for n in self.names if n not in table), None)
+        if missing is not None:
+            raise InputError(f"player {missing!r} has no value. Add one.")
+        return [table.get(name) for name in self.names]
+
+    def numbers(self, value: Any) -> Array:
+        return np.array([number(item) for item in self.each(value)])
+
+
+def number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(
+            f"{repr(value)[:40]} is not a number. Write it without quotes, with a decimal point."
+        )
+    return float(value)
+
+
+def components(value: Any, size: int) -> Array:
+    """One number for all the components of an action, or a list of them."""
+    if not isinstance(value, list):
+        return np.full(size, number(value))
+    if len(value) != size:
+        raise InputError(f"the list has {len(value)} values for {size} slot(s). Give one for each.")
+    return np.array([number(item) for item in value])

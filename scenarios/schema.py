@@ -1,0 +1,134 @@
+"""The keys of a scenario file. docs/scenario.md describes each.
+
+A value's description is shown as the mend when the value is wrong.
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+MAX_EVENTS = 10**10 - 1
+MAX_SLOTS = 500
+
+Name = str | int
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
+PerPlayer = Annotated[
+    float | list[float] | dict[str, float],
+    Meta(description="a number, a list with one for each player, or a table by player"),
+]
+Bounds = Annotated[
+    list[Any],
+    Meta(min_length=2, max_length=2, description="[lowest, highest], with points for decimals"),
+]
+Text = Annotated[str, Meta(description="text in quotes")]
+Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS, description=f"a whole number up to {MAX_SLOTS}")]
+BudgetRule = Literal["equal", "at-most"]
+
+
+class GameSpec(Struct, tag_field="kind"):
+    pass
+
+
+class SocialMediaSpec(GameSpec, tag="social-media"):
+    h: PerPlayer = 2.0
+    L: PerPlayer = 1.5
+    bounds: Bounds = field(default_factory=lambda: [0, 3])
+
+
+class CournotSpec(GameSpec, tag="cournot"):
+    intercept: Positive = 100.0
+    slope: Positive = 1.0
+    unit_cost: PerPlayer = 10.0
+    quadratic_cost: PerPlayer = 0.0
+    bounds: Bounds | None = None
+
+
+class QuadraticSpec(GameSpec, tag="quadratic"):
+    coupling: Literal["all", "neighbours"] = "all"
+    seed: Seed = 0
+
+
+class PlayerSpec(Struct):
+    cost: Text | None = None
+    payoff: Text | None = None
+    bounds: Bounds | None = None
+    size: Slots | None = None
+    budget: float | None = None
+    budget_rule: BudgetRule | None = None
+    parameters: dict[str, Any] | None = None
+
+
+class FormulaSpec(GameSpec, tag="formula"):
+    cost: Text | None = None
+    payoff: Text | None = None
+    bounds: Bounds | None = None
+    size: Slots | None = None
+    budget: PerPlayer | None = None
+    budget_rule: BudgetRule | None = None
+    parameters: dict[str, Any] | None = None
+    players: dict[str, PlayerSpec] | None = None
+
+
+GAMES: dict[str, type[GameSpec]] = {
+    "formula": FormulaSpec,
+    "social-media": SocialMediaSpec,
+    "cournot": CournotSpec,
+    "quadratic": QuadraticSpec,
+}
+
+
+class NetworkSpec(Struct):
+    edges: (
+        Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")] | None
+    ) = None
+    generator: Literal["ring", "path", "star", "complete", "grid", "random"] | None = None
+    players: (
+        Annotated[int | list[Name], Meta(description="a number of players, or a list of names")]
+        | None
+    ) = None
+    columns: Annotated[int, Meta(ge=1, le=10**9, description="a whole number above 0")] | None = (
+        None
+    )
+    degree: Positive | None = None
+    seed: Seed | None = None
+    estimates: Literal["relayed", "interference", "all"] = "relayed"
+
+
+class AlgorithmSpec(Struct):
+    step: Annotated[
+        Literal["auto", "harmonic"] | Positive,
+        Meta(description='"auto", "harmonic", or a number above 0 without quotes'),
+    ] = "auto"
+    mixing: Literal["average", "newest"] = "average"
+
+
+class ClockSpec(Struct):
+    mode: Literal["sequential"] = "sequential"
+    rate: PerPlayer = 1.0
+    time: Literal["virtual"] = "virtual"
+
+
+class InitialSpec(Struct):
+    actions: Any = None
+    estimates: dict[str, Any] | None = None
+
+
+class RunSpec(Struct):
+    seed: Seed = 1
+    max_events: Annotated[
+        int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
+    ] = 1_000_000
+    tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] = 1e-6
+
+
+class Spec(Struct, kw_only=True):
+    name: Text = ""
+    description: Text | None = None
+    encoding: Text | None = None
+    game: GameSpec
+    network: NetworkSpec
+    algorithm: AlgorithmSpec = field(default_factory=AlgorithmSpec)
+    clock: ClockSpec = field(default_factory=ClockSpec)
+    initial: InitialSpec | None = None
+    run: RunSpec = field(default_factory=RunSpec)
