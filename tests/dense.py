@@ -1,0 +1,60 @@
+"""The paper's matrix form, written naively. It shares no code with the product."""
+
+import numpy as np
+
+
+class Dense:
+    def __init__(self, edges, holds, rates=None):
+        """Players are 0..N-1, `edges` are (sender, receiver), and `holds[i]` are i's owners."""
+        self.count = len(holds)
+        self.holds = holds
+        self.entries = [(i, owner) for i in range(self.count) for owner in sorted(holds[i])]
+        self.at = {entry: place for place, entry in enumerate(self.entries)}
+        self.H = np.zeros((len(self.entries), self.count))
+        for place, (_, owner) in enumerate(self.entries):
+            self.H[place, owner] = 1
+        self.P = np.eye(len(self.entries)) - self.H @ np.linalg.inv(self.H.T @ self.H) @ self.H.T
+        rates = np.ones(self.count) if rates is None else np.array(rates)
+        indegree = np.bincount([i for _, i in edges])
+        self.chance = {(i, j): rates[i] / rates.sum() / indegree[i] for j, i in edges}
+
+    def W(self, i, j):
+        matrix = np.eye(len(self.entries))
+        for owner in set(self.holds[i]) & set(self.holds[j]):
+            row = self.at[i, owner]
+            matrix[row, row] = matrix[row, self.at[j, owner]] = 0.5
+        return matrix
+
+    def gamma(self):
+        mixes = ((p, self.P @ self.W(i, j)) for (i, j), p in self.chance.items())
+        return np.linalg.eigvalsh(sum(p * Q.T @ Q for p, Q in mixes))[-1]
+
+    def weights(self):
+        result = np.zeros(len(self.entries))
+        for owner in range(self.count):
+            others = [i for i in range(self.count) if i != owner and owner in self.holds[i]]
+            A = np.zeros((len(others), len(others)))
+            for (i, j), p in self.chance.items():
+                if i in others and owner in self.holds[j]:
+                    A[others.index(i), others.index(i)] += p / 2
+                    if j != owner:
+                        A[others.index(i), others.index(j)] -= p / 2
+            result[[self.at[i, owner] for i in others]] = np.linalg.solve(A.T, np.ones(len(others)))
+        return result
+
+    def actions(self, state):
+        return state[[self.at[i, i] for i in range(self.count)]]
+
+    def event(self, state, i, j, step, gradient, bounds):
+        """x̄, and the state after the gradient step. `gradient(i, x)` takes a full vector."""
+        mixed = self.W(i, j) @ state
+        after, own = mixed.copy(), self.at[i, i]
+        after[own] = state[own]
+        belief = np.zeros(self.count)
+        for owner in self.holds[i]:
+            belief[owner] = after[self.at[i, owner]]
+        after[own] = np.clip(state[own] - step * gradient(i, belief), *bounds)
+        return mixed, after
+
+    def row(self, state, i):
+        return state[[self.at[i, owner] for owner in sorted(self.holds[i])]]

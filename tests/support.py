@@ -1,0 +1,79 @@
+"""Helpers that several test files share."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from typer.testing import CliRunner
+
+from nashnet.cli import app
+
+ROOT = Path(__file__).resolve().parent.parent
+CASES = ROOT / "tests" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+SOCIAL_MEDIA = {"1": 0, "2": 0, "3": 0.418173, "4": 2.244042, "5": 0.140625}
+COMMAND = [sys.executable, "-m", "nashnet"]
+
+
+def cli(*arguments):
+    """Run a command in this process. An exception that would be a traceback fails the test."""
+    return CliRunner().invoke(app, [str(a) for a in arguments], catch_exceptions=False)
+
+
+def launch(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **{**pipes, **options})
+
+
+def strict_json(text):
+    def refuse(word):
+        raise AssertionError(f"{word} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
+
+
+def records(folder, kind=None):
+    lines = Path(folder, "events.jsonl").read_text(encoding="utf-8").splitlines()
+    return [r for r in map(strict_json, lines) if kind in (None, r["event"])]
+
+
+def write_records(folder, found):
+    Path(folder, "events.jsonl").write_text("".join(json.dumps(r) + "\n" for r in found))
+
+
+def verdicts(result):
+    return {name: check["verdict"] for name, check in result.checks.items()}
+
+
+def distance(actions, expected):
+    assert actions.keys() == expected.keys()
+    return max(np.abs(np.subtract(actions[name], expected[name])).max() for name in expected)
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def has_logged(folder, text):
+    log = Path(folder, "events.jsonl")
+    return log.exists() and text.encode() in log.read_bytes()
+
+
+def formula_game(costs, bounds=(-10, 10), **sections):
+    """A scenario with the players 1, 2, ... on a ring."""
+    players = {n: {"cost": cost, "bounds": bounds} for n, cost in enumerate(costs, 1)}
+    return {"game": {"players": players}, "network": {"generator": "ring"}, **sections}
+
+
+def random_edges(rng, count, extra):
+    """A strongly connected digraph on 1..count."""
+    order = (rng.permutation(count) + 1).tolist()
+    edges = set(zip(order, order[1:] + order[:1], strict=True))
+    edges |= {(a, b) for a, b in rng.integers(1, count + 1, (extra, 2)).tolist() if a != b}
+    return sorted(edges)

@@ -1,0 +1,57 @@
+"""The package as it is installed, and the rules of its layout."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from support import ROOT, strict_json
+
+import nashnet
+
+MAY_IMPORT = {
+    "games": set(),
+    "network": set(),
+    "analysis": {"games", "network"},
+    "scenarios": {"games", "network"},
+    "agents": {"games", "network", "analysis"},
+}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_each_folder_imports_only_those_below_it(folder):
+    used = {
+        node.module.split(".")[1]
+        for path in (ROOT / folder).glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("nashnet.")
+    }
+    assert used - {folder} == MAY_IMPORT[folder]
+
+
+def test_every_public_name_exists_and_help_loads_no_numpy():
+    assert all(getattr(nashnet, name).__name__ == name for name in nashnet.__all__)
+    code = "import sys, nashnet.cli; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_built_wheel_runs_the_shipped_scenarios_by_name(tmp_path):
+    def python(*arguments, **options):
+        command = [sys.executable, *arguments]
+        return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+    junk = shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__")
+    shutil.copytree(ROOT, "source", ignore=junk)
+    python("-m", "build", "--no-isolation", "--outdir", "dist", "source")
+    shutil.unpack_archive(next(tmp_path.glob("dist/*.whl")), "site", "zip")
+    # -S leaves out the editable install, so only what is in the wheel can be imported.
+    libraries = [path for path in sys.path if path.endswith("site-packages")]
+    env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *libraries])}
+    assert strict_json(python("-S", "-m", "nashnet", "run", "cournot", "--json", env=env))[
+        "converged"
+    ]
+    assert strict_json(python("-S", "-m", "nashnet", "list", "--json", env=env)) == strict_json(
+        python("-m", "nashnet", "list", "--json")
+    )
