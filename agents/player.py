@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 from zlib import crc32
 
 import numpy as np
@@ -29,8 +31,8 @@ class Brief:
     """Each in-neighbour, and the entries that its replies fill (None: all)."""
     receivers: dict[str, Indices | None]
     """Each out-neighbour, and the entries to send it (None: all)."""
-    step: str | float
-    mixing: str
+    step: str | float | Callable[..., Any]
+    mixing: str | Callable[..., Any]
 
 
 class Player:
@@ -54,6 +56,10 @@ class Player:
         self._own = slice(brief.own, brief.own + brief.actions.size)
         self._row = brief.row
         self._version = 0
+        self._custom_mixing = callable(brief.mixing)
+        self._mix = (
+            partial(update.custom, brief.mixing) if callable(brief.mixing) else update.average
+        )
         self._stamps: Indices | None = None
         if brief.mixing == "newest":
             self._stamps = np.full(len(brief.row), -1)  # a first guess is older than any action
@@ -88,7 +94,7 @@ class Player:
     def _hear(self, reply: Reply) -> None:
         at = self._senders[reply.sender]
         if self._stamps is None:
-            mixed = update.average(self._row, reply.estimates, at)
+            mixed = self._mix(self._row, reply.estimates, at)
         else:
             mixed, self._stamps = update.newest(
                 self._row, self._stamps, reply.estimates, reply.stamps, at
@@ -102,10 +108,9 @@ class Player:
             self._stamps = self._stamps.copy()
             self._stamps[self._own] = self._version
         self._row = row
-        t = self._channels.now()
-        self._log(
-            Update(
-                0, 0, t, self._name, sender, self._version, version, step, action, crc32(row.data)
-            )
-        )
+        t, checksum = self._channels.now(), crc32(row.data)
+        record = Update(0, 0, t, self._name, sender, self._version, version, step, action, checksum)
+        if self._custom_mixing:
+            record.row = row.tolist()
+        self._log(record)
         self._done(exchange)

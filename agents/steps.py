@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array
+from nashnet.games.errors import CostError
 from nashnet.games.game import Cost
 from nashnet.games.response import OwnProblem
 
@@ -18,13 +19,29 @@ DAMPING, PATIENCE, AGE, NET, PATH, UPDATES, LAST_MEAN, GREW, REACH = range(9)
 MAX_DAMPING = 0.5
 
 
-def step_rule(step: str | float, cost: Cost, actions: ActionSet, own: int) -> StepRule:
+def step_rule(
+    step: str | float | Callable[..., Any], cost: Cost, actions: ActionSet, own: int
+) -> StepRule:
+    if callable(step):
+        return _custom(step, actions, own)
     if step == "auto":
         return (VectorAuto if actions.vector else ScalarAuto)(cost, actions, own).step
     if step == "harmonic":
         return lambda count, row, gradient: 1 / count
     constant = float(step)
     return lambda count, row, gradient: constant
+
+
+def _custom(rule: Callable[..., Any], actions: ActionSet, own: int) -> StepRule:
+    def step(count: int, row: Array, gradient: Any) -> Any:
+        action = row[own : own + actions.size].copy() if actions.vector else row.item(own)
+        answer = rule(count, action, gradient.copy() if actions.vector else gradient)
+        size = np.array(answer, dtype=float)
+        if size.shape not in ((), np.shape(action)) or not ((size > 0) & (size < math.inf)).all():
+            raise CostError(f"the step rule returned {answer!r}. Return a finite step above 0.")
+        return size if size.ndim else size.item()
+
+    return step
 
 
 def new_pace(width: float) -> list[float]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.agents.steps import StepRule
-from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.actions import LARGEST_BOUND, ActionSet, Array, Indices
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost
 
@@ -37,6 +37,18 @@ def newest(
     row, stamps = row.copy(), stamps.copy()
     row[places], stamps[places] = heard[newer], heard_stamps[newer]
     return row, stamps
+
+
+def custom(
+    rule: Callable[[Array, Array], Array], row: Array, heard: Array, at: Indices | None
+) -> Array:
+    entries = slice(None) if at is None else at
+    mixed = row.copy()
+    answer = np.array(rule(row[entries].copy(), heard.copy()), dtype=float)
+    if answer.shape != heard.shape or not (np.abs(answer) <= LARGEST_BOUND).all():
+        raise CostError(f"the mixing rule must return {len(heard)} finite numbers, as it is given.")
+    mixed[entries] = answer
+    return mixed
 
 
 def project(action: float, low: float, high: float) -> float:

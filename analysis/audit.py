@@ -20,10 +20,12 @@ from nashnet.network.holdings import Holdings
 class State:
     """What exists once every player's first row is known."""
 
-    def __init__(self, model: Model, holdings: Holdings, rows: list[Array]) -> None:
+    def __init__(
+        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+    ) -> None:
         self.holdings = holdings
         self.rows = rows
-        self.replay = Replay(model, holdings, rows)
+        self.replay = Replay(model, holdings, rows, sizes)
         self.gauge = Gauge(holdings, model.game, self.replay.costs)
         constants = contraction_constants(model.graph, holdings, model.rates)
         self.contraction = Contraction(holdings, constants, rows)
@@ -43,6 +45,7 @@ class Audit:
         self._holdings = holdings
         self._held: list[Indices] = []
         self._rows: list[Array] = []
+        self.sizes: list[int | None] = []
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
@@ -63,7 +66,10 @@ class Audit:
         if self.state is None:
             self._open(record)
         elif type(record) is Update:
-            self._update(record, self.state)
+            try:
+                self._update(record, self.state)
+            except CostError as error:
+                raise WrongRecordError(f"player {record.player}: {error}") from error
         elif type(record) is Stop:
             self.stop = record
         else:
@@ -86,9 +92,16 @@ class Audit:
             raise WrongRecordError("every player needs an init record first")
         self._held.append(read_holds(model, len(self._held), record))
         self._rows.append(np.array(record.row))
+        self.sizes.append(record.size)
         if len(self._held) == len(model.graph):
-            holdings = self._holdings or Holdings(self._held, model.game.sizes)
-            self.state = State(model, holdings, self._rows)
+            holdings = self._holdings or Holdings(
+                self._held, np.array([s or 1 for s in self.sizes])
+            )
+            if list(map(len, holdings.columns)) != list(map(len, self._rows)):
+                raise WrongRecordError(
+                    "the rows up to here do not have an entry for each action held"
+                )
+            self.state = State(model, holdings, self._rows, self.sizes)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
         """The sender's number and the edge's."""
@@ -136,15 +149,21 @@ class Audit:
         holdings, actions = self.state.holdings, self.state.gauge.actions(self.state.rows)
         parts = np.split(actions, holdings.offsets[1:])
         return {
-            name: part.tolist() if actions.vector else part.item()
-            for name, part, actions in zip(
-                self.model.graph.names, parts, self.model.game.sets, strict=True
-            )
+            name: part.item() if size is None else part.tolist()
+            for name, part, size in zip(self.model.graph.names, parts, self.sizes, strict=True)
         }
 
     def messages(self) -> Json:
         count = 2 * sum(self._schedule.pulls)
         return {"sent": count, "delivered": count, "lost": 0, "duplicated": 0}
+
+    def _unchecked(self) -> list[str]:
+        found = []
+        if self.model.game is None:
+            found.append("the gradient steps and the residual, as the game's Python was not run")
+        if self.model.mixing == "custom":
+            found.append("the mixing, which is a custom rule")
+        return found
 
     def checks(self) -> Json:
         if self.wrong is None:
@@ -153,7 +172,12 @@ class Audit:
             reason = f"line {self.wrong['line']} is wrong: {self.wrong['problem']}"
             replay = {"verdict": "violated", "reason": reason}
         checks: Json = {
-            "replay": {**replay, "events": self.events, "first_wrong": self.wrong},
+            "replay": {
+                **replay,
+                "events": self.events,
+                "first_wrong": self.wrong,
+                "unchecked": self._unchecked(),
+            },
             "schedule": self._schedule.verdict(),
         }
         if self.state is None:

@@ -9,7 +9,8 @@ from nashnet.network.graph import Array, Graph
 @dataclass(frozen=True)
 class Model:
     graph: Graph
-    game: Game
+    game: Game | None
+    """None if it is Python code that may not be run."""
     rates: Array
     step: str | float
     mixing: str

@@ -34,7 +34,7 @@ class Init(Base, tag="init"):
     checksum: int
 
 
-class Update(Base, tag="update"):
+class Update(Base, tag="update", omit_defaults=True):
     player: str
     sender: str | None
     version: Count
@@ -42,6 +42,8 @@ class Update(Base, tag="update"):
     step: float | list[float]
     action: float | list[float]
     checksum: int
+    row: list[float] | None = None
+    """Only under a custom mixing rule, which a replay cannot repeat."""
 
 
 class Stop(Base, tag="stop"):

@@ -26,35 +26,41 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
     graph, game = model.graph, model.game
     if record.player != graph.names[player]:
         raise WrongRecordError(f"the scenario's next player is {graph.names[player]}")
-    held = game.everyone
+    held = np.arange(len(graph)) if game is None else game.everyone
     if record.holds is not None:
         held = np.array([graph.index.get(name, -1) for name in record.holds], dtype=np.intp)
         if (np.diff(held, prepend=-1) <= 0).any() or player not in held:
             raise WrongRecordError("`holds` does not list the scenario's players in order")
-        if not np.isin(game.needs(player), held).all():
-            raise WrongRecordError("the player does not hold every action in its cost")
-    actions = game.sets[player]
-    if record.size != (actions.size if actions.vector else None):
-        raise WrongRecordError("the size of the action is not the scenario's")
-    if len(record.row) != game.sizes[held].sum():
-        raise WrongRecordError("the row does not have an entry for each action held")
     if crc32(np.array(record.row).data) != record.checksum:
         raise WrongRecordError("the row does not match its checksum")
+    if record.size is not None and not 1 <= record.size <= len(record.row):
+        raise WrongRecordError("the size of the action does not fit the row")
+    if game is not None:
+        if record.holds is not None and not np.isin(game.needs(player), held).all():
+            raise WrongRecordError("the player does not hold every action in its cost")
+        actions = game.sets[player]
+        if record.size != (actions.size if actions.vector else None):
+            raise WrongRecordError("the size of the action is not the scenario's")
     return held
 
 
 class Replay:
-    def __init__(self, model: Model, holdings: Holdings, rows: list[Array]) -> None:
+    def __init__(
+        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+    ) -> None:
+        """`sizes` are None for scalar actions."""
+        game = model.game
         self.rows = rows
         self.versions = [0] * len(rows)
-        self.costs = [model.game.cost(i, held) for i, held in enumerate(holdings.held)]
+        self.costs = [game.cost(i, held) for i, held in enumerate(holdings.held)] if game else []
         self._holdings = holdings
-        self._step = model.step
-        self._sets = model.game.sets
+        self._step = None if model.step in ("auto", "custom") else model.step
+        self._custom_mixing = model.mixing == "custom"
+        self._sets = game.sets if game else ()
         self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
         self._own = [
-            slice(own, own + actions.size) if actions.vector else own
-            for own, actions in zip(holdings.own, self._sets, strict=True)
+            own if size is None else slice(own, own + size)
+            for own, size in zip(holdings.own, sizes, strict=True)
         ]
         self._stamps: list[Indices] | None = None
         if model.mixing == "newest":
@@ -71,7 +77,12 @@ class Replay:
             raise WrongRecordError(f"the sender's row was at version {self.versions[sender]}")
         before, own = self.rows[player], self._own[player]
         stamps = None if self._stamps is None else self._stamps[player].copy()
-        row = before.copy() if sender is None else self._mix(player, sender, stamps)
+        if self._custom_mixing:
+            row = np.array(record.row or [])
+            if len(row) != len(before):
+                raise WrongRecordError("under custom mixing an update carries the whole row")
+        else:
+            row = before.copy() if sender is None else self._mix(player, sender, stamps)
         mixed_own: Any
         if type(own) is int:
             mixed_own = row.item(own)
@@ -81,7 +92,9 @@ class Replay:
             mixed_own = row[own].copy()
             row[own] = before[own]
             self._check_vector(record, player, row, own)
-        if self._step != "auto":
+        if self._custom_mixing:
+            mixed_own = before[own]
+        if self._step is not None:
             step = 1 / version if self._step == "harmonic" else self._step
             if record.step != step:
                 raise WrongRecordError(f"the step should be {step!r}, not {record.step!r}")
@@ -117,6 +130,8 @@ class Replay:
         step, action = record.step, record.action
         if type(step) is not float or type(action) is not float or not 0 <= step < math.inf:
             raise WrongRecordError("the action must be a number, and the step one of 0 or more")
+        if not self.costs:
+            return
         low, high = self._bounds[player]
         was = row.item(own)
         expected = was - step * self.costs[player].gradient(row)
@@ -127,12 +142,14 @@ class Replay:
                 raise WrongRecordError(f"the step leads to the action {expected!r}, not {action!r}")
 
     def _check_vector(self, record: Update, player: int, row: Array, own: Any) -> None:
-        actions = self._sets[player]
         step, action = np.array(record.step), np.array(record.action)
-        if action.shape != (actions.size,) or step.shape not in ((), action.shape):
-            raise WrongRecordError(f"the action must have {actions.size} components")
+        if action.shape != row[own].shape or step.shape not in ((), action.shape):
+            raise WrongRecordError(f"the action must have {len(row[own])} components")
         if not (step > 0).all():
             raise WrongRecordError("the step must be above 0")
+        if not self.costs:
+            return
+        actions = self._sets[player]
         expected = actions.project(row[own] - step * self.costs[player].gradient(row), step)
         slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * (actions.upper - actions.lower)
         if not (np.abs(action - expected) <= slack).all():

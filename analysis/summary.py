@@ -30,6 +30,7 @@ def summarise(audit: Audit, residual: float | None, estimate_error: float | None
         "residual": residual,
         "estimate_error": estimate_error,
         "tolerance": audit.model.tolerance,
+        "reference": None,
         "messages": audit.messages(),
         "consensus_sums": state and state.contraction.consensus_sums(),
         "checks": audit.checks(),

@@ -10,8 +10,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CheckResult",
+    "Game",
     "InputError",
     "Result",
+    "Scenario",
     "check",
     "run",
     "run_async",
@@ -20,14 +22,18 @@ __all__ = [
 
 if TYPE_CHECKING:
     from nashnet.api import check, run, run_async, verify
+    from nashnet.games.callables import Game
     from nashnet.results import CheckResult, Result
     from nashnet.scenarios.errors import InputError
+    from nashnet.scenarios.python import Scenario
 else:
     # Imported on first use, so that `--help` and worker processes start without numpy.
     _HOMES = {
         "CheckResult": "results",
         "InputError": "scenarios.errors",
+        "Game": "games.callables",
         "Result": "results",
+        "Scenario": "scenarios.python",
     }
 
     def __getattr__(name):

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nashnet.checking import check_plan
+from nashnet.checking import check_plan, require_workable
 from nashnet.folder import Place, create_folder
+from nashnet.games.callables import Game
 from nashnet.local import LocalRun
 from nashnet.loop import block_on
 from nashnet.plan import make_plan
@@ -24,7 +25,7 @@ def prepare(
 ) -> LocalRun:
     plan = make_plan(load(scenario, overrides, seed))
     if not force:
-        plan.require_workable()
+        require_workable(plan)
     return LocalRun(plan, create_folder(plan.scenario, out))
 
 
@@ -38,7 +39,8 @@ def run(
 ) -> Result:
     """Run a scenario to its end, and store it in a run folder.
 
-    `scenario` is a file, the name of a shipped scenario, or a dictionary with a file's keys.
+    `scenario` is a file, the name of a shipped scenario, a dictionary with a file's keys, or a
+    Scenario.
     `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by default a
     new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
 
@@ -64,6 +66,10 @@ def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResul
     return check_plan(make_plan(load(scenario, overrides)))
 
 
-def verify(run: Place) -> Result:
-    """Rebuild and check a stored run from its folder alone."""
-    return verify_run(run)
+def verify(run: Place, *, allow_python: bool = False, game: Game | None = None) -> Result:
+    """Rebuild and check a stored run from its folder alone.
+
+    The gradient steps of a Python game are checked only if you pass the `game`, or allow its file
+    to be run. `checks["replay"]["unchecked"]` lists what was left out.
+    """
+    return verify_run(run, allow_python, game)

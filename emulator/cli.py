@@ -1,12 +1,13 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import nashnet
-from nashnet.terminal import finish, friendly, settings, show, status_line, warn
+from nashnet.terminal import finish, friendly, say, settings, show, status_line, warn
 
 app = typer.Typer(
     add_completion=False,
@@ -28,6 +29,9 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object,
 SeedOption = Annotated[int | None, typer.Option(help="The root seed, in place of run.seed.")]
 OutOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+]
+PythonOption = Annotated[
+    bool, typer.Option("--allow-python", help="Run the code of a Python game, which you trust.")
 ]
 ForceOption = Annotated[
     bool, typer.Option("--force", help="Run even if the equilibrium is out of reach.")
@@ -88,10 +92,12 @@ def check(scenario: ScenarioArgument, set_: SetOption = None, as_json: JsonOptio
 
 
 @app.command()
-def verify(run: RunArgument, as_json: JsonOption = False) -> None:
+def verify(
+    run: RunArgument, allow_python: PythonOption = False, as_json: JsonOption = False
+) -> None:
     """Rebuild and check a run from its folder alone."""
     with friendly():
-        finish(nashnet.verify(run), as_json)
+        finish(nashnet.verify(run, allow_python=allow_python), as_json)
 
 
 @app.command("list")
@@ -107,6 +113,20 @@ def list_(as_json: JsonOption = False) -> None:
             print(json.dumps({"scenarios": found}, indent=2))
         else:
             print("\n".join(f"{name:<24}{text}" for name, text in found.items()))
+
+
+@app.command()
+def new(
+    file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    with friendly():
+        from nashnet.folder import write_new
+        from nashnet.scenarios.files import shipped
+
+        path = file if file.suffix else file.with_name(f"{file.name or 'scenario'}.toml")
+        write_new(path, shipped()["starter"].read_bytes())
+        say(f"Wrote {path}. Edit it, then: nashnet run {shlex.quote(str(path))}")
 
 
 def main() -> None:

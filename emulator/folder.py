@@ -10,7 +10,7 @@ import msgspec
 
 from nashnet.analysis.records import Json
 from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import Scenario
+from nashnet.scenarios.loader import Loaded
 
 SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
 
@@ -32,16 +32,17 @@ def fresh_folder(parent: Path, name: str) -> Path:
     return folder
 
 
-def create_folder(scenario: Scenario, out: Place | None) -> Path:
+def create_folder(scenario: Loaded, out: Place | None) -> Path:
     """Claim a folder and store the scenario in it. Another run's folder is never written to."""
-    text = scenario.to_toml()
+    contents = scenario.to_files()
     try:
         folder = fresh_folder(Path("runs"), scenario.spec.name) if out is None else Path(out)
         folder.mkdir(parents=True, exist_ok=True)
-        if any((folder / name).exists() for name in (EVENTS, f"{EVENTS}.gz", SUMMARY)):
+        if any((folder / name).exists() for name in (EVENTS, f"{EVENTS}.gz", SUMMARY, *contents)):
             raise FileExistsError
-        with (folder / SCENARIO).open("x", encoding="utf-8", newline="\n") as file:
-            file.write(text)
+        for name, content in contents.items():
+            with (folder / name).open("xb") as file:
+                file.write(content)
     except FileExistsError:
         raise InputError(
             f"{out or 'runs'}: this already holds a run or a scenario, or is a file. "
@@ -53,6 +54,15 @@ def create_folder(scenario: Scenario, out: Place | None) -> Path:
             "Choose another folder with --out."
         ) from None
     return folder
+
+
+def write_new(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another name.") from None
 
 
 def to_json(data: Json) -> bytes:

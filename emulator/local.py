@@ -11,6 +11,7 @@ from nashnet.agents.logger import Logger
 from nashnet.agents.player import Player
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
+from nashnet.checking import compare_with_reference
 from nashnet.folder import EVENTS, write_summary
 from nashnet.games.errors import CostError
 from nashnet.network.channels import Inbox, LocalChannels
@@ -50,7 +51,7 @@ class LocalRun:
 
         time = VirtualTime(lambda error: logger.stop("error", f"the clock: {describe(error)}"))
         writer = LogWriter(self._folder / EVENTS)
-        audit = Audit(model_of(plan.scenario), plan.holdings)
+        audit = Audit(model_of(plan.scenario, plan.scenario.game), plan.holdings)
         logger = Logger(audit, writer, spec.run.max_events, halt)
         tasks = []
         try:
@@ -77,7 +78,10 @@ class LocalRun:
             logger.stop("interrupted")
             for task in tasks:
                 task.cancel()
-            self.result = result = Result(logger.close(), self._folder)
+            self.result = result = Result(logger.close(), self._folder, audit)
             write_summary(self._folder, result.summary)
             await asyncio.gather(*tasks, return_exceptions=True)
+        if spec.run.reference and result.summary["reason"] in ("converged", "max-events"):
+            result.summary["reference"] = compare_with_reference(plan.scenario.game, result.actions)
+            write_summary(self._folder, result.summary)
         return result

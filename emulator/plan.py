@@ -1,6 +1,7 @@
 """Work out, before a run, who holds what, and whether the run can reach its equilibrium."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from zlib import crc32
 
@@ -8,17 +9,18 @@ from nashnet import __version__
 from nashnet.agents.player import Brief
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import FORMAT, Init, Record, Start
+from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings, Pairs, add_relays, require_room, unreachable
-from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.errors import at
 from nashnet.scenarios.initial import initial_rows
-from nashnet.scenarios.loader import Scenario
+from nashnet.scenarios.loader import Loaded, Setting
 from nashnet.wording import listing
 
 
 @dataclass(frozen=True)
 class Plan:
-    scenario: Scenario
+    scenario: Loaded
     holdings: Holdings
     parts: list[Indices]
     relays: Pairs
@@ -33,7 +35,8 @@ class Plan:
                 f"The graph is not strongly connected: it falls into {len(self.parts):,} parts, "
                 f"{listing(parts, 6)}, and news does not get from each to every other. "
                 f"The largest has {len(self.parts[0]):,} of the {len(names):,} players. "
-                "Add edges between the parts."
+                "Add edges between the parts, or keep the largest with largest_component = true "
+                "under [network]."
             )
         elif self.unreachable:
             stale = (f"{names[h]}'s estimate of {names[o]}" for h, o in self.unreachable)
@@ -43,12 +46,6 @@ class Plan:
                 'Set network.estimates = "relayed".'
             )
         return found
-
-    def require_workable(self) -> None:
-        if problems := self.problems():
-            raise InputError(
-                f"{self.scenario.source}: {' '.join(problems)} To run it anyway, use --force."
-            )
 
     def first_rows(self) -> list[Array]:
         scenario = self.scenario
@@ -68,8 +65,8 @@ class Plan:
                 holdings.own[player],
                 {names[j]: both and both.in_receiver for j, both in heard.items()},
                 {names[j]: both and both.in_sender for j, both in told.items()},
-                algorithm.step,
-                algorithm.mixing,
+                deepcopy(self.scenario.rules.get("step", algorithm.step)),
+                deepcopy(self.scenario.rules.get("mixing", algorithm.mixing)),
             )
 
     def opening(self, rows: list[Array], engine: str = "tasks") -> Iterator[Record]:
@@ -84,7 +81,7 @@ class Plan:
             yield Init(0, 0, 0.0, name, size, holds, row.tolist(), crc32(row.data))
 
 
-def make_plan(scenario: Scenario) -> Plan:
+def make_plan(scenario: Loaded) -> Plan:
     graph, game, mode = scenario.graph, scenario.game, scenario.spec.network.estimates
     with at(f"{scenario.source}: network"):
         held, count = [], 0
@@ -100,11 +97,11 @@ def make_plan(scenario: Scenario) -> Plan:
     return Plan(scenario, holdings, parts, relays, [] if mended else unreachable(graph, holdings))
 
 
-def model_of(scenario: Scenario) -> Model:
+def model_of(scenario: Setting, game: Game | None) -> Model:
     algorithm, run = scenario.spec.algorithm, scenario.spec.run
     return Model(
         scenario.graph,
-        scenario.game,
+        game,
         scenario.rates,
         algorithm.step,
         algorithm.mixing,

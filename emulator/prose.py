@@ -34,6 +34,41 @@ def check_figures(name: str, check: Json) -> str:
     return text if check["verdict"] == "holds" else f"{text}: {check['reason']}"
 
 
+def reference_words(reference: Json) -> str:
+    if reference["status"] == "one":
+        return (
+            f"{figure(reference['distance'], 2)} from the equilibrium that a central solver finds"
+        )
+    if reference["status"] == "several":
+        return "a central solver finds several equilibria, so there is no single reference"
+    return "a central solver finds no equilibrium to compare with"
+
+
+def _point(actions: Json) -> str:
+    return "(" + listing((f"{name}: {figure(value)}" for name, value in actions.items()), 8) + ")"
+
+
+def _game_rows(found: Json) -> list[tuple[str, str]]:
+    rows = []
+    for name, test in found["assumptions"].items():
+        text = "No sample speaks against it."
+        if not test["passed"]:
+            text = (
+                f"Fails. {test['problem']} Witness: {' and '.join(map(_point, test['witness']))}."
+            )
+        rows.append((name.capitalize(), text))
+    caveat = f"Each was tried at up to {found['samples']} points. Sampling is not proof."
+    if not all(test["passed"] for test in found["assumptions"].values()):
+        caveat += " Where one fails, the paper does not promise that a run converges."
+    points = [_point(point) for point in found["reference"]["equilibria"]]
+    solved = {
+        "one": f"A central solver finds one equilibrium, from {found['reference']['starts']} start(s): ",
+        "several": "The game has several equilibria, and a run may reach any. Among them: ",
+        "none": "A central solver finds no equilibrium. There may be one all the same",
+    }[found["reference"]["status"]]
+    return [*rows, ("", caveat), ("Reference", f"{solved}{' and '.join(points[:3])}.")]
+
+
 def _row(label: str, text: str, width: int) -> str:
     first = f"  {label:<{width}}"
     return textwrap.fill(
@@ -54,10 +89,15 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
         f"  residual {figure(summary['residual'], 2)}, "
         f"estimate error {figure(summary['estimate_error'], 2)}, "
         f"tolerance {figure(summary['tolerance'])}",
-        "",
     ]
+    if summary["reference"]:
+        lines.append(f"  {reference_words(summary['reference'])}")
+    lines.append("")
     for name, check in summary["checks"].items():
         lines.append(_row(f"{name:<22}{check['verdict']}", check_figures(name, check), 38))
+    for item in summary["checks"]["replay"]["unchecked"]:
+        mend = " Use --allow-python if you trust it." if "Python" in item else ""
+        lines += ["", _row("Not checked:", f"{item}.{mend}", 13)]
     lines += ["", f"{'Checked from' if verified else 'Stored in'} {folder}"]
     return printable("\n".join(lines))
 
@@ -111,6 +151,7 @@ def describe_check(found: Json) -> str:
             ),
         ),
     ]
+    rows += _game_rows(found)
     lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
     if found["problems"]:
         lines.append("This scenario cannot work as it is.")

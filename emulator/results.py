@@ -3,13 +3,19 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from nashnet import prose
+from nashnet.analysis.audit import Audit
 
 
 class Result:
     """The outcome of a run, or of verifying one. `summary` has every field of summary.json."""
 
-    def __init__(self, summary: dict[str, Any], folder: Path, *, verified: bool = False) -> None:
+    def __init__(
+        self, summary: dict[str, Any], folder: Path, audit: Audit, *, verified: bool = False
+    ) -> None:
         self.summary = summary
         self.folder = folder
         self.converged: bool = summary["converged"]
@@ -19,7 +25,23 @@ class Result:
         self.residual: float | None = summary["residual"]
         self.estimate_error: float | None = summary["estimate_error"]
         self.checks: dict[str, dict[str, Any]] = summary["checks"]
+        self.players: tuple[str, ...] = audit.model.graph.names
         self._verified = verified
+        self._rows = audit.state.rows if audit.state else []
+        self._columns = audit.state.holdings.columns if audit.state else []
+
+    @property
+    def x(self) -> NDArray[np.float64]:
+        """All the actions in one flat array, in the order of `players`."""
+        return np.hstack([np.empty(0), *self.actions.values()])
+
+    @property
+    def estimates(self) -> NDArray[np.float64]:
+        """A row for each player with its estimate of `x`, and NaN where it holds none."""
+        table = np.full((len(self._rows), len(self.x)), np.nan)
+        for player, (row, columns) in enumerate(zip(self._rows, self._columns, strict=True)):
+            table[player, columns] = row
+        return table
 
     @property
     def ok(self) -> bool:

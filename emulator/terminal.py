@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 import typer
 
@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def warn(text: str) -> None:
+def say(text: str, file: TextIO | None = None) -> None:
     from nashnet.network.text import printable
 
-    print(printable(text), file=sys.stderr)
+    print(printable(text), file=file)
+
+
+def warn(text: str) -> None:
+    say(text, sys.stderr)
 
 
 @contextmanager

@@ -9,20 +9,22 @@ from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
 from nashnet.analysis.records import Json
 from nashnet.analysis.summary import is_converged, summarise
 from nashnet.folder import SCENARIO, SUMMARY, Place, find_log
+from nashnet.games.callables import Game
 from nashnet.network.errors import NetworkError
 from nashnet.network.text import decode, read_bytes
 from nashnet.plan import model_of
 from nashnet.results import Result
 from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import load
+from nashnet.scenarios.loader import load_stored
 
 
-def verify_run(run: Place) -> Result:
+def verify_run(run: Place, allow_python: bool, game: Game | None) -> Result:
     log = find_log(run)
     reader = LogReader(log)
     try:
         reader.require_known_format()
-        audit = Audit(model_of(load(log.parent / SCENARIO)))
+        stored = load_stored(log.parent / SCENARIO, allow_python=allow_python, game=game)
+        audit = Audit(model_of(*stored))
         try:
             for record in reader:
                 audit.feed(record)
@@ -38,7 +40,7 @@ def verify_run(run: Place) -> Result:
     summary = summarise(audit, *errors)
     if audit.wrong is None and audit.stop and (problem := _mismatch(log.parent / SUMMARY, summary)):
         summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
-    return Result(summary, log.parent, verified=True)
+    return Result(summary, log.parent, audit, verified=True)
 
 
 def _false_claim(audit: Audit, residual: float | None, estimate_error: float | None) -> str | None:
@@ -51,7 +53,9 @@ def _false_claim(audit: Audit, residual: float | None, estimate_error: float | N
     assert audit.state is not None
     # Another processor may round a best response differently.
     slack = 1e-9 * max(float(abs(row).max()) for row in audit.state.rows)
-    if residual is None or stop.residual is None:
+    if audit.model.game is None:
+        agrees = True
+    elif residual is None or stop.residual is None:
         agrees = residual == stop.residual
     else:
         agrees = abs(stop.residual - residual) <= 1e-6 * residual + slack

@@ -14,6 +14,10 @@ class Cost(ABC):
 
     partial = False
     """Whether the value can be undefined where the gradient is not, so that both need watching."""
+    convex = False
+    """Whether it is known to be convex in the own action."""
+    supplied_gradient = False
+    """Whether the user wrote the gradient, so that it may not belong to the cost."""
 
     @abstractmethod
     def value(self, row: Array) -> float: ...

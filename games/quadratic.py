@@ -11,6 +11,8 @@ from nashnet.games.game import Cost, Game
 class QuadraticCost(Cost):
     """The cost whose gradient in the own action is weights·row + offset."""
 
+    convex = True
+
     def __init__(self, weights: Array, offset: float, own: int) -> None:
         self.weights = weights
         self.offset = offset

@@ -1,5 +1,6 @@
 """Best responses, which measure how far a point is from an equilibrium."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -17,6 +18,7 @@ class OwnProblem:
 
     def __init__(self, cost: Cost, actions: ActionSet, row: Array, own: int) -> None:
         self.actions = actions
+        self.convex = cost.convex
         self._cost = cost
         self._row = row.copy()
         self._own = slice(own, own + actions.size)
@@ -52,15 +54,17 @@ def best_response(problem: OwnProblem, *, scan: bool = True) -> Array:
     local minimum or a maximum of a cost that is not convex does not pass for an equilibrium.
     """
     best = _descend(problem, problem.start)
-    if not scan:
+    if not scan or problem.convex:
         return best
     size = problem.actions.size
     if size == 1:
-        fractions = np.linspace(0, 1, _SCAN_POINTS + 1)[:, None]
+        points = list(np.linspace(problem.actions.lower, problem.actions.upper, _SCAN_POINTS + 1))
+        if problem.actions.budget is not None:
+            points = [problem.actions.project(point) for point in points]
     else:
         fractions = np.random.Generator(np.random.PCG64(0)).random((_SCAN_POINTS, size))
         fractions[::2] = fractions[::2].round()
-    points = [problem.actions.at_fractions(f) for f in fractions]
+        points = [problem.actions.at_fractions(f) for f in fractions]
     values = np.array([problem.value(point) for point in points])
     finite = np.isfinite(values)
     if not finite.any():
@@ -76,12 +80,12 @@ def best_response(problem: OwnProblem, *, scan: bool = True) -> Array:
     for start in dict.fromkeys(starts):
         if size > 1 and values[start] >= value - noise:
             continue
-        try:
-            rival = _descend(problem, points[start])
-        except CostError:
-            rival = points[start]
-        if (lower := problem.value(rival)) < value - noise:
-            best, value = rival, lower
+        rivals = [points[start]]  # better than its descent if the gradient is not the cost's
+        with contextlib.suppress(CostError):
+            rivals.insert(0, _descend(problem, points[start]))
+        for rival in rivals:
+            if (lower := problem.value(rival)) < value - noise:
+                best, value = rival, lower
     return best
 
 

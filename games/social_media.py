@@ -20,6 +20,8 @@ FEED_FLOOR = 1e-12
 class SocialMediaCost(Cost):
     """Feed 0 is the user's own; the others are its followers'."""
 
+    convex = True
+
     def __init__(
         self, own: int, effort: float, interest: Array, feeds: Indices, posts: Indices, q: Array
     ) -> None:

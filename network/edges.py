@@ -3,7 +3,8 @@
 import math
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,19 @@ class EdgeList:
             if number >= MAX_PLAYERS:
                 require_size(number + 1, 0)
         return number
+
+    def add_labelled(self, labels: Mapping[Any, object]) -> dict[Any, str]:
+        """Add a file's nodes, and return each one's name: its label, unless labels repeat."""
+        require_size(len(labels), 0)
+        names = {node: player_name(label) for node, label in labels.items()}
+        if len(set(names.values())) < len(names):
+            names = {node: player_name(node) for node in labels}
+            self.notes.append("Some nodes have the same label, so all are named by their ids.")
+        if len(set(names.values())) < len(names):
+            raise NetworkError('two nodes have the same name, as 1 and "1" do. Rename one.')
+        for name in names.values():
+            self.add_player(name)
+        return names
 
     def add(self, sender: object, receiver: object, weight: float = 1, both: bool = False) -> None:
         tail, head = self.add_player(sender), self.add_player(receiver)

@@ -13,11 +13,11 @@ import tomli_w
 from nashnet.games.errors import suggest
 from nashnet.network.text import decode, read_bytes
 from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import Spec
+from nashnet.scenarios.schema import FILE_KEYS, Spec
 
 Data = dict[str, Any]
 
-_SOURCES = ("edges", "generator", "file")
+_SOURCES = {"edges": (), "generator": ("columns", "degree", "seed"), "file": FILE_KEYS}
 _ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
 
 
@@ -92,9 +92,10 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
         if sections == ["network"] and last in _SOURCES:  # a new graph replaces the old one
-            for source in _SOURCES:
-                if f"network.{source}" not in overrides:
-                    table.pop(source, None)
+            for source, options in _SOURCES.items():
+                for stale in (source, *options) if source != last else ():
+                    if f"network.{stale}" not in overrides:
+                        table.pop(stale, None)
         table[last] = value
 
 

@@ -1,7 +1,10 @@
 """Build the game of a `[game]` section."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from nashnet.games import callables
 from nashnet.games.actions import ActionSet
 from nashnet.games.game import Game
 from nashnet.games.quadratic import Cournot, Quadratic
@@ -14,7 +17,12 @@ from nashnet.scenarios.graphs import Declared
 from nashnet.scenarios.roster import Roster
 
 
-def declared_players(spec: schema.GameSpec) -> Declared:
+def declared_players(spec: schema.GameSpec, functions: callables.Game | None) -> Declared:
+    if functions is not None:
+        with at("game.costs"):
+            if not isinstance(functions.costs, Mapping):
+                raise InputError("give a dictionary from each player to its cost.")
+            return Declared([player_name(name) for name in functions.costs], complete=True)
     if not isinstance(spec, schema.FormulaSpec) or not spec.players:
         return Declared([], complete=False)
     with at("game.players"):

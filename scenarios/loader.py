@@ -1,63 +1,145 @@
-"""From a file, a shipped name or a dictionary to a scenario that is known to be well formed."""
+"""From a file, a shipped name or Python objects to a scenario that is known to be well formed."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from nashnet.games import callables
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.scenarios import files
 from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.games import build_game, declared_players
-from nashnet.scenarios.graphs import build_graph, written_out
+from nashnet.scenarios.graphs import build_graph, networkx_section, taking_part, written_out
 from nashnet.scenarios.initial import Given, read_initial
+from nashnet.scenarios.python import Scenario, build_callable_game, import_game
 from nashnet.scenarios.roster import Roster
-from nashnet.scenarios.schema import Spec
+from nashnet.scenarios.schema import PythonSpec, Spec
 from nashnet.scenarios.validate import validate
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+GAME_FILE = "game.py"
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Setting:
+    """A scenario apart from its game, which is all that can be had without running Python."""
+
     source: str
     """What to call it in a message."""
     spec: Spec
     graph: Graph
-    game: Game
     rates: Array
+
+
+@dataclass(frozen=True)
+class Loaded(Setting):
+    game: Game
     initial: Given
+    whole_graph: Graph
+    """With the players outside the largest component, whom per-player lists may count."""
+    rules: dict[str, Callable[..., Any]]
+    """The user's own `step` and `mixing`."""
+    base: Path
     notes: list[str]
     """What was assumed or dropped in reading it."""
 
-    def to_toml(self) -> str:
-        network = written_out(self.spec.network, self.graph)
-        return files.dumps(msgspec.structs.replace(self.spec, network=network))
+    def to_files(self) -> dict[str, bytes]:
+        """The scenario as files that need nothing outside their folder."""
+        spec, extra = self.spec, {}
+        spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
+        if isinstance(spec.game, PythonSpec) and spec.game.file is not None:
+            extra[GAME_FILE] = (self.base / spec.game.file).read_bytes()
+            spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
+        return {"scenario.toml": files.dumps(spec).encode(), **extra}
 
 
 def load(
     source: Source, overrides: Mapping[str, Any] | None = None, seed: int | None = None
-) -> Scenario:
-    label = "scenario" if isinstance(source, Mapping) else os.fspath(source)
+) -> Loaded:
+    label = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
     with at(label):
-        if isinstance(source, Mapping):
-            data, notes, name = files.plain(source), list[str](), label
-        else:
-            path = files.locate(label)
-            (data, notes), name = files.read(path), path.stem
-        files.override(data, files.plain(overrides or {}))
+        data, base, notes = _read(source)
+        files.override(data, files.plain({**(overrides or {})}))
         files.override(data, files.plain({"run.seed": seed}))
+        functions, rules = _take_objects(data)
         spec = validate(data)
-        spec.name = spec.name or name
-        graph, graph_notes = build_graph(spec.network, declared_players(spec.game))
-        roster = Roster(graph.names, graph.names)
-        game = build_game(spec.game, graph, roster)
-        with at("clock.rate"):
-            rates = roster.numbers(spec.clock.rate)
-            if not ((rates >= 1e-6) & (rates <= 1e4)).all():
-                raise InputError("give each player from 1e-6 to 1e4 wakes per second.")
-        initial = read_initial(spec.initial, game, roster)
-    return Scenario(label, spec, graph, game, rates, initial, notes + graph_notes)
+        for key in ("step", "mixing"):
+            if getattr(spec.algorithm, key) == "custom" and key not in rules:
+                raise InputError(
+                    f"algorithm.{key}: a custom rule is a Python function, and is not stored. "
+                    "Pass it to nashnet.run in `overrides`, or choose another rule."
+                )
+        if isinstance(spec.game, PythonSpec) and functions is None:
+            functions = import_game(spec.game, base)
+        whole, read_notes = build_graph(spec.network, declared_players(spec.game, functions), base)
+        graph, part_notes = taking_part(spec.network, whole)
+        roster = Roster(whole.names, graph.names)
+        game: Game
+        if functions is None:
+            game = build_game(spec.game, graph, roster)
+        else:
+            game = build_callable_game(functions, roster)
+        rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
+        notes += read_notes + part_notes + roster.notes()
+    return Loaded(label, spec, graph, rates, game, initial, whole, rules, base, notes)
+
+
+def load_stored(
+    path: Path, *, allow_python: bool = False, game: callables.Game | None = None
+) -> tuple[Setting, Game | None]:
+    """A run's scenario. A Python game is None unless it is given, or may be imported."""
+    with at(str(path)):
+        spec = validate(files.read(path)[0])
+        python = isinstance(spec.game, PythonSpec)
+        if isinstance(spec.game, PythonSpec) and game is None and allow_python:
+            game = import_game(spec.game, path.parent)
+        whole, _ = build_graph(spec.network, declared_players(spec.game, None), path.parent)
+        graph, _ = taking_part(spec.network, whole)
+        roster = Roster(whole.names, graph.names)
+        setting = Setting(str(path), spec, graph, _rates(spec, roster))
+        if not python:
+            return setting, build_game(spec.game, graph, roster)
+        return setting, None if game is None else build_callable_game(game, roster)
+
+
+def _read(source: Source) -> tuple[files.Data, Path, list[str]]:
+    if isinstance(source, Scenario):
+        algorithm = {"step": source.step, "mixing": source.mixing}
+        sections = {"game": source.game, "network": source.graph, "algorithm": algorithm}
+        source = {"name": source.name, **sections}
+    if isinstance(source, Mapping):
+        data = dict(source)
+        if hasattr(data.get("network"), "is_directed"):
+            data["network"] = networkx_section(data["network"])
+        return {"name": "scenario", **files.plain(data)}, Path(), []
+    if not isinstance(source, str | os.PathLike):
+        raise InputError("give a file, a shipped scenario's name, a dictionary or a Scenario.")
+    path = files.locate(os.fspath(source))
+    data, notes = files.read(path)
+    return {"name": path.stem, **data}, path.parent, notes
+
+
+def _take_objects(data: files.Data) -> tuple[callables.Game | None, dict[str, Callable[..., Any]]]:
+    """Take the user's functions out of the data, and leave marks that can be stored."""
+    game, rules = None, {}
+    if isinstance(data.get("game"), callables.Game):
+        game, data["game"] = data["game"], {"kind": "python"}
+    algorithm = data.get("algorithm")
+    for key in ("step", "mixing"):
+        if isinstance(algorithm, dict) and callable(algorithm.get(key)):
+            rules[key], algorithm[key] = algorithm[key], "custom"
+    return game, rules
+
+
+def _rates(spec: Spec, roster: Roster) -> Array:
+    with at("clock.rate"):
+        rates = roster.numbers(spec.clock.rate)
+        if not ((rates >= 1e-6) & (rates <= 1e4)).all():
+            raise InputError("give each player from 1e-6 to 1e4 wakes per second.")
+    return rates

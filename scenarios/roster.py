@@ -18,6 +18,14 @@ class Roster:
         self.names = names
         self.index = {name: number for number, name in enumerate(names)}
         self._known = set(listed)
+        self._by_order = False
+
+    def notes(self) -> list[str]:
+        """The order that lists were read in, unless the names make it plain."""
+        if not self._by_order or all(name.isdecimal() for name in self.listed):
+            return []
+        more = ", ..." if len(self.listed) > 8 else "."
+        return [f"Per-player lists are in the order {', '.join(self.listed[:8])}{more}"]
 
     def known(self, value: object) -> str:
         name = player_name(value)
@@ -31,7 +39,7 @@ class Roster:
             raise InputError(f"player {name!r} is outside the largest component. Remove it here.")
         return self.index[name]
 
-    def table(self, values: Mapping[str, Any]) -> dict[str, Any]:
+    def table(self, values: Mapping[Any, Any]) -> dict[str, Any]:
         table = {self.known(key): value for key, value in values.items()}
         if len(table) < len(values):
             raise InputError("two keys name the same player. Remove one.")
@@ -45,6 +53,7 @@ class Roster:
                     f"the list has {len(value)} values for {len(self.names)} players. "
                     "Give one for each, with points for decimals."
                 )
+            self._by_order = True
             if len(value) == len(self.names):
                 return value
             value = dict(zip(self.listed, value, strict=True))

@@ -70,12 +70,22 @@ class FormulaSpec(GameSpec, tag="formula"):
     players: dict[str, PlayerSpec] | None = None
 
 
+class PythonSpec(GameSpec, tag="python"):
+    file: Text | None = None
+    module: Text | None = None
+    object: Text = "game"
+
+
 GAMES: dict[str, type[GameSpec]] = {
     "formula": FormulaSpec,
     "social-media": SocialMediaSpec,
     "cournot": CournotSpec,
     "quadratic": QuadraticSpec,
+    "python": PythonSpec,
 }
+
+
+FILE_KEYS = ("format", "encoding", "delimiter", "decimal", "header", "comments", "fields")
 
 
 class NetworkSpec(Struct):
@@ -92,15 +102,38 @@ class NetworkSpec(Struct):
     )
     degree: Positive | None = None
     seed: Seed | None = None
+    file: Text | None = None
+    format: (
+        Literal["edges", "matrix", "graphml", "gml", "pajek", "matrix-market", "json"] | None
+    ) = None
+    encoding: Text | None = None
+    delimiter: Literal[",", ";", "\t", " ", "|"] | None = None
+    decimal: Literal[".", ","] | None = None
+    header: bool | None = None
+    comments: bool | None = None
+    fields: (
+        Annotated[
+            list[Name],
+            Meta(
+                min_length=2,
+                max_length=3,
+                description="[sender, receiver] or [sender, receiver, weight]",
+            ),
+        ]
+        | None
+    ) = None
+    undirected: bool | None = None
+    reverse: bool | None = None
+    largest_component: bool = False
     estimates: Literal["relayed", "interference", "all"] = "relayed"
 
 
 class AlgorithmSpec(Struct):
     step: Annotated[
-        Literal["auto", "harmonic"] | Positive,
+        Literal["auto", "harmonic", "custom"] | Positive,
         Meta(description='"auto", "harmonic", or a number above 0 without quotes'),
     ] = "auto"
-    mixing: Literal["average", "newest"] = "average"
+    mixing: Literal["average", "newest", "custom"] = "average"
 
 
 class ClockSpec(Struct):
@@ -120,6 +153,7 @@ class RunSpec(Struct):
         int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
     ] = 1_000_000
     tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] = 1e-6
+    reference: bool = True
 
 
 class Spec(Struct, kw_only=True):

@@ -1,0 +1,109 @@
+"""Games and graphs that come from Python: as objects, or named by `kind = "python"`."""
+
+import importlib
+import runpy
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array
+from nashnet.games.callables import CallableGame, Game
+from nashnet.games.errors import suggest
+from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.files import plain
+from nashnet.scenarios.roster import Roster, components, number
+from nashnet.scenarios.schema import MAX_SLOTS, PythonSpec
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario made in Python. Any other key of a scenario file can be set by `overrides`."""
+
+    game: Game | Mapping[str, Any]
+    """A Game, or the keys of a `[game]` section."""
+    graph: "networkx.Graph | Mapping[str, Any]"
+    """Any networkx graph, where (j, i) means that j sends to i; or the keys of `[network]`."""
+    _: KW_ONLY
+    step: Literal["auto", "harmonic"] | float | Callable[[int, Any, Any], Any] = "auto"
+    """Your own rule is step(count, action, gradient) → the step. Each player gets a deep copy."""
+    mixing: Literal["average", "newest"] | Callable[[Array, Array], Array] = "average"
+    """Your own rule is mixing(own estimates, heard estimates) → the new estimates."""
+    name: str = "scenario"
+
+
+def import_game(spec: PythonSpec, base: Path) -> Game:
+    """Run the user's code. Nothing else in nashnet does."""
+    if (spec.file is None) == (spec.module is None):
+        raise InputError(
+            'game: give one of file = "game.py" and module = "package.module". '
+            "(A game that was passed as an object is not stored with its run.)"
+        )
+    place = "game.module" if spec.file is None else "game.file"
+    if spec.file is not None and not (base / spec.file).is_file():
+        raise InputError(f"{place}: there is no file {base / spec.file}. Check its path.")
+    folder = str((base / (spec.file or "x")).resolve().parent)
+    sys.path.insert(0, folder)
+    try:
+        if spec.file is None:
+            names = vars(importlib.import_module(spec.module or ""))
+        else:
+            names = runpy.run_path(str(base / spec.file), run_name="nashnet_game")
+        found = names.get(spec.object)
+        found = found() if callable(found) else found
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(
+            f"{place}: it raised {type(error).__name__}: {error} "
+            f"(at {Path(frame.filename).name}:{frame.lineno}). Correct the code."
+        ) from error
+    finally:
+        sys.path.remove(folder)
+    if not isinstance(found, Game):
+        games = [name for name, value in names.items() if isinstance(value, Game)]
+        raise InputError(
+            f"game.object: {spec.object!r} is not a nashnet.Game, or a function that returns one. "
+            + suggest(spec.object, games)
+        )
+    return found
+
+
+def build_callable_game(game: Game, roster: Roster) -> CallableGame:
+    def by_player(key: str) -> list[Any]:
+        given = getattr(game, key) or {}
+        with at(f"game.{key}"):
+            if not isinstance(given, Mapping):
+                raise InputError("give a dictionary by player.")
+            return roster.each(dict(given), partial=key not in ("costs", "bounds"))
+
+    costs, gradients = by_player("costs"), by_player("gradients")
+    if not all(callable(f) for f in costs + [g for g in gradients if g is not None]):
+        raise InputError("game: every cost and gradient must be a function of x.")
+    if game.budget_rule not in ("equal", "at-most"):
+        raise InputError('game.budget_rule: give "equal" or "at-most".')
+    bounds = by_player("bounds") if isinstance(game.bounds, Mapping) else [game.bounds] * len(costs)
+    sets = []
+    for name, pair, budget in zip(roster.names, plain(bounds), by_player("budgets"), strict=True):
+        with at(f"game.bounds, for player {name}"):
+            if not isinstance(pair, list) or len(pair) != 2:
+                raise InputError("give (lowest, highest).")
+            size = max(len(side) if isinstance(side, list) else 0 for side in pair)
+            if size > MAX_SLOTS or (budget is not None and not size):
+                raise InputError(f"give sequences of 1 to {MAX_SLOTS} numbers for a vector action.")
+            low, high = (components(side, size or 1) for side in pair)
+            total = None if budget is None else number(plain(budget))
+            sets.append(ActionSet(low, high, bool(size), total, game.budget_rule == "equal"))
+    with at("game.depends_on"):
+        needs = [
+            None if others is None else np.unique([player, *map(roster.number, others)])
+            for player, others in enumerate(by_player("depends_on"))
+        ]
+    keys = roster.each({key: key for key in game.costs})
+    return CallableGame(roster.names, sets, keys, list(zip(costs, gradients, strict=True)), needs)
