@@ -20,6 +20,7 @@ def summarise(audit: Audit, residual: float | None, estimate_error: float | None
         "scenario": start and start.scenario,
         "engine": start and start.engine,
         "seed": audit.model.seed,
+        "mixing": audit.model.mixing,
         "complete": stop is not None,
         "converged": stop is not None and stop.converged and audit.wrong is None,
         "reason": stop.reason if stop else "incomplete",

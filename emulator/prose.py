@@ -25,6 +25,19 @@ def outcome(summary: Json) -> str:
     return f"Not converged: {why}" + (f": {detail.rstrip('.')}." if detail else ".")
 
 
+def advice(summary: Json) -> str:
+    """What to try next, after a run that was still spreading news when its events ran out."""
+    error, residual = summary["estimate_error"], summary["residual"]
+    if summary["converged"] or summary["reason"] != "max-events" or not summary["tolerance"]:
+        return ""
+    if summary["mixing"] != "average" or residual is None or error < residual:
+        return ""
+    return (
+        "The estimates lag behind the actions. Averaging is slow on large or lopsided graphs: "
+        "try --set algorithm.mixing=newest."
+    )
+
+
 def check_figures(name: str, check: Json) -> str:
     if "gamma" not in check:
         return str(check["reason"])
@@ -61,8 +74,9 @@ def _game_rows(found: Json) -> list[tuple[str, str]]:
     if not all(test["passed"] for test in found["assumptions"].values()):
         caveat += " Where one fails, the paper does not promise that a run converges."
     points = [_point(point) for point in found["reference"]["equilibria"]]
+    starts = found["reference"]["starts"]
     solved = {
-        "one": f"A central solver finds one equilibrium, from {found['reference']['starts']} start(s): ",
+        "one": f"A central solver finds one equilibrium, from {starts} start(s): ",
         "several": "The game has several equilibria, and a run may reach any. Among them: ",
         "none": "A central solver finds no equilibrium. There may be one all the same",
     }[found["reference"]["status"]]
@@ -79,7 +93,8 @@ def _row(label: str, text: str, width: int) -> str:
 def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     actions = list(summary["actions"].items())
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
-    lines = [f"{summary['scenario']}, seed {summary['seed']}", outcome(summary), ""]
+    lines = [f"{summary['scenario']}, seed {summary['seed']}", outcome(summary)]
+    lines += [*textwrap.wrap(advice(summary), 100), ""]
     lines.append(f"  {'player':<{width}}action")
     lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
     if len(actions) > _SHOWN_ACTIONS:

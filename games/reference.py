@@ -35,7 +35,7 @@ def find_equilibria(central: Central) -> tuple[list[Array], int]:
             if point is not None:
                 successes += 1
                 if not any(solver.near(point, other, _DISTINCT) for other in found):
-                    found.append(point)
+                    found.append(solver.without_noise(point))
     return found, successes
 
 
@@ -59,6 +59,12 @@ class _Solver:
 
     def near(self, point: Array, other: Array, within: float) -> bool:
         return bool((np.abs(point - other) <= within * self._scale(point)).all())
+
+    def without_noise(self, point: Array) -> Array:
+        """An action that is a bound but for rounding is that bound."""
+        for bound in (self._central.lower, self._central.upper):
+            point = np.where(np.abs(point - bound) <= 1e-13 * self._scale(point), bound, point)
+        return point
 
     def solve(self, point: Array, known: list[Array]) -> Array | None:
         """Newton's method, with slower and surer methods to bring it closer whenever it fails."""

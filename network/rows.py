@@ -112,7 +112,7 @@ def split_rows(text: str, options: FileOptions) -> tuple[list[Row], list[str], s
     if (text.count(delimiter) > MAX_CELLS and delimiter != " ") or len(text) > 8 * MAX_CELLS:
         raise NetworkError(f"it has over {MAX_CELLS:,} cells, the limit. Use an edge list.")
 
-    rows, marked, comments, firsts, total = [], [], [], set(), 0
+    rows, marked, comments, firsts, total = list[Row](), list[Row](), [], set(), 0
     for number, line in enumerate(lines, 1):
         start = line.lstrip()[:2]
         if not start:

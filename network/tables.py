@@ -106,8 +106,7 @@ def _split_header(
 ) -> tuple[list[str], list[Row]]:
     """Drop the rows above the data. The last of them is the header, if it fits the data."""
     if top is not None:
-        header = rows[top].cells
-        return header, [row for row in rows[top:] if row.cells != header]
+        return rows[top].cells, [row for row in rows[top:] if row.cells != rows[top].cells]
     seen = Counter(cell for row in rows for cell in set(row.cells[:2]))
     tail = rows[len(rows) // 2 :]
     width = max(len(row.cells) for row in tail)
@@ -154,9 +153,9 @@ def _columns(
             chosen.append(field - 1 if isinstance(field, int) else header.index(field))
         return chosen[0], chosen[1], chosen[2] if len(chosen) > 2 else None
 
-    if header and len(header) == width - 1 and all(len(row.cells) == width for row in body):
-        if [row.cells[0] for row in body] == [str(n + 1) for n in range(len(body))]:
-            header = ["", *header]  # R leaves its row numbers without a heading
+    numbered = (len(row.cells) == width and row.cells[0] == str(n) for n, row in enumerate(body, 1))
+    if header and len(header) == width - 1 and all(numbered):
+        header = ["", *header]  # R leaves its row numbers without a heading
     filled = [c for c in range(width) if any(c < len(r.cells) and r.cells[c] for r in body)]
     filled = [c for c in filled if not header or c >= len(header) or header[c]]
     sender, receiver = _find(_SENDER, header), _find(_RECEIVER, header)

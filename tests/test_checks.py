@@ -29,7 +29,7 @@ def test_a_moved_folder_verifies_and_runs_again_to_the_same_bytes(folder):
     moved = shutil.move(folder, "elsewhere")
     write = nashnet.run(f"{moved}/scenario.toml")
     assert records(write.folder) == records(moved)
-    assert nashnet.verify(moved).summary == write.summary
+    assert nashnet.verify(moved).summary == {**write.summary, "reference": None}
 
 
 def test_a_log_written_out_again_still_verifies(folder):

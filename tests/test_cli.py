@@ -48,6 +48,9 @@ def test_not_converging_is_status_1_with_the_reason():
     outcome = cli("run", "social-media", "--set", "run.max_events=10")
     assert outcome.exit_code == 1
     assert "Not converged: it reached run.max_events (10 events)" in outcome.stdout
+    slow = ["run", "star", "--set", "run.max_events=300"]
+    assert "algorithm.mixing=newest" in cli(*slow).stdout
+    assert "algorithm.mixing" not in cli(*slow, "--set", "algorithm.mixing=newest").stdout
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,61 @@
+"""Every `bash` and `python` block of the manual runs, page by page, in an empty folder.
+
+A block that begins with `# file: NAME` is saved under that name. `sh` blocks are not run.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, strict_json
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def follow(page):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    printed = ""
+    for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if named := re.match(r"# file: (\S+)", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language in ("bash", "python"):
+            if "jq " in code and not shutil.which("jq"):
+                continue
+            command = ["bash", "-eo", "pipefail"] if language == "bash" else [sys.executable]
+            env = {**os.environ, "PATH": path}
+            done = subprocess.run([*command, "-c", code], env=env, capture_output=True, text=True)
+            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+            printed += done.stdout
+    return printed
+
+
+RUNNABLE = [p for p in PAGES if re.search("^```(bash|python)", p.read_text("utf-8"), re.MULTILINE)]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in RUNNABLE if p.stem != "tutorial"], ids=lambda p: p.stem
+)
+def test_the_examples_run(page):
+    assert follow(page)
+
+
+def test_the_tutorial_ends_in_a_verified_equilibrium():
+    assert "Checked from runs/shops" in follow(ROOT / "docs" / "tutorial.md")
+    actions = strict_json(Path("runs/shops/summary.json").read_text())["actions"]
+    price = {"Bakery": 7.5, "Café Noir": 8, "Deli": 7.75, "Kiosk": 7}
+    assert actions == pytest.approx(price, abs=1e-5)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
