@@ -11,7 +11,14 @@ from nashnet.analysis.model import Model
 from nashnet.analysis.records import FORMAT, Init, Record, Start
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
-from nashnet.network.holdings import Holdings, Pairs, add_relays, require_room, unreachable
+from nashnet.network.holdings import (
+    Holdings,
+    Pairs,
+    add_relays,
+    require_room,
+    require_room_on_edges,
+    unreachable,
+)
 from nashnet.scenarios.errors import at
 from nashnet.scenarios.initial import initial_rows
 from nashnet.scenarios.loader import Loaded, Setting
@@ -92,6 +99,7 @@ def make_plan(scenario: Loaded) -> Plan:
         holdings, relays = Holdings(held, game.sizes), Pairs()
         if mode == "relayed":
             holdings, relays = add_relays(graph, holdings)
+        require_room_on_edges(graph, holdings)
     parts = graph.components()
     mended = mode != "interference" and len(parts) == 1
     return Plan(scenario, holdings, parts, relays, [] if mended else unreachable(graph, holdings))

@@ -1,6 +1,7 @@
 """Games given as formulas. The gradients and the interference graph are derived from them."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -62,15 +63,19 @@ class FormulaGame(Game):
         formulas: Sequence[Formula],
         weights: sparse.csr_array,
         lookup: Lookup,
+        require_room: Callable[[int], None],
     ) -> None:
-        """`weights[j, i]` is the weight of the edge from j to i."""
+        """`weights[j, i]` is the weight of the edge from j to i.
+
+        `require_room` may refuse a number of estimates that the players will at least hold.
+        """
         super().__init__(names, sets)
         self.lookup = lookup
         self.neighbours = {"out_neighbours": weights, "in_neighbours": weights.T.tocsr()}
         self._formulas = formulas
         self._needs: list[Indices] = []
         # Building every cost now finds every mistake before a run starts.
-        terms = 0
+        terms, users, width = 0, Counter(map(id, formulas)), int(self.sizes.sum())
         for player in range(len(names)):
             world = _World(
                 self, player, self.everyone, (MAX_TERMS - terms) // (len(names) - player)
@@ -78,6 +83,8 @@ class FormulaGame(Game):
             self._build(player, world)
             terms += world.terms
             needs = np.unique(np.concatenate([[player], *world.owners]))
+            if world.sums_everyone and len(needs) == len(names):
+                require_room(users[id(formulas[player])] * width)
             self._needs.append(self.everyone if len(needs) == len(names) else needs)
 
     def needs(self, player: int) -> Indices:
@@ -109,6 +116,7 @@ class _World:
         self._allowance = min(max(fair_share, 0) * 50, MAX_TERMS // 10)
         self.owners: list[Indices] = []
         self.terms = 0
+        self.sums_everyone = False
 
     def members(self, domain: str, of: Indices) -> tuple[Indices, Indices]:
         game = self._game
@@ -119,6 +127,7 @@ class _World:
             counts = game.sizes[of]
         else:
             counts = np.full(len(of), len(game.names) - (domain == "others"))
+            self.sums_everyone = True
         total = int(counts.sum())
         self.terms += total
         if self.terms > self._allowance:

@@ -278,7 +278,7 @@ class _Reader:
                 if not isinstance(node.value, int) or not 1 <= node.value < 10**9:
                     raise self._error(node, "slots are numbered from 1.")
                 return Index(False, node.value - 1)
-            name = str(node.value).strip()
+            name = str(node.value).replace("\u00a0", " ").strip()
             if name not in self._players:
                 mend = suggest(name, self._players)
                 raise self._error(node, f"there is no player {name!r}. {mend}")

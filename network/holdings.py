@@ -12,6 +12,7 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.graph import Graph, Indices, spans
 
 MAX_ESTIMATES = 5_000_000
+MAX_SHARED = 100_000_000
 
 Pairs = list[tuple[int, int]]
 """(holder, owner)"""
@@ -23,6 +24,17 @@ def require_room(estimates: int) -> None:
             f"the players would hold at least {estimates:,} estimates, and the limit is "
             f"{MAX_ESTIMATES:,}. Use fewer players, or costs that depend on neighbours only, "
             'without estimates = "all".'
+        )
+
+
+def require_room_on_edges(graph: Graph, holdings: "Holdings") -> None:
+    """An edge lists the entries that it carries, unless both its ends hold everything."""
+    lengths, full = np.array(list(map(len, holdings.columns))), np.array(holdings.full)
+    listed = ~(full[graph.senders] & full[graph.receivers])
+    if np.minimum(lengths[graph.senders], lengths[graph.receivers])[listed].sum() > MAX_SHARED:
+        raise NetworkError(
+            f"the edges could carry over {MAX_SHARED:,} estimates in all, which is the limit. "
+            'Use a sparser graph, or estimates = "all".'
         )
 
 

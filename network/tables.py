@@ -68,6 +68,8 @@ def read_table(text: str, options: FileOptions, edges: EdgeList) -> str:
             edges.add(whole.get(ends[0], ends[0]), whole.get(ends[1], ends[1]), value, both)
         except NetworkError as error:
             raise NetworkError(f"line {row.line}: {error}") from None
+    if weight is not None and (blank := sum(not cell(row, weight) for row in body)):
+        edges.notes.append(f"{blank:,} edge(s) have no weight, and count as 1.")
     weights = "no weights" if weight is None else f"weights in column {weight + 1}"
     return (
         f"{'an undirected' if undirected else 'a directed'} edge list from line {body[0].line}, "

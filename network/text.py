@@ -19,6 +19,7 @@ _MARKS = (
 )
 # Western European text has lone accents, and no symbols within words.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][ƒ„†‡ˆ‰‹›˜¡-©«¬®¯±¶¸¹¼-¿÷][A-Za-z]|[£¥³][a-z]")
+_UTF8_ACCENT = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")  # then the file mixes two encodings
 _UNSAFE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -51,7 +52,7 @@ def decode(data: bytes, encoding: str | None, key: str) -> tuple[str, list[str]]
         if encoding is not None:
             raise NetworkError(f"the file is not valid {encoding}. {mend}") from None
         text = data.decode("cp1252", errors="replace")
-        if "\ufffd" in text or _NOT_WESTERN.search(text):
+        if "\ufffd" in text or _NOT_WESTERN.search(text) or _UTF8_ACCENT.search(data):
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise NetworkError(
                 f"line {line} is not UTF-8, and the file does not say its code page. {mend}"
@@ -68,7 +69,7 @@ def decode(data: bytes, encoding: str | None, key: str) -> tuple[str, list[str]]
 
 def player_name(value: object) -> str:
     """The player 1 and the player "1" are the same, and so are two spellings of one accent."""
-    name = unicodedata.normalize("NFC", str(value)).strip()
+    name = unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip()
     if not name or len(name) > MAX_NAME or "\n" in name or _UNSAFE.search(name):
         raise NetworkError(
             f"{name[:40]!r} cannot be a player's name. Use 1 to {MAX_NAME} characters, "

@@ -11,6 +11,7 @@ from nashnet.games.expression import Reference
 from nashnet.games.formula import Formula, FormulaGame, differentiate
 from nashnet.games.parser import RESERVED, parse
 from nashnet.network.graph import Graph
+from nashnet.network.holdings import require_room
 from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.roster import Roster, components, number
 from nashnet.scenarios.schema import MAX_SLOTS, FormulaSpec, PlayerSpec
@@ -52,7 +53,9 @@ def build_formula_game(spec: FormulaSpec, graph: Graph, roster: Roster) -> Formu
             )
         formulas.append(formula)
     with at(""):
-        return FormulaGame(graph.names, sets, formulas, graph.matrix, parameters.lookup)
+        return FormulaGame(
+            graph.names, sets, formulas, graph.matrix, parameters.lookup, require_room
+        )
 
 
 def _action_sets(spec: FormulaSpec, players: list[PlayerSpec], roster: Roster) -> list[ActionSet]:

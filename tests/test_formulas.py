@@ -243,7 +243,7 @@ def test_a_formula_past_a_limit_is_refused(text, words):
 
 
 def test_sums_past_the_limit_are_refused():
-    scenario = market(2000)
+    scenario = market(1000)
     scenario["game"]["payoff"] = (
         "sum(x[j]*x[k]*x[m] for j in players for k in players for m in others)"
     )

@@ -38,6 +38,7 @@ SAVED = {
     "windows-1252": CLEAN.encode("cp1252"),
     "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
     "decomposed accent": CLEAN.replace("ë", "e\u0308", 1),
+    "no-break space": CLEAN.replace(" ", "\u00a0", 1),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "title and blank rows": "Advice network,,\n,,\n" + CLEAN.replace("\n", "\n\n") + ",,\n",
     "excel hint": "sep=;\n" + CLEAN.replace(",", ";"),
@@ -130,6 +131,13 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(content, key, value, ed
     with pytest.raises(nashnet.InputError, match=rf"network\.{key}"):
         read(content)
     assert read(content, **{key: value})[edge[:2]] == edge[2]
+
+
+def test_two_encodings_in_one_file_get_a_message_and_a_missing_weight_a_note():
+    with pytest.raises(nashnet.InputError, match="line 6 is not UTF-8"):
+        read(CLEAN.encode() + "Zoë,Bob,1".encode("cp1252"))
+    notes = load(scenario(CLEAN + "C#,Ann Lee,\n")).notes
+    assert "1 edge(s) have no weight, and count as 1." in notes
 
 
 SAMPLES = [CLEAN.encode(), SAVED["labelled matrix"].encode()] + [
