@@ -4,12 +4,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from nashnet.analysis.records import Record, fault_record
+from nashnet.network.faults import Change, timeline
 from nashnet.network.graph import Array, Indices
+from nashnet.network.links import Conditions
 from nashnet.network.messages import Wake
 from nashnet.network.streams import stream
 from nashnet.network.time import VirtualTime
 
 _BLOCK = 4096
+_TICK = 1000
 
 
 class Draws:
@@ -41,21 +45,51 @@ class Draws:
 
 
 class Clock:
-    """The paper's clock: the next wake waits for the exchange before it."""
+    """It wakes the players, and begins and ends the faults."""
 
-    def __init__(self, draws: Draws, time: VirtualTime, wake: Callable[[int, Wake], None]) -> None:
+    def __init__(
+        self,
+        draws: Draws,
+        time: VirtualTime,
+        conditions: Conditions,
+        wake: Callable[[int, Wake], None],
+        tick: Callable[[int], None],
+    ) -> None:
+        """`tick` is told the number of wakes now and then, even if they lead to nothing."""
         self._draws = iter(draws)
         self._time = time
+        self._faults = conditions.faults
+        self._sequential = conditions.sequential
         self._wake = wake
-        self._exchange = 0
+        self._tick = tick
+        self.exchange = 0
+        self._awaited: int | None = None
 
-    def start(self) -> None:
-        self.done(self._exchange)
+    def start(self, log: Callable[[Record], None], apply: Callable[[Change], None]) -> None:
+        def announce(change: Change) -> None:
+            log(fault_record(self._faults[change.fault], change))
+            apply(change)
+
+        for change in timeline(self._faults):
+            self._time.call_at(change.time, announce, change)
+        self._set_next()
 
     def done(self, exchange: int) -> None:
+        """The paper's clock, the sequential one, holds the next wake back until this."""
+        if exchange == self._awaited:
+            self._awaited = None
+            self._set_next()
+
+    def _set_next(self) -> None:
         draw = next(self._draws)
         self._time.call_at(self._time.now() + draw[1], self._fire, draw)
 
     def _fire(self, draw: tuple[int, float, float]) -> None:
-        self._exchange += 1
-        self._wake(draw[0], Wake(self._exchange, draw[2]))
+        self.exchange = exchange = self.exchange + 1
+        if not exchange % _TICK:
+            self._tick(exchange)
+        if self._sequential:
+            self._awaited = exchange
+        else:
+            self._set_next()
+        self._wake(draw[0], Wake(exchange, draw[2]))

@@ -8,6 +8,9 @@ from nashnet.analysis.records import Json, Record, Stop, Update
 from nashnet.analysis.summary import is_converged, summarise
 from nashnet.games.errors import CostError
 
+# Wakes in a row without an update after which a run is given up, besides 100 for each player.
+_STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
+
 
 class Logger:
     def __init__(
@@ -22,6 +25,9 @@ class Logger:
         # Looking at every estimate once per N events keeps the work per event at O(row).
         self._interval = max(50, len(audit.model.graph))
         self._lines = 0
+        self._time = 0.0
+        self._progress = 0, 0
+        self._healing = False
 
     def open(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -46,6 +52,25 @@ class Logger:
             if is_update and (events % self._interval == 0 or events >= self._max_events):
                 self._review()
 
+    def tick(self, wakes: int) -> None:
+        """The clock's count of wakes, by which a run that makes no more updates still ends."""
+        audit = self.audit
+        healing = audit.time < audit.model.conditions.timeline_end
+        patience = (_STALLED_UNDER_FAULTS if healing else _STALLED) + 100 * len(audit.model.graph)
+        if audit.events > self._progress[0] or healing != self._healing:
+            self._progress, self._healing = (audit.events, wakes), healing
+        elif wakes - self._progress[1] >= patience:
+            self.stop(
+                "stalled",
+                f"no reply got through in {patience:,} wakes. Lower links.loss, raise "
+                "links.timeout, or shorten the faults",
+            )
+
+    def end_at(self, time: float, reason: str) -> None:
+        if self.ending is None:
+            self._time = time
+            self.stop(reason)
+
     def flush(self) -> None:
         try:
             self._writer.flush()
@@ -58,18 +83,20 @@ class Logger:
         if audit.state is not None:
             error = audit.state.gauge.estimate_error(audit.state.rows)
             text += f", estimate error {error:.1e} (tolerance {audit.model.tolerance:g})"
-        return text
+        return text + (f", up to {audit.lag:.1f} s behind the wall clock" if audit.lag else "")
 
     def _review(self) -> None:
         audit, state = self.audit, self.audit.state
         assert state is not None
         try:
-            if audit.model.tolerance and state.gauge.converged(state.rows, audit.model.tolerance):
+            tolerance = audit.model.tolerance
+            if tolerance and audit.timeline.over and state.gauge.converged(state.rows, tolerance):
                 self.stop("converged")
         except CostError as error:
             self.stop("error", str(error))
         if audit.events >= self._max_events:
-            self.stop("max-events")
+            early = audit.time < audit.model.conditions.timeline_end
+            self.stop("max-events", "the timeline of faults had not ended" if early else "")
 
     def stop(self, reason: str, detail: str = "") -> None:
         """The first reason given stands."""
@@ -83,6 +110,7 @@ class Logger:
         reason, detail = self.ending or ("interrupted", "")
         errors = audit.errors()
         converged = is_converged(audit, reason, *errors)
+        audit.time = max(audit.time, self._time)
         stop = Stop(self._lines + 1, audit.events, audit.time, reason, detail, converged, *errors)
         audit.stop = stop
         try:

@@ -7,11 +7,30 @@ import numpy as np
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.contraction import Contraction
 from nashnet.analysis.convergence import Gauge
+from nashnet.analysis.exchanges import Exchanges
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
-from nashnet.analysis.records import FORMAT, Init, Json, Record, Start, Stop, Update
+from nashnet.analysis.records import (
+    FORMAT,
+    Drop,
+    FaultBase,
+    Init,
+    Json,
+    Lag,
+    OnEdge,
+    Record,
+    Replied,
+    Restart,
+    Start,
+    Stop,
+    TimedOut,
+    Update,
+    Woke,
+    kind_of,
+)
 from nashnet.analysis.replay import Replay, read_holds
 from nashnet.analysis.schedule import Schedule
+from nashnet.analysis.timeline import Timeline
 from nashnet.games.errors import CostError
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
@@ -49,7 +68,11 @@ class Audit:
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
-        self._schedule = Schedule(graph, model.rates)
+        self._traced = False
+        self.schedule = Schedule(graph, model.rates)
+        self.exchanges = Exchanges(len(graph))
+        self.timeline = Timeline(model.conditions)
+        self.lag = 0.0
 
     def feed(self, record: Record) -> None:
         """Take in the next record, or raise WrongRecordError and stay as before."""
@@ -70,6 +93,14 @@ class Audit:
                 self._update(record, self.state)
             except CostError as error:
                 raise WrongRecordError(f"player {record.player}: {error}") from error
+        elif isinstance(record, OnEdge):
+            self._on_edge(record, self.state)
+        elif isinstance(record, FaultBase):
+            self.timeline.change(record)
+        elif type(record) is Restart:
+            self._restart(record, self.state)
+        elif type(record) is Lag:
+            self.lag = max(self.lag, record.seconds)
         elif type(record) is Stop:
             self.stop = record
         else:
@@ -86,7 +117,9 @@ class Audit:
                 raise WrongRecordError("a log begins with a start record of a known format")
             if (record.seed, record.players) != (model.seed, len(model.graph)):
                 raise WrongRecordError("its seed or number of players is not the scenario's")
-            self.start = record
+            if not (record.traced or model.conditions.ideal):
+                raise WrongRecordError("with these links and faults, a log is traced")
+            self.start, self._traced = record, record.traced
             return
         if not isinstance(record, Init):
             raise WrongRecordError("every player needs an init record first")
@@ -112,20 +145,62 @@ class Audit:
         self._edges[player][name] = sender, edge
         return sender, edge
 
+    def _player(self, name: str) -> int:
+        if name not in self._index:
+            raise WrongRecordError(f"the scenario has no player {name}")
+        return self._index[name]
+
+    def _on_edge(self, record: OnEdge, state: State) -> None:
+        player, exchanges = self._player(record.player), self.exchanges
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if type(record) is Woke:
+            self.timeline.require_up(record.player, record.t)
+            exchanges.wake(player, sender, record.exchange)
+            self.schedule.wakes[player] += 1
+            self.schedule.pulls[edge] += 1
+            self.schedule.last_exchange = max(self.schedule.last_exchange, record.exchange)
+        elif type(record) is Replied:
+            self.timeline.require_up(record.sender, record.t)
+            sent = state.replay.sent(sender, record.sender_version, record.t)
+            exchanges.reply(player, sender, record.exchange, sent)
+        elif type(record) is TimedOut and self._traced:
+            exchanges.end(player, sender, record.exchange)
+        elif type(record) is Drop:
+            exchanges.lost[record.cause] += 1
+        exchanges.counts[kind_of(record)] += 1
+
+    def _restart(self, record: Restart, state: State) -> None:
+        player = self._player(record.player)
+        self.timeline.restart(record)
+        state.contraction.flush()
+        state.replay.restart(player, record.life)
+        state.contraction.reset(player)
+        self.exchanges.forget(player)
+
     def _update(self, record: Update, state: State) -> None:
-        player = self._index.get(record.player)
-        if player is None:
-            raise WrongRecordError(f"the scenario has no player {record.player}")
+        player, replay = self._player(record.player), state.replay
         before = state.rows[player]
         if record.sender is None and not self.model.graph.indegree[player]:
-            mixed_own = state.replay.apply(record, player, None)
+            mixed_own = replay.apply(record, player, None, None)
+            self.schedule.wakes[player] += 1
         else:
             sender, edge = self._edges[player].get(record.sender) or self._edge(
                 player, record.sender
             )
-            mixed_own = state.replay.apply(record, player, sender)
-            self._schedule.pulls[edge] += 1
-        self._schedule.wakes[player] += 1
+            if self._traced:
+                self.timeline.require_up(record.player, record.t)
+                exchanges = self.exchanges
+                sent = exchanges.heard(player, sender, record.exchange, record.sender_version)
+                mixed_own = replay.apply(record, player, sender, sent)
+                exchanges.end(player, sender, record.exchange or 0)
+                exchanges.note_staleness(
+                    replay.changes[sender] - sent.changes, record.t - sent.time
+                )
+            else:
+                sent = replay.sent(sender, record.sender_version, record.t)
+                mixed_own = replay.apply(record, player, sender, sent)
+                self.schedule.wakes[player] += 1
+                self.schedule.pulls[edge] += 1
         step = record.step
         largest = max(step) if isinstance(step, list) else step
         state.contraction.add(player, before, state.rows[player], mixed_own, largest)
@@ -154,8 +229,31 @@ class Audit:
         }
 
     def messages(self) -> Json:
-        count = 2 * sum(self._schedule.pulls)
-        return {"sent": count, "delivered": count, "lost": 0, "duplicated": 0}
+        counts, pulls = self.exchanges.counts, sum(self.schedule.pulls)
+        if self._traced:
+            sent, delivered = pulls + counts["reply"], counts["reply"] + self.exchanges.applied
+        else:
+            sent, delivered = 2 * pulls + counts["timeout"], 2 * pulls
+        return {
+            "sent": sent,
+            "delivered": delivered + counts["discard"],
+            "lost": counts["drop"],
+            "duplicated": counts["duplicate"],
+        }
+
+    def _premises_off(self) -> str | None:
+        """Why the contraction lemma does not speak of this run, if it does not."""
+        conditions, exchanges = self.model.conditions, self.exchanges
+        if self.model.mixing != "average":
+            return "the lemma is about averaging, and this run mixes otherwise"
+        if conditions.faults or self.timeline.restarts:
+            return "the lemma assumes that no link or player fails"
+        if any(link.loss for link in conditions.links) or exchanges.counts["timeout"]:
+            return "the lemma assumes that every reply arrives"
+        slow = any(link.latency or link.jitter for link in conditions.links)
+        if exchanges.stale or (slow and not conditions.sequential):
+            return "the lemma assumes one exchange at a time, and these overlap"
+        return None
 
     def _unchecked(self) -> list[str]:
         found = []
@@ -178,12 +276,9 @@ class Audit:
                 "first_wrong": self.wrong,
                 "unchecked": self._unchecked(),
             },
-            "schedule": self._schedule.verdict(),
+            "schedule": self.schedule.verdict(),
         }
         if self.state is None:
             unknown = {"verdict": "inconclusive", "reason": "the log has no events"}
             return {**checks, "contraction": unknown, "anchored_contraction": unknown}
-        premises_off = None
-        if self.model.mixing != "average":
-            premises_off = "the lemma is about averaging, and this run mixes otherwise"
-        return {**checks, **self.state.contraction.verdicts(premises_off)}
+        return {**checks, **self.state.contraction.verdicts(self._premises_off())}

@@ -62,12 +62,17 @@ class Contraction:
             self.flush()
 
     def flush(self) -> None:
-        """Take in the pending events. Call this too after a row changes outside an event."""
+        """Take in the pending events."""
         if self._batch:
             with np.errstate(all="ignore"):
                 self._measure(*zip(*self._batch, strict=True))
             self._batch.clear()
-        self._state = np.concatenate(self._rows)
+            self._state = np.concatenate(self._rows)
+
+    def reset(self, player: int) -> None:
+        """A row has changed outside an event. Flush before such a change."""
+        start, row = self._starts[player], self._rows[player]
+        self._state[start : start + len(row)] = row
 
     def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
         origin = self._state[self._true]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
+from nashnet.network.links import Conditions
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,7 @@ class Model:
     game: Game | None
     """None if it is Python code that may not be run."""
     rates: Array
+    conditions: Conditions
     step: str | float
     mixing: str
     seed: int

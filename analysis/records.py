@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
+from nashnet.network.faults import Change, Fault
+
 FORMAT = 1
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
@@ -24,6 +26,8 @@ class Start(Base, tag="start"):
     seed: int
     players: Count
     engine: str
+    traced: bool
+    """Whether each exchange has wake and reply records. If not, no reply is ever stale."""
 
 
 class Init(Base, tag="init"):
@@ -42,8 +46,69 @@ class Update(Base, tag="update", omit_defaults=True):
     step: float | list[float]
     action: float | list[float]
     checksum: int
+    exchange: Count | None = None
+    """Only in a traced log."""
     row: list[float] | None = None
     """Only under a custom mixing rule, which a replay cannot repeat."""
+
+
+class OnEdge(Base):
+    """Part of an exchange in which `player` pulls from `sender`."""
+
+    player: str
+    sender: str
+    exchange: Count
+
+
+class Woke(OnEdge, tag="wake"):
+    pass
+
+
+class Replied(OnEdge, tag="reply"):
+    sender_version: Count
+
+
+class TimedOut(OnEdge, tag="timeout"):
+    pass
+
+
+class Discard(OnEdge, tag="discard"):
+    pass
+
+
+class Duplicate(OnEdge, tag="duplicate"):
+    message: str
+
+
+class Drop(OnEdge, tag="drop"):
+    message: str
+    cause: str
+
+
+class FaultBase(Base, omit_defaults=True):
+    fault: Count
+    kind: str
+    players: tuple[str, ...] = ()
+    edges: tuple[tuple[str, str], ...] = ()
+    groups: tuple[tuple[str, ...], ...] = ()
+
+
+class FaultBegan(FaultBase, tag="fault"):
+    pass
+
+
+class Healed(FaultBase, tag="heal"):
+    pass
+
+
+class Restart(Base, tag="restart"):
+    player: str
+    life: Annotated[int, Meta(ge=1, le=10**8)]
+    cause: str
+
+
+class Lag(Base, tag="lag"):
+    seconds: float
 
 
 class Stop(Base, tag="stop"):
@@ -54,6 +119,20 @@ class Stop(Base, tag="stop"):
     estimate_error: float | None
 
 
-Record = Start | Init | Update | Stop
+Record = (
+    (Start | Init | Update | Stop)
+    | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
+    | (FaultBegan | Healed | Restart | Lag)
+)
 
 Json = dict[str, Any]
+
+
+def kind_of(record: Base | type[Base]) -> str:
+    return str(record.__struct_config__.tag)
+
+
+def fault_record(fault: Fault, change: Change) -> FaultBegan | Healed:
+    form = FaultBegan if change.begins else Healed
+    targets = fault.players, fault.edges, fault.groups
+    return form(0, 0, change.time, change.fault + 1, fault.kind, *targets)

@@ -10,11 +10,13 @@ from zlib import crc32
 
 import numpy as np
 
+from nashnet.analysis.exchanges import Sent
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Init, Update
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
+from nashnet.network.messages import LIFE
 
 _HALF = np.array(0.5)
 # Another processor may round a gradient differently. Mixing is exact everywhere.
@@ -52,6 +54,9 @@ class Replay:
         game = model.game
         self.rows = rows
         self.versions = [0] * len(rows)
+        self.lives = [0] * len(rows)
+        self.changes = [0] * len(rows)
+        self._first_rows = list(rows)
         self.costs = [game.cost(i, held) for i, held in enumerate(holdings.held)] if game else []
         self._holdings = holdings
         self._step = None if model.step in ("auto", "custom") else model.step
@@ -64,25 +69,44 @@ class Replay:
         ]
         self._stamps: list[Indices] | None = None
         if model.mixing == "newest":
-            self._stamps = [np.full(len(row), -1) for row in rows]
-            for stamps, own in zip(self._stamps, self._own, strict=True):
-                stamps[own] = 0
+            self._stamps = [self._first_stamps(player) for player in range(len(rows))]
 
-    def apply(self, record: Update, player: int, sender: int | None) -> Any:
+    def _first_stamps(self, player: int) -> Indices:
+        stamps = np.full(len(self.rows[player]), -1)
+        stamps[self._own[player]] = self.lives[player] * LIFE
+        return stamps
+
+    def restart(self, player: int, life: int) -> None:
+        if life != self.lives[player] + 1:
+            raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
+        self.rows[player] = self._first_rows[player]
+        self.versions[player], self.lives[player] = 0, life
+        self.changes[player] += 1
+        if self._stamps is not None:
+            self._stamps[player] = self._first_stamps(player)
+
+    def sent(self, sender: int, version: int | None, time: float) -> Sent:
+        """What the sender would reply now."""
+        if version != self.versions[sender]:
+            raise WrongRecordError(f"the sender's row was at version {self.versions[sender]}")
+        stamps = None if self._stamps is None else self._stamps[sender]
+        return Sent(self.versions[sender], self.rows[sender], stamps, self.changes[sender], time)
+
+    def apply(self, record: Update, player: int, sender: int | None, sent: Sent | None) -> Any:
         """Replace the player's row. Returns its own entry as the mixing left it."""
         version = self.versions[player] + 1
         if record.version != version:
             raise WrongRecordError(f"the player's next version is {version}, not {record.version}")
-        if sender is not None and record.sender_version != self.versions[sender]:
-            raise WrongRecordError(f"the sender's row was at version {self.versions[sender]}")
         before, own = self.rows[player], self._own[player]
         stamps = None if self._stamps is None else self._stamps[player].copy()
         if self._custom_mixing:
             row = np.array(record.row or [])
             if len(row) != len(before):
                 raise WrongRecordError("under custom mixing an update carries the whole row")
+        elif sender is None or sent is None:
+            row = before.copy()
         else:
-            row = before.copy() if sender is None else self._mix(player, sender, stamps)
+            row = self._mix(player, sender, sent, stamps)
         mixed_own: Any
         if type(own) is int:
             mixed_own = row.item(own)
@@ -105,23 +129,24 @@ class Replay:
                 "or the record was edited"
             )
         self.rows[player], self.versions[player] = row, version
+        self.changes[player] += 1
         if self._stamps is not None and stamps is not None:
-            stamps[own] = version
+            stamps[own] = self.lives[player] * LIFE + version
             self._stamps[player] = stamps
         return mixed_own
 
-    def _mix(self, player: int, sender: int, stamps: Indices | None) -> Array:
-        mine, theirs = self.rows[player], self.rows[sender]
+    def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
+        mine, theirs = self.rows[player], sent.row
         overlap = self._holdings.overlap(sender, player)
         if overlap is None and stamps is None:
             row: Array = (mine + theirs) * _HALF
             return row
         source, target = overlap or (slice(None), slice(None))
         row = mine.copy()
-        if stamps is None or self._stamps is None:
+        if stamps is None or sent.stamps is None:
             row[target] = (mine[target] + theirs[source]) * _HALF
         else:
-            heard = self._stamps[sender][source]
+            heard = sent.stamps[source]
             row[target] = np.where(heard > stamps[target], theirs[source], mine[target])
             stamps[target] = np.maximum(heard, stamps[target])
         return row

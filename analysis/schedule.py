@@ -27,18 +27,29 @@ class Schedule:
         self._chances = rates / rates.sum()
         self.wakes = [0] * len(graph)
         self.pulls = [0] * len(graph.senders)
+        self.last_exchange = 0
+
+    @property
+    def skipped(self) -> int:
+        """Wakes that the clock numbered and no player logged, as when it was down."""
+        return max(self.last_exchange - sum(self.wakes), 0)
 
     def verdict(self) -> Json:
         graph, names = self._graph, self._graph.names
         wakes, pulls = np.array(self.wakes, dtype=float), np.array(self.pulls, dtype=float)
         asked = np.bincount(graph.receivers, pulls, len(graph))
-        hits = np.concatenate([wakes, pulls])
-        trials = np.concatenate([np.full(len(wakes), wakes.sum()), asked[graph.receivers]])
+        # Anyone may have had the skipped wakes, so each player gets the benefit of the doubt.
+        total = wakes.sum() + self.skipped
+        expected_wakes = total * self._chances
+        hits = np.concatenate([np.clip(expected_wakes, wakes, wakes + self.skipped), pulls])
+        trials = np.concatenate([np.full(len(wakes), total), asked[graph.receivers]])
         chances = np.concatenate([self._chances, 1 / graph.indegree[graph.receivers]])
         surprise = _surprise(hits, trials, chances)
         worst = int(surprise.argmax())
         threshold = float(np.log(len(hits) / FALSE_ALARM))
-        starved = _surprise(np.zeros(len(wakes)), trials[: len(wakes)], self._chances)
+        starved = _surprise(
+            np.minimum(expected_wakes, self.skipped), trials[: len(wakes)], self._chances
+        )
         if surprise[worst] > threshold:
             edge = worst - len(graph)
             what = (
@@ -50,7 +61,7 @@ class Schedule:
             verdict = "violated"
             reason = f"{what} {hits[worst]:,.0f} times, where about {expected:,.0f} were expected"
         elif starved.min() <= threshold:
-            verdict, reason = "inconclusive", "too few events to notice a starved player"
+            verdict, reason = "inconclusive", "too few wakes were logged to notice a starved player"
         else:
             verdict, reason = "holds", "wakes and chosen senders fit their chances"
         return {

@@ -2,14 +2,18 @@
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import FORMAT, Json
+from nashnet.network.isolation import cut_off
+
+FULL_RUN = ("converged", "max-events", "max-time", "cut-off")
+"""The reasons for which a run ends when nothing has gone wrong with it."""
 
 
 def is_converged(
     audit: Audit, reason: str, residual: float | None, estimate_error: float | None
 ) -> bool:
-    if reason not in ("converged", "max-events") or residual is None or estimate_error is None:
+    if reason not in FULL_RUN or residual is None or estimate_error is None:
         return False
-    return max(residual, estimate_error) <= audit.model.tolerance
+    return audit.timeline.over and max(residual, estimate_error) <= audit.model.tolerance
 
 
 def summarise(audit: Audit, residual: float | None, estimate_error: float | None) -> Json:
@@ -33,6 +37,25 @@ def summarise(audit: Audit, residual: float | None, estimate_error: float | None
         "tolerance": audit.model.tolerance,
         "reference": None,
         "messages": audit.messages(),
+        "network": _network(audit),
         "consensus_sums": state and state.contraction.consensus_sums(),
         "checks": audit.checks(),
+    }
+
+
+def _network(audit: Audit) -> Json:
+    model, exchanges = audit.model, audit.exchanges
+    isolated = []
+    if audit.state is not None and audit.stop and audit.stop.t >= model.conditions.timeline_end:
+        isolated = cut_off(model.graph, audit.state.holdings, model.conditions)
+    return {
+        "faults": dict(audit.timeline.begun),
+        "restarts": audit.timeline.restarts,
+        "lost": dict(sorted(exchanges.lost.items())),
+        "timeouts": exchanges.counts["timeout"],
+        "discarded": exchanges.counts["discard"],
+        "skipped_wakes": audit.schedule.skipped,
+        "staleness": exchanges.staleness(),
+        "lag": audit.lag,
+        "cut_off": isolated,
     }

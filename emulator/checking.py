@@ -91,7 +91,7 @@ def check_plan(plan: Plan) -> CheckResult:
                 for name, witness in witnesses.items()
             },
             "reference": reference(central),
-            "notes": scenario.notes,
+            "notes": plan.notes(),
             "problems": plan.problems()
             + [_sentence(w) for w in witnesses.values() if w and w.fatal],
         }

@@ -72,7 +72,7 @@ def run(
         from nashnet.loop import block_on
 
         job = prepare(scenario, seed, out, settings(set_), force)
-        for note in job.plan.scenario.notes:
+        for note in job.plan.notes():
             warn(f"note: {note}")
         try:
             with status_line() as job.progress:

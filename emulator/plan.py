@@ -1,11 +1,12 @@
 """Work out, before a run, who holds what, and whether the run can reach its equilibrium."""
 
-from collections.abc import Iterable, Iterator
-from copy import deepcopy
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from zlib import crc32
 
 from nashnet import __version__
+from nashnet.agents.clock import Clock, Draws
 from nashnet.agents.player import Brief
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import FORMAT, Init, Record, Start
@@ -19,10 +20,16 @@ from nashnet.network.holdings import (
     require_room_on_edges,
     unreachable,
 )
+from nashnet.network.isolation import cut_off
+from nashnet.network.messages import Wake
+from nashnet.network.time import VirtualTime
 from nashnet.scenarios.errors import at
 from nashnet.scenarios.initial import initial_rows
 from nashnet.scenarios.loader import Loaded, Setting
-from nashnet.wording import listing
+from nashnet.wording import cut_off_words, listing
+
+# How long a run that is cut off goes on after its timeline, in mean wakes of a player.
+_AFTERMATH = 200
 
 
 @dataclass(frozen=True)
@@ -54,13 +61,46 @@ class Plan:
             )
         return found
 
+    @cached_property
+    def cut_off(self) -> list[dict[str, list[str]]]:
+        return cut_off(self.scenario.graph, self.holdings, self.scenario.conditions)
+
+    def notes(self) -> list[str]:
+        warning = f"In the end, and for good, {cut_off_words(self.cut_off)}."
+        return self.scenario.notes + [warning] * bool(self.cut_off)
+
+    def horizon(self) -> tuple[float, str] | None:
+        """The time at which the run ends whatever else happens, and the reason to give."""
+        scenario, limit = self.scenario, self.scenario.spec.run.max_time
+        end = scenario.conditions.timeline_end
+        if self.cut_off and (limit is None or limit >= end):
+            return limit or end + _AFTERMATH / float(scenario.rates.mean()), "cut-off"
+        return None if limit is None else (limit, "max-time")
+
+    def clock(
+        self, time: VirtualTime, wake: Callable[[int, Wake], None], tick: Callable[[int], None]
+    ) -> Clock:
+        scenario = self.scenario
+        draws = Draws(scenario.spec.run.seed, scenario.rates)
+        return Clock(draws, time, scenario.conditions, wake, tick)
+
+    def is_traced(self, spread: bool) -> bool:
+        """`spread` is over several processes, whose real time may make any reply late."""
+        conditions = self.scenario.conditions
+        return not conditions.ideal or (spread and conditions.real_time)
+
     def first_rows(self) -> list[Array]:
         scenario = self.scenario
         return initial_rows(scenario.game, self.holdings, scenario.initial, scenario.spec.run.seed)
 
-    def briefs(self, players: Iterable[int], rows: list[Array]) -> Iterator[Brief]:
+    def briefs(
+        self, players: Iterable[int], rows: list[Array], *, spread: bool = False
+    ) -> Iterator[Brief]:
         graph, game, holdings = self.scenario.graph, self.scenario.game, self.holdings
         names, algorithm = graph.names, self.scenario.spec.algorithm
+        conditions = self.scenario.conditions
+        timeout = conditions.timeout if spread or not conditions.ideal else None
+        traced = self.is_traced(spread)
         for player in players:
             heard = {j: holdings.overlap(j, player) for j in graph.in_neighbours(player).tolist()}
             told = {j: holdings.overlap(player, j) for j in graph.out_neighbours(player).tolist()}
@@ -72,14 +112,29 @@ class Plan:
                 holdings.own[player],
                 {names[j]: both and both.in_receiver for j, both in heard.items()},
                 {names[j]: both and both.in_sender for j, both in told.items()},
-                deepcopy(self.scenario.rules.get("step", algorithm.step)),
-                deepcopy(self.scenario.rules.get("mixing", algorithm.mixing)),
+                self.scenario.rules.get("step", algorithm.step),
+                self.scenario.rules.get("mixing", algorithm.mixing),
+                timeout,
+                traced,
             )
 
-    def opening(self, rows: list[Array], engine: str = "tasks") -> Iterator[Record]:
+    def opening(
+        self, rows: list[Array], engine: str = "tasks", *, spread: bool = False
+    ) -> Iterator[Record]:
         """The records that a log begins with."""
         spec, game, holdings = self.scenario.spec, self.scenario.game, self.holdings
-        yield Start(0, 0, 0.0, FORMAT, __version__, spec.name, spec.run.seed, len(rows), engine)
+        yield Start(
+            0,
+            0,
+            0.0,
+            FORMAT,
+            __version__,
+            spec.name,
+            spec.run.seed,
+            len(rows),
+            engine,
+            self.is_traced(spread),
+        )
         for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):
             size = game.sets[player].size if game.sets[player].vector else None
             holds = None
@@ -111,6 +166,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         scenario.graph,
         game,
         scenario.rates,
+        scenario.conditions,
         algorithm.step,
         algorithm.mixing,
         run.seed,

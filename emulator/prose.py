@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nashnet.analysis.records import Json
 from nashnet.network.text import printable
-from nashnet.wording import figure, listing, near_one
+from nashnet.wording import cut_off_words, figure, listing, near_one
 
 _SHOWN_ACTIONS = 25
 
@@ -19,6 +19,8 @@ def outcome(summary: Json) -> str:
         return f"Converged after {events}."
     why = {
         "max-events": f"it reached run.max_events ({events})",
+        "max-time": f"it reached run.max_time after {events}",
+        "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
         "interrupted": f"it was interrupted after {events}",
         "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
     }.get(summary["reason"], f"it stopped after {events}")
@@ -36,6 +38,31 @@ def advice(summary: Json) -> str:
         "The estimates lag behind the actions. Averaging is slow on large or lopsided graphs: "
         "try --set algorithm.mixing=newest."
     )
+
+
+def network_words(summary: Json) -> list[str]:
+    """What the network did to the run, if anything."""
+    messages, network = summary["messages"], summary["network"]
+    stale, lines = network["staleness"], []
+    if messages["lost"] or messages["duplicated"] or network["timeouts"]:
+        lines.append(
+            f"{messages['sent']:,} messages sent, {messages['lost']:,} lost and "
+            f"{messages['duplicated']:,} duplicated; {network['timeouts']:,} replies given up on"
+        )
+    if stale["max_seconds"] or stale["stale_updates"]:
+        lines.append(
+            f"replies were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
+            f"versions behind on average ({stale['max_seconds']:.3g} s and "
+            f"{stale['max_versions']:,} at most)"
+        )
+    faults = {**network["faults"], "restart": network["restarts"]}
+    if any(faults.values()):
+        lines.append("faults: " + ", ".join(f"{kind} × {n}" for kind, n in faults.items() if n))
+    if network["lag"]:
+        lines.append(f"it lagged the wall clock by {network['lag']:.2g} s: lower clock.rate")
+    if network["cut_off"] and summary["reason"] != "cut-off":
+        lines.append(cut_off_words(network["cut_off"]))
+    return lines
 
 
 def check_figures(name: str, check: Json) -> str:
@@ -107,6 +134,7 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     ]
     if summary["reference"]:
         lines.append(f"  {reference_words(summary['reference'])}")
+    lines += [_row("", text, 0) for text in network_words(summary)]
     lines.append("")
     for name, check in summary["checks"].items():
         lines.append(_row(f"{name:<22}{check['verdict']}", check_figures(name, check), 38))

@@ -17,6 +17,18 @@ from nashnet.results import Result
 from nashnet.scenarios.errors import InputError
 from nashnet.scenarios.loader import load_stored
 
+_COMPARED = (
+    "seed",
+    "events",
+    "converged",
+    "reason",
+    "actions",
+    "estimate_error",
+    "messages",
+    "network",
+    "verdicts",
+)
+
 
 def verify_run(run: Place, allow_python: bool, game: Game | None) -> Result:
     log = find_log(run)
@@ -76,7 +88,7 @@ def _mismatch(path: Path, rebuilt: Json) -> str | None:
     except (NetworkError, msgspec.DecodeError, KeyError, TypeError, AttributeError):
         return "is not a summary"
     verdicts = {name: check["verdict"] for name, check in rebuilt["checks"].items()}
-    for key in ("seed", "events", "converged", "actions", "estimate_error", "messages", "verdicts"):
+    for key in _COMPARED:
         if stored.get(key) != {**rebuilt, "verdicts": verdicts}[key]:
             return f"does not agree with the log on `{key}`"
     return None

@@ -25,3 +25,12 @@ def near_one(value: float) -> str:
         if abs(value - 1) >= 10.0 ** (1 - digits):
             return f"{value:.{digits}f}"
     return "1.0000"
+
+
+def cut_off_words(groups: list[dict[str, list[str]]]) -> str:
+    parts = [
+        f"{listing(group['players'], 6)} {'is' if len(group['players']) == 1 else 'are'} "
+        f"cut off from {listing(group['from'], 6)}"
+        for group in groups[:6]
+    ]
+    return "; ".join(parts + ["and so on"] * (len(groups) > 6))

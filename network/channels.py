@@ -1,11 +1,11 @@
-"""A player's only view of the world, and the in-process back end behind it."""
+"""A player's only view of the world, and its two forms."""
 
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
-from nashnet.network.messages import Message, Reply, Request
+from nashnet.network.messages import Message, Parcel, Reply, Request, Timeout
 from nashnet.network.time import VirtualTime
 
 
@@ -17,6 +17,11 @@ class Channels(Protocol):
 
     def reply(self, receiver: str, message: Reply) -> None:
         """Answer an out-neighbour."""
+
+    def set_alarm(self, exchange: int, delay: float) -> None:
+        """Receive a Timeout after the delay, unless the alarm is cleared."""
+
+    def clear_alarm(self, exchange: int) -> None: ...
 
     def now(self) -> float: ...
 
@@ -51,7 +56,7 @@ class Inbox:
         return future
 
 
-class LocalChannels:
+class DirectChannels:
     """Instant and lossless delivery within one process."""
 
     def __init__(self, inbox: Inbox, inboxes: dict[str, Inbox], time: VirtualTime) -> None:
@@ -64,3 +69,46 @@ class LocalChannels:
 
     def reply(self, receiver: str, message: Reply) -> None:
         self._inboxes[receiver].put(message)
+
+    def set_alarm(self, exchange: int, delay: float) -> None:
+        """No reply is ever late here."""
+
+    def clear_alarm(self, exchange: int) -> None:
+        pass
+
+
+class RoutedChannels:
+    """Delivery by way of the links, to a player in this process or in another."""
+
+    def __init__(
+        self,
+        name: str,
+        inbox: Inbox,
+        time: VirtualTime,
+        send: Callable[[str, Parcel], None],
+        deliver: Callable[[Parcel], None],
+    ) -> None:
+        self.receive = inbox.get
+        self.now = time.now
+        self._name = name
+        self._time = time
+        self._send = send
+        self._deliver = deliver
+        self._alarms: dict[int, int] = {}
+
+    def request(self, sender: str, message: Request) -> None:
+        self._send(self._name, Parcel(sender, message))
+
+    def reply(self, receiver: str, message: Reply) -> None:
+        self._send(self._name, Parcel(receiver, message))
+
+    def set_alarm(self, exchange: int, delay: float) -> None:
+        self._alarms[exchange] = self._time.call_at(self.now() + delay, self._ring, exchange)
+
+    def clear_alarm(self, exchange: int) -> None:
+        if exchange in self._alarms:
+            self._time.cancel(self._alarms.pop(exchange))
+
+    def _ring(self, exchange: int) -> None:
+        del self._alarms[exchange]
+        self._deliver(Parcel(self._name, Timeout(exchange)))

@@ -1,8 +1,13 @@
 """Everything that a player can receive."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct
+
+MAX_PENDING = 64
+"""Replies that a player waits for at once. It skips any further wake."""
+LIFE = 10**10
+"""A stamp is life × LIFE + version, so a restarted player outranks all its earlier values."""
 
 
 class Wake(Struct, gc=False):
@@ -29,7 +34,27 @@ class Reply(Struct, gc=False):
     version: int
     estimates: Any
     stamps: Any
-    """Under `newest` mixing, the owner's version behind each estimate; else None."""
+    """Under `newest` mixing, the owner's stamp for each estimate; else None."""
 
 
-Message = Wake | Request | Reply
+class Timeout(Struct, gc=False):
+    """From the player's own alarm: give up on a reply."""
+
+    exchange: int
+
+
+Message = Wake | Request | Reply | Timeout
+
+
+class Parcel(NamedTuple):
+    to: str
+    message: Message
+
+
+def edge_of(parcel: Parcel) -> tuple[str, str]:
+    """(sender, receiver) of the edge that a request or a reply travels on."""
+    to, message = parcel
+    if type(message) is Request:
+        return to, message.player
+    assert type(message) is Reply
+    return message.sender, to

@@ -1,4 +1,4 @@
-"""Virtual time: a queue of timers that moves on only when every player is waiting.
+"""Time is a queue of timers that moves on only when every player is waiting.
 
 Timers that are due at the same instant fire in the order in which they were set, and everything
 that one of them causes at that instant is over before the next fires.
@@ -7,29 +7,41 @@ that one of them causes at that instant is over before the next fires.
 import asyncio
 import heapq
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 # Timers fired in a row before the event loop gets a turn, so that Ctrl-C is always heard.
 _BURST = 256
+LATE = 0.1
+"""Seconds behind the wall clock that count as lag."""
 
 
 class VirtualTime:
+    """It jumps to the next timer."""
+
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
         self.busy = 1
         """Tasks with work in hand. Starting counts as one, until `start`."""
         self._loop = asyncio.get_running_loop()
         self._on_error = on_error
         self._timers: list[tuple[float, int, Callable[[Any], None], Any]] = []
+        self._cancelled: set[int] = set()
         self._count = 0
+        self._fired = 0
         self._now = 0.0
         self._running = True
 
     def now(self) -> float:
         return self._now
 
-    def call_at(self, when: float, callback: Callable[[Any], None], argument: Any) -> None:
+    def call_at(self, when: float, callback: Callable[[Any], None], argument: Any) -> int:
+        """Returns a number with which the timer can be cancelled until it fires."""
         self._count += 1
         heapq.heappush(self._timers, (when, self._count, callback, argument))
+        return self._count
+
+    def cancel(self, number: int) -> None:
+        self._cancelled.add(number)
 
     def start(self) -> None:
         self.release()
@@ -37,17 +49,68 @@ class VirtualTime:
     def stop(self) -> None:
         self._running = False
 
+    def _is_due(self, when: float) -> bool:
+        return True
+
     def release(self) -> None:
         """A task has run out of work."""
         self.busy -= 1
-        while not self.busy and self._running and self._timers:
-            self._now, number, callback, argument = heapq.heappop(self._timers)
+        timers = self._timers
+        while not self.busy and self._running and timers and self._is_due(timers[0][0]):
+            when, number, callback, argument = heapq.heappop(timers)
+            if number in self._cancelled:
+                self._cancelled.remove(number)
+                continue
+            self._now = when
             self.busy += 1
             try:
                 callback(argument)
             except Exception as error:  # this runs in some player's task, and is not its fault
                 self._on_error(error)
-            if not number % _BURST:
+            self._fired += 1
+            if not self._fired % _BURST:
                 self._loop.call_soon(self.release)
                 return
             self.busy -= 1
+
+
+class RealTime(VirtualTime):
+    """It holds each timer back until the wall clock gets there. A late one keeps its own time."""
+
+    def __init__(
+        self, on_error: Callable[[Exception], None], on_lag: Callable[[float], None]
+    ) -> None:
+        super().__init__(on_error)
+        self._on_lag = on_lag
+        self._origin = monotonic()
+        self._reported = 0.0
+        self._alarm: asyncio.TimerHandle | None = None
+
+    def start(self, at: float = 0.0) -> None:
+        self._origin, self._now = monotonic() - at, at
+        super().start()
+
+    def wall(self) -> float:
+        return monotonic() - self._origin
+
+    def call_in(self, delay: float, callback: Callable[[Any], None], argument: Any) -> None:
+        """Set a timer from outside any timer, as for a message from another process."""
+        self.call_at(max(round(self.wall() + delay, 6), self._now), callback, argument)
+        self._look()
+
+    def _look(self) -> None:
+        self.busy += 1
+        self.release()
+
+    def _is_due(self, when: float) -> bool:
+        lag = self.wall() - when
+        if lag < 0:
+            self._reported = 0.0
+            if self._alarm is not None:
+                self._alarm.cancel()
+            self._alarm = self._loop.call_later(max(-lag, 1e-3), self._look)
+            return False
+        if lag > max(LATE, 1.25 * self._reported):
+            self._reported = lag
+            self._on_lag(lag)
+        return self._running

@@ -11,7 +11,9 @@ import msgspec
 from nashnet.games import callables
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
+from nashnet.network.links import Conditions
 from nashnet.scenarios import files
+from nashnet.scenarios.conditions import read_conditions
 from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.games import build_game, declared_players
 from nashnet.scenarios.graphs import build_graph, networkx_section, taking_part, written_out
@@ -35,6 +37,7 @@ class Setting:
     spec: Spec
     graph: Graph
     rates: Array
+    conditions: Conditions
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,9 @@ def load(
         else:
             game = build_callable_game(functions, roster)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
+        conditions = read_conditions(spec, graph, roster, rates)
         notes += read_notes + part_notes + roster.notes()
-    return Loaded(label, spec, graph, rates, game, initial, whole, rules, base, notes)
+    return Loaded(label, spec, graph, rates, conditions, game, initial, whole, rules, base, notes)
 
 
 def load_stored(
@@ -102,7 +106,10 @@ def load_stored(
         whole, _ = build_graph(spec.network, declared_players(spec.game, None), path.parent)
         graph, _ = taking_part(spec.network, whole)
         roster = Roster(whole.names, graph.names)
-        setting = Setting(str(path), spec, graph, _rates(spec, roster))
+        rates = _rates(spec, roster)
+        setting = Setting(
+            str(path), spec, graph, rates, read_conditions(spec, graph, roster, rates)
+        )
         if not python:
             return setting, build_game(spec.game, graph, roster)
         return setting, None if game is None else build_callable_game(game, roster)

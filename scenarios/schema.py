@@ -23,6 +23,11 @@ Bounds = Annotated[
 ]
 Text = Annotated[str, Meta(description="text in quotes")]
 Slots = Annotated[int, Meta(ge=1, le=MAX_SLOTS, description=f"a whole number up to {MAX_SLOTS}")]
+Seconds = Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, from 0 to 1e9")]
+Duration = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds, above 0")]
+Chance = Annotated[float, Meta(ge=0, le=1, description="a probability from 0 to 1, as 0.3 for 30%")]
+Burst = Annotated[float, Meta(ge=1, description="a mean number of messages, 1 or more")]
+Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")]
 BudgetRule = Literal["equal", "at-most"]
 
 
@@ -89,9 +94,7 @@ FILE_KEYS = ("format", "encoding", "delimiter", "decimal", "header", "comments",
 
 
 class NetworkSpec(Struct):
-    edges: (
-        Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")] | None
-    ) = None
+    edges: Edges | None = None
     generator: Literal["ring", "path", "star", "complete", "grid", "random"] | None = None
     players: (
         Annotated[int | list[Name], Meta(description="a number of players, or a list of names")]
@@ -137,9 +140,39 @@ class AlgorithmSpec(Struct):
 
 
 class ClockSpec(Struct):
-    mode: Literal["sequential"] = "sequential"
+    mode: Literal["sequential", "poisson"] = "sequential"
     rate: PerPlayer = 1.0
-    time: Literal["virtual"] = "virtual"
+    time: Literal["virtual", "real"] = "virtual"
+
+
+class OverrideSpec(Struct):
+    edges: Edges
+    latency: Seconds | None = None
+    jitter: Seconds | None = None
+    loss: Chance | None = None
+    duplicate: Chance | None = None
+    burst: Burst | None = None
+
+
+class LinksSpec(Struct):
+    latency: Seconds = 0.0
+    jitter: Seconds = 0.0
+    loss: Chance = 0.0
+    duplicate: Chance = 0.0
+    burst: Burst | None = None
+    timeout: Duration | None = None
+    override: list[OverrideSpec] | None = None
+
+
+class FaultSpec(Struct):
+    kind: Literal["cut", "partition", "pause", "crash"]
+    at: Seconds = 0.0
+    until: Seconds | None = None
+    edges: Edges | None = None
+    groups: (
+        Annotated[list[list[Name]], Meta(description="lists of players, as [[1, 2], [3]]")] | None
+    ) = None
+    players: Annotated[list[Name], Meta(description="a list of players, as [1]")] | None = None
 
 
 class InitialSpec(Struct):
@@ -152,6 +185,7 @@ class RunSpec(Struct):
     max_events: Annotated[
         int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
     ] = 1_000_000
+    max_time: Duration | None = None
     tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] = 1e-6
     reference: bool = True
 
@@ -164,5 +198,7 @@ class Spec(Struct, kw_only=True):
     network: NetworkSpec
     algorithm: AlgorithmSpec = field(default_factory=AlgorithmSpec)
     clock: ClockSpec = field(default_factory=ClockSpec)
+    links: LinksSpec = field(default_factory=LinksSpec)
+    faults: list[FaultSpec] | None = None
     initial: InitialSpec | None = None
     run: RunSpec = field(default_factory=RunSpec)

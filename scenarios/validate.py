@@ -32,7 +32,12 @@ def _check_values(value: Any, place: str, depth: int) -> None:
             if type(item) is not str:
                 _check_values(item, place, depth + 1)
     elif isinstance(value, int | float) and not (abs(value) < 1e308 and math.isfinite(value)):
-        raise InputError(f"{place}: this must be finite. Give a large number instead, such as 1e6.")
+        mend = (
+            "Leave it out for a fault that never ends"
+            if place.endswith("until")
+            else "Give a large number instead"
+        )
+        raise InputError(f"{place}: this must be finite. {mend}.")
 
 
 def _section(kind: type[S], data: Any, place: str) -> S:

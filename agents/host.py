@@ -1,0 +1,152 @@
+"""A host runs some players as tasks, and is all that stands between them and the network.
+
+Whatever the links and the faults do to a player happens here, so the player's code has none of it.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable, Mapping
+
+from nashnet.agents.player import Brief, Player
+from nashnet.analysis.records import Drop, Duplicate, Record, Restart
+from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
+from nashnet.network.faults import Change, Damage
+from nashnet.network.links import Conditions, Links
+from nashnet.network.messages import Message, Parcel, Request, Timeout, Wake, edge_of
+from nashnet.network.time import VirtualTime
+
+MAX_BACKLOG = 256
+"""Messages that wait for a paused player."""
+
+
+class Host:
+    def __init__(
+        self,
+        briefs: Iterable[Brief],
+        conditions: Conditions,
+        seed: int,
+        time: VirtualTime,
+        log: Callable[[Record], None],
+        done: Callable[[int], None],
+        fail: Callable[[str, BaseException], None],
+        post: Callable[[Parcel, float], None] | None = None,
+    ) -> None:
+        """`post(parcel, delay)` reaches the players of other hosts, if there are any."""
+        self._briefs = {brief.name: brief for brief in briefs}
+        self._faults = conditions.faults
+        self._time = time
+        self._log, self._done, self._fail, self._post = log, done, fail, post
+        self._direct = conditions.ideal and post is None
+        self._links = Links(conditions, seed)
+        self._damage = Damage(conditions.faults)
+        self._lives = dict.fromkeys(self._briefs, 0)
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._inboxes: dict[str, Inbox] = {}
+        self._backlogs: dict[str, list[Message]] = {}
+        self._latest: dict[str, int] = {}
+
+    def start(self, lives: Mapping[str, int] | None = None) -> None:
+        """With `lives`, these players have run before, in a process that is gone."""
+        self._lives.update(lives or {})
+        for name in self._briefs:
+            if lives is None:
+                self._spawn(name)
+            elif not self._damage.crashed[name]:
+                self._restart(name, "process")
+
+    async def close(self) -> None:
+        tasks, self._tasks = list(self._tasks.values()), {}
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _spawn(self, name: str) -> None:
+        time = self._time
+        inbox = self._inboxes[name] = Inbox(time)
+        channels: Channels
+        if self._direct:
+            channels = DirectChannels(inbox, self._inboxes, time)
+        else:
+            channels = RoutedChannels(name, inbox, time, self._send, self._deliver)
+        player = Player(self._briefs[name], channels, self._log, self._done, self._lives[name])
+        self._tasks[name] = asyncio.create_task(self._supervise(name, player))
+
+    async def _supervise(self, name: str, player: Player) -> None:
+        try:
+            await player.run()
+        except (Exception, SystemExit) as error:
+            self._fail(name, error)
+
+    def _restart(self, name: str, cause: str) -> None:
+        self._lives[name] += 1
+        self._log(Restart(0, 0, self._time.now(), name, self._lives[name], cause))
+        self._spawn(name)
+
+    def wake(self, name: str, wake: Wake) -> None:
+        if self._direct:
+            self._inboxes[name].put(wake)
+        elif name not in self._inboxes or self._damage.is_down(name):
+            self._done(wake.exchange)
+        else:
+            self._latest[name] = wake.exchange
+            self._inboxes[name].put(wake)
+
+    def apply(self, change: Change, *, started: bool = True) -> None:
+        damage = self._damage
+        damage.apply(change.fault, change.begins)
+        for name in self._faults[change.fault].players if started else ():
+            if name not in self._briefs:
+                continue
+            if damage.crashed[name] and name in self._inboxes:
+                self._tasks.pop(name).cancel()
+                del self._inboxes[name]
+            elif not damage.crashed[name] and name not in self._inboxes:
+                self._restart(name, "crash")
+            if damage.crashed[name] or not damage.paused[name]:
+                for message in self._backlogs.pop(name, ()):
+                    self._deliver(Parcel(name, message))
+            if damage.is_down(name) and name in self._latest:
+                self._done(self._latest.pop(name))  # a sequential clock must not wait for it
+
+    def _send(self, origin: str, parcel: Parcel) -> None:
+        edge = edge_of(parcel)
+        if self._damage.is_cut(edge):
+            self.drop(parcel, "cut")
+            return
+        delays = self._links.delays(edge, origin)
+        if not delays:
+            self.drop(parcel, "loss")
+        elif len(delays) > 1:
+            self._log(Duplicate(0, 0, self._time.now(), *_about(parcel)))
+        for delay in delays:
+            if parcel.to in self._briefs or self._post is None:
+                self._time.call_at(self._time.now() + delay, self.arrive, parcel)
+            else:
+                self._post(parcel, delay)
+
+    def arrive(self, parcel: Parcel) -> None:
+        if self._damage.is_cut(edge_of(parcel)):
+            self.drop(parcel, "cut")
+        else:
+            self._deliver(parcel)
+
+    def _deliver(self, parcel: Parcel) -> None:
+        name, message = parcel
+        is_alarm = type(message) is Timeout
+        if name not in self._inboxes:
+            if not is_alarm:
+                self.drop(parcel, "crash")
+        elif not self._damage.paused.get(name):
+            self._inboxes[name].put(message)
+        elif len(backlog := self._backlogs.setdefault(name, [])) < MAX_BACKLOG or is_alarm:
+            backlog.append(message)
+        else:
+            self.drop(parcel, "overflow")
+
+    def drop(self, parcel: Parcel, cause: str) -> None:
+        self._log(Drop(0, 0, self._time.now(), *_about(parcel), cause))
+
+
+def _about(parcel: Parcel) -> tuple[str, str, int, str]:
+    sender, player = edge_of(parcel)
+    kind = "request" if type(parcel.message) is Request else "reply"
+    return player, sender, parcel.message.exchange, kind

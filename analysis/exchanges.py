@@ -1,0 +1,93 @@
+"""Follow each exchange from its wake to its end, so that a stale reply can be rebuilt exactly.
+
+A reply record pins the sender's row as it then was. It is let go when the exchange ends, and a
+player has only so many open, so the memory is bounded.
+"""
+
+from collections import Counter
+from typing import NamedTuple
+
+from nashnet.analysis.logfile import WrongRecordError
+from nashnet.analysis.records import Json
+from nashnet.network.graph import Array, Indices
+from nashnet.network.messages import MAX_PENDING
+
+_MAX_REPLIES = 2  # a request may be duplicated once
+
+
+class Sent(NamedTuple):
+    """A sender's state when it replied."""
+
+    version: int
+    row: Array
+    stamps: Indices | None
+    changes: int
+    """How often its row had changed, over all its lives."""
+    time: float
+
+
+class Exchanges:
+    def __init__(self, players: int) -> None:
+        self.counts: Counter[str] = Counter()
+        """Records by kind."""
+        self.lost: Counter[str] = Counter()
+        self._open: list[dict[int, tuple[int, list[Sent]]]] = [{} for _ in range(players)]
+        self._latest = [0] * players
+        self.applied = 0
+        self.stale = 0
+        self._behind = [0, 0]  # the sum and the largest
+        self._age = [0.0, 0.0]
+
+    def wake(self, player: int, sender: int, exchange: int) -> None:
+        if exchange <= self._latest[player]:
+            raise WrongRecordError("the player has been woken for this or a later exchange")
+        if len(self._open[player]) >= MAX_PENDING:
+            raise WrongRecordError(f"the player has more than {MAX_PENDING} exchanges open")
+        self._latest[player] = exchange
+        self._open[player][exchange] = sender, []
+
+    def reply(self, player: int, sender: int, exchange: int, sent: Sent) -> None:
+        if exchange > self._latest[player]:
+            raise WrongRecordError("it answers a request that was never made")
+        if exchange in self._open[player]:  # else the player has given up on it
+            replies = self._replies(player, sender, exchange)
+            if len(replies) >= _MAX_REPLIES:
+                raise WrongRecordError("the request has been answered twice already")
+            replies.append(sent)
+
+    def _replies(self, player: int, sender: int, exchange: int | None) -> list[Sent]:
+        asked, replies = self._open[player].get(exchange or 0, (None, []))
+        if asked != sender:
+            raise WrongRecordError(
+                "the player is not waiting for this reply: it was never asked for, or was "
+                "applied or given up already"
+            )
+        return replies
+
+    def heard(self, player: int, sender: int, exchange: int | None, version: int | None) -> Sent:
+        for sent in self._replies(player, sender, exchange):
+            if sent.version == version:
+                return sent
+        raise WrongRecordError(f"the sender did not reply with version {version} of its row")
+
+    def end(self, player: int, sender: int, exchange: int) -> None:
+        self._replies(player, sender, exchange)
+        del self._open[player][exchange]
+
+    def forget(self, player: int) -> None:
+        self._open[player].clear()
+
+    def note_staleness(self, behind: int, age: float) -> None:
+        self.applied += 1
+        self.stale += behind > 0
+        self._behind = [self._behind[0] + behind, max(self._behind[1], behind)]
+        self._age = [self._age[0] + age, max(self._age[1], age)]
+
+    def staleness(self) -> Json:
+        return {
+            "stale_updates": self.stale,
+            "mean_versions": self._behind[0] / max(self.applied, 1),
+            "max_versions": self._behind[1],
+            "mean_seconds": self._age[0] / max(self.applied, 1),
+            "max_seconds": self._age[1],
+        }

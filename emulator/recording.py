@@ -1,0 +1,61 @@
+"""The logger of a run and its folder, from the first record to the summary."""
+
+import asyncio
+import contextlib
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+from nashnet.agents.logger import Logger
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.logfile import LogWriter
+from nashnet.analysis.summary import FULL_RUN
+from nashnet.checking import compare_with_reference
+from nashnet.folder import EVENTS, write_summary
+from nashnet.games.errors import CostError
+from nashnet.plan import Plan, model_of
+from nashnet.results import Result
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, CostError):
+        return str(error)
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} (at {Path(frame.filename).name}:{frame.lineno})"
+
+
+class Recording:
+    def __init__(self, plan: Plan, folder: Path, on_stop: Callable[[], None]) -> None:
+        def halt() -> None:
+            on_stop()
+            self._over.set()
+
+        self._scenario = scenario = plan.scenario
+        self._folder = folder
+        self._over = asyncio.Event()
+        audit = Audit(model_of(scenario, scenario.game), plan.holdings)
+        self.logger = Logger(audit, LogWriter(folder / EVENTS), scenario.spec.run.max_events, halt)
+
+    async def watch(self, progress: Callable[[str], None] | None) -> None:
+        """Keep the file and the progress line up to date, until the run is over."""
+        while not self._over.is_set():
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0.2):
+                    await self._over.wait()
+            self.logger.flush()
+            if progress:
+                progress(self.logger.status())
+
+    def close(self) -> Result:
+        self.logger.stop("interrupted")
+        result = Result(self.logger.close(), self._folder, self.logger.audit)
+        write_summary(self._folder, result.summary)
+        return result
+
+    def add_reference(self, result: Result) -> Result:
+        if self._scenario.spec.run.reference and result.summary["reason"] in FULL_RUN:
+            result.summary["reference"] = compare_with_reference(
+                self._scenario.game, result.actions
+            )
+            write_summary(self._folder, result.summary)
+        return result
