@@ -21,10 +21,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         for package, folder in project["tool"]["setuptools"]["package-dir"].items():
             target = Path(scratch, *package.split("."))
-            target.mkdir(parents=True, exist_ok=True)
-            for source in (ROOT / folder).glob("*.py"):
-                (target / source.name).symlink_to(source)
-            files += len(list((ROOT / folder).rglob("*.py")))
+            for source in (ROOT / folder).rglob("*.py"):
+                link = target / source.relative_to(ROOT / folder)
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(source)
+                files += 1
         done = subprocess.run(
             [sys.executable, "-m", "mypy", "-p", "nashnet"],
             cwd=ROOT,

@@ -49,7 +49,7 @@ def test_a_rough_network_with_a_cut_and_a_crash_still_gets_there(case, mixing):
     faults = [fault("cut", 20, 120, edges=[edge]), fault("crash", 300, 400, players=edge[:1])]
     result = run(scenario, **ROUGH, faults=faults, algorithm={"mixing": mixing})
     assert result.ok
-    assert distance(result.actions, EXPECTED.get(case, SOCIAL_MEDIA)) < 1e-4
+    assert distance(result.actions, EXPECTED.get(case, {}).get("actions", SOCIAL_MEDIA)) < 1e-4
     network = result.summary["network"]
     assert network["lost"].keys() == {"loss", "cut", "crash"}
     assert (network["restarts"], network["staleness"]["max_versions"] > 1) == (1, True)
