@@ -1,18 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint demos
 
 run: .venv/.run
 	$(BIN)/nashnet run social-media
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto $(ARGS)
+	$(BIN)/python -m pytest -q -rs -n auto --dist loadgroup $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/typecheck.py
+
+demos: .venv/.run
+	$(BIN)/nashnet compose social-media > docker-compose.yml
+	$(BIN)/nashnet compose social-media --set clock.mode=poisson --set clock.time=real \
+		--set clock.rate=3 > docker-compose.live.yml
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

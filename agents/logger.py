@@ -19,6 +19,8 @@ class Logger:
         self.audit = audit
         self.ending: tuple[str, str] | None = None
         """Why the run is over, once it is: a reason and its detail."""
+        self.may_converge = True
+        """False while some player is out of touch, as its state may be gone."""
         self._writer = writer
         self._max_events = max_events
         self._on_stop = on_stop
@@ -90,7 +92,8 @@ class Logger:
         assert state is not None
         try:
             tolerance = audit.model.tolerance
-            if tolerance and audit.timeline.over and state.gauge.converged(state.rows, tolerance):
+            settled = self.may_converge and audit.timeline.over
+            if tolerance and settled and state.gauge.converged(state.rows, tolerance):
                 self.stop("converged")
         except CostError as error:
             self.stop("error", str(error))

@@ -1,6 +1,7 @@
 """Follow a run record by record, and judge it. The live logger and `verify` both use this."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from nashnet.analysis.records import (
     Lag,
     OnEdge,
     Record,
+    Reject,
     Replied,
     Restart,
     Start,
@@ -73,6 +75,7 @@ class Audit:
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         self.lag = 0.0
+        self.rejected: Counter[str] = Counter()
 
     def feed(self, record: Record) -> None:
         """Take in the next record, or raise WrongRecordError and stay as before."""
@@ -101,6 +104,8 @@ class Audit:
             self._restart(record, self.state)
         elif type(record) is Lag:
             self.lag = max(self.lag, record.seconds)
+        elif type(record) is Reject:
+            self.rejected[record.cause] += record.count
         elif type(record) is Stop:
             self.stop = record
         else:

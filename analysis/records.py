@@ -111,6 +111,12 @@ class Lag(Base, tag="lag"):
     seconds: float
 
 
+class Reject(Base, tag="reject"):
+    role: str
+    cause: str
+    count: Count
+
+
 class Stop(Base, tag="stop"):
     reason: str
     detail: str
@@ -122,7 +128,7 @@ class Stop(Base, tag="stop"):
 Record = (
     (Start | Init | Update | Stop)
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
-    | (FaultBegan | Healed | Restart | Lag)
+    | (FaultBegan | Healed | Restart | Lag | Reject)
 )
 
 Json = dict[str, Any]

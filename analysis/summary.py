@@ -57,5 +57,6 @@ def _network(audit: Audit) -> Json:
         "skipped_wakes": audit.schedule.skipped,
         "staleness": exchanges.staleness(),
         "lag": audit.lag,
+        "rejected": dict(sorted(audit.rejected.items())),
         "cut_off": isolated,
     }

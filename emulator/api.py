@@ -1,17 +1,20 @@
 """The functions of the public API."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nashnet.checking import check_plan, require_workable
 from nashnet.folder import Place, create_folder
 from nashnet.games.callables import Game
 from nashnet.local import LocalRun
 from nashnet.loop import block_on
-from nashnet.plan import make_plan
+from nashnet.plan import Plan, make_plan
 from nashnet.results import CheckResult, Result
 from nashnet.scenarios.loader import Source, load
 from nashnet.verification import verify_run
+
+if TYPE_CHECKING:
+    from nashnet.distributed.processes import SpreadRun
 
 Overrides = Mapping[str, Any]
 
@@ -22,11 +25,25 @@ def prepare(
     out: Place | None,
     overrides: Overrides | None,
     force: bool,
-) -> LocalRun:
+    processes: int | None,
+) -> "LocalRun | SpreadRun":
+    plan = workable_plan(scenario, overrides, seed, force)
+    if processes is None:
+        return LocalRun(plan, create_folder(plan.scenario, out))
+    from nashnet.distributed.layout import Layout
+    from nashnet.distributed.processes import SpreadRun
+
+    layout = Layout(plan, min(processes, len(plan.scenario.graph)))
+    return SpreadRun(layout, create_folder(plan.scenario, out))
+
+
+def workable_plan(
+    scenario: Source, overrides: Overrides | None, seed: int | None, force: bool
+) -> Plan:
     plan = make_plan(load(scenario, overrides, seed))
     if not force:
         require_workable(plan)
-    return LocalRun(plan, create_folder(plan.scenario, out))
+    return plan
 
 
 def run(
@@ -36,17 +53,18 @@ def run(
     out: Place | None = None,
     overrides: Overrides | None = None,
     force: bool = False,
+    processes: int | None = None,
 ) -> Result:
     """Run a scenario to its end, and store it in a run folder.
 
     `scenario` is a file, the name of a shipped scenario, a dictionary with a file's keys, or a
-    Scenario.
-    `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by default a
-    new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
+    Scenario. `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by
+    default a new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
+    `processes` spreads the players over that many workers.
 
     Raises InputError for a bad scenario. A run that fails is a result, with `ok` false.
     """
-    return block_on(prepare(scenario, seed, out, overrides, force).run())
+    return block_on(prepare(scenario, seed, out, overrides, force, processes).run())
 
 
 async def run_async(
@@ -56,9 +74,10 @@ async def run_async(
     out: Place | None = None,
     overrides: Overrides | None = None,
     force: bool = False,
+    processes: int | None = None,
 ) -> Result:
     """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
-    return await prepare(scenario, seed, out, overrides, force).run()
+    return await prepare(scenario, seed, out, overrides, force, processes).run()
 
 
 def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:

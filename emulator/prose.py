@@ -58,6 +58,9 @@ def network_words(summary: Json) -> list[str]:
     faults = {**network["faults"], "restart": network["restarts"]}
     if any(faults.values()):
         lines.append("faults: " + ", ".join(f"{kind} × {n}" for kind, n in faults.items() if n))
+    if network["rejected"]:
+        causes = (f"{count:,} {cause}" for cause, count in network["rejected"].items())
+        lines.append(f"messages rejected: {', '.join(causes)}")
     if network["lag"]:
         lines.append(f"it lagged the wall clock by {network['lag']:.2g} s: lower clock.rate")
     if network["cut_off"] and summary["reason"] != "cut-off":

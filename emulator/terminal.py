@@ -48,7 +48,8 @@ def friendly() -> Iterator[None]:
         warn(f"error: {error}")
         raise typer.Exit(FAILED) from None
     finally:
-        signal.signal(signal.SIGTERM, before)
+        if signal.getsignal(signal.SIGTERM) is not signal.SIG_IGN:
+            signal.signal(signal.SIGTERM, before)
 
 
 def show(result: "Result | CheckResult", as_json: bool) -> None:

@@ -52,9 +52,9 @@ class Loaded(Setting):
     notes: list[str]
     """What was assumed or dropped in reading it."""
 
-    def to_files(self) -> dict[str, bytes]:
+    def to_files(self, spec: Spec | None = None) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
-        spec, extra = self.spec, {}
+        spec, extra = spec or self.spec, {}
         spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
         if isinstance(spec.game, PythonSpec) and spec.game.file is not None:
             extra[GAME_FILE] = (self.base / spec.game.file).read_bytes()

@@ -1,12 +1,14 @@
 """Helpers that several test files share."""
 
 import json
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from typer.testing import CliRunner
 
 from nashnet.cli import app
@@ -77,3 +79,14 @@ def random_edges(rng, count, extra):
     edges = set(zip(order, order[1:] + order[:1], strict=True))
     edges |= {(a, b) for a, b in rng.integers(1, count + 1, (extra, 2)).tolist() if a != b}
     return sorted(edges)
+
+
+def need(present, reason):
+    """Skip for want of a tool, or fail where `.ci/run` says that all must be there."""
+    if not present:
+        (pytest.fail if os.environ.get("NASHNET_REQUIRE_ALL") else pytest.skip)(reason)
+
+
+def count_logged(folder, kind):
+    log = Path(folder, "events.jsonl")
+    return log.read_bytes().count(b'{"event":"%s"' % kind.encode()) if log.exists() else 0

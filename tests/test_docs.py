@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, strict_json
+from support import ROOT, need, strict_json
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -24,8 +24,7 @@ def follow(page):
         if named := re.match(r"# file: (\S+)", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language in ("bash", "python"):
-            if "jq " in code and not shutil.which("jq"):
-                continue
+            need("jq " not in code or shutil.which("jq"), "jq is not installed")
             command = ["bash", "-eo", "pipefail"] if language == "bash" else [sys.executable]
             env = {**os.environ, "PATH": path}
             done = subprocess.run([*command, "-c", code], env=env, capture_output=True, text=True)

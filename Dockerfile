@@ -1,0 +1,14 @@
+ARG BASE=python:3.12-slim
+FROM ${BASE}
+
+# The libraries first, so that a change to the source does not install them again.
+COPY pyproject.toml /source/
+RUN python3 -c "import tomllib; print(*tomllib.load(open('/source/pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" > /source/needs \
+    && python3 -m pip install --quiet --no-cache-dir --requirement /source/needs
+
+COPY . /source
+RUN python3 -m pip install --quiet --no-cache-dir --no-deps /source && rm -rf /source
+
+ENV PYTHONUNBUFFERED=1 PYTHONUTF8=1 OPENBLAS_NUM_THREADS=1
+USER 65534:65534
+ENTRYPOINT ["python3", "-m", "nashnet.distributed.container"]

@@ -1,0 +1,106 @@
+"""Write a Compose file for a scenario. The scenario is inside it, so it needs no other file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import nashnet
+from nashnet.distributed.container import PART, PORT, variable_prefix
+from nashnet.distributed.layout import Layout
+from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.scenarios.errors import InputError
+
+BASE = "python:3.12-slim"
+_LARGEST = 1_000_000
+_HEADER = """\
+# Written by `nashnet compose`. This runs it, and exits with the verdict:
+#
+#     docker compose -f THIS-FILE up --build --exit-code-from logger
+#
+"""
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.Node:
+        return self.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
+
+    def represent_words(self, words: tuple[str, ...]) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", words, flow_style=True)
+
+    def generate_anchor(self, node: yaml.Node) -> str:
+        return "role"
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(tuple, _Dumper.represent_words)
+
+
+def _literal(text: str) -> str:
+    """Compose would put the host's variables in place of $NAME."""
+    return text.replace("$", "$$")
+
+
+def checkout() -> Path | None:
+    """The source tree that this package runs from, if it does."""
+    root = Path(nashnet.__file__).resolve().parent.parent
+    return root if (root / "Dockerfile").is_file() and (root / "emulator").is_dir() else None
+
+
+def _environment(layout: Layout) -> dict[str, str]:
+    scenario, variables = layout.plan.scenario, {}
+    if getattr(scenario.spec.game, "module", None):
+        raise InputError(f"{scenario.source}: the image has no game.module. Use game.file.")
+    files = scenario.to_files()
+    if sum(map(len, files.values())) > _LARGEST:
+        raise InputError(
+            f"{scenario.source}: written out it is over {_LARGEST:,} bytes, the limit for a "
+            "Compose file. Use --processes, or `nashnet role`."
+        )
+    for name, content in files.items():
+        try:
+            text = content.decode()
+        except UnicodeError:
+            raise InputError(f"{scenario.source}: its {name} is not UTF-8. Save it so.") from None
+        for number, start in enumerate(range(0, len(text), PART), 1):
+            variables[f"{variable_prefix(name)}{number}"] = _literal(text[start : start + PART])
+    return variables
+
+
+def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float) -> str:
+    """`folder` is where the file will be. Without a `source` tree, it uses the image `nashnet`."""
+    common: dict[str, Any] = {"image": "nashnet"}
+    if source is not None:
+        same = source.resolve() == folder.resolve()
+        context = "." if same else _literal(os.fspath(source.resolve()))
+        common = {"build": {"context": context, "args": {"BASE": f"${{NASHNET_BASE:-{BASE}}}"}}}
+    common |= {
+        "read_only": True,
+        "tmpfs": ("/tmp",),
+        "cap_drop": ("ALL",),
+        "security_opt": ("no-new-privileges:true",),
+        "volumes": ("secret:/secret",),
+        "environment": {
+            "NASHNET_WORKERS": ",".join(f"{worker}:{PORT}" for worker in layout.workers),
+            "NASHNET_WAIT": f"{wait:g}",
+            **_environment(layout),
+        },
+    }
+    services = {role: {"<<": common, "command": (role,)} for role in (CLOCK, *layout.workers)}
+    logger = {
+        "<<": common,
+        "command": (LOGGER,),
+        "user": "root",
+        "cap_add": ("CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"),
+        "volumes": ("secret:/secret", "./runs:/runs", ".:/owner:ro"),
+    }
+    memory = {"driver_opts": {"type": "tmpfs", "device": "tmpfs", "o": "mode=1777,size=1m"}}
+    document = {
+        "x-role": common,
+        "services": {LOGGER: logger, **services},
+        "networks": {"default": {"internal": True}},
+        "volumes": {"secret": memory},
+    }
+    text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
+    return _HEADER + text.replace("\n    '<<': *role\n", "\n    <<: *role\n")

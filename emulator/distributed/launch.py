@@ -1,0 +1,120 @@
+"""Start one role, by hand, on any host."""
+
+import asyncio
+import contextlib
+import os
+import secrets
+import signal
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from nashnet.distributed.clock import LockstepClock, RealClock
+from nashnet.distributed.layout import Layout
+from nashnet.distributed.logger import LoggerRole
+from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.distributed.role import Follower, listening
+from nashnet.distributed.worker import LockstepWorker, RealWorker
+from nashnet.folder import create_folder
+from nashnet.network.sockets import Address
+from nashnet.network.text import decode, read_bytes
+from nashnet.results import Result
+from nashnet.scenarios.errors import InputError, at
+
+_SHORTEST_SECRET = 32
+_STATUS_EVERY = 3.0
+
+
+def follower_class(layout: Layout, name: str) -> type[Follower]:
+    real = layout.plan.scenario.conditions.real_time
+    if name == CLOCK:
+        return RealClock if real else LockstepClock
+    return RealWorker if real else LockstepWorker
+
+
+def read_addresses(layout: Layout, given: list[str]) -> dict[str, Address]:
+    with at("addresses"):
+        addresses = list(map(Address.parse, given))
+    if len(set(addresses)) < len(addresses):
+        raise InputError("addresses: two roles have the same one. Give each its own port.")
+    return dict(zip(layout.roles, addresses, strict=True))
+
+
+@dataclass(frozen=True)
+class Launch:
+    layout: Layout
+    name: str
+    addresses: Mapping[str, Address]
+    listen: str | None
+    secret_file: Path
+    wait: float
+    say: Callable[[str], None]
+
+    async def _secret(self) -> bytes:
+        """The logger makes the file if there is none, and the others wait for it."""
+        path, deadline = self.secret_file, time.monotonic() + self.wait
+        if self.name == LOGGER and not os.path.lexists(path):
+            draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+            try:
+                with open(draft, "x", opener=lambda p, flags: os.open(p, flags, 0o600)) as file:
+                    file.write(secrets.token_hex(32) + "\n")
+                draft.replace(path)
+            except OSError as error:
+                raise InputError(f"{path}: {error.strerror}. Choose another --secret.") from None
+            self.say(f"made a new secret in {path}")
+        while not os.path.lexists(path):
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{path}: there is no such file. The logger makes it: start the logger, and "
+                    "copy the file here."
+                )
+            await asyncio.sleep(0.1)
+        with at(str(path)):
+            secret = decode(read_bytes(path), "utf-8", "the encoding")[0].strip()
+        if len(secret) < _SHORTEST_SECRET:
+            raise InputError(
+                f"{path}: a secret needs {_SHORTEST_SECRET} characters or more. Delete it, and the "
+                "logger makes one."
+            )
+        return secret.encode()
+
+    async def run(self, out: Path | None, on_result: Callable[[Result], None]) -> Result | None:
+        layout, own = self.layout, self.addresses[self.name]
+        place = Address(self.listen or own.host, own.port)
+        async with listening(layout, await self._secret(), place) as (sockets, _):
+            common = layout, self.name, sockets, self.addresses, self.wait, self.say
+            if self.name != LOGGER:
+                await follower_class(layout, self.name)(*common).run()
+                _ignore_termination()
+                return None
+
+            def finish(result: Result) -> None:
+                _ignore_termination()
+                on_result(result)
+
+            logger = LoggerRole(*common)
+            try:
+                folder = create_folder(layout.plan.scenario, out)
+                return await logger.run(folder, self._status(), finish)
+            except asyncio.CancelledError:
+                if logger.result is not None:
+                    on_result(logger.result)
+                raise
+
+    def _status(self) -> Callable[[str], None]:
+        due = time.monotonic() + _STATUS_EVERY
+
+        def status(text: str) -> None:
+            nonlocal due
+            if time.monotonic() > due:
+                due = time.monotonic() + _STATUS_EVERY
+                self.say(text)
+
+        return status
+
+
+def _ignore_termination() -> None:
+    """Compose stops all containers when one exits. That must not change a finished one's status."""
+    with contextlib.suppress(ValueError):  # not the main thread
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)

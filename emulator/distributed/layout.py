@@ -1,0 +1,57 @@
+"""Which process runs which players, and who talks to whom."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+from msgspec.structs import replace
+
+from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.plan import Plan
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.schema import PythonSpec
+
+MAX_WORKERS = 64
+
+
+class Layout:
+    def __init__(self, plan: Plan, workers: int) -> None:
+        scenario = plan.scenario
+        game, count = scenario.spec.game, len(scenario.graph)
+        if scenario.rules or (isinstance(game, PythonSpec) and not (game.file or game.module)):
+            raise InputError(
+                f"{scenario.source}: Python objects are not sent to other processes. Put the game "
+                'in a file, with kind = "python", and use a built-in step and mixing rule.'
+            )
+        if not 1 <= workers <= min(count, MAX_WORKERS):
+            raise InputError(f"{workers} workers: give from 1 to {min(count, MAX_WORKERS)}.")
+        self.plan = plan
+        self.workers = [f"worker-{number}" for number in range(1, workers + 1)]
+        self.roles = [LOGGER, CLOCK, *self.workers]
+        blocks = np.array_split(np.arange(count), workers)
+        self.players: dict[str, list[int]] = {
+            worker: block.tolist() for worker, block in zip(self.workers, blocks, strict=True)
+        }
+        names = scenario.graph.names
+        self.homes = {names[p]: worker for worker, block in self.players.items() for p in block}
+        self.largest = 2**20 + 24 * max(map(len, plan.holdings.columns))
+        """The most bytes in a frame: a batch of records, or a reply with its stamps."""
+
+    def peers(self, role: str) -> list[str]:
+        if role not in self.players:
+            return [other for other in self.roles if other != role]
+        graph = self.plan.scenario.graph
+        near = {
+            self.homes[graph.names[other]]
+            for player in self.players[role]
+            for other in (*graph.in_neighbours(player), *graph.out_neighbours(player))
+        }
+        return [LOGGER, CLOCK, *(w for w in self.workers if w in near and w != role)]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same wherever the scenario resolves to the same thing, whatever its file's name."""
+        scenario = self.plan.scenario
+        files = scenario.to_files(replace(scenario.spec, name="", description=None))
+        content = b"\0".join([*files.values(), b"%d" % len(self.workers)])
+        return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:20]

@@ -1,0 +1,149 @@
+"""`--processes K`: this process is the logger, and starts the clock and K workers on loopback.
+
+A child is told its task and the secret on its standard input, and ends when that is closed. So
+no child outlives this process, however this one ends.
+"""
+
+import asyncio
+import contextlib
+import os
+import secrets
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from nashnet.distributed.layout import Layout
+from nashnet.distributed.logger import LoggerRole
+from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.distributed.role import listening
+from nashnet.folder import SCENARIO
+from nashnet.network.sockets import Address
+from nashnet.results import Result
+from nashnet.scenarios.schema import PythonSpec
+
+LOOPBACK = "127.0.0.1"
+WAIT = 60.0
+_RESTARTS = 5
+
+
+class Task(msgspec.Struct):
+    role: str
+    workers: int
+    scenario: str
+    overrides: dict[str, str]
+    path: list[str]
+    secret: str
+    port: int
+
+
+class SpreadRun:
+    def __init__(self, layout: Layout, folder: Path) -> None:
+        self.plan = layout.plan
+        self.progress: Callable[[str], None] | None = None
+        self._layout = layout
+        self._folder = folder
+        self._secret = secrets.token_hex(32)
+        self._ports = dict.fromkeys(layout.roles, 0)
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        self._logger: LoggerRole | None = None
+
+    @property
+    def result(self) -> Result | None:
+        return self._logger.result if self._logger else None
+
+    async def run(self) -> Result:
+        layout, followers = self._layout, self._layout.roles[1:]
+        async with listening(layout, self._secret.encode(), Address(LOOPBACK, 0)) as (
+            sockets,
+            port,
+        ):
+            self._ports[LOGGER] = port
+            supervisor = None
+            try:
+                try:
+                    for role in followers:
+                        self._spawn(role)
+                    for role in followers:
+                        await self._read_port(role)
+                except asyncio.CancelledError:  # go on, so that the logger leaves a valid folder
+                    self._end_children()
+                    if task := asyncio.current_task():
+                        task.cancel()
+                addresses = {role: Address(LOOPBACK, port) for role, port in self._ports.items()}
+                self._logger = LoggerRole(layout, LOGGER, sockets, addresses, WAIT, lambda _: None)
+                for role in self._children:
+                    self._tell(role, self._ports)
+                supervisor = asyncio.create_task(self._supervise(self._logger))
+                return await self._logger.run(self._folder, self.progress)
+            finally:
+                if supervisor:
+                    supervisor.cancel()
+                self._end_children()
+
+    def _spawn(self, role: str) -> None:
+        scenario = self.plan.scenario
+        game, base = scenario.spec.game, scenario.base.resolve()
+        # The original file, since it may import or read its neighbours.
+        original = game.file if isinstance(game, PythonSpec) else None
+        self._children[role] = subprocess.Popen(
+            [sys.executable, "-P", "-m", "nashnet.distributed.child", role],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
+            start_new_session=True,  # Ctrl-C is for the logger
+        )
+        task = Task(
+            role,
+            len(self._layout.workers),
+            str(self._folder.resolve() / SCENARIO),
+            {"game.file": str(base / original)} if original else {},
+            [str(base), *sys.path] if isinstance(game, PythonSpec) else [],
+            self._secret,
+            self._ports[role],
+        )
+        self._tell(role, task)
+
+    def _tell(self, role: str, message: object) -> None:
+        pipe = self._children[role].stdin
+        assert pipe is not None
+        with contextlib.suppress(OSError):  # it has died, which the supervisor will notice
+            pipe.write(msgspec.json.encode(message) + b"\n")
+            pipe.flush()
+
+    async def _read_port(self, role: str) -> None:
+        pipe = self._children[role].stdout
+        assert pipe is not None
+        line = await asyncio.to_thread(pipe.readline)
+        self._ports[role] = int(line) if line.strip().isdigit() else 0
+
+    async def _supervise(self, role: LoggerRole) -> None:
+        """Start a killed worker again. Any other death ends the run."""
+        restarts = 0
+        while role.logger.ending is None:
+            for name, child in list(self._children.items()):
+                if (status := child.poll()) is None:
+                    continue
+                if status >= 0 or name == CLOCK or restarts >= _RESTARTS or not self._ports[name]:
+                    role.logger.stop("error", f"the process of {name} ended with status {status}")
+                    return
+                restarts += 1
+                _reap(child)
+                self._spawn(name)
+                self._tell(name, self._ports)
+            await asyncio.sleep(0.1)
+
+    def _end_children(self) -> None:
+        for child in self._children.values():
+            child.kill()
+        while self._children:
+            _reap(self._children.popitem()[1])
+
+
+def _reap(child: subprocess.Popen[bytes]) -> None:
+    child.wait()
+    for pipe in filter(None, (child.stdin, child.stdout)):
+        with contextlib.suppress(OSError):
+            pipe.close()

@@ -1,0 +1,140 @@
+"""What the three roles share: their sockets, their deadlines, and how they end."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any
+
+from nashnet.analysis.records import Reject
+from nashnet.distributed.layout import Layout
+from nashnet.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
+from nashnet.network.mesh import Mesh
+from nashnet.network.sockets import Address, Sockets
+from nashnet.scenarios.errors import InputError, at
+
+# A frame up to this much over the limit is read, and counted. Past that, ZeroMQ hangs up.
+_TOLERATED = 16 * 2**20
+
+
+class AbandonedError(Exception):
+    """The run cannot go on without a peer that is gone."""
+
+
+@contextlib.asynccontextmanager
+async def listening(
+    layout: Layout, secret: bytes, address: Address
+) -> AsyncIterator[tuple[Sockets, int]]:
+    sockets = Sockets(secret)
+    try:
+        with at(""):
+            port = await sockets.bind(address, layout.largest + _TOLERATED)
+        yield sockets, port
+    finally:
+        sockets.close()
+
+
+class Role:
+    def __init__(
+        self,
+        layout: Layout,
+        name: str,
+        sockets: Sockets,
+        addresses: Mapping[str, Address],
+        wait: float,
+        say: Callable[[str], None],
+    ) -> None:
+        """`wait` is how many seconds a peer may be silent, and `say` takes news for the user."""
+        self.layout = layout
+        self.scenario = layout.plan.scenario
+        self.say = say
+        self.started = False
+        self._wait = wait
+        self._refused: set[str] = set()
+        peers = {peer: addresses[peer] for peer in layout.peers(name)}
+        self.mesh = mesh = Mesh(sockets, name, peers, layout.fingerprint, layout.largest, Kinds)
+        mesh.on_message, mesh.on_restart, mesh.on_beat = self.handle, self.restarted, self.beat
+        self.prepare()
+
+    def prepare(self) -> None:
+        pass
+
+    def handle(self, peer: str, body: Any) -> None:
+        self.mesh.rejected["malformed"] += 1
+
+    def restarted(self, peer: str) -> None:
+        pass
+
+    def give_up(self, missing: list[str], detail: str) -> None:
+        raise NotImplementedError
+
+    def log_rejects(self, records: list[Reject]) -> None:
+        raise NotImplementedError
+
+    def beat(self) -> None:
+        mesh = self.mesh
+        for peer, line in mesh.lines.items():
+            if line.refusal and peer == LOGGER and not self.started:
+                raise InputError(f"the logger at {line.address} is refused: {line.refusal}")
+            if line.refusal and peer not in self._refused:
+                self._refused.add(peer)
+                self.say(f"{peer} is refused: {line.refusal}")
+        if mesh.rejected:
+            self.log_rejects(
+                [Reject(0, 0, 0.0, mesh.name, *item) for item in mesh.rejected.items()]
+            )
+            mesh.rejected.clear()
+        if missing := mesh.missing(self._wait):
+            lines = {peer: mesh.lines[peer] for peer in missing}
+            who = ", ".join(f"{peer} ({line.address})" for peer, line in lines.items())
+            detail = f"{mesh.name} has had no answer for {self._wait:g} s from {who}."
+            if refused := next((peer for peer in missing if lines[peer].refusal), None):
+                detail += f" {refused} was refused: {lines[refused].refusal}"
+            elif not all(line.met for line in lines.values()):
+                detail += " Start each with the same addresses and secret, or raise --wait."
+            self.give_up(missing, detail)
+
+
+class Follower(Role):
+    """The clock or a worker: it runs until the logger says goodbye."""
+
+    def prepare(self) -> None:
+        self._over = asyncio.Event()
+        self._failed = False
+
+    async def run(self) -> None:
+        serving = asyncio.create_task(self.mesh.serve())
+        serving.add_done_callback(lambda _: self._over.set())
+        try:
+            await self._over.wait()
+            if serving.done():
+                serving.result()
+        finally:
+            serving.cancel()
+            await self.close()
+
+    async def close(self) -> None:
+        pass
+
+    def fail(self, detail: str) -> None:
+        if not self._failed:
+            self._failed = True
+            self.mesh.send(LOGGER, Failed(detail))
+
+    def handle(self, peer: str, body: Any) -> None:
+        if type(body) is Bye and peer == LOGGER:
+            self._over.set()
+        else:
+            super().handle(peer, body)
+
+    def restarted(self, peer: str) -> None:
+        if peer == LOGGER and self.started:
+            raise AbandonedError("the logger was restarted, so this run is over.")
+
+    def give_up(self, missing: list[str], detail: str) -> None:
+        if LOGGER in missing:
+            raise AbandonedError(detail)
+        if self.started:  # until then, the logger knows better who is missing
+            self.fail(detail)
+
+    def log_rejects(self, records: list[Reject]) -> None:
+        self.mesh.send(LOGGER, Records([*records]))

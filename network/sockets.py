@@ -1,0 +1,124 @@
+"""ZeroMQ sockets that talk only to those who know the run's secret.
+
+Each process listens on one PULL socket, and has a PUSH socket to each peer. Both CURVE key pairs
+are derived from the secret, so even the public keys are unknown to anyone else.
+"""
+
+import asyncio
+import contextlib
+import hmac
+import socket
+from collections.abc import Callable
+from typing import NamedTuple
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
+
+from nashnet.network.errors import NetworkError
+
+_BATCH = 200
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        host, _, port = text.strip().removeprefix("tcp://").rpartition(":")
+        if not (port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 2**16):
+            raise NetworkError(f"{text!r} is not an address. Write HOST:PORT, as 127.0.0.1:7000.")
+        return cls(host.strip("[]") or "127.0.0.1", int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    async def resolve(self) -> "Address":
+        """ZeroMQ would look a name up in the thread that moves all its messages."""
+        loop = asyncio.get_running_loop()
+        found = await loop.getaddrinfo(self.host, None, type=socket.SOCK_STREAM)
+        return Address(str(min(found, key=lambda entry: entry[0])[4][0]), self.port)
+
+
+def _key_pair(secret: bytes, use: bytes) -> tuple[bytes, bytes]:
+    private: bytes = z85.encode(hmac.digest(secret, use, "sha256"))
+    return zmq.curve_public(private), private
+
+
+class Sockets:
+    def __init__(self, secret: bytes) -> None:
+        self._server, self._client = _key_pair(secret, b"server"), _key_pair(secret, b"client")
+        self._loop = asyncio.get_running_loop()
+        self._context = zmq.Context()
+        self._out: dict[str, zmq.Socket[bytes]] = {}
+        self._in = self._context.socket(zmq.PULL)
+        self._reading = False
+        self._guard = ThreadAuthenticator(self._context)
+        self._guard.start()
+        self._guard.configure_curve_callback(credentials_provider=self)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """The authenticator's question: may this client in?"""
+        return hmac.compare_digest(key, self._client[0])
+
+    async def bind(self, address: Address, largest: int) -> int:
+        """Port 0 takes a free one. ZeroMQ hangs up on a message of over `largest` bytes."""
+        inlet = self._in
+        inlet.curve_server, inlet.curve_secretkey = True, self._server[1]
+        inlet.maxmsgsize = largest
+        try:
+            host = (await address.resolve()).host
+            inlet.ipv6 = ":" in host
+            inlet.bind(f"tcp://{Address(host, address.port)}")
+        except (OSError, UnicodeError, zmq.ZMQError) as error:
+            raise NetworkError(
+                f"cannot listen on {address} ({error}). Give a free port on this host, or --listen."
+            ) from None
+        return Address.parse(inlet.getsockopt_string(zmq.LAST_ENDPOINT)).port
+
+    def read(self, on_frame: Callable[[bytes], None], on_idle: Callable[[], None]) -> None:
+        def drain() -> None:
+            # The descriptor signals only a change, so the queue must be read to its end.
+            for _ in range(_BATCH):
+                if not self._reading:
+                    return
+                try:
+                    frame = self._in.recv(zmq.NOBLOCK)
+                except zmq.Again:
+                    break
+                on_frame(frame)
+            else:
+                self._loop.call_soon(drain)
+            on_idle()
+
+        self._reading = True
+        self._loop.add_reader(self._in.fileno(), drain)
+        self._loop.call_soon(drain)
+
+    def connect(self, peer: str, address: Address) -> None:
+        """Open a fresh connection, in place of any that there was."""
+        if peer in self._out:
+            self._out[peer].close(linger=0)
+        outlet = self._out[peer] = self._context.socket(zmq.PUSH)
+        outlet.curve_serverkey = self._server[0]
+        outlet.curve_publickey, outlet.curve_secretkey = self._client
+        outlet.ipv6 = ":" in address.host
+        outlet.immediate = True
+        outlet.connect(f"tcp://{address}")
+
+    def send(self, peer: str, frame: bytes) -> None:
+        """Never blocks. With no connection, or past the high-water mark, the frame is lost."""
+        if peer in self._out:
+            with contextlib.suppress(zmq.Again):
+                self._out[peer].send(frame, zmq.NOBLOCK)
+
+    def close(self) -> None:
+        if self._reading:
+            self._reading = False
+            self._loop.remove_reader(self._in.fileno())
+        self._in.close(linger=0)
+        while self._out:
+            self._out.popitem()[1].close(linger=200)
+        self._guard.stop()
+        self._context.term()

@@ -1,0 +1,228 @@
+"""Runs over several processes: `--processes`, and roles started by hand."""
+
+import contextlib
+import os
+import signal
+import socket
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+import zmq
+from support import (
+    SOCIAL_MEDIA,
+    cli,
+    count_logged,
+    distance,
+    launch,
+    records,
+    strict_json,
+    verdicts,
+    wait_until,
+)
+
+import nashnet
+from nashnet.network.sockets import _key_pair
+
+LIVE = ["--set=clock.mode=poisson", "--set=clock.time=real", "--set=clock.rate=60"]
+ENDLESS = ["--set=run.tolerance=0"]
+
+
+@pytest.fixture
+def start():
+    """Launch a command that is ended, by its id, when the test is over."""
+    started = []
+    yield lambda *arguments: started.append(launch(*arguments)) or started[-1]
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def log_of(folder):
+    return Path(folder, "events.jsonl").read_bytes()
+
+
+def test_three_processes_write_the_same_log_as_one():
+    spread, single = nashnet.run("social-media", processes=3), nashnet.run("social-media")
+    assert log_of(spread.folder) == log_of(single.folder)
+    assert spread.summary == single.summary
+    assert verdicts(spread)["contraction"] == "holds"
+    assert not [p for p in psutil.Process().children() if "nashnet" in " ".join(p.cmdline())]
+
+
+def test_so_do_links_and_faults_with_vectors_and_newest_mixing():
+    faults = [
+        {"kind": "crash", "players": [1, 6], "at": 10, "until": 20},
+        {"kind": "pause", "players": [3], "at": 15, "until": 30},
+        {"kind": "partition", "groups": [[2, 3]], "at": 25, "until": 40},
+    ]
+    rough = {
+        "links": {"latency": 0.5, "jitter": 0.4, "loss": 0.2, "burst": 2, "duplicate": 0.2},
+        "faults": faults,
+        "clock.mode": "poisson",
+        "algorithm.mixing": "newest",
+        "run": {"max_time": 60, "reference": False},
+    }
+    spread = nashnet.run("ev-charging", overrides=rough, processes=2)
+    assert spread.summary["network"]["restarts"] == 2
+    assert log_of(spread.folder) == log_of(nashnet.run("ev-charging", overrides=rough).folder)
+
+
+def test_a_python_game_that_fails_in_a_worker_ends_the_run_and_objects_are_refused():
+    Path("helper.py").write_text("import sys\nFAR = 'worker-2' in sys.argv")
+    Path("g.py").write_text(
+        "import helper, nashnet\nprint('noise')\n"
+        "game = nashnet.Game({1: lambda x: x[1]**2, 2: lambda x: [x[2]**2][helper.FAR]}, (0, 9))"
+    )
+    scenario = {"game": {"kind": "python", "file": "g.py"}, "network": {"generator": "ring"}}
+    detail = nashnet.run(scenario, processes=2).summary["detail"]
+    assert detail.startswith("player 2: its function raised IndexError")
+    with pytest.raises(nashnet.InputError, match="not sent to other processes"):
+        nashnet.run("cournot", overrides={"algorithm.step": lambda *_: 0.1}, processes=2)
+
+
+def spread_run(start, *settings):
+    parent = start("run", "social-media", "--processes=2", "--out=run", "--json", *settings)
+    wait_until(lambda: count_logged("run", "update") > 20)
+    return parent, {child.cmdline()[-1]: child for child in psutil.Process(parent.pid).children()}
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [[], [*LIVE, "--set=clock.rate=15", "--set=algorithm.mixing=newest"]],
+    ids=["lockstep", "real time"],
+)
+def test_a_killed_worker_rejoins(start, settings):
+    parent, children = spread_run(start, *settings)
+    listeners = [c for p in children.values() for c in p.net_connections() if c.status == "LISTEN"]
+    assert [connection.laddr.ip for connection in listeners] == ["127.0.0.1"] * 3
+    children["worker-2"].kill()
+    summary = strict_json(parent.communicate(timeout=120)[0])
+    assert distance(summary["actions"], SOCIAL_MEDIA) < 1e-4
+    restarts = [(r["player"], r["cause"]) for r in records("run", "restart")]
+    assert restarts == [("4", "process"), ("5", "process")]
+    assert (parent.returncode, nashnet.verify("run").ok) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("victim", "number", "status", "reason"),
+    [
+        ("logger", signal.SIGINT, 130, "interrupted"),
+        ("logger", signal.SIGKILL, -9, "incomplete"),
+        ("clock", signal.SIGKILL, 1, "error"),
+    ],
+)
+def test_no_process_is_left_and_the_log_verifies(start, victim, number, status, reason):
+    parent, children = spread_run(start, *ENDLESS)
+    children.get(victim, parent).send_signal(number)
+    assert parent.wait(30) == status
+    wait_until(lambda: all(map(is_gone, children.values())), 10)
+    result = nashnet.verify("run")
+    assert (result.summary["reason"], verdicts(result)["replay"]) == (reason, "holds")
+
+
+def test_no_record_is_lost_while_the_logger_is_stopped(start):
+    settings = *LIVE, *ENDLESS, "--set=clock.rate=200", "--set=run.max_events=1500"
+    parent, _ = spread_run(start, *settings)
+    parent.send_signal(signal.SIGSTOP)
+    time.sleep(3)
+    parent.send_signal(signal.SIGCONT)
+    parent.communicate(timeout=120)
+    result = nashnet.verify("run")  # a lost update would leave a gap in its player's versions
+    assert (result.ok, result.events) == (True, 1500)
+    assert result.summary["network"]["timeouts"] > 0
+
+
+@pytest.fixture
+def role(start):
+    with contextlib.ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(4)]
+        places = [f"127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
+    flags = ["--logger", places[0], "--clock", places[1], "--workers", ",".join(places[2:])]
+
+    def begin(name, *more):
+        return start("role", name, "social-media", *flags, "--secret=key", "--out=run", *more)
+
+    begin.places = places
+    return begin
+
+
+def test_roles_start_in_any_order_and_a_client_without_the_secret_gets_nowhere(role):
+    short = "--set=run.max_events=600"
+    others = [role(name, short) for name in ("worker-2", "clock")]
+    logger = role("logger", short)
+    wait_until(Path("run/events.jsonl").exists)
+    secret, heard = Path("key").read_text().strip(), []
+    with zmq.Context() as context:
+        # It stands where worker-1 belongs, and so is sent whatever worker-1 would be.
+        with context.socket(zmq.PULL) as impostor:
+            impostor.curve_server, impostor.curve_secretkey = True, zmq.curve_keypair()[1]
+            impostor.bind(f"tcp://{role.places[2]}")
+            heard.append(impostor.poll(1000))
+        clients = []
+        # With no keys; with wrong ones; and with the servers' public key, which is not enough.
+        for key in (None, zmq.curve_keypair()[0], _key_pair(secret.encode(), b"server")[0]):
+            clients.append(client := context.socket(zmq.PUSH))
+            client.linger, client.sndtimeo = 0, 0
+            if key:
+                client.curve_serverkey = key
+                client.curve_publickey, client.curve_secretkey = zmq.curve_keypair()
+            for place in role.places:
+                client.connect(f"tcp://{place}")
+        others.append(role("worker-1", short))
+        while logger.poll() is None:
+            for client in clients:
+                with contextlib.suppress(zmq.Again):
+                    client.send(b"had this got in, it would be logged as malformed")
+            time.sleep(0.02)
+        context.destroy(linger=0)
+    assert heard == [0]
+    assert [process.wait(30) for process in others] == [0, 0, 0]
+    alone = nashnet.run("social-media", overrides={"run.max_events": 600})
+    assert log_of("run") == log_of(alone.folder)
+    assert os.stat("key").st_mode & 0o077 == 0
+    printed = "".join(text for process in (logger, *others) for text in process.communicate())
+    assert secret not in printed + "".join(path.read_text() for path in Path("run").iterdir())
+
+
+def test_a_missing_role_is_named_and_another_scenario_is_refused(role):
+    logger, odd, patient = role("logger", "--wait=8"), role("clock", "--seed=2"), role("worker-1")
+    assert "it has another scenario" in odd.communicate(timeout=60)[1]
+    out = logger.communicate(timeout=60)[0]
+    assert f"from clock ({role.places[1]}), worker-2 ({role.places[3]})." in out
+    assert "clock was refused" in out
+    assert (odd.returncode, logger.returncode, patient.wait(30)) == (2, 1, 0)
+
+
+def test_when_the_logger_dies_the_others_stop(role):
+    logger = role("logger", *ENDLESS)
+    others = [role(name, *ENDLESS, "--wait=6") for name in ("clock", "worker-1", "worker-2")]
+    wait_until(lambda: count_logged("run", "update") > 20)
+    logger.kill()
+    for process in others:
+        assert "no answer for 6 s from logger" in process.communicate(timeout=60)[1]
+        assert process.returncode == 1
+    assert verdicts(nashnet.verify("run"))["replay"] == "holds"
+
+
+@pytest.mark.parametrize(
+    ("name", "clock", "words"),
+    [
+        ("worker-2", ":2", "there is no role 'worker-2'"),
+        ("clock", "nowhere", "Write HOST:PORT"),
+        ("clock", ":1", "two roles have the same"),
+        ("clock", ":2", "32 characters or more"),
+    ],
+)
+def test_a_bad_role_gets_a_message(name, clock, words):
+    Path("key").write_text("password")
+    flags = "--logger=:1", f"--clock={clock}", "--workers=:3", "--secret=key"
+    outcome = cli("role", name, "social-media", *flags)
+    assert (outcome.exit_code, words in outcome.stderr) == (2, True)
