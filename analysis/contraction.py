@@ -35,7 +35,7 @@ class Contraction:
         self._own = np.array(holdings.own)
         self._true = spans(self._starts + self._own, holdings.sizes)
         self._share = 1 / np.bincount(self._columns)
-        self._bounded = constants.weights is not None
+        self.bounded = constants.weights is not None
         if constants.weights is None:
             self._weights = np.ones(len(self._columns))
             self._weights[self._true] = 0
@@ -47,6 +47,8 @@ class Contraction:
         self.anchored = Ratios(
             constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
         )
+        self.observer: Callable[[Array, Array, Array], None] | None = None
+        """It gets, for each event, the disagreement before it, and both r − 1 or NaN."""
         self._sums = [0.0, 0.0]
         self._steps = [0.0] * len(rows)
         self._largest_step = 0.0
@@ -105,7 +107,9 @@ class Contraction:
         by_event = np.add.reduceat(terms, firsts)
         terms[own] = mixed * (off_mean[own] + mixed * (1 - share[own]))
         floor = _ROUNDING**2 * float(np.square(self._state).sum())
-        levels = _record(self.paper, disagreement, by_event, np.add.reduceat(terms, firsts), floor)
+        levels, paper = _record(
+            self.paper, disagreement, by_event, np.add.reduceat(terms, firsts), floor
+        )
 
         # V changes with the mixed estimates, and with the own action, which all holders now miss.
         true_moves = np.zeros(len(change))
@@ -118,7 +122,9 @@ class Contraction:
         pull -= mass * (before[own] - origin[columns[own]])
         by_step = np.add.reduceat(moved * (mass * moved - 2 * pull), own_firsts)
         floor = _ROUNDING**2 * float((self._weights * np.square(self._state)).sum())
-        _record(self.anchored, anchored, by_mixing + by_step, by_mixing, floor)
+        _, ratios = _record(self.anchored, anchored, by_mixing + by_step, by_mixing, floor)
+        if self.observer:
+            self.observer(levels, paper, ratios)
 
         levels = np.maximum(levels, 0)
         self._sums[0] += float(levels.sum())
@@ -159,7 +165,7 @@ class Contraction:
         self.flush()
         return {
             "contraction": self.paper.judge(premises_off),
-            "anchored_contraction": self.anchored.judge(premises_off, bounded=self._bounded),
+            "anchored_contraction": self.anchored.judge(premises_off, bounded=self.bounded),
         }
 
     def consensus_sums(self) -> Json:
@@ -169,12 +175,15 @@ class Contraction:
         return {"disagreement": finite[0], "step_weighted": finite[1]}
 
 
-def _record(ratios: Ratios, start: float, changes: Array, mixing: Array, floor: float) -> Array:
-    """Add the usable ratios of a batch, and return the total as it stood before each event.
+def _record(
+    ratios: Ratios, start: float, changes: Array, mixing: Array, floor: float
+) -> tuple[Array, Array]:
+    """Add the usable ratios of a batch, and return the total before each event, and its r − 1.
 
     Whether an event is used depends only on what came before it, as the margin requires.
     """
     levels: Array = np.concatenate([[start], changes[:-1]]).cumsum()
     usable = levels > np.maximum(floor, _TRUSTED * np.maximum.accumulate(levels))
-    ratios.add(mixing[usable] / levels[usable])
-    return levels
+    measured = np.where(usable, mixing / levels, np.nan)
+    ratios.add(measured[usable])
+    return levels, measured

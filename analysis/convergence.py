@@ -1,5 +1,6 @@
 """How far a state is from an equilibrium, in the units of the actions."""
 
+from collections.abc import Iterable
 from itertools import chain
 
 import numpy as np
@@ -28,6 +29,23 @@ class Gauge:
     def estimate_error(self, rows: list[Array]) -> float:
         state = np.concatenate(rows)
         return float(np.abs(state - state[self._true][self.columns]).max())
+
+    def disagreement(self, rows: list[Array]) -> float:
+        """‖P x̃‖²"""
+        state = np.concatenate(rows)
+        errors = state - state[self._true][self.columns]
+        means = np.bincount(self.columns, errors) / np.bincount(self.columns)
+        return float(np.square(errors - means[self.columns]).sum())
+
+    def residuals(self, points: Iterable[Array]) -> Array:
+        """NaN where it is unknown."""
+        found = []
+        for actions in points:
+            try:
+                found.append(self.residual(actions))
+            except CostError:
+                found.append(None)
+        return np.array(found, dtype=float)
 
     def residual(self, actions: Array, *, scan: bool = True) -> float | None:
         """The farthest that any action is from its best response to the true actions."""

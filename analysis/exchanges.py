@@ -35,6 +35,7 @@ class Exchanges:
         self._latest = [0] * players
         self.applied = 0
         self.stale = 0
+        self.latest_staleness = 0, 0.0
         self._behind = [0, 0]  # the sum and the largest
         self._age = [0.0, 0.0]
 
@@ -78,6 +79,7 @@ class Exchanges:
         self._open[player].clear()
 
     def note_staleness(self, behind: int, age: float) -> None:
+        self.latest_staleness = behind, age
         self.applied += 1
         self.stale += behind > 0
         self._behind = [self._behind[0] + behind, max(self._behind[1], behind)]

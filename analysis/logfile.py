@@ -1,9 +1,12 @@
 """Write and read the event log: structlog JSON Lines, strict, with exact floats."""
 
 import codecs
+import contextlib
 import gzip
+import time
 import zlib
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -55,8 +58,10 @@ class LogWriter:
 class LogReader:
     """The records of a log, one at a time. `line` is the number of the last line read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, on_idle: Callable[[], None] | None = None) -> None:
+        """With `on_idle`, it follows a growing file for ever, and calls that while it waits."""
         self.path = path
+        self._on_idle = on_idle
         self.line = 0
         self.cut = False
         """Whether the file ends in the middle of a record."""
@@ -74,12 +79,31 @@ class LogReader:
                 if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
                     raise LogError(f"{self.path} was saved again as UTF-16. Save it as UTF-8.")
                 file = gzip.GzipFile(fileobj=raw) if start == b"\x1f\x8b" else raw
-                while line := file.readline(MAX_LINE):
-                    yield line
+                line = b""
+                while True:
+                    line += file.readline(MAX_LINE - len(line))
+                    unfinished = not line.endswith(b"\n") and len(line) < MAX_LINE
+                    if unfinished and self._on_idle and file is raw:
+                        self._on_idle()
+                        time.sleep(0.1)
+                    elif not line:
+                        return
+                    else:
+                        yield line
+                        line = b""
         except EOFError:
             self.cut = True
+        except BrokenPipeError:  # the caller's, from `on_idle`
+            raise
         except (OSError, zlib.error) as error:
             raise LogError(f"{self.path} cannot be read: {error}.") from None
+
+    def count_events(self) -> int:
+        """The `k` of the last readable record, without decoding the others."""
+        for line in reversed(deque(self._lines(), maxlen=10)):
+            with contextlib.suppress(ValueError, msgspec.DecodeError, RecursionError):
+                return int(max(0, min(self._decode(line).k, 10**10)))
+        return 0
 
     def parse(self, line: bytes) -> Record | None:
         """None for a blank line, and for a last line that is cut off."""

@@ -33,9 +33,12 @@ class Ratios:
 
     def add(self, changes: Array) -> None:
         """`changes` are r − 1."""
-        self.count += len(changes)
-        self._sum += float(changes.sum())
-        self._squares += float((changes * changes).sum())
+        self.add_sums(len(changes), float(changes.sum()), float((changes * changes).sum()))
+
+    def add_sums(self, count: int, total: float, squares: float) -> None:
+        self.count += count
+        self._sum += total
+        self._squares += squares
 
     def measure(self) -> tuple[float, float] | None:
         """The mean ratio, and the margin by which it may exceed the constant."""

@@ -2,8 +2,10 @@
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import FORMAT, Json
+from nashnet.network.holdings import unreachable
 from nashnet.network.isolation import cut_off
 
+_LISTED = 100
 FULL_RUN = ("converged", "max-events", "max-time", "cut-off")
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
@@ -48,6 +50,10 @@ def _network(audit: Audit) -> Json:
     isolated = []
     if audit.state is not None and audit.stop and audit.stop.t >= model.conditions.timeline_end:
         isolated = cut_off(model.graph, audit.state.holdings, model.conditions)
+    stranded = []
+    if audit.state is not None and not audit.state.contraction.bounded:
+        pairs = unreachable(model.graph, audit.state.holdings)[:_LISTED]
+        stranded = [[model.graph.names[player] for player in pair] for pair in pairs]
     return {
         "faults": dict(audit.timeline.begun),
         "restarts": audit.timeline.restarts,
@@ -59,4 +65,5 @@ def _network(audit: Audit) -> Json:
         "lag": audit.lag,
         "rejected": dict(sorted(audit.rejected.items())),
         "cut_off": isolated,
+        "unreachable": stranded,
     }

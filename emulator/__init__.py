@@ -11,18 +11,21 @@ __version__ = "0.1.0"
 __all__ = [
     "CheckResult",
     "Game",
+    "History",
     "InputError",
     "Result",
     "Scenario",
     "check",
+    "open_run",
     "run",
     "run_async",
     "verify",
 ]
 
 if TYPE_CHECKING:
-    from nashnet.api import check, run, run_async, verify
+    from nashnet.api import check, open_run, run, run_async, verify
     from nashnet.games.callables import Game
+    from nashnet.history import History
     from nashnet.results import CheckResult, Result
     from nashnet.scenarios.errors import InputError
     from nashnet.scenarios.python import Scenario
@@ -32,6 +35,7 @@ else:
         "CheckResult": "results",
         "InputError": "scenarios.errors",
         "Game": "games.callables",
+        "History": "history",
         "Result": "results",
         "Scenario": "scenarios.python",
     }

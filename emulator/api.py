@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from nashnet.checking import check_plan, require_workable
 from nashnet.folder import Place, create_folder
 from nashnet.games.callables import Game
+from nashnet.history import History
 from nashnet.local import LocalRun
 from nashnet.loop import block_on
 from nashnet.plan import Plan, make_plan
 from nashnet.results import CheckResult, Result
 from nashnet.scenarios.loader import Source, load
-from nashnet.verification import verify_run
+from nashnet.verification import StoredRun
 
 if TYPE_CHECKING:
     from nashnet.distributed.processes import SpreadRun
@@ -91,4 +92,15 @@ def verify(run: Place, *, allow_python: bool = False, game: Game | None = None) 
     The gradient steps of a Python game are checked only if you pass the `game`, or allow its file
     to be run. `checks["replay"]["unchecked"]` lists what was left out.
     """
-    return verify_run(run, allow_python, game)
+    return StoredRun(run, allow_python, game).verify()
+
+
+def open_run(
+    run: Place, *, every: int | None = None, allow_python: bool = False, game: Game | None = None
+) -> History:
+    """Verify a stored run, and get its states over time as numpy arrays.
+
+    The state is sampled at the start, after `every` so many events, and at the end. The default
+    gives at most 10,000 samples, and fewer for many players.
+    """
+    return History(run, every, allow_python, game)

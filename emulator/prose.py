@@ -28,10 +28,13 @@ def outcome(summary: Json) -> str:
 
 
 def advice(summary: Json) -> str:
-    """What to try next, after a run that was still spreading news when its events ran out."""
+    """What to try next, after a run whose events ran out."""
     error, residual = summary["estimate_error"], summary["residual"]
     if summary["converged"] or summary["reason"] != "max-events" or not summary["tolerance"]:
         return ""
+    if pairs := summary["network"]["unreachable"]:
+        stale = ", or ".join(f"{holder}'s estimate of {owner}" for holder, owner in pairs[:3])
+        return f"The true action never reaches {stale}. `nashnet check` says how to mend that."
     if summary["mixing"] != "average" or residual is None or error < residual:
         return ""
     return (

@@ -28,7 +28,7 @@ class Result:
         self.players: tuple[str, ...] = audit.model.graph.names
         self._verified = verified
         self._rows = audit.state.rows if audit.state else []
-        self._columns = audit.state.holdings.columns if audit.state else []
+        self._holdings = audit.state.holdings if audit.state else None
 
     @property
     def x(self) -> NDArray[np.float64]:
@@ -38,10 +38,7 @@ class Result:
     @property
     def estimates(self) -> NDArray[np.float64]:
         """A row for each player with its estimate of `x`, and NaN where it holds none."""
-        table = np.full((len(self._rows), len(self.x)), np.nan)
-        for player, (row, columns) in enumerate(zip(self._rows, self._columns, strict=True)):
-            table[player, columns] = row
-        return table
+        return self._holdings.table(self._rows) if self._holdings else np.empty((0, 0))
 
     @property
     def ok(self) -> bool:

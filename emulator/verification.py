@@ -1,5 +1,7 @@
 """Rebuild and check a stored run from its folder alone."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
@@ -7,6 +9,7 @@ import msgspec
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
 from nashnet.analysis.records import Json
+from nashnet.analysis.sampling import Sampler
 from nashnet.analysis.summary import is_converged, summarise
 from nashnet.folder import SCENARIO, SUMMARY, Place, find_log
 from nashnet.games.callables import Game
@@ -30,29 +33,54 @@ _COMPARED = (
 )
 
 
-def verify_run(run: Place, allow_python: bool, game: Game | None) -> Result:
-    log = find_log(run)
-    reader = LogReader(log)
+@contextmanager
+def _readable() -> Iterator[None]:
     try:
-        reader.require_known_format()
-        stored = load_stored(log.parent / SCENARIO, allow_python=allow_python, game=game)
-        audit = Audit(model_of(*stored))
-        try:
-            for record in reader:
-                audit.feed(record)
-            if reader.cut and audit.stop is not None:
-                raise WrongRecordError("it comes after the stop record")
-        except WrongRecordError as error:
-            audit.reject(reader.line, error)
+        yield
     except LogError as error:
         raise InputError(str(error)) from None
-    errors = audit.errors()
-    if audit.wrong is None and (problem := _false_claim(audit, *errors)):
-        audit.reject(audit.records, WrongRecordError(problem))
-    summary = summarise(audit, *errors)
-    if audit.wrong is None and audit.stop and (problem := _mismatch(log.parent / SUMMARY, summary)):
-        summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
-    return Result(summary, log.parent, audit, verified=True)
+
+
+class StoredRun:
+    def __init__(self, run: Place, allow_python: bool, game: Game | None) -> None:
+        self._log = log = find_log(run)
+        with _readable():
+            LogReader(log).require_known_format()
+        stored = load_stored(log.parent / SCENARIO, allow_python=allow_python, game=game)
+        self.setting, self.model = stored[0], model_of(*stored)
+
+    def count_events(self) -> int:
+        with _readable():
+            return LogReader(self._log).count_events()
+
+    def replay(self, sampler: Sampler | None, until: int | None = None) -> Audit:
+        """Rebuild the run, up to its first wrong record or to the event `until`."""
+        reader, audit = LogReader(self._log), Audit(self.model)
+        with _readable():
+            try:
+                for record in reader:
+                    audit.feed(record)
+                    if sampler is not None:
+                        sampler.see(record, audit)
+                    if record.k == until and audit.state is not None:
+                        break
+                if reader.cut and audit.stop is not None:
+                    raise WrongRecordError("it comes after the stop record")
+            except WrongRecordError as error:
+                audit.reject(reader.line, error)
+        if sampler is not None:
+            sampler.finish(audit)
+        return audit
+
+    def verify(self, sampler: Sampler | None = None) -> Result:
+        self.audit = audit = self.replay(sampler)
+        folder, errors = self._log.parent, audit.errors()
+        if audit.wrong is None and (problem := _false_claim(audit, *errors)):
+            audit.reject(audit.records, WrongRecordError(problem))
+        summary = summarise(audit, *errors)
+        if audit.wrong is None and audit.stop and (problem := _mismatch(folder / SUMMARY, summary)):
+            summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
+        return Result(summary, folder, audit, verified=True)
 
 
 def _false_claim(audit: Audit, residual: float | None, estimate_error: float | None) -> str | None:

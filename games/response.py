@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost
+from nashnet.games.quadratic import QuadraticCost
 
 _SCAN_POINTS = 64
 
@@ -19,18 +20,18 @@ class OwnProblem:
     def __init__(self, cost: Cost, actions: ActionSet, row: Array, own: int) -> None:
         self.actions = actions
         self.convex = cost.convex
-        self._cost = cost
+        self.cost = cost
         self._row = row.copy()
         self._own = slice(own, own + actions.size)
         self.start = row[self._own].copy()
 
     def value(self, action: Array) -> float:
         self._row[self._own] = action
-        return self._cost.value(self._row)
+        return self.cost.value(self._row)
 
     def gradient(self, action: Array) -> Array:
         self._row[self._own] = action
-        return np.array(self._cost.gradient(self._row), dtype=float, ndmin=1)
+        return np.array(self.cost.gradient(self._row), dtype=float, ndmin=1)
 
     def hessian(self, action: Array, gradient: Array) -> Array:
         """Differences of the gradient, taken towards the inside of the box."""
@@ -53,6 +54,9 @@ def best_response(problem: OwnProblem, *, scan: bool = True) -> Array:
     Descent finds it when the cost is convex. The scan of the whole action set is there so that a
     local minimum or a maximum of a cost that is not convex does not pass for an equilibrium.
     """
+    if isinstance(cost := problem.cost, QuadraticCost) and cost.weights[cost.own] > 0:
+        lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
+        return problem.actions.project(lowest)
     best = _descend(problem, problem.start)
     if not scan or problem.convex:
         return best

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from nashnet.network.errors import NetworkError
-from nashnet.network.graph import Graph, Indices, spans
+from nashnet.network.graph import Array, Graph, Indices, spans
 
 MAX_ESTIMATES = 5_000_000
 MAX_SHARED = 100_000_000
@@ -67,6 +67,13 @@ class Holdings:
         """Where the own action begins in each row."""
         self.count = sum(map(len, held))
         self._overlaps: dict[tuple[int, int], Overlap] = {}
+
+    def table(self, rows: Sequence[Array]) -> Array:
+        """[holder, action], with NaN where the holder has no estimate."""
+        table = np.full((len(rows), self.width), np.nan)
+        for player, (row, columns) in enumerate(zip(rows, self.columns, strict=True)):
+            table[player, columns] = row
+        return table
 
     def overlap(self, sender: int, receiver: int) -> Overlap | None:
         """None when both hold everything."""

@@ -1,0 +1,172 @@
+"""All that a report shows of a run, gathered in one pass and in bounded memory.
+
+The run is cut into stretches. Of each, the last state is kept, and the extremes on the way: every
+action's lowest and highest value, and the largest disagreement. So thinning loses no peak.
+"""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from nashnet.analysis.audit import Audit, State
+from nashnet.analysis.ratios import Ratios
+from nashnet.analysis.records import FaultBase, Json, OnEdge, Record, Restart, Update, kind_of
+from nashnet.analysis.sampling import Sampler
+from nashnet.network.graph import Array, Indices
+
+_GRID = 40
+"""The most rows and columns in the table of who is wrong about whom."""
+NUMBERS_UP_TO = 12
+_EXTRA_SAMPLES = 200
+
+
+def spaced(events: int, count: int) -> Indices:
+    """About `count` events, some evenly spaced and some crowding towards the start."""
+    if events <= count:
+        return np.arange(1, events + 1)
+    even, early = np.linspace(1, events, count * 3 // 4), np.geomspace(1, events, count // 4)
+    return np.unique(np.concatenate([even, early]).round().astype(np.intp))
+
+
+class Trace(Sampler):
+    def __init__(self, events: int, stretches: int, frames: int) -> None:
+        self.ends = spaced(events, stretches)
+        super().__init__(self.ends.tolist())
+        self.lows: list[Array] = []
+        self.highs: list[Array] = []
+        self.jolts: list[Array] = []
+        """The actions just after each stretch's largest move, where the residual tends to peak."""
+        self.frames: list[Json] = []
+        self.links: dict[tuple[str, str], dict[str, Any]] = defaultdict(Counter)
+        self.peaks = np.zeros(len(self.ends) + 1)
+        self._ratios = np.zeros((2, 3, len(self.ends) + 1))  # count, Σ(r − 1) and its squares
+        self._frames = {0, *spaced(events, frames).tolist()}
+        self._measured = 0
+        self._extra = _EXTRA_SAMPLES
+        self._now: list[float] = []
+
+    def see(self, record: Record, audit: Audit) -> None:
+        state = audit.state
+        if state is None:
+            return
+        if not self._now:
+            state.contraction.observer = self._measure
+            self._offsets = state.holdings.offsets.tolist()
+            self._begin_stretch(state.gauge.actions(state.rows))
+        if type(record) is Update:
+            self._move(audit.model.graph.index[record.player], record.action)
+            self._count_update(record, audit)
+        elif isinstance(record, OnEdge):
+            self.links[record.sender, record.player][kind_of(record)] += 1
+        elif type(record) is Restart:
+            player = audit.model.graph.index[record.player]
+            own, size = state.holdings.own[player], state.holdings.sizes[player]
+            self._move(player, state.rows[player][own : own + size].tolist())
+        if isinstance(record, FaultBase | Restart) and self._extra:
+            self._extra -= 1
+            self.take(audit, state)
+        super().see(record, audit)
+        if audit.events in self._frames:
+            self._frames.remove(audit.events)
+            self.frames.append(_frame(audit, state))
+
+    def finish(self, audit: Audit) -> None:
+        if audit.state is not None:
+            self.take(audit, audit.state)
+            if self.frames[-1]["k"] != audit.events:
+                self.frames.append(_frame(audit, audit.state))
+
+    def _begin_stretch(self, actions: Array) -> None:
+        self._now = actions.tolist()
+        self._low, self._high, self._jolt = self._now[:], self._now[:], self._now[:]
+        self._largest_move = 0.0
+
+    def _move(self, player: int, action: float | list[float]) -> None:
+        move = 0.0
+        values = action if isinstance(action, list) else (action,)
+        for at, value in enumerate(values, self._offsets[player]):
+            move = max(move, abs(value - self._now[at]))
+            self._now[at] = value
+            self._low[at], self._high[at] = min(self._low[at], value), max(self._high[at], value)
+        if move > self._largest_move:
+            self._largest_move, self._jolt = move, self._now[:]
+
+    def take(self, audit: Audit, state: State) -> None:
+        super().take(audit, state)
+        self.lows.append(np.array(self._low))
+        self.highs.append(np.array(self._high))
+        self.jolts.append(np.array(self._jolt))
+        self._begin_stretch(self.actions[-1])
+
+    def _count_update(self, record: Update, audit: Audit) -> None:
+        if record.sender is not None:
+            link = self.links[record.sender, record.player]
+            link["update"] += 1
+            if record.exchange is not None:
+                behind, age = audit.exchanges.latest_staleness
+                link["behind"] += behind
+                link["age"] += age
+                link["most_behind"] = max(link["most_behind"], behind)
+
+    def _measure(self, levels: Array, *changes: Array) -> None:
+        events = self._measured + np.arange(len(levels))
+        self._measured += len(levels)
+        np.fmax.at(self.peaks, np.searchsorted(self.ends, events), levels)
+        stretch = np.searchsorted(self.ends, events + 1)
+        for sums, change in zip(self._ratios, changes, strict=True):
+            used = ~np.isnan(change)
+            for power in range(3):
+                np.add.at(sums[power], stretch[used], change[used] ** power)
+
+    def disagreement_peaks(self) -> Array:
+        """For each sample, the largest disagreement since the one before."""
+        peaks = np.array(self.disagreement)
+        closing = np.minimum(np.searchsorted(self.k, self.ends), len(peaks) - 1)
+        np.fmax.at(peaks, closing, self.peaks[:-1] * (np.diff(self.ends, prepend=0) > 1))
+        return peaks
+
+    def running_ratio(self, which: int, constant: float) -> Array:
+        """Rows of (event, mean ratio so far, its margin): 0 for the paper's, 1 for the anchored."""
+        rows, ratios = [], Ratios(constant, np.inf)
+        for end, sums in zip(self.ends, self._ratios[which].T, strict=False):
+            ratios.add_sums(int(sums[0]), sums[1], sums[2])
+            if (measured := ratios.measure()) is not None:
+                rows.append((end, *measured))
+        return np.array(rows).reshape(-1, 3)
+
+
+def blocks(players: int) -> Indices:
+    """The row and column of the table that each player falls in."""
+    return np.arange(players) * min(players, _GRID) // players
+
+
+def _frame(audit: Audit, state: State) -> Json:
+    """Each block's mean error, the worst estimate, and for a few players every estimate."""
+    holdings, names = state.holdings, audit.model.graph.names
+    actions, columns = state.gauge.actions(state.rows), state.gauge.columns
+    estimates = np.concatenate(state.rows)
+    errors = np.abs(estimates - actions[columns])
+    holders = np.repeat(np.arange(len(names)), list(map(len, state.rows)))
+    owners = np.repeat(np.arange(len(names)), holdings.sizes)[columns]
+    block = blocks(len(names))
+    size = block[-1] + 1
+    cells = block[holders] * size + block[owners]
+    counts = np.bincount(cells, minlength=size * size)
+    grid = np.where(counts, np.bincount(cells, errors, size * size) / np.maximum(counts, 1), -1)
+    worst = errors.argmax()
+    frame = {
+        "k": audit.events,
+        "t": audit.time,
+        "errors": [None if error < 0 else float(f"{error:.2g}") for error in grid],
+        "worst": {
+            "holder": names[holders[worst]],
+            "owner": names[owners[worst]],
+            "estimate": estimates.item(worst),
+            "action": actions.item(columns[worst]),
+        },
+    }
+    if len(actions) == len(names) <= NUMBERS_UP_TO:
+        table = holdings.table(state.rows).ravel()
+        frame["estimates"] = [None if np.isnan(value) else float(f"{value:.6g}") for value in table]
+    return frame

@@ -1,0 +1,131 @@
+"""Commands that read a run folder."""
+
+import os
+import sys
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import nashnet
+from nashnet.commands.options import (
+    FigureFormat,
+    JsonOption,
+    PythonOption,
+    RunArgument,
+)
+from nashnet.terminal import finish, friendly, say, warn
+
+
+class LogFormat(StrEnum):
+    text = "text"
+    jsonl = "jsonl"
+    csv = "csv"
+
+
+def verify(
+    run: RunArgument, allow_python: PythonOption = False, as_json: JsonOption = False
+) -> None:
+    """Rebuild and check a run from its folder alone."""
+    with friendly():
+        finish(nashnet.verify(run, allow_python=allow_python), as_json)
+
+
+def log(
+    run: RunArgument,
+    player: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this player's records. Repeatable."),
+    ] = None,
+    edge: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="SENDER RECEIVER", help="Only this edge's records."),
+    ] = None,
+    kind: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EVENT", help="Only update, drop, fault, ... Repeatable."),
+    ] = None,
+    events: Annotated[str | None, typer.Option(metavar="FIRST:LAST", help="A range of k.")] = None,
+    seconds: Annotated[
+        str | None, typer.Option("--time", metavar="FIRST:LAST", help="A range of t.")
+    ] = None,
+    at: Annotated[
+        int | None, typer.Option(min=0, metavar="K", help="What everyone believed after event K.")
+    ] = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", "-f", help="Tail a live run to its end.")
+    ] = False,
+    form: Annotated[LogFormat, typer.Option("--format", help="How to write it.")] = LogFormat.text,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="With --at, print one JSON object.")
+    ] = False,
+) -> None:
+    """Print a run's records, or what everyone believed at one event."""
+    with friendly():
+        import msgspec
+
+        from nashnet import logview
+        from nashnet.analysis.query import Query
+        from nashnet.folder import EVENTS, find_log
+        from nashnet.spreadsheet import csv_line
+
+        if at is not None and (edge or kind or events or seconds or follow):
+            raise nashnet.InputError("--at shows one moment. Combine it with --player only.")
+        if as_json and at is None:
+            raise nashnet.InputError("--json is for --at. For records, use --format jsonl.")
+        for _ in range(100 if follow else 0):  # the run may be just starting
+            if os.path.isfile(run) or any(run.glob(f"{EVENTS}*")):
+                break
+            time.sleep(0.1)
+        path = find_log(run)
+        names = logview.players_of(path, follow)
+        players = logview.known(player or (), names, "player")
+        if at is not None:
+            found = logview.beliefs(run, at, players)
+            if as_json or form == "jsonl":
+                sys.stdout.buffer.write(msgspec.json.encode(found) + b"\n")
+            elif form == "csv":
+                sys.stdout.buffer.write("".join(map(csv_line, logview.belief_rows(found))).encode())
+            else:
+                say(logview.belief_text(found))
+            return
+        ends = logview.known(edge or (), names, "edge")
+        query = Query(
+            frozenset(players),
+            (ends[0], ends[1]) if ends else None,
+            frozenset(logview.known(kind or (), logview.KINDS, "kind")),
+            logview.parse_range(events, "--events"),
+            logview.parse_range(seconds, "--time"),
+        )
+        if not logview.print_records(path, query, form, names, follow):
+            warn("note: the log is incomplete. It has no stop record.")
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Several are overlaid.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report.html in the first RUN.")
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the figures here too.")
+    ] = None,
+    form: Annotated[
+        FigureFormat | None, typer.Option("--format", help="Of the figures. Default: pdf.")
+    ] = None,
+    allow_python: PythonOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Verify runs, and write one HTML page with their verdicts and figures."""
+    with friendly():
+        from nashnet.folder import find_log, to_json
+        from nashnet.report import write_report
+
+        if form and figures is None:
+            figures = find_log(runs[0]).parent / "figures"
+        files = list(map(str, write_report(runs, out, figures, form or "pdf", allow_python)))
+        if as_json:
+            sys.stdout.buffer.write(to_json({"report": files[0], "figures": files[1:]}))
+        else:
+            say("\n".join(f"Wrote {file}" for file in files))

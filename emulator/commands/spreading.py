@@ -1,0 +1,99 @@
+"""Commands for runs that span hosts or containers."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import nashnet
+from nashnet.commands.options import (
+    ForceOption,
+    JsonOption,
+    OutOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    WaitOption,
+)
+from nashnet.terminal import FAILED, friendly, say, settings, show, warn
+
+
+def role(
+    name: Annotated[str, typer.Argument(metavar="ROLE", help="logger, clock, worker-1, ...")],
+    scenario: ScenarioArgument,
+    logger: Annotated[str, typer.Option(metavar="HOST:PORT", help="The logger's address.")],
+    clock: Annotated[str, typer.Option(metavar="HOST:PORT", help="The clock's address.")],
+    workers: Annotated[
+        str, typer.Option(metavar="HOST:PORT,...", help="The workers, who share out the players.")
+    ],
+    secret: Annotated[
+        Path, typer.Option(metavar="FILE", help="The run's secret. The logger makes a missing one.")
+    ],
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST", help="Where to bind. Default: the role's host.")
+    ] = None,
+    wait: WaitOption = 30,
+    seed: SeedOption = None,
+    out: OutOption = None,
+    set_: SetOption = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Start one role of a run that spans hosts."""
+    with friendly():
+        from nashnet.api import workable_plan
+        from nashnet.distributed.launch import Launch, read_addresses
+        from nashnet.distributed.layout import Layout
+        from nashnet.distributed.role import AbandonedError
+        from nashnet.games.errors import suggest
+        from nashnet.loop import block_on
+
+        places = workers.replace(",", " ").split()
+        layout = Layout(workable_plan(scenario, settings(set_), seed, force), len(places))
+        if name not in layout.roles:
+            raise nashnet.InputError(f"there is no role {name!r}. {suggest(name, layout.roles)}")
+        addresses = read_addresses(layout, [logger, clock, *places])
+        launch = Launch(layout, name, addresses, listen, secret, wait, warn)
+        try:
+            result = block_on(launch.run(out, lambda result: show(result, as_json)))
+        except AbandonedError as error:
+            warn(f"error: {error}")
+            raise typer.Exit(FAILED) from None
+        raise typer.Exit(0 if result is None or result.ok else FAILED)
+
+
+def compose(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where to write. Default: standard output.")
+    ] = None,
+    processes: Annotated[
+        int, typer.Option(metavar="K", help="The most containers for players.")
+    ] = 10,
+    source: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The nashnet checkout to build from.")
+    ] = None,
+    wait: WaitOption = 120,
+    seed: SeedOption = None,
+    set_: SetOption = None,
+) -> None:
+    """Write a Docker Compose file that runs a scenario."""
+    with friendly():
+        from nashnet.api import workable_plan
+        from nashnet.distributed.compose import checkout, compose_file
+        from nashnet.distributed.layout import Layout
+        from nashnet.folder import write_new
+
+        plan = workable_plan(scenario, settings(set_), seed, force=False)
+        layout = Layout(plan, min(processes, len(plan.scenario.graph)))
+        if source is not None and not (source / "Dockerfile").is_file():
+            raise nashnet.InputError(f"{source}: it has no Dockerfile. Give nashnet's checkout.")
+        if (source := source or checkout()) is None:
+            warn("note: first run `docker build -t nashnet .` in nashnet's checkout.")
+        text = compose_file(layout, out.parent if out else Path(), source, wait).encode()
+        if out is None:
+            sys.stdout.buffer.write(text)
+        else:
+            write_new(out, text)
+            say(f"Wrote {out}.")

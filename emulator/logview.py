@@ -1,0 +1,171 @@
+"""`nashnet log`: records as aligned text, JSON Lines or CSV, and the estimates at one event."""
+
+import itertools
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+import msgspec
+import numpy as np
+from rich.cells import cell_len
+
+from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
+from nashnet.analysis.query import EVERYTHING, Query, Range
+from nashnet.analysis.records import Init, Json, Record, Start, Stop, kind_of
+from nashnet.games.errors import suggest
+from nashnet.network.text import player_name, printable
+from nashnet.scenarios.errors import InputError, at
+from nashnet.spreadsheet import csv_line
+from nashnet.wording import figure
+
+KINDS = [kind_of(kind) for kind in get_args(Record)]
+_LEADING = ("event", "n", "k", "t", "player", "sender", "step", "action")
+_FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
+_COLUMNS = list(dict.fromkeys([*_LEADING, *_FIELDS]))
+_UNREAD = {*_LEADING[:6], "checksum"}
+
+
+def parse_range(text: str | None, flag: str) -> Range:
+    if text is None:
+        return EVERYTHING
+    first, colon, last = text.partition(":")
+    try:
+        low, high = float(first or -math.inf), float((last if colon else first) or math.inf)
+    except ValueError:
+        low = high = math.nan
+    if not low <= high:
+        raise InputError(f"{flag} {text}: write FIRST:LAST, as 100:200. Either may be left out.")
+    return low, high
+
+
+def _records(reader: LogReader) -> Iterator[Record]:
+    try:
+        reader.require_known_format()
+        yield from reader
+    except LogError as error:
+        raise InputError(str(error)) from None
+    except WrongRecordError as error:
+        raise InputError(f"{reader.path}, line {reader.line}: {error}. Restore the file.") from None
+
+
+def players_of(log: Path, follow: bool) -> list[str]:
+    records = _records(LogReader(log, on_idle=(lambda: None) if follow else None))
+    start = next(records, None)
+    first = itertools.islice(records, start.players if isinstance(start, Start) else 0)
+    return [record.player for record in first if isinstance(record, Init)]
+
+
+def known(values: Iterable[str], choices: list[str], what: str) -> list[str]:
+    with at(f"--{what}"):
+        found = list(map(player_name, values))
+        for value in found:
+            if value not in choices:
+                raise InputError(f"there is no {value!r} here. {suggest(value, choices)}")
+    return found
+
+
+def _pad(text: str, width: int) -> str:
+    return text + " " * (width - cell_len(text))
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        more = f", ... {len(value):,} in all" if len(value) > 8 else ""
+        return f"[{', '.join(map(_readable, value[:8]))}{more}]"
+    return figure(value) if isinstance(value, float) else str(value)
+
+
+def _text_form(players: list[str]) -> tuple[str, Callable[[Record], str]]:
+    width = max([6, *map(cell_len, players)])
+
+    def columns(k: str, t: str, kind: str, player: str, sender: str, rest: str) -> str:
+        names = f"{_pad(player, width)}  {_pad(sender, width)}"
+        return (
+            printable(f"{k:>9}  {t:>13}  {kind:<9}  {names}  {rest}".replace("\n", " ")).rstrip()
+            + "\n"
+        )
+
+    def line(record: Record) -> str:
+        data = msgspec.structs.asdict(record)
+        shown = (
+            (key, v) for key, v in data.items() if key not in _UNREAD and v not in (None, "", ())
+        )
+        rest = "  ".join(f"{key}={_readable(value)}" for key, value in shown)
+        names = data.get("player", ""), data.get("sender") or ""
+        return columns(str(record.k), f"{record.t:.6f}", kind_of(record), *names, rest)
+
+    return columns("k", "t", "event", "player", "sender", ""), line
+
+
+def _csv_row(record: Record) -> str:
+    data = msgspec.to_builtins(record)
+    return csv_line(data.get(column) for column in _COLUMNS)
+
+
+def print_records(log: Path, query: Query, form: str, players: list[str], follow: bool) -> bool:
+    """Returns False if the log turns out to be incomplete."""
+    if form == "text":
+        header, line = _text_form(players)
+    elif form == "csv":
+        header, line = csv_line(_COLUMNS), _csv_row
+    else:
+        header, line = "", lambda record: msgspec.json.encode(record).decode() + "\n"
+    write = (
+        sys.stdout.write if form == "text" else lambda text: sys.stdout.buffer.write(text.encode())
+    )
+    write(header)
+    for record in _records(LogReader(log, on_idle=sys.stdout.flush if follow else None)):
+        if query.is_past(record):
+            return True
+        if query.matches(record):
+            write(line(record))
+        if type(record) is Stop:
+            return True
+    return False
+
+
+def beliefs(run: Path, event: int, holders: list[str]) -> Json:
+    """What the players believed once `event` updates had been made."""
+    from nashnet.verification import StoredRun
+
+    audit = StoredRun(run, False, None).replay(None, until=event)
+    if audit.state is None or audit.events != event:
+        why = f" (line {audit.wrong['line']}: {audit.wrong['problem']})" if audit.wrong else ""
+        raise InputError(f"--at {event}: the log can be rebuilt up to event {audit.events:,}{why}.")
+    names, holdings = audit.model.graph.names, audit.state.holdings
+    estimates = {}
+    for name, held, row in zip(names, holdings.held, audit.state.rows, strict=True):
+        if not holders or name in holders:
+            parts = np.split(row, np.cumsum(holdings.sizes[held])[:-1])
+            estimates[name] = {
+                names[owner]: part.item() if audit.sizes[owner] is None else part.tolist()
+                for owner, part in zip(held, parts, strict=True)
+            }
+    return {"k": event, "t": audit.time, "actions": audit.actions(), "estimates": estimates}
+
+
+def belief_rows(found: Json) -> list[list[Any]]:
+    """A row for each action, or slot of one: the truth, and then each holder's estimate."""
+    rows: list[list[Any]] = [["action of", "true", *found["estimates"]]]
+    for owner, action in found["actions"].items():
+        values = [action, *(held.get(owner) for held in found["estimates"].values())]
+        if isinstance(action, list):
+            for slot in range(len(action)):
+                rows.append([f"{owner}[{slot + 1}]", *(v and v[slot] for v in values)])
+        else:
+            rows.append([owner, *values])
+    return rows
+
+
+def belief_text(found: Json) -> str:
+    rows = belief_rows(found)
+    cells = [["-" if v is None else _readable(v) for v in row[:14]] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    lines = [f"After event {found['k']:,}, at t = {found['t']:.6f}", ""]
+    lines.append(" " * (widths[0] + widths[1] + 4) + "as estimated by")
+    lines += ["  ".join(map(_pad, row, widths)).rstrip() for row in cells]
+    if len(rows[0]) > 14:
+        lines.append("Only 12 holders are shown. Choose with --player, or use --format csv.")
+    return "\n".join(lines)

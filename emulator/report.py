@@ -1,0 +1,185 @@
+"""`nashnet report`: one HTML page that needs nothing else, and its figures as files."""
+
+import base64
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import msgspec
+import numpy as np
+from matplotlib.figure import Figure
+
+from nashnet import prose
+from nashnet.analysis import figures, style
+from nashnet.analysis.diagrams import graphs_figure
+from nashnet.analysis.figures import Plotted
+from nashnet.analysis.records import Json
+from nashnet.analysis.trace import Trace, blocks
+from nashnet.checking import compare_with_reference
+from nashnet.folder import SCENARIO
+from nashnet.network.holdings import unreachable
+from nashnet.network.text import decode, read_bytes
+from nashnet.results import Result
+from nashnet.scenarios.errors import InputError
+from nashnet.verification import StoredRun
+from nashnet.wording import figure
+
+MAX_RUNS = 6
+_LINKS, _SCENARIO_TEXT = 60, 20_000
+
+
+class _Subject:
+    """One run, verified and traced."""
+
+    def __init__(self, folder: Path, allow_python: bool, share: int) -> None:
+        self.stored = stored = StoredRun(folder, allow_python, None)
+        game, players = stored.model.game, len(stored.model.graph)
+        width = players if game is None else int(game.sizes.sum())
+        stretches = int(np.clip(40_000 // width, 60, 400))
+        self.trace = Trace(stored.count_events(), stretches, (160 if players < 20 else 60) // share)
+        self.result: Result = stored.verify(self.trace)
+        self.audit = stored.audit
+        if game is not None and self.audit.state is not None:
+            self.result.summary["reference"] = compare_with_reference(game, self.result.actions)
+
+    def plotted(self) -> Plotted:
+        state, trace, reference = self.audit.state, self.trace, self.result.summary["reference"]
+        assert state is not None
+        residual = np.fmax(state.gauge.residuals(trace.actions), state.gauge.residuals(trace.jolts))
+        point = None
+        if reference and reference["status"] == "one":
+            point = np.hstack(list(reference["equilibria"][0].values()))
+        return Plotted("", self.audit, trace, self.result.summary, residual, point)
+
+    def graphs(self) -> Figure:
+        model, state = self.stored.model, self.audit.state
+        assert state is not None
+        relayed = self.stored.setting.spec.network.estimates == "relayed"
+        return graphs_figure(model.graph, state.holdings, model.game, relayed)
+
+    def links(self) -> list[Json]:
+        graph, rows = self.stored.model.graph, []
+        traced = self.audit.start is not None and self.audit.start.traced
+        for tail, head in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
+            edge = graph.names[tail], graph.names[head]
+            link = self.trace.links[edge]
+            sent = link["wake"] + link["reply"] if traced else 2 * link["update"]
+            means = {key: link[key] / max(link["update"], 1) for key in ("behind", "age")}
+            counts = {key: link[key] for key in ("duplicate", "timeout", "most_behind")}
+            counts |= {"sent": sent, "updates": link["update"], "loss": link["drop"] / max(sent, 1)}
+            rows.append({"edge": edge, **counts, **means})
+        if len(rows) > _LINKS:
+            rows.sort(key=lambda row: (-row["loss"], -row["sent"]))
+        return rows[:_LINKS]
+
+    def command(self) -> str:
+        graph, state = self.stored.model.graph, self.audit.state
+        forced = len(graph.components()) > 1 or (state and unreachable(graph, state.holdings))
+        path = os.path.join(self.result.folder, SCENARIO)
+        return f"nashnet run {shlex.quote(path)}{' --force' if forced else ''}"
+
+    def context(self, label: str) -> Json:
+        summary, names = self.result.summary, self.result.players
+        spec = self.stored.setting.spec
+        text = decode(read_bytes(self.result.folder / SCENARIO), None, "encoding")[0]
+        groups = np.split(np.array(names), np.flatnonzero(np.diff(blocks(len(names)))) + 1)
+        violated = [name for name, c in summary["checks"].items() if c["verdict"] == "violated"]
+        facts = [prose.reference_words(summary["reference"])] if summary["reference"] else []
+        game = msgspec.to_builtins(spec.game)
+        return {
+            "label": label,
+            "summary": summary,
+            "good": self.result.ok and self.result.converged,
+            "outcome": prose.outcome(summary),
+            "judgement": f"The {' and '.join(violated)} check failed."
+            if violated
+            else "No check failed.",
+            "advice": prose.advice(summary),
+            "facts": facts + prose.network_words(summary),
+            "checks": [
+                (n, c["verdict"], prose.check_figures(n, c)) for n, c in summary["checks"].items()
+            ],
+            "beliefs": {
+                "labels": [
+                    g[0] if len(g) == 1 else f"{g[0]} … {g[-1]}"
+                    for g in map(np.ndarray.tolist, groups)
+                ],
+                "grouped": len(groups) < len(names),
+                "frames": self.trace.frames,
+            },
+            "links": self.links(),
+            "edges": len(self.stored.model.graph.senders),
+            "scenario": text[:_SCENARIO_TEXT],
+            "scenario_cut": len(text) > _SCENARIO_TEXT,
+            "command": self.command(),
+            "needs_objects": "custom" in (spec.algorithm.step, spec.algorithm.mixing)
+            or (game["kind"] == "python" and not (game["file"] or game["module"])),
+        }
+
+
+def _labels(subjects: Sequence[_Subject]) -> list[str]:
+    """By the rules that differ, if they tell the runs apart; else by seed, or by folder."""
+    specs = [subject.stored.setting.spec for subject in subjects]
+    rules = {key: [getattr(spec.algorithm, key) for spec in specs] for key in ("step", "mixing")}
+    differing = {key: values for key, values in rules.items() if len(set(values)) > 1}
+    folders = [subject.result.folder.resolve().name for subject in subjects]
+    for labels in (
+        [", ".join(f"{key} {v[n]}" for key, v in differing.items()) for n in range(len(specs))],
+        [spec.name for spec in specs],
+        [f"seed {spec.run.seed}" for spec in specs],
+        folders,
+    ):
+        if len(set(labels)) == len(labels) and all(labels):
+            return labels
+    return [f"{number}: {folder}" for number, folder in enumerate(folders, 1)]
+
+
+def _store(path: Path, content: bytes) -> Path:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another place.") from None
+    return path
+
+
+def write_report(
+    runs: Sequence[Path],
+    out: Path | None,
+    figure_folder: Path | None,
+    kind: str,
+    allow_python: bool,
+) -> list[Path]:
+    """Returns the files written, the page first."""
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"a report overlays {MAX_RUNS} runs at most. For more, use a sweep.")
+    if out is not None and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: give a file name that ends in .html.")
+    subjects = [_Subject(run, allow_python, len(runs)) for run in runs]
+    labels = _labels(subjects)
+    begun = {n: subject for n, subject in enumerate(subjects) if subject.audit.state is not None}
+    plotted = [replace(s.plotted(), label=style.short(labels[n], 32)) for n, s in begun.items()]
+    written, images = [], dict[str, Any]()
+    with style.drawing():
+        drawn = {f"graphs-{n + 1}" if n else "graphs": s.graphs() for n, s in begun.items()}
+        if plotted:
+            drawn["actions"] = figures.actions_figure(plotted)
+            drawn["convergence"] = figures.convergence_figure(plotted)
+            drawn["contraction"] = figures.contraction_figure(plotted)
+        for name, drawing in drawn.items():
+            images[name] = base64.b64encode(style.render(drawing, "svg", dpi=170)).decode()
+            if figure_folder is not None:
+                written.append(
+                    _store(figure_folder / f"{name}.{kind}", style.render(drawing, kind))
+                )
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    pages.filters["figure"] = figure
+    template = pages.from_string((resources.files("nashnet") / "report.html").read_text("utf-8"))
+    contexts = [subject.context(label) for subject, label in zip(subjects, labels, strict=True)]
+    page = template.render(runs=contexts, images=images).encode(errors="replace")
+    return [_store(out or subjects[0].result.folder / "report.html", page), *written]
