@@ -1,6 +1,7 @@
 """The clock wakes players at random. It never sees an estimate."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from nashnet.network.messages import Wake
 from nashnet.network.streams import stream
 from nashnet.network.time import VirtualTime
 
-_BLOCK = 4096
+_BLOCK = 1024
 _TICK = 1000
 
 
@@ -40,8 +41,8 @@ class Draws:
         return players, np.ceil(np.log(1 - gaps) * (-1e6 / self._total)) / 1e6, senders
 
     def __iter__(self) -> Iterator[tuple[int, float, float]]:
-        while True:
-            yield from zip(*(column.tolist() for column in self.block(_BLOCK)), strict=True)
+        blocks = map(self.block, repeat(_BLOCK))
+        return chain.from_iterable(zip(*(c.tolist() for c in b), strict=True) for b in blocks)
 
 
 class Clock:
@@ -52,7 +53,8 @@ class Clock:
         draws: Draws,
         time: VirtualTime,
         conditions: Conditions,
-        wake: Callable[[int, Wake], None],
+        names: Sequence[str],
+        wake: Callable[[str, Wake], None],
         tick: Callable[[int], None],
     ) -> None:
         """`tick` is told the number of wakes now and then, even if they lead to nothing."""
@@ -60,6 +62,7 @@ class Clock:
         self._time = time
         self._faults = conditions.faults
         self._sequential = conditions.sequential
+        self._names = names
         self._wake = wake
         self._tick = tick
         self.exchange = 0
@@ -92,4 +95,4 @@ class Clock:
             self._awaited = exchange
         else:
             self._set_next()
-        self._wake(draw[0], Wake(exchange, draw[2]))
+        self._wake(self._names[draw[0]], Wake(exchange, draw[2]))

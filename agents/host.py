@@ -5,6 +5,7 @@ Whatever the links and the faults do to a player happens here, so the player's c
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 
 from nashnet.agents.player import Brief, Player
 from nashnet.analysis.records import Drop, Duplicate, Record, Restart
@@ -68,12 +69,11 @@ class Host:
         else:
             channels = RoutedChannels(name, inbox, time, self._send, self._deliver)
         player = Player(self._briefs[name], channels, self._log, self._done, self._lives[name])
-        self._tasks[name] = asyncio.create_task(self._supervise(name, player))
+        self._tasks[name] = task = asyncio.create_task(player.run())
+        task.add_done_callback(partial(self._ended, name))
 
-    async def _supervise(self, name: str, player: Player) -> None:
-        try:
-            await player.run()
-        except (Exception, SystemExit) as error:
+    def _ended(self, name: str, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
             self._fail(name, error)
 
     def _restart(self, name: str, cause: str) -> None:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter, WrongRecordError
-from nashnet.analysis.records import Json, Record, Stop, Update
-from nashnet.analysis.summary import is_converged, summarise
+from nashnet.analysis.records import Final, Json, Record, Stop, Update
+from nashnet.analysis.summary import is_converged, summarise, totals
 from nashnet.games.errors import CostError
 
 # Wakes in a row without an update after which a run is given up, besides 100 for each player.
 _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
+_BATCH = 256
 
 
 class Logger:
@@ -26,6 +27,7 @@ class Logger:
         self._on_stop = on_stop
         # Looking at every estimate once per N events keeps the work per event at O(row).
         self._interval = max(50, len(audit.model.graph))
+        self._queue: list[Record] = []
         self._lines = 0
         self._time = 0.0
         self._progress = 0, 0
@@ -34,28 +36,48 @@ class Logger:
     def open(self, records: Iterable[Record]) -> None:
         for record in records:
             self.record(record)
+            self.drain()
 
     def record(self, record: Record) -> None:
+        """Records are taken in batches, which is quicker. Those after a stop are left out."""
+        self._queue.append(record)
+        if len(self._queue) >= _BATCH:
+            self.drain()
+
+    def drain(self) -> None:
+        records, self._queue = self._queue, []
         if self.ending is not None:
             return
-        audit = self.audit
-        is_update = type(record) is Update
-        record.n = self._lines = self._lines + 1
-        record.k = events = audit.events + is_update
+        audit, taken = self.audit, 0
+        is_kept = not audit.model.summary_only or audit.state is None
         try:
-            self._writer.write(record)
-            audit.feed(record)
+            for record in records:
+                taken += 1
+                is_update = type(record) is Update
+                record.n = audit.records + 1
+                record.k = events = audit.events + is_update
+                audit.feed(record)
+                if is_update and (not events % self._interval or events >= self._max_events):
+                    self.review()
+                    if self.ending:
+                        break
         except WrongRecordError as error:
             audit.reject(record.n, error)
             self.stop("check-failed", f"line {record.n} of the log is wrong: {error}")
+        if is_kept:
+            self._write(records[:taken])
+
+    def _write(self, records: list[Record]) -> None:
+        self._lines += len(records)
+        try:
+            self._writer.write(records)
         except OSError as error:
+            self.ending = None  # what was found in these records cannot be shown
             self.stop("error", f"the log cannot be written: {error.strerror}")
-        else:
-            if is_update and (events % self._interval == 0 or events >= self._max_events):
-                self._review()
 
     def tick(self, wakes: int) -> None:
         """The clock's count of wakes, by which a run that makes no more updates still ends."""
+        self.drain()
         audit = self.audit
         healing = audit.time < audit.model.conditions.timeline_end
         patience = (_STALLED_UNDER_FAULTS if healing else _STALLED) + 100 * len(audit.model.graph)
@@ -69,11 +91,13 @@ class Logger:
             )
 
     def end_at(self, time: float, reason: str) -> None:
+        self.drain()
         if self.ending is None:
             self._time = time
             self.stop(reason)
 
     def flush(self) -> None:
+        self.drain()
         try:
             self._writer.flush()
         except OSError as error:
@@ -87,7 +111,7 @@ class Logger:
             text += f", estimate error {error:.1e} (tolerance {audit.model.tolerance:g})"
         return text + (f", up to {audit.lag:.1f} s behind the wall clock" if audit.lag else "")
 
-    def _review(self) -> None:
+    def review(self) -> None:
         audit, state = self.audit, self.audit.state
         assert state is not None
         try:
@@ -103,6 +127,8 @@ class Logger:
 
     def stop(self, reason: str, detail: str = "") -> None:
         """The first reason given stands."""
+        if self._queue:
+            self.drain()
         if self.ending is None:
             self.ending = reason, detail
             self._on_stop()
@@ -115,9 +141,15 @@ class Logger:
         converged = is_converged(audit, reason, *errors)
         audit.time = max(audit.time, self._time)
         stop = Stop(self._lines + 1, audit.events, audit.time, reason, detail, converged, *errors)
-        audit.stop = stop
+        audit.stop, last = stop, list[Record]()
+        summary = summarise(audit, *errors)
+        if audit.model.summary_only and audit.state is not None:
+            stop.totals = totals(summary)
+            for name, row in zip(audit.model.graph.names, audit.state.rows, strict=True):
+                last.append(Final(stop.n, stop.k, stop.t, name, row.tolist()))
+                stop.n += 1
         try:
-            self._writer.write(stop)
+            self._writer.write([*last, stop])
         finally:
             self._writer.close()
-        return summarise(audit, *errors)
+        return summary

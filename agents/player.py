@@ -38,6 +38,8 @@ class Brief:
     """None if every reply is certain to come at once."""
     traced: bool
     """Whether to log its wakes and replies, as well as its updates."""
+    shows_row: bool
+    """Whether to hand the logger each new row, where no log is kept to rebuild it from."""
 
 
 class Player:
@@ -62,6 +64,7 @@ class Player:
         self._done = done
         self._timeout = brief.timeout
         self._traced = brief.traced
+        self._shows_row = brief.shows_row
         self._pending: dict[int, str] = {}
         self._first_stamp = life * LIFE
         rule = step_rule(deepcopy(brief.step), brief.cost, brief.actions, brief.own)
@@ -148,11 +151,13 @@ class Player:
             self._stamps = self._stamps.copy()
             self._stamps[self._own] = self._first_stamp + self._version
         self._row = row
-        t, checksum = self._channels.now(), crc32(row.data)
+        t, checksum = self._channels.now(), 0 if self._shows_row else crc32(row.data)
         record = Update(0, 0, t, self._name, sender, self._version, version, step, action, checksum)
         if self._traced:
             record.exchange = exchange
-        if self._custom_mixing:
+        if self._shows_row:
+            record.row = row  # type: ignore[assignment]
+        elif self._custom_mixing:
             record.row = row.tolist()
         self._log(record)
         self._done(exchange)

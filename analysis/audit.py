@@ -8,13 +8,14 @@ import numpy as np
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.contraction import Contraction
 from nashnet.analysis.convergence import Gauge
-from nashnet.analysis.exchanges import Exchanges
+from nashnet.analysis.exchanges import Exchanges, Sent
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import (
     FORMAT,
     Drop,
     FaultBase,
+    Final,
     Init,
     Json,
     Lag,
@@ -37,6 +38,8 @@ from nashnet.games.errors import CostError
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
 
+_NOT_LOGGED = "not checked, as only a summary was logged"
+
 
 class State:
     """What exists once every player's first row is known."""
@@ -49,7 +52,7 @@ class State:
         self.replay = Replay(model, holdings, rows, sizes)
         self.gauge = Gauge(holdings, model.game, self.replay.costs)
         constants = contraction_constants(model.graph, holdings, model.rates)
-        self.contraction = Contraction(holdings, constants, rows)
+        self.contraction = Contraction(holdings, constants, rows, not any(sizes))
 
 
 class Audit:
@@ -75,11 +78,12 @@ class Audit:
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         self.lag = 0.0
+        self.finals = 0
         self.rejected: Counter[str] = Counter()
 
     def feed(self, record: Record) -> None:
         """Take in the next record, or raise WrongRecordError and stay as before."""
-        events = self.events + (type(record) is Update)
+        events = record.k if type(record) is Final else self.events + (type(record) is Update)
         if record.n != self.records + 1 or record.k != events:
             raise WrongRecordError(
                 f"record {self.records + 1} with k = {events} should come here, not record "
@@ -106,6 +110,8 @@ class Audit:
             self.lag = max(self.lag, record.seconds)
         elif type(record) is Reject:
             self.rejected[record.cause] += record.count
+        elif type(record) is Final:
+            self._final(record, self.state)
         elif type(record) is Stop:
             self.stop = record
         else:
@@ -174,6 +180,15 @@ class Audit:
             exchanges.lost[record.cause] += 1
         exchanges.counts[kind_of(record)] += 1
 
+    def _final(self, record: Final, state: State) -> None:
+        player = self._player(record.player)
+        if not self.model.summary_only or player != self.finals:
+            raise WrongRecordError("a final record does not belong here")
+        if len(record.row) != len(state.rows[player]):
+            raise WrongRecordError("the row does not have an entry for each action held")
+        state.rows[player] = np.array(record.row)
+        self.finals += 1
+
     def _restart(self, record: Restart, state: State) -> None:
         player = self._player(record.player)
         self.timeline.restart(record)
@@ -183,32 +198,35 @@ class Audit:
         self.exchanges.forget(player)
 
     def _update(self, record: Update, state: State) -> None:
-        player, replay = self._player(record.player), state.replay
-        before = state.rows[player]
+        player, replay = self._index.get(record.player), state.replay
+        if player is None:
+            player = self._player(record.player)
+        before, sender, sent = state.rows[player], None, None
         if record.sender is None and not self.model.graph.indegree[player]:
-            mixed_own = replay.apply(record, player, None, None)
             self.schedule.wakes[player] += 1
         else:
             sender, edge = self._edges[player].get(record.sender) or self._edge(
                 player, record.sender
             )
             if self._traced:
-                self.timeline.require_up(record.player, record.t)
-                exchanges = self.exchanges
-                sent = exchanges.heard(player, sender, record.exchange, record.sender_version)
-                mixed_own = replay.apply(record, player, sender, sent)
-                exchanges.end(player, sender, record.exchange or 0)
-                exchanges.note_staleness(
-                    replay.changes[sender] - sent.changes, record.t - sent.time
-                )
+                sent = self._heard(record, player, sender, replay)
             else:
                 sent = replay.sent(sender, record.sender_version, record.t)
-                mixed_own = replay.apply(record, player, sender, sent)
                 self.schedule.wakes[player] += 1
                 self.schedule.pulls[edge] += 1
-        step = record.step
+        if type(record.row) is np.ndarray:  # type: ignore[comparison-overlap]
+            replay.adopt(record, player)
+            return
+        mixed_own, step = replay.apply(record, player, sender, sent), record.step
         largest = max(step) if isinstance(step, list) else step
         state.contraction.add(player, before, state.rows[player], mixed_own, largest)
+
+    def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
+        self.timeline.require_up(record.player, record.t)
+        sent = self.exchanges.heard(player, sender, record.exchange, record.sender_version)
+        self.exchanges.end(player, sender, record.exchange or 0)
+        self.exchanges.note_staleness(replay.changes[sender] - sent.changes, record.t - sent.time)
+        return sent
 
     def errors(self) -> tuple[float | None, float | None]:
         """The residual and the estimate error, where they can be computed."""
@@ -249,6 +267,8 @@ class Audit:
     def _premises_off(self) -> str | None:
         """Why the contraction lemma does not speak of this run, if it does not."""
         conditions, exchanges = self.model.conditions, self.exchanges
+        if self.model.summary_only:
+            return _NOT_LOGGED
         if self.model.mixing != "average":
             return "the lemma is about averaging, and this run mixes otherwise"
         if conditions.faults or self.timeline.restarts:
@@ -271,6 +291,8 @@ class Audit:
     def checks(self) -> Json:
         if self.wrong is None:
             replay = {"verdict": "holds", "reason": f"all {self.events:,} updates were rebuilt"}
+            if self.model.summary_only:
+                replay = {"verdict": "not-applicable", "reason": _NOT_LOGGED}
         else:
             reason = f"line {self.wrong['line']} is wrong: {self.wrong['problem']}"
             replay = {"verdict": "violated", "reason": reason}

@@ -6,7 +6,7 @@ A batch has at least as many events as there are players, so the work per event 
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,29 @@ _TRUSTED = 1e-8
 _ROUNDING = 1e-13
 
 
+class _Start(NamedTuple):
+    """By action, as a batch begins: its true value, and the plain and weighted sums of errors."""
+
+    actions: Array
+    errors: Any
+    weighted: Any
+
+
+def _dot(first: Array, second: Array) -> float:
+    """Without BLAS, whose threads would cost more than they give."""
+    return float(np.einsum("i,i", first, second))
+
+
 class Contraction:
-    def __init__(self, holdings: Holdings, constants: Constants, rows: list[Array]) -> None:
+    def __init__(
+        self, holdings: Holdings, constants: Constants, rows: list[Array], scalars: bool
+    ) -> None:
         """`rows` is the rebuilt state, which its owner keeps up to date."""
         self._rows = rows
         self._holdings = holdings
         self._dense = all(holdings.full)
+        self._scalars = scalars
+        self._square = self._dense and scalars
         self._lengths = np.array([len(columns) for columns in holdings.columns])
         self._starts = np.cumsum(self._lengths) - self._lengths
         self._columns = np.concatenate(holdings.columns)
@@ -81,10 +98,28 @@ class Contraction:
         errors = self._state - origin[self._columns]
         sums = np.bincount(self._columns, errors)
         weighted = self._weights * errors
-        disagreement = float(np.square(errors - (sums * self._share)[self._columns]).sum())
-        anchored = float((weighted * errors).sum())
+        centred = errors - (sums * self._share)[self._columns]
+        start = _Start(origin, sums, np.bincount(self._columns, weighted))
+        changes = self._square_changes if self._square else self._ragged_changes
+        by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
+            np.array(who), np.concatenate(befores), np.concatenate(afters), mixed_own, start
+        )
+        floors = _ROUNDING**2 * np.square(self._state)
+        total, floor = _dot(centred, centred), float(floors.sum())
+        levels, paper = _record(self.paper, total, by_event, by_mixing, floor)
+        total, floor = _dot(weighted, errors), _dot(self._weights, floors)
+        _, ratios = _record(self.anchored, total, anchored_by_event, anchored_by_mixing, floor)
+        if self.observer:
+            self.observer(levels, paper, ratios)
+        levels = np.maximum(levels, 0)
+        self._sums[0] += float(levels.sum())
+        self._sums[1] += float((np.sqrt(levels) * self._largest_steps(who, steps)).sum())
 
-        players = np.array(who)
+    def _ragged_changes(
+        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
+    ) -> tuple[Array, Array, Array, Array]:
+        """What each event, and its mixing alone, added to the disagreement; and the same for V."""
+        origin = start.actions
         lengths, sizes = self._lengths[players], self._holdings.sizes[players]
         firsts = np.cumsum(lengths) - lengths
         entries = spans(self._starts[players], lengths)
@@ -93,23 +128,17 @@ class Contraction:
         own_firsts = np.cumsum(sizes) - sizes
         earlier = self._earlier(columns, len(players))
 
-        before = np.concatenate(befores)
-        change = np.concatenate(afters) - before
+        change = after - before
         error = before - origin[columns]
         share = self._share[columns]
         moved = change[own]
-        scalars = len(own) == len(players) and all(type(value) is float for value in mixed_own)
-        mixed = (np.array(mixed_own) if scalars else np.hstack(mixed_own)) - before[own]
+        mixed = (np.array(mixed_own) if self._scalars else np.hstack(mixed_own)) - before[own]
 
         # Moving one of n estimates by δ changes the disagreement by 2δ(x − mean) + δ²(1 − 1/n).
-        off_mean = 2 * (error - (sums[columns] + earlier(change)) * share)
+        off_mean = 2 * (error - (start.errors[columns] + earlier(change)) * share)
         terms = change * (off_mean + change * (1 - share))
         by_event = np.add.reduceat(terms, firsts)
         terms[own] = mixed * (off_mean[own] + mixed * (1 - share[own]))
-        floor = _ROUNDING**2 * float(np.square(self._state).sum())
-        levels, paper = _record(
-            self.paper, disagreement, by_event, np.add.reduceat(terms, firsts), floor
-        )
 
         # V changes with the mixed estimates, and with the own action, which all holders now miss.
         true_moves = np.zeros(len(change))
@@ -118,17 +147,39 @@ class Contraction:
         pulls = self._weights[entries] * change
         by_mixing = np.add.reduceat(pulls * (2 * error + change), firsts)
         mass = self._mass[columns[own]]
-        pull = np.bincount(self._columns, weighted)[columns[own]] + earlier(pulls)[own]
+        pull = start.weighted[columns[own]] + earlier(pulls)[own]
         pull -= mass * (before[own] - origin[columns[own]])
         by_step = np.add.reduceat(moved * (mass * moved - 2 * pull), own_firsts)
-        floor = _ROUNDING**2 * float((self._weights * np.square(self._state)).sum())
-        _, ratios = _record(self.anchored, anchored, by_mixing + by_step, by_mixing, floor)
-        if self.observer:
-            self.observer(levels, paper, ratios)
+        return by_event, np.add.reduceat(terms, firsts), by_mixing + by_step, by_mixing
 
-        levels = np.maximum(levels, 0)
-        self._sums[0] += float(levels.sum())
-        self._sums[1] += float((np.sqrt(levels) * self._largest_steps(who, steps)).sum())
+    def _square_changes(
+        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
+    ) -> tuple[Array, Array, Array, Array]:
+        """The same in far fewer passes, where everyone holds every action, and each is a number."""
+        count, own = len(start.actions), (np.arange(len(players)), players)
+        before, change = before.reshape(-1, count), after.reshape(-1, count)
+        change -= before
+        mixed = np.array(mixed_own, dtype=float) - before[own]
+        error = np.subtract(before, start.actions, out=before)
+        moved, own_error = change[own], error[own]
+
+        running = change.cumsum(axis=0)  # this event's change included
+        squares = np.einsum("ij,ij->i", change, change)
+        by_event = 2 * np.einsum("ij,ij->i", change, error) + squares * (1 + 1 / count)
+        running += start.errors
+        by_event -= 2 / count * np.einsum("ij,ij->i", change, running)
+        off_mean = 2 * (own_error - (running[own] - moved) / count)
+        swap = (mixed - moved) * (off_mean + (mixed + moved) * (1 - 1 / count))
+
+        running[:] = 0
+        running[own] = moved
+        error -= running.cumsum(axis=0, out=running)  # wrong in own entries, whose weight is 0
+        pulls = self._weights.reshape(count, count)[players]
+        pulls *= change
+        by_mixing = 2 * np.einsum("ij,ij->i", pulls, error) + np.einsum("ij,ij->i", pulls, change)
+        mass = self._mass[players]
+        pull = start.weighted[players] + pulls.cumsum(axis=0, out=pulls)[own] - mass * own_error
+        return by_event, by_event + swap, by_mixing + moved * (mass * moved - 2 * pull), by_mixing
 
     def _earlier(self, columns: Indices, events: int) -> Callable[[Array], Array]:
         """A function that gives, for each entry, the sum of the entries before it in its column."""

@@ -5,7 +5,8 @@ player has only so many open, so the memory is bounded.
 """
 
 from collections import Counter
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.records import Json
@@ -15,7 +16,7 @@ from nashnet.network.messages import MAX_PENDING
 _MAX_REPLIES = 2  # a request may be duplicated once
 
 
-class Sent(NamedTuple):
+class Sent(Struct, gc=False):
     """A sender's state when it replied."""
 
     version: int

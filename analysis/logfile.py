@@ -36,17 +36,14 @@ class _Sink:
 class LogWriter:
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb", buffering=2**16)
-        encode = msgspec.json.Encoder().encode
+        encode = msgspec.json.Encoder().encode_lines
 
         # structlog's JSONRenderer writes bare NaN, and shortens numpy values into strings.
         def render(logger: Any, method: str, entry: Any) -> bytes:
-            return encode(entry["event"]) + b"\n"
+            return encode(entry["event"])
 
-        self.write = (
-            structlog.wrap_logger(_Sink(self._file), [render], structlog.BoundLogger, dict)
-            .bind()
-            .msg
-        )
+        chain = structlog.wrap_logger(_Sink(self._file), [render], structlog.BoundLogger, dict)
+        self.write: Callable[[list[Record]], None] = chain.bind().msg
 
     def flush(self) -> None:
         self._file.flush()
@@ -115,6 +112,8 @@ class LogReader:
         except (ValueError, msgspec.DecodeError, RecursionError) as error:
             if not line.strip():
                 return None
+            if b"}\r{" in line:
+                raise LogError(f"{self.path} has CR line ends. Save it with LF or CRLF.") from None
             if line.endswith(b"\n") or isinstance(error, msgspec.ValidationError):
                 raise WrongRecordError(f"it is not a valid record ({error})") from None
             self.cut = True

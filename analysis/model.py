@@ -18,3 +18,5 @@ class Model:
     mixing: str
     seed: int
     tolerance: float
+    summary_only: bool
+    """Whether the log has only the first and last states, so that nothing is replayed."""

@@ -117,16 +117,25 @@ class Reject(Base, tag="reject"):
     count: Count
 
 
-class Stop(Base, tag="stop"):
+class Final(Base, tag="final"):
+    """A player's last row, in a log that has no updates."""
+
+    player: str
+    row: list[float]
+
+
+class Stop(Base, tag="stop", omit_defaults=True):
     reason: str
     detail: str
     converged: bool
     residual: float | None
     estimate_error: float | None
+    totals: dict[str, Any] | None = None
+    """In a log that has no updates, the parts of the summary that count them."""
 
 
 Record = (
-    (Start | Init | Update | Stop)
+    (Start | Init | Update | Final | Stop)
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
     | (FaultBegan | Healed | Restart | Lag | Reject)
 )

@@ -92,6 +92,11 @@ class Replay:
         stamps = None if self._stamps is None else self._stamps[sender]
         return Sent(self.versions[sender], self.rows[sender], stamps, self.changes[sender], time)
 
+    def adopt(self, record: Any, player: int) -> None:
+        """Take a row that the player has shown, on trust."""
+        self.rows[player], self.versions[player] = record.row, record.version
+        self.changes[player] += 1
+
     def apply(self, record: Update, player: int, sender: int | None, sent: Sent | None) -> Any:
         """Replace the player's row. Returns its own entry as the mixing left it."""
         version = self.versions[player] + 1

@@ -15,17 +15,26 @@ def is_converged(
 ) -> bool:
     if reason not in FULL_RUN or residual is None or estimate_error is None:
         return False
-    return audit.timeline.over and max(residual, estimate_error) <= audit.model.tolerance
+    return (audit.timeline.over or audit.finals > 0) and max(
+        residual, estimate_error
+    ) <= audit.model.tolerance
+
+
+def totals(summary: Json) -> Json:
+    counted = {key: summary[key] for key in ("messages", "network")}
+    return {**counted, "schedule": summary["checks"]["schedule"]}
 
 
 def summarise(audit: Audit, residual: float | None, estimate_error: float | None) -> Json:
     start, stop, state = audit.start, audit.stop, audit.state
+    sums = None if state is None or audit.model.summary_only else state.contraction.consensus_sums()
     return {
         "format": FORMAT,
         "nashnet": start and start.nashnet,
         "scenario": start and start.scenario,
         "engine": start and start.engine,
         "seed": audit.model.seed,
+        "log": "summary" if audit.model.summary_only else "full",
         "mixing": audit.model.mixing,
         "complete": stop is not None,
         "converged": stop is not None and stop.converged and audit.wrong is None,
@@ -40,7 +49,7 @@ def summarise(audit: Audit, residual: float | None, estimate_error: float | None
         "reference": None,
         "messages": audit.messages(),
         "network": _network(audit),
-        "consensus_sums": state and state.contraction.consensus_sums(),
+        "consensus_sums": sums,
         "checks": audit.checks(),
     }
 

@@ -26,6 +26,7 @@ class History:
         self, run: Place, every: int | None, allow_python: bool, game: Game | None
     ) -> None:
         self._run = StoredRun(run, allow_python, game)
+        self._run.require_updates()
         if every is None:
             samples = np.clip(_CHEAP // len(self._run.model.graph) ** 2, 100, _SAMPLES)
             every = max(1, -(-self._run.count_events() // int(samples)))

@@ -21,7 +21,7 @@ class LocalRun:
 
     async def run(self) -> Result:
         plan, scenario = self.plan, self.plan.scenario
-        names, conditions = scenario.graph.names, scenario.conditions
+        conditions = scenario.conditions
 
         def fail(name: str, error: BaseException) -> None:
             logger.stop("error", f"player {name}: {describe(error)}")
@@ -37,7 +37,7 @@ class LocalRun:
         rows = plan.first_rows()
         recording = Recording(plan, self._folder, time.stop)
         logger = recording.logger
-        clock = plan.clock(time, lambda player, wake: host.wake(names[player], wake), logger.tick)
+        clock = plan.clock(time, lambda name, wake: host.wake(name, wake), logger.tick)
         briefs = plan.briefs(range(len(rows)), rows)
         seed = scenario.spec.run.seed
         host = Host(briefs, conditions, seed, time, logger.record, clock.done, fail)

@@ -130,7 +130,9 @@ def beliefs(run: Path, event: int, holders: list[str]) -> Json:
     """What the players believed once `event` updates had been made."""
     from nashnet.verification import StoredRun
 
-    audit = StoredRun(run, False, None).replay(None, until=event)
+    stored = StoredRun(run, False, None)
+    stored.require_updates()
+    audit = stored.replay(None, until=event)
     if audit.state is None or audit.events != event:
         why = f" (line {audit.wrong['line']}: {audit.wrong['problem']})" if audit.wrong else ""
         raise InputError(f"--at {event}: the log can be rebuilt up to event {audit.events:,}{why}.")

@@ -78,11 +78,11 @@ class Plan:
         return None if limit is None else (limit, "max-time")
 
     def clock(
-        self, time: VirtualTime, wake: Callable[[int, Wake], None], tick: Callable[[int], None]
+        self, time: VirtualTime, wake: Callable[[str, Wake], None], tick: Callable[[int], None]
     ) -> Clock:
         scenario = self.scenario
         draws = Draws(scenario.spec.run.seed, scenario.rates)
-        return Clock(draws, time, scenario.conditions, wake, tick)
+        return Clock(draws, time, scenario.conditions, scenario.graph.names, wake, tick)
 
     def is_traced(self, spread: bool) -> bool:
         """`spread` is over several processes, whose real time may make any reply late."""
@@ -116,6 +116,7 @@ class Plan:
                 self.scenario.rules.get("mixing", algorithm.mixing),
                 timeout,
                 traced,
+                self.scenario.spec.run.log == "summary" and not spread,
             )
 
     def opening(
@@ -171,4 +172,5 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         algorithm.mixing,
         run.seed,
         run.tolerance,
+        run.log == "summary",
     )

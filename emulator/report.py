@@ -38,6 +38,7 @@ class _Subject:
 
     def __init__(self, folder: Path, allow_python: bool, share: int) -> None:
         self.stored = stored = StoredRun(folder, allow_python, None)
+        stored.require_updates()
         game, players = stored.model.game, len(stored.model.graph)
         width = players if game is None else int(game.sizes.sum())
         stretches = int(np.clip(40_000 // width, 60, 400))

@@ -49,6 +49,13 @@ class StoredRun:
         stored = load_stored(log.parent / SCENARIO, allow_python=allow_python, game=game)
         self.setting, self.model = stored[0], model_of(*stored)
 
+    def require_updates(self) -> None:
+        if self.model.summary_only:
+            raise InputError(
+                f"{self._log.parent}: only a summary was logged, so there is no history. Run it "
+                "again with --set run.log=full --set run.engine=tasks."
+            )
+
     def count_events(self) -> int:
         with _readable():
             return LogReader(self._log).count_events()
@@ -78,9 +85,21 @@ class StoredRun:
         if audit.wrong is None and (problem := _false_claim(audit, *errors)):
             audit.reject(audit.records, WrongRecordError(problem))
         summary = summarise(audit, *errors)
+        if audit.finals and audit.stop:
+            _take_totals(summary, audit.stop.totals or {})
         if audit.wrong is None and audit.stop and (problem := _mismatch(folder / SUMMARY, summary)):
             summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
         return Result(summary, folder, audit, verified=True)
+
+
+def _take_totals(summary: Json, totals: Json) -> None:
+    """A summary log has nothing to count, so its own counts stand."""
+    for home, key in ((summary, "messages"), (summary, "network"), (summary["checks"], "schedule")):
+        if isinstance(totals.get(key), dict):
+            home[key] = {**home[key], **totals[key]}
+    summary["checks"]["replay"]["unchecked"].append(
+        "all but the last state, as only a summary was logged"
+    )
 
 
 def _false_claim(audit: Audit, residual: float | None, estimate_error: float | None) -> str | None:

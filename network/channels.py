@@ -52,7 +52,10 @@ class Inbox:
             future.set_result(self._queue.popleft())
         else:
             self._waiter = future
-            self._time.release()
+            if (time := self._time).busy > 1:  # as `release` would do, without the call
+                time.busy -= 1
+            else:
+                time.release()
         return future
 
 

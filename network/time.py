@@ -30,6 +30,8 @@ class VirtualTime:
         self._fired = 0
         self._now = 0.0
         self._running = True
+        self._gate: Callable[[float], bool] | None = None
+        """What may hold back a timer that is next."""
 
     def now(self) -> float:
         return self._now
@@ -49,14 +51,13 @@ class VirtualTime:
     def stop(self) -> None:
         self._running = False
 
-    def _is_due(self, when: float) -> bool:
-        return True
-
     def release(self) -> None:
         """A task has run out of work."""
         self.busy -= 1
         timers = self._timers
-        while not self.busy and self._running and timers and self._is_due(timers[0][0]):
+        while not self.busy and self._running and timers:
+            if self._gate is not None and not self._gate(timers[0][0]):
+                return
             when, number, callback, argument = heapq.heappop(timers)
             if number in self._cancelled:
                 self._cancelled.remove(number)
@@ -81,6 +82,7 @@ class RealTime(VirtualTime):
         self, on_error: Callable[[Exception], None], on_lag: Callable[[float], None]
     ) -> None:
         super().__init__(on_error)
+        self._gate = self._is_due
         self._on_lag = on_lag
         self._origin = monotonic()
         self._reported = 0.0

@@ -188,6 +188,8 @@ class RunSpec(Struct):
     max_time: Duration | None = None
     tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] = 1e-6
     reference: bool = True
+    log: Literal["full", "summary"] = "full"
+    engine: Literal["tasks", "compiled"] = "tasks"
 
 
 class Spec(Struct, kw_only=True):

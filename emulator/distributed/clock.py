@@ -99,8 +99,7 @@ class ClockRole(Follower):
     def _tick(self, wakes: int) -> None:
         self.mesh.send(LOGGER, Tick(wakes), urgent=True)
 
-    def _wake(self, player: int, wake: Wake) -> None:
-        name = self.scenario.graph.names[player]
+    def _wake(self, name: str, wake: Wake) -> None:
         self._order(
             self.layout.homes[name], WakeUp(self._time.now(), name, wake.exchange, wake.draw)
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.analysis.records import Init, Lag, Record, Reject, Start, Stop, Update
+from nashnet.analysis.records import Final, Init, Lag, Record, Reject, Start, Stop, Update
 from nashnet.distributed.protocol import CLOCK, Admit, Begin, Bye, End, Failed, Records, Tick
 from nashnet.distributed.role import Role
 from nashnet.recording import Recording, describe
@@ -88,13 +88,14 @@ class LoggerRole(Role):
 
     def _record(self, records: Iterable[Record]) -> None:
         for record in records:
-            if isinstance(record, Start | Init | Stop):
+            if isinstance(record, Start | Init | Final | Stop):
                 self.mesh.rejected["malformed"] += 1
             elif not _is_finite(record):
                 self.mesh.rejected["non-finite"] += 1
             else:
                 record.t = max(record.t, self.logger.audit.time)  # no two hosts' clocks agree
                 self.logger.record(record)
+                self.logger.drain()
 
     def log_rejects(self, records: list[Reject]) -> None:
         self._record(records)

@@ -1,0 +1,1 @@
+"""`python -m benchmarks` measures nashnet against other ways to run the same job."""
