@@ -12,11 +12,19 @@ from nashnet.games.errors import CostError
 _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
 _BATCH = 256
 
+Curve = list[tuple[int, float]]
+
 
 class Logger:
     def __init__(
-        self, audit: Audit, writer: LogWriter, max_events: int, on_stop: Callable[[], None]
+        self,
+        audit: Audit,
+        writer: LogWriter,
+        max_events: int,
+        on_stop: Callable[[], None],
+        curve: Curve | None = None,
     ) -> None:
+        """A `curve` is filled with (events, residual), at events that grow by a third or so."""
         self.audit = audit
         self.ending: tuple[str, str] | None = None
         """Why the run is over, once it is: a reason and its detail."""
@@ -26,8 +34,10 @@ class Logger:
         self._max_events = max_events
         self._on_stop = on_stop
         # Looking at every estimate once per N events keeps the work per event at O(row).
-        self._interval = max(50, len(audit.model.graph))
+        self.interval = max(50, len(audit.model.graph))
         self._queue: list[Record] = []
+        self._curve = curve
+        self._mark = self.interval
         self._lines = 0
         self._time = 0.0
         self._progress = 0, 0
@@ -57,7 +67,7 @@ class Logger:
                 record.n = audit.records + 1
                 record.k = events = audit.events + is_update
                 audit.feed(record)
-                if is_update and (not events % self._interval or events >= self._max_events):
+                if is_update and (not events % self.interval or events >= self._max_events):
                     self.review()
                     if self.ending:
                         break
@@ -111,9 +121,17 @@ class Logger:
             text += f", estimate error {error:.1e} (tolerance {audit.model.tolerance:g})"
         return text + (f", up to {audit.lag:.1f} s behind the wall clock" if audit.lag else "")
 
+    def next_stop(self) -> int:
+        """The next event that needs a review, however far the run is from converging."""
+        return self._max_events if self._curve is None else min(self._mark, self._max_events)
+
     def review(self) -> None:
         audit, state = self.audit, self.audit.state
         assert state is not None
+        if self._curve is not None and audit.events >= self._mark:
+            residual = state.gauge.residuals([state.gauge.actions(state.rows)]).item()
+            self._curve.append((audit.events, residual))
+            self._mark += self.interval * max(1, self._mark // self.interval // 3)
         try:
             tolerance = audit.model.tolerance
             settled = self.may_converge and audit.timeline.over

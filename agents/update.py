@@ -69,7 +69,7 @@ def descent(cost: Cost, actions: ActionSet, own: int, rule: StepRule) -> Descent
         row[own] = action = before.item(own)
         gradient = cost.gradient(row)
         if not math.isfinite(gradient) or (partial and not math.isfinite(cost.value(row))):
-            raise _undefined(cost, row, action)
+            raise undefined(cost, row, action)
         step = rule(count, row, gradient)
         row[own] = action = project(action - step * gradient, low, high)
         return step, action
@@ -78,7 +78,7 @@ def descent(cost: Cost, actions: ActionSet, own: int, rule: StepRule) -> Descent
         row[mine] = before[mine]
         gradient = cost.gradient(row)
         if not np.isfinite(gradient).all() or (partial and not math.isfinite(cost.value(row))):
-            raise _undefined(cost, row, before[mine].tolist())
+            raise undefined(cost, row, before[mine].tolist())
         step = rule(count, row, gradient)
         row[mine] = actions.project(before[mine] - step * gradient, step)
         return np.asarray(step).tolist(), row[mine].tolist()
@@ -86,7 +86,7 @@ def descent(cost: Cost, actions: ActionSet, own: int, rule: StepRule) -> Descent
     return vector if actions.vector else scalar
 
 
-def _undefined(cost: Cost, row: Array, action: Any) -> CostError:
+def undefined(cost: Cost, row: Array, action: Any) -> CostError:
     value = cost.value(row)
     what = "the gradient of its cost" if math.isfinite(value) else "its cost"
     return CostError(

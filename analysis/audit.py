@@ -73,6 +73,9 @@ class Audit:
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
+        ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
+        for edge, (sender, player) in enumerate(ends if len(graph.senders) < 200_000 else ()):
+            self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
         self._traced = False
         self.schedule = Schedule(graph, model.rates)
         self.exchanges = Exchanges(len(graph))

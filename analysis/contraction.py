@@ -70,21 +70,21 @@ class Contraction:
         self._steps = [0.0] * len(rows)
         self._largest_step = 0.0
         self._size = max(len(rows), min(512, 2**15 // int(self._lengths.mean())))
-        self._batch: list[tuple[int, Array, Array, Any, float]] = []
+        self._batch: list[Any] = []
         self._state = np.concatenate(rows)
 
     def add(self, player: int, before: Array, after: Array, mixed_own: Any, step: float) -> None:
         """`mixed_own` is the own entry of x̄ = W x̃, which the gradient step then overwrote."""
         batch = self._batch
-        batch.append((player, before, after, mixed_own, step))
-        if len(batch) == self._size:
+        batch += player, before, after, mixed_own, step  # flat, to spare the garbage collector
+        if len(batch) == 5 * self._size:
             self.flush()
 
     def flush(self) -> None:
         """Take in the pending events."""
         if self._batch:
             with np.errstate(all="ignore"):
-                self._measure(*zip(*self._batch, strict=True))
+                self._measure(*(self._batch[column::5] for column in range(5)))
             self._batch.clear()
             self._state = np.concatenate(self._rows)
 

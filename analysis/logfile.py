@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import os
 import time
 import zlib
 from collections import deque
@@ -34,8 +35,9 @@ class _Sink:
 
 
 class LogWriter:
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("xb", buffering=2**16)
+    def __init__(self, path: Path | None) -> None:
+        """With no path, the log is thrown away."""
+        self._file = Path(path or os.devnull).open("xb" if path else "wb", buffering=2**16)  # noqa: SIM115
         encode = msgspec.json.Encoder().encode_lines
 
         # structlog's JSONRenderer writes bare NaN, and shortens numpy values into strings.

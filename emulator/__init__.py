@@ -15,20 +15,23 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "SweepResult",
     "check",
     "open_run",
     "run",
     "run_async",
+    "sweep",
     "verify",
 ]
 
 if TYPE_CHECKING:
-    from nashnet.api import check, open_run, run, run_async, verify
+    from nashnet.api import check, open_run, run, run_async, sweep, verify
     from nashnet.games.callables import Game
     from nashnet.history import History
     from nashnet.results import CheckResult, Result
     from nashnet.scenarios.errors import InputError
     from nashnet.scenarios.python import Scenario
+    from nashnet.sweeps.outcome import SweepResult
 else:
     # Imported on first use, so that `--help` and worker processes start without numpy.
     _HOMES = {
@@ -38,6 +41,7 @@ else:
         "History": "history",
         "Result": "results",
         "Scenario": "scenarios.python",
+        "SweepResult": "sweeps.outcome",
     }
 
     def __getattr__(name):

@@ -1,21 +1,20 @@
 """The functions of the public API."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from nashnet.checking import check_plan, require_workable
+from nashnet.engines import job_for
 from nashnet.folder import Place, create_folder
 from nashnet.games.callables import Game
 from nashnet.history import History
-from nashnet.local import LocalRun
 from nashnet.loop import block_on
 from nashnet.plan import Plan, make_plan
+from nashnet.recording import Job
 from nashnet.results import CheckResult, Result
 from nashnet.scenarios.loader import Source, load
+from nashnet.sweeps.outcome import SweepResult
 from nashnet.verification import StoredRun
-
-if TYPE_CHECKING:
-    from nashnet.distributed.processes import SpreadRun
 
 Overrides = Mapping[str, Any]
 
@@ -27,15 +26,10 @@ def prepare(
     overrides: Overrides | None,
     force: bool,
     processes: int | None,
-) -> "LocalRun | SpreadRun":
-    plan = workable_plan(scenario, overrides, seed, force)
-    if processes is None:
-        return LocalRun(plan, create_folder(plan.scenario, out))
-    from nashnet.distributed.layout import Layout
-    from nashnet.distributed.processes import SpreadRun
-
-    layout = Layout(plan, min(processes, len(plan.scenario.graph)))
-    return SpreadRun(layout, create_folder(plan.scenario, out))
+) -> Job:
+    job = job_for(workable_plan(scenario, overrides, seed, force), processes)
+    job.folder = create_folder(job.plan.scenario, out)
+    return job
 
 
 def workable_plan(
@@ -104,3 +98,24 @@ def open_run(
     gives at most 10,000 samples, and fewer for many players.
     """
     return History(run, every, allow_python, game)
+
+
+def sweep(
+    scenario: Source,
+    *,
+    seeds: int | Iterable[int] = 10,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    overrides: Overrides | None = None,
+    out: Place | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+) -> SweepResult:
+    """Run a scenario for each seed, at each point of a grid such as `{"links.loss": [0, 0.3]}`.
+
+    A number of `seeds` means 1 to that. The runs are shared among local `workers`, or given to
+    the Dask `scheduler` at that address. The same call resumes a sweep that was interrupted.
+    """
+    from nashnet.sweeps.sweep import Sweep
+
+    return Sweep(scenario, seeds, grid or {}, overrides or {}, force).run(out, workers, scheduler)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import nashnet
-from nashnet.commands import inspecting, running, spreading
+from nashnet.commands import inspecting, running, spreading, sweeping
 
 app = typer.Typer(
     add_completion=False,
@@ -41,6 +41,7 @@ for _command in (
     inspecting.verify,
     inspecting.log,
     inspecting.report,
+    sweeping.sweep,
     spreading.compose,
     spreading.role,
     running.list_,

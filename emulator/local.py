@@ -1,24 +1,13 @@
 """Run a plan in this process: a task for each player, the clock and the logger."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 from nashnet.agents.host import Host
 from nashnet.analysis.records import Lag
 from nashnet.network.time import RealTime, VirtualTime
-from nashnet.plan import Plan
-from nashnet.recording import Recording, describe
+from nashnet.recording import Job, Recording, describe
 from nashnet.results import Result
 
 
-class LocalRun:
-    def __init__(self, plan: Plan, folder: Path) -> None:
-        self.result: Result | None = None
-        """Set when the run is over, even if it was cancelled."""
-        self.plan = plan
-        self.progress: Callable[[str], None] | None = None
-        self._folder = folder
-
+class LocalRun(Job):
     async def run(self) -> Result:
         plan, scenario = self.plan, self.plan.scenario
         conditions = scenario.conditions
@@ -35,7 +24,7 @@ class LocalRun:
         else:
             time = VirtualTime(fail_clock)
         rows = plan.first_rows()
-        recording = Recording(plan, self._folder, time.stop)
+        recording = Recording(plan, self.folder, time.stop, self.curve)
         logger = recording.logger
         clock = plan.clock(time, lambda name, wake: host.wake(name, wake), logger.tick)
         briefs = plan.briefs(range(len(rows)), rows)

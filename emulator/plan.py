@@ -119,9 +119,7 @@ class Plan:
                 self.scenario.spec.run.log == "summary" and not spread,
             )
 
-    def opening(
-        self, rows: list[Array], engine: str = "tasks", *, spread: bool = False
-    ) -> Iterator[Record]:
+    def opening(self, rows: list[Array], *, spread: bool = False) -> Iterator[Record]:
         """The records that a log begins with."""
         spec, game, holdings = self.scenario.spec, self.scenario.game, self.holdings
         yield Start(
@@ -133,7 +131,7 @@ class Plan:
             spec.name,
             spec.run.seed,
             len(rows),
-            engine,
+            spec.run.engine,
             self.is_traced(spread),
         )
         for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):

@@ -126,7 +126,8 @@ def _row(label: str, text: str, width: int) -> str:
 def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     actions = list(summary["actions"].items())
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
-    lines = [f"{summary['scenario']}, seed {summary['seed']}", outcome(summary)]
+    engine = ", compiled engine" if summary["engine"] == "compiled" else ""
+    lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
     lines += [*textwrap.wrap(advice(summary), 100), ""]
     lines.append(f"  {'player':<{width}}action")
     lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]

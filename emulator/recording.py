@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 
-from nashnet.agents.logger import Logger
+from nashnet.agents.logger import Curve, Logger
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
 from nashnet.analysis.summary import FULL_RUN
@@ -24,8 +25,30 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error} (at {Path(frame.filename).name}:{frame.lineno})"
 
 
+class Job(ABC):
+    """One run of a plan, by some engine. Set what is wanted of it, and then run it."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.folder: Path | None = None
+        """None stores nothing."""
+        self.progress: Callable[[str], None] | None = None
+        self.curve: Curve | None = None
+        self.result: Result | None = None
+        """Set when the run is over, even if it was cancelled."""
+
+    @abstractmethod
+    async def run(self) -> Result: ...
+
+
 class Recording:
-    def __init__(self, plan: Plan, folder: Path, on_stop: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        folder: Path | None,
+        on_stop: Callable[[], None],
+        curve: Curve | None = None,
+    ) -> None:
         def halt() -> None:
             on_stop()
             self._over.set()
@@ -34,7 +57,8 @@ class Recording:
         self._folder = folder
         self._over = asyncio.Event()
         audit = Audit(model_of(scenario, scenario.game), plan.holdings)
-        self.logger = Logger(audit, LogWriter(folder / EVENTS), scenario.spec.run.max_events, halt)
+        writer = LogWriter(folder and folder / EVENTS)
+        self.logger = Logger(audit, writer, scenario.spec.run.max_events, halt, curve)
 
     async def watch(self, progress: Callable[[str], None] | None) -> None:
         """Keep the file and the progress line up to date, until the run is over."""
@@ -48,8 +72,12 @@ class Recording:
 
     def close(self) -> Result:
         self.logger.stop("interrupted")
-        result = Result(self.logger.close(), self._folder, self.logger.audit)
-        write_summary(self._folder, result.summary)
+        result = Result(self.logger.close(), self._folder or Path(), self.logger.audit)
+        return self._store(result)
+
+    def _store(self, result: Result) -> Result:
+        if self._folder is not None:
+            write_summary(self._folder, result.summary)
         return result
 
     def add_reference(self, result: Result) -> Result:
@@ -57,5 +85,5 @@ class Recording:
             result.summary["reference"] = compare_with_reference(
                 self._scenario.game, result.actions
             )
-            write_summary(self._folder, result.summary)
+            self._store(result)
         return result

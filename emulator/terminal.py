@@ -11,6 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from nashnet.results import CheckResult, Result
+    from nashnet.sweeps.outcome import SweepResult
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -52,7 +53,7 @@ def friendly() -> Iterator[None]:
             signal.signal(signal.SIGTERM, before)
 
 
-def show(result: "Result | CheckResult", as_json: bool) -> None:
+def show(result: "Result | CheckResult | SweepResult", as_json: bool) -> None:
     if as_json:
         from nashnet.folder import to_json
 
@@ -63,15 +64,15 @@ def show(result: "Result | CheckResult", as_json: bool) -> None:
     sys.stdout.flush()
 
 
-def finish(result: "Result | CheckResult", as_json: bool) -> NoReturn:
+def finish(result: "Result | CheckResult | SweepResult", as_json: bool) -> NoReturn:
     show(result, as_json)
     raise typer.Exit(0 if result.ok else FAILED)
 
 
-def settings(given: list[str] | None) -> dict[str, Any]:
+def settings(given: list[str] | None, engine: str | None = None) -> dict[str, Any]:
     from nashnet.scenarios.files import parse_setting
 
-    return dict(map(parse_setting, given or ()))
+    return dict(map(parse_setting, given or ())) | ({"run.engine": engine} if engine else {})
 
 
 @contextmanager
@@ -85,3 +86,18 @@ def status_line() -> Iterator[Callable[[str], None] | None]:
 
     with Console(stderr=True).status("starting") as status:
         yield lambda text: status.update(Text(text))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    """A bar on stderr, to be told (done, total). None if that is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("runs", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

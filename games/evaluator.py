@@ -85,7 +85,9 @@ class Builder:
             return float(expr) if expr.is_real else math.nan
         if isinstance(expr, ex.Total | ex.OwnTerm):
             return self._sum(expr, lines)
-        parts = [self._build(argument, lines) for argument in expr.args]
+        return self._combine(expr, [self._build(argument, lines) for argument in expr.args], lines)
+
+    def _combine(self, expr: Expr, parts: list[Part], lines: Lines) -> Part:
         if expr.is_Add or expr.is_Mul:
             return _add(parts) if expr.is_Add else _multiply(parts)
         if isinstance(expr, ex.Only):
@@ -99,16 +101,18 @@ class Builder:
     def _reference(self, reference: Reference, lines: Lines) -> Part:
         at = [lines.column(index) for index in reference.indices]
         if reference.name == ex.ACTION:
-            positions = self._world.locate(reference, at)
-            if lines.scalar:
-                position = int(positions[0])
-                return lambda row: row.item(position)
-            return lambda row: row[positions]
+            return self._load(self._world.locate(reference, at), lines)
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)
         else:
             values = self._world.parameter(reference, at)
         return values.item() if lines.scalar or values.ndim == 0 else values
+
+    def _load(self, positions: Indices, lines: Lines) -> Part:
+        if lines.scalar:
+            position = int(positions[0])
+            return lambda row: row.item(position)
+        return lambda row: row[positions]
 
     def _sum(self, expr: Expr, lines: Lines) -> Part:
         if not lines.scalar and _variables(expr) <= {ex.OWN}:
@@ -130,9 +134,11 @@ class Builder:
             len(parents), {**variables, loop.variable: members}, lines.scalar and one_each
         )
         body = self._build(expr.args[0], terms)
-        if one_each:
-            return body
-        ones, count = np.ones(terms.count), lines.count
+        return body if one_each else self._total(body, parents, lines)
+
+    def _total(self, body: Part, parents: Indices, lines: Lines) -> Part:
+        """Add each term to the line that is its parent."""
+        ones, count = np.ones(len(parents)), lines.count
         if lines.scalar:
             return _call(lambda values: float((values * ones).sum()), [body])
         return _call(lambda values: np.bincount(parents, values * ones, count), [body])

@@ -72,7 +72,7 @@ class FormulaGame(Game):
         super().__init__(names, sets)
         self.lookup = lookup
         self.neighbours = {"out_neighbours": weights, "in_neighbours": weights.T.tocsr()}
-        self._formulas = formulas
+        self.formulas = formulas
         self._needs: list[Indices] = []
         # Building every cost now finds every mistake before a run starts.
         terms, users, width = 0, Counter(map(id, formulas)), int(self.sizes.sum())
@@ -91,10 +91,13 @@ class FormulaGame(Game):
         return self._needs[player]
 
     def cost(self, player: int, held: Indices) -> Cost:
-        return self._build(player, _World(self, player, held, MAX_TERMS))
+        return self._build(player, self.world(player, held))
+
+    def world(self, player: int, held: Indices) -> "_World":
+        return _World(self, player, held, MAX_TERMS)
 
     def _build(self, player: int, world: "_World") -> Cost:
-        formula = self._formulas[player]
+        formula = self.formulas[player]
         slots = self.sets[player].size if self.sets[player].vector else None
         builder = Builder(world, player)
         try:

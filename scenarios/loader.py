@@ -52,6 +52,15 @@ class Loaded(Setting):
     notes: list[str]
     """What was assumed or dropped in reading it."""
 
+    def require_stored_whole(self) -> None:
+        """Refuse what `to_files` cannot carry to another process."""
+        game = self.spec.game
+        if self.rules or (isinstance(game, PythonSpec) and not (game.file or game.module)):
+            raise InputError(
+                f"{self.source}: Python objects are not sent to other processes. Put the game "
+                'in a file, with kind = "python", and use a built-in step and mixing rule.'
+            )
+
     def to_files(self, spec: Spec | None = None) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
         spec, extra = spec or self.spec, {}
@@ -72,6 +81,8 @@ def load(
         files.override(data, files.plain({"run.seed": seed}))
         functions, rules = _take_objects(data)
         spec = validate(data)
+        if spec.run.engine == "compiled" and "log" not in data["run"]:
+            spec.run.log = "summary"
         for key in ("step", "mixing"):
             if getattr(spec.algorithm, key) == "custom" and key not in rules:
                 raise InputError(

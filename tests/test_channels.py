@@ -65,7 +65,7 @@ async def ring(back_end, monkeypatch, **links):
     folder, roles = create_folder(plan.scenario, None), {}
     async with contextlib.AsyncExitStack() as stack:
         if back_end == "in-process":
-            jobs = [LocalRun(plan, folder).run()]
+            jobs = [LocalRun(plan).run()]
         else:
             layout, sockets, places = Layout(plan, 3), {}, {}
             for name in layout.roles:

@@ -32,6 +32,9 @@ PythonOption = Annotated[
 WaitOption = Annotated[
     int, typer.Option(min=3, metavar="SECONDS", help="How long to wait for a silent role.")
 ]
+EngineOption = Annotated[
+    str | None, typer.Option(metavar="tasks|compiled", help="In place of run.engine.")
+]
 ForceOption = Annotated[
     bool, typer.Option("--force", help="Run even if the equilibrium is out of reach.")
 ]

@@ -8,6 +8,7 @@ import typer
 
 import nashnet
 from nashnet.commands.options import (
+    EngineOption,
     ForceOption,
     JsonOption,
     OutOption,
@@ -26,6 +27,7 @@ def run(
     processes: Annotated[
         int | None, typer.Option(metavar="K", help="Spread the players over K worker processes.")
     ] = None,
+    engine: EngineOption = None,
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -34,7 +36,7 @@ def run(
         from nashnet.api import prepare
         from nashnet.loop import block_on
 
-        job = prepare(scenario, seed, out, settings(set_), force, processes)
+        job = prepare(scenario, seed, out, settings(set_, engine), force, processes)
         for note in job.plan.notes():
             warn(f"note: {note}")
         try:

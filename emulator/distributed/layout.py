@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.plan import Plan
 from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import PythonSpec
 
 MAX_WORKERS = 64
 
@@ -17,12 +16,10 @@ MAX_WORKERS = 64
 class Layout:
     def __init__(self, plan: Plan, workers: int) -> None:
         scenario = plan.scenario
-        game, count = scenario.spec.game, len(scenario.graph)
-        if scenario.rules or (isinstance(game, PythonSpec) and not (game.file or game.module)):
-            raise InputError(
-                f"{scenario.source}: Python objects are not sent to other processes. Put the game "
-                'in a file, with kind = "python", and use a built-in step and mixing rule.'
-            )
+        scenario.require_stored_whole()
+        count = len(scenario.graph)
+        if scenario.spec.run.engine != "tasks":
+            raise InputError('the compiled engine runs in one process. Use run.engine = "tasks".')
         if not 1 <= workers <= min(count, MAX_WORKERS):
             raise InputError(f"{workers} workers: give from 1 to {min(count, MAX_WORKERS)}.")
         self.plan = plan

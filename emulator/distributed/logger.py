@@ -22,7 +22,7 @@ class LoggerRole(Role):
 
     async def run(
         self,
-        folder: Path,
+        folder: Path | None,
         progress: Callable[[str], None] | None,
         on_result: Callable[[Result], None] | None = None,
     ) -> Result:

@@ -10,8 +10,6 @@ import os
 import secrets
 import subprocess
 import sys
-from collections.abc import Callable
-from pathlib import Path
 
 import msgspec
 
@@ -21,6 +19,7 @@ from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.distributed.role import listening
 from nashnet.folder import SCENARIO
 from nashnet.network.sockets import Address
+from nashnet.recording import Job
 from nashnet.results import Result
 from nashnet.scenarios.schema import PythonSpec
 
@@ -39,20 +38,13 @@ class Task(msgspec.Struct):
     port: int
 
 
-class SpreadRun:
-    def __init__(self, layout: Layout, folder: Path) -> None:
-        self.plan = layout.plan
-        self.progress: Callable[[str], None] | None = None
+class SpreadRun(Job):
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout.plan)
         self._layout = layout
-        self._folder = folder
         self._secret = secrets.token_hex(32)
         self._ports = dict.fromkeys(layout.roles, 0)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
-        self._logger: LoggerRole | None = None
-
-    @property
-    def result(self) -> Result | None:
-        return self._logger.result if self._logger else None
 
     async def run(self) -> Result:
         layout, followers = self._layout, self._layout.roles[1:]
@@ -61,7 +53,7 @@ class SpreadRun:
             port,
         ):
             self._ports[LOGGER] = port
-            supervisor = None
+            supervisor = logger = None
             try:
                 try:
                     for role in followers:
@@ -73,17 +65,19 @@ class SpreadRun:
                     if task := asyncio.current_task():
                         task.cancel()
                 addresses = {role: Address(LOOPBACK, port) for role, port in self._ports.items()}
-                self._logger = LoggerRole(layout, LOGGER, sockets, addresses, WAIT, lambda _: None)
+                logger = LoggerRole(layout, LOGGER, sockets, addresses, WAIT, lambda _: None)
                 for role in self._children:
                     self._tell(role, self._ports)
-                supervisor = asyncio.create_task(self._supervise(self._logger))
-                return await self._logger.run(self._folder, self.progress)
+                supervisor = asyncio.create_task(self._supervise(logger))
+                return await logger.run(self.folder, self.progress)
             finally:
+                self.result = logger.result if logger else None
                 if supervisor:
                     supervisor.cancel()
                 self._end_children()
 
     def _spawn(self, role: str) -> None:
+        assert self.folder is not None
         scenario = self.plan.scenario
         game, base = scenario.spec.game, scenario.base.resolve()
         # The original file, since it may import or read its neighbours.
@@ -98,7 +92,7 @@ class SpreadRun:
         task = Task(
             role,
             len(self._layout.workers),
-            str(self._folder.resolve() / SCENARIO),
+            str(self.folder.resolve() / SCENARIO),
             {"game.file": str(base / original)} if original else {},
             [str(base), *sys.path] if isinstance(game, PythonSpec) else [],
             self._secret,

@@ -1,0 +1,84 @@
+"""The command for many runs."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import nashnet
+from nashnet.commands.options import (
+    EngineOption,
+    ForceOption,
+    JsonOption,
+    ScenarioArgument,
+    SetOption,
+)
+from nashnet.terminal import finish, friendly, progress_bar, settings, show
+
+
+def _seeds(text: str) -> int | range | list[int]:
+    if re.fullmatch(r"[0-9]{1,18}", text):
+        return int(text)
+    if found := re.fullmatch(r"([0-9]{1,18})(?::|-|\.\.)([0-9]{1,18})", text):
+        return range(int(found[1]), int(found[2]) + 1)
+    # 1,000 would be the seeds 1 and 0, which nobody means.
+    if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,17})(?:, ?|$))+", text):
+        return [int(seed) for seed in text.split(",") if seed.strip()]
+    raise nashnet.InputError(
+        f"--seeds {text}: write a count (100), a range (1:100) or a list (3,7)."
+    )
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    """key=a,b,c or key=[a,b,c]. Each value is read as TOML, else as a string."""
+    from nashnet.scenarios.files import parse_setting
+
+    key, equals, values = text.partition("=")
+    if not equals or not key.strip() or not values.strip():
+        raise nashnet.InputError(f"--grid {text}: write it as section.key=a,b,c.")
+    for whole in (values, f"[{values}]"):
+        if isinstance(found := parse_setting(f"key={whole}")[1], list):
+            return key.strip(), found
+    return key.strip(), [parse_setting(f"key={value}")[1] for value in values.split(",")]
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    seeds: Annotated[
+        str, typer.Option(metavar="N|A:B|A,B", help="Seeds 1 to N, a range, or a list.")
+    ] = "10",
+    grid: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION.KEY=A,B", help="Values to try for a key. Repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a folder in sweeps/.")
+    ] = None,
+    set_: SetOption = None,
+    engine: EngineOption = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="K", help="Local processes. Default: one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")
+    ] = None,
+    force: ForceOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run a scenario over seeds and a grid of keys. The same command resumes."""
+    with friendly():
+        from nashnet.sweeps.sweep import Sweep
+
+        axes = dict(map(_axis, grid or ()))
+        if len(axes) < len(grid or ()):
+            raise nashnet.InputError("--grid: a key is given twice. List its values together.")
+        job = Sweep(scenario, _seeds(seeds), axes, settings(set_, engine), force)
+        try:
+            with progress_bar() as progress:
+                result = job.run(out, workers, scheduler, progress)
+        except KeyboardInterrupt:
+            if job.result is not None:
+                show(job.result, as_json)
+            raise
+        finish(result, as_json)

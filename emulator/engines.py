@@ -1,0 +1,43 @@
+"""Choose what runs a plan, and refuse what that cannot do."""
+
+from importlib.util import find_spec
+
+from nashnet.local import LocalRun
+from nashnet.plan import Plan
+from nashnet.recording import Job
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.schema import PythonSpec
+
+
+def require_compilable(plan: Plan) -> None:
+    scenario = plan.scenario
+    conditions = scenario.conditions
+    obstacles = {
+        "links or faults": not conditions.ideal,
+        "the Poisson clock": not conditions.sequential,
+        "real time": conditions.real_time,
+        "Python games or rules": bool(scenario.rules) or isinstance(scenario.spec.game, PythonSpec),
+        "vector actions": any(actions.vector for actions in scenario.game.sets),
+        'a full log (set run.log = "summary")': scenario.spec.run.log == "full",
+    }
+    if found := [name for name, is_there in obstacles.items() if is_there]:
+        raise InputError(
+            f"{scenario.source}: run.engine: the compiled engine cannot do {', or '.join(found)}. "
+            'Use engine = "tasks".'
+        )
+
+
+def job_for(plan: Plan, processes: int | None = None) -> Job:
+    if processes is not None:
+        from nashnet.distributed.layout import Layout
+        from nashnet.distributed.processes import SpreadRun
+
+        return SpreadRun(Layout(plan, min(processes, len(plan.scenario.graph))))
+    if plan.scenario.spec.run.engine == "tasks":
+        return LocalRun(plan)
+    require_compilable(plan)
+    if find_spec("numba") is None:
+        raise InputError("the compiled engine needs numba. Install nashnet with its `fast` extra.")
+    from nashnet.compiled import CompiledRun
+
+    return CompiledRun(plan)

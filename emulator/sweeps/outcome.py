@@ -1,0 +1,76 @@
+"""What a sweep returns."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nashnet.network.text import printable
+from nashnet.wording import figure
+
+Json = dict[str, Any]
+
+
+def label(choice: Json) -> str:
+    return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in choice.items())
+
+
+def _describe(choice: Json, rows: list[Json]) -> Json:
+    events = [row["events"] for row in rows if row["converged"]]
+    residuals = [row["residual"] for row in rows if row.get("residual") is not None]
+    failed = ("check-failed" if r["converged"] else r["reason"] for r in rows if not r["ok"])
+    return {
+        "settings": choice,
+        "runs": len(rows),
+        "converged": len(events),
+        "failures": dict(Counter(failed)),
+        "events": np.quantile(events, [0.05, 0.5, 0.95]).tolist() if events else None,
+        "residual": float(np.median(residuals)) if residuals else None,
+    }
+
+
+class SweepResult:
+    """`rows` are those of runs.csv, and `summary` has every field of `sweep --json`."""
+
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        rows: list[Json],
+        choices: list[Json],
+        groups: list[list[Json]],
+        complete: bool,
+    ) -> None:
+        self.folder = folder
+        self.rows = rows
+        self.ok: bool = complete and all(row["ok"] for row in rows)
+        self.summary: Json = {
+            "scenario": name,
+            "complete": complete,
+            "runs": len(rows),
+            "points": list(map(_describe, choices, groups)),
+        }
+
+    def __str__(self) -> str:
+        table = [("", "converged", "events: median (5% to 95%)", "median residual", "")]
+        for point in self.summary["points"]:
+            events = (
+                "{1:,.0f} ({0:,.0f} to {2:,.0f})".format(*point["events"])
+                if point["events"]
+                else "-"
+            )
+            failures = ", ".join(f"{n:,} {reason}" for reason, n in point["failures"].items())
+            share = f"{point['converged']:,} of {point['runs']:,}"
+            table.append(
+                (label(point["settings"]), share, events, figure(point["residual"], 2), failures)
+            )
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [f"{self.summary['scenario']}: {len(self.rows):,} runs", ""]
+        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        lines += ["", f"Stored in {self.folder}"]
+        if not self.summary["complete"]:
+            lines.append("The sweep is not finished. The same command resumes it.")
+        return printable("\n".join(lines))
+
+    __repr__ = __str__

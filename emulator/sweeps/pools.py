@@ -1,0 +1,130 @@
+"""Run trials on this machine's cores, or on a Dask cluster."""
+
+import contextlib
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from concurrent.futures.process import BrokenProcessPool
+from importlib.util import find_spec
+from typing import Any
+
+import loky
+
+from nashnet.analysis.records import Json
+from nashnet.scenarios.errors import InputError
+from nashnet.sweeps.trial import Point, failure, run_trial
+
+Key = tuple[int, int]
+"""(the number of a point of the grid, a seed)"""
+Trial = tuple[Key, Point]
+Rows = Generator[tuple[Key, Json], None, None]
+
+_DIED = "its process died each time that it was run"
+
+
+class ClusterError(OSError):
+    """The workers cannot be used. That is no fault of a run, so it is not stored as one."""
+
+
+def _stream(
+    submit: Callable[..., Future[Json]], trials: Iterator[Trial], window: int
+) -> Iterator[tuple[Trial, Future[Json]]]:
+    """Finished trials, with only so many submitted at a time."""
+    pending: dict[Future[Json], Trial] = {}
+    while True:
+        for trial in itertools.islice(trials, window - len(pending)):
+            try:
+                future = submit(run_trial, trial[1], trial[0][1])
+            except BrokenProcessPool as error:
+                (future := Future()).set_exception(error)
+            pending[future] = trial
+        if not pending:
+            return
+        for future in wait(pending, 0.5, FIRST_COMPLETED).done:
+            yield pending.pop(future), future
+
+
+def _become_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.dup2(2, 1)  # whatever a Python game prints must not spoil --json
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _pool(workers: int) -> Iterator[Any]:
+    env = {"OPENBLAS_NUM_THREADS": "1"}
+    pool = loky.ProcessPoolExecutor(
+        workers, initializer=_become_worker, initargs=(os.getpid(),), env=env
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def on_cores(trials: Iterable[Trial], workers: int | None) -> Rows:
+    """A dead worker breaks the pool. What was under way is then run alone, to find the cause."""
+    count, left = workers or loky.cpu_count(), iter(trials)
+    while True:
+        suspects: list[Trial] = []
+        with _pool(count) as pool:
+            for trial, future in _stream(pool.submit, _until(suspects, left), 3 * count):
+                if isinstance(future.exception(), BrokenProcessPool):
+                    suspects.append(trial)
+                else:
+                    yield trial[0], future.result()
+        if not suspects:
+            return
+        while suspects:
+            with _pool(1) as pool:
+                while suspects:
+                    key, point = suspects.pop()
+                    try:
+                        yield key, pool.submit(run_trial, point, key[1]).result()
+                    except BrokenProcessPool:
+                        yield key, failure("error", _DIED)
+                        break
+
+
+def _until(stop: list[Trial], trials: Iterator[Trial]) -> Iterator[Trial]:
+    while not stop and (trial := next(trials, None)):
+        yield trial
+
+
+def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
+    """Dask gives a dead worker's trials to another."""
+    if find_spec("distributed") is None:
+        raise InputError("--scheduler needs Dask. Install nashnet with its `cluster` extra.")
+    import distributed
+
+    dask: Any = distributed
+    try:
+        client = dask.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). Check the address."
+        ) from None
+    with client:
+        window = max(256, 3 * sum(client.nthreads().values()))
+        for trial, future in _stream(client.get_executor(pure=False).submit, iter(trials), window):
+            try:
+                row = future.result()
+            except dask.KilledWorker:
+                row = failure("error", _DIED)
+            except (Exception, CancelledError) as error:
+                raise ClusterError(
+                    f"the cluster failed ({type(error).__name__}: {error}). Each worker needs this "
+                    "version of nashnet. Run the same command again to resume."
+                ) from error
+            yield trial[0], row

@@ -1,0 +1,155 @@
+"""Plan a sweep, run what is left of it, and write its table and its figure."""
+
+import contextlib
+import hashlib
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from nashnet import __version__
+from nashnet.analysis.records import Json
+from nashnet.checking import require_workable
+from nashnet.engines import job_for
+from nashnet.folder import Place
+from nashnet.plan import make_plan
+from nashnet.scenarios.errors import InputError
+from nashnet.scenarios.files import plain
+from nashnet.scenarios.loader import Source, load
+from nashnet.scenarios.schema import PythonSpec
+from nashnet.spreadsheet import csv_line
+from nashnet.sweeps import pools
+from nashnet.sweeps.journal import Journal, replace_file
+from nashnet.sweeps.outcome import SweepResult, label
+from nashnet.sweeps.trial import COLUMNS, Point, failure
+
+MAX_RUNS, MAX_POINTS = 1_000_000, 2_000
+
+
+def _seeds(seeds: int | Iterable[int]) -> list[int]:
+    given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
+    found = plain(list(itertools.islice(given, MAX_RUNS + 1)))
+    if not found or not all(type(seed) is int and 0 <= seed < 2**63 for seed in found):
+        raise InputError("seeds: give at least one, each a whole number of 0 or more.")
+    return list(dict.fromkeys(found))
+
+
+def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
+    axes = {}
+    for key, values in grid.items():
+        if key == "run.seed":
+            raise InputError("grid: run.seed is swept by --seeds. Give it there.")
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"grid: give {key} a list of values.")
+        axes[key] = plain(list(itertools.islice(values, MAX_POINTS + 1)))
+    points = math.prod(map(len, axes.values()))
+    if not 0 < points <= MAX_POINTS or points * seeds > MAX_RUNS:
+        raise InputError(
+            f"a sweep has 1 to {MAX_POINTS:,} points in its grid, and up to {MAX_RUNS:,} runs. "
+            "Give each key some values, and split a larger sweep."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _point(scenario: Source, overrides: Json, force: bool) -> tuple[str, Point]:
+    loaded = load(scenario, overrides, seed=0)
+    loaded.require_stored_whole()
+    loaded.spec.run.reference = False
+    plan = make_plan(loaded)
+    if not force:
+        require_workable(plan)
+    job_for(plan)
+    game, original = loaded.spec.game, None
+    if isinstance(game, PythonSpec) and game.file:
+        original = str((loaded.base / game.file).resolve())
+    return loaded.spec.name, Point(tuple(loaded.to_files().items()), original)
+
+
+class Sweep:
+    def __init__(
+        self,
+        scenario: Source,
+        seeds: int | Iterable[int],
+        grid: Mapping[str, Iterable[Any]],
+        overrides: Mapping[str, Any],
+        force: bool,
+    ) -> None:
+        self._seeds = _seeds(seeds)
+        self._choices = _choices(grid, len(self._seeds))
+        self._points: list[Point | str] = []
+        """Each point of the grid, or why it cannot be run."""
+        names = []
+        for choice in self._choices:
+            try:
+                name, point = _point(scenario, {**overrides, **choice}, force)
+            except InputError as error:
+                self._points.append(str(error))
+            else:
+                names.append(name)
+                self._points.append(point)
+        if not names:
+            raise InputError(self._points[0])
+        self._name = names[0]
+        contents = [None if isinstance(point, str) else point.files for point in self._points]
+        identity = msgspec.json.encode([self._choices, contents])
+        self._fingerprint = hashlib.sha256(identity).hexdigest()[:16]
+        self.result: SweepResult | None = None
+        """Set when it is over, even if it was interrupted."""
+
+    def run(
+        self,
+        out: Place | None,
+        workers: int | None,
+        scheduler: str | None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> SweepResult:
+        if workers is not None and (scheduler is not None or workers < 1):
+            raise InputError("workers: give 1 or more, or else a scheduler, which has its own.")
+        stem = re.sub(r"[^\w-]+", "-", self._name)[:50]
+        folder = Path("sweeps", f"{stem}-{self._fingerprint[:8]}") if out is None else Path(out)
+        manifest = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
+        with contextlib.ExitStack() as stack:
+            journal = Journal(folder, stack, {**manifest, "fingerprint": self._fingerprint})
+            keys = list(itertools.product(range(len(self._points)), self._seeds))
+            trials = []
+            for key in (key for key in keys if key not in journal.rows):
+                if isinstance(point := self._points[key[0]], str):
+                    journal.add(key, failure("refused", point))
+                else:
+                    trials.append((key, point))
+            rows = (
+                pools.on_cluster(trials, scheduler)
+                if scheduler
+                else pools.on_cores(trials, workers)
+            )
+            try:
+                with contextlib.closing(rows):
+                    for done, (key, row) in enumerate(rows, len(keys) - len(trials) + 1):
+                        journal.add(key, row)
+                        if progress:
+                            progress(done, len(keys))
+            finally:
+                self.result = self._write(folder, journal, keys)
+        return self.result
+
+    def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
+        from nashnet.analysis import bands, style  # matplotlib is slow to import
+
+        groups: list[list[Json]] = [[] for _ in self._points]
+        table = []
+        for (point, seed), row in sorted(journal.rows.items()):
+            groups[point].append(row)
+            table.append({**self._choices[point], "seed": seed, **{c: row.get(c) for c in COLUMNS}})
+        lines = [[*self._choices[0], "seed", *COLUMNS], *(row.values() for row in table)]
+        replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
+        labels = [label(choice) or self._name for choice in self._choices]
+        with style.drawing():
+            figure = bands.sweep_figure(labels, groups)
+            for kind in ("png", "pdf"):
+                replace_file(folder / f"figure.{kind}", style.render(figure, kind, dpi=200))
+        complete = all(key in journal.rows for key in keys)
+        return SweepResult(folder, self._name, table, self._choices, groups, complete)

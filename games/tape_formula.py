@@ -1,0 +1,65 @@
+"""Write a formula on a tape."""
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from nashnet.games import expression as ex
+from nashnet.games.actions import Indices
+from nashnet.games.evaluator import Builder, Lines
+from nashnet.games.formula import FormulaGame
+from nashnet.games.opcodes import Op
+from nashnet.games.tape import Cells, Tape
+
+_CODES = {
+    ex.Power: Op.POWER,
+    sympy.Pow: Op.POWER,
+    ex.Exp: Op.EXP,
+    ex.Step: Op.STEP,
+    ex.Larger: Op.LARGER,
+    ex.Magnitude: Op.ABS,
+    **{getattr(sympy, op.name.lower()): op for op in Op if op >= Op.LOG},
+}
+
+
+class TapeBuilder(Builder):
+    """The same walk over a formula, but it writes steps where its parent makes functions."""
+
+    def __init__(self, game: FormulaGame, player: int, held: Indices, tape: Tape, start: int):
+        super().__init__(game.world(player, held), player)
+        self.formula = game.formulas[player]
+        self._tape = tape
+        self._start = start
+
+    def write(self, expr: ex.Expr) -> Indices:
+        """Returns the cell that will hold the result."""
+        with np.errstate(all="ignore"):
+            return self._tape.cells(self._build(expr, self._top))
+
+    def _load(self, positions: Indices, lines: Lines) -> Any:
+        return Cells(self._start + positions)
+
+    def _combine(self, expr: ex.Expr, parts: list[Any], lines: Lines) -> Any:
+        tape, varying = self._tape, [part for part in parts if isinstance(part, Cells)]
+        if not varying:
+            return super()._combine(expr, parts, lines)
+        if expr.is_Add:
+            return tape.linear([(part, np.arange(lines.count)) for part in parts], lines.count)
+        if expr.is_Mul:
+            product, scale = Cells(varying[0].at), 1.0
+            for factor in varying[1:]:
+                product = tape.apply(Op.MULTIPLY, product, Cells(factor.at))
+            for part in parts:
+                scale = scale * (part.scale if isinstance(part, Cells) else part)
+            return Cells(product.at, scale)
+        if isinstance(expr, ex.Only):
+            return tape.apply(Op.ONLY, *parts)
+        if _CODES[type(expr)] is Op.POWER and len(varying) == 1 and np.all(parts[1] == 2):
+            return tape.apply(Op.MULTIPLY, parts[0])
+        return tape.apply(_CODES[type(expr)], *parts)
+
+    def _total(self, body: Any, parents: Indices, lines: Lines) -> Any:
+        if isinstance(body, Cells):
+            return self._tape.linear([(body, parents)], lines.count)
+        return super()._total(body, parents, lines)
