@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint demos
+.PHONY: run test lint bench demos
 
 run: .venv/.run
 	$(BIN)/nashnet run social-media
@@ -13,6 +13,9 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/typecheck.py
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ARGS)
 
 demos: .venv/.run
 	$(BIN)/nashnet compose social-media > docker-compose.yml
@@ -28,4 +31,8 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.run
+
+.venv/.bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[bench,fast]'
 	@touch $@ .venv/.run

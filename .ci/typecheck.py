@@ -17,9 +17,9 @@ ROOT = Path(__file__).resolve().parent.parent
 
 def main() -> int:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    files = 0
+    folders, files = project["tool"]["setuptools"]["package-dir"], 0
     with tempfile.TemporaryDirectory() as scratch:
-        for package, folder in project["tool"]["setuptools"]["package-dir"].items():
+        for package, folder in {**folders, "benchmarks": "benchmarks"}.items():
             target = Path(scratch, *package.split("."))
             for source in (ROOT / folder).rglob("*.py"):
                 link = target / source.relative_to(ROOT / folder)
@@ -27,7 +27,7 @@ def main() -> int:
                 link.symlink_to(source)
                 files += 1
         done = subprocess.run(
-            [sys.executable, "-m", "mypy", "-p", "nashnet"],
+            [sys.executable, "-m", "mypy", "-p", "nashnet", "-p", "benchmarks"],
             cwd=ROOT,
             env={**os.environ, "MYPYPATH": scratch},
             stdout=subprocess.PIPE,

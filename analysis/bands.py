@@ -33,8 +33,8 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
     bars = _some(len(groups), _BARS)
     heights = 3.2, 0.7 + 0.2 * len(bars)
     figure = Figure((7, sum(heights)))
-    upper, lower = figure.subfigures(2, 1, height_ratios=heights)
-    top, bottom = upper.subplots(), lower.subplots()
+    cells = figure.add_gridspec(2, 1, height_ratios=heights)
+    top, bottom = (figure.add_subfigure(cells[row]).subplots() for row in (0, 1))
     entries: list[tuple[Any, str]] = []
     colours = {}
     for number, point in enumerate(_some(len(groups), _CURVES)):
@@ -57,7 +57,7 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
     top.set(xlabel="events", ylabel="residual", title="median, and 5% to 95% of the runs")
     if entries:
         legend(top, entries, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-    ticks = []
+    ticks, medians = [], []
     for place, point in enumerate(bars):
         needed = [row["events"] for row in groups[point] if row["converged"]]
         ticks.append(f"{short(labels[point], 34)} ({len(needed):,} of {len(groups[point]):,})")
@@ -65,7 +65,9 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
             low, median, high = np.quantile(needed, _QUANTILES)
             spread = [[median - low], [high - median]]
             bottom.errorbar(median, place, xerr=spread, fmt="o", color=colours.get(point, "black"))
-            bottom.set_xscale("log")
+            medians.append(median)
+    if medians and max(medians) > 30 * min(medians):
+        bottom.set_xscale("log")
     bottom.set_yticks(range(len(bars)), ticks, parse_math=False, fontsize=8)
     bottom.set(xlabel="events, in the runs that converged", ylim=(len(bars) - 0.5, -0.5))
     return figure

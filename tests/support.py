@@ -1,5 +1,6 @@
 """Helpers that several test files share."""
 
+import contextlib
 import json
 import os
 import subprocess
@@ -8,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 
@@ -90,3 +92,9 @@ def need(present, reason):
 def count_logged(folder, kind):
     log = Path(folder, "events.jsonl")
     return log.read_bytes().count(b'{"event":"%s"' % kind.encode()) if log.exists() else 0
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True

@@ -15,6 +15,7 @@ from support import (
     cli,
     count_logged,
     distance,
+    is_gone,
     launch,
     records,
     strict_json,
@@ -86,12 +87,6 @@ def spread_run(start, *settings):
     parent = start("run", "social-media", "--processes=2", "--out=run", "--json", *settings)
     wait_until(lambda: count_logged("run", "update") > 20)
     return parent, {child.cmdline()[-1]: child for child in psutil.Process(parent.pid).children()}
-
-
-def is_gone(process):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.parametrize(

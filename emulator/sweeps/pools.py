@@ -113,7 +113,7 @@ def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
         client = dask.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). Check the address."
+            f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
         ) from None
     with client:
         window = max(256, 3 * sum(client.nthreads().values()))

@@ -66,7 +66,8 @@ def _point(scenario: Source, overrides: Json, force: bool) -> tuple[str, Point]:
     game, original = loaded.spec.game, None
     if isinstance(game, PythonSpec) and game.file:
         original = str((loaded.base / game.file).resolve())
-    return loaded.spec.name, Point(tuple(loaded.to_files().items()), original)
+    path = str(loaded.base.resolve()) if isinstance(game, PythonSpec) and game.module else None
+    return loaded.spec.name, Point(tuple(loaded.to_files().items()), original, path)
 
 
 class Sweep:

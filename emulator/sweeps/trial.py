@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import tempfile
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 
+from nashnet.agents.logger import Curve
 from nashnet.analysis.records import Json
 from nashnet.engines import job_for
 from nashnet.folder import SCENARIO
@@ -40,11 +42,15 @@ class Point:
     files: tuple[tuple[str, bytes], ...]
     original: str | None
     """Where a Python game's file came from. It is used there if it can be, beside its imports."""
+    path: str | None
+    """The scenario's folder, if the game is a module that may lie there."""
 
 
 @lru_cache(maxsize=2)
 def _plan(point: Point) -> Plan:
     overrides = {}
+    if point.path and point.path not in sys.path:
+        sys.path.append(point.path)
     with contextlib.suppress(OSError):
         if point.original and Path(point.original).read_bytes() == dict(point.files)[GAME_FILE]:
             overrides["game.file"] = point.original
@@ -64,7 +70,8 @@ def run_trial(point: Point, seed: int) -> Json:
     spec = plan.scenario.spec
     spec = msgspec.structs.replace(spec, run=msgspec.structs.replace(spec.run, seed=seed))
     job = job_for(replace(plan, scenario=replace(plan.scenario, spec=spec)))
-    job.curve = curve = []
+    curve: Curve = []
+    job.curve = curve
     try:
         result = block_on(job.run())
     except (InputError, MemoryError):

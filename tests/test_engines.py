@@ -1,0 +1,120 @@
+"""The summary-only log and the compiled engine, held to the tasks with their full log."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import CASES, ROOT, cli, formula_game, records, strict_json, verdicts, write_records
+
+import nashnet
+
+EVERY_FUNCTION = (
+    "(x[i] - c[i])^2 + 0.1*x[i]*sum(weight[j,i]*tanh(x[j]) for j in in_neighbours)"
+    " + 0.01*(exp(x[i]) + log(x[i]) + sqrt(x[i]) + sin(x[i]) + cos(x[i]*x[2]) + tan(x[i]/2))"
+    " + 0.01*(asin(x[i]/3)^2 + acos(x[i]/3)^2 + atan(x[i])^2 + sinh(x[i]) + cosh(2*x[i]))"
+    " + 0.02*(abs(x[i] - 3*x[1]) + max(x[i], 3) + min(x[i], 4) + x[i]^x[3] + 2^x[i])"
+    " + 0.01*sum(x[i]*x[j]*x[k] for j in others for k in out_neighbours(j))"
+)
+SCENARIOS = {
+    "social-media": "social-media",
+    "relays": "relays",
+    "cournot": "cournot",
+    "contest": CASES / "contest-10.toml",
+    "sparse, unequal rates": {
+        "game": {"kind": "quadratic", "coupling": "neighbours"},
+        "network": {"generator": "random", "players": 60},
+        "clock": {"rate": np.linspace(1, 3, 60)},
+    },
+    "every function": {
+        "game": {"cost": EVERY_FUNCTION, "bounds": [0.2, 2], "parameters": {"c": [1, 1.5, 0.5, 1]}},
+        "network": {"edges": [[1, 2, 0.5], [2, 3], [3, 4, 2], [4, 1], [1, 3]]},
+    },
+}
+
+
+@pytest.mark.parametrize("mixing", ["average", "newest"])
+@pytest.mark.parametrize("step", ["auto", "harmonic", 0.05])
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_compiled_engine_follows_the_tasks(name, step, mixing):
+    for events in (23, 310):  # on the way, where a wrong step would still show
+        rules = {"algorithm": {"step": step, "mixing": mixing}}
+        rules["run"] = {"max_events": events, "tolerance": 0, "reference": False, "seed": 4}
+        tasks = nashnet.run(SCENARIOS[name], overrides=rules)
+        compiled = nashnet.run(SCENARIOS[name], overrides={**rules, "run.engine": "compiled"})
+        # The automatic step divides by a difference of gradients, which magnifies rounding.
+        slack = 1e-8 if step == "auto" else 1e-11
+        np.testing.assert_allclose(compiled.estimates, tasks.estimates, rtol=slack, atol=slack)
+        for key in ("events", "time", "messages"):
+            assert compiled.summary[key] == tasks.summary[key]
+        assert compiled.checks["schedule"] == tasks.checks["schedule"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings"),
+    [
+        ("social-media", {}),
+        ("social-media-harmonic", {"run.tolerance": 0.06}),
+        ("star", {}),
+        ("cournot", {"run.max_time": 30}),
+        (
+            formula_game(["x[1]^2", "x[2]^2 + log(x[1] - 3)"]),
+            {"initial": {"actions": {1: 9}, "estimates": {2: 9}}},
+        ),
+    ],
+)
+def test_it_stops_where_the_tasks_do(scenario, settings):
+    tasks = nashnet.run(scenario, overrides=settings)
+    compiled = nashnet.run(scenario, overrides={**settings, "run.engine": "compiled"})
+    for key in ("events", "time", "reason", "converged"):
+        assert compiled.summary[key] == tasks.summary[key]
+    assert compiled.summary["detail"][:25] == tasks.summary["detail"][:25]
+    assert compiled.x == pytest.approx(tasks.x, abs=1e-8)
+    assert (compiled.summary["engine"], tasks.summary["engine"]) == ("compiled", "tasks")
+    assert nashnet.verify(compiled.folder).ok
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("crash", "links or faults, or the Poisson clock"),
+        ("ev-charging", "vector actions"),
+        ("star --set clock.time=real", "real time"),
+        ("star --set run.log=full", "a full log"),
+        ("star --processes 2", "one process"),
+    ],
+)
+def test_it_refuses_what_it_cannot_do(arguments, words):
+    outcome = cli("run", *arguments.split(), "--engine=compiled")
+    assert (outcome.exit_code, words in outcome.stderr) == (2, True)
+    assert not Path("runs").exists()
+
+
+@pytest.mark.parametrize("name", ["social-media", "crash", "ev-charging"])
+def test_a_summary_log_gives_the_same_run_and_claims_no_check_that_it_skipped(name):
+    full, brief = (nashnet.run(name, overrides={"run.log": log}) for log in ("full", "summary"))
+    for key in ("events", "actions", "residual", "messages", "network"):
+        assert brief.summary[key] == full.summary[key]
+    assert {r["event"] for r in records(brief.folder)} == {"start", "init", "final", "stop"}
+    assert verdicts(brief)["replay"] == verdicts(brief)["contraction"] == "not-applicable"
+    again = nashnet.verify(brief.folder)
+    assert (again.ok, again.actions, verdicts(again)) == (True, full.actions, verdicts(brief))
+    assert "Not checked: all but the last state" in str(again)
+    assert "only a summary was logged" in cli("report", brief.folder).stderr
+
+
+def test_a_false_last_state_in_a_summary_log_is_caught():
+    assert strict_json(cli("run", "star", "--engine=compiled", "--out=run", "--json").stdout)[
+        "converged"
+    ]
+    log = records("run")
+    log[-2]["row"][0] += 0.01
+    write_records("run", log)
+    assert cli("verify", "run").exit_code == 1
+
+
+def test_the_benchmark_runs():
+    command = [sys.executable, "-m", "benchmarks", "--race-only", "--events=200", "--rounds=1"]
+    printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert all(row in printed for row in ("baseline", "1.00×", "nashnet verify", "compiled"))

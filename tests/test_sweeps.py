@@ -1,0 +1,162 @@
+"""Sweeps, on local cores and on a Dask cluster."""
+
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support import ROOT, cli, is_gone, launch, strict_json, wait_until
+
+import nashnet
+from nashnet.analysis.bands import residual_bands
+
+LONG = ["sweep", "social-media", "--seeds=40", "--set=run.tolerance=1e-4"]
+
+
+def table(folder):
+    with Path(folder, "runs.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def journal(folder):
+    path = Path(folder, "runs.jsonl")
+    return path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    assert cli(*LONG, "--workers=1", "--out", folder).exit_code == 0
+    return (folder / "runs.csv").read_bytes()
+
+
+def test_each_row_is_the_run_with_its_seed_and_keys_and_a_failure_is_a_row():
+    grid = "--grid=algorithm.step=auto,0.1", "--grid=network.estimates=relayed,interference"
+    outcome = cli(
+        "sweep", "relays", "--seeds=3,8", *grid, "--set=run.max_events=2000", "--out=s", "--json"
+    )
+    assert outcome.exit_code == 1
+    assert [point["runs"] for point in strict_json(outcome.stdout)["points"]] == [2] * 4
+    for row in table("s"):
+        if row["network.estimates"] == "interference":
+            assert (row["reason"], "never reaches" in row["detail"]) == ("refused", True)
+            continue
+        step = row["algorithm.step"]
+        settings = {"algorithm.step": step if step == "auto" else 0.1, "run.max_events": 2000}
+        alone = nashnet.run("relays", seed=int(row["seed"]), overrides=settings)
+        assert (int(row["events"]), float(row["residual"])) == (alone.events, alone.residual)
+        assert (json.loads(row["actions"]), row["replay"]) == (alone.actions, "holds")
+    assert Path("s/figure.png").read_bytes()[:4] == b"\x89PNG"
+    assert "another scenario or grid" in cli("sweep", "relays", "--out=s").stderr
+
+
+def test_the_curve_is_the_residual_on_both_engines():
+    history = nashnet.open_run(nashnet.run("social-media").folder, every=50)
+    for engine in ("tasks", "compiled"):
+        nashnet.sweep(
+            "social-media", seeds=1, overrides={"run.engine": engine}, out=engine, workers=1
+        )
+        events, residuals = np.array(json.loads(journal(engine)[0])["curve"]).T
+        assert (len(events) > 10, events[-1]) == (True, history.k[-1])
+        assert residuals == pytest.approx(history.residual[events.astype(int) // 50], abs=1e-9)
+
+
+def test_bands_are_quantiles_in_which_an_ended_run_keeps_its_last_value():
+    curves = [[(50, 9), (100, 1)], [(50, 5), (100, 4), (150, 3)], [(50, 7), (100, 6), (150, 5)]]
+    events, (low, median, high) = residual_bands(curves)
+    assert (events.tolist(), median.tolist()) == ([50, 100, 150], [7, 4, 3])
+    assert (low[2], high[2]) == pytest.approx((1.2, 4.8))
+
+
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_an_interrupted_sweep_resumes_to_the_same_table(undisturbed, number, status):
+    process = launch(*LONG, "--workers=2")
+    try:
+        wait_until(lambda: any(len(journal(folder)) >= 3 for folder in Path().glob("sweeps/*")))
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(number)
+        process.communicate(timeout=60)
+    finally:
+        process.kill()
+    assert process.returncode == status
+    wait_until(lambda: all(map(is_gone, workers)), 20)
+    (folder,) = Path("sweeps").iterdir()
+    before = journal(folder)
+    assert len(before) < 40
+    with (folder / "runs.jsonl").open("ab") as file:
+        file.write(b'{"point":0,"se')
+    assert cli(*LONG, "--workers=2").exit_code == 0
+    assert (journal(folder)[: len(before)], len(journal(folder))) == (before, 40)
+    assert (folder / "runs.csv").read_bytes() == undisturbed
+
+
+def test_a_run_that_kills_its_process_is_a_row_and_spares_the_others():
+    Path("g.py").write_text(
+        "import os, nashnet\n"
+        "def cost(x):\n    return os._exit(9) if x[1] == 7 else x[1] ** 2\n"
+        "game = nashnet.Game({1: cost, 2: lambda x: x[2] ** 2}, (-9, 9))"
+    )
+    scenario = {"game": {"kind": "python", "file": "g.py"}, "network": {"generator": "ring"}}
+    grid = {"initial.actions": [1, 7, 2], "name": ["=1+1"]}
+    rows = nashnet.sweep(scenario, seeds=1, grid=grid, out="s", workers=2).rows
+    assert [row["converged"] for row in rows] == [True, False, True]
+    assert "process died" in rows[1]["detail"]
+    assert table("s")[0]["name"] == "'=1+1"
+
+
+def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(undisturbed):
+    def dask(*arguments):
+        command = [sys.executable, "-m", "dask", *arguments, "--host=127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address=127.0.0.1:0", "--scheduler-file=cluster.json"]
+        env = {**os.environ, "DASK_TEMPORARY_DIRECTORY": os.getcwd()}
+        with Path(f"{len(started)}.log").open("w") as log:
+            started.append(subprocess.Popen(command, env=env, stderr=log))
+
+    started = []
+    try:
+        dask("scheduler", "--port=0")
+        for _ in range(2):
+            dask("worker", "--no-nanny", "--nthreads=1")
+        wait_until(lambda: all("Registered to" in Path(f"{n}.log").read_text() for n in (1, 2)))
+        address = json.loads(Path("cluster.json").read_text())["address"]
+        started.append(sweep := launch(*LONG, "--scheduler", address, "--out=s"))
+        wait_until(lambda: len(journal("s")) >= 4)
+        started[1].kill()
+        assert len(journal("s")) < 40
+        sweep.communicate(timeout=120)
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+    assert (sweep.returncode, len(journal("s"))) == (0, 40)
+    assert Path("s/runs.csv").read_bytes() == undisturbed
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"),
+    [
+        ("--grid=algorithm.stpe=1,2", "Did you mean 'step'"),
+        ("--grid=algorithm.step", "section.key=a,b,c"),
+        ("--grid=run.seed=1,2", "--seeds"),
+        ("--seeds=1,000", "a count (100)"),
+        ("--seeds=9:2", "at least one"),
+        ("--seeds=99999999999", "1,000,000 runs"),
+        ("--workers=0", "1 or more"),
+    ],
+)
+def test_a_bad_sweep_gets_a_message(flag, words):
+    outcome = cli("sweep", "social-media", flag)
+    assert (outcome.exit_code, words in outcome.stderr) == (2, True)
+
+
+def test_the_shipped_study_runs():
+    command = [sys.executable, ROOT / "scenarios/step_study.py", "2"]
+    subprocess.run(command, capture_output=True, check=True)
+    rows = table("sweeps/step-study")
+    assert [row["converged"] for row in rows] == ["false"] * 4 + ["true"] * 8
