@@ -48,6 +48,8 @@ x-role: &role
       max_events = 1000000
       tolerance = 1e-06
       reference = true
+      log = "full"
+      engine = "tasks"
 
       [network]
       players = [

@@ -54,7 +54,6 @@ class Clock:
         time: VirtualTime,
         conditions: Conditions,
         names: Sequence[str],
-        wake: Callable[[str, Wake], None],
         tick: Callable[[int], None],
     ) -> None:
         """`tick` is told the number of wakes now and then, even if they lead to nothing."""
@@ -63,16 +62,21 @@ class Clock:
         self._faults = conditions.faults
         self._sequential = conditions.sequential
         self._names = names
-        self._wake = wake
         self._tick = tick
         self.exchange = 0
         self._awaited: int | None = None
 
-    def start(self, log: Callable[[Record], None], apply: Callable[[Change], None]) -> None:
+    def start(
+        self,
+        wake: Callable[[str, Wake], None],
+        log: Callable[[Record], None],
+        apply: Callable[[Change], None],
+    ) -> None:
         def announce(change: Change) -> None:
             log(fault_record(self._faults[change.fault], change))
             apply(change)
 
+        self._wake = wake
         for change in timeline(self._faults):
             self._time.call_at(change.time, announce, change)
         self._set_next()

@@ -21,7 +21,8 @@ def average(row: Array, heard: Array, at: Indices | None) -> Array:
     """x̄ = W x̃ for one row. `heard` goes to the entries `at`, or to all of them."""
     mixed: Array
     if at is None:
-        mixed = (row + heard) * _HALF
+        mixed = row + heard
+        mixed *= _HALF
     else:
         mixed = row.copy()
         mixed[at] = (row[at] + heard) * _HALF

@@ -205,6 +205,7 @@ class Audit:
         if player is None:
             player = self._player(record.player)
         before, sender, sent = state.rows[player], None, None
+        is_shown = type(record.row) is np.ndarray  # type: ignore[comparison-overlap]
         if record.sender is None and not self.model.graph.indegree[player]:
             self.schedule.wakes[player] += 1
         else:
@@ -214,10 +215,10 @@ class Audit:
             if self._traced:
                 sent = self._heard(record, player, sender, replay)
             else:
-                sent = replay.sent(sender, record.sender_version, record.t)
+                sent = None if is_shown else replay.sent(sender, record.sender_version, record.t)
                 self.schedule.wakes[player] += 1
                 self.schedule.pulls[edge] += 1
-        if type(record.row) is np.ndarray:  # type: ignore[comparison-overlap]
+        if is_shown:
             replay.adopt(record, player)
             return
         mixed_own, step = replay.apply(record, player, sender, sent), record.step

@@ -1,7 +1,6 @@
 """Print nashnet's speed as ratios to a baseline that is measured in the same run."""
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -73,17 +72,22 @@ def race(events: int, rounds: int) -> None:
         print(f"{name:<24}{''.join(cells)}", flush=True)
 
 
+# A child's peak memory starts at its parent's, so a small process stands in between.
+_METER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status not in (0, 1))
+"""
+
+
 def command(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of a nashnet command."""
+    line = [sys.executable, "-c", _METER, sys.executable, "-m", "nashnet", *arguments]
     with tempfile.TemporaryDirectory() as scratch:
-        started = time.perf_counter()
-        line = [sys.executable, "-m", "nashnet", *arguments]
-        with subprocess.Popen(line, cwd=scratch, stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if os.waitstatus_to_exitcode(status) not in (0, 1):
-            raise RuntimeError(f"{line} failed")
-        unit = 2**20 if sys.platform == "darwin" else 2**10
-        return time.perf_counter() - started, usage.ru_maxrss / unit
+        seconds, peak = map(float, subprocess.check_output(line, cwd=scratch).split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def scale_row(name: str, events: int, *arguments: str) -> float:
@@ -103,13 +107,13 @@ def scale() -> None:
 
     sparse = "--set=game.coupling=neighbours", "--set=network.estimates=relayed"
     print(f"\n{'':<38}{'events':>11}{'start, s':>10}{'per second':>11}{'MB':>9}")
-    small = scale_row("100 players, sparse", 200_000, *graph("random", 100), *sparse)
-    scale_row("the same, ten times the events", 2_000_000, *graph("random", 100), *sparse)
-    large = scale_row("10,000 players, sparse", 600_000, *graph("random", 10_000), *sparse)
+    small = scale_row("100 players, sparse", 150_000, *graph("random", 100), *sparse)
+    scale_row("the same, ten times the events", 1_500_000, *graph("random", 100), *sparse)
+    large = scale_row("10,000 players, sparse", 500_000, *graph("random", 10_000), *sparse)
     scale_row("1,000 players, all estimating all", 100_000, *graph("ring", 1000))
     scale_row("5 players, 3 workers, virtual time", 5000, *graph("ring", 5), "--processes=3")
-    live = "--set=clock.mode=poisson", "--set=clock.time=real", "--set=clock.rate=1000"
-    scale_row("the same, real time, overloaded", 10_000, *graph("ring", 5), "--processes=3", *live)
+    live = "--set=clock.mode=poisson", "--set=clock.time=real", "--set=clock.rate=4000"
+    scale_row("the same, real time, overloaded", 30_000, *graph("ring", 5), "--processes=3", *live)
     print(f"\n10,000 players run at {large / small:.2f}× the rate of 100")
     print(f"nashnet --help takes {min(command('--help')[0] for _ in range(5)):.2f} s")
 

@@ -26,14 +26,14 @@ class LocalRun(Job):
         rows = plan.first_rows()
         recording = Recording(plan, self.folder, time.stop, self.curve)
         logger = recording.logger
-        clock = plan.clock(time, lambda name, wake: host.wake(name, wake), logger.tick)
+        clock = plan.clock(time, logger.tick)
         briefs = plan.briefs(range(len(rows)), rows)
         seed = scenario.spec.run.seed
         host = Host(briefs, conditions, seed, time, logger.record, clock.done, fail)
         try:
             logger.open(plan.opening(rows))
             host.start()
-            clock.start(logger.record, host.apply)
+            clock.start(host.wake, logger.record, host.apply)
             if horizon := plan.horizon():
                 time.call_at(horizon[0], lambda end: logger.end_at(*end), horizon)
             time.start()

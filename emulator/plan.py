@@ -21,7 +21,6 @@ from nashnet.network.holdings import (
     unreachable,
 )
 from nashnet.network.isolation import cut_off
-from nashnet.network.messages import Wake
 from nashnet.network.time import VirtualTime
 from nashnet.scenarios.errors import at
 from nashnet.scenarios.initial import initial_rows
@@ -77,12 +76,10 @@ class Plan:
             return limit or end + _AFTERMATH / float(scenario.rates.mean()), "cut-off"
         return None if limit is None else (limit, "max-time")
 
-    def clock(
-        self, time: VirtualTime, wake: Callable[[str, Wake], None], tick: Callable[[int], None]
-    ) -> Clock:
+    def clock(self, time: VirtualTime, tick: Callable[[int], None]) -> Clock:
         scenario = self.scenario
         draws = Draws(scenario.spec.run.seed, scenario.rates)
-        return Clock(draws, time, scenario.conditions, scenario.graph.names, wake, tick)
+        return Clock(draws, time, scenario.conditions, scenario.graph.names, tick)
 
     def is_traced(self, spread: bool) -> bool:
         """`spread` is over several processes, whose real time may make any reply late."""

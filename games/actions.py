@@ -1,6 +1,7 @@
 """Action sets: an interval, a box, or a box with a budget."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,9 +48,10 @@ class ActionSet:
                 f"sum to between {least:g} and {most:g}. Change the budget or the bounds."
             )
 
-    @classmethod
-    def interval(cls, low: float, high: float) -> "ActionSet":
-        return cls(np.array([low], dtype=float), np.array([high], dtype=float))
+    @staticmethod
+    @lru_cache(maxsize=64)  # most players have the same one
+    def interval(low: float, high: float) -> "ActionSet":
+        return ActionSet(np.array([low], dtype=float), np.array([high], dtype=float))
 
     @property
     def size(self) -> int:

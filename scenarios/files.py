@@ -120,3 +120,19 @@ def dumps(spec: Spec) -> str:
     # One edge to a line, where tomli_w would take four. For these values JSON is TOML.
     lines = (msgspec.json.encode(edge).decode() for edge in edges)
     return text + "edges = [\n" + "".join(f"    {line},\n" for line in lines) + "]\n"
+
+
+def without_defaults(value: Any) -> Any:
+    """A scenario as data that stays the same when a later release adds keys."""
+    if isinstance(value, dict):
+        return {key: without_defaults(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(without_defaults, value))
+    if not isinstance(value, msgspec.Struct):
+        return value
+    given = {"kind": value.__struct_config__.tag}
+    for field in msgspec.structs.fields(value):
+        made = field.default_factory
+        if (item := getattr(value, field.name)) != (made() if callable(made) else field.default):
+            given[field.name] = without_defaults(item)
+    return given

@@ -84,6 +84,9 @@ def _action_sets(spec: FormulaSpec, players: list[PlayerSpec], roster: Roster) -
             budget = budget if own.budget is None else own.budget
             if budget is not None and not size:
                 raise InputError("a budget needs a vector action. Add size, or use bounds alone.")
+            if not size and not isinstance(low, list) and not isinstance(high, list):
+                sets.append(ActionSet.interval(number(low), number(high)))
+                continue
             sets.append(
                 ActionSet(
                     components(low, size or 1),

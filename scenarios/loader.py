@@ -1,5 +1,6 @@
 """From a file, a shipped name or Python objects to a scenario that is known to be well formed."""
 
+import hashlib
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -61,14 +62,26 @@ class Loaded(Setting):
                 'in a file, with kind = "python", and use a built-in step and mixing rule.'
             )
 
-    def to_files(self, spec: Spec | None = None) -> dict[str, bytes]:
+    def fingerprint(self) -> str:
+        """The same wherever a scenario resolves to the same thing, whatever it is called."""
+        spec, extra = self._stored()
+        spec = msgspec.structs.replace(spec, name="", description=None)
+        content = msgspec.json.encode(files.without_defaults(spec), order="sorted")
+        content += b"".join(extra.values()).replace(b"\r\n", b"\n")
+        return hashlib.sha256(content).hexdigest()[:20]
+
+    def to_files(self) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
-        spec, extra = spec or self.spec, {}
+        spec, extra = self._stored()
+        return {"scenario.toml": files.dumps(spec).encode(), **extra}
+
+    def _stored(self) -> tuple[Spec, dict[str, bytes]]:
+        spec, extra = self.spec, {}
         spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
         if isinstance(spec.game, PythonSpec) and spec.game.file is not None:
             extra[GAME_FILE] = (self.base / spec.game.file).read_bytes()
             spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
-        return {"scenario.toml": files.dumps(spec).encode(), **extra}
+        return spec, extra
 
 
 def load(

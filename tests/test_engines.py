@@ -118,3 +118,9 @@ def test_the_benchmark_runs():
     command = [sys.executable, "-m", "benchmarks", "--race-only", "--events=200", "--rounds=1"]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     assert all(row in printed for row in ("baseline", "1.00×", "nashnet verify", "compiled"))
+
+
+def test_a_stored_format_1_summary_log_still_verifies():
+    result = nashnet.verify(ROOT / "tests/format-1-summary")
+    assert (result.ok, result.converged) == (True, True)
+    assert result.x == pytest.approx([19.5, 17, 14.5], abs=1e-4)

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -160,3 +161,11 @@ def test_the_shipped_study_runs():
     subprocess.run(command, capture_output=True, check=True)
     rows = table("sweeps/step-study")
     assert [row["converged"] for row in rows] == ["false"] * 4 + ["true"] * 8
+
+
+def test_a_stored_format_1_sweep_still_resumes():
+    """The folder stands for a user's sweep. Never write it again."""
+    shutil.copytree(ROOT / "tests/format-1-sweep", "s")
+    stored, grid = journal("s"), {"algorithm.step": ["auto", 0.1]}
+    result = nashnet.sweep("social-media", seeds=3, grid=grid, out="s", workers=1)
+    assert (len(stored), len(result.rows), journal("s")[:4]) == (4, 6, stored)

@@ -39,7 +39,7 @@ class ClockRole(Follower):
     def prepare(self) -> None:
         super().prepare()
         self._time = self._new_time()
-        self._clock = self.layout.plan.clock(self._time, self._wake, self._tick)
+        self._clock = self.layout.plan.clock(self._time, self._tick)
         self._in_force: set[int] = set()
         self._ready: set[str] = set()
         self._joined: set[str] = set()
@@ -78,7 +78,7 @@ class ClockRole(Follower):
         self.started = True
         for worker in self.layout.workers:
             self._order(worker, Join(0.0, []))
-        self._clock.start(self._log, self._alter)
+        self._clock.start(self._wake, self._log, self._alter)
         if horizon := self.layout.plan.horizon():
             self._time.call_at(horizon[0], partial(self.mesh.send, LOGGER), End(*horizon))
         self._time.start()

@@ -1,10 +1,7 @@
 """Which process runs which players, and who talks to whom."""
 
-import hashlib
-from functools import cached_property
 
 import numpy as np
-from msgspec.structs import replace
 
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.plan import Plan
@@ -31,6 +28,7 @@ class Layout:
         }
         names = scenario.graph.names
         self.homes = {names[p]: worker for worker, block in self.players.items() for p in block}
+        self.fingerprint = f"{scenario.fingerprint()}/{workers}"
         self.largest = 2**20 + 24 * max(map(len, plan.holdings.columns))
         """The most bytes in a frame: a batch of records, or a reply with its stamps."""
 
@@ -44,11 +42,3 @@ class Layout:
             for other in (*graph.in_neighbours(player), *graph.out_neighbours(player))
         }
         return [LOGGER, CLOCK, *(w for w in self.workers if w in near and w != role)]
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """The same wherever the scenario resolves to the same thing, whatever its file's name."""
-        scenario = self.plan.scenario
-        files = scenario.to_files(replace(scenario.spec, name="", description=None))
-        content = b"\0".join([*files.values(), b"%d" % len(self.workers)])
-        return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:20]

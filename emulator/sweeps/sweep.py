@@ -67,7 +67,8 @@ def _point(scenario: Source, overrides: Json, force: bool) -> tuple[str, Point]:
     if isinstance(game, PythonSpec) and game.file:
         original = str((loaded.base / game.file).resolve())
     path = str(loaded.base.resolve()) if isinstance(game, PythonSpec) and game.module else None
-    return loaded.spec.name, Point(tuple(loaded.to_files().items()), original, path)
+    files = tuple(loaded.to_files().items())
+    return loaded.spec.name, Point(loaded.fingerprint(), files, original, path)
 
 
 class Sweep:
@@ -95,7 +96,7 @@ class Sweep:
         if not names:
             raise InputError(self._points[0])
         self._name = names[0]
-        contents = [None if isinstance(point, str) else point.files for point in self._points]
+        contents = [None if isinstance(point, str) else point.fingerprint for point in self._points]
         identity = msgspec.json.encode([self._choices, contents])
         self._fingerprint = hashlib.sha256(identity).hexdigest()[:16]
         self.result: SweepResult | None = None

@@ -39,6 +39,7 @@ _ACTIONS_UP_TO = 200
 class Point:
     """A scenario with one choice from the grid."""
 
+    fingerprint: str
     files: tuple[tuple[str, bytes], ...]
     original: str | None
     """Where a Python game's file came from. It is used there if it can be, beside its imports."""
