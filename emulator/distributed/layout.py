@@ -1,6 +1,5 @@
 """Which process runs which players, and who talks to whom."""
 
-
 import numpy as np
 
 from nashnet.distributed.protocol import CLOCK, LOGGER
