@@ -8,7 +8,7 @@ parameter values that they use, so a player's cost tells it nothing of the other
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -82,7 +82,7 @@ class Builder:
         if expr.is_Atom:
             if expr.is_Symbol:
                 return self._reference(expr.meaning, lines)
-            return float(expr) if expr.is_real else math.nan
+            return _number(expr)
         if isinstance(expr, ex.Total | ex.OwnTerm):
             return self._sum(expr, lines)
         return self._combine(expr, [self._build(argument, lines) for argument in expr.args], lines)
@@ -142,6 +142,11 @@ class Builder:
         if lines.scalar:
             return _call(lambda values: float((values * ones).sum()), [body])
         return _call(lambda values: np.bincount(parents, values * ones, count), [body])
+
+
+@lru_cache(maxsize=4096)
+def _number(expr: Expr) -> float:
+    return float(expr) if expr.is_real else math.nan
 
 
 @cache

@@ -73,6 +73,12 @@ class FormulaGame(Game):
         self.lookup = lookup
         self.neighbours = {"out_neighbours": weights, "in_neighbours": weights.T.tocsr()}
         self.formulas = formulas
+        edges = weights.tocoo()
+        codes = edges.coords[0].astype(np.intp) * len(names) + edges.coords[1]
+        order = np.argsort(codes)
+        self._edge_codes = np.append(codes[order], len(names) ** 2)  # an end mark
+        self._edge_weights = np.append(edges.data[order], 0.0)
+        self._built: dict[int, tuple[Indices, Cost]] = {}
         self._needs: list[Indices] = []
         # Building every cost now finds every mistake before a run starts.
         terms, users, width = 0, Counter(map(id, formulas)), int(self.sizes.sum())
@@ -91,7 +97,17 @@ class FormulaGame(Game):
         return self._needs[player]
 
     def cost(self, player: int, held: Indices) -> Cost:
-        return self._build(player, self.world(player, held))
+        """A cost has no state, so the player and the replay can have the same one."""
+        built = self._built.get(player)
+        if built is None or built[0] is not held:
+            built = self._built[player] = held, self._build(player, self.world(player, held))
+        return built[1]
+
+    def weight(self, senders: Indices, receivers: Indices) -> Array:
+        """0 where there is no edge. A sparse matrix takes ten times as long to look this up."""
+        codes = senders * len(self.names) + receivers
+        places = np.searchsorted(self._edge_codes, codes)
+        return np.where(self._edge_codes[places] == codes, self._edge_weights[places], 0.0)
 
     def world(self, player: int, held: Indices) -> "_World":
         return _World(self, player, held, MAX_TERMS)
@@ -147,14 +163,15 @@ class _World:
 
     def includes(self, domain: str, of: Indices, member: Indices) -> Any:
         if domain in self._game.neighbours:
-            return self._game.neighbours[domain][of, member] != 0
+            edge = (of, member) if domain == "out_neighbours" else (member, of)
+            return self._game.weight(*edge) != 0
         if domain == "slots":
             return member < self._game.sizes[of]
         return (member != of) | (domain == "players")
 
     def parameter(self, reference: Reference, at: list[Indices]) -> Array:
         if reference.name == WEIGHT:
-            return np.asarray(self._game.neighbours["out_neighbours"][at[0], at[1]], dtype=float)
+            return self._game.weight(at[0], at[1])
         return self._game.lookup(self._player, reference, at)
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:

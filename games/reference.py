@@ -4,7 +4,6 @@ import contextlib
 import warnings
 
 import numpy as np
-from scipy import optimize
 
 from nashnet.games.actions import Array
 from nashnet.games.central import Central
@@ -103,6 +102,8 @@ class _Solver:
         return np.where(np.isfinite(steps), steps, self._width)
 
     def _newton(self, point: Array) -> Array:
+        from scipy import optimize  # slow to import, and no worker needs it
+
         central, steps, scale = self._central, self._steps(point), self._scale(point)
 
         def gap(scaled: Array) -> Array:

@@ -4,7 +4,6 @@ import contextlib
 import math
 
 import numpy as np
-from scipy.optimize import brentq
 
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.errors import CostError
@@ -149,6 +148,8 @@ def _line_minimum(problem: OwnProblem, start: Array, end: Array) -> Array:
         return point(low)
     if rise <= 0:
         return point(high)
+    from scipy.optimize import brentq  # slow to import, and many runs never come here
+
     return point(brentq(slope, low, high, xtol=1e-30, maxiter=200, disp=False))
 
 

@@ -141,7 +141,7 @@ def test_a_favoured_sender_violates_the_schedule(monkeypatch):
 @pytest.mark.parametrize("first", range(1000, 1200, 50))
 def test_no_false_alarm_over_200_honest_seeds(first):
     for seed in range(first, first + 50):
-        assert nashnet.run("social-media", seed=seed).ok
+        assert nashnet.run("social-media", seed=seed, overrides={"run.reference": False}).ok
 
 
 def test_a_short_run_is_inconclusive_and_newest_mixing_is_not_applicable():

@@ -19,6 +19,8 @@ from nashnet.analysis.bands import residual_bands
 
 LONG = ["sweep", "social-media", "--seeds=40", "--set=run.tolerance=1e-4"]
 
+pytestmark = pytest.mark.xdist_group("sweeps")  # they share one undisturbed sweep
+
 
 def table(folder):
     with Path(folder, "runs.csv").open(encoding="utf-8", newline="") as file:
