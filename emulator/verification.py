@@ -136,6 +136,9 @@ def _mismatch(path: Path, rebuilt: Json) -> str | None:
         return "is not a summary"
     verdicts = {name: check["verdict"] for name, check in rebuilt["checks"].items()}
     for key in _COMPARED:
-        if stored.get(key) != {**rebuilt, "verdicts": verdicts}[key]:
+        claimed, found = stored.get(key), {**rebuilt, "verdicts": verdicts}[key]
+        if key != "actions" and isinstance(claimed, dict):  # an earlier release had fewer fields
+            found = {name: found.get(name) for name in claimed}
+        if claimed != found:
             return f"does not agree with the log on `{key}`"
     return None

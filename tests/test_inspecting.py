@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -161,3 +162,14 @@ def test_a_stored_format_1_run_still_opens(folder):
     )
     assert cli("report", folder, "--out=page.html").exit_code == 0
     assert nashnet.run(folder).actions == pytest.approx(stored["actions"])
+
+
+def test_a_summary_may_lack_a_newer_field_but_not_misstate_one(crash):
+    shutil.copytree(crash, "run")
+    summary = strict_json(Path("run/summary.json").read_text("utf-8"))
+    del summary["network"]["lag"]
+    Path("run/summary.json").write_text(json.dumps(summary))
+    assert nashnet.verify("run").ok
+    summary["network"]["restarts"] = 0
+    Path("run/summary.json").write_text(json.dumps(summary))
+    assert "on `network`" in nashnet.verify("run").checks["replay"]["reason"]
