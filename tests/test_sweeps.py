@@ -165,6 +165,15 @@ def test_the_shipped_study_runs():
     assert [row["converged"] for row in rows] == ["false"] * 4 + ["true"] * 8
 
 
+@pytest.mark.parametrize("line_end", [b"\r", b"\r\n"])
+def test_a_journal_saved_with_other_line_ends_loses_nothing(line_end):
+    shutil.copytree(ROOT / "tests/format-1-sweep", "s")
+    saved = line_end.join([*journal("s"), b""])
+    Path("s/runs.jsonl").write_bytes(saved)
+    result = nashnet.sweep("social-media", seeds=2, grid={"algorithm.step": ["auto", 0.1]}, out="s")
+    assert (len(result.rows), Path("s/runs.jsonl").read_bytes()) == (4, saved)
+
+
 def test_a_stored_format_1_sweep_still_resumes():
     """The folder stands for a user's sweep. Never write it again."""
     shutil.copytree(ROOT / "tests/format-1-sweep", "s")

@@ -57,20 +57,20 @@ class Journal:
     def _read(self, path: Path) -> Iterator[tuple[Key, Json]]:
         self._file.seek(0)
         end = 0
-        for number, line in enumerate(self._file.readlines(), 1):
+        for number, line in enumerate(self._file.read().splitlines(keepends=True), 1):
             try:
                 row = msgspec.json.decode(line.decode("utf-8-sig").strip() or "null")
                 if row is not None:
-                    yield (row["point"], row["seed"]), row
+                    yield msgspec.convert((row["point"], row["seed"]), Key), row
             except (ValueError, msgspec.DecodeError, KeyError, TypeError):
-                if line.endswith(b"\n"):
+                if line.endswith((b"\n", b"\r")):
                     raise InputError(
                         f"{path}, line {number}: it is damaged. Delete that line to run it again."
                     ) from None
                 self._file.truncate(end)  # cut off by a kill, so that run never counted
             else:
                 end += len(line)
-                if not line.endswith(b"\n"):
+                if not line.endswith((b"\n", b"\r")):
                     self._file.write(b"\n")
 
     def add(self, key: Key, row: Json) -> None:
