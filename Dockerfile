@@ -4,10 +4,12 @@ FROM ${BASE}
 # The libraries first, so that a change to the source does not install them again.
 COPY pyproject.toml /source/
 RUN python3 -c "import tomllib; print(*tomllib.load(open('/source/pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" > /source/needs \
-    && python3 -m pip install --quiet --no-cache-dir --requirement /source/needs
+    && python3 -m pip install --quiet --no-cache-dir --no-compile --requirement /source/needs
 
+# Importing compiles just the modules that a role uses, which it could not do in a read-only container.
 COPY . /source
-RUN python3 -m pip install --quiet --no-cache-dir --no-deps /source && rm -rf /source
+RUN python3 -m pip install --quiet --no-cache-dir --no-deps /source && rm -rf /source \
+    && python3 -c "import nashnet.api, nashnet.cli, nashnet.distributed.launch, nashnet.scenarios.formulas, scipy.optimize"
 
 ENV PYTHONUNBUFFERED=1 PYTHONUTF8=1 OPENBLAS_NUM_THREADS=1
 USER 65534:65534
