@@ -7,7 +7,7 @@ import numpy as np
 
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost, Game
-from nashnet.games.response import OwnProblem, best_response
+from nashnet.games.solving.response import OwnProblem, best_response
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 

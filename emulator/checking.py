@@ -4,11 +4,16 @@ import numpy as np
 
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.records import Json
-from nashnet.games.assumptions import Witness, sample_assumptions, sample_count, wrong_gradient
-from nashnet.games.central import Central
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
-from nashnet.games.reference import find_equilibria
+from nashnet.games.solving.assumptions import (
+    Witness,
+    sample_assumptions,
+    sample_count,
+    wrong_gradient,
+)
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.reference import find_equilibria
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.plan import Plan
 from nashnet.results import CheckResult

@@ -8,7 +8,7 @@ import numpy as np
 from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
-from nashnet.games.response import OwnProblem
+from nashnet.games.solving.response import OwnProblem
 
 
 class Central:

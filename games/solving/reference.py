@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 
 from nashnet.games.actions import Array
-from nashnet.games.central import Central
 from nashnet.games.errors import CostError
-from nashnet.games.response import best_response
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.response import best_response
 
 # Counted in gradients and not in seconds, so that the answer is the same on every machine.
 _EFFORT = 500_000

@@ -8,7 +8,7 @@ import numpy as np
 
 from nashnet.games.actions import Array
 from nashnet.games.callables import differences
-from nashnet.games.central import Central
+from nashnet.games.solving.central import Central
 
 _NOISE = 1e-7
 

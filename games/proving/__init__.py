@@ -1,0 +1,1 @@
+"""Bounds that are proved, by interval arithmetic or with their rounding accounted for."""
