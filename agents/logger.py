@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable
 
-from nashnet.analysis.audit import Audit
+from nashnet.analysis.audit import Audit, State
 from nashnet.analysis.logfile import LogWriter, WrongRecordError
 from nashnet.analysis.records import Final, Json, Record, Stop, Update
-from nashnet.analysis.summary import is_converged, summarise, totals
-from nashnet.games.errors import CostError
+from nashnet.analysis.summary import is_converged, seal, summarise, totals
+from nashnet.analysis.watch import Watch
 
 # Wakes in a row without an update after which a run is given up, besides 100 for each player.
 _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
@@ -38,6 +38,8 @@ class Logger:
         self._queue: list[Record] = []
         self._curve = curve
         self._mark = self.interval
+        self.watch = Watch(len(audit.model.graph))
+        self._due = min(self.watch.due, max_events)
         self._lines = 0
         self._time = 0.0
         self._progress = 0, 0
@@ -67,7 +69,7 @@ class Logger:
                 record.n = audit.records + 1
                 record.k = events = audit.events + is_update
                 audit.feed(record)
-                if is_update and (not events % self.interval or events >= self._max_events):
+                if is_update and (not events % self.interval or events >= self._due):
                     self.review()
                     if self.ending:
                         break
@@ -123,7 +125,10 @@ class Logger:
 
     def next_stop(self) -> int:
         """The next event that needs a review, however far the run is from converging."""
-        return self._max_events if self._curve is None else min(self._mark, self._max_events)
+        assert self.audit.state is not None
+        retry = self.audit.state.gauge.next_try
+        marks = [self._due, self._mark if self._curve is not None else self._due]
+        return min(*marks, retry - 1 if retry - 1 > self.audit.events else self._due)
 
     def review(self) -> None:
         audit, state = self.audit, self.audit.state
@@ -132,16 +137,25 @@ class Logger:
             residual = state.gauge.residuals([state.gauge.actions(state.rows)]).item()
             self._curve.append((audit.events, residual))
             self._mark += self.interval * max(1, self._mark // self.interval // 3)
-        try:
-            tolerance = audit.model.tolerance
-            settled = self.may_converge and audit.timeline.over
-            if tolerance and settled and state.gauge.converged(state.rows, tolerance):
-                self.stop("converged")
-        except CostError as error:
-            self.stop("error", str(error))
+        settled = self.may_converge and audit.timeline.over
+        is_tested = settled and audit.model.tolerance and not audit.events % self.interval
+        if is_tested and state.gauge.converged(state.rows, audit.events):
+            self.stop("converged")
+        if audit.events >= self.watch.due:
+            self._sample(state, settled)
         if audit.events >= self._max_events:
             early = audit.time < audit.model.conditions.timeline_end
             self.stop("max-events", "the timeline of faults had not ended" if early else "")
+
+    def _sample(self, state: State, settled: bool) -> None:
+        audit, model = self.audit, self.audit.model
+        self.watch.look(audit, settled=settled)
+        self._due = min(self.watch.due, self._max_events)
+        # A user's rule may stir at any count, and a tolerance of 0 asks for every event.
+        may_end = settled and model.tolerance and "custom" not in (model.step, model.mixing)
+        stranded = not state.contraction.bounded
+        if may_end and self.watch.is_frozen(model.tolerances, stranded=stranded):
+            self.stop("converged" if is_converged(audit, "converged") else "frozen")
 
     def stop(self, reason: str, detail: str = "") -> None:
         """The first reason given stands."""
@@ -151,16 +165,17 @@ class Logger:
             self.ending = reason, detail
             self._on_stop()
 
-    def close(self) -> Json:
-        """Write the stop record, and return the summary."""
+    def close(self, diagnose: Callable[[str, str], Json]) -> Json:
+        """Write the stop record, and return the summary. `diagnose` gets the ending."""
         audit = self.audit
         reason, detail = self.ending or ("interrupted", "")
-        errors = audit.errors()
-        converged = is_converged(audit, reason, *errors)
         audit.time = max(audit.time, self._time)
+        converged, errors = is_converged(audit, reason), audit.errors()
         stop = Stop(self._lines + 1, audit.events, audit.time, reason, detail, converged, *errors)
+        stop.diagnosis = None if converged else diagnose(reason, detail)
         audit.stop, last = stop, list[Record]()
-        summary = summarise(audit, *errors)
+        summary = summarise(audit)
+        stop.tolerance, stop.seal = audit.model.tolerance, seal(summary)
         if audit.model.summary_only and audit.state is not None:
             stop.totals = totals(summary)
             for name, row in zip(audit.model.graph.names, audit.state.rows, strict=True):

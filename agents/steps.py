@@ -9,7 +9,7 @@ import numpy as np
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost
-from nashnet.games.solving.response import OwnProblem
+from nashnet.games.problem import OwnProblem
 
 StepRule = Callable[[int, Array, Any], Any]
 """(ν, the mixed row, the own gradient) → α: a number, or one for each component."""

@@ -1,10 +1,10 @@
 """Follow a run record by record, and judge it. The live logger and `verify` both use this."""
 
-import math
 from collections import Counter
 
 import numpy as np
 
+from nashnet.analysis.certificate import Certificate
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.contraction import Contraction
 from nashnet.analysis.convergence import Gauge
@@ -50,7 +50,7 @@ class State:
         self.holdings = holdings
         self.rows = rows
         self.replay = Replay(model, holdings, rows, sizes)
-        self.gauge = Gauge(holdings, model.game, self.replay.costs)
+        self.gauge = Gauge(holdings, model.game, model.tolerances)
         constants = contraction_constants(model.graph, holdings, model.rates)
         self.contraction = Contraction(holdings, constants, rows, not any(sizes))
 
@@ -232,18 +232,18 @@ class Audit:
         self.exchanges.note_staleness(replay.changes[sender] - sent.changes, record.t - sent.time)
         return sent
 
+    def certificate(self) -> Certificate | None:
+        """Of the state now, if there is one and the game is known."""
+        return self.state and self.state.gauge.certificate(self.state.rows, self.events)
+
     def errors(self) -> tuple[float | None, float | None]:
         """The residual and the estimate error, where they can be computed."""
         if self.state is None:
             return None, None
-        gauge, rows = self.state.gauge, self.state.rows
-        try:
-            residual = gauge.residual(gauge.actions(rows))
-        except CostError:
-            residual = None
-        if residual is not None and not math.isfinite(residual):
-            residual = None
-        return residual, gauge.estimate_error(rows)
+        certificate = self.certificate()
+        return certificate and certificate.residual, self.state.gauge.estimate_error(
+            self.state.rows
+        )
 
     def actions(self) -> Json:
         if self.state is None:
@@ -287,7 +287,7 @@ class Audit:
     def _unchecked(self) -> list[str]:
         found = []
         if self.model.game is None:
-            found.append("the gradient steps and the residual, as the game's Python was not run")
+            found.append("the gradient steps and the certificate, as the game's Python was not run")
         if self.model.mixing == "custom":
             found.append("the mixing, which is a custom rule")
         return found

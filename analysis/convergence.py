@@ -1,77 +1,103 @@
 """How far a state is from an equilibrium, in the units of the actions."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from nashnet.analysis.certificate import Certificate
 from nashnet.games.errors import CostError
-from nashnet.games.game import Cost, Game
-from nashnet.games.solving.response import OwnProblem, best_response
+from nashnet.games.game import Game
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.response import best_responses, local_response
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 
 
 class Gauge:
-    def __init__(self, holdings: Holdings, game: Game | None, costs: list[Cost] | None) -> None:
-        """Without the game, the residual is unknown."""
-        self._holdings = holdings
+    def __init__(self, holdings: Holdings, game: Game | None, tolerance: Array | None) -> None:
+        """Without the game, only the estimates can be measured. `tolerance` is by component."""
         self._game = game
-        self._costs = costs
+        self._tolerance = tolerance
         self.columns = np.concatenate(holdings.columns)
         lengths = np.array([len(columns) for columns in holdings.columns])
         self._true = spans(np.cumsum(lengths) - lengths + holdings.own, holdings.sizes)
-        self._laggard = 0, False
+        self._laggard = 0
+        self._latest: tuple[int, Certificate] | None = None
+        self.next_try = 0
+        """The events before which `converged` says no without looking."""
+
+    @cached_property
+    def central(self) -> Central:
+        assert self._game is not None
+        return Central(self._game)
+
+    @cached_property
+    def _limits(self) -> Array | float:
+        assert self._tolerance is not None
+        same = (self._tolerance == self._tolerance[0]).all()
+        return self._tolerance.item(0) if same else self._tolerance[self.columns]
 
     def actions(self, rows: list[Array]) -> Array:
         return np.concatenate(rows)[self._true]
 
-    def estimate_error(self, rows: list[Array]) -> float:
+    def errors(self, rows: list[Array]) -> Array:
+        """Each estimate less the true action."""
         state = np.concatenate(rows)
-        return float(np.abs(state - state[self._true][self.columns]).max())
+        return state - state[self._true][self.columns]
+
+    def estimate_error(self, rows: list[Array]) -> float:
+        return float(np.abs(self.errors(rows)).max())
 
     def disagreement(self, rows: list[Array]) -> float:
         """‖P x̃‖²"""
-        state = np.concatenate(rows)
-        errors = state - state[self._true][self.columns]
+        errors = self.errors(rows)
         means = np.bincount(self.columns, errors) / np.bincount(self.columns)
         return float(np.square(errors - means[self.columns]).sum())
 
     def residuals(self, points: Iterable[Array]) -> Array:
-        """NaN where it is unknown."""
-        found = []
-        for actions in points:
+        """For curves, with a brief search for the best responses. NaN where it is unknown."""
+
+        def residual(actions: Array) -> float:
             try:
-                found.append(self.residual(actions))
+                return float(np.abs(best_responses(self.central, actions).actions - actions).max())
             except CostError:
-                found.append(None)
-        return np.array(found, dtype=float)
+                return np.nan
 
-    def residual(self, actions: Array, *, scan: bool = True) -> float | None:
-        """The farthest that any action is from its best response to the true actions."""
-        if self._game is None:
+        return np.array([np.nan if self._game is None else residual(point) for point in points])
+
+    def _agree(self, rows: list[Array]) -> bool:
+        return bool((np.abs(self.errors(rows)) <= self._limits).all())
+
+    def certificate(self, rows: list[Array], events: int) -> Certificate | None:
+        if self._game is None or self._tolerance is None:
             return None
-        return max(self._distance(player, actions, scan) for player in range(len(self._game.names)))
+        actions, agreed = self.actions(rows), self._agree(rows)
+        if self._latest is not None and self._latest[0] == events:
+            kept = self._latest[1]
+            if kept.agreed == agreed and np.array_equal(kept.actions, actions):
+                return kept
+        self._latest = events, Certificate(self.central, actions, self._tolerance, events, agreed)
+        return self._latest[1]
 
-    def converged(self, rows: list[Array], tolerance: float) -> bool:
-        """The same as comparing both figures with the tolerance, but quick to say no."""
-        if self.estimate_error(rows) > tolerance:
+    def converged(self, rows: list[Array], events: int) -> bool:
+        """Whether the certificate holds. It is quick to say no.
+
+        After a certificate has failed, the next waits until the run is longer by a share, so that
+        their number grows only with the logarithm of the events.
+        """
+        if events < self.next_try or not self._agree(rows):
             return False
-        actions = self.actions(rows)
-        trials = ((player, scan) for scan in (False, True) for player in range(len(rows)))
-        for player, scan in chain([self._laggard], trials):
-            if self._distance(player, actions, scan) > tolerance:
-                self._laggard = player, scan
+        assert self._tolerance is not None
+        central, actions = self.central, self.actions(rows)
+        for player in chain([self._laggard], central.players):
+            part, response = central.slices[player], local_response(central, player, actions)
+            if (np.abs(response - actions[part]) > self._tolerance[part]).any():
+                self._laggard = player
                 return False
-        return True
-
-    def _distance(self, player: int, actions: Array, scan: bool) -> float:
-        assert self._game is not None
-        assert self._costs is not None
-        row = actions[self._holdings.columns[player]]
-        own = self._holdings.own[player]
-        problem = OwnProblem(self._costs[player], self._game.sets[player], row, own)
-        try:
-            return float(np.abs(best_response(problem, scan=scan) - problem.start).max())
-        except CostError as error:
-            raise CostError(f"player {self._game.names[player]}: {error}") from error
+        certificate = self.certificate(rows, events)
+        assert certificate is not None
+        if not certificate.holds:
+            self.next_try = events + events // (2 if certificate.is_near else 8)
+        return certificate.holds

@@ -18,5 +18,8 @@ class Model:
     mixing: str
     seed: int
     tolerance: float
+    """The largest of `tolerances`."""
+    tolerances: Array | None
+    """For each component of the actions, if there is a game."""
     summary_only: bool
     """Whether the log has only the first and last states, so that nothing is replayed."""

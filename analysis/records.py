@@ -28,6 +28,8 @@ class Start(Base, tag="start"):
     engine: str
     traced: bool
     """Whether each exchange has wake and reply records. If not, no reply is ever stale."""
+    digests: dict[str, str] | None = None
+    """Of each part of the scenario. The first release wrote none."""
 
 
 class Init(Base, tag="init"):
@@ -132,6 +134,10 @@ class Stop(Base, tag="stop", omit_defaults=True):
     estimate_error: float | None
     totals: dict[str, Any] | None = None
     """In a log that has no updates, the parts of the summary that count them."""
+    tolerance: float | None = None
+    diagnosis: dict[str, Any] | None = None
+    seal: str | None = None
+    """A digest of the summary that the run wrote. The first release wrote none."""
 
 
 Record = (

@@ -1,23 +1,49 @@
 """The summary of a run, as stored in summary.json."""
 
+import hashlib
+from typing import Any
+
+import msgspec
+
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import FORMAT, Json
 from nashnet.network.holdings import unreachable
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
-FULL_RUN = ("converged", "max-events", "max-time", "cut-off")
+FULL_RUN = ("converged", "max-events", "max-time", "cut-off", "frozen")
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
 
-def is_converged(
-    audit: Audit, reason: str, residual: float | None, estimate_error: float | None
-) -> bool:
-    if reason not in FULL_RUN or residual is None or estimate_error is None:
-        return False
-    return (audit.timeline.over or audit.finals > 0) and max(
-        residual, estimate_error
-    ) <= audit.model.tolerance
+def may_converge(audit: Audit, reason: str) -> bool:
+    """Whether only the state is left to decide."""
+    # A summary log has no records of its faults.
+    ended = audit.finals > 0 and audit.time >= audit.model.conditions.timeline_end
+    return reason in FULL_RUN and (audit.timeline.over or ended)
+
+
+def is_converged(audit: Audit, reason: str) -> bool:
+    certificate = audit.certificate()
+    return may_converge(audit, reason) and certificate is not None and certificate.holds
+
+
+def digest(value: Any) -> str:
+    """The same however the value was written as JSON: 1 and 1.0 are one number."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(each) for key, each in item.items()}
+        if isinstance(item, list | tuple):
+            return list(map(plain, item))
+        is_number = isinstance(item, int | float) and not isinstance(item, bool)
+        return float(item) + 0.0 if is_number and abs(item) < 2**1000 else item
+
+    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[:16]
+
+
+def seal(summary: Json) -> str:
+    """The reference is added after the log is closed, so it has a digest of its own."""
+    return digest({key: value for key, value in summary.items() if key != "reference"})
 
 
 def totals(summary: Json) -> Json:
@@ -25,7 +51,8 @@ def totals(summary: Json) -> Json:
     return {**counted, "schedule": summary["checks"]["schedule"]}
 
 
-def summarise(audit: Audit, residual: float | None, estimate_error: float | None) -> Json:
+def summarise(audit: Audit) -> Json:
+    (residual, estimate_error), certificate = audit.errors(), audit.certificate()
     start, stop, state = audit.start, audit.stop, audit.state
     sums = None if state is None or audit.model.summary_only else state.contraction.consensus_sums()
     return {
@@ -46,6 +73,8 @@ def summarise(audit: Audit, residual: float | None, estimate_error: float | None
         "residual": residual,
         "estimate_error": estimate_error,
         "tolerance": audit.model.tolerance,
+        "certificate": certificate and certificate.as_json(),
+        "diagnosis": stop and stop.diagnosis,
         "reference": None,
         "messages": audit.messages(),
         "network": _network(audit),

@@ -1,5 +1,6 @@
 """The functions of the public API."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from nashnet.folder import Place, create_folder
 from nashnet.games.callables import Game
 from nashnet.history import History
 from nashnet.loop import block_on
-from nashnet.plan import Plan, make_plan
+from nashnet.plan import Plan, loose_tolerance, make_plan
 from nashnet.recording import Job
 from nashnet.results import CheckResult, Result
 from nashnet.scenarios.loader import Source, load
@@ -29,6 +30,13 @@ def prepare(
 ) -> Job:
     job = job_for(workable_plan(scenario, overrides, seed, force), processes)
     job.folder = create_folder(job.plan.scenario, out)
+    return job
+
+
+def _warned(job: Job) -> Job:
+    scenario = job.plan.scenario
+    if words := loose_tolerance(scenario.game, scenario.spec.run.tolerance):
+        warnings.warn(words, stacklevel=3)
     return job
 
 
@@ -59,7 +67,7 @@ def run(
 
     Raises InputError for a bad scenario. A run that fails is a result, with `ok` false.
     """
-    return block_on(prepare(scenario, seed, out, overrides, force, processes).run())
+    return block_on(_warned(prepare(scenario, seed, out, overrides, force, processes)).run())
 
 
 async def run_async(
@@ -72,7 +80,7 @@ async def run_async(
     processes: int | None = None,
 ) -> Result:
     """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
-    return await prepare(scenario, seed, out, overrides, force, processes).run()
+    return await _warned(prepare(scenario, seed, out, overrides, force, processes)).run()
 
 
 def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:

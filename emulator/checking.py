@@ -2,18 +2,16 @@
 
 import numpy as np
 
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.certificate import FAR
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.records import Json
+from nashnet.analysis.summary import digest
 from nashnet.games.errors import CostError
-from nashnet.games.game import Game
-from nashnet.games.solving.assumptions import (
-    Witness,
-    sample_assumptions,
-    sample_count,
-    wrong_gradient,
-)
+from nashnet.games.solving.assumptions import examine
 from nashnet.games.solving.central import Central
-from nashnet.games.solving.reference import find_equilibria
+from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
+from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.plan import Plan
 from nashnet.results import CheckResult
@@ -38,23 +36,35 @@ def _sentence(witness: Witness) -> str:
     return f"{witness.problem[0].upper()}{witness.problem[1:]}."
 
 
-def reference(central: Central) -> Json:
-    found, starts = find_equilibria(central)
+def _reference(central: Central, found: Equilibria) -> Json:
     return {
-        "status": ("none", "one", "several")[min(len(found), 2)],
-        "starts": starts,
-        "equilibria": [central.named(point) for point in found],
+        "status": ("none", "one", "several")[min(len(found.points), 2)],
+        "unique": found.unique,
+        "starts": found.starts,
+        "equilibria": [central.named(point) for point in found.points],
     }
 
 
-def compare_with_reference(game: Game, actions: Json) -> Json:
-    """The reference, and how far the actions are from it if it is a single point."""
-    found = reference(Central(game))
+def compare_with_reference(audit: Audit) -> Json:
+    """The reference, and how far the run ended from it if it is a single point."""
+    certificate = audit.certificate()
+    assert certificate is not None
+    central, rest = certificate.central, certificate.rest
+    found, is_new = find_equilibria(central), False
+    if certificate.holds and rest is not None and not found.unique:
+        near = FAR * certificate.tolerance
+        is_new = not any(
+            is_same(central, rest.point, point)
+            or (np.abs(certificate.actions - point) <= near).all()
+            for point in found.points
+        )
+        if is_new:
+            found.points.append(rest.point)
     distance = None
-    if found["status"] == "one":
-        point = found["equilibria"][0]
-        distance = float(max(np.abs(np.subtract(actions[n], point[n])).max() for n in point))
-    return {**found, "distance": distance}
+    if len(found.points) == 1:
+        distance = float(np.abs(certificate.actions - found.points[0]).max())
+    reference = {**_reference(central, found), "distance": distance, "found_by_run": is_new}
+    return {**reference, "digest": digest(reference)}
 
 
 def check_plan(plan: Plan) -> CheckResult:
@@ -64,9 +74,11 @@ def check_plan(plan: Plan) -> CheckResult:
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     central = Central(game)
     try:
-        witnesses = sample_assumptions(central)
+        assumptions = examine(central)
     except CostError as error:
         raise InputError(f"{scenario.source}: game: {error}") from error.__cause__
+
+    witnesses = [finding.witness for finding in assumptions.findings.values()]
 
     def named(pairs: Pairs) -> list[list[str]]:
         return [[graph.names[holder], graph.names[owner]] for holder, owner in pairs]
@@ -89,15 +101,17 @@ def check_plan(plan: Plan) -> CheckResult:
             "samples": sample_count(central),
             "assumptions": {
                 name: {
-                    "passed": witness is None,
-                    "problem": witness and _sentence(witness),
-                    "witness": witness and witness.points,
+                    "passed": finding.witness is None,
+                    "basis": "proved" if finding.proved else "sampled",
+                    "problem": finding.witness and _sentence(finding.witness),
+                    "witness": finding.witness and finding.witness.points,
+                    **({"strict": assumptions.strict} if name == "monotone" else {}),
                 }
-                for name, witness in witnesses.items()
+                for name, finding in assumptions.findings.items()
             },
-            "reference": reference(central),
+            "not_tried": assumptions.not_tried,
+            "reference": _reference(central, find_equilibria(central)),
             "notes": plan.notes(),
-            "problems": plan.problems()
-            + [_sentence(w) for w in witnesses.values() if w and w.fatal],
+            "problems": plan.problems() + [_sentence(w) for w in witnesses if w and w.fatal],
         }
     )

@@ -7,11 +7,11 @@ from time import monotonic
 import numpy as np
 
 from nashnet.agents import kernel
-from nashnet.agents.clock import Draws
 from nashnet.agents.logger import Logger
 from nashnet.agents.steps import new_pace
 from nashnet.agents.update import undefined
 from nashnet.games.tape import Tape
+from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
 from nashnet.plan import Plan
 from nashnet.recording import Job, Recording
@@ -34,8 +34,7 @@ def _flatten(plan: Plan, rows: list[Array]) -> tuple[kernel.Code, kernel.Network
         both = holdings.overlap(sender, receiver)
         theirs.append(starts[sender] + both.in_sender if both else nothing)
         mine.append(starts[receiver] + both.in_receiver if both else nothing)
-    lower = np.concatenate([actions.lower for actions in game.sets])
-    upper = np.concatenate([actions.upper for actions in game.sets])
+    lower, upper = game.bounds
     network = kernel.Network(
         starts,
         own,
@@ -75,6 +74,7 @@ class CompiledRun(Job):
         assert audit.state is not None
         advance, (code, network, progress) = kernel.compiled(), _flatten(self.plan, rows)
         audit.state.rows[:] = np.split(code.memory, network.starts[1:])[:-1]
+        audit.state.replay.versions = progress.counts  # type: ignore[assignment]
         rule = {"auto": kernel.AUTO, "harmonic": kernel.HARMONIC}.get(str(step)) or float(step)
         draws, interval = Draws(run.seed, scenario.rates), logger.interval
         largest = min(2**15, max(64, _WORK // max(map(len, rows))))
@@ -95,7 +95,7 @@ class CompiledRun(Job):
                     run.max_time or math.inf,
                     interval - audit.events % interval,
                     interval,
-                    run.tolerance,
+                    audit.model.tolerance * (audit.events + 1 >= audit.state.gauge.next_try),
                 )
                 audit.events += made
                 block = block[0][made:], block[1][made:], block[2][made:]

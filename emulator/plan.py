@@ -5,12 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from zlib import crc32
 
+import numpy as np
+
 from nashnet import __version__
-from nashnet.agents.clock import Clock, Draws
+from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
+from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import FORMAT, Init, Record, Start
+from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
+from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import (
     Holdings,
@@ -65,8 +70,14 @@ class Plan:
         return cut_off(self.scenario.graph, self.holdings, self.scenario.conditions)
 
     def notes(self) -> list[str]:
-        warning = f"In the end, and for good, {cut_off_words(self.cut_off)}."
-        return self.scenario.notes + [warning] * bool(self.cut_off)
+        scenario, notes = self.scenario, list(self.scenario.notes)
+        if (horizon := self.horizon()) and horizon[1] == "cut-off":
+            notes.append(f"In the end, and for good, {cut_off_words(self.cut_off)}.")
+        elif horizon and horizon[0] < (end := scenario.conditions.timeline_end):
+            notes.append(f"run.max_time ends the run before its faults are over, at {end:g} s.")
+        if words := loose_tolerance(scenario.game, scenario.spec.run.tolerance):
+            notes.append(f"{words} Lower it, or leave it out.")
+        return notes
 
     def horizon(self) -> tuple[float, str] | None:
         """The time at which the run ends whatever else happens, and the reason to give."""
@@ -130,6 +141,7 @@ class Plan:
             len(rows),
             spec.run.engine,
             self.is_traced(spread),
+            self.scenario.digests(),
         )
         for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):
             size = game.sets[player].size if game.sets[player].vector else None
@@ -156,8 +168,21 @@ def make_plan(scenario: Loaded) -> Plan:
     return Plan(scenario, holdings, parts, relays, [] if mended else unreachable(graph, holdings))
 
 
+def loose_tolerance(game: Game, tolerance: float | None) -> str | None:
+    """A warning, if a tolerance is over a hundredth of some action's range."""
+    narrowest = float(game.ranges[game.ranges > 0].min(initial=np.inf))
+    if tolerance is None or tolerance <= narrowest / 100:
+        return None
+    return (
+        f"run.tolerance, {tolerance:g}, is large beside an action's range of {narrowest:g}, so "
+        '"converged" says little.'
+    )
+
+
 def model_of(scenario: Setting, game: Game | None) -> Model:
     algorithm, run = scenario.spec.algorithm, scenario.spec.run
+    each = None if game is None else tolerances(game, run.tolerance)
+    stated = TOLERANCE if run.tolerance is None else run.tolerance
     return Model(
         scenario.graph,
         game,
@@ -166,6 +191,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         algorithm.step,
         algorithm.mixing,
         run.seed,
-        run.tolerance,
+        stated if each is None else float(each.max()),
+        each,
         run.log == "summary",
     )

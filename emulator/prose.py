@@ -1,11 +1,14 @@
 """Results in plain words."""
 
+import json
+import shlex
 import textwrap
 from pathlib import Path
+from typing import Any
 
 from nashnet.analysis.records import Json
 from nashnet.network.text import printable
-from nashnet.wording import cut_off_words, figure, listing, near_one
+from nashnet.wording import cut_off_words, figure, listing, near_one, round_up
 
 _SHOWN_ACTIONS = 25
 
@@ -16,31 +19,77 @@ def outcome(summary: Json) -> str:
     if summary["checks"]["replay"]["verdict"] == "violated":
         return f"Do not trust this run: {summary['checks']['replay']['reason']}."
     if summary["converged"]:
-        return f"Converged after {events}."
+        reference, where = summary["reference"], ""
+        if reference and reference["status"] == "several":
+            where = ", to one of several equilibria"
+            where += ": another than a central solver finds" * reference["found_by_run"]
+        return f"Converged after {events}{where}."
     why = {
         "max-events": f"it reached run.max_events ({events})",
         "max-time": f"it reached run.max_time after {events}",
         "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
+        "frozen": f"it froze for good within {events}",
         "interrupted": f"it was interrupted after {events}",
         "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
     }.get(summary["reason"], f"it stopped after {events}")
     return f"Not converged: {why}" + (f": {detail.rstrip('.')}." if detail else ".")
 
 
-def advice(summary: Json) -> str:
-    """What to try next, after a run whose events ran out."""
-    error, residual = summary["estimate_error"], summary["residual"]
-    if summary["converged"] or summary["reason"] != "max-events" or not summary["tolerance"]:
-        return ""
-    if pairs := summary["network"]["unreachable"]:
-        stale = ", or ".join(f"{holder}'s estimate of {owner}" for holder, owner in pairs[:3])
-        return f"The true action never reaches {stale}. `nashnet check` says how to mend that."
-    if summary["mixing"] != "average" or residual is None or error < residual:
-        return ""
-    return (
-        "The estimates lag behind the actions. Averaging is slow on large or lopsided graphs: "
-        "try --set algorithm.mixing=newest."
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isalnum() else json.dumps(name, ensure_ascii=False)
+
+
+def _setting(value: Any) -> str:
+    """A value as `--set` reads it."""
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)}={_setting(item)}" for key, item in value.items())
+        return "{" + ",".join(pairs) + "}"
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def advice(summary: Json) -> list[str]:
+    """Why a run did not converge, and what to try next."""
+    diagnosis, deviation = summary["diagnosis"], (summary["certificate"] or {}).get("deviation")
+    if diagnosis is None or summary["checks"]["replay"]["verdict"] == "violated":
+        return []
+    lines = []
+    if deviation is not None:
+        lines.append(
+            f"Player {deviation['player']} would gain {figure(deviation['gain'], 3)} by playing "
+            f"{figure(deviation['action'], 7)}."
+        )
+    lines.append(diagnosis["advice"])
+    keys = (
+        f"{key}={value if isinstance(value, str) else _setting(value)}"
+        for key, value in diagnosis["overrides"].items()
     )
+    if flags := " ".join(f"--set {shlex.quote(key)}" for key in keys):
+        lines.append(f"Try: {flags}" if len(flags) < 600 else "Try diagnosis.overrides, in --json.")
+    return lines
+
+
+def _upwards(value: float) -> str:
+    """A bound stays one as it is rounded."""
+    return figure(round_up(max(value, 1e-300)) if value else 0.0, 2)
+
+
+def certificate_words(summary: Json) -> list[str]:
+    """One line on what is proved, and what is not."""
+    found = summary["certificate"]
+    if not found or found["gap"] is None:
+        return []
+    if found["gap_basis"] == "proved":
+        gap = f"proved: no player can gain over {_upwards(found['gap'])}"
+    else:
+        gap = f"only sampled: the best gain found is {figure(found['gap'], 2)}"
+    if found["distance_basis"] == "proved":
+        lead = ", and" if found["gap_basis"] == "proved" else "; proved:"
+        return [f"{gap}{lead} an equilibrium is within {_upwards(found['distance'])}"]
+    if found["distance_basis"] == "estimated":
+        return [f"{gap}; only estimated: an equilibrium is {figure(found['distance'], 2)} away"]
+    if summary["converged"]:
+        return [f"{gap}; the distance is unknown, as the equilibrium is not isolated"]
+    return [f"{gap}; the distance to an equilibrium is unknown"]
 
 
 def network_words(summary: Json) -> list[str]:
@@ -81,10 +130,13 @@ def check_figures(name: str, check: Json) -> str:
 
 
 def reference_words(reference: Json) -> str:
+    if reference["found_by_run"]:
+        if reference["status"] == "one":
+            return "a central solver finds no equilibrium, but this run has found one"
+        return "the game has several equilibria: this run has found another than the central solver"
     if reference["status"] == "one":
-        return (
-            f"{figure(reference['distance'], 2)} from the equilibrium that a central solver finds"
-        )
+        which = "the only equilibrium, which" if reference["unique"] else "an equilibrium that"
+        return f"{figure(reference['distance'], 2)} from {which} a central solver finds"
     if reference["status"] == "several":
         return "a central solver finds several equilibria, so there is no single reference"
     return "a central solver finds no equilibrium to compare with"
@@ -94,26 +146,39 @@ def _point(actions: Json) -> str:
     return "(" + listing((f"{name}: {figure(value)}" for name, value in actions.items()), 8) + ")"
 
 
+def _assumption(name: str, test: Json, not_tried: list[str]) -> str:
+    if not test["passed"]:
+        points = " and ".join(map(_point, test["witness"]))
+        return f"Fails ({test['basis']}). {test['problem']} Witness: {points}."
+    if name != "monotone":
+        return "Proved." if test["basis"] == "proved" else "Sampled: nothing speaks against it."
+    if test["basis"] == "proved":
+        if test["strict"]:
+            return "Proved, and strictly, as the paper needs."
+        return "Proved, but not strictly, which the paper needs: a run may circle for ever."
+    probe = " The Jacobian's worst direction was not tried." * ("worst_direction" in not_tried)
+    return f"Sampled: nothing speaks against it. Whether strictly is not known.{probe}"
+
+
 def _game_rows(found: Json) -> list[tuple[str, str]]:
-    rows = []
-    for name, test in found["assumptions"].items():
-        text = "No sample speaks against it."
-        if not test["passed"]:
-            text = (
-                f"Fails. {test['problem']} Witness: {' and '.join(map(_point, test['witness']))}."
-            )
-        rows.append((name.capitalize(), text))
-    caveat = f"Each was tried at up to {found['samples']} points. Sampling is not proof."
-    if not all(test["passed"] for test in found["assumptions"].values()):
-        caveat += " Where one fails, the paper does not promise that a run converges."
-    points = [_point(point) for point in found["reference"]["equilibria"]]
-    starts = found["reference"]["starts"]
+    tests, reference = found["assumptions"], found["reference"]
+    rows = [(n.capitalize(), _assumption(n, test, found["not_tried"])) for n, test in tests.items()]
+    if "lipschitz" in found["not_tried"]:
+        rows.append(("Lipschitz", "Not proved, and sampling was not tried: it cannot tell."))
+    caveats = []
+    if any(test["basis"] == "sampled" for test in tests.values()):
+        caveats.append(f"Samples are of up to {found['samples']} points. Sampling is not proof.")
+    if not all(test["passed"] for test in tests.values()):
+        caveats.append("Where one fails, the paper does not promise that a run converges.")
     solved = {
-        "one": f"A central solver finds one equilibrium, from {starts} start(s): ",
+        "one": "A central solver found one equilibrium, and there may be others: ",
         "several": "The game has several equilibria, and a run may reach any. Among them: ",
         "none": "A central solver finds no equilibrium. There may be one all the same",
-    }[found["reference"]["status"]]
-    return [*rows, ("", caveat), ("Reference", f"{solved}{' and '.join(points[:3])}.")]
+    }[reference["status"]]
+    if reference["unique"]:
+        solved = "There is exactly one equilibrium, as is proved by strong monotonicity: "
+    points = " and ".join(map(_point, reference["equilibria"][:3]))
+    return [*rows, *[("", " ".join(caveats))] * bool(caveats), ("Reference", f"{solved}{points}.")]
 
 
 def _row(label: str, text: str, width: int) -> str:
@@ -128,7 +193,9 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
     engine = ", compiled engine" if summary["engine"] == "compiled" else ""
     lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
-    lines += [*textwrap.wrap(advice(summary), 100), ""]
+    for text in advice(summary):
+        lines += [text] if text.startswith("Try") else textwrap.wrap(text, 100)
+    lines.append("")
     lines.append(f"  {'player':<{width}}action")
     lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
     if len(actions) > _SHOWN_ACTIONS:
@@ -138,9 +205,12 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
         f"  residual {figure(summary['residual'], 2)}, "
         f"estimate error {figure(summary['estimate_error'], 2)}, "
         f"tolerance {figure(summary['tolerance'])}",
+        *(f"  {text}" for text in certificate_words(summary)),
     ]
-    if summary["reference"]:
-        lines.append(f"  {reference_words(summary['reference'])}")
+    # Where the certificate has a distance, it says as much as the reference would.
+    reference, certificate = summary["reference"], summary["certificate"] or {}
+    if reference and not summary["converged"] and certificate.get("distance") is None:
+        lines.append(f"  {reference_words(reference)}")
     lines += [_row("", text, 0) for text in network_words(summary)]
     lines.append("")
     for name, check in summary["checks"].items():

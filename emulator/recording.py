@@ -5,6 +5,7 @@ import contextlib
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from nashnet.agents.logger import Curve, Logger
@@ -12,6 +13,7 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
 from nashnet.analysis.summary import FULL_RUN
 from nashnet.checking import compare_with_reference
+from nashnet.diagnosis import diagnose
 from nashnet.folder import EVENTS, write_summary
 from nashnet.games.errors import CostError
 from nashnet.plan import Plan, model_of
@@ -72,8 +74,9 @@ class Recording:
 
     def close(self) -> Result:
         self.logger.stop("interrupted")
-        result = Result(self.logger.close(), self._folder or Path(), self.logger.audit)
-        return self._store(result)
+        audit, samples = self.logger.audit, self.logger.watch.since(0.25)
+        summary = self.logger.close(partial(diagnose, self._scenario.spec, audit, samples))
+        return self._store(Result(summary, self._folder or Path(), audit))
 
     def _store(self, result: Result) -> Result:
         if self._folder is not None:
@@ -82,8 +85,6 @@ class Recording:
 
     def add_reference(self, result: Result) -> Result:
         if self._scenario.spec.run.reference and result.summary["reason"] in FULL_RUN:
-            result.summary["reference"] = compare_with_reference(
-                self._scenario.game, result.actions
-            )
+            result.summary["reference"] = compare_with_reference(self.logger.audit)
             self._store(result)
         return result

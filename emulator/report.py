@@ -46,7 +46,7 @@ class _Subject:
         self.result: Result = stored.verify(self.trace)
         self.audit = stored.audit
         if game is not None and self.audit.state is not None:
-            self.result.summary["reference"] = compare_with_reference(game, self.result.actions)
+            self.result.summary["reference"] = compare_with_reference(self.audit)
 
     def plotted(self) -> Plotted:
         state, trace, reference = self.audit.state, self.trace, self.result.summary["reference"]
@@ -90,7 +90,8 @@ class _Subject:
         text = decode(read_bytes(self.result.folder / SCENARIO), None, "encoding")[0]
         groups = np.split(np.array(names), np.flatnonzero(np.diff(blocks(len(names)))) + 1)
         violated = [name for name, c in summary["checks"].items() if c["verdict"] == "violated"]
-        facts = [prose.reference_words(summary["reference"])] if summary["reference"] else []
+        facts = prose.certificate_words(summary)
+        facts += [prose.reference_words(summary["reference"])] if summary["reference"] else []
         game = msgspec.to_builtins(spec.game)
         return {
             "label": label,
@@ -100,7 +101,7 @@ class _Subject:
             "judgement": f"The {' and '.join(violated)} check failed."
             if violated
             else "No check failed.",
-            "advice": prose.advice(summary),
+            "advice": " ".join(prose.advice(summary)),
             "facts": facts + prose.network_words(summary),
             "checks": [
                 (n, c["verdict"], prose.check_figures(n, c)) for n, c in summary["checks"].items()

@@ -14,8 +14,15 @@ class Result:
     """The outcome of a run, or of verifying one. `summary` has every field of summary.json."""
 
     def __init__(
-        self, summary: dict[str, Any], folder: Path, audit: Audit, *, verified: bool = False
+        self,
+        summary: dict[str, Any],
+        folder: Path,
+        audit: Audit,
+        *,
+        verified: bool = False,
+        refuted: bool = False,
     ) -> None:
+        self._refuted = refuted
         self.summary = summary
         self.folder = folder
         self.converged: bool = summary["converged"]
@@ -42,9 +49,16 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """No check is violated, and the run converged or, for `verify`, its log is whole."""
+        """No check is violated, and the run converged or, for `verify`, its log is whole.
+
+        It is false too for a run that was stored as converged, though a player can do better.
+        """
         passed = all(check["verdict"] != "violated" for check in self.checks.values())
-        return passed and (self.summary["complete"] if self._verified else self.converged)
+        return (
+            passed
+            and not self._refuted
+            and (self.summary["complete"] if self._verified else self.converged)
+        )
 
     def __str__(self) -> str:
         return prose.describe_run(self.summary, self.folder, verified=self._verified)

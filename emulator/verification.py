@@ -1,36 +1,27 @@
 """Rebuild and check a stored run from its folder alone."""
 
+import contextlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import replace
 
-import msgspec
-
+from nashnet import claims
 from nashnet.analysis.audit import Audit
+from nashnet.analysis.certificate import tolerances
+from nashnet.analysis.chance import Chance
 from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
-from nashnet.analysis.records import Json
+from nashnet.analysis.records import Json, Record, Restart, Start, Stop
 from nashnet.analysis.sampling import Sampler
 from nashnet.analysis.summary import is_converged, summarise
+from nashnet.analysis.watch import Watch
+from nashnet.diagnosis import diagnose
 from nashnet.folder import SCENARIO, SUMMARY, Place, find_log
+from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
-from nashnet.network.errors import NetworkError
-from nashnet.network.text import decode, read_bytes
-from nashnet.plan import model_of
+from nashnet.plan import loose_tolerance, model_of
 from nashnet.results import Result
 from nashnet.scenarios.errors import InputError
 from nashnet.scenarios.loader import load_stored
-
-_COMPARED = (
-    "seed",
-    "events",
-    "converged",
-    "reason",
-    "actions",
-    "estimate_error",
-    "messages",
-    "network",
-    "verdicts",
-)
 
 
 @contextmanager
@@ -46,8 +37,19 @@ class StoredRun:
         self._log = log = find_log(run)
         with _readable():
             LogReader(log).require_known_format()
-        stored = load_stored(log.parent / SCENARIO, allow_python=allow_python, game=game)
-        self.setting, self.model = stored[0], model_of(*stored)
+        self.setting = stored = load_stored(
+            log.parent / SCENARIO, allow_python=allow_python, game=game
+        )
+        self.model = model_of(stored, stored.game)
+        self._is_first_release = False
+        with _readable(), contextlib.suppress(WrongRecordError):
+            start = next(iter(LogReader(log)), None)
+            self._is_first_release = type(start) is Start and start.digests is None
+        # That release wrote its default tolerance into the folder, whatever the ranges were.
+        by_default = self._is_first_release and stored.spec.run.tolerance == TOLERANCE
+        if by_default and stored.game is not None and loose_tolerance(stored.game, TOLERANCE):
+            each = tolerances(stored.game, None)
+            self.model = replace(self.model, tolerance=float(each.max()), tolerances=each)
 
     def require_updates(self) -> None:
         if self.model.summary_only:
@@ -63,13 +65,24 @@ class StoredRun:
     def replay(self, sampler: Sampler | None, until: int | None = None) -> Audit:
         """Rebuild the run, up to its first wrong record or to the event `until`."""
         reader, audit = LogReader(self._log), Audit(self.model)
+        self._watch, self._unchecked = Watch(len(self.model.graph)), list[str]()
+        self._chance: Chance | None = None
         with _readable():
             try:
                 for record in reader:
+                    is_opening = audit.state is None
+                    if self._chance is not None and record.n == audit.records + 1:
+                        self._hold_to_seed(self._chance, record)
                     audit.feed(record)
                     if sampler is not None:
                         sampler.see(record, audit)
-                    if record.k == until and audit.state is not None:
+                    if audit.state is None:
+                        continue
+                    if is_opening and not self._open(audit):
+                        break
+                    if self._is_first_release and audit.events >= self._watch.due:
+                        self._watch.look(audit, settled=audit.timeline.over)
+                    if record.k == until:
                         break
                 if reader.cut and audit.stop is not None:
                     raise WrongRecordError("it comes after the stop record")
@@ -79,17 +92,97 @@ class StoredRun:
             sampler.finish(audit)
         return audit
 
+    def _open(self, audit: Audit) -> bool:
+        assert audit.start is not None
+        if (player := claims.wrong_first_row(self.setting, audit)) is not None:
+            problem = "the first row is not what the seed, the bounds and [initial] give"
+            audit.reject(player + 2, WrongRecordError(problem))
+            return False
+        if self.model.conditions.real_time:
+            self._unchecked.append("the exact wakes, delays and losses, as time was real")
+        elif not self.model.summary_only:
+            self._chance = Chance(self.model, audit.start.traced)
+        return True
+
+    def _hold_to_seed(self, chance: Chance, record: Record) -> None:
+        try:
+            chance.see(record)
+        except WrongRecordError:
+            if not self._lost_a_process():
+                raise
+            self._chance = None
+            self._unchecked.append(
+                f"the exact wakes, delays and losses from line {record.n:,} on, as a process died"
+            )
+
+    def _lost_a_process(self) -> bool:
+        with contextlib.suppress(WrongRecordError):
+            return any(type(r) is Restart and r.cause == "process" for r in LogReader(self._log))
+        return False
+
     def verify(self, sampler: Sampler | None = None) -> Result:
         self.audit = audit = self.replay(sampler)
-        folder, errors = self._log.parent, audit.errors()
-        if audit.wrong is None and (problem := _false_claim(audit, *errors)):
+        stop = audit.stop if audit.wrong is None else None
+        if stop and (problem := claims.false_claim(audit, stop, self.setting.spec.run)):
             audit.reject(audit.records, WrongRecordError(problem))
-        summary = summarise(audit, *errors)
+        summary = summarise(audit)
         if audit.finals and audit.stop:
             _take_totals(summary, audit.stop.totals or {})
-        if audit.wrong is None and audit.stop and (problem := _mismatch(folder / SUMMARY, summary)):
-            summary["checks"]["replay"].update(verdict="violated", reason=f"{SUMMARY} {problem}")
-        return Result(summary, folder, audit, verified=True)
+        if audit.model.game is None and stop and stop.tolerance is not None:
+            summary["tolerance"] = stop.tolerance
+        if audit.wrong is None and (problem := self._edit(audit, summary)):
+            summary["checks"]["replay"].update(verdict="violated", reason=problem)
+        summary["checks"]["replay"]["unchecked"] += self._unchecked
+        refuted = False
+        if stop and audit.wrong is None and not claims.is_own_release(audit):
+            refuted = self._judge_again(audit, stop, summary)
+        if not summary["converged"] and (summary["diagnosis"] is None or audit.wrong):
+            reason = "check-failed" if audit.wrong else summary["reason"]
+            samples = self._watch.since(0.25)
+            summary["diagnosis"] = diagnose(
+                self.setting.spec, audit, samples, reason, summary["detail"]
+            )
+        return Result(summary, self._log.parent, audit, verified=True, refuted=refuted)
+
+    def _edit(self, audit: Audit, summary: Json) -> str | None:
+        """What was changed in the files beside the log."""
+        folder, start, stop = self._log.parent, audit.start, audit.stop
+        if start is not None and start.digests is None:
+            self._unchecked.append(
+                "scenario keys that leave no trace in the log, such as a limit that was not "
+                "reached, as the first release kept no digest of them"
+            )
+        elif start and (part := claims.changed_part(self.setting, folder, start.digests or {})):
+            return f"{part} was changed after the run"
+        if not (folder / SUMMARY).exists():
+            return None
+        if stop is None:
+            self._unchecked.append(f"{SUMMARY}, as the log is incomplete")
+            return None
+        stated = self.setting.spec.run.tolerance if stop.tolerance is None else stop.tolerance
+        said = {"converged": stop.converged, "residual": stop.residual, "tolerance": stated}
+        stored = claims.StoredSummary(folder / SUMMARY)
+        if problem := stored.mismatch({**summary, **said}, stop):
+            return f"{SUMMARY} {problem}"
+        if stored.lacking:
+            self._unchecked.append(f"{', '.join(stored.lacking)}, which {SUMMARY} lacks")
+        if stored.has_bare_reference:
+            self._unchecked.append(f"the reference in {SUMMARY}, which has no digest")
+        return None
+
+    def _judge_again(self, audit: Audit, stop: Stop, summary: Json) -> bool:
+        """Hold another release's run to today's certificate. True if that refutes its verdict."""
+        if audit.model.game is None:
+            return False
+        if not claims.same_residual(audit, stop):
+            stored = f"the stored residual, {stop.residual}, which an earlier search gave"
+            summary["checks"]["replay"]["unchecked"].append(stored)
+        if not stop.converged or is_converged(audit, stop.reason):
+            return False
+        deviation = summary["certificate"]["deviation"]
+        why = "it is no equilibrium" if deviation else "it is too far from an equilibrium"
+        summary.update(converged=False, detail=f"it was stored as converged, but {why}")
+        return deviation is not None
 
 
 def _take_totals(summary: Json, totals: Json) -> None:
@@ -100,45 +193,3 @@ def _take_totals(summary: Json, totals: Json) -> None:
     summary["checks"]["replay"]["unchecked"].append(
         "all but the last state, as only a summary was logged"
     )
-
-
-def _false_claim(audit: Audit, residual: float | None, estimate_error: float | None) -> str | None:
-    """What the stop record says that the rebuilt state does not bear out."""
-    stop = audit.stop
-    if stop is None:
-        return None
-    if stop.estimate_error != estimate_error:
-        return f"the estimate error is {estimate_error}, not {stop.estimate_error}"
-    assert audit.state is not None
-    # Another processor may round a best response differently.
-    slack = 1e-9 * max(float(abs(row).max()) for row in audit.state.rows)
-    if audit.model.game is None:
-        agrees = True
-    elif residual is None or stop.residual is None:
-        agrees = residual == stop.residual
-    else:
-        agrees = abs(stop.residual - residual) <= 1e-6 * residual + slack
-    if not agrees:
-        return f"the residual is {residual}, not {stop.residual}"
-    if stop.converged != is_converged(audit, stop.reason, stop.residual, estimate_error):
-        return "whether the run converged does not follow from its state and the tolerance"
-    return None
-
-
-def _mismatch(path: Path, rebuilt: Json) -> str | None:
-    """How the stored summary differs from the rebuilt one. It may be absent."""
-    if not path.exists():
-        return None
-    try:
-        stored = msgspec.json.decode(decode(read_bytes(path), None, "")[0], type=Json)
-        stored["verdicts"] = {name: check["verdict"] for name, check in stored["checks"].items()}
-    except (NetworkError, msgspec.DecodeError, KeyError, TypeError, AttributeError):
-        return "is not a summary"
-    verdicts = {name: check["verdict"] for name, check in rebuilt["checks"].items()}
-    for key in _COMPARED:
-        claimed, found = stored.get(key), {**rebuilt, "verdicts": verdicts}[key]
-        if key != "actions" and isinstance(claimed, dict):  # an earlier release had fewer fields
-            found = {name: found.get(name) for name in claimed}
-        if claimed != found:
-            return f"does not agree with the log on `{key}`"
-    return None

@@ -1,5 +1,6 @@
 """Small helpers for text that people read."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,14 @@ def figure(value: Any, digits: int = 6) -> str:
     if isinstance(value, list):
         return "[" + listing((figure(item, 4) for item in value), 8) + "]"
     return f"{value + 0.0:.{digits}g}"
+
+
+def round_up(value: float) -> float:
+    """To two digits, for a figure that is only a guide."""
+    if not 0 < value < math.inf:
+        return value
+    digits, _, power = f"{value:.15e}".partition("e")
+    return float(f"{math.ceil(float(digits) * 10 - 1e-12)}e{int(power) - 1}")
 
 
 def near_one(value: float) -> str:

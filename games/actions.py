@@ -13,6 +13,13 @@ Indices = NDArray[np.intp]
 
 # Squares of actions are summed over all estimates, and must not overflow.
 LARGEST_BOUND = 1e100
+TOLERANCE = 1e-6
+"""The default, for an action whose range is 1 or more."""
+
+
+def scale_of(point: Array, lower: Array, upper: Array) -> Array:
+    """What counts as a long way from a point: its own size, or else 1, or a narrower range."""
+    return np.maximum(np.abs(point), np.where(upper > lower, np.minimum(upper - lower, 1), 1))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -91,6 +98,25 @@ class ActionSet:
     def at_fractions(self, fractions: Array) -> Array:
         """An action from numbers in [0, 1], one per component."""
         return self.project(self.lower + fractions * (self.upper - self.lower))
+
+    def ranges(self) -> Array:
+        """How far each component can move, once the budget is met."""
+        widths = self.upper - self.lower
+        if self.budget is None:
+            return widths
+        room = self.budget - self.lower.sum()
+        if self.spend_all:
+            room = min(room, self.upper.sum() - self.budget) if np.count_nonzero(widths) > 1 else 0
+        # What is left of a budget by rounding is no room.
+        return np.minimum(widths, room if room > 1e-12 * abs(self.budget) else 0)
+
+    def interior(self) -> Array:
+        """An action that is as far from the bounds as it can be."""
+        widths, share = self.upper - self.lower, 0.5
+        if self.budget is not None and widths.any():
+            share = (self.budget - self.lower.sum()) / widths.sum()
+            share = share if self.spend_all else min(share, 1) / 2
+        return self.project(self.lower + share * widths)
 
     def contains(self, action: Array) -> bool:
         slack = 1e-9 * np.abs([self.lower, self.upper]).max()

@@ -124,6 +124,8 @@ def differences(cost: game.Cost, actions: ActionSet, row: Array, own: int) -> Ar
 
 
 class CallableGame(game.Game):
+    opaque = True
+
     def __init__(
         self,
         names: Sequence[str],

@@ -33,7 +33,8 @@ class World(Protocol):
 
     def includes(self, domain: str, of: Indices, member: Indices) -> Any: ...
 
-    def parameter(self, reference: Reference, at: list[Indices]) -> Array: ...
+    def parameter(self, reference: Reference, at: list[Indices], own: Indices) -> Array:
+        """Its value on each line, as the player in `own` sees it."""
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         """Where an action is in the row."""
@@ -105,7 +106,7 @@ class Builder:
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)
         else:
-            values = self._world.parameter(reference, at)
+            values = self._world.parameter(reference, at, lines.variables[ex.OWN])
         return values.item() if lines.scalar or values.ndim == 0 else values
 
     def _load(self, positions: Indices, lines: Lines) -> Part:
@@ -116,7 +117,14 @@ class Builder:
 
     def _sum(self, expr: Expr, lines: Lines) -> Part:
         if not lines.scalar and _variables(expr) <= {ex.OWN}:
-            return self._sum(expr, self._top)  # the same on every line, so compute it once
+            return self._once(expr, lines)
+        return self._written_out(expr, lines)
+
+    def _once(self, expr: Expr, lines: Lines) -> Part:
+        """A sum that is the same on all of a player's lines."""
+        return self._written_out(expr, self._top)
+
+    def _written_out(self, expr: Expr, lines: Lines) -> Part:
         loop: Loop = expr.args[1].meaning
         of = lines.column(loop.of)
         if isinstance(expr, ex.Total):

@@ -15,13 +15,15 @@ from nashnet.games.errors import GameError
 from nashnet.games.evaluator import Builder, Function, top_lines
 from nashnet.games.expression import Expr, Reference
 from nashnet.games.game import Cost, Game
+from nashnet.games.linear import Linear
+from nashnet.games.linear_formula import linear_form
 from nashnet.games.parser import WEIGHT
 
 MAX_TERMS = 50_000_000
 """Over all players, with every sum written out."""
 
-Lookup = Callable[[int, Reference, list[Indices]], Array]
-"""The values of a parameter, as one player's formula sees it, at the given subscripts."""
+Lookup = Callable[[Indices, Reference, list[Indices]], Array]
+"""The values of a parameter, as the given players' formulas see it, at the given subscripts."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,16 @@ class FormulaGame(Game):
         self._edge_weights = np.append(edges.data[order], 0.0)
         self._built: dict[int, tuple[Indices, Cost]] = {}
         self._needs: list[Indices] = []
+        self.terms = np.zeros(len(names), dtype=np.intp)
+        """For each player, with the sums written out."""
         # Building every cost now finds every mistake before a run starts.
         terms, users, width = 0, Counter(map(id, formulas)), int(self.sizes.sum())
         for player in range(len(names)):
-            world = _World(
-                self, player, self.everyone, (MAX_TERMS - terms) // (len(names) - player)
-            )
+            # A hub may have far more terms than the average player, but not without end.
+            fair_share = max(MAX_TERMS - terms, 0) // (len(names) - player)
+            world = self.world(self.everyone, min(fair_share * 50, MAX_TERMS // 10))
             self._build(player, world)
+            self.terms[player] = world.terms
             terms += world.terms
             needs = np.unique(np.concatenate([[player], *world.owners]))
             if world.sums_everyone and len(needs) == len(names):
@@ -100,8 +105,11 @@ class FormulaGame(Game):
         """A cost has no state, so the player and the replay can have the same one."""
         built = self._built.get(player)
         if built is None or built[0] is not held:
-            built = self._built[player] = held, self._build(player, self.world(player, held))
+            built = self._built[player] = held, self._build(player, self.world(held))
         return built[1]
+
+    def _linear_form(self) -> Linear | None:
+        return linear_form(self)
 
     def weight(self, senders: Indices, receivers: Indices) -> Array:
         """0 where there is no edge. A sparse matrix takes ten times as long to look this up."""
@@ -109,8 +117,8 @@ class FormulaGame(Game):
         places = np.searchsorted(self._edge_codes, codes)
         return np.where(self._edge_codes[places] == codes, self._edge_weights[places], 0.0)
 
-    def world(self, player: int, held: Indices) -> "_World":
-        return _World(self, player, held, MAX_TERMS)
+    def world(self, held: Indices, allowance: int = MAX_TERMS // 10) -> "_World":
+        return _World(self, held, allowance)
 
     def _build(self, player: int, world: "_World") -> Cost:
         formula = self.formulas[player]
@@ -125,14 +133,12 @@ class FormulaGame(Game):
 
 
 class _World:
-    """The names in one player's formula. It notes whose actions the formula reads."""
+    """The names in a formula over a row. It notes whose actions the formula reads."""
 
-    def __init__(self, game: FormulaGame, player: int, held: Indices, fair_share: int) -> None:
+    def __init__(self, game: FormulaGame, held: Indices, allowance: int) -> None:
         self._game = game
-        self._player = player
         self._held = held
-        # A hub may have far more terms than the average player, but not without end.
-        self._allowance = min(max(fair_share, 0) * 50, MAX_TERMS // 10)
+        self._allowance = allowance
         self.owners: list[Indices] = []
         self.terms = 0
         self.sums_everyone = False
@@ -169,10 +175,10 @@ class _World:
             return member < self._game.sizes[of]
         return (member != of) | (domain == "players")
 
-    def parameter(self, reference: Reference, at: list[Indices]) -> Array:
+    def parameter(self, reference: Reference, at: list[Indices], own: Indices) -> Array:
         if reference.name == WEIGHT:
             return self._game.weight(at[0], at[1])
-        return self._game.lookup(self._player, reference, at)
+        return self._game.lookup(own, reference, at)
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         game, owners = self._game, at[0]

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.linear import Linear
 
 
 class Cost(ABC):
@@ -30,6 +32,9 @@ class Cost(ABC):
 class Game(ABC):
     """The whole game. The emulator cuts it into costs; no player ever holds it."""
 
+    opaque = False
+    """Whether its costs can only be called, so that nothing can be proved of them."""
+
     def __init__(self, names: Sequence[str], sets: Sequence[ActionSet]) -> None:
         self.names = tuple(names)
         self.sets = tuple(sets)
@@ -44,6 +49,29 @@ class Game(ABC):
     @abstractmethod
     def cost(self, player: int, held: Indices) -> Cost:
         """The player's cost over a row with the actions of `held`, which covers its needs."""
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest value of every component, in the order of the players."""
+        return (
+            np.concatenate([actions.lower for actions in self.sets]),
+            np.concatenate([actions.upper for actions in self.sets]),
+        )
+
+    @cached_property
+    def ranges(self) -> Array:
+        lower, upper = self.bounds
+        if all(actions.budget is None for actions in self.sets):
+            return upper - lower
+        return np.concatenate([actions.ranges() for actions in self.sets])
+
+    @cached_property
+    def linear(self) -> Linear | None:
+        """The gradients as a matrix, if they are known to be linear."""
+        return self._linear_form()
+
+    def _linear_form(self) -> Linear | None:
+        return None
 
     def positions(self, held: Indices, owners: Indices) -> Indices:
         """Where each owner's action begins in a row with the actions of `held`."""

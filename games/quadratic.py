@@ -6,6 +6,7 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.game import Cost, Game
+from nashnet.games.linear import Linear, Terms
 
 
 class QuadraticCost(Cost):
@@ -26,7 +27,19 @@ class QuadraticCost(Cost):
         return float(self.weights.dot(row)) + self.offset
 
 
-class Quadratic(Game):
+class QuadraticGame(Game):
+    def _linear_form(self) -> Linear | None:
+        return Linear.of(map(self._terms, range(len(self.names))), len(self.names))
+
+    def _terms(self, player: int) -> Terms:
+        needs = self.needs(player)
+        cost = self.cost(player, needs)
+        assert isinstance(cost, QuadraticCost)
+        columns = np.append(needs, len(self.names))
+        return np.full(len(columns), player), columns, np.append(cost.weights, cost.offset)
+
+
+class Quadratic(QuadraticGame):
     """J_i = a_i x_i²/2 + x_i Σ_j c_ij x_j + b_i x_i on [−10, 10], drawn from a seed.
 
     Each a_i is in [1, 2], and no row or column of |c| sums to more than 1/2, so the game is
@@ -63,7 +76,7 @@ class Quadratic(Game):
         return QuadraticCost(weights, offset, int(np.searchsorted(held, player)))
 
 
-class Cournot(Game):
+class Cournot(QuadraticGame):
     """J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)."""
 
     def __init__(

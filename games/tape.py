@@ -5,15 +5,18 @@ A step reads and writes cells of one array. Its first cells are the players' row
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nashnet.games.actions import Array, Indices
 from nashnet.games.game import Game
 from nashnet.games.opcodes import Op
-from nashnet.games.quadratic import Cournot, Quadratic, QuadraticCost
+from nashnet.games.quadratic import QuadraticCost, QuadraticGame
 from nashnet.games.social_media import FEED_FLOOR, SocialMedia, SocialMediaCost
+
+if TYPE_CHECKING:
+    from nashnet.games.tape_formula import TapeBuilder
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Tape:
         gradient's cell, the value's cell).
         """
         cells, weights = map(np.concatenate, zip(*self._terms, strict=True))
-        programs = np.array(self._programs, dtype=np.intp)
+        programs = np.array(self._programs, dtype=np.intp).reshape(-1, 5)
         return np.concatenate(self._memory), programs, np.vstack(self._steps), cells, weights
 
     def _allot(self, values: Array) -> Indices:
@@ -85,18 +88,39 @@ class Tape:
     def add_player(self, game: Game, player: int, held: Indices, start: int) -> None:
         """Its row has the actions of `held`, which are numbers, from the cell `start` on."""
         first = self._step_count
-        if isinstance(game, Quadratic | Cournot | SocialMedia):
+        if isinstance(game, QuadraticGame | SocialMedia):
             slope = value = self._built_in(game.cost(player, held), start).at
             middle = self._step_count
         else:
-            from nashnet.games.formula import FormulaGame  # sympy is slow to import
-            from nashnet.games.tape_formula import TapeBuilder
-
-            assert isinstance(game, FormulaGame)
-            builder = TapeBuilder(game, player, held, self, start)
+            builder = self._builder(game, player, held, start)
             slope, middle = builder.write(builder.formula.gradient), self._step_count
             value = builder.write(builder.formula.cost)
         self._programs.append((first, middle, self._step_count, slope.item(), value.item()))
+
+    def add_cost(self, game: Game, player: int, held: Indices) -> int:
+        """The cost over a row in the first cells, but for terms that the player cannot change.
+
+        Returns the cell of the result.
+        """
+        if not isinstance(game, QuadraticGame | SocialMedia):
+            builder = self._builder(game, player, held, 0)
+            return int(builder.write(builder.formula.cost).item())
+        cost = game.cost(player, held)
+        assert isinstance(cost, QuadraticCost | SocialMediaCost)
+        own = np.array([cost.own])
+        if isinstance(cost, QuadraticCost):
+            rest = [(self._built_in(cost, 0), 0), (Cells(own, -cost.weights[own] / 2), 0)]
+            return int(self.apply(Op.MULTIPLY, Cells(own), self.linear(rest, 1)).at.item())
+        feeds = self.linear([(Cells(cost.posts, cost.q), cost.feeds)], len(cost.pull))
+        roots = Cells(self.apply(Op.POWER, feeds, 0.5).at, -cost.interest)
+        return int(self.linear([(roots, 0), (Cells(own, cost.effort), 0)], 1).at.item())
+
+    def _builder(self, game: Game, player: int, held: Indices, start: int) -> "TapeBuilder":
+        from nashnet.games.formula import FormulaGame  # sympy is slow to import
+        from nashnet.games.tape_formula import TapeBuilder
+
+        assert isinstance(game, FormulaGame)
+        return TapeBuilder(game, player, held, self, start)
 
     def _built_in(self, cost: Any, start: int) -> Cells:
         if isinstance(cost, QuadraticCost):

@@ -27,7 +27,7 @@ class TapeBuilder(Builder):
     """The same walk over a formula, but it writes steps where its parent makes functions."""
 
     def __init__(self, game: FormulaGame, player: int, held: Indices, tape: Tape, start: int):
-        super().__init__(game.world(player, held), player)
+        super().__init__(game.world(held), player)
         self.formula = game.formulas[player]
         self._tape = tape
         self._start = start

@@ -1,7 +1,9 @@
 """Find, read and write scenario files, and apply `--set`."""
 
+import hashlib
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -136,3 +138,19 @@ def without_defaults(value: Any) -> Any:
         if (item := getattr(value, field.name)) != (made() if callable(made) else field.default):
             given[field.name] = without_defaults(item)
     return given
+
+
+def digests(spec: Spec, others: Mapping[str, bytes]) -> dict[str, str]:
+    """Of each section that is set, and of the files beside them, however they are saved."""
+    sections = without_defaults(spec)
+    parts = {
+        key: msgspec.json.encode(value, order="sorted")
+        for key, value in sections.items()
+        if value is not None
+    }
+    found = {}
+    for name, content in {**parts, **others}.items():
+        text = content.decode(errors="replace").replace("\ufeff", "").replace("\u00a0", " ")
+        text = unicodedata.normalize("NFC", text.replace("\r\n", "\n"))
+        found[name] = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return found

@@ -119,10 +119,10 @@ class _Parameters:
                     "of letters, digits and _."
                 )
 
-    def lookup(self, player: int, reference: Reference, where: list[Indices]) -> Array:
+    def lookup(self, players: Indices, reference: Reference, where: list[Indices]) -> Array:
         name, axes = reference.name, tuple(index.of_player for index in reference.indices)
         if name in self._personal and axes[:1] != (True,):  # c stands for c[i]
-            axes, where = (True, *axes), [np.array(player), *where]
+            axes, where = (True, *axes), [players, *where]
         if (name, axes) not in self._tables:
             try:
                 self._tables[name, axes] = self._table(name, axes)

@@ -1,5 +1,7 @@
 """The players' first rows: seeded, except where `[initial]` gives them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from nashnet.games.game import Game
@@ -10,14 +12,18 @@ from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.roster import Roster, components
 from nashnet.scenarios.schema import InitialSpec
 
-Given = dict[int, dict[int, Array]]
-"""holder → owner → value"""
+
+class Given(NamedTuple):
+    values: dict[int, dict[int, Array]]
+    """holder → owner → value"""
+    exact: bool = False
+    """Whether every estimate is the true first action."""
 
 
 def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
-    given: Given = {}
+    given: dict[int, dict[int, Array]] = {}
     if spec is None:
-        return given
+        return Given(given)
 
     def read(values: object) -> dict[int, Array]:
         found = {}
@@ -31,25 +37,24 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
                     )
         return found
 
-    for name, values in (spec.estimates or {}).items():
+    for name, values in spec.estimates.items() if isinstance(spec.estimates, dict) else ():
         with at(f"initial.estimates.{name}"):
             given[roster.number(name)] = read(values)
     with at("initial.actions"):
         for owner, action in read(spec.actions).items():
             given.setdefault(owner, {})[owner] = action
-    return given
+    return Given(given, spec.estimates == "exact")
 
 
 def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> list[Array]:
     """Each estimate is drawn uniformly between its owner's bounds. The rows are read-only."""
-    lower = np.concatenate([actions.lower for actions in game.sets])
-    upper = np.concatenate([actions.upper for actions in game.sets])
+    lower, upper = game.bounds
     budgeted = np.array([actions.budget is not None for actions in game.sets])
     random, rows = stream(seed, "initial"), []
     for player, (held, columns) in enumerate(zip(holdings.held, holdings.columns, strict=True)):
         low, high = lower[columns], upper[columns]
         row = np.minimum(low + random.random(len(columns)) * (high - low), high)
-        chosen = given.get(player, {})
+        chosen = given.values.get(player, {})
         special = held[budgeted[held]]
         if chosen:
             special = np.union1d(special, np.intersect1d(held, list(chosen)))
@@ -57,6 +62,11 @@ def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> lis
             for owner, start in zip(special.tolist(), game.positions(held, special), strict=True):
                 entries = slice(start, start + game.sizes[owner])
                 row[entries] = game.sets[owner].project(chosen.get(owner, row[entries]))
-        row.flags.writeable = False
         rows.append(row)
+    if given.exact:
+        parts = zip(rows, holdings.own, game.sizes, strict=True)
+        actions = np.concatenate([row[own : own + size] for row, own, size in parts])
+        rows = [actions[columns] for columns in holdings.columns]
+    for row in rows:
+        row.flags.writeable = False
     return rows

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from nashnet.games import callables
+from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions
@@ -66,9 +67,14 @@ class Loaded(Setting):
         """The same wherever a scenario resolves to the same thing, whatever it is called."""
         spec, extra = self._stored()
         spec = msgspec.structs.replace(spec, name="", description=None)
+        if spec.run.tolerance == TOLERANCE:  # sweeps of the first release left it out
+            spec.run = msgspec.structs.replace(spec.run, tolerance=None)
         content = msgspec.json.encode(files.without_defaults(spec), order="sorted")
         content += b"".join(extra.values()).replace(b"\r\n", b"\n")
         return hashlib.sha256(content).hexdigest()[:20]
+
+    def digests(self) -> dict[str, str]:
+        return files.digests(*self._stored())
 
     def to_files(self) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
@@ -78,6 +84,11 @@ class Loaded(Setting):
     def _stored(self) -> tuple[Spec, dict[str, bytes]]:
         spec, extra = self.spec, {}
         spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
+        ranges = self.game.ranges
+        if (
+            spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all()
+        ):  # else it has no one value
+            spec.run = msgspec.structs.replace(spec.run, tolerance=TOLERANCE)
         if isinstance(spec.game, PythonSpec) and spec.game.file is not None:
             extra[GAME_FILE] = (self.base / spec.game.file).read_bytes()
             spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
@@ -118,25 +129,33 @@ def load(
     return Loaded(label, spec, graph, rates, conditions, game, initial, whole, rules, base, notes)
 
 
+@dataclass(frozen=True)
+class Stored(Setting):
+    game: Game | None
+    """None for a Python game that was neither given nor allowed to be imported."""
+    initial: Given | None
+
+
 def load_stored(
     path: Path, *, allow_python: bool = False, game: callables.Game | None = None
-) -> tuple[Setting, Game | None]:
-    """A run's scenario. A Python game is None unless it is given, or may be imported."""
+) -> Stored:
+    """A run's scenario."""
     with at(str(path)):
         spec = validate(files.read(path)[0])
-        python = isinstance(spec.game, PythonSpec)
         if isinstance(spec.game, PythonSpec) and game is None and allow_python:
             game = import_game(spec.game, path.parent)
         whole, _ = build_graph(spec.network, declared_players(spec.game, None), path.parent)
         graph, _ = taking_part(spec.network, whole)
         roster = Roster(whole.names, graph.names)
         rates = _rates(spec, roster)
-        setting = Setting(
-            str(path), spec, graph, rates, read_conditions(spec, graph, roster, rates)
-        )
-        if not python:
-            return setting, build_game(spec.game, graph, roster)
-        return setting, None if game is None else build_callable_game(game, roster)
+        conditions = read_conditions(spec, graph, roster, rates)
+        built: Game | None
+        if isinstance(spec.game, PythonSpec):
+            built = None if game is None else build_callable_game(game, roster)
+        else:
+            built = build_game(spec.game, graph, roster)
+        initial = None if built is None else read_initial(spec.initial, built, roster)
+        return Stored(str(path), spec, graph, rates, conditions, built, initial)
 
 
 def _read(source: Source) -> tuple[files.Data, Path, list[str]]:

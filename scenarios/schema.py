@@ -177,7 +177,12 @@ class FaultSpec(Struct):
 
 class InitialSpec(Struct):
     actions: Any = None
-    estimates: dict[str, Any] | None = None
+    estimates: (
+        Annotated[
+            dict[str, Any] | Literal["exact"], Meta(description='a table by player, or "exact"')
+        ]
+        | None
+    ) = None
 
 
 class RunSpec(Struct):
@@ -186,7 +191,7 @@ class RunSpec(Struct):
         int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
     ] = 1_000_000
     max_time: Duration | None = None
-    tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] = 1e-6
+    tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] | None = None
     reference: bool = True
     log: Literal["full", "summary"] = "full"
     engine: Literal["tasks", "compiled"] = "tasks"

@@ -1,37 +1,57 @@
-"""A game seen whole, as no player sees it: for checking assumptions and for reference."""
+"""A game seen whole, as no player sees it: for certificates, assumptions and reference."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, Indices, scale_of
 from nashnet.games.errors import CostError
-from nashnet.games.game import Game
-from nashnet.games.solving.response import OwnProblem
+from nashnet.games.game import Cost, Game
+from nashnet.games.problem import OwnProblem
+from nashnet.games.proving.effort import Effort
+
+if TYPE_CHECKING:
+    from nashnet.games.proving.program import Program
+
+_KEPT_STEPS = 200_000
 
 
 class Central:
     def __init__(self, game: Game) -> None:
         self.game = game
-        self.lower = np.concatenate([actions.lower for actions in game.sets])
-        self.upper = np.concatenate([actions.upper for actions in game.sets])
+        self.lower, self.upper = game.bounds
         self.slices = [slice(o, o + s) for o, s in zip(game.offsets, game.sizes, strict=True)]
         self.players = range(len(game.names))
-        self._budgeted = [p for p in self.players if game.sets[p].budget is not None]
-        entries = [np.arange(part.start, part.stop) for part in self.slices]
-        self.costs, self._columns, self._own = [], [], []
-        for player in self.players:
-            needs = game.needs(player)
-            everyone = len(needs) == len(game.names)
-            self.costs.append(game.cost(player, needs))
-            self._columns.append(
-                slice(None) if everyone else np.concatenate([entries[n] for n in needs])
-            )
-            self._own.append(int(game.positions(needs, np.array([player]))[0]))
-        terms = sum(len(self.lower[columns]) for columns in self._columns)
-        self.effort = len(self.players) + terms / 300
+        self.budgeted = [p for p in self.players if game.sets[p].budget is not None]
+        self._programs: dict[int, tuple[Program, float]] = {}
+        self._kept = 0
+
+    @cached_property
+    def costs(self) -> list[Cost]:
+        return [self.game.cost(player, self.game.needs(player)) for player in self.players]
+
+    @cached_property
+    def columns(self) -> list[Indices]:
+        """The entries of a point that each cost reads."""
+        whole = np.arange(len(self.lower))
+        if len(whole) == len(self.players):
+            return list(map(self.game.needs, self.players))
+        return [
+            whole if len(needs) == len(self.slices) else np.r_[*(self.slices[n] for n in needs)]
+            for needs in map(self.game.needs, self.players)
+        ]
+
+    @cached_property
+    def terms(self) -> int:
+        return sum(map(len, self.columns))
+
+    @property
+    def effort(self) -> float:
         """Roughly what one evaluation of all the gradients costs, in small gradients."""
+        return len(self.players) + self.terms / 300
 
     @contextmanager
     def blaming(self, player: int) -> Iterator[None]:
@@ -42,21 +62,38 @@ class Central:
 
     def row(self, player: int, point: Array) -> tuple[Array, int]:
         """The part of a point that a cost reads, and where the own action is in it."""
-        return point[self._columns[player]], self._own[player]
+        columns = self.columns[player]
+        return point[columns], int(columns.searchsorted(self.slices[player].start))
 
     def problem(self, player: int, point: Array) -> OwnProblem:
         return OwnProblem(self.costs[player], self.game.sets[player], *self.row(player, point))
 
+    def program(self, player: int, effort: Effort) -> "Program":
+        """It costs the same effort each time, so that no answer depends on what came before."""
+        from nashnet.games.proving.program import Program  # mpmath is slow to import
+
+        if player in self._programs:
+            effort.spend(self._programs[player][1])
+            return self._programs[player][0]
+        before = effort.left
+        program = Program(self.game, player, effort)
+        self._kept += len(program.steps) + program.width
+        if self._kept < _KEPT_STEPS:
+            self._programs[player] = program, before - effort.left
+        return program
+
     def gradients(self, point: Array) -> Array:
         """F(x)"""
+        if self.game.linear is not None:
+            return np.asarray(self.game.linear.matrix @ point + self.game.linear.offset)
         result = np.empty(len(point))
-        for cost, columns, part in zip(self.costs, self._columns, self.slices, strict=True):
+        for cost, columns, part in zip(self.costs, self.columns, self.slices, strict=True):
             result[part] = cost.gradient(point[columns])
         return result
 
     def project(self, point: Array, steps: Array | None = None) -> Array:
         result = np.clip(point, self.lower, self.upper)
-        for player in self._budgeted:
+        for player in self.budgeted:
             part = self.slices[player]
             weights = 1.0 if steps is None else steps[part]
             result[part] = self.game.sets[player].project(point[part], weights)
@@ -65,10 +102,16 @@ class Central:
     def at_fractions(self, fractions: Array | float) -> Array:
         return self.project(self.lower + fractions * (self.upper - self.lower))
 
+    def interior(self) -> Array:
+        return np.concatenate([actions.interior() for actions in self.game.sets])
+
+    def scale(self, point: Array) -> Array:
+        return scale_of(point, self.lower, self.upper)
+
+    def action(self, player: int, point: Array) -> Any:
+        """As it is shown: a number, or a list for a vector."""
+        part = point[self.slices[player]]
+        return part.tolist() if self.game.sets[player].vector else part.item()
+
     def named(self, point: Array) -> dict[str, float | list[float]]:
-        return {
-            name: point[part].tolist() if actions.vector else point[part].item()
-            for name, part, actions in zip(
-                self.game.names, self.slices, self.game.sets, strict=True
-            )
-        }
+        return {name: self.action(player, point) for player, name in enumerate(self.game.names)}

@@ -2,109 +2,139 @@
 
 import contextlib
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 
 from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
+from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.solving.central import Central
-from nashnet.games.solving.response import best_response
+from nashnet.games.solving.distance import Distance, is_equilibrium
+from nashnet.games.solving.properties import has_one_equilibrium
+from nashnet.games.solving.response import best_responses, local_response
 
 # Counted in gradients and not in seconds, so that the answer is the same on every machine.
 _EFFORT = 500_000
+_PROOF = 600_000
 _DENSE = 60
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
 
 
-class _SpentError(Exception):
-    pass
+@dataclass(frozen=True)
+class Equilibria:
+    points: list[Array]
+    """Each has passed the certificate."""
+    starts: int
+    """That led to one."""
+    unique: bool
+    """Whether it is proved that there is no other."""
 
 
-def find_equilibria(central: Central) -> tuple[list[Array], int]:
-    """The distinct equilibria that were found, and the number of starts that led to one."""
+def find_equilibria(central: Central) -> Equilibria:
     size = len(central.lower)
-    random = np.random.Generator(np.random.PCG64(0))
+    random, odd = np.random.Generator(np.random.PCG64(0)), np.arange(size) % 2
     starts: list[Array | float] = [0.5, 0.01, 0.99, *random.random((3, size))]
-    solver, found, successes = _Solver(central), list[Array](), 0
-    with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.suppress(_SpentError):
-        warnings.simplefilter("ignore")
-        for fractions in starts if size <= _DENSE else starts[:2]:
-            point = solver.solve(central.at_fractions(fractions), found)
-            if point is not None:
-                successes += 1
-                if not any(solver.near(point, other, _DISTINCT) for other in found):
-                    found.append(solver.without_noise(point))
-    return found, successes
+    starts += [0.01 + 0.98 * odd, 0.99 - 0.98 * odd]
+    solver, successes, unique = Solver(central), 0, has_one_equilibrium(central)
+    for fractions in starts if size <= _DENSE else starts[:2]:
+        successes += solver.solve(central.at_fractions(fractions)) is not None
+        if successes and unique:
+            break
+    return Equilibria(solver.found, successes, unique and bool(successes))
 
 
-class _Solver:
-    def __init__(self, central: Central) -> None:
+def is_same(central: Central, point: Array, other: Array, within: float = _DISTINCT) -> bool:
+    return bool((np.abs(point - other) <= within * central.scale(point)).all())
+
+
+class Solver:
+    def __init__(self, central: Central, share: float = 1.0) -> None:
+        """`share` is of the usual effort."""
+        self.found: list[Array] = []
+        self._refuted: list[Array] = []
         self._central = central
         self._width = np.where(central.upper > central.lower, central.upper - central.lower, 1.0)
-        self._left = max(_EFFORT, 120 * central.effort)
+        self._effort = Effort(share * max(_EFFORT, 400 * central.effort))
 
     def _spend(self, evaluations: float) -> None:
-        self._left -= evaluations * self._central.effort
-        if self._left < 0:
-            raise _SpentError
+        self._effort.spend(evaluations * self._central.effort)
 
     def _gradients(self, point: Array) -> Array:
         self._spend(1)
         return self._central.gradients(point)
 
-    def _scale(self, point: Array) -> Array:
-        return np.maximum(np.abs(point), np.minimum(self._width, 1))
-
-    def near(self, point: Array, other: Array, within: float) -> bool:
-        return bool((np.abs(point - other) <= within * self._scale(point)).all())
-
-    def without_noise(self, point: Array) -> Array:
-        """An action that is a bound but for rounding is that bound."""
-        for bound in (self._central.lower, self._central.upper):
-            point = np.where(np.abs(point - bound) <= 1e-13 * self._scale(point), bound, point)
-        return point
-
-    def solve(self, point: Array, known: list[Array]) -> Array | None:
+    def solve(self, point: Array) -> Array | None:
         """Newton's method, with slower and surer methods to bring it closer whenever it fails."""
-        for attempt in range(6):
-            try:
+        failures = SpentError, ArithmeticError, np.linalg.LinAlgError
+        with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.suppress(*failures):
+            warnings.simplefilter("ignore")
+            for attempt in range(7):
                 if attempt % 2:
                     point = self._take_turns(point, 2 * attempt)
                 elif attempt:
-                    point = self._extragradient(point, 50 * attempt)
+                    point = self._extragradient(point, 100 * attempt)
+                if self._central.game.linear is not None:
+                    found = self._certified(point)
+                    if found is not None:
+                        return found
                 candidate = self._newton(point)
-                if any(self.near(candidate, other, _SOLVED) for other in known):
-                    return candidate
-                if self._is_equilibrium(candidate):
-                    return candidate
-            except CostError:
-                return None
+                if self._is_near_rest(candidate) or attempt % 2:
+                    found = self._certified(candidate if self._is_near_rest(candidate) else point)
+                    if found is not None:
+                        return found
         return None
 
-    def _is_equilibrium(self, point: Array) -> bool:
-        slack = _SOLVED * self._scale(point)
-        for player, part in enumerate(self._central.slices):
-            response = best_response(self._central.problem(player, point))
-            if not (np.abs(response - point[part]) <= slack[part]).all():
-                return False
-        return True
+    def _is_near_rest(self, point: Array) -> bool:
+        central, steps = self._central, self._steps(point)
+        return is_same(
+            central, point, central.project(point - steps * self._gradients(point), steps)
+        )
+
+    def _certified(self, point: Array) -> Array | None:
+        central = self._central
+        for known in self.found:
+            if is_same(central, point, known, _SOLVED):
+                return known
+        if any(is_same(central, point, other, _SOLVED) for other in self._refuted):
+            return None
+        self._spend(30 + 2000 / central.effort)
+        allowed = _PROOF + 2000 * central.effort
+        rest = Distance(central, point, _DISTINCT * central.scale(point), allowed).rest
+        if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
+            return None
+        point = rest.point
+        for bound in (central.lower, central.upper):  # a bound but for rounding is that bound
+            point = np.where(np.abs(point - bound) <= 1e-13 * central.scale(point), bound, point)
+        point = central.project(np.where(np.abs(point) < 1e-20 * central.scale(point), 0, point))
+        for known in self.found:
+            if is_same(central, point, known):
+                return known
+        if not any(is_same(central, point, other, _SOLVED) for other in self._refuted):
+            effort = Effort(allowed)
+            passed = is_equilibrium(central, point, effort)
+            (self.found if passed else self._refuted).append(point)
+            if passed:
+                return point
+            self._spend((allowed - effort.left) / central.effort / 8)
+        return None
 
     def _steps(self, point: Array) -> Array:
         """One over each own curvature, which takes the scale of the costs out."""
         self._spend(4)
-        steps = np.empty(len(point))
+        steps, scale = np.empty(len(point)), float(self._central.scale(point).max())
         for player, part in enumerate(self._central.slices):
             problem = self._central.problem(player, point)
             gradient = problem.gradient(problem.start)
-            curvature = np.diag(problem.hessian(problem.start, gradient))
+            curvature = np.diag(problem.hessian(problem.start, gradient, scale))
             steps[part] = 1 / np.maximum(curvature, np.abs(gradient) / self._width[part] / 10)
         return np.where(np.isfinite(steps), steps, self._width)
 
     def _newton(self, point: Array) -> Array:
         from scipy import optimize  # slow to import, and no worker needs it
 
-        central, steps, scale = self._central, self._steps(point), self._scale(point)
+        central, steps, scale = self._central, self._steps(point), self._central.scale(point)
 
         def gap(scaled: Array) -> Array:
             inside = central.project(scaled * scale, steps)
@@ -122,11 +152,17 @@ class _Solver:
         return central.project(solved * scale, steps) if np.isfinite(solved).all() else point
 
     def _take_turns(self, point: Array, rounds: int) -> Array:
+        """Everyone jumps to its best well, and then they go downhill by turns."""
+        central = self._central
+        self._spend(100)
+        with contextlib.suppress(CostError):
+            effort = Effort(100_000) if central.effort < _DENSE else None
+            point = best_responses(central, point, effort).actions
         point = point.copy()
         for _ in range(rounds):
-            self._spend(15)
-            for player, part in enumerate(self._central.slices):
-                response = best_response(self._central.problem(player, point), scan=False)
+            self._spend(15 * central.game.sizes.max())
+            for player, part in enumerate(central.slices):
+                response = local_response(central, player, point, kinks=central.effort < _DENSE)
                 point[part] += 0.7 * (response - point[part])
         return point
 

@@ -1,0 +1,70 @@
+"""Where the network is why a run did not converge: what it did, and the keys that undo it."""
+
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.records import Json
+from nashnet.network.holdings import unreachable
+from nashnet.network.isolation import cut_off
+from nashnet.scenarios.schema import RunSpec, Spec
+from nashnet.wording import figure, round_up
+
+_LONGEST = 3_000_000
+"""The most wakes that are advised to sit through a timeline."""
+_LOSSY = 0.9
+
+
+def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | None:
+    """The cause, the advice and the overrides."""
+    assert audit.state is not None
+    model, holdings = audit.model, audit.state.holdings
+    if not audit.state.contraction.bounded and (pairs := unreachable(model.graph, holdings)):
+        names, connected = model.graph.names, len(model.graph.components()) == 1
+        stale = ", or ".join(f"{names[h]}'s estimate of {names[o]}" for h, o in pairs[:3])
+        mend = "Relays mend that." if connected else "`nashnet check` says how to mend that."
+        overrides = {"network.estimates": "relayed"} if connected else {}
+        return "stuck", f"The true action never reaches {stale}. {mend}", overrides
+    faults, words = model.conditions.faults, []
+    severed = bool(cut_off(model.graph, holdings, model.conditions))
+    overrides = _links(spec, audit) if severed or reason == "stalled" else {}
+    if overrides:
+        words.append("Some links let next to nothing through in time.")
+    times = [[fault.at, fault.until] for fault in faults]
+    for number, fault in enumerate(faults, 1):
+        name = f"faults[{number}], a {fault.kind},"
+        if fault.at > audit.time:
+            words.append(f"{name} never began: it was due at {figure(fault.at)} s.")
+        elif fault.until is not None and fault.until > audit.time:
+            words.append(f"{name} never healed: that was due at {figure(fault.until)} s.")
+        if fault.until is None and severed:
+            words.append(f"{name} has no end, and leaves players cut off.")
+            until = times[number - 1][1] = fault.at + round_up(50 / float(model.rates.mean()))
+            overrides[f"faults.{number}.until"] = until
+    if not words:
+        return None
+    end = max((time or 0 for pair in times for time in pair), default=0.0)
+    rate = float(model.rates.sum())
+    if end * rate > _LONGEST or (reason == "stalled" and end > audit.time):
+        shrink = 1000 / float(model.rates.mean()) / end
+        for number, pair in enumerate(times, 1):
+            moved = zip(("at", "until"), pair, strict=True)
+            overrides |= {f"faults.{number}.{key}": t * shrink for key, t in moved if t}
+        end *= shrink
+    events = round_up(end * rate + RunSpec().max_events / 2)
+    if events > spec.run.max_events:
+        overrides["run.max_events"] = int(events)
+    if spec.run.max_time is not None:
+        overrides["run.max_time"] = min(max(round_up(2 * events / rate), spec.run.max_time), 1e9)
+    more = [f"So with {len(words) - 3} more."] * (len(words) > 3)
+    ended = f"The run ended at {figure(audit.time)} s."
+    return "faults", " ".join([ended, *words[:3], *more]), overrides
+
+
+def _links(spec: Spec, audit: Audit) -> Json:
+    conditions, overrides = audit.model.conditions, {}
+    tables = {f"links.override.{n}": each for n, each in enumerate(spec.links.override or (), 1)}
+    for key, table in {"links": spec.links, **tables}.items():
+        if (table.loss or 0) > _LOSSY:
+            overrides[f"{key}.loss"] = 0.5
+    slowest = max(link.latency + link.jitter for link in conditions.links)
+    if conditions.timeout <= 2 * slowest:
+        overrides["links.timeout"] = 3 * slowest
+    return overrides

@@ -1,0 +1,43 @@
+"""A game whose gradients are linear, as one matrix."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from nashnet.games.actions import Array, Indices
+from nashnet.games.proving.bounds import EPS
+
+Terms = tuple[Indices, Indices, Array]
+"""(rows, columns, weights). The column after the last action's holds the constants."""
+
+
+@dataclass(frozen=True)
+class Linear:
+    """F(x) = matrix · x + offset."""
+
+    matrix: sparse.csr_array
+    offset: Array
+    sizes: sparse.csr_array
+    offset_sizes: Array
+    """With `sizes`: the same sums without their signs, to which rounding is in proportion."""
+
+    @staticmethod
+    def of(parts: Iterable[Terms], width: int) -> "Linear | None":
+        """None if a coefficient is not finite."""
+        rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
+        if not np.isfinite(weights).all():
+            return None
+        signed, plain = (
+            sparse.csr_array((values, (rows, columns)), shape=(width, width + 1))
+            for values in (weights, np.abs(weights))
+        )
+        offset, offset_sizes = (both[:, [width]].toarray().ravel() for both in (signed, plain))
+        return Linear(signed[:, :width], offset, plain[:, :width], offset_sizes)
+
+    def at(self, point: Array) -> tuple[Array, Array]:
+        """F(point), and a bound on its rounding, that of the coefficients included."""
+        sizes = self.sizes @ np.abs(point) + self.offset_sizes
+        roundings = np.diff(self.matrix.indptr) / 2 + 4
+        return self.matrix @ point + self.offset, roundings * EPS * sizes

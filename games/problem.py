@@ -1,0 +1,46 @@
+"""What one player faces, once the others' actions are given."""
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, scale_of
+from nashnet.games.game import Cost
+
+
+class OwnProblem:
+    """A player's cost as a function of its own action, the rest of the row being fixed."""
+
+    def __init__(self, cost: Cost, actions: ActionSet, row: Array, own: int) -> None:
+        self.actions = actions
+        self.convex = cost.convex
+        self.cost = cost
+        self._row = row.copy()
+        self._own = slice(own, own + actions.size)
+        self.start = row[self._own].copy()
+
+    def value(self, action: Array) -> float:
+        self._row[self._own] = action
+        return self.cost.value(self._row)
+
+    def gradient(self, action: Array) -> Array:
+        self._row[self._own] = action
+        return np.array(self.cost.gradient(self._row), dtype=float, ndmin=1)
+
+    def scale(self, action: Array) -> Array:
+        return scale_of(action, self.actions.lower, self.actions.upper)
+
+    def hessian(self, action: Array, gradient: Array, reach: float = np.inf) -> Array:
+        """Differences of the gradient, taken towards the inside of the box.
+
+        Their spacing goes by the range of each component, or by `reach` if that is less.
+        """
+        lower, upper = self.actions.lower, self.actions.upper
+        result = np.zeros((len(action), len(action)))
+        for k in np.flatnonzero(upper > lower):
+            width = upper[k] - lower[k]
+            probe = action.copy()
+            nudge = min(max(1e-5 * abs(action[k]), 1e-7 * min(width, reach)), width / 4)
+            probe[k] += nudge if action[k] - lower[k] < width / 2 else -nudge
+            if probe[k] != action[k]:
+                result[k] = (self.gradient(probe) - gradient) / (probe[k] - action[k])
+        result[~np.isfinite(result)] = 0
+        return (result + result.T) / 2

@@ -1,0 +1,307 @@
+"""Intervals, and the functions of a formula with their first two derivatives.
+
+The arithmetic is mpmath's, which rounds outwards and has no limit on exponents, so that a
+Gaussian's tail is not zero. Its plain functions are used, as its classes take twice as long.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from mpmath.libmp import libmpf, libmpi
+
+from nashnet.games.actions import Array
+from nashnet.games.opcodes import Op
+
+Number = Any
+Interval = tuple[Number, Number]
+
+_BITS = 80
+_less: Callable[[Number, Number], bool] = libmpf.mpf_lt
+
+
+class UndefinedError(ArithmeticError):
+    """A function has a value nowhere in an interval."""
+
+
+def span(low: float, high: float) -> Interval:
+    return libmpf.from_float(low), libmpf.from_float(high)
+
+
+def point(value: float) -> Interval:
+    if not math.isfinite(value):
+        raise UndefinedError
+    exact = libmpf.from_float(value)
+    return exact, exact
+
+
+ZERO, ONE, TWO, HALF = map(point, (0.0, 1.0, 2.0, 0.5))
+EVERYTHING, NOT_NEGATIVE, _SIGNS = span(-math.inf, math.inf), span(0, math.inf), span(-1, 1)
+_HUGE = span(-1e15, 1e15)
+
+
+def add(first: Interval, second: Interval) -> Interval:
+    return libmpi.mpi_add(first, second, _BITS)  # type: ignore[no-any-return]
+
+
+def subtract(first: Interval, second: Interval) -> Interval:
+    return libmpi.mpi_sub(first, second, _BITS)  # type: ignore[no-any-return]
+
+
+def multiply(first: Interval, second: Interval) -> Interval:
+    if first is ONE or second is ONE:
+        return second if first is ONE else first
+    return libmpi.mpi_mul(first, second, _BITS)  # type: ignore[no-any-return]
+
+
+def square(value: Interval) -> Interval:
+    return libmpi.mpi_square(value, _BITS)  # type: ignore[no-any-return]
+
+
+def negate(value: Interval) -> Interval:
+    return libmpi.mpi_neg(value)  # type: ignore[no-any-return]
+
+
+def magnitude(value: Interval) -> Interval:
+    return libmpi.mpi_abs(value)  # type: ignore[no-any-return]
+
+
+def total(values: Iterable[Interval]) -> Interval:
+    return reduce(add, values, ZERO)
+
+
+def _inverse(value: Interval) -> Interval:
+    return libmpi.mpi_div(ONE, value, _BITS)  # type: ignore[no-any-return]
+
+
+def _least(first: Number, second: Number) -> Number:
+    return first if _less(first, second) else second
+
+
+def _most(first: Number, second: Number) -> Number:
+    return second if _less(first, second) else first
+
+
+def hull(first: Interval, second: Interval) -> Interval:
+    return _least(first[0], second[0]), _most(first[1], second[1])
+
+
+def larger(first: Interval, second: Interval) -> Interval:
+    return _most(first[0], second[0]), _most(first[1], second[1])
+
+
+def is_below(first: Interval, second: Interval) -> bool:
+    """Whether all of the first is less than all of the second."""
+    return _less(first[1], second[0])
+
+
+def never_negative(value: Interval) -> bool:
+    return not value[0][0]
+
+
+def never_positive(value: Interval) -> bool:
+    return not _less(ZERO[0], value[1])
+
+
+def is_finite(value: Interval) -> bool:
+    return bool(value[0] != EVERYTHING[0] and value[1] != EVERYTHING[1])
+
+
+def exponent(values: Iterable[Interval]) -> int:
+    """The power of two that bounds the finite ends."""
+    return int(max((end[2] + end[3] for value in values for end in value if end[1]), default=0))
+
+
+def shift(value: Interval, bits: int) -> Interval:
+    return libmpi.mpi_shift(value, bits)  # type: ignore[no-any-return]
+
+
+def _rounded(end: Number, up: bool) -> float:
+    if not end[1]:  # zero or infinite
+        return float(libmpf.to_float(end))
+    size, outwards = end[2] + end[3], up != bool(end[0])
+    if not -1000 < size < 1000:
+        found = (math.inf if outwards else 2.0**999) if size > 0 else 2.0**-1000 * outwards
+        return -found if end[0] else found
+    return float(libmpf.to_float(end, rnd="c" if up else "f"))
+
+
+def low(value: Interval) -> float:
+    return _rounded(value[0], False)
+
+
+def high(value: Interval) -> float:
+    return _rounded(value[1], True)
+
+
+def ends(values: Sequence[Interval], unit: int = 0) -> tuple[Array, Array]:
+    """The lower and the upper ends as floats, in units of 2^unit."""
+    scaled = [shift(value, -unit) for value in values] if unit else values
+    return np.array([low(value) for value in scaled]), np.array([high(value) for value in scaled])
+
+
+def _exp(value: Interval) -> Interval:
+    """Past any float by far, an end is given up: exp(exp(1e9)) would not fit in memory."""
+    bottom, top = _least(value[0], _HUGE[1]), _most(value[1], _HUGE[0])
+    bottom = EVERYTHING[0] if _less(bottom, _HUGE[0]) else bottom
+    top = EVERYTHING[1] if _less(_HUGE[1], top) else top
+    return libmpi.mpi_exp((bottom, top), _BITS)  # type: ignore[no-any-return]
+
+
+def _log(value: Interval) -> Interval:
+    return libmpi.mpi_log(value, _BITS)  # type: ignore[no-any-return]
+
+
+def _root(value: Interval) -> Interval:
+    return libmpi.mpi_sqrt(larger(value, ZERO), _BITS)  # type: ignore[no-any-return]
+
+
+def _within(value: Interval, domain: Interval) -> tuple[Interval, bool]:
+    """The part in a function's domain, and whether that is all."""
+    inside = _most(value[0], domain[0]), _least(value[1], domain[1])
+    if _less(inside[1], inside[0]):
+        raise UndefinedError
+    return inside, inside == value
+
+
+Expansion = tuple[Interval, Callable[[], tuple[Interval, Interval]], bool]
+"""A function's values where it has any; its first and second derivative, on demand; and whether it
+is defined and continuous throughout, a pole at an end aside."""
+
+
+def power(base: Interval, degree: Interval) -> Expansion:
+    number = low(degree)
+    if degree[0] == degree[1] and number == high(degree) and number % 1 == 0 and abs(number) < 1e6:
+        return _whole_power(base, int(number))
+    if degree[0] != degree[1] and not never_negative(base):  # it may be a whole number
+        return EVERYTHING, lambda: (EVERYTHING, EVERYTHING), False
+    base, whole = _within(base, NOT_NEGATIVE)
+    if base == ZERO and is_below(degree, ZERO):
+        raise UndefinedError
+    logarithm, lowered = _log(base), subtract(degree, ONE)
+
+    def slopes() -> tuple[Interval, Interval]:
+        first, second = (_exp(multiply(p, logarithm)) for p in (lowered, subtract(lowered, ONE)))
+        return multiply(degree, first), multiply(multiply(degree, lowered), second)
+
+    if degree == HALF or (base == ZERO and is_below(ZERO, degree)):
+        return _root(base), slopes, whole
+    return _exp(multiply(degree, logarithm)), slopes, whole
+
+
+def _whole_power(base: Interval, degree: int) -> Expansion:
+    def term(factor: int, to: int) -> Interval:
+        if not factor:
+            return ZERO
+        return multiply(point(float(factor)), libmpi.mpi_pow_int(base, to, _BITS))
+
+    if degree < 0 and base == ZERO:
+        raise UndefinedError
+    whole = degree >= 0 or never_negative(base) or never_positive(base)
+    return (
+        libmpi.mpi_pow_int(base, degree, _BITS),
+        lambda: (term(degree, degree - 1), term(degree * (degree - 1), degree - 2)),
+        whole,
+    )
+
+
+def _exponential(value: Interval) -> Expansion:
+    found = _exp(value)
+    return found, lambda: (found, found), True
+
+
+def _logarithm(value: Interval) -> Expansion:
+    value, whole = _within(value, NOT_NEGATIVE)
+    if value == ZERO:
+        raise UndefinedError
+    return _log(value), lambda: (_inverse(value), negate(square(_inverse(value)))), whole
+
+
+def entropy(value: Interval) -> Expansion:
+    """u·log u, which as a product would be unbounded near 0."""
+    value, whole = _within(value, NOT_NEGATIVE)
+    if value == ZERO:
+        return ZERO, lambda: ((EVERYTHING[0], ZERO[0]), NOT_NEGATIVE), whole
+    sides = [(end, end) for end in value]
+    found = hull(*(side if side == ZERO else multiply(side, _log(side)) for side in sides))
+    slope = add(_log(value), ONE)
+    if not (never_negative(slope) or never_positive(slope)):
+        found = hull(found, negate(_exp(negate(ONE))))
+    return found, lambda: (slope, _inverse(value)), whole
+
+
+def _waves(value: Interval) -> tuple[Interval, Interval]:
+    if _less(value[0], _HUGE[0]) or _less(_HUGE[1], value[1]):
+        return _SIGNS, _SIGNS
+    return libmpi.mpi_cos_sin(value, _BITS)  # type: ignore[no-any-return]
+
+
+def _sine(value: Interval) -> Expansion:
+    cos, sin = _waves(value)
+    return sin, lambda: (cos, negate(sin)), True
+
+
+def _cosine(value: Interval) -> Expansion:
+    cos, sin = _waves(value)
+    return cos, lambda: (negate(sin), negate(cos)), True
+
+
+def _tangent(value: Interval) -> Expansion:
+    cos, sin = _waves(value)
+    found = multiply(sin, _inverse(cos))
+    slope = add(ONE, square(found))
+    return found, lambda: (slope, multiply(TWO, multiply(found, slope))), is_finite(found)
+
+
+def _arc_tangent(value: Interval) -> Expansion:
+    slope = _inverse(add(ONE, square(value)))
+    bend = negate(multiply(TWO, multiply(value, square(slope))))
+    return libmpi.mpi_atan(value, _BITS), lambda: (slope, bend), True
+
+
+def _arc_sine(value: Interval) -> Expansion:
+    def at(end: Interval) -> Interval:
+        halved = multiply(end, _inverse(add(ONE, _root(subtract(ONE, square(end))))))
+        return multiply(TWO, libmpi.mpi_atan(halved, _BITS))
+
+    value, whole = _within(value, _SIGNS)
+    slope = _inverse(_root(subtract(ONE, square(value))))
+    bend = multiply(value, multiply(slope, square(slope)))
+    return hull(*(at((end, end)) for end in value)), lambda: (slope, bend), whole
+
+
+def _arc_cosine(value: Interval) -> Expansion:
+    found, slopes, whole = _arc_sine(value)
+    first, second = map(negate, slopes())
+    return subtract(multiply(HALF, libmpi.mpi_pi(_BITS)), found), lambda: (first, second), whole
+
+
+def _sinh(value: Interval) -> Interval:
+    return multiply(HALF, subtract(_exp(value), _exp(negate(value))))
+
+
+def _cosh(value: Interval) -> Interval:
+    return _root(add(ONE, square(_sinh(value))))
+
+
+def _hyperbolic_tangent(value: Interval) -> Expansion:
+    found = subtract(ONE, multiply(TWO, _inverse(add(ONE, _exp(multiply(TWO, value))))))
+    slope = _inverse(square(_cosh(value)))
+    return found, lambda: (slope, negate(multiply(TWO, multiply(found, slope)))), True
+
+
+FUNCTIONS: dict[int, Callable[[Interval], Expansion]] = {
+    Op.EXP: _exponential,
+    Op.LOG: _logarithm,
+    Op.SIN: _sine,
+    Op.COS: _cosine,
+    Op.TAN: _tangent,
+    Op.ASIN: _arc_sine,
+    Op.ACOS: _arc_cosine,
+    Op.ATAN: _arc_tangent,
+    Op.SINH: lambda value: (_sinh(value), lambda: (_cosh(value), _sinh(value)), True),
+    Op.COSH: lambda value: (_cosh(value), lambda: (_sinh(value), _cosh(value)), True),
+    Op.TANH: _hyperbolic_tangent,
+}

@@ -1,0 +1,120 @@
+"""A quantity over a box, with enclosures of its derivatives and what is known of its shape.
+
+At a kink the slope is everything between the two sides, and the curvature has no upper bound.
+"""
+
+from collections.abc import Container, Iterable
+from dataclasses import dataclass, field
+
+from nashnet.games.proving import intervals as iv
+from nashnet.games.proving.intervals import Interval
+
+Slopes = dict[int, Interval]
+Curves = dict[tuple[int, int], Interval]
+
+
+@dataclass(slots=True)
+class Jet:
+    value: Interval
+    slopes: Slopes = field(default_factory=dict)
+    curves: Curves = field(default_factory=dict)
+    convex: bool = True
+    concave: bool = True
+    """With `convex`: known by the rules of composition. Both hold of what is linear."""
+    regular: bool = True
+    """Defined and continuous on the whole box. If not, only the value means anything."""
+
+    @property
+    def work(self) -> int:
+        return 4 + 2 * (len(self.slopes) + len(self.curves))
+
+
+def _gather(into: Slopes | Curves, factor: Interval, terms: Slopes | Curves) -> None:
+    for key, term in terms.items():
+        scaled, earlier = iv.multiply(factor, term), into.get(key)  # type: ignore[arg-type]
+        into[key] = scaled if earlier is None else iv.add(earlier, scaled)  # type: ignore[index]
+
+
+def _outer(first: Slopes, second: Slopes, rows: Container[int]) -> Curves:
+    return {
+        (k, m): iv.square(left) if k == m and first is second else iv.multiply(left, right)
+        for k, left in first.items()
+        if k in rows
+        for m, right in second.items()
+    }
+
+
+def _shapes(factor: Interval, jet: Jet) -> tuple[bool, bool]:
+    """Whether a multiple of the jet is convex, and concave."""
+    if jet.convex == jet.concave:
+        return jet.convex, jet.concave
+    up, down = iv.never_negative(factor), iv.never_positive(factor)
+    return (up, down) if jet.convex else (down, up)
+
+
+def weighted(constant: Interval, terms: Iterable[tuple[Interval, Jet]]) -> Jet:
+    result = Jet(constant)
+    for factor, jet in terms:
+        result.value = iv.add(result.value, iv.multiply(factor, jet.value))
+        result.regular &= jet.regular
+        if jet.slopes:
+            _gather(result.slopes, factor, jet.slopes)
+            _gather(result.curves, factor, jet.curves)
+            convex, concave = _shapes(factor, jet)
+            result.convex &= convex
+            result.concave &= concave
+    return result
+
+
+def product(first: Jet, second: Jet, rows: Container[int]) -> Jet:
+    """Second derivatives are kept only where the first variable is in `rows`."""
+    value, regular = iv.multiply(first.value, second.value), first.regular and second.regular
+    result = Jet(value, {}, {}, False, False, regular)
+    for one, other in ((first, second), (second, first)):
+        _gather(result.slopes, other.value, one.slopes)
+        _gather(result.curves, other.value, one.curves)
+        _gather(result.curves, iv.ONE, _outer(one.slopes, other.slopes, rows))
+        if not other.slopes:
+            result.convex, result.concave = _shapes(other.value, one)
+    return result
+
+
+def composed(expansion: iv.Expansion, inner: Jet, rows: Container[int]) -> Jet:
+    value, derivatives, regular = expansion
+    result = Jet(value, regular=regular and inner.regular)
+    if inner.slopes:
+        slope, bend = derivatives()
+        _gather(result.slopes, slope, inner.slopes)
+        _gather(result.curves, slope, inner.curves)
+        _gather(result.curves, bend, _outer(inner.slopes, inner.slopes, rows))
+        convex, concave = _shapes(slope, inner)
+        result.convex = convex and iv.never_negative(bend)
+        result.concave = concave and iv.never_positive(bend)
+    return result
+
+
+def larger(first: Jet, second: Jet, rows: Container[int]) -> Jet:
+    regular = first.regular and second.regular
+    for top, bottom in ((first, second), (second, first)):
+        if regular and iv.is_below(bottom.value, top.value):
+            return top
+    result = Jet(iv.larger(first.value, second.value), regular=regular)
+    jump: Slopes = {}
+    for k in first.slopes | second.slopes:
+        sides = first.slopes.get(k, iv.ZERO), second.slopes.get(k, iv.ZERO)
+        result.slopes[k], jump[k] = iv.hull(*sides), iv.subtract(*sides)
+    for pair in first.curves | second.curves:
+        result.curves[pair] = iv.hull(*(jet.curves.get(pair, iv.ZERO) for jet in (first, second)))
+    _gather(result.curves, iv.NOT_NEGATIVE, _outer(jump, jump, rows))
+    result.convex, result.concave = first.convex and second.convex, not jump
+    return result
+
+
+def opposite(jet: Jet) -> Jet:
+    return weighted(iv.ZERO, [(iv.negate(iv.ONE), jet)])
+
+
+def magnitude(jet: Jet, rows: Container[int]) -> Jet:
+    result = larger(jet, opposite(jet), rows)
+    result.value = iv.magnitude(jet.value)
+    return result

@@ -1,0 +1,243 @@
+"""One player's cost as steps that interval arithmetic can run, on any box of its row."""
+
+import math
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.game import Game
+from nashnet.games.opcodes import Op
+from nashnet.games.proving import intervals as iv
+from nashnet.games.proving import jets
+from nashnet.games.proving.bounds import EPS
+from nashnet.games.proving.effort import Effort
+from nashnet.games.proving.intervals import Interval
+from nashnet.games.proving.jets import Jet
+from nashnet.games.tape import Tape
+
+_ENTROPY = -1
+_LONG_SUM = 24
+_KINKS = (Op.LARGER, Op.ABS)
+_NOTHING = frozenset[int]()
+
+Terms = list[tuple[Interval, int]]
+"""(a weight, a cell)"""
+
+
+class Step(NamedTuple):
+    op: int
+    inputs: list[int]
+    weights: Sequence[float] = ()
+    """Of a sum."""
+
+
+class Program:
+    """Its cells are the row's entries, then constants and the results of steps."""
+
+    def __init__(self, game: Game, player: int, effort: Effort) -> None:
+        needs = game.needs(player)
+        self.width = int(game.sizes[needs].sum())
+        effort.spend(150 + self.width // 4)
+        first = int(game.positions(needs, np.array([player]))[0])
+        self.own = range(first, first + game.sets[player].size)
+        tape = Tape(np.zeros(self.width))
+        self.result = tape.add_cost(game, player, needs)
+        self.memory, _, steps, cells, weights = tape.arrays()
+        effort.spend(len(steps))
+        self.steps: dict[int, Step] = {}
+        for op, result, a, b in steps.tolist():
+            if op == Op.LINEAR:
+                self.steps[result] = Step(op, cells[a:b].tolist(), weights[a:b].tolist())
+            else:
+                self.steps[result] = self._simplified(Step(op, [a, b]))
+        self.slots = self.reads(self.own)
+        """For each cell that the player can change, the own entries that it depends on."""
+        self.terms = list(self._terms(iv.ONE, self.result))
+        """They add up to the cost, but for what the player cannot change."""
+        self.kinked = any(self.steps[cell].op in _KINKS for cell in self.steps.keys() & self.slots)
+
+    def _simplified(self, step: Step) -> Step:
+        if step.op == Op.MULTIPLY:
+            for plain, other in (step.inputs, step.inputs[::-1]):
+                if self.steps.get(other) == Step(Op.LOG, [plain, plain]):
+                    return Step(_ENTROPY, [plain])
+                if self._is_constant(other):
+                    return Step(Op.LINEAR, [plain], [self.memory.item(other)])
+        return step
+
+    def _is_constant(self, cell: int) -> bool:
+        return cell >= self.width and cell not in self.steps
+
+    def reads(self, entries: Iterable[int]) -> dict[int, frozenset[int]]:
+        found = {entry: frozenset([entry]) for entry in entries}
+        for cell, step in self.steps.items():
+            if inputs := [found[source] for source in step.inputs if source in found]:
+                found[cell] = _NOTHING.union(*inputs)
+        return found
+
+    def _terms(self, weight: Interval, cell: int) -> Iterator[tuple[Interval, int]]:
+        step = self.steps.get(cell)
+        if step is not None and step.op == Op.LINEAR:
+            for factor, source in zip(step.weights, step.inputs, strict=True):
+                if factor and source in self.slots:
+                    yield from self._terms(iv.multiply(weight, iv.point(factor)), source)
+        elif cell in self.slots:
+            yield weight, cell
+
+    def separate(self) -> list[tuple[list[int], Terms]]:
+        """Groups of own entries that share no term, each with its terms."""
+        groups = {entry: ([entry], Terms()) for entry in self.own}
+        for weight, cell in self.terms:
+            joined, *others = {id(groups[e]): groups[e] for e in sorted(self.slots[cell])}.values()
+            for entries, terms in others:
+                joined[0].extend(entries)
+                joined[1].extend(terms)
+                groups.update(dict.fromkeys(entries, joined))
+            joined[1].append((weight, cell))
+        return [(sorted(e), terms) for e, terms in {id(g): g for g in groups.values()}.values()]
+
+    def needed(self, terms: Terms) -> list[int]:
+        """The steps that lead to these terms, in order."""
+        found, stack = set[int](), [cell for _, cell in terms]
+        while stack:
+            if (cell := stack.pop()) in self.steps and cell not in found:
+                found.add(cell)
+                stack += self.steps[cell].inputs
+        return sorted(found)
+
+
+class Function:
+    """Some terms of a program, as a function of some entries. The rest stay in a fixed box."""
+
+    def __init__(
+        self,
+        program: Program,
+        terms: Terms,
+        entries: Sequence[int],
+        box: tuple[Array, Array],
+        effort: Effort,
+    ) -> None:
+        self.terms = terms
+        self.entries = entries
+        self.effort = effort
+        self.shares: Mapping[int, float] = {}
+        """Kinks to take as this share of the first side, and the rest of the second."""
+        self._program = program
+        self._box = box
+        self._cells: dict[int, Jet] = {}
+        self._varying: list[tuple[int, Step, Jet, Terms]] = []
+        moving = set(entries)
+        for cell in program.needed(terms):
+            step, rest, parts = program.steps[cell], Jet(iv.ZERO), Terms()
+            if step.op == Op.LINEAR:
+                rest, parts = self._split(step, moving)
+            else:
+                self._cells.update((c, self._fixed(c)) for c in step.inputs if c not in moving)
+            if moving.isdisjoint(step.inputs):
+                self._cells[cell] = self._run(cell, step, rest, parts, ())
+            else:
+                moving.add(cell)
+                self._varying.append((cell, step, rest, parts))
+        self._cells.update((cell, self._fixed(cell)) for _, cell in terms if cell not in moving)
+
+    def _fixed(self, cell: int) -> Jet:
+        if cell in self._cells:
+            return self._cells[cell]
+        if cell < self._program.width:
+            return Jet(iv.span(self._box[0].item(cell), self._box[1].item(cell)))
+        return Jet(iv.point(self._program.memory.item(cell)))
+
+    def _split(self, step: Step, moving: Container[int]) -> tuple[Jet, Terms]:
+        """A sum's fixed part, and its other terms."""
+        pairs = [pair for pair in zip(step.weights, step.inputs, strict=True) if pair[0]]
+        varying = [(iv.point(weight), cell) for weight, cell in pairs if cell in moving]
+        pairs = [pair for pair in pairs if pair[1] not in moving]
+        plain, constant = [pair for pair in pairs if pair[1] < self._program.width], iv.ZERO
+        if len(plain) > _LONG_SUM and (found := self._long_sum(plain)):
+            constant, pairs = found, [pair for pair in pairs if pair[1] >= self._program.width]
+        self.effort.spend(3 * len(pairs) + len(plain) // 8)
+        return jets.weighted(constant, ((iv.point(w), self._fixed(c)) for w, c in pairs)), varying
+
+    def _long_sum(self, pairs: list[tuple[float, int]]) -> Interval | None:
+        """In floats, with a bound on their rounding: each product is off by half an ulp at most."""
+        weights, entries = map(np.array, zip(*pairs, strict=True))
+        sides = np.sort([weights * side[entries] for side in self._box], axis=0)
+        error = 2 * EPS * float(np.abs(sides).max(axis=0).sum()) + 1e-300
+        if not error < 1e290:
+            return None
+        return iv.add(iv.span(*map(math.fsum, sides.tolist())), iv.span(-error, error))
+
+    def _run(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
+        if step.op == Op.LINEAR:
+            jet = jets.weighted(rest.value, ((w, self._cells[source]) for w, source in parts))
+            jet.regular &= rest.regular
+        elif cell in self.shares:
+            share = iv.point(self.shares[cell])
+            weights = share, iv.subtract(iv.ONE, share)
+            jet = jets.weighted(iv.ZERO, zip(weights, self.sides(cell), strict=True))
+        else:
+            jet = _apply(step.op, self._cells[step.inputs[0]], self._cells[step.inputs[-1]], rows)
+        self.effort.spend(jet.work + 2 * len(parts) + 8 * (step.op >= Op.POWER))
+        return jet
+
+    def __call__(self, lower: Array, upper: Array, order: int) -> Jet:
+        """Over a box of the entries, with derivatives up to the order.
+
+        Second derivatives are those of the own entries' slopes.
+        """
+        rows = self._program.own if order > 1 else ()
+        for entry, low, high in zip(self.entries, lower.tolist(), upper.tolist(), strict=True):
+            self._cells[entry] = Jet(iv.span(low, high), {entry: iv.ONE} if order else {})
+        for cell, step, rest, parts in self._varying:
+            self._cells[cell] = self._run(cell, step, rest, parts, rows)
+        result = jets.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
+        self.effort.spend(result.work + 3 * len(self.terms))
+        return result
+
+    def size(self) -> Interval:
+        """The sum of the terms without their signs, as last evaluated."""
+        return iv.total(iv.magnitude(iv.multiply(w, self._cells[c].value)) for w, c in self.terms)
+
+    def fits_floats(self) -> bool:
+        """Whether no value or slope, as last evaluated, is too large for a float."""
+        found = [each for jet in self._cells.values() for each in (jet.value, *jet.slopes.values())]
+        return all(map(iv.is_finite, found)) and iv.exponent(found) < 1000
+
+    def kinks(self) -> Terms:
+        """The terms that are the larger of two sides, with a weight above zero."""
+        steps = self._program.steps
+        return [
+            (weight, cell)
+            for weight, cell in self.terms
+            if cell in steps and steps[cell].op in _KINKS and iv.never_negative(weight)
+        ]
+
+    def sides(self, cell: int) -> tuple[Jet, Jet]:
+        """Of a kink, as last evaluated."""
+        step = self._program.steps[cell]
+        first, second = (self._cells[source] for source in step.inputs)
+        return first, jets.opposite(first) if step.op == Op.ABS else second
+
+
+def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
+    if op == Op.MULTIPLY and first is not second:
+        return jets.product(first, second, rows)
+    if op == Op.LARGER:
+        return jets.larger(first, second, rows)
+    if op == Op.ABS:
+        return jets.magnitude(first, rows)
+    if op == Op.POWER and second.slopes:
+        if not iv.is_below(iv.ZERO, first.value):
+            value = iv.power(first.value, second.value)[0]
+            return Jet(value, dict(second.slopes), {}, False, False, regular=False)
+        inner = jets.product(_apply(Op.LOG, first, first, rows), second, rows)
+        return _apply(Op.EXP, inner, inner, rows)
+    if op in (Op.POWER, Op.MULTIPLY):
+        degree = second.value if op == Op.POWER else iv.TWO
+        jet = jets.composed(iv.power(first.value, degree), first, rows)
+        jet.regular &= second.regular
+        return jet
+    function = iv.entropy if op == _ENTROPY else iv.FUNCTIONS[op]
+    return jets.composed(function(first.value), first, rows)

@@ -1,0 +1,154 @@
+"""Go downhill to a local minimum of a player's own cost. Where that fails, it stops early."""
+
+import math
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.errors import CostError
+from nashnet.games.problem import OwnProblem
+from nashnet.games.solving.model import model_minimum
+
+
+def value_at(problem: OwnProblem, action: Array) -> float:
+    """Infinite where the cost is undefined, so that no such action is ever preferred."""
+    try:
+        value = problem.value(action)
+    except CostError:
+        return math.inf
+    return math.inf if math.isnan(value) else value
+
+
+def _gradient_at(problem: OwnProblem, action: Array) -> Array | None:
+    try:
+        gradient = problem.gradient(action)
+    except CostError:
+        return None
+    return gradient if np.isfinite(gradient).all() else None
+
+
+def descend(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
+    """Without `kinks` it is quicker, but a vector action may stop on one short of the minimum."""
+    with np.errstate(all="ignore"):
+        if _gradient_at(problem, action) is not None:
+            return _from_inside(problem, action, kinks)
+        towards, scale = problem.actions.interior() - action, problem.scale(action)
+        inside = action + towards * 1e-9 / max(np.abs(towards / scale).max(), 1)
+        found = _from_inside(problem, inside, kinks)
+        return found if value_at(problem, found) < value_at(problem, action) else action
+
+
+def _from_inside(problem: OwnProblem, action: Array, kinks: bool) -> Array:
+    actions, wanted = problem.actions, 0.0
+    for _ in range(50 if actions.vector else 20):
+        if (gradient := _gradient_at(problem, action)) is None:
+            break
+        scale = problem.scale(action)
+        if actions.vector:
+            target = _newton_point(problem, action, gradient, float(scale.max()))
+        else:
+            target = actions.lower if gradient[0] > 0 else actions.upper
+        before, action = action, _line_minimum(problem, action, target)
+        moved = np.abs(action - before).max()
+        wanted = np.abs((target - action) / scale).max()
+        # A long move is only as exact as the point that it began from.
+        if moved <= (1e-13 if actions.vector else 4) * np.abs(action).max():
+            break
+    if kinks and actions.vector and wanted > 1e-7:
+        return _by_ellipsoids(problem, action)
+    return action
+
+
+def _newton_point(problem: OwnProblem, action: Array, gradient: Array, reach: float) -> Array:
+    actions = problem.actions
+    try:
+        target = model_minimum(actions, action, gradient, problem.hessian(action, gradient, reach))
+        if np.isfinite(target).all():
+            return target
+    except (np.linalg.LinAlgError, CostError):
+        pass
+    steepest = np.abs(gradient).max()
+    return actions.project(action - gradient / steepest * reach) if steepest else action
+
+
+def _line_minimum(problem: OwnProblem, start: Array, end: Array) -> Array:
+    """The first minimum on a segment, from the sign of the slope, which outlasts the value's."""
+    direction = end - start
+    if not direction.any():
+        return start
+    actions = problem.actions
+    # Along a budget the gradient's common part cancels only to rounding, so take it out first.
+    level = actions.budget is not None and abs(direction.sum()) <= 1e-12 * np.abs(start).sum()
+    moving = direction != 0
+    heading = direction[moving] / np.abs(direction).max()
+
+    def point(share: float) -> Array:
+        return end if share == 1 else start + share * direction
+
+    def slope(share: float) -> float:
+        if (gradient := _gradient_at(problem, point(share))) is None:
+            return math.nan
+        gradient = gradient[moving]
+        return float((gradient - gradient.mean() if level else gradient).dot(heading))
+
+    if not slope(0) < 0:
+        return start
+    length = float(np.abs(direction / problem.scale(start)).max())
+    low, high = 0.0, min(1.0, (1 if actions.vector else 2.0**-30) / length)
+    while (rise := slope(high)) < 0 and high < 1:
+        low, high = high, min(high * 8, 1.0)
+    for _ in range(60):  # back away from where the gradient is undefined, such as √x at 0
+        if not math.isnan(rise):
+            break
+        middle = (low + high) / 2
+        if (there := slope(middle)) < 0:
+            low = middle
+        else:
+            high, rise = middle, there
+    if math.isnan(rise):
+        return point(low)
+    if rise <= 0:
+        return point(high)
+    from scipy.optimize import brentq  # slow to import, and many runs never come here
+
+    def signed(share: float) -> float:
+        return rise if math.isnan(found := slope(share)) else found
+
+    return point(brentq(signed, low, high, xtol=1e-18 * high, maxiter=200, disp=False))
+
+
+def _by_ellipsoids(problem: OwnProblem, action: Array) -> Array:
+    """The ellipsoid method needs only the side that a slope points to, so kinks do not stop it."""
+    actions, scale = problem.actions, problem.scale(action)
+    radii = np.minimum(actions.ranges(), 4 * scale.max())
+    axes = np.diag(radii)[:, radii > 0]
+    if actions.budget is not None and actions.spend_all and axes.size:
+        axes = axes @ np.linalg.svd(axes.sum(axis=0)[None])[2][1:].T
+    size = axes.shape[1]
+    axes *= math.sqrt(len(action))
+    stretch = size / math.sqrt(size**2 - 1) if size > 1 else 1.0
+    centre, best, least = action, action, value_at(problem, action)
+    for _ in range(min(80 * size * (size + 1), 5000)):
+        outside = (centre - np.clip(centre, actions.lower, actions.upper)) / scale
+        if outside.any():
+            cut = outside / scale
+        elif actions.budget is not None and not actions.spend_all and centre.sum() > actions.budget:
+            cut = np.ones(len(centre))
+        elif (gradient := _gradient_at(problem, centre)) is None:
+            cut = (centre - best) / scale**2
+        else:
+            cut = gradient
+            if (value := value_at(problem, centre)) < least:
+                best, least = centre, value
+        normal = cut / np.abs(cut).max() @ axes
+        if not normal.dot(normal) > 0 or np.abs(axes.T / scale).max() < 1e-13:
+            break
+        normal /= math.sqrt(normal.dot(normal))
+        move = axes @ normal
+        centre = centre - move / (size + 1)
+        axes = stretch * axes + (size / (size + 1) - stretch) * np.outer(move, normal)
+    last, best = actions.project(centre), actions.project(best)
+    if np.isfinite(last).all() and value_at(problem, last) <= least + 1e-15 * abs(least):
+        best = last
+    # On a flat floor, every point is as good as the first.
+    return best if value_at(problem, best) < value_at(problem, action) else action

@@ -1,0 +1,166 @@
+"""How far a point is from an equilibrium: an estimate, and a proof where one can be had."""
+
+import contextlib
+from functools import cached_property
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.errors import CostError
+from nashnet.games.proving.bounds import EPS, least_curvature
+from nashnet.games.proving.effort import Effort, SpentError
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.descent import value_at
+from nashnet.games.solving.existence import Enclosure, by_monotonicity, by_newton
+from nashnet.games.solving.faces import Face, face_of
+from nashnet.games.solving.fields import Differences, from_matrix
+from nashnet.games.solving.newton import Rest, come_to_rest
+from nashnet.games.solving.response import best_responses
+
+_SAME = 1e-7
+_INTERVAL_EFFORT = 2000
+"""About what Newton's method takes in intervals, for each player of a small game."""
+
+
+def is_indifferent(central: Central, player: int, point: Array, action: Array) -> bool:
+    """Whether the action is as good as the point's, for all that the point's last digits tell."""
+    random, scale = np.random.Generator(np.random.PCG64(0)), central.scale(point)
+    columns, gains, size = central.columns[player], [], 0.0
+    for trial in range(8):
+        near = point.copy()
+        near[columns] += bool(trial) * 1e-8 * scale[columns] * (2 * random.random(len(columns)) - 1)
+        near[central.slices[player]] = point[central.slices[player]]
+        problem = central.problem(player, np.clip(near, central.lower, central.upper))
+        values = value_at(problem, problem.start), value_at(problem, action)
+        gains.append(values[0] - values[1])
+        size = max(size, *map(abs, values))
+    # Where both values underflow to zero, floats cannot tell.
+    spread = max(gains) - min(gains)
+    return 0 < spread < np.inf and abs(gains[0]) <= spread + 4 * EPS * size
+
+
+def is_equilibrium(central: Central, point: Array, effort: Effort) -> bool:
+    """Of a point that is exact but for rounding."""
+    try:
+        responses = best_responses(central, point, effort)
+    except CostError:
+        return False
+    far = np.abs(responses.actions - point) > _SAME * central.scale(point)
+    return all(
+        not responses.gains[player]
+        or is_indifferent(central, player, point, responses.actions[central.slices[player]])
+        for player in np.flatnonzero(np.logical_or.reduceat(far, central.game.offsets)).tolist()
+    )
+
+
+class Distance:
+    def __init__(self, central: Central, point: Array, wanted: Array, allowed: float) -> None:
+        """Within `wanted` of the point, any answer will do. `allowed` is an effort."""
+        self._central = central
+        self._point = point
+        self._wanted = wanted
+        self._allowed = allowed
+        intervals = _INTERVAL_EFFORT * len(central.players) + 60 * central.terms
+        self._in_intervals = not central.game.opaque and intervals <= allowed
+
+    @cached_property
+    def rest(self) -> Rest | None:
+        """The stationary point that Newton's method leads to."""
+        central, point, linear = self._central, self._point, self._central.game.linear
+        floor = 1e-6 * central.scale(point)
+        if linear is not None:
+            effort = Effort(self._allowed + linear.matrix.nnz)
+            return come_to_rest(central, from_matrix(linear, effort), point, floor)
+        found = None
+        if self._in_intervals:
+            from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
+
+            found = come_to_rest(central, Intervals(central, Effort(self._allowed)), point, floor)
+        if found is None:
+            found = come_to_rest(central, Differences(central, Effort(self._allowed)), point, floor)
+        if found and found.face and ((found.reach <= self._wanted).all() or not self._kinked()):
+            return found
+        by_responses = Differences(central, Effort(self._allowed), responses=True)
+        other = come_to_rest(central, by_responses, point, floor)
+        if other is None or found is None:
+            return other or found
+        if not other.face:
+            return found if found.face or not self._kinked() else other
+        return found if found.face and found.reach.max() <= 2 * other.reach.max() else other
+
+    def _kinked(self) -> bool:
+        central, effort = self._central, Effort(self._allowed)
+        with contextlib.suppress(SpentError, ArithmeticError):
+            return central.game.opaque or any(
+                central.program(player, effort).kinked for player in central.players
+            )
+        return True
+
+    @cached_property
+    def proved(self) -> Array | None:
+        """For each entry, a distance within which there is an equilibrium."""
+        central, rest = self._central, self.rest
+        if rest is None:
+            return None
+        radius = None
+        with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
+            if central.game.linear is not None:
+                radius = self._linear(rest)
+            elif self._in_intervals and rest.face and rest.isolated:
+                radius = self._curved(rest, rest.face)
+        if radius is None or not np.isfinite(radius).all():
+            return None
+        return np.asarray((np.abs(rest.point - self._point) + radius) * (1 + 4 * EPS))
+
+    def _linear(self, rest: Rest) -> Array | None:
+        central, linear, point = self._central, self._central.game.linear, rest.point
+        assert linear is not None
+        found = Enclosure(*linear.at(point), linear.matrix, 4 * EPS * linear.sizes)
+        if rest.face and rest.isolated:
+            radius = by_newton(central, point, rest.face, found)
+            if radius is not None and self._are_best_responses(point, radius):
+                return radius
+        inside = (central.lower < point) & (point < central.upper)
+        sets = central.game.sets
+        tight = [player for player in central.budgeted if sets[player].spend_all]
+        return by_monotonicity(
+            central, point, rest.face or face_of(central, point, inside, tight), found
+        )
+
+    def _curved(self, rest: Rest, face: Face) -> Array | None:
+        from nashnet.games.solving.enclosed import Intervals
+
+        central, point = self._central, rest.point
+        intervals = Intervals(central, Effort(self._allowed))
+        reach = 1e-12 * central.scale(point) + 1000 * rest.doubt
+        for prove, box in ((by_newton, reach * face.free), (by_monotonicity, reach)):
+            lower, upper = (np.clip(point + s * box, central.lower, central.upper) for s in (-2, 2))
+            radius = prove(central, point, face, intervals.over(point, lower, upper))
+            if radius is not None and (radius <= box).all():
+                return radius if self._are_best_responses(point, radius) else None
+        return None
+
+    def _are_best_responses(self, point: Array, radius: Array) -> bool:
+        """Whether a stationary point within the radius is an equilibrium."""
+        central, linear, effort = self._central, self._central.game.linear, Effort(self._allowed)
+        doubtful = list(central.players)
+        if linear is not None:
+            curvature = linear.matrix.diagonal()
+            doubtful = [
+                player
+                for player, part in enumerate(central.slices)
+                if not (
+                    curvature[part.start] >= 0
+                    if part.stop - part.start == 1
+                    else (least_curvature(*[linear.matrix[part, part].toarray()] * 2) >= 0).all()
+                )
+            ]
+        for player in doubtful:
+            if not central.costs[player].convex:
+                from nashnet.games.solving.gap import is_best_response
+
+                columns, problem = central.columns[player], central.problem(player, point)
+                program = central.program(player, effort)
+                if not is_best_response(program, problem, point[columns], radius[columns], effort):
+                    return False
+        return True

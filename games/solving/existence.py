@@ -1,0 +1,139 @@
+"""Prove that a stationary point lies within a radius of a given one.
+
+At a stationary point no player's slope calls for a move. Both proofs take the gradients at the
+given point, and bounds on their Jacobian over a box that must hold the radius which they return.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from nashnet.games.actions import Array
+from nashnet.games.proving.bounds import EPS
+from nashnet.games.proving.definite import Definiteness, definiteness
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.faces import Face, unspent, whole_face
+
+_DENSE = 2500
+_MARGIN = 1 + 1e-9
+
+
+class Enclosure(NamedTuple):
+    values: Array
+    error: Array
+    jacobian: Any
+    jacobian_error: Any
+
+    def sizes(self) -> Any:
+        return abs(self.jacobian) + self.jacobian_error
+
+
+def monotonicity(face: Face, jacobian: Any, error: Any, *, patient: bool = False) -> Definiteness:
+    """Of the Jacobian along the face."""
+    basis, sizes = face.basis, abs(face.basis)
+    error = sizes.T @ (error + 4 * EPS * abs(jacobian)) @ sizes
+    return definiteness(basis.T @ jacobian @ basis, error, patient=patient)
+
+
+def strong_monotonicity(
+    central: Central, face: Face, jacobian: Any, error: Any
+) -> tuple[Array, Array] | None:
+    """Weights for the players' costs that make the game strongly monotone, and by how much.
+
+    Weighting a cost moves no equilibrium, so units that differ between players do no harm.
+    """
+    game = central.game
+    own = np.repeat(np.maximum.reduceat(jacobian.diagonal(), game.offsets), game.sizes)
+    for weights in (np.ones(len(own)), 1 / np.where(own > 0, own, 1)):
+        rows = sparse.diags_array(weights)
+        least = monotonicity(face, rows @ jacobian, rows @ error).least
+        if least is not None and (least > 0).all():
+            return weights, least
+    return None
+
+
+def _onto_budgets(central: Central, point: Array, face: Face) -> Array | None:
+    """How far each entry may be from a point that meets the face's budgets exactly."""
+    off = np.zeros(len(point))
+    for player in central.budgeted:
+        left, pivot = unspent(central, player, point), face.tight.get(player)
+        if pivot is not None:
+            off[pivot] = abs(left) * _MARGIN
+        elif left < 0 or (left > 0 and player in face.tight):
+            return None
+    inside = (point - off >= central.lower) & (point + off <= central.upper)
+    return off if inside.all() else None
+
+
+def by_monotonicity(central: Central, point: Array, face: Face, found: Enclosure) -> Array | None:
+    """With ν normal to the sets at x: (x − x*)ᵀ J (x − x*) ≤ (F(x) + ν)ᵀ (x − x*)."""
+    whole, off = whole_face(central), _onto_budgets(central, point, face)
+    strong = strong_monotonicity(central, whole, found.jacobian, found.jacobian_error)
+    if strong is None or off is None:
+        return None
+    values, error = found.values.copy(), found.error + found.sizes() @ off
+    at_lower = (point == central.lower) & (off == 0)
+    at_upper = (point == central.upper) & (off == 0)
+    for player, pivot in face.tight.items():
+        part = central.slices[player]
+        slopes, pushed = values[part], at_upper[part] & ~at_lower[part]
+        price = -(slopes[pushed].max(initial=slopes.min()) if pivot is None else values[pivot])
+        values[part] += price if central.game.sets[player].spend_all else max(price, 0)
+    left = np.maximum(np.where(at_lower, 0, values + error), np.where(at_upper, 0, error - values))
+    weights, least = strong
+    sizes = abs(whole.basis)
+    force = np.linalg.norm(sizes.T @ (weights * np.maximum(left, 0)) / np.sqrt(least))
+    return np.asarray(sizes @ (force / np.sqrt(least)) * _MARGIN + off)
+
+
+def by_newton(central: Central, point: Array, face: Face, found: Enclosure) -> Array | None:
+    """Krawczyk's test on the face, and then that the bounds which are met do push back."""
+    off, size = _onto_budgets(central, point, face), len(face.moving)
+    if off is None or size > _DENSE:
+        return None
+    basis, sizes, radius = face.basis, abs(face.basis), off
+    spread = found.sizes()
+    if size:
+        matrix = (basis.T @ found.jacobian @ basis).toarray()
+        doubt = found.jacobian_error + (size + 8) * EPS * abs(found.jacobian)
+        try:
+            inverse = np.linalg.inv(matrix)
+        except np.linalg.LinAlgError:
+            return None
+        left = np.abs(basis.T @ found.values) + sizes.T @ (found.error + spread @ off)
+        first = np.abs(inverse) @ left
+        growth = np.abs(np.eye(size) - inverse @ matrix)
+        growth += np.abs(inverse) @ (sizes.T @ doubt @ sizes)
+        box = 2 * (first + growth @ first) + 1e-300
+        for _ in range(8):  # a box that the Newton map takes into itself
+            if ((image := (first + growth @ box) * _MARGIN) <= box).all():
+                break
+            box = 2 * image
+        else:
+            return None
+        radius = sizes @ image + off
+    error = (found.error + spread @ radius) * _MARGIN
+    return radius if _stays_on(central, point, face, radius, found.values, error) else None
+
+
+def _stays_on(
+    central: Central, point: Array, face: Face, radius: Array, values: Array, error: Array
+) -> bool:
+    lower, upper = central.lower, central.upper
+    at_lower, at_upper = ~face.free & (point == lower), ~face.free & (point == upper)
+    inside = (point - lower >= radius * _MARGIN) & (upper - point >= radius * _MARGIN)
+    low, high = values - error, values + error
+    for player in central.budgeted:
+        part, pivot = central.slices[player], face.tight.get(player)
+        if player not in face.tight:
+            if unspent(central, player, point) < radius[part].sum() * _MARGIN:
+                return False
+            continue
+        pushed = high[part][at_upper[part] & ~at_lower[part]].max(initial=low[part].min())
+        least, most = (pushed, pushed) if pivot is None else (low[pivot], high[pivot])
+        if most > 0 and not central.game.sets[player].spend_all:
+            return False
+        low[part], high[part] = low[part] - most, high[part] - least
+    pushes = (at_lower & (low >= 0)) | (at_upper & (high <= 0)) | (at_lower & at_upper)
+    return bool(np.where(face.free, inside, pushes).all())

@@ -1,0 +1,116 @@
+"""Bound one player's gain by intervals, moving on to any better action that turns up."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array
+from nashnet.games.problem import OwnProblem
+from nashnet.games.proving import intervals as iv
+from nashnet.games.proving.bounds import Region
+from nashnet.games.proving.branching import ROUNDING, BetterError, Minimum, UnprovedError
+from nashnet.games.proving.effort import Effort, SpentError
+from nashnet.games.proving.intervals import Interval
+from nashnet.games.proving.program import Function, Program, Terms
+from nashnet.games.solving.descent import descend
+from nashnet.games.solving.search import LIGHT, search
+
+_TIGHT = iv.point(1e-3)
+"""The bound is within this share of the gain that is found."""
+
+
+def _parts(program: Program, actions: ActionSet) -> list[tuple[list[int], Terms]]:
+    """Slots that share no term and no budget are separate problems."""
+    if actions.budget is not None:
+        return [(list(program.own), program.terms)]
+    return [part for part in program.separate() if part[1]]
+
+
+def _claim(
+    function: Function, program: Program, problem: OwnProblem, action: Array
+) -> tuple[Minimum, Array]:
+    slots = np.array(function.entries) - program.own.start
+    whole = Region.of(problem.actions)
+    region = whole.box(whole.lower[slots], whole.upper[slots])
+    return Minimum(function, region, action[slots], problem.scale(action)[slots]), slots
+
+
+class GapProof:
+    def __init__(self, program: Program, problem: OwnProblem, row: Array, effort: Effort) -> None:
+        self._program = program
+        self._problem = problem
+        self._cost = Function(program, program.terms, program.own, (row, row), effort)
+        self._now = self._cost(problem.start, problem.start, 0).value
+        self._cost.effort = Effort(math.inf)  # a few values are needed even once it is spent
+        self._function = partial(Function, program, box=(row, row), effort=effort)
+
+    def _value(self, action: Array) -> tuple[Interval, Interval]:
+        """The cost, and the sum of its terms without their signs."""
+        try:
+            return self._cost(action, action, 0).value, self._cost.size()
+        except iv.UndefinedError:
+            return iv.EVERYTHING, iv.EVERYTHING
+
+    def gain(self, action: Array) -> float:
+        """Rounded down, but above zero if it is so however far it underflows."""
+        gain = iv.subtract(self._now, self._value(action)[0])
+        return max(iv.low(gain), 5e-324) if iv.is_below(iv.ZERO, gain) else 0.0
+
+    def is_better(self, action: Array, than: Array) -> bool:
+        (value, size), (other, other_size) = self._value(action), self._value(than)
+        return iv.is_below(iv.add(value, iv.multiply(ROUNDING, iv.larger(size, other_size))), other)
+
+    def prove(self, best: Array) -> tuple[Array, float | None]:
+        """The best action, and a bound on the gain of any, if one is reached within the effort."""
+        problem, total, searched = self._problem, iv.ZERO, False
+        try:
+            for entries, terms in _parts(self._program, problem.actions):
+                function = self._function(terms, entries)
+                while True:
+                    claim, slots = _claim(function, self._program, problem, best)
+                    now, least = (
+                        function(a[slots], a[slots], 0).value for a in (problem.start, best)
+                    )
+                    slack = iv.multiply(_TIGHT, iv.larger(iv.subtract(now, least), iv.ZERO))
+                    try:
+                        floor = claim.floor(slack, problem.actions.project)
+                        break
+                    except BetterError as better:
+                        best = best.copy()
+                        best[slots] = better.action
+                        best, searched = self._polished(best, function, slots, searched), True
+                        function.effort.spend(2000)
+                total = iv.add(total, iv.subtract(now, floor))
+        except (SpentError, UnprovedError, iv.UndefinedError):
+            return best, None
+        bound = max(iv.high(total), 0.0)
+        return best, bound if math.isfinite(bound) else None
+
+    def _polished(self, best: Array, function: Function, slots: Array, searched: bool) -> Array:
+        """Floats go downhill quickly, but are believed only where the intervals agree."""
+        rival = descend(self._problem, best)
+        for found in (rival, rival if searched else search(self._problem, rival, LIGHT)):
+            trial = best.copy()
+            trial[slots] = found[slots]
+            old, new = (function(a[slots], a[slots], 0).value for a in (best, trial))
+            if not iv.is_below(old, new):
+                best = trial
+        return best
+
+
+def is_best_response(
+    program: Program, problem: OwnProblem, row: Array, radius: Array, effort: Effort
+) -> bool:
+    """Whether, for any row within `radius`, an own action there that is stationary is best."""
+    box = np.nextafter(row - radius, -np.inf), np.nextafter(row + radius, np.inf)
+    box = np.where(radius > 0, box[0], row), np.where(radius > 0, box[1], row)
+    try:
+        for entries, terms in _parts(program, problem.actions):
+            function = Function(program, terms, entries, box, effort)
+            claim = _claim(function, program, problem, problem.start)[0]
+            if not claim.has_no_rival(radius[entries], problem.actions.project):
+                return False
+    except (BetterError, UnprovedError, iv.UndefinedError):
+        return False
+    return True

@@ -1,0 +1,153 @@
+"""From a point to the nearby one at which no player's slope calls for a move.
+
+Each step is Newton's, on the bounds and budgets that a projected step would meet. It is damped at
+first, and less as long as something is left. So a line of equilibria is met at a near point, while
+a drift along it, however faint, is followed to its end.
+"""
+
+import contextlib
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import linalg as sparse_linalg
+
+from nashnet.games.actions import Array
+from nashnet.games.proving.bounds import EPS
+from nashnet.games.proving.definite import can_factor
+from nashnet.games.proving.effort import SpentError
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.faces import Face, face_of, unspent
+from nashnet.games.solving.fields import Field, Local, row_sizes
+
+_ITERATIONS, _PATIENCE = 100, 8
+
+
+@dataclass(frozen=True)
+class Rest:
+    point: Array
+    reach: Array
+    """An estimate of how far each entry of the start is from a point of rest."""
+    face: Face | None = None
+    """None if it did not come to rest, and `reach` is how far it looked."""
+    isolated: bool = False
+    doubt: float = 0.0
+    """The part of the reach that is due to rounding."""
+    flow: Any = None
+    """The Jacobian on the face, with rows of size about one."""
+
+
+class _System:
+    def __init__(self, central: Central, point: Array, local: Local, floor: Array) -> None:
+        lower, upper, scale = central.lower, central.upper, central.scale(point)
+        values, jacobian = local.values, local.jacobian
+        stiffness = row_sizes(jacobian, scale) / scale
+        slight = np.abs(values) / (2 * np.where(upper > lower, upper - lower, 1))
+        stiffness = np.where(stiffness > 1e-30 * slight, stiffness, slight)
+        stiffness[stiffness < 1e-290] = stiffness[stiffness >= 1e-290].min(initial=1)
+        self.grain = 4 * EPS * np.maximum(np.abs(point), floor)
+        noise = local.noise + row_sizes(jacobian, self.grain)
+        stepped = central.project(point - values / stiffness, 1 / stiffness)
+        free = (lower < stepped) & (stepped < upper) | (np.abs(values) <= noise) & (lower < upper)
+        tight = []
+        for player in central.budgeted:
+            part, actions = central.slices[player], central.game.sets[player]
+            free[part] = (lower[part] < stepped[part]) & (stepped[part] < upper[part])
+            wanted = np.clip(point[part] - values[part] / stiffness[part], lower[part], upper[part])
+            if actions.spend_all or wanted.sum() > actions.budget:
+                tight.append(player)
+        self.face = face = face_of(central, stepped, free, tight)
+        self.shift = np.where(free, 0.0, stepped - point)
+        for player, pivot in face.tight.items():
+            if pivot is not None:
+                self.shift[pivot] = unspent(central, player, point + self.shift)
+                self.grain[central.slices[player]] = self.grain[central.slices[player]].sum()
+        across, sizes = face.basis.T, abs(face.basis).T
+        self._columns = face.basis @ sparse.diags_array(scale[face.moving])
+        weights = 1 / (sizes @ stiffness * scale[face.moving])
+        self.left = weights * (across @ (values + jacobian @ self.shift))
+        self.noise = weights * (sizes @ noise)
+        rows = sparse.diags_array(weights) @ across
+        if not sparse.issparse(jacobian):
+            rows, columns = map(sparse_linalg.aslinearoperator, (rows, self._columns))
+            self.matrix = rows @ jacobian @ columns
+        else:
+            self.matrix = sparse.csr_array(rows @ jacobian @ self._columns)
+
+    def is_quiet(self) -> bool:
+        settled = (np.abs(self.shift) <= self.grain).all()
+        return bool(settled and (np.abs(self.left) <= self.noise).all())
+
+    def solve(self, sides: Array, damping: float) -> tuple[Array, Array]:
+        """For each side, as a column: the solution, and the move that it stands for."""
+        matrix, size = self.matrix, len(self.left)
+        if not size:
+            found = sides
+        elif sparse.issparse(matrix) and (size <= 600 or size**2 <= 20 * matrix.nnz):
+            factors = linalg.lu_factor(
+                matrix.toarray() + damping * np.eye(size), check_finite=False
+            )
+            found = linalg.lu_solve(factors, sides, check_finite=False)
+        else:
+            found = _iteratively(matrix, sides, damping)
+        return found, self._columns @ found
+
+
+def _iteratively(matrix: Any, sides: Array, damping: float) -> Array:
+    explicit, unit = sparse.issparse(matrix), sparse.eye_array(len(sides))
+    damped = matrix + damping * (unit if explicit else sparse_linalg.aslinearoperator(unit))
+    found = np.empty(sides.shape)
+    for column, side in enumerate(sides.T):
+        found[:, column], failed = sparse_linalg.gmres(
+            damped, side, rtol=1e-9 if explicit else 1e-4, restart=60, maxiter=3 if explicit else 1
+        )
+        if failed and explicit and can_factor(sparse.csr_array(damped)):
+            with contextlib.suppress(RuntimeError):
+                return np.asarray(sparse_linalg.splu(sparse.csc_array(damped)).solve(sides))
+    return found
+
+
+def come_to_rest(central: Central, field: Field, start: Array, floor: Array) -> Rest | None:
+    """`floor` is how near to zero an entry counts as zero. None if no step could be made."""
+    point, before, farthest = start, start, None
+    damping, last, least, idle = 1e-6, np.inf, np.inf, 0
+    with np.errstate(all="ignore"), warnings.catch_warnings(), contextlib.suppress(SpentError):
+        warnings.simplefilter("ignore")
+        for _ in range(_ITERATIONS):
+            local = field(point)
+            if not np.isfinite(local.values).all():
+                if point is start:
+                    break
+                point = (before + point) / 2
+                continue
+            system = _System(central, point, local, floor)
+            if system.is_quiet():
+                return _at_rest(central, system, start, point, local.blur)
+            size = max(np.abs(system.left).max(initial=0), 1e-300)
+            idle = 0 if size < 0.7 * least else idle + 1
+            if idle > _PATIENCE:
+                break
+            damping = max(damping * (1e-3 if size > last / 10 else 1), local.blur / 30)
+            last, least = size, min(least, size)
+            move = system.shift - system.solve(system.left[:, None], damping)[1][:, 0]
+            if not np.isfinite(move).all():
+                break
+            before, point = point, central.project(point + move)
+            farthest = np.maximum(np.abs(point - start), 0 if farthest is None else farthest)
+    return None if farthest is None else Rest(point, farthest)
+
+
+def _at_rest(central: Central, system: _System, start: Array, point: Array, blur: float) -> Rest:
+    signs = np.sign(np.random.Generator(np.random.PCG64(0)).random((len(system.left), 2)) - 0.5)
+    signs[:, 0] = 1
+    probes = signs * (1 + np.arange(len(signs))[:, None] % 3) / 2
+    sides = np.column_stack([system.left, signs * system.noise[:, None], probes])
+    solved, moves = system.solve(sides, blur / 30)
+    if not np.abs(solved[:, 3:]).max(initial=0) < 1 / blur:
+        return Rest(point, np.abs(point - start), system.face)
+    point = central.project(point + system.shift - moves[:, 0])
+    doubt = np.abs(moves[:, 1:3]).max(axis=1) / 16  # the noise is a bound, and this is typical
+    reach = np.abs(point - start) + doubt
+    return Rest(point, reach, system.face, True, float(doubt.max()), system.matrix)

@@ -1,0 +1,91 @@
+"""Look for a better action by sampling: evenly, across scales, and downhill from several starts."""
+
+import math
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.problem import OwnProblem
+from nashnet.games.solving.descent import descend, value_at
+
+LIGHT, THOROUGH = 100, 3000
+"""Numbers of samples."""
+
+
+def search(problem: OwnProblem, best: Array, samples: int) -> Array:
+    """The best action found. It is `best` unless another is better beyond rounding."""
+    with np.errstate(all="ignore"):
+        least = value_at(problem, best)
+        for start in _starts(problem, best, samples):
+            # The start is the better of the two if the gradient is not the cost's.
+            for rival in (descend(problem, start, kinks=False), start):
+                value = value_at(problem, rival)
+                if value < least and value < least - _noise(problem, best) - _noise(problem, rival):
+                    best, least = rival, value
+                    if problem.actions.vector:
+                        best = min(best, descend(problem, best), key=lambda a: value_at(problem, a))
+                        least = value_at(problem, best)
+    return best
+
+
+def _noise(problem: OwnProblem, action: Array) -> float:
+    """What rounding does to the value, as seen at the floats around an action."""
+    actions = problem.actions
+    near = [action * (1 + shift * 4e-16) for shift in (0, -3, -1, 2, 5)]
+    values = [value_at(problem, np.clip(each, actions.lower, actions.upper)) for each in near]
+    finite = [value for value in values if math.isfinite(value)] or [0.0]
+    return 2 * (max(finite) - min(finite)) + 2e-15 * abs(finite[0])
+
+
+def _line(low: float, high: float, now: float, samples: int) -> Array:
+    """Points of an interval: half evenly, and half ever nearer to its ends, to 0 and to `now`."""
+    width = high - low
+    if not width:
+        return np.array([low])
+    anchors = np.unique(np.clip([low, high, 0, now], low, high))
+    count = max(samples // 4 // (len(anchors) - 1), 3)
+    # Most of them at the scales that people use, and the rest up to the bounds.
+    usual = np.geomspace(1e-10 * min(width, 1), min(width, 1e10), count)
+    offsets = np.append(usual, np.geomspace(min(width, 1e10), width, count // 4))
+    scales = anchors[:, None] + np.concatenate([-offsets, offsets])
+    even = np.linspace(low, high, samples // 2 | 1)
+    return np.unique(np.clip(np.concatenate([even, scales.ravel(), anchors]), low, high))
+
+
+def _dips(values: Array) -> Array:
+    """Where a line of samples has a local minimum, the lowest first."""
+    padded = np.concatenate([[np.inf], values, [np.inf]])
+    found = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
+    return np.asarray(found[np.argsort(values[found], kind="stable")])
+
+
+def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
+    actions, size = problem.actions, problem.actions.size
+    descents = max(3, samples // 100)
+    each = samples if size == 1 else samples // (2 * size)
+    lines = [_line(*ends, each) for ends in zip(actions.lower, actions.upper, best, strict=True)]
+    random = np.random.Generator(np.random.PCG64(0))
+    dips: list[tuple[float, Array]] = []
+    for slot in np.argsort(random.random(size))[: max(samples // 40, 1)]:
+        points = np.tile(best, (len(lines[slot]), 1))
+        points[:, slot] = lines[slot]
+        if actions.budget is not None:  # the other slots give way
+            steps = np.where(np.arange(size) == slot, 1e-6, 1.0)
+            points = np.array([actions.project(point, steps) for point in points])
+        values = np.array([value_at(problem, point) for point in points])
+        dips += [(values[k], points[k]) for k in _dips(values)[:descents]]
+    dips.sort(key=lambda pair: pair[0])
+    starts = [point for _, point in dips if not np.array_equal(point, best)]
+    if size == 1:
+        return starts
+    picks = random.random((samples // 2, size))
+    picks[::4] = picks[::4].round() * (1 - 1e-9)  # corners
+    cloud = np.transpose(
+        [line[(picks[:, k] * len(line)).astype(int)] for k, line in enumerate(lines)]
+    )
+    cloud[1::2] = actions.lower + picks[1::2] * (actions.upper - actions.lower)
+    cloud = np.array([actions.project(point) for point in cloud])
+    order = np.argsort([value_at(problem, point) for point in cloud], kind="stable")
+    share = max(1, descents * 2 // (size + 4))
+    # The lowest samples may all lie in the well that is known, so some are taken blindly.
+    return [*starts[:share], *cloud[order[:share]], *cloud[1 : share + 1]]
