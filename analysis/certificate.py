@@ -8,7 +8,6 @@ from nashnet.analysis.records import Json
 from nashnet.games.actions import TOLERANCE, Array
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
-from nashnet.games.proving.effort import Effort
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
 from nashnet.games.solving.newton import Rest
@@ -45,7 +44,7 @@ class Certificate:
     @cached_property
     def responses(self) -> Responses | None:
         try:
-            return best_responses(self.central, self.actions, Effort(self._allowed))
+            return best_responses(self.central, self.actions, self.central.allow(self._allowed))
         except CostError as error:
             self.failure = str(error)
             return None
@@ -79,11 +78,9 @@ class Certificate:
 
     @cached_property
     def _unsettled(self) -> list[int]:
-        """The players whose best response is more than the tolerance away."""
+        """The players whose best response is in another well, or over the tolerance away."""
         assert self.responses is not None
-        far = np.abs(self.responses.actions - self.actions) > self.tolerance
-        offsets = self.central.game.offsets
-        return list(np.flatnonzero(np.logical_or.reduceat(far, offsets)).tolist())
+        return self.responses.unsettled(self.central, self.actions, self.tolerance)
 
     @cached_property
     def rests_at_equilibrium(self) -> bool:
@@ -94,7 +91,9 @@ class Certificate:
             return True
         if self._proved is not None:
             return True
-        return bool(rest.face) and is_equilibrium(self.central, rest.point, Effort(self._allowed))
+        return bool(rest.face) and is_equilibrium(
+            self.central, rest.point, self.central.allow(self._allowed)
+        )
 
     @cached_property
     def _is_mixed(self) -> bool:
@@ -116,7 +115,7 @@ class Certificate:
 
     @cached_property
     def deviator(self) -> int | None:
-        """Who gains most by a move of more than the tolerance."""
+        """Who gains most, of those who are not at their best response."""
         if self.responses is None or not self._unsettled or self._is_mixed:
             return None
         gains = self.responses.gains

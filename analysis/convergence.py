@@ -93,8 +93,10 @@ class Gauge:
         central, actions = self.central, self.actions(rows)
         for player in chain([self._laggard], central.players):
             part, response = central.slices[player], local_response(central, player, actions)
-            if (np.abs(response - actions[part]) > self._tolerance[part]).any():
+            if (lead := (np.abs(response - actions[part]) / self._tolerance[part]).max()) > 1:
                 self._laggard = player
+                if lead > 100:  # its moves are within the tolerance, so it has far to go
+                    self.next_try = events + min(events // 16, 100 * len(central.players))
                 return False
         certificate = self.certificate(rows, events)
         assert certificate is not None

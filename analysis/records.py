@@ -19,7 +19,7 @@ class Base(Struct, tag_field="event", gc=False):
     t: float
 
 
-class Start(Base, tag="start"):
+class Start(Base, tag="start", omit_defaults=True):
     format: int
     nashnet: str
     scenario: str

@@ -127,7 +127,8 @@ class StoredSummary:
             return "was changed after the run, in its certificate or in a remark"
         reference = stored.get("reference")
         if reference is not None and (
-            self.has_bare_reference or reference.pop("digest") != digest(reference)
+            self.has_bare_reference
+            or reference["digest"] != digest({k: v for k, v in reference.items() if k != "digest"})
         ):
             return "was changed after the run, in `reference`"
         return None

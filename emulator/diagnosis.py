@@ -85,10 +85,10 @@ class _Course:
     def _fresh_start(self, near: Array) -> tuple[str, Json]:
         central, point = self._central, None
         if len(near) <= _FEW:
-            solver = Solver(central, 0.3)
+            solver = Solver(central, 0.6)
             point = solver.solve(near)
-            for fractions in (0.5, 0.01):
-                point = solver.solve(central.at_fractions(fractions)) if point is None else point
+            for other in (central.project(np.ones(len(near))), central.interior()):
+                point = solver.solve(other) if point is None else point
         if point is None:
             return "No equilibrium was found to start near. Try other first actions, or seeds.", {}
         start = {"actions": central.named(point), "estimates": "exact"}
@@ -249,8 +249,8 @@ class _Course:
         if self._certificate.rests_at_equilibrium:
             return _finding(
                 "cycling",
-                "The actions swing about an equilibrium and come no closer, as at a kink in a "
-                "vector action, or under a strong coupling.",
+                "The actions swing about an equilibrium and come no closer, as on a kink, or "
+                "under a strong coupling.",
             )
         return _finding(
             "cycling", "The actions go round and round, and no equilibrium was found among them."
@@ -266,12 +266,17 @@ class _Course:
             found["run.max_time"] = min(round_up(max(wanted * pace, run.max_time)), 1e9)
         return found
 
+    @property
+    def _on_kink(self) -> bool:
+        return self._target is not None and self._target.on_kink
+
     def _needed(self) -> float | None:
         """All the events that it would take at this pace."""
         if self._trend is None or self._frozen:
             return None
         events, fall = self._audit.events, math.log(max((self._level / self.tolerance).max(), 2))
-        if self._spec.algorithm.step == "harmonic":
+        # There the step shrinks as the run goes on, and the error falls as a power of the events.
+        if self._spec.algorithm.step == "harmonic" or self._on_kink:
             return float(events * math.exp(min(fall / -self._trend[1], 100)))
         return events + fall / -self._trend[0]
 
@@ -292,7 +297,7 @@ class _Course:
                 "The step is small." if algorithm.step != "harmonic" else "1/ν shrinks fast."
             )
             overrides["algorithm.step"] = "auto"
-        elif algorithm.mixing == "average" and self._error > self._lead.max():
+        elif not self._on_kink and algorithm.mixing == "average" and self._error > self._lead.max():
             # Fresher news is safe where each player's own pull outweighs the others'.
             flow = self._flow
             if is_far or (flow is not None and (2 * flow.diagonal() > abs(flow).sum(axis=1)).all()):
@@ -301,5 +306,6 @@ class _Course:
         if overrides or not is_far:
             overrides |= self._longer(0 if is_far else 3 * (needed or self._audit.events))
         else:
-            words.append("The game is ill-conditioned, and no key will mend that.")
+            why = "The equilibrium is on a kink" if self._on_kink else "The game is ill-conditioned"
+            words.append(f"{why}, and no key will mend that.")
         return _finding("slow", " ".join(words), overrides)

@@ -91,7 +91,9 @@ class ActionSet:
                 left, rich = middle, trial
             else:
                 right, poor = middle, trial
-        span = rich.sum() - poor.sum()
+        span, free = rich.sum() - poor.sum(), rich != poor
+        if span > 100 * np.abs(point[free]).sum():  # between wide bounds, that would lose digits
+            return at((np.where(free, point, rich).sum() - budget) / steps[free].sum())
         share = (budget - poor.sum()) / span if span > 0 else 0.0
         return np.minimum(np.maximum(poor + share * (rich - poor), self.lower), self.upper)
 

@@ -67,6 +67,8 @@ class Builder:
         self._top = top_lines(player, None)
         self._nodes = 0
         self.uses_arrays = False
+        self.price = 0.0
+        """Of evaluating all that it has built, in units of effort."""
 
     def function(self, expr: Expr, lines: Lines) -> Function:
         with np.errstate(all="ignore"):
@@ -80,6 +82,7 @@ class Builder:
                 "Use shorter products, or fewer levels of brackets."
             )
         self.uses_arrays |= not lines.scalar
+        self.price += 0.1 if lines.scalar else 0.5 + lines.count / 500
         if expr.is_Atom:
             if expr.is_Symbol:
                 return self._reference(expr.meaning, lines)

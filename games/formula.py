@@ -126,10 +126,13 @@ class FormulaGame(Game):
         builder = Builder(world, player)
         try:
             value = builder.function(formula.cost, top_lines(player, None))
+            first = builder.price
             gradient = builder.function(formula.gradient, top_lines(player, slots))
         except GameError as error:
             raise GameError(f"{formula.place}: {error}") from None
-        return FormulaCost(value, gradient, slots, builder.uses_arrays)
+        cost = FormulaCost(value, gradient, slots, builder.uses_arrays)
+        cost.prices = 3 + first, 3 + builder.price - first
+        return cost
 
 
 class _World:

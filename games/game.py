@@ -20,6 +20,8 @@ class Cost(ABC):
     """Whether it is known to be convex in the own action."""
     supplied_gradient = False
     """Whether the user wrote the gradient, so that it may not belong to the cost."""
+    prices = 4.0, 4.0
+    """About what a value and a gradient take, in units of effort."""
 
     @abstractmethod
     def value(self, row: Array) -> float: ...

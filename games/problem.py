@@ -4,12 +4,17 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
 from nashnet.games.game import Cost
+from nashnet.games.proving.effort import Meter
 
 
 class OwnProblem:
     """A player's cost as a function of its own action, the rest of the row being fixed."""
 
-    def __init__(self, cost: Cost, actions: ActionSet, row: Array, own: int) -> None:
+    def __init__(
+        self, cost: Cost, actions: ActionSet, row: Array, own: int, meter: Meter | None = None
+    ) -> None:
+        self.meter = meter or Meter()
+        self._prices = [price + len(row) / 100 for price in cost.prices]
         self.actions = actions
         self.convex = cost.convex
         self.cost = cost
@@ -19,10 +24,12 @@ class OwnProblem:
 
     def value(self, action: Array) -> float:
         self._row[self._own] = action
+        self.meter.reading += self._prices[0]
         return self.cost.value(self._row)
 
     def gradient(self, action: Array) -> Array:
         self._row[self._own] = action
+        self.meter.reading += self._prices[1]
         return np.array(self.cost.gradient(self._row), dtype=float, ndmin=1)
 
     def scale(self, action: Array) -> Array:

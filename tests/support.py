@@ -98,3 +98,12 @@ def is_gone(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def ring(players, initial=None, **game):
+    """A scenario with one formula for everyone."""
+    network = {"generator": "ring", "players": players}
+    return {"game": game, "network": network, "initial": initial}
+
+
+OTHERS = "sum(x[j] for j in others)"

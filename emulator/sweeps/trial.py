@@ -30,8 +30,9 @@ _COPIED = (
     "estimate_error",
     "engine",
 )
+_CERTIFIED = ("gap", "gap_basis", "distance", "distance_basis")
 _CHECKS = ("replay", "schedule", "contraction", "anchored_contraction")
-COLUMNS = ("ok", *_COPIED, *_CHECKS, "sent", "lost", "actions")
+COLUMNS = ("ok", *_COPIED, *_CHECKS, "sent", "lost", "actions", *_CERTIFIED, "cause")
 _ACTIONS_UP_TO = 200
 
 
@@ -88,5 +89,7 @@ def run_trial(point: Point, seed: int) -> Json:
         **{key: result.checks[key]["verdict"] for key in _CHECKS},
         **{key: summary["messages"][key] for key in ("sent", "lost")},
         "actions": result.actions if len(result.x) <= _ACTIONS_UP_TO else None,
+        **{key: summary["certificate"][key] for key in _CERTIFIED},
+        "cause": summary["diagnosis"] and summary["diagnosis"]["cause"],
         "curve": [pair for pair in curve if math.isfinite(pair[1])],
     }

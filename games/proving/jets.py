@@ -23,6 +23,9 @@ class Jet:
     """With `convex`: known by the rules of composition. Both hold of what is linear."""
     regular: bool = True
     """Defined and continuous on the whole box. If not, only the value means anything."""
+    root_convex: bool = False
+    log_convex: bool = False
+    """Whether its square root is convex, as in a norm; or its logarithm, as in a sum of exps."""
 
     @property
     def work(self) -> int:
@@ -53,8 +56,13 @@ def _shapes(factor: Interval, jet: Jet) -> tuple[bool, bool]:
 
 
 def weighted(constant: Interval, terms: Iterable[tuple[Interval, Jet]]) -> Jet:
-    result = Jet(constant)
+    is_plus = iv.never_negative(constant)
+    result = Jet(constant, root_convex=is_plus, log_convex=is_plus)
     for factor, jet in terms:
+        is_plus = iv.never_negative(factor)
+        is_flat = not jet.slopes and iv.never_negative(jet.value)
+        result.root_convex &= is_plus and (jet.root_convex or is_flat)
+        result.log_convex &= is_plus and (jet.log_convex or is_flat)
         result.value = iv.add(result.value, iv.multiply(factor, jet.value))
         result.regular &= jet.regular
         if jet.slopes:

@@ -238,6 +238,11 @@ def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
         degree = second.value if op == Op.POWER else iv.TWO
         jet = jets.composed(iv.power(first.value, degree), first, rows)
         jet.regular &= second.regular
+        jet.root_convex = degree == iv.TWO and first.convex and first.concave
+        jet.convex |= first.root_convex and iv.low(degree) >= 0.5
         return jet
     function = iv.entropy if op == _ENTROPY else iv.FUNCTIONS[op]
-    return jets.composed(function(first.value), first, rows)
+    jet = jets.composed(function(first.value), first, rows)
+    jet.log_convex = op == Op.EXP and first.convex
+    jet.convex |= op == Op.LOG and first.log_convex
+    return jet

@@ -11,7 +11,7 @@ from nashnet.games.actions import Array, Indices, scale_of
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost, Game
 from nashnet.games.problem import OwnProblem
-from nashnet.games.proving.effort import Effort
+from nashnet.games.proving.effort import Effort, Meter
 
 if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
@@ -28,6 +28,10 @@ class Central:
         self.budgeted = [p for p in self.players if game.sets[p].budget is not None]
         self._programs: dict[int, tuple[Program, float]] = {}
         self._kept = 0
+        self.meter = Meter()
+
+    def allow(self, effort: float) -> Effort:
+        return Effort(self.meter, effort)
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -66,7 +70,10 @@ class Central:
         return point[columns], int(columns.searchsorted(self.slices[player].start))
 
     def problem(self, player: int, point: Array) -> OwnProblem:
-        return OwnProblem(self.costs[player], self.game.sets[player], *self.row(player, point))
+        return self.problem_on(player, *self.row(player, point))
+
+    def problem_on(self, player: int, row: Array, own: int) -> OwnProblem:
+        return OwnProblem(self.costs[player], self.game.sets[player], row, own, self.meter)
 
     def program(self, player: int, effort: Effort) -> "Program":
         """It costs the same effort each time, so that no answer depends on what came before."""
@@ -85,11 +92,17 @@ class Central:
     def gradients(self, point: Array) -> Array:
         """F(x)"""
         if self.game.linear is not None:
+            self.meter.reading += 20 + self.game.linear.matrix.nnz / 1000
             return np.asarray(self.game.linear.matrix @ point + self.game.linear.offset)
         result = np.empty(len(point))
         for cost, columns, part in zip(self.costs, self.columns, self.slices, strict=True):
             result[part] = cost.gradient(point[columns])
+        self.meter.reading += self._price
         return result
+
+    @cached_property
+    def _price(self) -> float:
+        return sum(cost.prices[1] for cost in self.costs) + self.terms / 100
 
     def project(self, point: Array, steps: Array | None = None) -> Array:
         result = np.clip(point, self.lower, self.upper)

@@ -39,7 +39,7 @@ def descend(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
 
 
 def _from_inside(problem: OwnProblem, action: Array, kinks: bool) -> Array:
-    actions, wanted = problem.actions, 0.0
+    actions, wanted, creeping = problem.actions, 0.0, 0
     for _ in range(50 if actions.vector else 20):
         if (gradient := _gradient_at(problem, action)) is None:
             break
@@ -50,9 +50,13 @@ def _from_inside(problem: OwnProblem, action: Array, kinks: bool) -> Array:
             target = actions.lower if gradient[0] > 0 else actions.upper
         before, action = action, _line_minimum(problem, action, target)
         moved = np.abs(action - before).max()
-        wanted = np.abs((target - action) / scale).max()
+        last_wanted, wanted = wanted, np.abs((target - before) / scale).max()
+        # Along a kink the moves are ever shorter, though the slope stays.
+        creeping += (
+            actions.vector and moved < 1e-3 * scale.min() and 1e-7 < wanted > last_wanted / 2
+        )
         # A long move is only as exact as the point that it began from.
-        if moved <= (1e-13 if actions.vector else 4) * np.abs(action).max():
+        if creeping > 3 or moved <= (1e-13 if actions.vector else 4) * np.abs(action).max():
             break
     if kinks and actions.vector and wanted > 1e-7:
         return _by_ellipsoids(problem, action)

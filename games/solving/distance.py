@@ -1,6 +1,7 @@
 """How far a point is from an equilibrium: an estimate, and a proof where one can be had."""
 
 import contextlib
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,8 @@ _INTERVAL_EFFORT = 2000
 def is_indifferent(central: Central, player: int, point: Array, action: Array) -> bool:
     """Whether the action is as good as the point's, for all that the point's last digits tell."""
     random, scale = np.random.Generator(np.random.PCG64(0)), central.scale(point)
+    if not central.game.opaque:  # whose gradients by differences are far less exact
+        scale = np.maximum(np.abs(point), 1e-6 * scale)
     columns, gains, size = central.columns[player], [], 0.0
     for trial in range(8):
         near = point.copy()
@@ -45,11 +48,10 @@ def is_equilibrium(central: Central, point: Array, effort: Effort) -> bool:
         responses = best_responses(central, point, effort)
     except CostError:
         return False
-    far = np.abs(responses.actions - point) > _SAME * central.scale(point)
     return all(
         not responses.gains[player]
         or is_indifferent(central, player, point, responses.actions[central.slices[player]])
-        for player in np.flatnonzero(np.logical_or.reduceat(far, central.game.offsets)).tolist()
+        for player in responses.unsettled(central, point, _SAME * central.scale(point))
     )
 
 
@@ -66,22 +68,37 @@ class Distance:
     @cached_property
     def rest(self) -> Rest | None:
         """The stationary point that Newton's method leads to."""
-        central, point, linear = self._central, self._point, self._central.game.linear
+        found, point = self._rest_from(self._point), self._point
+        size = np.abs(point).max()
+        if found and found.face and not (found.isolated or found.is_exact) and size > 1000:
+            # Rounding grows with the actions, and may hide a pull that shows nearer to zero.
+            other = self._rest_from(self._central.project(point / size))
+            if other and other.isolated:
+                return replace(other, reach=np.abs(other.point - point))
+        return found
+
+    def _rest_from(self, point: Array) -> Rest | None:
+        central, linear = self._central, self._central.game.linear
         floor = 1e-6 * central.scale(point)
         if linear is not None:
-            effort = Effort(self._allowed + linear.matrix.nnz)
+            effort = central.allow(self._allowed + linear.matrix.nnz)
             return come_to_rest(central, from_matrix(linear, effort), point, floor)
         found = None
         if self._in_intervals:
             from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
-            found = come_to_rest(central, Intervals(central, Effort(self._allowed)), point, floor)
+            found = come_to_rest(
+                central, Intervals(central, central.allow(self._allowed)), point, floor
+            )
         if found is None:
-            found = come_to_rest(central, Differences(central, Effort(self._allowed)), point, floor)
+            found = come_to_rest(
+                central, Differences(central, central.allow(self._allowed)), point, floor
+            )
         if found and found.face and ((found.reach <= self._wanted).all() or not self._kinked()):
             return found
-        by_responses = Differences(central, Effort(self._allowed), responses=True)
+        by_responses = Differences(central, central.allow(self._allowed / 2), responses=True)
         other = come_to_rest(central, by_responses, point, floor)
+        other = other and replace(other, on_kink=True)
         if other is None or found is None:
             return other or found
         if not other.face:
@@ -89,7 +106,8 @@ class Distance:
         return found if found.face and found.reach.max() <= 2 * other.reach.max() else other
 
     def _kinked(self) -> bool:
-        central, effort = self._central, Effort(self._allowed)
+        central = self._central
+        effort = central.allow(self._allowed)
         with contextlib.suppress(SpentError, ArithmeticError):
             return central.game.opaque or any(
                 central.program(player, effort).kinked for player in central.players
@@ -131,7 +149,7 @@ class Distance:
         from nashnet.games.solving.enclosed import Intervals
 
         central, point = self._central, rest.point
-        intervals = Intervals(central, Effort(self._allowed))
+        intervals = Intervals(central, central.allow(self._allowed))
         reach = 1e-12 * central.scale(point) + 1000 * rest.doubt
         for prove, box in ((by_newton, reach * face.free), (by_monotonicity, reach)):
             lower, upper = (np.clip(point + s * box, central.lower, central.upper) for s in (-2, 2))
@@ -142,7 +160,8 @@ class Distance:
 
     def _are_best_responses(self, point: Array, radius: Array) -> bool:
         """Whether a stationary point within the radius is an equilibrium."""
-        central, linear, effort = self._central, self._central.game.linear, Effort(self._allowed)
+        central, linear = self._central, self._central.game.linear
+        effort = central.allow(self._allowed)
         doubtful = list(central.players)
         if linear is not None:
             curvature = linear.matrix.diagonal()

@@ -19,8 +19,6 @@ from nashnet.games.solving.descent import descend
 EXACT = 3e-14
 """The least singular value that rounding leaves visible."""
 _SPACING = 1e-4
-_GRADIENT = 8
-"""The effort of a small gradient."""
 
 
 class Local(NamedTuple):
@@ -72,14 +70,12 @@ class Differences:
         self._central = central
         self._effort = effort
         self._measure = _lead if responses else _slope
-        self._price = _GRADIENT * (10 * int(central.game.sizes.max()) ** 2 if responses else 1)
         self._explicit = explicit or central.terms <= max(30_000, 60 * len(central.players))
         self._last: tuple[Array, Local] | None = None
 
     def _own(self, player: int, row: Array, own: int) -> Array:
-        self._effort.spend(self._price * (1 + len(row) / 300))
-        central = self._central
-        problem = OwnProblem(central.costs[player], central.game.sets[player], row, own)
+        self._effort.spend(3)
+        problem = self._central.problem_on(player, row, own)
         try:
             return self._measure(problem)
         except CostError:

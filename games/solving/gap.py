@@ -42,7 +42,7 @@ class GapProof:
         self._problem = problem
         self._cost = Function(program, program.terms, program.own, (row, row), effort)
         self._now = self._cost(problem.start, problem.start, 0).value
-        self._cost.effort = Effort(math.inf)  # a few values are needed even once it is spent
+        self._cost.effort = effort.fresh(math.inf)  # a few values are needed even once it is spent
         self._function = partial(Function, program, box=(row, row), effort=effort)
 
     def _value(self, action: Array) -> tuple[Interval, Interval]:
@@ -80,7 +80,7 @@ class GapProof:
                         best = best.copy()
                         best[slots] = better.action
                         best, searched = self._polished(best, function, slots, searched), True
-                        function.effort.spend(2000)
+                        function.effort.spend()
                 total = iv.add(total, iv.subtract(now, floor))
         except (SpentError, UnprovedError, iv.UndefinedError):
             return best, None

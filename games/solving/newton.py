@@ -37,6 +37,9 @@ class Rest:
     """The part of the reach that is due to rounding."""
     flow: Any = None
     """The Jacobian on the face, with rows of size about one."""
+    is_exact: bool = False
+    """Whether the slopes on the face came out as zero to the last digit."""
+    on_kink: bool = False
 
 
 class _System:
@@ -146,7 +149,7 @@ def _at_rest(central: Central, system: _System, start: Array, point: Array, blur
     sides = np.column_stack([system.left, signs * system.noise[:, None], probes])
     solved, moves = system.solve(sides, blur / 30)
     if not np.abs(solved[:, 3:]).max(initial=0) < 1 / blur:
-        return Rest(point, np.abs(point - start), system.face)
+        return Rest(point, np.abs(point - start), system.face, is_exact=not system.left.any())
     point = central.project(point + system.shift - moves[:, 0])
     doubt = np.abs(moves[:, 1:3]).max(axis=1) / 16  # the noise is a bound, and this is typical
     reach = np.abs(point - start) + doubt

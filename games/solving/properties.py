@@ -50,7 +50,7 @@ def jacobian_bounds(central: Central) -> Enclosure | None:
     from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-        intervals = Intervals(central, Effort(_EFFORT))
+        intervals = Intervals(central, central.allow(_EFFORT))
         found = intervals.over(central.interior(), central.lower, central.upper, scaled=False)
         return found if np.isfinite(found.jacobian_error.data).all() else None
     return None
@@ -66,7 +66,7 @@ def has_one_equilibrium(central: Central) -> bool:
 def _holds_for_all(
     central: Central, test: Callable[["Program", Array, Array, Effort], bool]
 ) -> bool:
-    effort = Effort(_EFFORT)
+    effort = central.allow(_EFFORT)
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
         return not central.game.opaque and all(
             test(central.program(p, effort), central.lower[columns], central.upper[columns], effort)

@@ -8,16 +8,16 @@ import numpy as np
 
 from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
-from nashnet.games.proving.effort import Effort, SpentError
+from nashnet.games.proving.effort import SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium
 from nashnet.games.solving.properties import has_one_equilibrium
 from nashnet.games.solving.response import best_responses, local_response
 
-# Counted in gradients and not in seconds, so that the answer is the same on every machine.
-_EFFORT = 500_000
-_PROOF = 600_000
+_EFFORT = 800_000
+_PROOF = 300_000
 _DENSE = 60
+_WIDE = 1000
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
 
@@ -37,9 +37,12 @@ def find_equilibria(central: Central) -> Equilibria:
     random, odd = np.random.Generator(np.random.PCG64(0)), np.arange(size) % 2
     starts: list[Array | float] = [0.5, 0.01, 0.99, *random.random((3, size))]
     starts += [0.01 + 0.98 * odd, 0.99 - 0.98 * odd]
+    points = list(map(central.at_fractions, starts))
+    if (central.upper - central.lower).max() > _WIDE:  # such bounds say nothing of the scale
+        points.insert(0, central.project(random.random(size)))
     solver, successes, unique = Solver(central), 0, has_one_equilibrium(central)
-    for fractions in starts if size <= _DENSE else starts[:2]:
-        successes += solver.solve(central.at_fractions(fractions)) is not None
+    for point in points if size <= _DENSE else points[:2]:
+        successes += solver.solve(point) is not None
         if successes and unique:
             break
     return Equilibria(solver.found, successes, unique and bool(successes))
@@ -56,13 +59,10 @@ class Solver:
         self._refuted: list[Array] = []
         self._central = central
         self._width = np.where(central.upper > central.lower, central.upper - central.lower, 1.0)
-        self._effort = Effort(share * max(_EFFORT, 400 * central.effort))
-
-    def _spend(self, evaluations: float) -> None:
-        self._effort.spend(evaluations * self._central.effort)
+        self._effort = central.allow(share * max(_EFFORT, 3000 * central.effort))
 
     def _gradients(self, point: Array) -> Array:
-        self._spend(1)
+        self._effort.spend(10 + 30 * len(self._central.budgeted))
         return self._central.gradients(point)
 
     def solve(self, point: Array) -> Array | None:
@@ -99,7 +99,7 @@ class Solver:
                 return known
         if any(is_same(central, point, other, _SOLVED) for other in self._refuted):
             return None
-        self._spend(30 + 2000 / central.effort)
+        self._effort.spend(2000)
         allowed = _PROOF + 2000 * central.effort
         rest = Distance(central, point, _DISTINCT * central.scale(point), allowed).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
@@ -112,17 +112,15 @@ class Solver:
             if is_same(central, point, known):
                 return known
         if not any(is_same(central, point, other, _SOLVED) for other in self._refuted):
-            effort = Effort(allowed)
-            passed = is_equilibrium(central, point, effort)
+            passed = is_equilibrium(central, point, central.allow(allowed))
             (self.found if passed else self._refuted).append(point)
             if passed:
                 return point
-            self._spend((allowed - effort.left) / central.effort / 8)
         return None
 
     def _steps(self, point: Array) -> Array:
         """One over each own curvature, which takes the scale of the costs out."""
-        self._spend(4)
+        self._effort.spend(10 * len(point))
         steps, scale = np.empty(len(point)), float(self._central.scale(point).max())
         for player, part in enumerate(self._central.slices):
             problem = self._central.problem(player, point)
@@ -154,13 +152,13 @@ class Solver:
     def _take_turns(self, point: Array, rounds: int) -> Array:
         """Everyone jumps to its best well, and then they go downhill by turns."""
         central = self._central
-        self._spend(100)
+        self._effort.spend()
         with contextlib.suppress(CostError):
-            effort = Effort(100_000) if central.effort < _DENSE else None
+            effort = central.allow(100_000) if central.effort < _DENSE else None
             point = best_responses(central, point, effort).actions
         point = point.copy()
         for _ in range(rounds):
-            self._spend(15 * central.game.sizes.max())
+            self._effort.spend(10 * len(point))
             for player, part in enumerate(central.slices):
                 response = local_response(central, player, point, kinks=central.effort < _DENSE)
                 point[part] += 0.7 * (response - point[part])

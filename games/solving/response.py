@@ -15,7 +15,8 @@ from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
-from nashnet.games.solving.search import LIGHT, THOROUGH, search
+from nashnet.games.solving.faces import Mask
+from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
 
 _PER_PLAYER = 600_000
 """The most effort for one player's proof: a few seconds."""
@@ -28,6 +29,13 @@ class Responses:
     gains: Array
     bounds: Array
     """By player: no action gains more. NaN where that was not proved."""
+    leaps: Mask
+    """By player: whether the response is in another well, however near."""
+
+    def unsettled(self, central: Central, point: Array, within: Array) -> list[int]:
+        """The players who would leap, or move some entry by more than `within`."""
+        far = np.logical_or.reduceat(np.abs(self.actions - point) > within, central.game.offsets)
+        return list(np.flatnonzero(far | self.leaps).tolist())
 
 
 def best_responses(central: Central, point: Array, effort: Effort | None = None) -> Responses:
@@ -36,20 +44,24 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
     Raises CostError if a cost is undefined at the point.
     """
     count = len(central.players)
-    found = Responses(point.copy(), np.zeros(count), np.full(count, np.nan))
+    found = Responses(point.copy(), np.zeros(count), np.full(count, np.nan), np.zeros(count, bool))
     with np.errstate(all="ignore"):
         if central.game.linear is not None:
             _linear(central, central.game.linear, point, found)
         left = np.flatnonzero(np.isnan(found.bounds)).tolist()
         samples = LIGHT
         if effort is not None and left:
-            samples = int(np.clip(effort.left / central.effort / 30, LIGHT, THOROUGH))
+            price = sum(central.costs[player].prices[0] for player in left) + central.terms / 100
+            samples = int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
         for done, player in enumerate(left):
-            share = effort and effort.part(min(effort.left / (len(left) - done), _PER_PLAYER))
+            share = effort and effort.fresh(min(effort.left / (len(left) - done), _PER_PLAYER))
             with central.blaming(player):
-                response = _respond(central, player, point, share, samples)
-            found.actions[central.slices[player]], found.gains[player] = response[:2]
-            found.bounds[player] = response[2]
+                problem = central.problem(player, point)
+                local = _downhill(problem, kinks=effort is not None)
+                best, gain, bound = _respond(central, player, point, local, share, samples)
+                found.leaps[player] = is_leap(problem, local, best)
+            found.actions[central.slices[player]] = best
+            found.gains[player], found.bounds[player] = gain, bound
     return found
 
 
@@ -62,16 +74,22 @@ def local_response(central: Central, player: int, point: Array, *, kinks: bool =
     return descend(problem, problem.start, kinks=kinks)
 
 
-def _respond(
-    central: Central, player: int, point: Array, effort: Effort | None, samples: int
-) -> tuple[Array, float, float]:
-    problem = central.problem(player, point)
+def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
     now = problem.value(problem.start)
     if not math.isfinite(now):
         raise CostError("its cost is not finite at the true actions")
-    best = descend(problem, problem.start, kinks=effort is not None)
-    if value_at(problem, best) > now + 1e-9 * abs(now) + _rounding(problem, best):
-        best = problem.start  # it passed over a ridge
+    found = descend(problem, problem.start, kinks=kinks)
+    # A short move is judged by its slope, as the values then differ by rounding alone.
+    is_short = (np.abs(found - problem.start) <= 1e-6 * problem.scale(found)).all()
+    is_higher = value_at(problem, found) > now + 1e-9 * abs(now)  # it passed over a ridge
+    return problem.start if is_higher and not is_short else found
+
+
+def _respond(
+    central: Central, player: int, point: Array, best: Array, effort: Effort | None, samples: int
+) -> tuple[Array, float, float]:
+    """From a local minimum: the best action, its gain, and a bound on any gain or NaN."""
+    problem = central.problem(player, point)
     proof = None
     if effort is not None and not central.game.opaque:
         from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
@@ -87,12 +105,8 @@ def _respond(
     if proof is not None:
         best = rival if proof.is_better(rival, best) else best
         return best, proof.gain(best), math.nan
-    return rival, min(max(now - value_at(problem, rival), 0.0), 1e308), math.nan
-
-
-def _rounding(problem: OwnProblem, action: Array) -> float:
-    """A short move is judged by its slope, as the values then differ by rounding alone."""
-    return math.inf if (np.abs(action - problem.start) <= 1e-6 * problem.scale(action)).all() else 0
+    gain = problem.value(problem.start) - value_at(problem, rival)
+    return rival, min(max(gain, 0.0), 1e308), math.nan
 
 
 def _linear(central: Central, linear: Linear, point: Array, found: Responses) -> None:

@@ -1,6 +1,7 @@
 """Look for a better action by sampling: evenly, across scales, and downhill from several starts."""
 
 import math
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,7 +17,14 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
     """The best action found. It is `best` unless another is better beyond rounding."""
     with np.errstate(all="ignore"):
         least = value_at(problem, best)
-        for start in _starts(problem, best, samples):
+        before = problem.meter.reading
+        starts = _starts(problem, best, samples)
+        # The descents may take a few times as long as the samples did.
+        value, gradient = problem.cost.prices
+        limit = before + 4 * (problem.meter.reading - before) * (gradient / value) ** 0.5
+        for number, start in enumerate(starts):
+            if number > 1 and problem.meter.reading > limit:
+                break
             # The start is the better of the two if the gradient is not the cost's.
             for rival in (descend(problem, start, kinks=False), start):
                 value = value_at(problem, rival)
@@ -26,6 +34,17 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
                         best = min(best, descend(problem, best), key=lambda a: value_at(problem, a))
                         least = value_at(problem, best)
     return best
+
+
+def is_leap(problem: OwnProblem, local: Array, best: Array) -> bool:
+    """Whether the best action lies beyond a ridge or a flat from a local minimum."""
+    if np.array_equal(local, best):
+        return False
+    with np.errstate(all="ignore"):
+        values = [value_at(problem, local + share * (best - local)) for share in (0, 0.25, 0.5, 1)]
+        gain = values[0] - values[-1]
+        is_real = gain > 8 * (_noise(problem, local) + _noise(problem, best))
+        return is_real and max(values[1:3]) > values[0] - gain / 8
 
 
 def _noise(problem: OwnProblem, action: Array) -> float:
@@ -52,11 +71,18 @@ def _line(low: float, high: float, now: float, samples: int) -> Array:
     return np.unique(np.clip(np.concatenate([even, scales.ravel(), anchors]), low, high))
 
 
-def _dips(values: Array) -> Array:
-    """Where a line of samples has a local minimum, the lowest first."""
+def _dips(values: Array, noise: float, most: int) -> list[int]:
+    """The lowest sample of each valley along a line, the lowest first."""
     padded = np.concatenate([[np.inf], values, [np.inf]])
     found = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
-    return np.asarray(found[np.argsort(values[found], kind="stable")])
+    kept: list[int] = []
+    for dip in found[np.argsort(values[found], kind="stable")].tolist():
+        rim = values[dip] + noise + 1e-13 * abs(values[dip])
+        if all(values[min(dip, other) : max(dip, other)].max() > rim for other in kept):
+            kept.append(dip)
+        if len(kept) == most:
+            break
+    return kept
 
 
 def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
@@ -65,6 +91,7 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     each = samples if size == 1 else samples // (2 * size)
     lines = [_line(*ends, each) for ends in zip(actions.lower, actions.upper, best, strict=True)]
     random = np.random.Generator(np.random.PCG64(0))
+    noise = 4 * _noise(problem, best)
     dips: list[tuple[float, Array]] = []
     for slot in np.argsort(random.random(size))[: max(samples // 40, 1)]:
         points = np.tile(best, (len(lines[slot]), 1))
@@ -73,7 +100,7 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
             steps = np.where(np.arange(size) == slot, 1e-6, 1.0)
             points = np.array([actions.project(point, steps) for point in points])
         values = np.array([value_at(problem, point) for point in points])
-        dips += [(values[k], points[k]) for k in _dips(values)[:descents]]
+        dips += [(values[k], points[k]) for k in _dips(values, noise, descents)]
     dips.sort(key=lambda pair: pair[0])
     starts = [point for _, point in dips if not np.array_equal(point, best)]
     if size == 1:
@@ -88,4 +115,5 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     order = np.argsort([value_at(problem, point) for point in cloud], kind="stable")
     share = max(1, descents * 2 // (size + 4))
     # The lowest samples may all lie in the well that is known, so some are taken blindly.
-    return [*starts[:share], *cloud[order[:share]], *cloud[1 : share + 1]]
+    kinds = zip_longest(starts[:share], cloud[order[:share]], cloud[1 : share + 1])
+    return [start for turn in kinds for start in turn if start is not None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from nashnet.games.actions import Array
 from nashnet.games.callables import differences
-from nashnet.games.proving.effort import Effort, SpentError
+from nashnet.games.proving.effort import SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import monotonicity
 from nashnet.games.solving.faces import whole_face
@@ -131,7 +131,7 @@ def least_monotone(central: Central, count: int) -> tuple[Witness | None, int]:
     Also returns the number of points at which that could be done.
     """
     face, middle, tried = whole_face(central), central.interior(), 0
-    field = Differences(central, Effort(3e6 + 20 * central.terms), explicit=True)
+    field = Differences(central, central.allow(3e6 + 20 * central.terms), explicit=True)
     with contextlib.suppress(SpentError):
         for point in [middle, *(pair[0] for pair in _pairs(central, count // 4, 5))]:
             # Off the bounds, so that there is room in every direction.
