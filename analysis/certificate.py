@@ -11,7 +11,7 @@ from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
 from nashnet.games.solving.newton import Rest
-from nashnet.games.solving.response import Responses, best_responses
+from nashnet.games.solving.response import Responses, best_responses, leads_away
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""
@@ -38,7 +38,7 @@ class Certificate:
         self.agreed = agreed
         self.failure: str | None = None
         """Why there are no best responses, if there are none."""
-        self._allowed = 1.5e6 + 10 * events + 4000 * agreed * central.effort
+        self._allowed = 1e6 + 10 * events + 4000 * agreed * central.effort
         self._distance = Distance(central, actions, FAR * tolerance, self._allowed)
 
     @cached_property
@@ -91,6 +91,9 @@ class Certificate:
             return True
         if self._proved is not None:
             return True
+        for player in np.flatnonzero(self.responses.leaps)[:10].tolist():
+            if leads_away(self.central, player, rest.point, self.responses.actions):
+                return False
         return bool(rest.face) and is_equilibrium(
             self.central, rest.point, self.central.allow(self._allowed)
         )
@@ -102,9 +105,14 @@ class Certificate:
         central, rest, responses = self.central, self.rest, self.responses
         if rest is None or responses is None or (rest.reach > self.tolerance).any():
             return False
-        return self.rests_at_equilibrium and all(
-            is_indifferent(central, player, rest.point, responses.actions[central.slices[player]])
-            for player in self._unsettled
+        return (
+            all(
+                is_indifferent(
+                    central, player, rest.point, responses.actions[central.slices[player]]
+                )
+                for player in self._unsettled
+            )
+            and self.rests_at_equilibrium
         )
 
     @cached_property

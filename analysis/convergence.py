@@ -10,7 +10,7 @@ from nashnet.analysis.certificate import Certificate
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
-from nashnet.games.solving.response import best_responses, local_response
+from nashnet.games.solving.response import best_responses, leads_away, local_response
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 
@@ -24,6 +24,7 @@ class Gauge:
         lengths = np.array([len(columns) for columns in holdings.columns])
         self._true = spans(np.cumsum(lengths) - lengths + holdings.own, holdings.sizes)
         self._laggard = 0
+        self._refutation: tuple[int, Array] | None = None
         self._latest: tuple[int, Certificate] | None = None
         self.next_try = 0
         """The events before which `converged` says no without looking."""
@@ -98,8 +99,15 @@ class Gauge:
                 if lead > 100:  # its moves are within the tolerance, so it has far to go
                     self.next_try = events + min(events // 16, 100 * len(central.players))
                 return False
+        if self._refutation and leads_away(
+            central, self._refutation[0], actions, self._refutation[1]
+        ):
+            self.next_try = events + events // 8
+            return False
         certificate = self.certificate(rows, events)
         assert certificate is not None
         if not certificate.holds:
+            if certificate.is_near and certificate.responses and certificate.deviator is not None:
+                self._refutation = certificate.deviator, certificate.responses.actions
             self.next_try = events + events // (2 if certificate.is_near else 8)
         return certificate.holds

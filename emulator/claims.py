@@ -20,7 +20,7 @@ from nashnet.scenarios.loader import GAME_FILE, Stored
 from nashnet.scenarios.schema import RunSpec
 
 # Another release may search or word these otherwise. The seal covers them.
-_OWN_WAY = {"certificate", "reference", "checks.replay.unchecked"}
+_OWN_WAY = {"certificate", "reference"}
 _SINCE_FIRST_RELEASE = {"certificate", "diagnosis"}
 
 
@@ -136,6 +136,9 @@ class StoredSummary:
     def _differences(self, stored: Any, found: Any, place: str, sealed: bool) -> Iterator[str]:
         """What it lacks is filled in, unless it is `sealed` as it stands."""
         if place in _OWN_WAY or (sealed and place.endswith(".reason")):
+            return
+        if place == "checks.replay.unchecked":  # the run itself had its game, and so had fewer
+            yield from [place] * (not isinstance(stored, list) or len(stored) > len(found))
             return
         if not (isinstance(stored, dict) and isinstance(found, dict)):
             if not _alike(stored, found, exact=place.startswith("actions")):

@@ -85,10 +85,9 @@ class _Course:
     def _fresh_start(self, near: Array) -> tuple[str, Json]:
         central, point = self._central, None
         if len(near) <= _FEW:
-            solver = Solver(central, 0.6)
-            point = solver.solve(near)
-            for other in (central.project(np.ones(len(near))), central.interior()):
-                point = solver.solve(other) if point is None else point
+            others = central.project(np.ones(len(near))), *map(central.at_fractions, (0.01, 0.5))
+            for start in (near, *others):
+                point = Solver(central, 0.25).solve(start) if point is None else point
         if point is None:
             return "No equilibrium was found to start near. Try other first actions, or seeds.", {}
         start = {"actions": central.named(point), "estimates": "exact"}
@@ -144,6 +143,12 @@ class _Course:
         floor = 64 * EPS * size + (4 * rest.doubt if rest else 0)
         if self._frozen or (self._samples and not self._trend):  # such as a gradient's noise
             floor += 1e-9 * size
+        if level > floor and self.tolerance.max() < EPS * size / 8:
+            return _finding(
+                "rounding",
+                "The tolerance is below rounding level for actions of this size. Ask for less.",
+                {"run.tolerance": round_up(1e4 * EPS * size), **self._longer(0)},
+            )
         if level > floor:
             return None
         met = round_up(4 * max(level, *(s.worst_error for s in self._samples[-5:]), EPS * size))
@@ -161,7 +166,9 @@ class _Course:
         if (rest and rest.face) or not self._samples or len(self._actions) > _FEW:
             return rest if rest and rest.face else None
         middle = central.project(np.mean([sample.actions for sample in self._samples], axis=0))
-        rest = Distance(central, middle, np.full(len(middle), np.inf), 300_000).rest
+        if (point := Solver(central, 0.2).solve(middle)) is None:
+            return None
+        rest = Distance(central, point, np.full(len(middle), np.inf), 300_000).rest
         return rest if rest and rest.face else None
 
     @cached_property
@@ -270,6 +277,11 @@ class _Course:
     def _on_kink(self) -> bool:
         return self._target is not None and self._target.on_kink
 
+    def _lags(self) -> bool:
+        """Whether the estimates are what is most wrong."""
+        away = np.abs(self._target.point - self._actions).max() if self._target else 0
+        return bool(self._error > max(self._lead.max(), away / 30))
+
     def _needed(self) -> float | None:
         """All the events that it would take at this pace."""
         if self._trend is None or self._frozen:
@@ -297,7 +309,7 @@ class _Course:
                 "The step is small." if algorithm.step != "harmonic" else "1/ν shrinks fast."
             )
             overrides["algorithm.step"] = "auto"
-        elif not self._on_kink and algorithm.mixing == "average" and self._error > self._lead.max():
+        elif not self._on_kink and algorithm.mixing == "average" and self._lags():
             # Fresher news is safe where each player's own pull outweighs the others'.
             flow = self._flow
             if is_far or (flow is not None and (2 * flow.diagonal() > abs(flow).sum(axis=1)).all()):

@@ -59,8 +59,8 @@ class CallableCost(game.Cost):
         own: int,
     ) -> None:
         self.supplied_gradient = gradient is not None
-        value = 8 + len(places) / 10
-        self.prices = value, value * (1 if gradient else 3 * actions.size + 2)
+        value = 6 + len(places) / 10
+        self.prices = value, value * (1 if gradient else 6 * actions.size + 2)
         self._cost, self._gradient = cost, gradient
         self._places = places
         self._actions = actions

@@ -109,9 +109,9 @@ def test_a_python_game_is_searched_across_scales_and_only_called_sampled(unit, s
 def test_an_equilibrium_on_a_kink_between_slots_is_certified_and_a_point_beside_it_is_not():
     cost = "(x[i][1] - 1)^2 + (x[i][2] - 3)^2 + 10*abs(x[i][1] - x[i][2])"
     kink = ring(2, cost=f"{cost} + x[i][1]*sum(x[j][1] for j in others)", size=2, bounds=[0, 9])
-    on = at(kink, dict.fromkeys((1, 2), [1.6, 1.6]))  # 4u − 8 + u = 0
+    on = at(kink, [[1.6, 1.6]] * 2)  # 4u − 8 + u = 0
     assert (on.converged, on.summary["certificate"]["gap_basis"]) == (True, "proved")
-    beside = at(kink, dict.fromkeys((1, 2), [2, 2]), **{"run.reference": True})
+    beside = at(kink, [[2, 2]] * 2, **{"run.reference": True})
     assert beside.summary["certificate"]["deviation"]["action"] == pytest.approx([1.5, 1.5])
     (listed,) = beside.summary["reference"]["equilibria"]
     assert listed["1"] == pytest.approx([1.6, 1.6])

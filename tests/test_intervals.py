@@ -51,7 +51,8 @@ def test_values_slopes_curvature_and_convexity(cost):
 def test_the_matrix_of_a_linear_formula_gives_its_gradient():
     cost = (
         "sum(w[i][t]*x[i][t]^p + x[i][t]*sum(weight[j, i]*x[j][t] for j in in_neighbours)"
-        " + x[i][t]*sum(c[j]*x[j][1] for j in players) for t in slots) + (x[i][2] - x[2][1] - c[i])^2"
+        " + x[i][t]*sum(c[j]*x[j][1] for j in players) for t in slots)"
+        " + (x[i][2] - x[2][1] - c[i])^2"
     )
     parameters = {"w": [[1, 2], [3, 4], [5, 6]], "c": [1, -2, 3], "p": 2}
     scenario = ring(3, cost=cost, size=2, bounds=[0, 1], parameters=parameters)

@@ -20,6 +20,7 @@ from nashnet.games.tape import Tape
 _ENTROPY = -1
 _LONG_SUM = 24
 _KINKS = (Op.LARGER, Op.ABS)
+_PRICES = {Op.LINEAR: 0, Op.MULTIPLY: 2, Op.LARGER: 4, Op.ABS: 8, Op.EXP: 10, Op.LOG: 12}
 _NOTHING = frozenset[int]()
 
 Terms = list[tuple[Interval, int]]
@@ -179,7 +180,7 @@ class Function:
             jet = jets.weighted(iv.ZERO, zip(weights, self.sides(cell), strict=True))
         else:
             jet = _apply(step.op, self._cells[step.inputs[0]], self._cells[step.inputs[-1]], rows)
-        self.effort.spend(jet.work + 2 * len(parts) + 8 * (step.op >= Op.POWER))
+        self.effort.spend(jet.work + 2 * len(parts) + _PRICES.get(step.op, 30))
         return jet
 
     def __call__(self, lower: Array, upper: Array, order: int) -> Jet:

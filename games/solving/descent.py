@@ -132,7 +132,7 @@ def _by_ellipsoids(problem: OwnProblem, action: Array) -> Array:
     axes *= math.sqrt(len(action))
     stretch = size / math.sqrt(size**2 - 1) if size > 1 else 1.0
     centre, best, least = action, action, value_at(problem, action)
-    for _ in range(min(80 * size * (size + 1), 5000)):
+    for count in range(min(80 * size * (size + 1), 5000)):
         outside = (centre - np.clip(centre, actions.lower, actions.upper)) / scale
         if outside.any():
             cut = outside / scale
@@ -142,12 +142,13 @@ def _by_ellipsoids(problem: OwnProblem, action: Array) -> Array:
             cut = (centre - best) / scale**2
         else:
             cut = gradient
-            if (value := value_at(problem, centre)) < least:
+            if not count % 4 and (value := value_at(problem, centre)) < least:
                 best, least = centre, value
         normal = cut / np.abs(cut).max() @ axes
-        if not normal.dot(normal) > 0 or np.abs(axes.T / scale).max() < 1e-13:
+        thickness = math.sqrt(normal.dot(normal))
+        if not thickness > 1e-16 * max(np.abs(centre).max(), 1e-6 * scale.min()):
             break
-        normal /= math.sqrt(normal.dot(normal))
+        normal /= thickness
         move = axes @ normal
         centre = centre - move / (size + 1)
         axes = stretch * axes + (size / (size + 1) - stretch) * np.outer(move, normal)

@@ -81,8 +81,11 @@ class Distance:
         central, linear = self._central, self._central.game.linear
         floor = 1e-6 * central.scale(point)
         if linear is not None:
-            effort = central.allow(self._allowed + linear.matrix.nnz)
-            return come_to_rest(central, from_matrix(linear, effort), point, floor)
+            field = from_matrix(linear, central.allow(self._allowed + linear.matrix.nnz))
+            found = come_to_rest(central, field, point, floor)
+            if found and found.face:
+                return found
+            return come_to_rest(central, field, point, floor, stride=1e-4) or found
         found = None
         if self._in_intervals:
             from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import

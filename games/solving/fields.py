@@ -69,7 +69,7 @@ class Differences:
         """Unless it must be `explicit`, a large dense Jacobian is never written out."""
         self._central = central
         self._effort = effort
-        self._measure = _lead if responses else _slope
+        self._responses = responses
         self._explicit = explicit or central.terms <= max(30_000, 60 * len(central.players))
         self._last: tuple[Array, Local] | None = None
 
@@ -77,7 +77,7 @@ class Differences:
         self._effort.spend(3)
         problem = self._central.problem_on(player, row, own)
         try:
-            return self._measure(problem)
+            return (_lead if self._responses else _slope)(problem)
         except CostError:
             return np.full(len(problem.start), np.nan)
 
@@ -92,7 +92,9 @@ class Differences:
             return self._last[1]._replace(values=values)
         jacobian = (self._matrix if self._explicit else self._operator)(point, values, spacing)
         random, noise = np.random.Generator(np.random.PCG64(0)), np.zeros(len(point))
-        for _ in range(4):  # what is left of a tiny move, once the Jacobian has had its say
+        for _ in range(
+            2 if self._responses else 4
+        ):  # what is left of a tiny move, once the Jacobian has had its say
             near = point + 1e-7 * spacing * (random.random(len(point)) - 0.5)
             near = np.clip(near, central.lower, central.upper)
             left = self._all(near) - values - jacobian @ (near - point)
@@ -112,6 +114,9 @@ class Differences:
             row, own = central.row(player, point)
             block = np.zeros((part.stop - part.start, len(row)))
             for entry, column in enumerate(columns.tolist()):
+                if self._responses and part.start <= column < part.stop:
+                    block[column - part.start, entry] = 1  # a response does not depend on these
+                    continue
                 ends = []
                 for side in sides:
                     row[entry] = side[column]

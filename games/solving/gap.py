@@ -1,5 +1,6 @@
 """Bound one player's gain by intervals, moving on to any better action that turns up."""
 
+import itertools
 import math
 from functools import partial
 
@@ -16,6 +17,7 @@ from nashnet.games.proving.program import Function, Program, Terms
 from nashnet.games.solving.descent import descend
 from nashnet.games.solving.search import LIGHT, search
 
+_LEAPS = 12
 _TIGHT = iv.point(1e-3)
 """The bound is within this share of the gain that is found."""
 
@@ -67,7 +69,7 @@ class GapProof:
         try:
             for entries, terms in _parts(self._program, problem.actions):
                 function = self._function(terms, entries)
-                while True:
+                for leaps in itertools.count():
                     claim, slots = _claim(function, self._program, problem, best)
                     now, least = (
                         function(a[slots], a[slots], 0).value for a in (problem.start, best)
@@ -80,7 +82,8 @@ class GapProof:
                         best = best.copy()
                         best[slots] = better.action
                         best, searched = self._polished(best, function, slots, searched), True
-                        function.effort.spend()
+                        if leaps == _LEAPS:  # as towards a pole
+                            return best, None
                 total = iv.add(total, iv.subtract(now, floor))
         except (SpentError, UnprovedError, iv.UndefinedError):
             return best, None

@@ -43,7 +43,9 @@ class Rest:
 
 
 class _System:
-    def __init__(self, central: Central, point: Array, local: Local, floor: Array) -> None:
+    def __init__(
+        self, central: Central, point: Array, local: Local, floor: Array, stride: float
+    ) -> None:
         lower, upper, scale = central.lower, central.upper, central.scale(point)
         values, jacobian = local.values, local.jacobian
         stiffness = row_sizes(jacobian, scale) / scale
@@ -52,13 +54,14 @@ class _System:
         stiffness[stiffness < 1e-290] = stiffness[stiffness >= 1e-290].min(initial=1)
         self.grain = 4 * EPS * np.maximum(np.abs(point), floor)
         noise = local.noise + row_sizes(jacobian, self.grain)
-        stepped = central.project(point - values / stiffness, 1 / stiffness)
+        target = point - stride * values / stiffness
+        stepped = central.project(target, 1 / stiffness)
         free = (lower < stepped) & (stepped < upper) | (np.abs(values) <= noise) & (lower < upper)
         tight = []
         for player in central.budgeted:
             part, actions = central.slices[player], central.game.sets[player]
             free[part] = (lower[part] < stepped[part]) & (stepped[part] < upper[part])
-            wanted = np.clip(point[part] - values[part] / stiffness[part], lower[part], upper[part])
+            wanted = np.clip(target[part], lower[part], upper[part])
             if actions.spend_all or wanted.sum() > actions.budget:
                 tight.append(player)
         self.face = face = face_of(central, stepped, free, tight)
@@ -112,8 +115,13 @@ def _iteratively(matrix: Any, sides: Array, damping: float) -> Array:
     return found
 
 
-def come_to_rest(central: Central, field: Field, start: Array, floor: Array) -> Rest | None:
-    """`floor` is how near to zero an entry counts as zero. None if no step could be made."""
+def come_to_rest(
+    central: Central, field: Field, start: Array, floor: Array, stride: float = 1
+) -> Rest | None:
+    """`floor` is how near to zero an entry counts as zero. None if no step could be made.
+
+    A shorter `stride` for the projected step meets fewer bounds.
+    """
     point, before, farthest = start, start, None
     damping, last, least, idle = 1e-6, np.inf, np.inf, 0
     with np.errstate(all="ignore"), warnings.catch_warnings(), contextlib.suppress(SpentError):
@@ -125,7 +133,7 @@ def come_to_rest(central: Central, field: Field, start: Array, floor: Array) -> 
                     break
                 point = (before + point) / 2
                 continue
-            system = _System(central, point, local, floor)
+            system = _System(central, point, local, floor, stride)
             if system.is_quiet():
                 return _at_rest(central, system, start, point, local.blur)
             size = max(np.abs(system.left).max(initial=0), 1e-300)

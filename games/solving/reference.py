@@ -15,7 +15,7 @@ from nashnet.games.solving.properties import has_one_equilibrium
 from nashnet.games.solving.response import best_responses, local_response
 
 _EFFORT = 800_000
-_PROOF = 300_000
+_PROOF = 400_000
 _DENSE = 60
 _WIDE = 1000
 _SOLVED = 1e-7
@@ -101,7 +101,7 @@ class Solver:
             return None
         self._effort.spend(2000)
         allowed = _PROOF + 2000 * central.effort
-        rest = Distance(central, point, _DISTINCT * central.scale(point), allowed).rest
+        rest = Distance(central, point, _DISTINCT * central.scale(point), 3 * allowed).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
             return None
         point = rest.point

@@ -18,7 +18,7 @@ from nashnet.games.solving.descent import descend, value_at
 from nashnet.games.solving.faces import Mask
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
 
-_PER_PLAYER = 600_000
+_PER_PLAYER = 300_000
 """The most effort for one player's proof: a few seconds."""
 
 
@@ -72,6 +72,12 @@ def local_response(central: Central, player: int, point: Array, *, kinks: bool =
         lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
         return problem.actions.project(lowest)
     return descend(problem, problem.start, kinks=kinks)
+
+
+def leads_away(central: Central, player: int, point: Array, known: Array) -> bool:
+    """Whether the player's action in `known` is better than in `point`, and in another well."""
+    problem = central.problem(player, point)
+    return is_leap(problem, problem.start, known[central.slices[player]])
 
 
 def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
