@@ -234,16 +234,16 @@ class Audit:
 
     def certificate(self) -> Certificate | None:
         """Of the state now, if there is one and the game is known."""
-        return self.state and self.state.gauge.certificate(self.state.rows, self.events)
+        state = self.state
+        return None if state is None else state.gauge.certificate(state.rows, self.events)
 
     def errors(self) -> tuple[float | None, float | None]:
         """The residual and the estimate error, where they can be computed."""
         if self.state is None:
             return None, None
         certificate = self.certificate()
-        return certificate and certificate.residual, self.state.gauge.estimate_error(
-            self.state.rows
-        )
+        residual = None if certificate is None else certificate.residual
+        return residual, self.state.gauge.estimate_error(self.state.rows)
 
     def actions(self) -> Json:
         if self.state is None:

@@ -79,13 +79,11 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
         return "its seal is missing"
     if is_own_release(audit) and not same_residual(audit, stop):
         return f"the residual is {residual}, not {stop.residual}"
-    tolerance = run.tolerance if stop.tolerance is None else stop.tolerance
-    is_close = (
-        None not in (stop.residual, error, tolerance) and max(stop.residual, error) <= tolerance
-    )  # type: ignore[type-var, operator]
     if is_own_release(audit) and audit.model.game is not None:
         follows = stop.converged == is_converged(audit, stop.reason)
     elif stop.seal is None:  # the first release's whole rule
+        errors = (math.inf if each is None else each for each in (stop.residual, error))
+        is_close = max(errors) <= (run.tolerance or 0)
         follows = stop.converged <= (is_close and may_converge(audit, stop.reason))
     else:
         follows = stop.converged <= may_converge(audit, stop.reason)

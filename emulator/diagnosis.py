@@ -73,7 +73,9 @@ class _Course:
     def cause(self) -> Json:
         if self._certificate.responses is None:
             return self.undefined()
-        return self._stuck() or self._rounding() or self._restless() or self._slow()
+        return (
+            self._stuck() or self._rounding() or self._jammed() or self._restless() or self._slow()
+        )
 
     def undefined(self) -> Json:
         what = "The run came to actions at which a cost or its gradient has no value."
@@ -90,8 +92,8 @@ class _Course:
                 point = Solver(central, 0.25).solve(start) if point is None else point
         if point is None:
             return "No equilibrium was found to start near. Try other first actions, or seeds.", {}
-        start = {"actions": central.named(point), "estimates": "exact"}
-        return "Start at or near an equilibrium, such as this one.", {"initial": start}
+        initial = {"actions": central.named(point), "estimates": "exact"}
+        return "Start at or near an equilibrium, such as this one.", {"initial": initial}
 
     @cached_property
     def _lead(self) -> Array:
@@ -159,6 +161,14 @@ class _Course:
             {"run.tolerance": met},
         )
 
+    def _jammed(self) -> Json | None:
+        """The automatic step is never too small, unless the slopes give it nothing to go by."""
+        if not self._frozen or self._spec.algorithm.step != "auto":
+            return None
+        advice, overrides = self._fresh_start(self._actions)
+        what = "The players are stuck on a kink, or where the slope is too faint to move them."
+        return _finding("stuck", f"{what} {advice}", overrides)
+
     @cached_property
     def _target(self) -> Rest | None:
         """The stationary point that the run is going to, or around."""
@@ -199,7 +209,7 @@ class _Course:
 
     @cached_property
     def _flow(self) -> Array | None:
-        flow = self._target and self._target.flow
+        flow: Any = self._target and self._target.flow
         if sparse.issparse(flow) and 0 < flow.shape[0] <= _FEW:
             return np.asarray(flow.toarray())
         return None

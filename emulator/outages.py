@@ -20,8 +20,8 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
         names, connected = model.graph.names, len(model.graph.components()) == 1
         stale = ", or ".join(f"{names[h]}'s estimate of {names[o]}" for h, o in pairs[:3])
         mend = "Relays mend that." if connected else "`nashnet check` says how to mend that."
-        overrides = {"network.estimates": "relayed"} if connected else {}
-        return "stuck", f"The true action never reaches {stale}. {mend}", overrides
+        relayed = {"network.estimates": "relayed"} if connected else {}
+        return "stuck", f"The true action never reaches {stale}. {mend}", relayed
     faults, words = model.conditions.faults, []
     severed = bool(cut_off(model.graph, holdings, model.conditions))
     overrides = _links(spec, audit) if severed or reason == "stalled" else {}
@@ -60,9 +60,9 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
 
 def _links(spec: Spec, audit: Audit) -> Json:
     conditions, overrides = audit.model.conditions, {}
-    tables = {f"links.override.{n}": each for n, each in enumerate(spec.links.override or (), 1)}
-    for key, table in {"links": spec.links, **tables}.items():
-        if (table.loss or 0) > _LOSSY:
+    losses = {f"links.override.{n}": o.loss for n, o in enumerate(spec.links.override or (), 1)}
+    for key, loss in {"links": spec.links.loss, **losses}.items():
+        if (loss or 0) > _LOSSY:
             overrides[f"{key}.loss"] = 0.5
     slowest = max(link.latency + link.jitter for link in conditions.links)
     if conditions.timeout <= 2 * slowest:

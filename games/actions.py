@@ -10,6 +10,7 @@ from nashnet.games.errors import GameError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Squares of actions are summed over all estimates, and must not overflow.
 LARGEST_BOUND = 1e100

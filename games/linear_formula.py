@@ -82,7 +82,7 @@ class _AffineBuilder(Builder):
 
     def _once(self, expr: ex.Expr, lines: Lines) -> Any:
         players = np.unique(lines.variables[ex.OWN])
-        found = self._written_out(expr, Lines(len(players), {ex.OWN: players}))
+        found: Any = self._written_out(expr, Lines(len(players), {ex.OWN: players}))
         wanted = np.searchsorted(players, lines.variables[ex.OWN])
         if not isinstance(found, _Affine):
             return (found * np.ones(len(players)))[wanted]

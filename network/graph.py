@@ -99,4 +99,5 @@ def spans(starts: Indices, lengths: Indices) -> Indices:
     """range(start, start + length) for each pair, end to end."""
     ends = np.cumsum(lengths)
     steps: Indices = np.arange(ends[-1] if len(ends) else 0)
-    return steps + np.repeat(starts - ends + lengths, lengths)
+    steps += np.repeat(starts - ends + lengths, lengths)
+    return steps

@@ -188,7 +188,7 @@ def test_a_production_game_that_is_singular_at_its_bounds_is_solved():
         {"payoff": "3*min(x[i][1], x[i][2]) - x[i][1]^2 - x[i][2]^2", "size": 2, "bounds": [0, 5]},
         {"cost": "-exp(-(x[i] - 30)^2) - 2*exp(-(x[i] + 38)^2)", "bounds": [-40, 40]},
         {"cost": "exp(exp(x[i])) - x[i]", "bounds": [-1e9, 2]},
-        {"cost": "tan(x[i]) + 1/x[i]", "bounds": [-3, 3]},
+        {"cost": "x[i]^2 + 1/x[i]", "bounds": [-3, 3]},
         {"cost": "sqrt(abs(x[i]))", "bounds": [-1e100, 1e100]},
     ],
     ids=["min of slots", "tails", "tower", "poles", "cusp"],

@@ -39,7 +39,7 @@ def crash(at, until=None):
         (VALLEY, {"run.max_events": 1000}, "slow", "would need about"),
         (MARKET, {"algorithm.step": 1.2}, "unstable", "too large"),
         (MARKET, {"algorithm.step": 1.2, "run.max_events": 60}, "unstable", "too large"),
-        (MARKET, {"algorithm": {"step": 0.8, "mixing": "newest"}}, "unstable", "too large"),
+        (MARKET, {"algorithm": {"step": 1.2, "mixing": "newest"}}, "unstable", "too large"),
         (WELLS, {}, "stuck", "local minimum"),
         (CHOKED, {}, "stuck", "on a flat"),
         (CONTEST, {}, "stuck", "no value"),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, Mask
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.bounds import Region, fall, least_curvature
 from nashnet.games.proving.intervals import Interval
@@ -40,7 +40,7 @@ class _Core(NamedTuple):
     """Whether the cost rises towards every face of it that is not a bound."""
 
 
-def _curvature(jet: Jet, entries: Sequence[int], moving: Array, unit: int) -> Array:
+def _curvature(jet: Jet, entries: Sequence[int], moving: Mask, unit: int) -> Array:
     place = {entry: k for k, entry in enumerate(entries) if moving[k]}
     pairs = [pair for pair in jet.curves if pair[0] in place and pair[1] in place]
     at = [place[pair[0]] for pair in pairs], [place[pair[1]] for pair in pairs]
@@ -49,7 +49,7 @@ def _curvature(jet: Jet, entries: Sequence[int], moving: Array, unit: int) -> Ar
     return least_curvature(low, high)
 
 
-def is_convex(jet: Jet, entries: Sequence[int], moving: Array) -> bool:
+def is_convex(jet: Jet, entries: Sequence[int], moving: Mask) -> bool:
     """In those of the entries that are marked as moving."""
     if not jet.regular or jet.convex:
         return jet.regular
@@ -113,7 +113,7 @@ class Minimum:
     def _slopes(self, jet: Jet) -> list[Interval]:
         return [jet.slopes.get(entry, iv.ZERO) for entry in self._function.entries]
 
-    def _is_convex(self, jet: Jet, moving: Array | None = None) -> bool:
+    def _is_convex(self, jet: Jet, moving: Mask | None = None) -> bool:
         moving = self._region.upper > self._region.lower if moving is None else moving
         return is_convex(jet, self._function.entries, moving)
 

@@ -20,7 +20,14 @@ from nashnet.games.tape import Tape
 _ENTROPY = -1
 _LONG_SUM = 24
 _KINKS = (Op.LARGER, Op.ABS)
-_PRICES = {Op.LINEAR: 0, Op.MULTIPLY: 2, Op.LARGER: 4, Op.ABS: 8, Op.EXP: 10, Op.LOG: 12}
+_PRICES: dict[int, int] = {
+    Op.LINEAR: 0,
+    Op.MULTIPLY: 2,
+    Op.LARGER: 4,
+    Op.ABS: 8,
+    Op.EXP: 10,
+    Op.LOG: 12,
+}
 _NOTHING = frozenset[int]()
 
 Terms = list[tuple[Interval, int]]

@@ -27,7 +27,7 @@ class Assumptions:
 
 
 def examine(central: Central) -> Assumptions:
-    count, not_tried = witnesses.sample_count(central), []
+    count, not_tried = witnesses.sample_count(central), list[str]()
     with np.errstate(all="ignore"):
         finite = Finding(True)
         if not properties.is_finite_everywhere(central):

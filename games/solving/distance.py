@@ -42,11 +42,13 @@ def is_indifferent(central: Central, player: int, point: Array, action: Array) -
     return 0 < spread < np.inf and abs(gains[0]) <= spread + 4 * EPS * size
 
 
-def is_equilibrium(central: Central, point: Array, effort: Effort) -> bool:
-    """Of a point that is exact but for rounding."""
+def is_equilibrium(central: Central, point: Array, effort: Effort, *, proved: bool = False) -> bool:
+    """Of a point that is exact but for rounding. If it must be `proved`, sampling will not do."""
     try:
         responses = best_responses(central, point, effort)
     except CostError:
+        return False
+    if proved and np.isnan(responses.bounds).any():
         return False
     return all(
         not responses.gains[player]

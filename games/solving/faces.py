@@ -4,13 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from nashnet.games.actions import Array, Indices
+from nashnet.games.actions import Array, Indices, Mask
 from nashnet.games.solving.central import Central
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from nashnet.games.actions import ActionSet, Array
+from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.problem import OwnProblem
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.bounds import Region
@@ -31,7 +31,7 @@ def _parts(program: Program, actions: ActionSet) -> list[tuple[list[int], Terms]
 
 def _claim(
     function: Function, program: Program, problem: OwnProblem, action: Array
-) -> tuple[Minimum, Array]:
+) -> tuple[Minimum, Indices]:
     slots = np.array(function.entries) - program.own.start
     whole = Region.of(problem.actions)
     region = whole.box(whole.lower[slots], whole.upper[slots])
@@ -90,7 +90,7 @@ class GapProof:
         bound = max(iv.high(total), 0.0)
         return best, bound if math.isfinite(bound) else None
 
-    def _polished(self, best: Array, function: Function, slots: Array, searched: bool) -> Array:
+    def _polished(self, best: Array, function: Function, slots: Indices, searched: bool) -> Array:
         """Floats go downhill quickly, but are believed only where the intervals agree."""
         rival = descend(self._problem, best)
         for found in (rival, rival if searched else search(self._problem, rival, LIGHT)):

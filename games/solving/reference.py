@@ -112,7 +112,9 @@ class Solver:
             if is_same(central, point, known):
                 return known
         if not any(is_same(central, point, other, _SOLVED) for other in self._refuted):
-            passed = is_equilibrium(central, point, central.allow(allowed))
+            # On a flat, samples show least, and a solver that starts there never leaves.
+            is_flat = not (rest.isolated or central.game.opaque or central.effort > _DENSE)
+            passed = is_equilibrium(central, point, central.allow(allowed), proved=is_flat)
             (self.found if passed else self._refuted).append(point)
             if passed:
                 return point

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, Mask
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
@@ -15,7 +15,6 @@ from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
-from nashnet.games.solving.faces import Mask
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
 
 _PER_PLAYER = 300_000
