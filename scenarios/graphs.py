@@ -11,9 +11,9 @@ import numpy as np
 
 from nashnet.games.errors import suggest
 from nashnet.network.edges import EdgeList
+from nashnet.network.files.rows import FileOptions
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
-from nashnet.network.rows import FileOptions
 from nashnet.network.text import player_name
 from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.roster import number
@@ -108,7 +108,7 @@ def _generated(spec: NetworkSpec, kind: str, names: list[str] | None, declared: 
 
 
 def _from_file(spec: NetworkSpec, name: str, base: Path) -> EdgeList:
-    from nashnet.network.graphfile import read_graph  # its libraries are slow to import
+    from nashnet.network.files.graphfile import read_graph  # its libraries are slow to import
 
     options = {key: getattr(spec, key) for key in (*FILE_KEYS, "undirected", "reverse")}
     path = base / os.path.expanduser(name.replace("\\", "/"))
@@ -118,7 +118,7 @@ def _from_file(spec: NetworkSpec, name: str, base: Path) -> EdgeList:
 
 def networkx_section(graph: Any) -> dict[str, Any]:
     """The `[network]` section of a networkx graph."""
-    from nashnet.network.formats import add_networkx
+    from nashnet.network.files.formats import add_networkx
 
     edges = EdgeList()
     with at("network"):

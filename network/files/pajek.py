@@ -2,8 +2,8 @@
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
+from nashnet.network.files.rows import FileOptions, is_number, number_reader, words
 from nashnet.network.graph import MAX_EDGES, require_size
-from nashnet.network.rows import FileOptions, is_number, number_reader, words
 
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.rows import FileOptions, Row, is_number, number_reader
+from nashnet.network.files.rows import FileOptions, Row, is_number, number_reader
 
 
 def read_matrix(rows: list[Row], options: FileOptions, edges: EdgeList) -> bool:

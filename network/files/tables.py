@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
-from nashnet.network.adjacency import read_matrix
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.rows import FileOptions, Row, is_number, number_reader, split_rows
+from nashnet.network.files.adjacency import read_matrix
+from nashnet.network.files.rows import FileOptions, Row, is_number, number_reader, split_rows
 
 _TITLE_ROWS = 20
 _SENDER = re.compile(

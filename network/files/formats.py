@@ -11,8 +11,8 @@ from scipy import sparse
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
+from nashnet.network.files.rows import FileOptions, number_reader
 from nashnet.network.graph import require_size
-from nashnet.network.rows import FileOptions, number_reader
 
 _decimal = number_reader((), None)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from nashnet.network import formats
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.pajek import read_pajek
-from nashnet.network.rows import FileOptions
-from nashnet.network.tables import read_table
+from nashnet.network.files.pajek import read_pajek
+from nashnet.network.files.rows import FileOptions
+from nashnet.network.files.tables import read_table
 from nashnet.network.text import MAX_BYTES, decode, read_bytes
 
 _READERS = {
