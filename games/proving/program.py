@@ -126,7 +126,10 @@ class Function:
         entries: Sequence[int],
         box: tuple[Array, Array],
         effort: Effort,
+        known: dict[int, Jet] | None = None,
     ) -> None:
+        """`known` keeps what does not depend on the entries, for other functions on this box."""
+        known = {} if known is None else known
         self.terms = terms
         self.entries = entries
         self.effort = effort
@@ -138,13 +141,16 @@ class Function:
         self._varying: list[tuple[int, Step, Jet, Terms]] = []
         moving = set(entries)
         for cell in program.needed(terms):
+            if cell in known:
+                self._cells[cell] = known[cell]
+                continue
             step, rest, parts = program.steps[cell], Jet(iv.ZERO), Terms()
             if step.op == Op.LINEAR:
                 rest, parts = self._split(step, moving)
             else:
                 self._cells.update((c, self._fixed(c)) for c in step.inputs if c not in moving)
             if moving.isdisjoint(step.inputs):
-                self._cells[cell] = self._run(cell, step, rest, parts, ())
+                self._cells[cell] = known[cell] = self._run(cell, step, rest, parts, ())
             else:
                 moving.add(cell)
                 self._varying.append((cell, step, rest, parts))

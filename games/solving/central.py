@@ -11,7 +11,7 @@ from nashnet.games.actions import Array, Indices, scale_of
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost, Game
 from nashnet.games.problem import OwnProblem
-from nashnet.games.proving.effort import Effort, Meter
+from nashnet.games.proving.effort import Effort, Meter, SpentError
 
 if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
@@ -88,6 +88,19 @@ class Central:
         if self._kept < _KEPT_STEPS:
             self._programs[player] = program, before - effort.left
         return program
+
+    @cached_property
+    def interval_price(self) -> float:
+        """Roughly the effort of every cost's two derivatives in intervals, from a sample."""
+        if self.game.opaque:
+            return np.inf
+        sample = self.players[:: -(-len(self.players) // 5)]
+        try:
+            programs = [self.program(player, self.allow(50_000)) for player in sample]
+        except (SpentError, ArithmeticError):
+            return np.inf
+        prices = [150 + 30 * len(program.steps) + 15 * program.width for program in programs]
+        return float(np.mean(prices)) * len(self.players)
 
     def gradients(self, point: Array) -> Array:
         """F(x)"""

@@ -19,8 +19,6 @@ from nashnet.games.solving.newton import Rest, come_to_rest
 from nashnet.games.solving.response import best_responses
 
 _SAME = 1e-7
-_INTERVAL_EFFORT = 2000
-"""About what Newton's method takes in intervals, for each player of a small game."""
 
 
 def is_indifferent(central: Central, player: int, point: Array, action: Array) -> bool:
@@ -64,8 +62,10 @@ class Distance:
         self._point = point
         self._wanted = wanted
         self._allowed = allowed
-        intervals = _INTERVAL_EFFORT * len(central.players) + 60 * central.terms
-        self._in_intervals = not central.game.opaque and intervals <= allowed
+
+    @property
+    def _in_intervals(self) -> bool:
+        return 4 * self._central.interval_price <= self._allowed
 
     @cached_property
     def rest(self) -> Rest | None:

@@ -42,10 +42,10 @@ class GapProof:
     def __init__(self, program: Program, problem: OwnProblem, row: Array, effort: Effort) -> None:
         self._program = program
         self._problem = problem
-        self._cost = Function(program, program.terms, program.own, (row, row), effort)
+        self._function = partial(Function, program, box=(row, row), effort=effort, known={})
+        self._cost = self._function(program.terms, program.own)
         self._now = self._cost(problem.start, problem.start, 0).value
         self._cost.effort = effort.fresh(math.inf)  # a few values are needed even once it is spent
-        self._function = partial(Function, program, box=(row, row), effort=effort)
 
     def _value(self, action: Array) -> tuple[Interval, Interval]:
         """The cost, and the sum of its terms without their signs."""

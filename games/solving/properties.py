@@ -45,7 +45,7 @@ def jacobian_bounds(central: Central) -> Enclosure | None:
     """Over all actions, if they are finite and can be had within the effort."""
     if (linear := central.game.linear) is not None:
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, 4 * EPS * linear.sizes)
-    if central.game.opaque or 300 * central.effort > _EFFORT:
+    if 3 * central.interval_price > _EFFORT:
         return None
     from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
@@ -68,7 +68,7 @@ def _holds_for_all(
 ) -> bool:
     effort = central.allow(_EFFORT)
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-        return not central.game.opaque and all(
+        return central.interval_price < _EFFORT and all(
             test(central.program(p, effort), central.lower[columns], central.upper[columns], effort)
             for p, columns in enumerate(central.columns)
         )

@@ -59,7 +59,7 @@ class Solver:
         self._refuted: list[Array] = []
         self._central = central
         self._width = np.where(central.upper > central.lower, central.upper - central.lower, 1.0)
-        self._effort = central.allow(share * max(_EFFORT, 3000 * central.effort))
+        self._effort = central.allow(share * max(_EFFORT, 6000 * central.effort))
 
     def _gradients(self, point: Array) -> Array:
         self._effort.spend(10 + 30 * len(self._central.budgeted))
@@ -75,7 +75,7 @@ class Solver:
                     point = self._take_turns(point, 2 * attempt)
                 elif attempt:
                     point = self._extragradient(point, 100 * attempt)
-                if self._central.game.linear is not None:
+                if self._central.game.linear is not None or len(point) > _DENSE:
                     found = self._certified(point)
                     if found is not None:
                         return found
@@ -100,7 +100,7 @@ class Solver:
         if any(is_same(central, point, other, _SOLVED) for other in self._refuted):
             return None
         self._effort.spend(2000)
-        allowed = _PROOF + 2000 * central.effort
+        allowed = _PROOF + 1200 * central.effort
         rest = Distance(central, point, _DISTINCT * central.scale(point), 3 * allowed).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
             return None

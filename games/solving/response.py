@@ -48,16 +48,19 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
         if central.game.linear is not None:
             _linear(central, central.game.linear, point, found)
         left = np.flatnonzero(np.isnan(found.bounds)).tolist()
-        samples = LIGHT
+        samples, in_intervals = LIGHT, False
         if effort is not None and left:
             price = sum(central.costs[player].prices[0] for player in left) + central.terms / 100
             samples = int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
+            in_intervals = central.interval_price <= effort.left
         for done, player in enumerate(left):
             share = effort and effort.fresh(min(effort.left / (len(left) - done), _PER_PLAYER))
             with central.blaming(player):
                 problem = central.problem(player, point)
                 local = _downhill(problem, kinks=effort is not None)
-                best, gain, bound = _respond(central, player, point, local, share, samples)
+                best, gain, bound = _respond(
+                    central, player, point, local, share if in_intervals else None, samples
+                )
                 found.leaps[player] = is_leap(problem, local, best)
             found.actions[central.slices[player]] = best
             found.gains[player], found.bounds[player] = gain, bound
@@ -96,7 +99,7 @@ def _respond(
     """From a local minimum: the best action, its gain, and a bound on any gain or NaN."""
     problem = central.problem(player, point)
     proof = None
-    if effort is not None and not central.game.opaque:
+    if effort is not None:
         from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
 
         with contextlib.suppress(SpentError, ArithmeticError):
