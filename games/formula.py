@@ -33,6 +33,8 @@ class Formula:
     cost: Expr
     gradient: Expr
     place: str
+    parameters: frozenset[str]
+    """Those that its text names."""
 
 
 class FormulaCost(Cost):
@@ -200,5 +202,5 @@ class _World:
         return game.positions(self._held, owners) + slots
 
 
-def differentiate(cost: Expr, player: int | None, place: str) -> Formula:
-    return Formula(cost, ex.own_gradient(cost, player), place)
+def differentiate(cost: Expr, player: int | None, place: str, parameters: set[str]) -> Formula:
+    return Formula(cost, ex.own_gradient(cost, player), place, frozenset(parameters))

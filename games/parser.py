@@ -5,6 +5,7 @@ accepted. Nothing is compiled or evaluated as Python, and no text reaches sympy.
 """
 
 import ast
+import keyword
 import math
 import re
 import unicodedata
@@ -16,6 +17,7 @@ from typing import Any
 import sympy
 
 from nashnet.games import expression as ex
+from nashnet.games import hints
 from nashnet.games.errors import GameError, suggest
 from nashnet.games.expression import Expr, Index, Leaf, Loop, Reference
 
@@ -29,6 +31,10 @@ PLAYER_COUNT = "N"
 DOMAINS = ("players", "others", "in_neighbours", "out_neighbours", "slots")
 
 _QUOTED_OR_SYMBOL = re.compile(r""""[^"\n]*"|'[^'\n]*'|#[^\n]*|[\s^−–×·⋅²³]""")
+_GRAMMAR = ("for", "in", "if", "else", "and", "or", "not", "True", "False", "None")
+_KEYWORDS = "|".join(word for word in keyword.kwlist if word not in _GRAMMAR)
+_QUOTED_OR_KEYWORD = re.compile(rf""""[^"\n]*"|'[^'\n]*'|\b(?:{_KEYWORDS})\b""")
+_FULL_WIDTH = ord("ａ") - ord("a")
 _SYMBOLS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "²": "**2", "³": "**3"}
 _CURLY_QUOTED = re.compile(r"\[\s*[“„‘]([^\]\"]*)[”“’]\s*\]")
 
@@ -64,10 +70,13 @@ _ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
     },
 }
 FUNCTIONS = (*_ONE_ARGUMENT, "min", "max", "pow", "sum")
-RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *FUNCTIONS})
+RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *FUNCTIONS, *_GRAMMAR})
 
 
-def parse(text: str, players: Mapping[str, int], parameters: Collection[str]) -> Expr:
+def parse(
+    text: str, players: Mapping[str, int], parameters: Collection[str]
+) -> tuple[Expr, set[str]]:
+    """The expression, and the parameters that it names."""
     if len(text) > MAX_LENGTH:
         raise GameError(
             f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
@@ -80,7 +89,7 @@ def parse(text: str, players: Mapping[str, int], parameters: Collection[str]) ->
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(source, mode="eval")
+            tree = ast.parse(_QUOTED_OR_KEYWORD.sub(_disguise, source), mode="eval")
     except SyntaxError as error:
         column = max((error.offset or len(source)) - 1, 0)
         raise GameError(
@@ -94,7 +103,18 @@ def parse(text: str, players: Mapping[str, int], parameters: Collection[str]) ->
         ) from None
     except ValueError:
         raise GameError("the formula holds a character that is not text. Type it again.") from None
-    return _Reader(source, players, parameters).read(tree.body, {}, 0)
+    reader = _Reader(_QUOTED_OR_KEYWORD.sub(_disguise, source), players, parameters)
+    return reader.read(tree.body, {}, 0), reader.used
+
+
+def _disguise(match: re.Match[str]) -> str:
+    """With a full-width first letter, Python reads a keyword such as `lambda` as that name."""
+    word = match[0]
+    return word if word[0] in "\"'" else chr(ord(word[0]) + _FULL_WIDTH) + word[1:]
+
+
+def _plainly(text: str) -> str:
+    return re.sub("[ａ-ｚ]", lambda match: chr(ord(match[0]) - _FULL_WIDTH), text)
 
 
 def _tidy(match: re.Match[str]) -> str:
@@ -110,10 +130,22 @@ class _Reader:
         self._source = source
         self._players = players
         self._parameters = parameters
+        self.used: set[str] = set()
 
     def _error(self, node: ast.AST, problem: str) -> GameError:
-        text = ast.get_source_segment(self._source, node) or self._source
+        text = _plainly(ast.get_source_segment(self._source, node) or self._source)
         return GameError(f"in {text if len(text) < 60 else text[:57] + '...'!r}: {problem}")
+
+    def _name(self, node: ast.Name) -> str:
+        """Python makes one name of µ and μ, or of ϕ and φ. They stay two if both are defined."""
+        if node.id.isascii() and node.id in self._parameters:
+            return node.id
+        alike = [
+            name for name in self._parameters if unicodedata.normalize("NFKC", name) == node.id
+        ]
+        if len(alike) > 1:
+            return ast.get_source_segment(self._source, node) or node.id
+        return alike[0] if alike else node.id
 
     def read(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
         if depth > MAX_DEPTH:
@@ -157,8 +189,13 @@ class _Reader:
             case ast.BinOp(op=ast.Pow()):
                 sides = (self.read(side, scope, depth) for side in (node.left, node.right))
                 return _apply(ex.Power, *sides)
-            case ast.Call(func=ast.Name(id=name), keywords=[]):
-                return self._call(node, name, scope, depth)
+            case ast.Call(func=ast.Name() as name, keywords=[]):
+                return self._call(node, self._name(name), scope, depth)
+            case ast.Call(func=ast.Attribute() as dotted) | (ast.Attribute() as dotted):
+                if hint := hints.for_dotted(dotted, (*FUNCTIONS, *CONSTANTS)):
+                    raise self._error(node, hint)
+            case ast.Call(args=[_], keywords=[]):
+                raise self._error(node, "a * is missing. Write every product with one: (a)*(b).")
             case ast.Name() | ast.Subscript():
                 return self._reference(node, scope)
             case ast.Tuple():
@@ -182,7 +219,7 @@ class _Reader:
         if name == "sum":
             return self._sum(node, scope, depth)
         if name not in FUNCTIONS:
-            mend = suggest(name, FUNCTIONS)
+            mend = hints.for_function(name, FUNCTIONS)
             if name == ex.ACTION or name in self._parameters:
                 mend = f"Write {name}[...] for a subscript, or {name}*(...) for a product."
             raise self._error(node, f"there is no function {name!r}. {mend}")
@@ -220,6 +257,8 @@ class _Reader:
         return body
 
     def _domain(self, node: ast.expr, scope: Scope) -> tuple[str, Index]:
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("range", "enumerate"):
+            raise self._error(node, hints.RANGE)
         of = Index(True, ex.OWN)
         if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
             of, node = self._index(node.args[0], scope, of_player=True), node.func
@@ -236,7 +275,7 @@ class _Reader:
             base = base.value
         if not isinstance(base, ast.Name):
             raise self._error(node, "only x and parameters take a subscript. Remove it.")
-        name = base.id
+        name = self._name(base)
         if name == ex.ACTION:
             if len(subscripts) not in (1, 2):
                 raise self._error(node, 'say whose action: x[i], x[1] or x["name"].')
@@ -247,6 +286,7 @@ class _Reader:
             kinds = [True, True]
         elif name in self._parameters:
             kinds = [None] * len(subscripts)
+            self.used.add(name)
         elif name in CONSTANTS and not subscripts:
             return sympy.Float(CONSTANTS[name])
         elif name == PLAYER_COUNT and not subscripts:

@@ -1,13 +1,14 @@
 """Find, read and write scenario files, and apply `--set`."""
 
+import contextlib
 import hashlib
 import re
 import tomllib
-import unicodedata
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import msgspec
 import tomli_w
@@ -20,6 +21,11 @@ from nashnet.scenarios.schema import FILE_KEYS, Spec
 Data = dict[str, Any]
 
 _SOURCES = {"edges": (), "generator": ("columns", "degree", "seed"), "file": FILE_KEYS}
+# TOML wants a digit on each side of the point, and people write .1 and 5.
+_BARE_POINT = re.compile(
+    r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
+)
+_WITH_ZERO: dict[str | None, str] = {"before": "0.", "after": ".0"}
 _ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
 
 
@@ -76,15 +82,22 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write it as section.key=value, as in run.seed=3.")
-    try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return key.strip(), text.strip()
+    for attempt in (
+        text,
+        _BARE_POINT.sub(lambda found: _WITH_ZERO.get(found.lastgroup, found[0]), text),
+    ):
+        with contextlib.suppress(ValueError, RecursionError):
+            return key.strip(), tomllib.loads(f"value = {attempt}")["value"]
+    return key.strip(), text.strip()
+
+
+def split_key(key: str) -> list[str]:
+    return [part.strip('"') for part in re.findall(r'"[^"]*"|[^.]+', key) or [key]]
 
 
 def override(data: Data, overrides: Mapping[str, Any]) -> None:
     for key, value in overrides.items():
-        *sections, last = (p.strip('"') for p in re.findall(r'"[^"]*"|[^.]+', key) or [key])
+        *sections, last = split_key(key)
         table = data
         for section in sections:
             if isinstance(table, list) and section.isdecimal() and 0 < int(section) <= len(table):
@@ -98,6 +111,9 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
                 for stale in (source, *options) if source != last else ():
                     if f"network.{stale}" not in overrides:
                         table.pop(stale, None)
+        if sections[-1:] == ["parameters"] and last not in table:  # µ typed for μ
+            alike = (k for k in table if normalize("NFKC", k) == normalize("NFKC", last))
+            last = next(alike, last)
         table[last] = value
 
 
@@ -151,6 +167,6 @@ def digests(spec: Spec, others: Mapping[str, bytes]) -> dict[str, str]:
     found = {}
     for name, content in {**parts, **others}.items():
         text = content.decode(errors="replace").replace("\ufeff", "").replace("\u00a0", " ")
-        text = unicodedata.normalize("NFC", text.replace("\r\n", "\n"))
+        text = normalize("NFC", text.replace("\r\n", "\n"))
         found[name] = hashlib.sha256(text.encode()).hexdigest()[:12]
     return found

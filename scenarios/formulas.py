@@ -1,18 +1,19 @@
 """Build a formula game: each player's formula and action set, and the parameters."""
 
-import keyword
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.errors import GameError
+from nashnet.games.errors import GameError, suggest
 from nashnet.games.expression import Reference
 from nashnet.games.formula import Formula, FormulaGame, differentiate
 from nashnet.games.parser import RESERVED, parse
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import require_room
 from nashnet.scenarios.errors import InputError, at
+from nashnet.scenarios.files import split_key
 from nashnet.scenarios.roster import Roster, components, number
 from nashnet.scenarios.schema import MAX_SLOTS, FormulaSpec, PlayerSpec
 
@@ -40,8 +41,8 @@ def build_formula_game(spec: FormulaSpec, graph: Graph, roster: Roster) -> Formu
             return None
         place += ".payoff" if source.cost is None else ".cost"
         with at(place):
-            expr = parse(text, roster.index, parameters.names)
-            return differentiate(-expr if source.cost is None else expr, player, place)
+            expr, names = parse(text, roster.index, parameters.names)
+            return differentiate(-expr if source.cost is None else expr, player, place, names)
 
     shared, formulas = read(spec, "game", None), []
     for player, (name, own) in enumerate(zip(graph.names, players, strict=True)):
@@ -113,7 +114,7 @@ class _Parameters:
         self.names = sorted(self._personal | self._shared.keys())
         self._tables: dict[tuple[str, tuple[bool, ...]], Array] = {}
         for name in self.names:
-            if name in RESERVED or keyword.iskeyword(name) or not name.isidentifier():
+            if name in RESERVED or not name.isidentifier():
                 raise InputError(
                     f"game.parameters.{name}: a formula cannot use this name. Choose another, "
                     "of letters, digits and _."
@@ -161,3 +162,20 @@ class _Parameters:
         else:
             items = [value] * self._slots
         return [self._read(item, axes[1:], pairs=pairs) for item in items]
+
+
+def unused_parameters(spec: FormulaSpec, game: FormulaGame, keys: Iterable[str]) -> list[str]:
+    """Notes on the parameters that no formula uses. One of the overridden `keys` is refused."""
+    used = set[str]().union(*{id(each): each.parameters for each in game.formulas}.values())
+    tables = [spec.parameters, *(player.parameters for player in (spec.players or {}).values())]
+    unused = sorted({name for table in tables for name in table or ()} - used)
+    for key in keys:
+        match split_key(key):
+            case ["game", "parameters", name, *_] | ["game", "players", _, "parameters", name, *_]:
+                if name in unused:
+                    raise InputError(
+                        f"{key}: no formula uses this parameter, so setting it would change "
+                        f"nothing. {suggest(name, sorted(used))}"
+                    )
+    more = f" and {len(unused) - 8} more" * (len(unused) > 8)
+    return [f"No formula uses the parameter(s) {', '.join(unused[:8])}{more}."] * bool(unused)

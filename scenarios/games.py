@@ -1,6 +1,6 @@
 """Build the game of a `[game]` section."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -63,3 +63,13 @@ def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
     from nashnet.scenarios.formulas import build_formula_game  # sympy is slow to import
 
     return build_formula_game(spec, graph, roster)
+
+
+def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> list[str]:
+    if not isinstance(spec, schema.FormulaSpec):
+        return []
+    from nashnet.games.formula import FormulaGame
+    from nashnet.scenarios.formulas import unused_parameters
+
+    assert isinstance(game, FormulaGame)
+    return unused_parameters(spec, game, overridden)

@@ -17,7 +17,7 @@ from nashnet.network.links import Conditions
 from nashnet.scenarios import files
 from nashnet.scenarios.conditions import read_conditions
 from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.games import build_game, declared_players
+from nashnet.scenarios.games import build_game, declared_players, game_notes
 from nashnet.scenarios.graphs import build_graph, networkx_section, taking_part, written_out
 from nashnet.scenarios.initial import Given, read_initial
 from nashnet.scenarios.python import Scenario, build_callable_game, import_game
@@ -126,6 +126,7 @@ def load(
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
         conditions = read_conditions(spec, graph, roster, rates)
         notes += read_notes + part_notes + roster.notes()
+        notes += game_notes(spec.game, game, overrides or ())
     return Loaded(label, spec, graph, rates, conditions, game, initial, whole, rules, base, notes)
 
 

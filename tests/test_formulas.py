@@ -9,10 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize
-from support import distance, formula_game, records
+from support import cli, distance, formula_game, records, strict_json
 
 import nashnet
 from nashnet.games import expression
+from nashnet.scenarios.files import parse_setting
 from nashnet.scenarios.loader import load
 
 
@@ -63,6 +64,7 @@ def test_sums_follow_the_edges_and_their_weights():
     assert game.needs(0).tolist() == [0, 1, 3]
 
 
+@pytest.mark.slow
 def test_facchinei_and_kanzow_a15():
     c, d = [0.04, 0.035, 0.125, 0.0166, 0.05, 0.05], [2, 1.75, 1, 3.25, 3, 3]
     upper = [80, 80, 50, 55, 30, 40]
@@ -249,3 +251,70 @@ def test_sums_past_the_limit_are_refused():
     )
     with pytest.raises(nashnet.InputError, match="limit of 50,000,000"):
         load(scenario)
+
+
+def test_setting_a_parameter_that_no_formula_uses_is_refused():
+    for arguments in (["run", "--set"], ["check", "--set"], ["sweep", "--grid"]):
+        outcome = cli(arguments[0], "starter", arguments[1], "game.parameters.prize=90")
+        assert (outcome.exit_code, "Did you mean 'price'?" in outcome.stderr) == (2, True)
+    with pytest.raises(nashnet.InputError, match="no formula uses"):
+        load("starter", {"game.players.east.parameters.cc": 3})
+    assert "No formula uses the parameter(s) c." in load(three_players("x[i]^2")).notes
+    assert load(three_players("x[i]^2 + 0*c[i]"), {"game.parameters.c": 1}).notes == []
+
+
+@pytest.mark.parametrize(
+    ("setting", "key", "value"),
+    [
+        ("algorithm.step=.1", "step", 0.1),
+        ("algorithm.step=.25e0", "step", 0.25),
+        ("game.bounds=[-.5, 3.]", "bounds", [-0.5, 3]),
+        ("name=v1.", "name", "v1."),
+        ("name=.hidden", "name", ".hidden"),
+        ('game.parameters={"a.1"=.1}', "parameters", {"a.1": 0.1}),
+    ],
+)
+def test_a_number_on_the_command_line_needs_no_zero(setting, key, value):
+    found = parse_setting(setting)
+    assert (found[0].rpartition(".")[2], found[1]) == (key, value)
+
+
+@pytest.mark.parametrize(
+    ("defined", "written"),
+    [("\u00b5",) * 2, ("\u00b5", "\u03bc"), ("\u03d5",) * 2, ("lambda",) * 2, ("yield",) * 2],
+)
+def test_a_parameter_may_have_the_name_that_it_has_on_paper(defined, written):
+    game = f'cost = "(x[i] - {written})^2"\nbounds = [0, 9]\nparameters."{defined}" = 2'
+    text = f'network = {{generator = "ring", players = 2}}\n[game]\n{game}'
+    Path("s.toml").write_text(text, "utf-8")
+    found = strict_json(cli("run", "s.toml", "--json", f"--set=game.parameters.{written}=3").stdout)
+    assert found["actions"] == pytest.approx({"1": 3, "2": 3}, abs=1e-5)
+    assert nashnet.verify(found["folder"]).ok
+
+
+def test_two_parameters_that_look_alike_stay_two():
+    scenario = three_players("\u03d5*x[i] + 10*\u03c6*x[i]")
+    scenario["game"]["parameters"] = {"\u03d5": 1, "\u03c6": 2}
+    assert costs_of(scenario)[1][0].gradient(np.ones(3)) == 21
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words", "mended"),
+    [
+        ("np.exp(x[i])", "Write plain exp", "exp(x[i])"),
+        ("math.pi*x[i]", "Write plain pi", "pi*x[i]"),
+        ("np.maximum(x[i], 0)", "Write max", "max(x[i], 0)"),
+        ("sum(x[j] for j in range(N))", "for j in players", "sum(x[j] for j in players)"),
+        ("sum(x[j] for j in range(1, N + 1))", "for j in others", "sum(x[j] for j in others)"),
+        ("x[i]/len(players)", "Write N for", "x[i]/N + sum(1 for j in in_neighbours)"),
+        ("(x[i] - 1)(x[i] + 1)", "a * is missing", "(x[i] - 1)*(x[i] + 1)"),
+        ("2(x[i] + 1)", "a * is missing", "2*(x[i] + 1)"),
+        ("c[i](x[i] + 1)", "a * is missing", "c[i]*(x[i] + 1)"),
+        ("lambda*x[i]", "'lambda' is not defined", "c[i]*x[i]"),
+    ],
+)
+def test_a_habit_from_python_or_from_paper_gets_the_right_hint(wrong, words, mended):
+    with pytest.raises(nashnet.InputError) as caught:
+        load(three_players(wrong))
+    assert words in str(caught.value)
+    assert math.isfinite(costs_of(three_players(mended))[1][0].value(np.ones(3)))
