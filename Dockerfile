@@ -11,6 +11,7 @@ COPY . /source
 RUN python3 -m pip install --quiet --no-cache-dir --no-deps /source && rm -rf /source \
     && python3 -c "import nashnet.api, nashnet.cli, nashnet.distributed.launch, nashnet.scenarios.formulas, scipy.optimize"
 
-ENV PYTHONUNBUFFERED=1 PYTHONUTF8=1 OPENBLAS_NUM_THREADS=1
+# The user has no home, where matplotlib would keep its list of fonts.
+ENV PYTHONUNBUFFERED=1 PYTHONUTF8=1 OPENBLAS_NUM_THREADS=1 MPLCONFIGDIR=/tmp/matplotlib
 USER 65534:65534
 ENTRYPOINT ["python3", "-m", "nashnet.distributed.container"]

@@ -3,10 +3,8 @@
 #     docker compose -f THIS-FILE up --build --exit-code-from logger
 #
 x-role: &role
-  build:
-    context: .
-    args:
-      BASE: ${NASHNET_BASE:-python:3.12-slim}
+  image: ${COMPOSE_PROJECT_NAME:-local}-nashnet
+  pull_policy: never
   read_only: true
   tmpfs: [/tmp]
   cap_drop: [ALL]
@@ -74,6 +72,10 @@ x-role: &role
 services:
   logger:
     <<: *role
+    build:
+      context: .
+      args:
+        BASE: ${NASHNET_BASE:-python:3.12-slim}
     command: [logger]
     user: root
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]

@@ -13,6 +13,7 @@ _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
 _BATCH = 256
 
 Curve = list[tuple[int, float]]
+Listener = Callable[[list[Record]], None]
 
 
 class Logger:
@@ -30,6 +31,8 @@ class Logger:
         """Why the run is over, once it is: a reason and its detail."""
         self.may_converge = True
         """False while some player is out of touch, as its state may be gone."""
+        self.listener: Listener | None = None
+        """It is given each batch of the records that are stored."""
         self._writer = writer
         self._max_events = max_events
         self._on_stop = on_stop
@@ -81,11 +84,14 @@ class Logger:
 
     def _write(self, records: list[Record]) -> None:
         self._lines += len(records)
-        try:
-            self._writer.write(records)
-        except OSError as error:
-            self.ending = None  # what was found in these records cannot be shown
-            self.stop("error", f"the log cannot be written: {error.strerror}")
+        self._writer.write(records)
+        self._check_writer()
+        if self.listener:
+            self.listener(records)
+
+    def _check_writer(self) -> None:
+        if failure := self._writer.failure:
+            self.stop("error", f"the log cannot be written: {failure.strerror}")
 
     def tick(self, wakes: int) -> None:
         """The clock's count of wakes, by which a run that makes no more updates still ends."""
@@ -110,10 +116,8 @@ class Logger:
 
     def flush(self) -> None:
         self.drain()
-        try:
-            self._writer.flush()
-        except OSError as error:
-            self.stop("error", f"the log cannot be written: {error.strerror}")
+        self._writer.flush()
+        self._check_writer()
 
     def status(self) -> str:
         """One line on how far the run has come."""
@@ -181,8 +185,9 @@ class Logger:
             for name, row in zip(audit.model.graph.names, audit.state.rows, strict=True):
                 last.append(Final(stop.n, stop.k, stop.t, name, row.tolist()))
                 stop.n += 1
-        try:
-            self._writer.write([*last, stop])
-        finally:
-            self._writer.close()
+        last.append(stop)
+        self._writer.write(last)
+        self._writer.close()
+        if self.listener:
+            self.listener(last)
         return summary

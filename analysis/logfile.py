@@ -1,4 +1,4 @@
-"""Write and read the event log: structlog JSON Lines, strict, with exact floats."""
+"""Write and read the event log: JSON Lines, strict, with exact floats."""
 
 import codecs
 import contextlib
@@ -9,10 +9,8 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
 
 import msgspec
-import structlog
 
 from nashnet.analysis.records import FORMAT, Record
 
@@ -27,31 +25,32 @@ class WrongRecordError(Exception):
     """A record that an honest run cannot have written."""
 
 
-class _Sink:
-    """The end of the structlog chain. Its own BytesLogger would flush and lock on every line."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self.msg = file.write
-
-
 class LogWriter:
+    """After a failure it writes no more, so that the log is cut off and has no hole."""
+
     def __init__(self, path: Path | None) -> None:
         """With no path, the log is thrown away."""
-        self._file = Path(path or os.devnull).open("xb" if path else "wb", buffering=2**16)  # noqa: SIM115
-        encode = msgspec.json.Encoder().encode_lines
+        self.path = Path(path or os.devnull)
+        self.failure: OSError | None = None
+        self._file = self.path.open("xb" if path else "wb", buffering=2**16)
+        # structlog's JSONRenderer is slower, and writes bare NaN.
+        self._encode = msgspec.json.Encoder().encode_lines
 
-        # structlog's JSONRenderer writes bare NaN, and shortens numpy values into strings.
-        def render(logger: Any, method: str, entry: Any) -> bytes:
-            return encode(entry["event"])
+    def _attempt(self, action: Callable[..., object], *data: bytes) -> None:
+        try:
+            action(*data)
+        except OSError as error:
+            self.failure = self.failure or error
 
-        chain = structlog.wrap_logger(_Sink(self._file), [render], structlog.BoundLogger, dict)
-        self.write: Callable[[list[Record]], None] = chain.bind().msg
+    def write(self, records: list[Record]) -> None:
+        if self.failure is None:
+            self._attempt(self._file.write, self._encode(records))
 
     def flush(self) -> None:
-        self._file.flush()
+        self._attempt(self._file.flush)
 
     def close(self) -> None:
-        self._file.close()
+        self._attempt(self._file.close)
 
 
 class LogReader:
@@ -72,6 +71,7 @@ class LogReader:
                 yield record
 
     def _lines(self) -> Iterator[bytes]:
+        idle = False
         try:
             with self.path.open("rb") as raw:
                 start = raw.peek(2)[:2]
@@ -83,7 +83,9 @@ class LogReader:
                     line += file.readline(MAX_LINE - len(line))
                     unfinished = not line.endswith(b"\n") and len(line) < MAX_LINE
                     if unfinished and self._on_idle and file is raw:
+                        idle = True
                         self._on_idle()
+                        idle = False
                         time.sleep(0.1)
                     elif not line:
                         return
@@ -92,9 +94,9 @@ class LogReader:
                         line = b""
         except EOFError:
             self.cut = True
-        except BrokenPipeError:  # the caller's, from `on_idle`
-            raise
         except (OSError, zlib.error) as error:
+            if idle:  # the caller's own
+                raise
             raise LogError(f"{self.path} cannot be read: {error}.") from None
 
     def count_events(self) -> int:

@@ -13,6 +13,7 @@ from nashnet.loop import block_on
 from nashnet.plan import Plan, loose_tolerance, make_plan
 from nashnet.recording import Job
 from nashnet.results import CheckResult, Result
+from nashnet.scenarios.errors import InputError, at
 from nashnet.scenarios.loader import Source, load
 from nashnet.sweeps.outcome import SweepResult
 from nashnet.verification import StoredRun
@@ -27,9 +28,21 @@ def prepare(
     overrides: Overrides | None,
     force: bool,
     processes: int | None,
+    logger: Any = None,
 ) -> Job:
+    if logger is not None and not hasattr(logger, "bind"):
+        raise InputError(
+            "logger: give a structlog logger, such as structlog.get_logger(). "
+            "structlog.wrap_logger() makes one of any other."
+        )
     job = job_for(workable_plan(scenario, overrides, seed, force), processes)
     job.folder = create_folder(job.plan.scenario, out)
+    if logger is not None:
+        from nashnet.logs import relay
+
+        spec = job.plan.scenario.spec
+        context = {"scenario": spec.name, "seed": spec.run.seed, "folder": str(job.folder)}
+        job.listener = relay(logger.bind(**context))
     return job
 
 
@@ -57,17 +70,20 @@ def run(
     overrides: Overrides | None = None,
     force: bool = False,
     processes: int | None = None,
+    logger: Any = None,
 ) -> Result:
     """Run a scenario to its end, and store it in a run folder.
 
     `scenario` is a file, the name of a shipped scenario, a dictionary with a file's keys, or a
     Scenario. `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by
     default a new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
-    `processes` spreads the players over that many workers.
+    `processes` spreads the players over that many workers. `logger` is a structlog logger, which
+    gets each record of the log as an event, with `scenario`, `seed` and `folder` bound.
 
     Raises InputError for a bad scenario. A run that fails is a result, with `ok` false.
     """
-    return block_on(_warned(prepare(scenario, seed, out, overrides, force, processes)).run())
+    job = prepare(scenario, seed, out, overrides, force, processes, logger)
+    return block_on(_warned(job).run())
 
 
 async def run_async(
@@ -78,9 +94,15 @@ async def run_async(
     overrides: Overrides | None = None,
     force: bool = False,
     processes: int | None = None,
+    logger: Any = None,
 ) -> Result:
     """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
-    return await _warned(prepare(scenario, seed, out, overrides, force, processes)).run()
+    if processes is not None:
+        from nashnet.network.sockets import require_selector_loop
+
+        with at("processes"):
+            require_selector_loop()
+    return await _warned(prepare(scenario, seed, out, overrides, force, processes, logger)).run()
 
 
 def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:

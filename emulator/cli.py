@@ -6,6 +6,8 @@ import typer
 
 import nashnet
 from nashnet.commands import inspecting, running, spreading, sweeping
+from nashnet.streams import prepare_streams
+from nashnet.terminal import friendly, say
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +20,8 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"nashnet {nashnet.__version__}")
+        with friendly():
+            say(f"nashnet {nashnet.__version__}")
         raise typer.Exit
 
 
@@ -51,4 +54,5 @@ for _command in (
 
 
 def main() -> None:
+    prepare_streams()
     app(prog_name="nashnet")

@@ -60,13 +60,13 @@ def _flatten(plan: Plan, rows: list[Array]) -> tuple[kernel.Code, kernel.Network
 class CompiledRun(Job):
     async def run(self) -> Result:
         rows = self.plan.first_rows()
-        recording = Recording(self.plan, self.folder, lambda: None, self.curve)
+        recording = Recording(self.plan, self.folder, lambda: None, self.curve, self.listener)
         try:
             recording.logger.open(self.plan.opening(rows))
             await self._advance(recording.logger, rows)
         finally:
             self.result = recording.close()
-        return recording.add_reference(self.result)
+        return recording.finish(self.result)
 
     async def _advance(self, logger: Logger, rows: list[Array]) -> None:
         scenario, audit = self.plan.scenario, logger.audit

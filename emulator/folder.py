@@ -1,5 +1,6 @@
 """The run folder: scenario.toml, events.jsonl and summary.json."""
 
+import contextlib
 import itertools
 import os
 import re
@@ -17,6 +18,16 @@ SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
 Place = str | os.PathLike[str]
 
 
+class StorageError(OSError):
+    """A result cannot be stored, as on a full disk. The message names the file."""
+
+
+def unwritable(path: Path, error: OSError) -> StorageError:
+    return StorageError(
+        f"{path} cannot be written ({error.strerror}). Make room, or choose another --out."
+    )
+
+
 def fresh_folder(parent: Path, name: str) -> Path:
     """A new folder in `parent`, named by `name` and the time."""
     stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:50] or "run"
@@ -32,6 +43,16 @@ def fresh_folder(parent: Path, name: str) -> Path:
     return folder
 
 
+def _create(files: dict[Path, bytes]) -> None:
+    """All or none, so that half a file does not stand in the way of a second try."""
+    with contextlib.ExitStack() as undo:
+        for path, content in files.items():
+            with path.open("xb") as file:
+                undo.callback(path.unlink)
+                file.write(content)
+        undo.pop_all()
+
+
 def create_folder(scenario: Loaded, out: Place | None) -> Path:
     """Claim a folder and store the scenario in it. Another run's folder is never written to."""
     contents = scenario.to_files()
@@ -40,9 +61,7 @@ def create_folder(scenario: Loaded, out: Place | None) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if any((folder / name).exists() for name in (EVENTS, f"{EVENTS}.gz", SUMMARY, *contents)):
             raise FileExistsError
-        for name, content in contents.items():
-            with (folder / name).open("xb") as file:
-                file.write(content)
+        _create({folder / name: content for name, content in contents.items()})
     except FileExistsError:
         raise InputError(
             f"{out or 'runs'}: this already holds a run or a scenario, or is a file. "
@@ -59,8 +78,7 @@ def create_folder(scenario: Loaded, out: Place | None) -> Path:
 def write_new(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(content)
+        _create({path: content})
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another name.") from None
 
@@ -69,10 +87,15 @@ def to_json(data: Json) -> bytes:
     return msgspec.json.format(msgspec.json.encode(data), indent=2) + b"\n"
 
 
-def write_summary(folder: Path, summary: Json) -> None:
-    draft = folder / f"{SUMMARY}.part"
-    draft.write_bytes(to_json(summary))
-    draft.replace(folder / SUMMARY)
+def replace_file(path: Path, content: bytes) -> None:
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise unwritable(path, error) from error
 
 
 def find_log(run: Place) -> Path:

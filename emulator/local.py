@@ -24,7 +24,7 @@ class LocalRun(Job):
         else:
             time = VirtualTime(fail_clock)
         rows = plan.first_rows()
-        recording = Recording(plan, self.folder, time.stop, self.curve)
+        recording = Recording(plan, self.folder, time.stop, self.curve, self.listener)
         logger = recording.logger
         clock = plan.clock(time, logger.tick)
         briefs = plan.briefs(range(len(rows)), rows)
@@ -41,4 +41,4 @@ class LocalRun(Job):
         finally:
             self.result = recording.close()
             await host.close()
-        return recording.add_reference(self.result)
+        return recording.finish(self.result)

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from nashnet.agents.logger import Curve, Logger
+from nashnet.agents.logger import Curve, Listener, Logger
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
+from nashnet.analysis.records import Record
 from nashnet.analysis.summary import FULL_RUN
 from nashnet.checking import compare_with_reference
 from nashnet.diagnosis import diagnose
-from nashnet.folder import EVENTS, write_summary
+from nashnet.folder import EVENTS, SUMMARY, StorageError, replace_file, to_json, unwritable
 from nashnet.games.errors import CostError
 from nashnet.plan import Plan, model_of
 from nashnet.results import Result
@@ -36,6 +37,9 @@ class Job(ABC):
         """None stores nothing."""
         self.progress: Callable[[str], None] | None = None
         self.curve: Curve | None = None
+        self.listener: Listener | None = None
+        self.life: int | None = None
+        """From which level up the roles, if there are any, log their lives on stderr."""
         self.result: Result | None = None
         """Set when the run is over, even if it was cancelled."""
 
@@ -50,6 +54,7 @@ class Recording:
         folder: Path | None,
         on_stop: Callable[[], None],
         curve: Curve | None = None,
+        listener: Listener | None = None,
     ) -> None:
         def halt() -> None:
             on_stop()
@@ -59,8 +64,19 @@ class Recording:
         self._folder = folder
         self._over = asyncio.Event()
         audit = Audit(model_of(scenario, scenario.game), plan.holdings)
-        writer = LogWriter(folder and folder / EVENTS)
-        self.logger = Logger(audit, writer, scenario.spec.run.max_events, halt, curve)
+        self._writer = LogWriter(folder and folder / EVENTS)
+        self.logger = Logger(audit, self._writer, scenario.spec.run.max_events, halt, curve)
+        self._raised: Exception | None = None
+        if listener:
+            self.logger.listener = partial(self._tell, listener)
+
+    def _tell(self, listener: Listener, records: list[Record]) -> None:
+        """This runs in some player's task, and that player must not get the blame."""
+        try:
+            listener(records)
+        except Exception as error:
+            self._raised, self.logger.listener = error, None
+            self.logger.stop("error", f"the structlog logger raised {describe(error)}")
 
     async def watch(self, progress: Callable[[str], None] | None) -> None:
         """Keep the file and the progress line up to date, until the run is over."""
@@ -79,11 +95,21 @@ class Recording:
         return self._store(Result(summary, self._folder or Path(), audit))
 
     def _store(self, result: Result) -> Result:
-        if self._folder is not None:
-            write_summary(self._folder, result.summary)
+        if failure := self._writer.failure:
+            # No summary is stored: `verify` would find that it claims more than the log has.
+            unstored = unwritable(self._writer.path, failure)
+            result.summary.update(complete=False, unstored=str(unstored))
+        elif self._folder is not None and "unstored" not in result.summary:
+            try:
+                replace_file(self._folder / SUMMARY, to_json(result.summary))
+            except StorageError as error:
+                result.summary["unstored"] = str(error)
         return result
 
-    def add_reference(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
+        """The last step of a run that was not cancelled. It raises what the listener raised."""
+        if self._raised:
+            raise self._raised
         if self._scenario.spec.run.reference and result.summary["reason"] in FULL_RUN:
             result.summary["reference"] = compare_with_reference(self.logger.audit)
             self._store(result)

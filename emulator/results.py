@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from nashnet import prose
 from nashnet.analysis.audit import Audit
+from nashnet.network.text import printable
 
 
 class Result:
@@ -51,17 +52,23 @@ class Result:
     def ok(self) -> bool:
         """No check is violated, and the run converged or, for `verify`, its log is whole.
 
-        It is false too for a run that was stored as converged, though a player can do better.
+        It is false too for a run that was stored as converged, though a player can do better,
+        and for one that could not be stored.
         """
         passed = all(check["verdict"] != "violated" for check in self.checks.values())
         return (
             passed
             and not self._refuted
+            and "unstored" not in self.summary
             and (self.summary["complete"] if self._verified else self.converged)
         )
 
     def __str__(self) -> str:
-        return prose.describe_run(self.summary, self.folder, verified=self._verified)
+        text = prose.describe_run(self.summary, self.folder, verified=self._verified)
+        if "unstored" in self.summary:
+            text = text.removesuffix(printable(f"Stored in {self.folder}"))
+            text += printable(f"Not stored whole: {self.summary['unstored']}")
+        return text
 
     __repr__ = __str__
 

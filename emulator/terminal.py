@@ -1,13 +1,14 @@
 """What the commands share: output, progress, and the exit statuses."""
 
-import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
+
+from nashnet.streams import prepare_streams, printing, write_aside
 
 if TYPE_CHECKING:
     from nashnet.results import CheckResult, Result
@@ -16,37 +17,44 @@ if TYPE_CHECKING:
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-def say(text: str, file: TextIO | None = None) -> None:
+def say(text: str) -> None:
     from nashnet.network.text import printable
 
-    print(printable(text), file=file)
+    with printing():
+        print(printable(text))
+
+
+def emit(data: bytes) -> None:
+    """Output for programs, which is UTF-8 under any code page."""
+    with printing():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
 
 
 def warn(text: str) -> None:
-    say(text, sys.stderr)
+    from nashnet.network.text import printable
+
+    write_aside(printable(text))
 
 
 @contextmanager
 def friendly() -> Iterator[None]:
-    """Turn a user's mistake, Ctrl-C and a closed pipe into a message and an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    before = signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    from nashnet.scenarios.errors import InputError
-
+    """Turn a user's mistake, the machine's failure and a signal into a message and a status."""
+    prepare_streams()
+    # Not by way of SIGINT, which is ignored in what a script starts with &.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
-        sys.stdout.flush()
-    except InputError as error:
-        warn(f"error: {error}")
-        raise typer.Exit(BAD_INPUT) from None
+        from nashnet.scenarios.errors import InputError
+
+        try:
+            yield
+        except InputError as error:
+            warn(f"error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         raise typer.Exit(INTERRUPTED) from None
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        warn(f"error: {error}")
+        warn(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
         raise typer.Exit(FAILED) from None
     finally:
         if signal.getsignal(signal.SIGTERM) is not signal.SIG_IGN:
@@ -54,14 +62,15 @@ def friendly() -> Iterator[None]:
 
 
 def show(result: "Result | CheckResult | SweepResult", as_json: bool) -> None:
+    if unstored := result.summary.get("unstored"):
+        warn(f"error: {unstored}")
     if as_json:
         from nashnet.folder import to_json
 
         folder = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
-        sys.stdout.buffer.write(to_json({**result.summary, **folder}))
+        emit(to_json({**result.summary, **folder}))
     else:
-        print(result)
-    sys.stdout.flush()
+        say(str(result))
 
 
 def finish(result: "Result | CheckResult | SweepResult", as_json: bool) -> NoReturn:

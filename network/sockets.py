@@ -8,11 +8,12 @@ import asyncio
 import contextlib
 import hmac
 import socket
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.auth import Authenticator
 from zmq.utils import z85
 
 from nashnet.network.errors import NetworkError
@@ -46,6 +47,32 @@ def _key_pair(secret: bytes, use: bytes) -> tuple[bytes, bytes]:
     return zmq.curve_public(private), private
 
 
+def require_selector_loop() -> None:
+    loop = asyncio.get_running_loop()
+    with socket.socket() as probe:
+        try:
+            loop.add_reader(probe.fileno(), lambda: None)
+        except NotImplementedError:
+            raise NetworkError(
+                "this event loop cannot watch ZeroMQ's sockets, as Windows' default cannot. "
+                "Use an asyncio.SelectorEventLoop, or call nashnet.run."
+            ) from None
+        loop.remove_reader(probe.fileno())
+
+
+def _keep_watch(guard: Authenticator) -> None:
+    """pyzmq's own thread for this polls on the default event loop, which Windows' cannot do."""
+
+    async def answer() -> None:
+        while True:
+            await guard.handle_zap_message(guard.zap_socket.recv_multipart())
+
+    try:
+        asyncio.run(answer())
+    except zmq.ContextTerminated:  # only then: with no guard, ZeroMQ would let anyone in
+        guard.stop()
+
+
 class Sockets:
     def __init__(self, secret: bytes) -> None:
         self._server, self._client = _key_pair(secret, b"server"), _key_pair(secret, b"client")
@@ -54,9 +81,11 @@ class Sockets:
         self._out: dict[str, zmq.Socket[bytes]] = {}
         self._in = self._context.socket(zmq.PULL)
         self._reading = False
-        self._guard = ThreadAuthenticator(self._context)
+        self._guard = Authenticator(self._context)
         self._guard.start()
         self._guard.configure_curve_callback(credentials_provider=self)
+        self._watch = threading.Thread(target=_keep_watch, args=(self._guard,), daemon=True)
+        self._watch.start()
 
     def callback(self, domain: str, key: bytes) -> bool:
         """The authenticator's question: may this client in?"""
@@ -120,5 +149,7 @@ class Sockets:
         self._in.close(linger=0)
         while self._out:
             self._out.popitem()[1].close(linger=200)
-        self._guard.stop()
+        if not self._watch.is_alive():
+            self._guard.stop()
         self._context.term()
+        self._watch.join()

@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+from collections import Counter
 from typing import ClassVar
 
 import msgspec
 import numpy as np
 import pytest
+from support import Proactor, lives
 
 from nashnet.agents import host
 from nashnet.distributed.clock import RealClock
@@ -16,6 +18,7 @@ from nashnet.distributed.role import listening
 from nashnet.distributed.worker import RealWorker
 from nashnet.folder import create_folder
 from nashnet.local import LocalRun
+from nashnet.logs import stderr_log
 from nashnet.network import mesh
 from nashnet.network.messages import Reply, Request, Timeout
 from nashnet.network.sockets import Address
@@ -69,12 +72,12 @@ async def ring(back_end, monkeypatch, **links):
         else:
             layout, sockets, places = Layout(plan, 3), {}, {}
             for name in layout.roles:
-                opened = listening(layout, SECRET, Address("127.0.0.1", 0))
+                opened = listening(layout, SECRET, Address("127.0.0.1", 0), stderr_log(role=name))
                 sockets[name], port = await stack.enter_async_context(opened)
                 places[name] = Address("127.0.0.1", port)
             for name in layout.roles:
                 kind = {"logger": LoggerRole, "clock": RealClock}.get(name, RealWorker)
-                roles[name] = kind(layout, name, sockets[name], places, 60, print)
+                roles[name] = kind(layout, name, sockets[name], places, 60, stderr_log(role=name))
             jobs = [r.run(*(folder, None) * (n == "logger")) for n, r in roles.items()]
         tasks = list(map(asyncio.create_task, jobs))
         try:
@@ -146,7 +149,7 @@ async def test_frames_that_the_sockets_lose_are_sent_again(monkeypatch):
         assert [(await one.next()).exchange for _ in range(60)] == list(range(60))
 
 
-async def test_bad_messages_from_a_peer_are_dropped_and_counted(monkeypatch):
+async def test_bad_messages_from_a_peer_are_dropped_and_counted(monkeypatch, capsys):
     async with ring("zeromq", monkeypatch) as (one, two, _, roles):
         rogue, logger = roles["worker-1"].mesh, roles["logger"].logger
         for bad in [
@@ -168,6 +171,18 @@ async def test_bad_messages_from_a_peer_are_dropped_and_counted(monkeypatch):
             "malformed": 3,
             "oversized": 1,
         }
+    told = lives(capsys.readouterr().err, "worker-2", "message rejected")
+    assert Counter(line["cause"] for line in told for _ in range(line["count"])) == (
+        logger.audit.rejected
+    )
+
+
+async def test_peers_are_let_in_where_the_default_loop_cannot_watch_sockets(monkeypatch):
+    monkeypatch.setattr(asyncio.events, "new_event_loop", Proactor)
+    monkeypatch.setattr(asyncio, "new_event_loop", Proactor)
+    async with ring("zeromq", monkeypatch) as (one, two, *_):
+        send(two, "request", "1", Request(7, "2"))
+        assert (await one.next()).exchange == 7
 
 
 async def test_a_peer_with_another_protocol_is_refused(monkeypatch, capsys):
@@ -176,4 +191,5 @@ async def test_a_peer_with_another_protocol_is_refused(monkeypatch, capsys):
         rogue._transmit = lambda *_: rogue._sockets.send("logger", msgspec.msgpack.encode(future))
         await until(lambda: roles["logger"]._refused)
         del rogue._transmit
-    assert "worker-1 is refused: it speaks protocol 99" in capsys.readouterr().out
+    (refusal,) = lives(capsys.readouterr().err, "logger", "peer refused")
+    assert (refusal["peer"], refusal["detail"][:21]) == ("worker-1", "it speaks protocol 99")

@@ -1,13 +1,12 @@
 """The command line, and its messages for bad input."""
 
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import CASES, ROOT, cli, launch, records, strict_json
+from support import CASES, ROOT, cli, on_a_terminal, records, strict_json
 
 GOOD = """
 [game]
@@ -140,22 +139,14 @@ def test_list_describes_every_shipped_scenario():
     assert all(len(line.split()) > 5 for line in lines)
 
 
+@pytest.mark.slow
 def test_progress_goes_to_a_terminal():
-    leader, follower = pty.openpty()
-    terminal = {**os.environ, "TERM": "xterm"}
-    process = launch("run", "social-media-harmonic", "--json", stderr=follower, env=terminal)
-    os.close(follower)
-    shown = b""
-    try:
-        while chunk := os.read(leader, 4096):
-            shown += chunk
-    except OSError:  # how Linux reports that the other end has closed
-        pass
-    os.close(leader)
-    assert strict_json(process.communicate()[0])["converged"]
-    assert b"events, estimate error" in shown
+    out, shown = on_a_terminal("run", "social-media-harmonic", "--json")
+    assert strict_json(out)["converged"]
+    assert "events, estimate error" in shown
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "words"),
     [

@@ -16,8 +16,10 @@ from support import (
     cli,
     count_logged,
     distance,
+    lives,
     need,
     records,
+    strict_json,
     verdicts,
     wait_until,
 )
@@ -26,6 +28,7 @@ import nashnet
 
 BASE = os.environ.get("NASHNET_BASE", "nashnet-standin")
 LIVE = ["--set=clock.mode=poisson", "--set=clock.time=real"]
+V2 = ROOT / ".venv/compose/compose/docker-compose"  # from `make test-slow`
 SOURCE = "pyproject.toml README.md Dockerfile .dockerignore docker-compose.yml"
 FOLDERS = "agents analysis emulator games network scenarios"
 
@@ -49,6 +52,7 @@ def test_a_users_text_stays_text_in_a_compose_file():
     text = services["clock"]["environment"]["NASHNET_SCENARIO_1"]
     assert "$" not in text.replace("$$", "")
     assert tomllib.loads(text.replace("$$", "$"))["network"]["players"][:3] == names[:3]
+    assert [name for name, service in services.items() if "build" in service] == ["logger"]
     assert not any("ports" in service for service in services.values())
     assert cli("compose", "star", "--out=my.yml").exit_code == 2
 
@@ -62,12 +66,16 @@ def docker(*arguments):
     return done.stdout.strip()
 
 
+def docker_logs(container):
+    return subprocess.run(["docker", "logs", container], capture_output=True, text=True).stderr
+
+
 @pytest.fixture
 def compose():
     """Compose, for a project of this test's own, in a copy of the checkout."""
     need(works("docker", "info"), "no Docker engine is running")
-    tool = ["docker", "compose"] if works("docker", "compose", "version") else ["docker-compose"]
-    need(works(*tool, "version"), "Docker Compose is not installed")
+    tool = [V2] if V2.exists() else ["docker", "compose"]
+    need(works(*tool, "version"), "Docker Compose v2 is not installed")
     need(works("docker", "image", "inspect", BASE), f"no image {BASE}: see docs/distributed.md")
     for name in SOURCE.split():
         shutil.copy(ROOT / name, name)
@@ -79,15 +87,17 @@ def compose():
         command, env = [*tool, "-p", project, *arguments], {**os.environ, "NASHNET_BASE": BASE}
         return subprocess.run(command, env=env, capture_output=True, text=True, timeout=400)
 
+    listing = "images", "--format={{.Repository}}", f"--filter=reference={project}*"
+    run.images = lambda: docker(*listing).split()
     run.network = f"{project}_default"
     run.container = lambda service: run("ps", "-a", "-q", service).stdout.strip()
     yield run
-    images = docker("images", "--format={{.Repository}}", f"--filter=reference={project}*").split()
     run("down", "--volumes", "--timeout=1")
-    if images:
+    if images := run.images():
         docker("rmi", "--no-prune", *images)  # the layers stay, as the next build's cache
 
 
+@pytest.mark.slow
 def test_the_demo_gives_the_log_of_one_process_and_hands_it_to_the_user(compose):
     user = os.getuid() or 1234
     os.chown(".", user, -1)
@@ -101,8 +111,28 @@ def test_the_demo_gives_the_log_of_one_process_and_hands_it_to_the_user(compose)
     assert verdicts(nashnet.verify(folder))["contraction"] == "holds"
     containers = compose("ps", "-a", "-q").stdout.split()
     assert docker("inspect", "--format={{.State.Status}}", *containers).split() == ["exited"] * 7
+    (image,) = compose.images()
+    told = docker_logs(compose.container("logger"))
+    joined = sorted(line["peer"] for line in lives(told, "logger", "peer joined"))
+    assert joined == ["clock", *(f"worker-{n}" for n in range(1, 6))]
+    # The image has no pgrep, without which a sweep once hung.
+    sweep = "sweep", "social-media", "--seeds=2", "--out=/tmp/s", "--json"
+    alone = ["docker", "run", "--rm", "--network=none", image, *sweep]
+    done = subprocess.run(alone, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stderr, strict_json(done.stdout)["runs"]) == (0, "", 2)
 
 
+@pytest.mark.slow
+def test_a_file_that_the_first_release_wrote_still_runs(compose):
+    """The file stands for a user's. Never write it again."""
+    shutil.copy(ROOT / "tests/format-1-compose.yml", "docker-compose.yml")
+    up = compose("up", "--exit-code-from", "logger")
+    assert up.returncode == 1, up.stdout + up.stderr
+    (folder,) = Path("runs").iterdir()
+    assert (nashnet.verify(folder).ok, len(records(folder, "update"))) == (True, 100)
+
+
+@pytest.mark.slow
 def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     Path("docker-compose.yml").unlink()
     settings = *LIVE, "--set=clock.rate=20", "--source=."
@@ -127,3 +157,6 @@ def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     assert distance(result.actions, SOCIAL_MEDIA) < 1e-4
     assert [r["player"] for r in records(folder, "restart")] == ["4"]
     assert any(r["cause"] == "absent" and r["sender"] == "3" for r in records(folder, "drop"))
+    story = [(line["event"], line.get("peer")) for line in lives(docker_logs(logger), "logger")]
+    assert ("peer restarted", "worker-4") in story
+    assert story.index(("peer lost", "worker-3")) < story.index(("peer back", "worker-3"))

@@ -36,6 +36,7 @@ def follow(page):
 RUNNABLE = [p for p in PAGES if re.search("^```(bash|python)", p.read_text("utf-8"), re.MULTILINE)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in RUNNABLE if p.stem != "tutorial"], ids=lambda p: p.stem
 )
@@ -43,6 +44,7 @@ def test_the_examples_run(page):
     assert follow(page)
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_verified_equilibrium():
     assert "Checked from runs/shops" in follow(ROOT / "docs" / "tutorial.md")
     actions = strict_json(Path("runs/shops/summary.json").read_text())["actions"]

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, strict_json
+from support import ROOT, copy_source, strict_json
 
 import nashnet
 
@@ -37,13 +37,13 @@ def test_every_public_name_exists_and_help_loads_no_numpy():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.slow
 def test_a_built_wheel_runs_the_shipped_scenarios_by_name(tmp_path):
     def python(*arguments, **options):
         command = [sys.executable, *arguments]
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
-    junk = shutil.ignore_patterns(".*", "runs", "build", "*.egg-info", "__pycache__")
-    shutil.copytree(ROOT, "source", ignore=junk)
+    copy_source("source")
     python("-m", "build", "--no-isolation", "--outdir", "dist", "source")
     shutil.unpack_archive(next(tmp_path.glob("dist/*.whl")), "site", "zip")
     # -S leaves out the editable install, so only what is in the wheel can be imported.

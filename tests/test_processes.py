@@ -1,9 +1,9 @@
 """Runs over several processes: `--processes`, and roles started by hand."""
 
+import asyncio
 import contextlib
 import os
 import signal
-import socket
 import time
 from pathlib import Path
 
@@ -12,11 +12,14 @@ import pytest
 import zmq
 from support import (
     SOCIAL_MEDIA,
+    Proactor,
     cli,
     count_logged,
     distance,
+    free_addresses,
     is_gone,
     launch,
+    lives,
     records,
     strict_json,
     verdicts,
@@ -44,6 +47,7 @@ def log_of(folder):
     return Path(folder, "events.jsonl").read_bytes()
 
 
+@pytest.mark.slow
 def test_three_processes_write_the_same_log_as_one():
     spread, single = nashnet.run("social-media", processes=3), nashnet.run("social-media")
     assert log_of(spread.folder) == log_of(single.folder)
@@ -52,6 +56,7 @@ def test_three_processes_write_the_same_log_as_one():
     assert not [p for p in psutil.Process().children() if "nashnet" in " ".join(p.cmdline())]
 
 
+@pytest.mark.slow
 def test_so_do_links_and_faults_with_vectors_and_newest_mixing():
     faults = [
         {"kind": "crash", "players": [1, 6], "at": 10, "until": 20},
@@ -70,6 +75,7 @@ def test_so_do_links_and_faults_with_vectors_and_newest_mixing():
     assert log_of(spread.folder) == log_of(nashnet.run("ev-charging", overrides=rough).folder)
 
 
+@pytest.mark.slow
 def test_a_python_game_that_fails_in_a_worker_ends_the_run_and_objects_are_refused():
     Path("helper.py").write_text("import sys\nFAR = 'worker-2' in sys.argv")
     Path("g.py").write_text(
@@ -83,12 +89,41 @@ def test_a_python_game_that_fails_in_a_worker_ends_the_run_and_objects_are_refus
         nashnet.run("cournot", overrides={"algorithm.step": lambda *_: 0.1}, processes=2)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("ending", "is_kill"), [("os._exit(1)", True), ("sys.exit(1)", False)])
+def test_a_kill_is_told_from_a_failure_though_its_status_is_positive(ending, is_kill):
+    """On Windows, taskkill gives the status 1. The second life of worker-2 ends in either way."""
+    Path("g.py").write_text(
+        "import os, sys, nashnet\n"
+        "def cost(x):\n"
+        "    if 'worker-2' in sys.argv and not os.path.exists('died'):\n"
+        "        os.mkdir('died'), os._exit(1)\n"
+        "    return x[2] ** 2\n"
+        "if 'worker-2' in sys.argv and os.path.exists('died') and not os.path.exists('twice'):\n"
+        f"    os.mkdir('twice'), {ending}\n"
+        "game = nashnet.Game({1: lambda x: x[1] ** 2, 2: cost}, (-9, 9))"
+    )
+    scenario = {"game": {"kind": "python", "file": "g.py"}, "network": {"generator": "ring"}}
+    result = nashnet.run(scenario, processes=2)
+    assert result.ok == is_kill
+    assert is_kill or "the process of worker-2 ended" in result.summary["detail"]
+
+
+def test_a_loop_that_cannot_watch_sockets_is_refused():
+    with asyncio.Runner(loop_factory=Proactor) as runner:
+        with pytest.raises(nashnet.InputError, match="SelectorEventLoop"):
+            runner.run(nashnet.run_async("social-media", processes=2))
+        assert not Path("runs").exists()
+        assert runner.run(nashnet.run_async("social-media")).ok
+
+
 def spread_run(start, *settings):
     parent = start("run", "social-media", "--processes=2", "--out=run", "--json", *settings)
     wait_until(lambda: count_logged("run", "update") > 20)
     return parent, {child.cmdline()[-1]: child for child in psutil.Process(parent.pid).children()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [[], [*LIVE, "--set=clock.rate=15", "--set=algorithm.mixing=newest"]],
@@ -99,13 +134,18 @@ def test_a_killed_worker_rejoins(start, settings):
     listeners = [c for p in children.values() for c in p.net_connections() if c.status == "LISTEN"]
     assert [connection.laddr.ip for connection in listeners] == ["127.0.0.1"] * 3
     children["worker-2"].kill()
-    summary = strict_json(parent.communicate(timeout=120)[0])
+    out, err = parent.communicate(timeout=120)
+    summary = strict_json(out)
+    for name in ("logger", "clock", "worker-1"):
+        assert [line["peer"] for line in lives(err, name, "peer restarted")] == ["worker-2"]
+    assert len(lives(err, "worker-2", "listening")) == 2
     assert distance(summary["actions"], SOCIAL_MEDIA) < 1e-4
     restarts = [(r["player"], r["cause"]) for r in records("run", "restart")]
     assert restarts == [("4", "process"), ("5", "process")]
     assert (parent.returncode, nashnet.verify("run").ok) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "number", "status", "reason"),
     [
@@ -123,6 +163,7 @@ def test_no_process_is_left_and_the_log_verifies(start, victim, number, status, 
     assert (result.summary["reason"], verdicts(result)["replay"]) == (reason, "holds")
 
 
+@pytest.mark.slow
 def test_no_record_is_lost_while_the_logger_is_stopped(start):
     settings = *LIVE, *ENDLESS, "--set=clock.rate=200", "--set=run.max_events=1500"
     parent, _ = spread_run(start, *settings)
@@ -137,9 +178,7 @@ def test_no_record_is_lost_while_the_logger_is_stopped(start):
 
 @pytest.fixture
 def role(start):
-    with contextlib.ExitStack() as stack:
-        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(4)]
-        places = [f"127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
+    places = free_addresses(4)
     flags = ["--logger", places[0], "--clock", places[1], "--workers", ",".join(places[2:])]
 
     def begin(name, *more):
@@ -149,6 +188,7 @@ def role(start):
     return begin
 
 
+@pytest.mark.slow
 def test_roles_start_in_any_order_and_a_client_without_the_secret_gets_nowhere(role):
     short = "--set=run.max_events=600"
     others = [role(name, short) for name in ("worker-2", "clock")]
@@ -187,6 +227,7 @@ def test_roles_start_in_any_order_and_a_client_without_the_secret_gets_nowhere(r
     assert secret not in printed + "".join(path.read_text() for path in Path("run").iterdir())
 
 
+@pytest.mark.slow
 def test_a_missing_role_is_named_and_another_scenario_is_refused(role):
     logger, odd, patient = role("logger", "--wait=8"), role("clock", "--seed=2"), role("worker-1")
     assert "it has another scenario" in odd.communicate(timeout=60)[1]
@@ -196,13 +237,18 @@ def test_a_missing_role_is_named_and_another_scenario_is_refused(role):
     assert (odd.returncode, logger.returncode, patient.wait(30)) == (2, 1, 0)
 
 
+@pytest.mark.slow
 def test_when_the_logger_dies_the_others_stop(role):
     logger = role("logger", *ENDLESS)
-    others = [role(name, *ENDLESS, "--wait=6") for name in ("clock", "worker-1", "worker-2")]
+    others = {n: role(n, *ENDLESS, "--wait=6") for n in ("clock", "worker-1", "worker-2")}
     wait_until(lambda: count_logged("run", "update") > 20)
     logger.kill()
-    for process in others:
-        assert "no answer for 6 s from logger" in process.communicate(timeout=60)[1]
+    for name, process in others.items():
+        err = process.communicate(timeout=60)[1]
+        assert "no answer for 6 s from logger" in lives(err, name, "gave up")[0]["detail"]
+        story = [(line["event"], line.get("peer")) for line in lives(err, name)]
+        assert story[0] == ("listening", None)
+        assert story.index(("peer joined", "logger")) < story.index(("peer lost", "logger"))
         assert process.returncode == 1
     assert verdicts(nashnet.verify("run"))["replay"] == "holds"
 

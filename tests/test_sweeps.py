@@ -1,8 +1,8 @@
 """Sweeps, on local cores and on a Dask cluster."""
 
+import contextlib
 import csv
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from support import ROOT, cli, is_gone, launch, strict_json, wait_until
+from support import ROOT, cli, dask_cluster, is_gone, launch, room_for, strict_json, wait_until
 
 import nashnet
 from nashnet.analysis.bands import residual_bands
+from nashnet.sweeps.journal import Journal
 
 LONG = ["sweep", "social-media", "--seeds=40", "--set=run.tolerance=1e-4"]
 
@@ -39,6 +40,7 @@ def undisturbed(tmp_path_factory):
     return (folder / "runs.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_each_row_is_the_run_with_its_seed_and_keys_and_a_failure_is_a_row():
     grid = "--grid=algorithm.step=auto,0.1", "--grid=network.estimates=relayed,interference"
     outcome = cli(
@@ -59,6 +61,7 @@ def test_each_row_is_the_run_with_its_seed_and_keys_and_a_failure_is_a_row():
     assert "another scenario or grid" in cli("sweep", "relays", "--out=s").stderr
 
 
+@pytest.mark.slow
 def test_the_curve_is_the_residual_on_both_engines():
     history = nashnet.open_run(nashnet.run("social-media").folder, every=50)
     for engine in ("tasks", "compiled"):
@@ -77,7 +80,10 @@ def test_bands_are_quantiles_in_which_an_ended_run_keeps_its_last_value():
     assert (low[2], high[2]) == pytest.approx((1.2, 4.8))
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)]
+)
 def test_an_interrupted_sweep_resumes_to_the_same_table(undisturbed, number, status):
     process = launch(*LONG, "--workers=2")
     try:
@@ -99,6 +105,7 @@ def test_an_interrupted_sweep_resumes_to_the_same_table(undisturbed, number, sta
     assert (folder / "runs.csv").read_bytes() == undisturbed
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_process_is_a_row_and_spares_the_others():
     Path("g.py").write_text(
         "import os, nashnet\n"
@@ -113,32 +120,90 @@ def test_a_run_that_kills_its_process_is_a_row_and_spares_the_others():
     assert table("s")[0]["name"] == "'=1+1"
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(undisturbed):
-    def dask(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, "--host=127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address=127.0.0.1:0", "--scheduler-file=cluster.json"]
-        env = {**os.environ, "DASK_TEMPORARY_DIRECTORY": os.getcwd()}
-        with Path(f"{len(started)}.log").open("w") as log:
-            started.append(subprocess.Popen(command, env=env, stderr=log))
-
-    started = []
-    try:
-        dask("scheduler", "--port=0")
-        for _ in range(2):
-            dask("worker", "--no-nanny", "--nthreads=1")
-        wait_until(lambda: all("Registered to" in Path(f"{n}.log").read_text() for n in (1, 2)))
-        address = json.loads(Path("cluster.json").read_text())["address"]
+    with dask_cluster(2) as (address, started):
         started.append(sweep := launch(*LONG, "--scheduler", address, "--out=s"))
         wait_until(lambda: len(journal("s")) >= 4)
         started[1].kill()
         assert len(journal("s")) < 40
         sweep.communicate(timeout=120)
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
     assert (sweep.returncode, len(journal("s"))) == (0, 40)
     assert Path("s/runs.csv").read_bytes() == undisturbed
+
+
+@pytest.mark.slow
+def test_a_dead_scheduler_is_named_and_the_sweep_resumes_without_it(undisturbed):
+    with dask_cluster(1) as (address, started):
+        started.append(sweep := launch(*LONG, "--scheduler", address, "--out=s", "--json"))
+        wait_until(lambda: len(journal("s")) >= 2)
+        started[0].kill()
+        out, err = sweep.communicate(timeout=120)
+    assert (sweep.returncode, err.count("\n"), "version" in err) == (1, 1, False), err
+    assert f"scheduler at {address} is gone" in err
+    assert (strict_json(out)["complete"], strict_json(out)["runs"]) == (False, len(journal("s")))
+    assert cli(*LONG, "--out=s").exit_code == 0
+    assert Path("s/runs.csv").read_bytes() == undisturbed
+
+
+@pytest.mark.slow
+def test_a_full_disk_is_named_and_the_sweep_resumes_once_there_is_room(undisturbed):
+    sweep = launch(*LONG, "--workers=1", "--out=s", "--json", **room_for(5000))
+    out, err = sweep.communicate(timeout=120)
+    assert (sweep.returncode, "s/runs.jsonl cannot be written" in err) == (1, True), err
+    assert 0 < strict_json(out)["runs"] == len(journal("s")) < 40
+    assert cli(*LONG, "--out=s").exit_code == 0
+    assert Path("s/runs.csv").read_bytes() == undisturbed
+
+
+FRAGILE = """
+import os, nashnet
+def cost(x):
+    if os.path.exists("broken"):
+        if x[1] == 5: os._exit(9)
+        if x[1] == 6: raise MemoryError
+        if x[1] == 7: raise OSError(24, "Too many open files")
+        if x[1] == 8: raise KeyError("a slip in the game")
+    return x[1] ** 2
+game = nashnet.Game({1: cost, 2: lambda x: x[2] ** 2}, (-9, 9))
+"""
+
+
+@pytest.mark.slow
+def test_only_the_runs_that_the_machine_failed_are_made_again():
+    Path("g.py").write_text(FRAGILE)
+    Path("broken").touch()
+    scenario = {"game": {"kind": "python", "file": "g.py"}, "network": {"generator": "ring"}}
+    options = {"seeds": 1, "grid": {"initial.actions": [4, 5, 6, 7, 8]}, "out": "s", "workers": 1}
+    first = nashnet.sweep(scenario, **options)
+    assert [row["ok"] for row in first.rows] == [True, False, False, False, False]
+    assert "3 failed for a cause in the machine" in str(first)
+    Path("broken").unlink()
+    second = nashnet.sweep(scenario, **options)
+    assert [row["ok"] for row in second.rows] == [True, True, True, True, False]
+    assert sorted(json.loads(line)["point"] for line in journal("s")[5:]) == [1, 2, 3]
+
+
+def test_a_sweep_that_is_running_is_not_started_again():
+    with contextlib.ExitStack() as running:
+        Journal(Path("s"), running, {"fingerprint": "f"})
+        with pytest.raises(nashnet.InputError, match="running already"):
+            Journal(Path("s"), running, {"fingerprint": "f"})
+    with contextlib.ExitStack() as later:
+        assert Journal(Path("s"), later, {"fingerprint": "f"}).rows == {}
+
+
+@pytest.mark.slow
+def test_a_worker_ends_with_its_parent_though_getppid_does_not_tell():
+    code = (
+        "import os, sys, time; from nashnet.sweeps.pools import _become_worker\n"
+        "parent = int(sys.argv[1]); os.getppid = lambda: parent\n"
+        "_become_worker(parent); time.sleep(1); open('alive', 'w'); time.sleep(120)"
+    )
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as parent:
+        worker = subprocess.Popen([sys.executable, "-c", code, str(parent.pid)])
+        wait_until(Path("alive").exists)
+    assert worker.wait(60) == 1
 
 
 @pytest.mark.parametrize(
@@ -158,6 +223,7 @@ def test_a_bad_sweep_gets_a_message(flag, words):
     assert (outcome.exit_code, words in outcome.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_shipped_study_runs():
     command = [sys.executable, ROOT / "scenarios/step_study.py", "2"]
     subprocess.run(command, capture_output=True, check=True)
@@ -174,6 +240,7 @@ def test_a_journal_saved_with_other_line_ends_loses_nothing(line_end):
     assert (len(result.rows), Path("s/runs.jsonl").read_bytes()) == (4, saved)
 
 
+@pytest.mark.slow
 def test_a_stored_format_1_sweep_still_resumes():
     """The folder stands for a user's sweep. Never write it again."""
     shutil.copytree(ROOT / "tests/format-1-sweep", "s")

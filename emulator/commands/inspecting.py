@@ -1,7 +1,6 @@
 """Commands that read a run folder."""
 
 import os
-import sys
 import time
 from enum import StrEnum
 from pathlib import Path
@@ -16,7 +15,8 @@ from nashnet.commands.options import (
     PythonOption,
     RunArgument,
 )
-from nashnet.terminal import finish, friendly, say, warn
+from nashnet.streams import printing
+from nashnet.terminal import emit, finish, friendly, say, warn
 
 
 class LogFormat(StrEnum):
@@ -85,9 +85,9 @@ def log(
         if at is not None:
             found = logview.beliefs(run, at, players)
             if as_json or form == "jsonl":
-                sys.stdout.buffer.write(msgspec.json.encode(found) + b"\n")
+                emit(msgspec.json.encode(found) + b"\n")
             elif form == "csv":
-                sys.stdout.buffer.write("".join(map(csv_line, logview.belief_rows(found))).encode())
+                emit("".join(map(csv_line, logview.belief_rows(found))).encode())
             else:
                 say(logview.belief_text(found))
             return
@@ -99,8 +99,9 @@ def log(
             logview.parse_range(events, "--events"),
             logview.parse_range(seconds, "--time"),
         )
-        if not logview.print_records(path, query, form, names, follow):
-            warn("note: the log is incomplete. It has no stop record.")
+        with printing():
+            if not logview.print_records(path, query, form, names, follow):
+                warn("note: the log is incomplete. It has no stop record.")
 
 
 def report(
@@ -126,6 +127,6 @@ def report(
             figures = find_log(runs[0]).parent / "figures"
         files = list(map(str, write_report(runs, out, figures, form or "pdf", allow_python)))
         if as_json:
-            sys.stdout.buffer.write(to_json({"report": files[0], "figures": files[1:]}))
+            emit(to_json({"report": files[0], "figures": files[1:]}))
         else:
             say("\n".join(f"Wrote {file}" for file in files))

@@ -1,8 +1,9 @@
 """Commands that take a scenario, or give one."""
 
 import shlex
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +19,21 @@ from nashnet.commands.options import (
 )
 from nashnet.terminal import finish, friendly, say, settings, show, status_line, warn
 
+if TYPE_CHECKING:
+    from nashnet.recording import Job
+
+
+def _narrate(job: "Job", kinds: set[str]) -> None:
+    from nashnet import logs
+
+    # On a terminal the line of progress shows that all is well.
+    job.life = logs.TROUBLE if sys.stderr.isatty() else logs.EVERYTHING
+    if kinds:
+        job.listener = logs.relay(logs.stderr_log(), kinds)
+    absent = kinds - {"start", "init", "final", "stop"}
+    if absent and job.plan.scenario.spec.run.log == "summary":
+        warn(f"note: a summary log has no {' or '.join(sorted(absent))} records to show.")
+
 
 def run(
     scenario: ScenarioArgument,
@@ -29,16 +45,26 @@ def run(
     ] = None,
     engine: EngineOption = None,
     force: ForceOption = False,
+    shown: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--show", metavar="EVENT", help="Show fault, drop, ... records live. Repeatable."
+        ),
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, check it as it goes, and store it."""
     with friendly():
         from nashnet.api import prepare
+        from nashnet.logview import KINDS, known
         from nashnet.loop import block_on
 
+        kinds = set(known(shown or (), KINDS, "show"))
         job = prepare(scenario, seed, out, settings(set_, engine), force, processes)
         for note in job.plan.notes():
             warn(f"note: {note}")
+        if kinds or processes:
+            _narrate(job, kinds)
         try:
             with status_line() as job.progress:
                 result = block_on(job.run())
@@ -64,9 +90,9 @@ def list_(as_json: JsonOption = False) -> None:
 
         found = {name: read(path)[0]["description"] for name, path in shipped().items()}
         if as_json:
-            print(json.dumps({"scenarios": found}, indent=2))
+            say(json.dumps({"scenarios": found}, indent=2))
         else:
-            print("\n".join(f"{name:<24}{text}" for name, text in found.items()))
+            say("\n".join(f"{name:<24}{text}" for name, text in found.items()))
 
 
 def new(

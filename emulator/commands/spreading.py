@@ -1,6 +1,5 @@
 """Commands for runs that span hosts or containers."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +15,7 @@ from nashnet.commands.options import (
     SetOption,
     WaitOption,
 )
-from nashnet.terminal import FAILED, friendly, say, settings, show, warn
+from nashnet.terminal import FAILED, emit, friendly, say, settings, show, warn
 
 
 def role(
@@ -47,6 +46,7 @@ def role(
         from nashnet.distributed.layout import Layout
         from nashnet.distributed.role import AbandonedError
         from nashnet.games.errors import suggest
+        from nashnet.logs import stderr_log
         from nashnet.loop import block_on
 
         places = workers.replace(",", " ").split()
@@ -54,11 +54,12 @@ def role(
         if name not in layout.roles:
             raise nashnet.InputError(f"there is no role {name!r}. {suggest(name, layout.roles)}")
         addresses = read_addresses(layout, [logger, clock, *places])
-        launch = Launch(layout, name, addresses, listen, secret, wait, warn)
+        log = stderr_log(role=name)
+        launch = Launch(layout, name, addresses, listen, secret, wait, log)
         try:
             result = block_on(launch.run(out, lambda result: show(result, as_json)))
         except AbandonedError as error:
-            warn(f"error: {error}")
+            log.error("gave up", detail=str(error))
             raise typer.Exit(FAILED) from None
         raise typer.Exit(0 if result is None or result.ok else FAILED)
 
@@ -93,7 +94,7 @@ def compose(
             warn("note: first run `docker build -t nashnet .` in nashnet's checkout.")
         text = compose_file(layout, out.parent if out else Path(), source, wait).encode()
         if out is None:
-            sys.stdout.buffer.write(text)
+            emit(text)
         else:
             write_new(out, text)
             say(f"Wrote {out}.")

@@ -77,7 +77,7 @@ def sweep(
         try:
             with progress_bar() as progress:
                 result = job.run(out, workers, scheduler, progress)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, OSError):
             if job.result is not None:
                 show(job.result, as_json)
             raise

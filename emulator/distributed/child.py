@@ -3,20 +3,24 @@
 import asyncio
 import os
 import queue
+import signal
 import sys
 import threading
+import traceback
 
 import msgspec
 
 from nashnet.distributed.launch import follower_class
 from nashnet.distributed.layout import Layout
-from nashnet.distributed.processes import LOOPBACK, WAIT, Task
+from nashnet.distributed.processes import GAVE_UP, LOOPBACK, WAIT, Task
 from nashnet.distributed.role import AbandonedError, listening
+from nashnet.logs import stderr_log
 from nashnet.loop import block_on
 from nashnet.network.sockets import Address
 from nashnet.plan import make_plan
 from nashnet.scenarios.errors import InputError
 from nashnet.scenarios.loader import load
+from nashnet.streams import write_aside
 
 
 def _listen_to_parent(lines: queue.Queue[bytes]) -> None:
@@ -30,16 +34,17 @@ async def _serve(lines: queue.Queue[bytes], answer: int) -> None:
     task = msgspec.json.decode(lines.get(), type=Task)
     sys.path += task.path
     layout = Layout(make_plan(load(task.scenario, task.overrides)), task.workers)
-    place = Address(LOOPBACK, task.port)
-    async with listening(layout, task.secret.encode(), place) as (sockets, port):
+    place, log = Address(LOOPBACK, task.port), stderr_log(task.life, role=task.role)
+    async with listening(layout, task.secret.encode(), place, log) as (sockets, port):
         os.write(answer, b"%d\n" % port)
         ports = msgspec.json.decode(await asyncio.to_thread(lines.get), type=dict[str, int])
         addresses = {role: Address(LOOPBACK, port) for role, port in ports.items()}
         role = follower_class(layout, task.role)
-        await role(layout, task.role, sockets, addresses, WAIT, lambda _: None).run()
+        await role(layout, task.role, sockets, addresses, WAIT, log).run()
 
 
 def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows sends Ctrl-C to the whole console
     answer = os.dup(1)
     os.dup2(2, 1)  # whatever a Python game prints must not reach the parent's pipe
     lines: queue.Queue[bytes] = queue.Queue()
@@ -47,7 +52,11 @@ def main() -> None:
     try:
         block_on(_serve(lines, answer))
     except (AbandonedError, InputError) as error:
-        sys.exit(f"error: {error}")
+        write_aside(f"error: {error}")
+        sys.exit(GAVE_UP)
+    except (Exception, SystemExit):
+        write_aside(traceback.format_exc())
+        sys.exit(GAVE_UP)
 
 
 if __name__ == "__main__":

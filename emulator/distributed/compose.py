@@ -70,12 +70,16 @@ def _environment(layout: Layout) -> dict[str, str]:
 
 def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float) -> str:
     """`folder` is where the file will be. Without a `source` tree, it uses the image `nashnet`."""
-    common: dict[str, Any] = {"image": "nashnet"}
+    image, build = "nashnet", {}
     if source is not None:
         same = source.resolve() == folder.resolve()
         context = "." if same else _literal(os.fspath(source.resolve()))
-        common = {"build": {"context": context, "args": {"BASE": f"${{NASHNET_BASE:-{BASE}}}"}}}
-    common |= {
+        # Only the logger's service builds it. The project's name keeps other checkouts' apart.
+        image = "${COMPOSE_PROJECT_NAME:-local}-nashnet"
+        build = {"build": {"context": context, "args": {"BASE": f"${{NASHNET_BASE:-{BASE}}}"}}}
+    common: dict[str, Any] = {
+        "image": image,
+        "pull_policy": "never",
         "read_only": True,
         "tmpfs": ("/tmp",),
         "cap_drop": ("ALL",),
@@ -90,6 +94,7 @@ def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float)
     services = {role: {"<<": common, "command": (role,)} for role in (CLOCK, *layout.workers)}
     logger = {
         "<<": common,
+        **build,
         "command": (LOGGER,),
         "user": "root",
         "cap_add": ("CHOWN", "DAC_OVERRIDE", "SETGID", "SETUID"),

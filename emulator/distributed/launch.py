@@ -17,6 +17,7 @@ from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.distributed.role import Follower, listening
 from nashnet.distributed.worker import LockstepWorker, RealWorker
 from nashnet.folder import create_folder
+from nashnet.logs import Log
 from nashnet.network.sockets import Address
 from nashnet.network.text import decode, read_bytes
 from nashnet.results import Result
@@ -49,7 +50,7 @@ class Launch:
     listen: str | None
     secret_file: Path
     wait: float
-    say: Callable[[str], None]
+    log: Log
 
     async def _secret(self) -> bytes:
         """The logger makes the file if there is none, and the others wait for it."""
@@ -62,7 +63,7 @@ class Launch:
                 draft.replace(path)
             except OSError as error:
                 raise InputError(f"{path}: {error.strerror}. Choose another --secret.") from None
-            self.say(f"made a new secret in {path}")
+            self.log.info("made a secret", file=str(path))
         while not os.path.lexists(path):
             if time.monotonic() > deadline:
                 raise InputError(
@@ -82,8 +83,8 @@ class Launch:
     async def run(self, out: Path | None, on_result: Callable[[Result], None]) -> Result | None:
         layout, own = self.layout, self.addresses[self.name]
         place = Address(self.listen or own.host, own.port)
-        async with listening(layout, await self._secret(), place) as (sockets, _):
-            common = layout, self.name, sockets, self.addresses, self.wait, self.say
+        async with listening(layout, await self._secret(), place, self.log) as (sockets, _):
+            common = layout, self.name, sockets, self.addresses, self.wait, self.log
             if self.name != LOGGER:
                 await follower_class(layout, self.name)(*common).run()
                 _ignore_termination()
@@ -109,7 +110,7 @@ class Launch:
             nonlocal due
             if time.monotonic() > due:
                 due = time.monotonic() + _STATUS_EVERY
-                self.say(text)
+                self.log.info("progress", detail=text)
 
         return status
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from nashnet.agents.logger import Listener
 from nashnet.analysis.records import Final, Init, Lag, Record, Reject, Start, Stop, Update
 from nashnet.distributed.protocol import CLOCK, Admit, Begin, Bye, End, Failed, Records, Tick
 from nashnet.distributed.role import Role
@@ -25,12 +26,12 @@ class LoggerRole(Role):
         folder: Path | None,
         progress: Callable[[str], None] | None,
         on_result: Callable[[Result], None] | None = None,
+        listener: Listener | None = None,
     ) -> Result:
         """`on_result` is called before the others are let go."""
         plan, mesh = self.layout.plan, self.mesh
-        recording = Recording(plan, folder, lambda: None)
+        recording = Recording(plan, folder, lambda: None, listener=listener)
         self.logger = recording.logger
-        self._absent: set[str] = set()
         serving = asyncio.create_task(mesh.serve())
         serving.add_done_callback(self._served)
         try:
@@ -39,7 +40,9 @@ class LoggerRole(Role):
                 await recording.watch(progress)
             finally:
                 self.result = recording.close()
-            await asyncio.to_thread(recording.add_reference, self.result)  # the beats must go on
+                ending = {key: self.result.summary[key] for key in ("reason", "detail", "events")}
+                self.log.info("stopped", **ending)
+            await asyncio.to_thread(recording.finish, self.result)  # the beats must go on
             if on_result:
                 on_result(self.result)
             return self.result
@@ -63,13 +66,10 @@ class LoggerRole(Role):
         if self.logger.ending:
             return
         if self.started:
-            for peer in sorted(absent ^ self._absent):
-                self.say(f"{peer} {'has gone silent' if peer in absent else 'is back'}")
-            self._absent = absent
             self.logger.may_converge = not (absent and self.scenario.conditions.real_time)
         elif not absent:
             self.started = True
-            self.say("everyone is here")
+            self.log.info("everyone is here")
             for worker in self.layout.workers:
                 mesh.send(worker, Admit(None))
             mesh.send(CLOCK, Begin())
@@ -107,7 +107,6 @@ class LoggerRole(Role):
         elif self.started and peer == CLOCK:
             self.logger.stop("error", "the clock was restarted, and a run cannot outlive its clock")
         elif self.started and state is not None:
-            self.say(f"{peer} has restarted")
             names, players = self.scenario.graph.names, self.layout.players[peer]
             self.mesh.send(peer, Admit({names[p]: state.replay.lives[p] for p in players}))
 

@@ -18,6 +18,7 @@ from nashnet.distributed.logger import LoggerRole
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.distributed.role import listening
 from nashnet.folder import SCENARIO
+from nashnet.logs import NOTHING, stderr_log
 from nashnet.network.sockets import Address
 from nashnet.recording import Job
 from nashnet.results import Result
@@ -25,6 +26,8 @@ from nashnet.scenarios.schema import PythonSpec
 
 LOOPBACK = "127.0.0.1"
 WAIT = 60.0
+GAVE_UP = 70
+"""The status of a child that fails. A kill has no sure sign: on Windows it may give any status."""
 _RESTARTS = 5
 
 
@@ -36,6 +39,7 @@ class Task(msgspec.Struct):
     path: list[str]
     secret: str
     port: int
+    life: int
 
 
 class SpreadRun(Job):
@@ -48,10 +52,8 @@ class SpreadRun(Job):
 
     async def run(self) -> Result:
         layout, followers = self._layout, self._layout.roles[1:]
-        async with listening(layout, self._secret.encode(), Address(LOOPBACK, 0)) as (
-            sockets,
-            port,
-        ):
+        log, place = stderr_log(self.life or NOTHING, role=LOGGER), Address(LOOPBACK, 0)
+        async with listening(layout, self._secret.encode(), place, log) as (sockets, port):
             self._ports[LOGGER] = port
             supervisor = logger = None
             try:
@@ -65,11 +67,11 @@ class SpreadRun(Job):
                     if task := asyncio.current_task():
                         task.cancel()
                 addresses = {role: Address(LOOPBACK, port) for role, port in self._ports.items()}
-                logger = LoggerRole(layout, LOGGER, sockets, addresses, WAIT, lambda _: None)
+                logger = LoggerRole(layout, LOGGER, sockets, addresses, WAIT, log)
                 for role in self._children:
                     self._tell(role, self._ports)
                 supervisor = asyncio.create_task(self._supervise(logger))
-                return await logger.run(self.folder, self.progress)
+                return await logger.run(self.folder, self.progress, listener=self.listener)
             finally:
                 self.result = logger.result if logger else None
                 if supervisor:
@@ -97,6 +99,7 @@ class SpreadRun(Job):
             [str(base), *sys.path] if isinstance(game, PythonSpec) else [],
             self._secret,
             self._ports[role],
+            self.life or NOTHING,
         )
         self._tell(role, task)
 
@@ -120,9 +123,11 @@ class SpreadRun(Job):
             for name, child in list(self._children.items()):
                 if (status := child.poll()) is None:
                     continue
-                if status >= 0 or name == CLOCK or restarts >= _RESTARTS or not self._ports[name]:
+                killed = status not in (0, GAVE_UP)
+                if not killed or name == CLOCK or restarts >= _RESTARTS or not self._ports[name]:
                     role.logger.stop("error", f"the process of {name} ended with status {status}")
                     return
+                role.log.warning("peer killed", peer=name, status=status)
                 restarts += 1
                 _reap(child)
                 self._spawn(name)

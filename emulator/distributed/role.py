@@ -1,13 +1,14 @@
-"""What the three roles share: their sockets, their deadlines, and how they end."""
+"""What the three roles share: their sockets, their deadlines, their life's log, and their end."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 from nashnet.analysis.records import Reject
 from nashnet.distributed.layout import Layout
 from nashnet.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
+from nashnet.logs import Log
 from nashnet.network.mesh import Mesh
 from nashnet.network.sockets import Address, Sockets
 from nashnet.scenarios.errors import InputError, at
@@ -22,12 +23,13 @@ class AbandonedError(Exception):
 
 @contextlib.asynccontextmanager
 async def listening(
-    layout: Layout, secret: bytes, address: Address
+    layout: Layout, secret: bytes, address: Address, log: Log
 ) -> AsyncIterator[tuple[Sockets, int]]:
     sockets = Sockets(secret)
     try:
         with at(""):
             port = await sockets.bind(address, layout.largest + _TOLERATED)
+        log.info("listening", address=str(Address(address.host, port)))
         yield sockets, port
     finally:
         sockets.close()
@@ -41,18 +43,19 @@ class Role:
         sockets: Sockets,
         addresses: Mapping[str, Address],
         wait: float,
-        say: Callable[[str], None],
+        log: Log,
     ) -> None:
-        """`wait` is how many seconds a peer may be silent, and `say` takes news for the user."""
+        """`wait` is how many seconds a peer may be silent, and `log` takes the role's own life."""
         self.layout = layout
         self.scenario = layout.plan.scenario
-        self.say = say
+        self.log = log
         self.started = False
         self._wait = wait
         self._refused: set[str] = set()
+        self._present: dict[str, bool] = {}
         peers = {peer: addresses[peer] for peer in layout.peers(name)}
         self.mesh = mesh = Mesh(sockets, name, peers, layout.fingerprint, layout.largest, Kinds)
-        mesh.on_message, mesh.on_restart, mesh.on_beat = self.handle, self.restarted, self.beat
+        mesh.on_message, mesh.on_restart, mesh.on_beat = self.handle, self._meet_anew, self.beat
         self.prepare()
 
     def prepare(self) -> None:
@@ -70,15 +73,32 @@ class Role:
     def log_rejects(self, records: list[Reject]) -> None:
         raise NotImplementedError
 
+    def _meet_anew(self, peer: str) -> None:
+        self.log.warning("peer restarted", peer=peer)
+        self.restarted(peer)
+
+    def _note_presence(self, peer: str) -> None:
+        was, present = self._present.get(peer), self.mesh.is_present(peer)
+        if present == bool(was):
+            return
+        self._present[peer] = present
+        if was is None:
+            self.log.info("peer joined", peer=peer)
+        else:
+            self.log.warning("peer back" if present else "peer lost", peer=peer)
+
     def beat(self) -> None:
         mesh = self.mesh
         for peer, line in mesh.lines.items():
+            self._note_presence(peer)
             if line.refusal and peer == LOGGER and not self.started:
                 raise InputError(f"the logger at {line.address} is refused: {line.refusal}")
             if line.refusal and peer not in self._refused:
                 self._refused.add(peer)
-                self.say(f"{peer} is refused: {line.refusal}")
+                self.log.warning("peer refused", peer=peer, detail=line.refusal)
         if mesh.rejected:
+            for cause, count in mesh.rejected.items():
+                self.log.warning("message rejected", cause=cause, count=count)
             self.log_rejects(
                 [Reject(0, 0, 0.0, mesh.name, *item) for item in mesh.rejected.items()]
             )
@@ -108,6 +128,7 @@ class Follower(Role):
             await self._over.wait()
             if serving.done():
                 serving.result()
+            self.log.info("stopped")
         finally:
             serving.cancel()
             await self.close()
@@ -118,6 +139,7 @@ class Follower(Role):
     def fail(self, detail: str) -> None:
         if not self._failed:
             self._failed = True
+            self.log.error("failed", detail=detail)
             self.mesh.send(LOGGER, Failed(detail))
 
     def handle(self, peer: str, body: Any) -> None:

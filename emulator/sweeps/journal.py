@@ -1,19 +1,19 @@
 """A sweep's folder. Each finished run is appended to runs.jsonl, from which the rest is made."""
 
 import contextlib
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import filelock
 import msgspec
 
 from nashnet.analysis.records import Json
-from nashnet.folder import to_json
+from nashnet.folder import StorageError, replace_file, to_json, unwritable
 from nashnet.scenarios.errors import InputError
 from nashnet.sweeps.pools import Key
 
 FORMAT = 1
-MANIFEST, JOURNAL = "sweep.json", "runs.jsonl"
+MANIFEST, JOURNAL, LOCK = "sweep.json", "runs.jsonl", "runs.lock"
 
 
 class Journal:
@@ -22,16 +22,22 @@ class Journal:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._claim(folder, {"format": FORMAT, **manifest})
-            self._file = stack.enter_context((folder / JOURNAL).open("a+b"))
-            if sys.platform != "win32":
-                import fcntl
-
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0))
+            self._path = folder / JOURNAL
+            self._file = self._path.open("a+b")
+            stack.callback(self._close)
+        except filelock.Timeout:
             raise InputError(f"{folder}: this sweep is running already. Wait for it.") from None
+        except StorageError as error:
+            raise InputError(str(error)) from None
         except OSError as error:
             raise InputError(f"{folder}: {error.strerror}. Choose another --out.") from None
-        self.rows: dict[Key, Json] = dict(self._read(folder / JOURNAL))
+        self.rows: dict[Key, Json] = dict(self._read(self._path))
+        """A run that was made twice counts with its later row."""
+
+    def _close(self) -> None:
+        with contextlib.suppress(OSError):  # only a row that `add` failed on is left to write
+            self._file.close()
 
     @staticmethod
     def _claim(folder: Path, manifest: Json) -> None:
@@ -75,12 +81,9 @@ class Journal:
 
     def add(self, key: Key, row: Json) -> None:
         line = msgspec.json.encode({"point": key[0], "seed": key[1], **row})
-        self._file.write(line + b"\n")
-        self._file.flush()
+        try:
+            self._file.write(line + b"\n")
+            self._file.flush()
+        except OSError as error:
+            raise unwritable(self._path, error) from error
         self.rows[key] = msgspec.json.decode(line)
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_bytes(content)
-    draft.replace(path)

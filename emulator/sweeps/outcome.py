@@ -1,5 +1,6 @@
 """What a sweep returns."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,17 @@ from nashnet.network.text import printable
 from nashnet.wording import figure
 
 Json = dict[str, Any]
+
+DIED = "its process died each time that it was run"
+# By the words, so that the journals of earlier releases are judged too.
+_MACHINE = re.compile(
+    rf"{DIED}|(Memory|OS|Import|ModuleNotFound|Timeout|Connection\w*)Error|\[(Errno|WinError) "
+)
+
+
+def is_mishap(row: Json) -> bool:
+    """Whether a run failed for a cause in the machine, so that another try may do better."""
+    return row.get("reason") == "error" and bool(_MACHINE.search(str(row.get("detail"))))
 
 
 def label(choice: Json) -> str:
@@ -71,6 +83,11 @@ class SweepResult:
         lines += ["", f"Stored in {self.folder}"]
         if not self.summary["complete"]:
             lines.append("The sweep is not finished. The same command resumes it.")
+        elif mishaps := sum(map(is_mishap, self.rows)):
+            lines.append(
+                f"{mishaps:,} failed for a cause in the machine, or died. The same command runs "
+                "those again."
+            )
         return printable("\n".join(lines))
 
     __repr__ = __str__

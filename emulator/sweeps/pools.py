@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import logging
 import os
 import signal
 import threading
@@ -13,17 +14,17 @@ from importlib.util import find_spec
 from typing import Any
 
 import loky
+import psutil
 
 from nashnet.analysis.records import Json
 from nashnet.scenarios.errors import InputError
+from nashnet.sweeps.outcome import DIED
 from nashnet.sweeps.trial import Point, failure, run_trial
 
 Key = tuple[int, int]
 """(the number of a point of the grid, a seed)"""
 Trial = tuple[Key, Point]
 Rows = Generator[tuple[Key, Json], None, None]
-
-_DIED = "its process died each time that it was run"
 
 
 class ClusterError(OSError):
@@ -52,8 +53,11 @@ def _become_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
+        # On Windows, os.getppid() goes on naming a parent that is dead.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.3)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -93,7 +97,7 @@ def on_cores(trials: Iterable[Trial], workers: int | None) -> Rows:
                     try:
                         yield key, pool.submit(run_trial, point, key[1]).result()
                     except BrokenProcessPool:
-                        yield key, failure("error", _DIED)
+                        yield key, failure("error", DIED)
                         break
 
 
@@ -115,16 +119,36 @@ def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
         ) from None
-    with client:
-        window = max(256, 3 * sum(client.nthreads().values()))
-        for trial, future in _stream(client.get_executor(pure=False).submit, iter(trials), window):
-            try:
-                row = future.result()
-            except dask.KilledWorker:
-                row = failure("error", _DIED)
-            except (Exception, CancelledError) as error:
-                raise ClusterError(
-                    f"the cluster failed ({type(error).__name__}: {error}). Each worker needs this "
-                    "version of nashnet. Run the same command again to resume."
-                ) from error
-            yield trial[0], row
+    with _hushed("distributed"), client:
+        try:
+            window = max(256, 3 * sum(client.nthreads().values()))
+            submit = client.get_executor(pure=False).submit
+            for trial, future in _stream(submit, iter(trials), window):
+                try:
+                    row = future.result()
+                except dask.KilledWorker:
+                    row = failure("error", DIED)
+                yield trial[0], row
+        except Exception as error:
+            if client.status != "running" or isinstance(error, CancelledError):
+                cause = f"the Dask scheduler at {scheduler} is gone. Start it again"
+            elif isinstance(error, OSError | MemoryError):
+                cause = f"the cluster failed ({type(error).__name__}: {error}). Mend that"
+            else:
+                cause = (
+                    f"a worker failed ({type(error).__name__}: {error}). Give each one this "
+                    "version of nashnet, and whatever the game imports"
+                )
+            raise ClusterError(f"{cause}, and the same command resumes the sweep.") from error
+
+
+@contextlib.contextmanager
+def _hushed(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each thing that it can no longer do. We say what went wrong."""
+    logger = logging.getLogger(name)
+    before = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(before)

@@ -15,16 +15,17 @@ from nashnet import __version__
 from nashnet.analysis.records import Json
 from nashnet.checking import require_workable
 from nashnet.engines import job_for
-from nashnet.folder import Place
+from nashnet.folder import Place, StorageError, replace_file
 from nashnet.plan import make_plan
 from nashnet.scenarios.errors import InputError
 from nashnet.scenarios.files import plain
 from nashnet.scenarios.loader import Source, load
 from nashnet.scenarios.schema import PythonSpec
 from nashnet.spreadsheet import csv_line
+from nashnet.streams import fill_closed_streams
 from nashnet.sweeps import pools
-from nashnet.sweeps.journal import Journal, replace_file
-from nashnet.sweeps.outcome import SweepResult, label
+from nashnet.sweeps.journal import Journal
+from nashnet.sweeps.outcome import SweepResult, is_mishap, label
 from nashnet.sweeps.trial import COLUMNS, Point, failure
 
 MAX_RUNS, MAX_POINTS = 1_000_000, 2_000
@@ -100,7 +101,7 @@ class Sweep:
         identity = msgspec.json.encode([self._choices, contents])
         self._fingerprint = hashlib.sha256(identity).hexdigest()[:16]
         self.result: SweepResult | None = None
-        """Set when it is over, even if it was interrupted."""
+        """Set when it is over, even if it was interrupted or could not be stored."""
 
     def run(
         self,
@@ -114,11 +115,14 @@ class Sweep:
         stem = re.sub(r"[^\w-]+", "-", self._name)[:50]
         folder = Path("sweeps", f"{stem}-{self._fingerprint[:8]}") if out is None else Path(out)
         manifest = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
+        fill_closed_streams()
         with contextlib.ExitStack() as stack:
             journal = Journal(folder, stack, {**manifest, "fingerprint": self._fingerprint})
             keys = list(itertools.product(range(len(self._points)), self._seeds))
             trials = []
-            for key in (key for key in keys if key not in journal.rows):
+            for key in keys:
+                if key in journal.rows and not is_mishap(journal.rows[key]):
+                    continue
                 if isinstance(point := self._points[key[0]], str):
                     journal.add(key, failure("refused", point))
                 else:
@@ -134,9 +138,11 @@ class Sweep:
                         journal.add(key, row)
                         if progress:
                             progress(done, len(keys))
-            finally:
-                self.result = self._write(folder, journal, keys)
-        return self.result
+            except BaseException:
+                with contextlib.suppress(StorageError):  # the first failure is the one to tell
+                    self._write(folder, journal, keys)
+                raise
+            return self._write(folder, journal, keys)
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
         from nashnet.analysis import bands, style  # matplotlib is slow to import
@@ -146,6 +152,8 @@ class Sweep:
         for (point, seed), row in sorted(journal.rows.items()):
             groups[point].append(row)
             table.append({**self._choices[point], "seed": seed, **{c: row.get(c) for c in COLUMNS}})
+        complete = all(key in journal.rows for key in keys)
+        self.result = SweepResult(folder, self._name, table, self._choices, groups, complete)
         lines = [[*self._choices[0], "seed", *COLUMNS], *(row.values() for row in table)]
         replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
         labels = [label(choice) or self._name for choice in self._choices]
@@ -153,5 +161,4 @@ class Sweep:
             figure = bands.sweep_figure(labels, groups)
             for kind in ("png", "pdf"):
                 replace_file(folder / f"figure.{kind}", style.render(figure, kind, dpi=200))
-        complete = all(key in journal.rows for key in keys)
-        return SweepResult(folder, self._name, table, self._choices, groups, complete)
+        return self.result

@@ -13,7 +13,7 @@ import msgspec
 from nashnet.agents.logger import Curve
 from nashnet.analysis.records import Json
 from nashnet.engines import job_for
-from nashnet.folder import SCENARIO
+from nashnet.folder import SCENARIO, replace_file
 from nashnet.loop import block_on
 from nashnet.plan import Plan, make_plan
 from nashnet.recording import describe
@@ -58,7 +58,7 @@ def _plan(point: Point) -> Plan:
             overrides["game.file"] = point.original
     with tempfile.TemporaryDirectory() as folder:
         for name, content in point.files:
-            Path(folder, name).write_bytes(content)
+            replace_file(Path(folder, name), content)
         return make_plan(load(Path(folder, SCENARIO), overrides))
 
 
@@ -76,7 +76,7 @@ def run_trial(point: Point, seed: int) -> Json:
     job.curve = curve
     try:
         result = block_on(job.run())
-    except (InputError, MemoryError):
+    except InputError:
         raise
     except (Exception, SystemExit) as error:
         return failure("error", describe(error))

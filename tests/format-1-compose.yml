@@ -1,0 +1,95 @@
+# Written by `nashnet compose`. This runs it, and exits with the verdict:
+#
+#     docker compose -f THIS-FILE up --build --exit-code-from logger
+#
+x-role: &role
+  build:
+    context: .
+    args:
+      BASE: ${NASHNET_BASE:-python:3.12-slim}
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ['no-new-privileges:true']
+  volumes: ['secret:/secret']
+  environment:
+    NASHNET_WORKERS: worker-1:7000
+    NASHNET_WAIT: '120'
+    NASHNET_SCENARIO_1: |
+      name = "social-media"
+      description = "The paper's five-user example, with the automatic step."
+
+      [game]
+      kind = "social-media"
+      h = 2.0
+      L = 1.5
+      bounds = [
+          0,
+          3,
+      ]
+
+      [algorithm]
+      step = "auto"
+      mixing = "average"
+
+      [clock]
+      mode = "sequential"
+      rate = 1.0
+      time = "virtual"
+
+      [links]
+      latency = 0.0
+      jitter = 0.0
+      loss = 0.0
+      duplicate = 0.0
+
+      [run]
+      seed = 1
+      max_events = 100
+      tolerance = 1e-06
+      reference = true
+      log = "full"
+      engine = "tasks"
+
+      [network]
+      players = [
+          "1",
+          "2",
+          "3",
+          "4",
+          "5",
+      ]
+      largest_component = false
+      estimates = "relayed"
+      edges = [
+          ["1","5"],
+          ["2","5"],
+          ["3","2",2.0],
+          ["3","5"],
+          ["4","1",1.75],
+          ["4","3",2.0],
+          ["4","5",1.75],
+          ["5","4"],
+      ]
+services:
+  logger:
+    <<: *role
+    command: [logger]
+    user: root
+    cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
+    volumes: ['secret:/secret', './runs:/runs', '.:/owner:ro']
+  clock:
+    <<: *role
+    command: [clock]
+  worker-1:
+    <<: *role
+    command: [worker-1]
+networks:
+  default:
+    internal: true
+volumes:
+  secret:
+    driver_opts:
+      type: tmpfs
+      device: tmpfs
+      o: mode=1777,size=1m
