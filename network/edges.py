@@ -66,6 +66,15 @@ class EdgeList:
             if len(self._weights) > MAX_EDGES:
                 require_size(0, len(self._weights))
 
+    @property
+    def arrows(self) -> int:
+        return len(self._weights)
+
+    def note_unweighted(self, count: int) -> None:
+        """Say that some edges lack the weight that others have."""
+        if count:
+            self.notes.append(f"{count:,} edge(s) have no weight, and count as 1.")
+
     def natural_order(self) -> list[str]:
         """By number if every name is one; else as they first appear."""
         names = list(self.numbers)

@@ -36,6 +36,11 @@ def read_bytes(path: Path) -> bytes:
     raise NetworkError(f"the file is over the limit of {MAX_BYTES >> 20} MB. Use a smaller one.")
 
 
+def has_mark(data: bytes) -> bool:
+    """Whether a byte-order mark says that this is text."""
+    return data.startswith(tuple(mark for mark, _ in _MARKS))
+
+
 def decode(data: bytes, encoding: str | None, key: str) -> tuple[str, list[str]]:
     """The text, with plain line ends, and a note if its encoding had to be assumed.
 

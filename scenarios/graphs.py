@@ -122,7 +122,7 @@ def networkx_section(graph: Any) -> dict[str, Any]:
 
     edges = EdgeList()
     with at("network"):
-        add_networkx(graph, edges, {node: node for node in graph}, not graph.is_directed())
+        add_networkx(graph, edges)
     return {"players": list(edges.numbers), "edges": _edge_rows(edges.graph(list(edges.numbers)))}
 
 

@@ -90,7 +90,17 @@ GAMES: dict[str, type[GameSpec]] = {
 }
 
 
-FILE_KEYS = ("format", "encoding", "delimiter", "decimal", "header", "comments", "fields")
+FILE_KEYS = (
+    "format",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "header",
+    "comments",
+    "fields",
+    "labels",
+    "relation",
+)
 
 
 class NetworkSpec(Struct):
@@ -107,7 +117,22 @@ class NetworkSpec(Struct):
     seed: Seed | None = None
     file: Text | None = None
     format: (
-        Literal["edges", "matrix", "graphml", "gml", "pajek", "matrix-market", "json"] | None
+        Literal[
+            "edges",
+            "matrix",
+            "adjlist",
+            "sif",
+            "arrows",
+            "graphml",
+            "gexf",
+            "gml",
+            "dot",
+            "pajek",
+            "dl",
+            "matrix-market",
+            "json",
+        ]
+        | None
     ) = None
     encoding: Text | None = None
     delimiter: Literal[",", ";", "\t", " ", "|"] | None = None
@@ -125,6 +150,8 @@ class NetworkSpec(Struct):
         ]
         | None
     ) = None
+    labels: bool | None = None
+    relation: Annotated[Name, Meta(description="a relation's name in quotes")] | None = None
     undirected: bool | None = None
     reverse: bool | None = None
     largest_component: bool = False

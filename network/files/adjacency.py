@@ -1,76 +1,106 @@
 """Recognise and read an adjacency matrix, with or without labels. Row sends to column."""
 
+import re
 from collections.abc import Iterable
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.rows import FileOptions, Row, is_number, number_reader
+from nashnet.network.files.advice import DoubtError
+from nashnet.network.files.choices import choose_relation
+from nashnet.network.files.headers import note_titles
+from nashnet.network.files.rows import (
+    MISSING,
+    FileOptions,
+    Row,
+    is_number,
+    is_zero,
+    number_reader,
+)
+from nashnet.network.files.totals import without_totals
+
+_NO_EDGE = {*MISSING, "-", "–", "—", "."}
+
+Layout = tuple[list[str], list[str], list[Row]]
+"""The labels of the columns and of the rows, and the rows' values."""
 
 
 def read_matrix(rows: list[Row], options: FileOptions, edges: EdgeList) -> bool:
     """Add the edges, and say so, if the rows are a matrix."""
-    certain = options.format == "matrix"
-    for start in range(min(len(rows) - 1, 20)):
-        if (found := _layout(rows[start:], options, certain)) is not None:
-            break
-        if len(rows[start].cells) > 1 and is_number(rows[start].cells[-1]) and start:
-            break  # only a title may be passed over
-        if len(rows[start].cells) > 1 and all(map(is_number, filter(None, rows[start].cells))):
-            break
-    else:
-        found = None
+    found = _find(rows, options, edges.notes)
     if found is None:
-        last = rows[-1].cells
-        if certain or (
-            len(last) > 3 and all(cell in ("0", "1") for cell in last[1:]) and "0" in last
-        ):
-            raise NetworkError(
-                f"it looks like a matrix, but its {len(rows)} rows of up to "
-                f"{max(len(row.cells) for row in rows)} cells do not make a square with matching "
-                'labels. Correct it, or set network.format = "edges".'
-            )
+        _refuse_near_miss(rows, options)
         return False
+    choose_relation((), options, edges.notes)
     columns, labels, body = found
     number = number_reader((cell for row in body for cell in row.cells), options.decimal)
     for name in columns:
         edges.add_player(name)
     if len(edges.numbers) < len(columns):
         raise NetworkError("two columns of the matrix have the same label. Rename one.")
+    gaps = []
     for label, (line, cells) in zip(labels, body, strict=True):
         for name, cell in zip(columns, cells, strict=False):
-            blank = cell in ("", "0") or (name == label and not is_number(cell))
-            if not blank and (weight := number(cell, line)):
+            if cell in ("", "0") or (name == label and not is_number(cell)):
+                continue
+            if cell in _NO_EDGE:
+                gaps.append(cell)
+            elif weight := number(cell, line):
                 edges.add(label, name, weight, bool(options.undirected))
+    if gaps:
+        edges.notes.append(f"{len(gaps):,} cell(s) such as {gaps[0]!r} were taken for no edge.")
     return True
 
 
-def _layout(
-    rows: list[Row], options: FileOptions, certain: bool
-) -> tuple[list[str], list[str], list[Row]] | None:
-    """The labels of the columns and of the rows, and the rows' values, if this is a square."""
+def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | None:
+    certain = options.format == "matrix"
+    for start, (_, cells) in enumerate(rows[: min(len(rows) - 1, 20)]):
+        trimmed, left_out = without_totals(rows[start:], options.decimal)
+        found = _labelled(trimmed, options, certain) if left_out else None
+        if found is not None:
+            notes += left_out
+        if found := found or _layout(rows[start:], options, certain):
+            note_titles(rows[:start], notes)
+            return found
+        # Only a title may be passed over.
+        if len(cells) > 1 and ((start and is_number(cells[-1])) or _numeric(cells)):
+            break
+    return None
+
+
+def _refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
+    last, width = rows[-1].cells, max(len(row.cells) for row in rows)
+    inner = [row.cells[1:] for row in rows[1:]]
+    binary = len(last) > 3 and set(last[1:]) <= {"0", "1"} and "0" in last
+    squarish = abs(width - len(rows)) <= 2 and _numeric(c for cells in inner for c in cells)
+    hollow = squarish and len(inner) > 2 and width == len(rows) and _hollow(inner)
+    gappy = squarish and width > 4 and sum(map(_nothing, last + rows[-2].cells)) > 2
+    if options.format != "matrix" and not (binary or hollow or gappy):
+        return
+    top = set(rows[0].cells)
+    odd = next((row for row in rows[1:] if row.cells[0] not in top), None)
+    labelled = odd and not _numeric(top) and not is_number(odd.cells[0])
+    pairs = [row.cells[:2] for row in rows[1:]]
+    raise DoubtError(
+        f"it looks like a matrix, but its {len(rows)} rows of up to {width} cells do not make a "
+        "square with matching labels"
+        + (f": {odd.cells[0][:40]!r} on line {odd.line} has no column" if odd and labelled else ""),
+        "Correct it",
+        format=[]
+        if labelled or sum(_nothing(p[-1]) for p in pairs) > len(pairs) / 2
+        else ["edges"],
+    )
+
+
+def _layout(rows: list[Row], options: FileOptions, certain: bool) -> Layout | None:
     top, below = rows[0].cells, rows[1:]
     size = len(below)
-    if len(top) > size + 2 or len(top) < size:
+    if len(top) > size + 2 or (len(top) < size and not certain):
         return None
-    side = [row.cells[0] for row in below]
-    inner = [Row(line, cells[1:]) for line, cells in below]
-    numbered = [[str(n + first) for n in range(size)] for first in (0, 1)]
-
     if options.header is not False and size > 1:
-        labelled = len(top) <= size + 1 and sorted(top[-size:]) == sorted(side)
-        if labelled and len(set(side)) == size and all(len(row.cells) <= size for row in inner):
-            corner = len(top) > size and is_number(top[0])
-            if corner and not options.header and side in numbered and size > 2:
-                raise NetworkError(
-                    f"line {rows[0].line} may hold labels or weights. "
-                    "Set network.header = true or false."
-                )
-            wide = len(top) > size or all(len(row.cells) == size for row in inner)
-            values = (c for r, row in enumerate(inner) for n, c in enumerate(row.cells) if n != r)
-            if wide and (options.header or not corner) and (size > 3 or _numeric(values)):
-                return top[-size:], side, inner
-        headed = options.header or top in numbered or not all(map(is_number, top))
-        if len(top) == size and headed and _is_matrix(below, certain):
+        if found := _labelled(rows, options, certain):
+            return found
+        headed = options.header or _counts(top) or not _numeric(top)
+        if len(top) == size and headed and all(top) and _is_matrix(below, certain):
             return top, top, below
     if options.header:
         return None
@@ -78,41 +108,107 @@ def _layout(
         names = [str(n + 1) for n in range(len(rows))]
         return names, names, rows
     names = [row.cells[0] for row in rows]
-    values_only = [Row(line, cells[1:]) for line, cells in rows]
-    if not any(map(is_number, names)) and _is_matrix(values_only, certain=True):
-        return names, names, values_only
+    values = [Row(line, cells[1:]) for line, cells in rows]
+    whole = all(len(row.cells) == len(rows) for row in values)
+    indexed = all(map(str.isdigit, names)) and len(set(names)) == len(names) > 2
+    if (whole or certain) and (
+        not any(map(is_number, names))
+        or (indexed and (certain or _hollow([row.cells for row in values])))
+        or (certain and len(set(names)) == len(names))
+    ):
+        return (names, names, values) if all(names) and _is_matrix(values, certain=True) else None
     return None
 
 
+def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | None:
+    """The matrix, if it has labels both above and beside it."""
+    top, size = rows[0].cells, len(rows) - 1
+    if options.header is False or size < 2 or not size <= len(top) <= size + 1:
+        return None
+    columns, side = top[-size:], [row.cells[0] for row in rows[1:]]
+    inner = [Row(line, cells[1:]) for line, cells in rows[1:]]
+    if len(set(side)) < size or any(len(row.cells) > size for row in inner):
+        return None
+    wide = len(top) > size or all(len(row.cells) == size for row in inner)
+    corner = len(top) > size and is_number(top[0])
+    values = (c for r, row in enumerate(inner) for n, c in enumerate(row.cells) if n != r)
+    if sorted(columns) == sorted(side):
+        if corner and not options.header and _counts(side) and size > 2:
+            raise DoubtError(
+                f"line {rows[0].line} may hold labels or weights", header=[True, False]
+            )
+        if not (wide and (options.header or not corner) and (size > 3 or _numeric(values))):
+            return None
+    elif not wide or corner or not _numeric(values):
+        return None
+    elif _counts([re.sub("^[VX]", "", label) for label in columns]) or columns == _as_r(side):
+        columns = side  # the tool has made up the columns' labels
+    elif _counts(side) and not (len(top) > size and top[0]) and not any(map(is_number, columns)):
+        side = columns  # or the rows'
+    else:
+        return None
+    # pandas and R number the rows of an edge list in just this way.
+    numbered = _counts([row.cells[0] for row in rows[1:]]) and size < 4 and not certain
+    if numbered and _could_be_edges(inner) and not _hollow([row.cells for row in inner]):
+        raise _matrix_or_edges(size)
+    return columns, side, inner
+
+
+def _as_r(names: list[str]) -> list[str]:
+    """As R rewrites names when it makes them a table's columns."""
+    return [re.sub(r"[^\w.]", ".", name if name[:1].isalpha() else f"X{name}") for name in names]
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+
+
 def _numeric(cells: Iterable[str]) -> bool:
-    return all(not cell or is_number(cell) for cell in set(cells))
+    return all(not cell or cell in _NO_EDGE or is_number(cell) for cell in set(cells))
+
+
+def _nothing(cell: str) -> bool:
+    return is_zero(cell) or cell in _NO_EDGE
+
+
+def _hollow(grid: list[list[str]]) -> bool:
+    """Whether the diagonal has no edge."""
+    return all(_nothing(cell) for n, cells in enumerate(grid) for cell in cells[n : n + 1])
+
+
+def _could_be_edges(rows: list[Row]) -> bool:
+    pairs = [tuple(row.cells[:2]) for row in rows]
+    return (
+        all(len(set(pair)) == 2 and all(map(str.isdigit, pair)) for pair in pairs)
+        and len(set(pairs)) == len(rows)
+        and not any(is_zero(cell) for row in rows for cell in row.cells[2:3])
+    )
 
 
 def _is_matrix(rows: list[Row], certain: bool) -> bool:
     """Whether these are a square of numbers that is not a short edge list instead."""
-    size = len(rows)
-    if any(len(row.cells) != size for row in rows):
+    size, widths = len(rows), {len(row.cells) for row in rows}
+    if widths != {size} and not (certain and max(widths) == size and _gaps(rows)):
         return False
     if not _numeric(cell for row in rows for cell in row.cells):
         return False
     if certain or size > 4:
         return True
-    pairs = [tuple(row.cells[:2]) for row in rows]
-    as_edges = (
-        all(a != b and a.isdigit() and b.isdigit() for a, b in pairs)
-        and len(set(pairs)) == size
-        and not any(_is_zero(cell) for row in rows for cell in row.cells[2:3])
-    )
-    as_matrix = all(_is_zero(row.cells[n]) for n, row in enumerate(rows)) or all(
+    as_matrix = _hollow([row.cells for row in rows]) or all(
         cell in ("0", "1") for row in rows for cell in row.cells
     )
-    if as_edges == as_matrix:
-        raise NetworkError(
-            f"these {size} rows of {size} numbers may be a matrix or an edge list. "
-            'Set network.format = "matrix" or "edges".'
-        )
+    if _could_be_edges(rows) == as_matrix:
+        raise _matrix_or_edges(size)
     return as_matrix
 
 
-def _is_zero(cell: str) -> bool:
-    return not cell.lower().partition("e")[0].strip("0.,")
+def _gaps(rows: list[Row]) -> bool:
+    """Whether empty cells stand for no edge, so that a short row has lost nothing."""
+    return any("" in row.cells for row in rows)
+
+
+def _matrix_or_edges(size: int) -> DoubtError:
+    return DoubtError(
+        f"these {size} rows of {size} numbers may be a matrix or an edge list",
+        format=["matrix", "edges"],
+    )

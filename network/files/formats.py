@@ -1,105 +1,72 @@
-"""Read GraphML, GML, Matrix Market and node-link JSON, and take graphs from networkx."""
+"""Read GML, Matrix Market and node-link JSON, and take graphs from networkx."""
 
 import io
 import json
 import re
 from typing import Any
-from xml.etree import ElementTree
 
-import scipy.io
 from scipy import sparse
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.rows import FileOptions, number_reader
+from nashnet.network.files.advice import DoubtError
+from nashnet.network.files.attributes import Link, add_links, direction, label_in
+from nashnet.network.files.choices import add_nodes, choose_network, choose_relation
+from nashnet.network.files.foreign import refusal
+from nashnet.network.files.rows import FileOptions
 from nashnet.network.graph import require_size
 
-_decimal = number_reader((), None)
+_GML_PART = re.compile(
+    r'"[^"]*"|#[^\n]*|(?P<graph>\bgraph\s*\[)|\[|\]|(?P<multi>\bmultigraph\s+\d+)'
+    r"|(?<![\w.])(?P<whole>\d++)(?P<power>[eE][-+]?\d+)\b"
+    r"|(?<![\w.])(?P<glued>[\d.]++(?![eE][-+]?\d)[A-Za-z]\w*-?\d+)"
+)
 
 
-def _weight(attributes: Any) -> float:
-    found = {str(key).lower(): value for key, value in attributes.items()}
-    value = found.get("weight", found.get("value"))
-    try:
-        if isinstance(value, str):
-            return _decimal(value.strip(), 0)
-        return 1.0 if value is None else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise NetworkError(
-            f"an edge has the weight {str(value)[:40]!r}. Give it a number, with a decimal point."
-        ) from None
-
-
-def _direction(directed: bool) -> str:
-    return "directed" if directed else "undirected"
-
-
-def add_networkx(graph: Any, edges: EdgeList, labels: dict[Any, Any], both: bool) -> None:
+def add_networkx(graph: Any, edges: EdgeList) -> None:
     require_size(len(graph), graph.number_of_edges())
-    names = edges.add_labelled(labels)
-    for tail, head, attributes in graph.edges(data=True):
-        edges.add(names[tail], names[head], _weight(attributes), both)
+    names = edges.add_labelled({node: node for node in graph})
+    add_links(_links(graph), names, FileOptions(), edges)
+
+
+def _links(graph: Any) -> list[Link]:
+    both = not graph.is_directed()
+    return [Link(tail, head, data, both) for tail, head, data in graph.edges(data=True)]
 
 
 def read_gml(text: str, options: FileOptions, edges: EdgeList) -> str:
     import networkx  # slow to import, and needed only here
 
     require_size(len(re.findall(r"\bnode\s*\[", text)), len(re.findall(r"\bedge\s*\[", text)))
-    if not re.search(r"\bmultigraph\s+1", text):  # or networkx refuses a repeated edge
-        text = re.sub(r"\bmultigraph\s+0", "", text)
-        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
+    text = _mended_gml(text)
     try:
-        graph = networkx.parse_gml(text, label=None)
+        graphs = [networkx.parse_gml(part, label=None) for part in text.split("\0")[1:] or [text]]
     except Exception as error:  # networkx lets many kinds of error out
         raise NetworkError(f"it is not valid GML ({str(error)[:200]}). Export it again.") from None
-    labels = {node: data.get("label", data.get("name", node)) for node, data in graph.nodes.items()}
-    both = not graph.is_directed() or bool(options.undirected)
-    add_networkx(graph, edges, labels, both)
-    return f"{_direction(not both)} GML"
+    titles = [str(label_in(graph.graph, "name", "label") or "") for graph in graphs]
+    chosen, options = choose_network(titles, options, edges.notes)
+    graph = graphs[chosen]
+    labels = {node: data.get("label", data.get("name")) for node, data in graph.nodes.items()}
+    add_links(_links(graph), add_nodes(labels, options, edges, usual=True), options, edges)
+    return f"{direction(graph.is_directed(), options)} GML"
 
 
-def read_graphml(text: str, options: FileOptions, edges: EdgeList) -> str:
-    """networkx refuses a mix of directed and undirected edges, and ignores a default weight."""
-    if "<!ENTITY" in text:
-        raise NetworkError("it defines XML entities, which are not read. Export it without them.")
-    require_size(text.count("<node "), text.count("<edge "))
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except ElementTree.ParseError as error:
-        raise NetworkError(f"it is not valid XML ({error}). Export it again.") from None
-    graphs = root.findall("{*}graph")
-    if len(graphs) != 1 or root.find(".//{*}hyperedge") is not None:
-        raise NetworkError("it is not GraphML with one plain graph. Export it as such.")
-    keys = {key.get("id"): key.get("attr.name") or key.get("id") for key in root.findall("{*}key")}
-    defaults = {
-        keys[key.get("id")]: key.findtext("{*}default")
-        for key in root.findall("{*}key")
-        if key.get("for") != "node" and key.findtext("{*}default")
-    }
+def _mended_gml(text: str) -> str:
+    """The text as networkx needs it, with a NUL before each graph."""
+    depth = 0
 
-    def data(element: ElementTree.Element) -> dict[Any, Any]:
-        found = element.findall("{*}data")
-        return {keys.get(item.get("key"), item.get("key")): item.text for item in found}
+    def mend(part: re.Match[str]) -> str:
+        nonlocal depth
+        depth += (part[0] == "[" or bool(part["graph"])) - (part[0] == "]")
+        if part["graph"] and depth == 1:
+            return "\0graph [ multigraph 1 "  # or it refuses a repeated edge
+        if part["whole"]:  # it takes 1e-05 for the number 1, and then the key e with the value -5
+            return f"{part['whole']}.0{part['power']}"
+        if part["glued"]:
+            raise NetworkError(f"{part[0][:40]!r} is not a number. Correct it.")
+        return "" if part["multi"] else part[0]
 
-    nodes = {node.get("id", ""): data(node) for node in root.findall(".//{*}node")}
-    # igraph and yEd number the nodes n0, n1, ... and keep the names as data.
-    numbered = all(re.fullmatch(r"n\d+", node) for node in nodes)
-    names = edges.add_labelled(
-        {n: (numbered and (d.get("name") or d.get("label"))) or n for n, d in nodes.items()}
-    )
-    directed = graphs[0].get("edgedefault") != "undirected"
-    for edge in root.findall(".//{*}edge"):
-        ends = [_known(names, edge.get(end)) for end in ("source", "target")]
-        one_way = edge.get("directed", str(directed)).lower() in ("true", "1")
-        weight = _weight({**defaults, **data(edge)})
-        edges.add(ends[0], ends[1], weight, not one_way or bool(options.undirected))
-    return f"{_direction(directed and not options.undirected)} GraphML"
-
-
-def _known(names: dict[Any, str], node: Any) -> str:
-    if node not in names:
-        raise NetworkError(f"an edge ends at {str(node)[:40]!r}, which is no node. Add the node.")
-    return names[node]
+    return _GML_PART.sub(mend, text)
 
 
 def read_node_link(text: str, options: FileOptions, edges: EdgeList) -> str:
@@ -110,31 +77,40 @@ def read_node_link(text: str, options: FileOptions, edges: EdgeList) -> str:
         nodes, links = document["nodes"], document.get("links", document.get("edges"))
         nodes = [node if isinstance(node, dict) else {"id": node} for node in nodes]
         by_id = all("id" in node for node in nodes)  # else by position, as in D3
-        labels = [node["id"] if by_id else node.get("name", n) for n, node in enumerate(nodes)]
+        ids = [node["id"] if by_id else node.get("name", n) for n, node in enumerate(nodes)]
         found = [(str(link["source"]), str(link["target"]), link) for link in links]
     except (json.JSONDecodeError, RecursionError) as error:
-        raise NetworkError(f"it is not valid JSON ({error}). Export it again.") from None
+        raise refusal(f"not valid JSON ({error}), or a program's printout") from None
     except (KeyError, TypeError, AttributeError, ValueError):
         raise NetworkError(
-            'it is not node-link JSON. Give it "nodes", and "links" with "source" and "target".'
+            'it is not node-link JSON. Give it "nodes", and "links" with "source" and "target", '
+            "or export it as GraphML or a CSV edge list."
         ) from None
     directed = document.get("directed") if options.undirected is None else not options.undirected
     if not isinstance(directed, bool):
-        raise NetworkError(
-            'it does not say whether it is "directed". Set network.undirected = true or false.'
-        )
-    ids = {str(label): label for label in labels}
-    if not all(tail in ids and head in ids for tail, head, _ in found) and not any(
-        isinstance(label, int) for label in labels
-    ):
-        ids = {str(position): label for position, label in enumerate(labels)}
-    names = edges.add_labelled(ids)
-    for tail, head, link in found:
-        edges.add(_known(names, tail), _known(names, head), _weight(link), not directed)
-    return f"{_direction(directed)} node-link JSON"
+        raise DoubtError('it does not say whether it is "directed"', undirected=[True, False])
+    keys = [str(node) for node in ids]
+    if by_id and len(set(keys)) < len({repr(node) for node in ids}):
+        raise NetworkError('two nodes have the same name, as 1 and "1" do. Rename one.')
+    known = set(keys)
+    by_position = not all(tail in known and head in known for tail, head, _ in found) and not any(
+        isinstance(node, int) for node in ids
+    )
+    labels = [label_in(node, "label", "name") for node in nodes]
+    if by_position:
+        shown = [label or key for label, key in zip(labels, keys, strict=True)]
+        by_number = {str(n): name for n, name in enumerate(shown if options.labels else keys)}
+        names = add_nodes(by_number, options, edges, usual=True)
+    else:
+        names = add_nodes(dict(zip(keys, labels, strict=True)), options, edges)
+    add_links([Link(*link, not directed) for link in found], names, options, edges)
+    return f"{direction(directed, options)} node-link JSON"
 
 
 def read_matrix_market(text: str, options: FileOptions, edges: EdgeList) -> str:
+    import scipy.io  # slow to import, and needed only here
+
+    choose_relation((), options, edges.notes)
     banner, *lines = (line.strip() for line in text.strip().split("\n"))
     lines = [line.replace(",", ".") for line in lines if line and not line.startswith("%")]
     size = re.fullmatch(r"(\d{1,12})\s+\1(?:\s+(\d{1,12}))?", lines[0], re.ASCII) if lines else None

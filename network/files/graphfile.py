@@ -1,61 +1,103 @@
 """Read a graph file, of whatever format it turns out to be."""
 
 import re
-import zlib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from nashnet.network import formats
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
+from nashnet.network.files import formats
+from nashnet.network.files.advice import DoubtError, Setting
+from nashnet.network.files.arrows import has_arrows, read_arrows
+from nashnet.network.files.dot import read_dot
+from nashnet.network.files.foreign import refuse_text
+from nashnet.network.files.lists import read_written_lists
+from nashnet.network.files.markup import read_xml
+from nashnet.network.files.opening import as_text, is_zip, unpacked
 from nashnet.network.files.pajek import read_pajek
-from nashnet.network.files.rows import FileOptions
+from nashnet.network.files.rows import FileOptions, split_rows
 from nashnet.network.files.tables import read_table
-from nashnet.network.text import MAX_BYTES, decode, read_bytes
+from nashnet.network.files.ucinet import read_dl
+from nashnet.network.files.workbook import read_workbook
 
+_REMARKS = r"(?:\s|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _READERS = {
-    "graphml": (formats.read_graphml, r"\s*<(\?xml|!|graphml)"),
-    "json": (formats.read_node_link, r"\s*\{\s*\""),
+    "gexf": (read_xml, r"\s*<gexf"),
+    "graphml": (read_xml, r"\s*<(\?xml|!|graphml|html|(?s:([\w:]++)[\s>].*</\2>\s*\Z)|\w+\s+\w+=)"),
+    "json": (formats.read_node_link, r"""\s*(\{\s*(["']|\d+:)|\[\s*([\[{("]|\d+,))"""),
     "matrix-market": (formats.read_matrix_market, r"\s*%+MatrixMarket"),
-    "pajek": (read_pajek, r"(?:[^\n]*\n){0,20}?[ \t]*\*vertices\s"),
-    "gml": (formats.read_gml, r"(?:[^\n]*\n){0,20}?[ \t]*graph\s*\["),
+    "dot": (
+        read_dot,
+        rf'{_REMARKS}(strict\s+)?(di)?graph\b\s*("[^\n]*"|[\w.]+)?{_REMARKS}\{{(?!\')',
+    ),
+    "pajek": (read_pajek, r"(?:(?:[ \t]*%[^\n]*\n)++|[^\n]*\n){0,20}?[ \t]*\*vertices\s"),
+    "gml": (formats.read_gml, r'(?:(?:#[^\n]*\n)++|[^\n]*\n){0,20}?(\w+ "[^"]*")?[ \t]*graph\s*\['),
+    "dl": (read_dl, r"\s*dl[\s,]+(n[rcm]?\s*[=\s]\s*\d+(?s:.*)\bdata\s*:|(n[rcm]?|format)\s*=)"),
 }
-_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
+# These two have no mark of their own, and their lines can also be an edge list's.
+_SUFFIXES = {".adjlist": "adjlist", ".sif": "sif"}
+_TRIED_UP_TO = 2**20
+"""Advice on a larger file is given untried, so that the refusal is quick."""
 
 
 def read_graph(path: Path, options: FileOptions) -> EdgeList:
     """The format is told from the content, since extensions are often missing or wrong."""
-    data = read_bytes(path)
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzip(data)
-    encoding = options.encoding
-    if encoding is None and (declared := _DECLARED.match(data)):
-        # Editors save a file in a new encoding and leave "UTF-8" in its first line.
-        encoding = None if declared[1].upper().startswith(b"UTF") else declared[1].decode()
-    text, notes = decode(data, encoding, "network.encoding")
+    data = unpacked(path)
+    try:
+        return _read(data, path.name, options)
+    except DoubtError as doubt:
+        small = len(data) <= (_TRIED_UP_TO // 8 if is_zip(data) else _TRIED_UP_TO)
+        good = [s for s in doubt.settings if not small or _helps(data, path.name, options, s)]
+        raise NetworkError(doubt.advising(good)) from None
+
+
+def _helps(data: bytes, name: str, options: FileOptions, setting: Setting, depth: int = 2) -> bool:
+    """Whether the setting leads to a graph with edges, perhaps after further questions."""
+    change: dict[str, Any] = dict([setting])
+    if getattr(options, setting[0]) == setting[1]:
+        return False
+    options = replace(options, **change)
+    try:
+        return _read(data, name, options).arrows > 0
+    except DoubtError as doubt:
+        further = (s for s in doubt.settings if getattr(options, s[0]) is None)
+        return depth > 0 and any(_helps(data, name, options, s, depth - 1) for s in further)
+    except NetworkError:
+        return False
+
+
+def _read(data: bytes, name: str, options: FileOptions) -> EdgeList:
+    edges = EdgeList()
+    if is_zip(data):
+        table, inside = read_workbook(data, options)
+        how = "a workbook with " + read_table(table, inside, edges)
+    else:
+        text, notes = as_text(data, options.encoding)
+        edges.notes += [f"{name} {note}" for note in notes]
+        how = _read_text(text, Path(name.lower().removesuffix(".gz")).suffix, options, edges)
+    if len(edges.numbers) < 2:
+        raise NetworkError("it has fewer than two players. Give a file with at least one edge.")
+    arrow = "from the second to the first (reversed)" if options.reverse else "from first to second"
+    edges.notes.append(f"Read {name} as {how}. In each pair, estimates go {arrow}.")
+    return edges
+
+
+def _read_text(text: str, suffix: str, options: FileOptions, edges: EdgeList) -> str:
     kind = options.format
     for name, (_, opening) in _READERS.items():
         if kind is None and re.match(opening, text[:20_000], re.IGNORECASE):
             kind = name
-    edges = EdgeList()
-    edges.notes += [f"{path.name} {note}" for note in notes]
-    reader = _READERS[kind][0] if kind in _READERS else read_table
-    how = reader(text, options, edges)
-    if len(edges.numbers) < 2:
-        raise NetworkError("it has fewer than two players. Give a file with at least one edge.")
-    arrow = "from the second to the first (reversed)" if options.reverse else "from first to second"
-    edges.notes.append(f"Read {path.name} as {how}. In each pair, estimates go {arrow}.")
-    return edges
-
-
-def _unzip(data: bytes) -> bytes:
-    unzipper = zlib.decompressobj(wbits=31)
-    try:
-        data = unzipper.decompress(data, MAX_BYTES)
-    except zlib.error as error:
-        raise NetworkError(f"the gzip file is damaged ({error}). Fetch it again.") from None
-    if not unzipper.eof or unzipper.unused_data.strip(b"\0"):
-        raise NetworkError(
-            f"the gzip file is cut short, in several parts, or over {MAX_BYTES >> 20} MB when "
-            "unpacked. Unpack it yourself."
-        )
-    return data
+    if kind in _READERS:
+        return _READERS[kind][0](text, options, edges)
+    if kind is None:
+        refuse_text(text, suffix)
+    if kind == "arrows" or (kind is None and not options.fields and has_arrows(text)):
+        return read_arrows(text, options, edges)
+    if kind is None and not options.fields:
+        options = replace(options, format=_SUFFIXES.get(suffix))
+    if how := read_written_lists(text, options, edges):
+        return how
+    if options.format == "sif" and options.delimiter is None and "\t" in text:
+        options = replace(options, delimiter="\t")  # the format's own rule
+    return read_table(split_rows(text, options), options, edges)

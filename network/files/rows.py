@@ -3,19 +3,24 @@
 import csv
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
+from nashnet.network.files.advice import DoubtError, listing
 from nashnet.network.graph import MAX_EDGES, MAX_PLAYERS, require_size
 
 MAX_CELLS = 10_000_000
+RELATIONS = ("relation", "relationship", "interaction", "predicate", "kind", "layer", "type")
+"""What the column or attribute that tells relations apart is called."""
+MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
 
 _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:[., \u00a0\u202f'’][0-9]{3})+(?:[.,][0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _ATTRIBUTES = re.compile(r"\{(?:'.*)?\}$")  # as networkx.write_edgelist leaves them
+_RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -32,6 +37,10 @@ class FileOptions:
     fields: list[str | int] | None = None
     undirected: bool | None = None
     reverse: bool | None = None
+    labels: bool | None = None
+    relation: str | int | None = None
+    within: str = ""
+    """No key: the part of `relation` that has been used to choose a network or a sheet."""
 
 
 class Row(NamedTuple):
@@ -39,15 +48,34 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+@dataclass
+class Table:
+    rows: list[Row]
+    """Those that hold something. Cells are trimmed, and a row's empty last cells are left out."""
+    delimiter: str = ","
+    comments: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    from_networkx: bool = False
+    """Whether its lines end in tables of attributes, which only edge lists have."""
+
+
+class Exact(str):
+    """A cell that a spreadsheet holds as a number, so that its point is a decimal point."""
+
+
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell)) or cell.lower() in _TRUTH
+
+
+def is_zero(cell: str) -> bool:
+    return not cell.lower().partition("e")[0].strip("0.,+-−")
 
 
 def number_reader(cells: Iterable[str], decimal: str | None) -> Callable[[str, int], float]:
     """A function from (cell, line) to a number, with the decimal mark that `cells` show."""
     if decimal is None:
         marks = set()
-        for cell in set(cells):
+        for cell in {cell for cell in cells if not isinstance(cell, Exact)}:
             found = re.findall("[.,]", cell)
             if found and is_number(cell) and not _MAYBE_THOUSANDS.fullmatch(cell):
                 repeated = len(found) > 1 and len(set(found)) == 1
@@ -55,33 +83,37 @@ def number_reader(cells: Iterable[str], decimal: str | None) -> Callable[[str, i
         decimal = marks.pop() if len(marks) == 1 else None
 
     def read(cell: str, line: int) -> float:
-        if cell.isascii() and cell.isdigit():
+        if (cell.isascii() and cell.isdigit()) or isinstance(cell, Exact):
             return float(cell)
         if cell.lower() in _TRUTH:
             return _TRUTH[cell.lower()]
         if not is_number(cell):
-            raise NetworkError(
-                f"line {line}: {cell[:40]!r} is not a number. Correct it, or choose the columns "
-                "with network.fields, as in fields = [1, 2]."
-            )
+            raise NetworkError(f"line {line}: {cell[:40]!r} is not a number. Correct it.")
         if decimal is None and "," in cell and _GROUPED.fullmatch(cell):
-            raise NetworkError(
-                f"line {line}: the comma in {cell!r} may mark decimals or thousands. "
-                'Set network.decimal = "," or ".".'
+            raise DoubtError(
+                f"line {line}: the comma in {cell!r} may mark decimals or thousands",
+                decimal=[",", "."],
             )
         mark = decimal or ("," if "," in cell else ".")
         text = cell.replace("−", "-")
         if _GROUPED.fullmatch(cell):
-            text = re.sub(f"[^-0-9{mark}]", "", text)
+            whole, _, fraction = text.partition(mark)
+            # Thousands come in threes, and before the decimal mark.
+            grouped = re.fullmatch(r"[-+]?\d+(\D\d{3})*", whole) and not re.search(r"\D", fraction)
+            text = re.sub(f"[^-0-9{mark}]", "", text) if grouped else ""
         elif ".,".replace(mark, "") in cell:
             text = ""
         try:
-            return float(text.replace(",", "."))
+            value = float(text.replace(",", "."))
         except ValueError:
-            raise NetworkError(
-                f"line {line}: {cell!r} is no number if {mark!r} marks decimals. "
-                "Correct it, or set network.decimal."
+            raise DoubtError(
+                f"line {line}: {cell!r} is no number if {mark!r} marks decimals",
+                "Correct it",
+                decimal=[".,".replace(mark, "")],
             ) from None
+        if value == 0 and not is_zero(cell):
+            raise NetworkError(f"line {line}: {cell[:40]!r} is too small to hold. Scale it up.")
+        return value
 
     return read
 
@@ -98,8 +130,7 @@ def words(line: str) -> list[str]:
     return found
 
 
-def split_rows(text: str, options: FileOptions) -> tuple[list[Row], list[str], str]:
-    """The rows that hold something, the comment lines, and the delimiter."""
+def split_rows(text: str, options: FileOptions) -> Table:
     if text.count("\n") > MAX_EDGES + 1000:
         raise NetworkError(f"it has over {MAX_EDGES:,} lines, the limit. Use a smaller graph.")
     lines = text.split("\n")
@@ -108,14 +139,19 @@ def split_rows(text: str, options: FileOptions) -> tuple[list[Row], list[str], s
         delimiter, lines[0] = delimiter or stated[1], ""
     sample = [_ATTRIBUTES.sub("", line.strip()) for line in lines[:2000]]
     plain = [line for line in sample if line.strip(",;\t") and line[0] not in "#%"]
+    ends = (re.search(r"([ ,;\t|])\{(?:'.*)?\}\s*$", line) for line in lines[:20])
+    # What stands before networkx's attributes is the delimiter, whatever the names hold.
+    if (end := next(filter(None, ends), None)) and not re.search(r"[,;] \{", end.string):
+        delimiter = delimiter or end[1]
     delimiter = delimiter or _delimiter(plain or [line for line in sample if line])
     if (text.count(delimiter) > MAX_CELLS and delimiter != " ") or len(text) > 8 * MAX_CELLS:
         raise NetworkError(f"it has over {MAX_CELLS:,} cells, the limit. Use an edge list.")
 
     rows, marked, comments, firsts, total = list[Row](), list[Row](), [], set(), 0
+    unread, from_networkx = set[str](), False
     for number, line in enumerate(lines, 1):
         start = line.lstrip()[:2]
-        if not start:
+        if not start or (delimiter == "|" and _RULE.fullmatch(line.strip())):
             continue
         may_be_comment = start[0] in "#%" and options.comments is not False
         if may_be_comment and (options.comments or start[1:] in ("", " ", "\t", "#", "%")):
@@ -123,7 +159,14 @@ def split_rows(text: str, options: FileOptions) -> tuple[list[Row], list[str], s
             continue
         if "{" in line and (attributes := _ATTRIBUTES.search(line.rstrip())):
             weight = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes[0])
-            line = line[: attributes.start()] + (weight[1] if weight else "")
+            line, from_networkx = line[: attributes.start()], True
+            if len(list(filter(None, _cells(line, delimiter, number)))) > 2 and delimiter == " ":
+                raise NetworkError(
+                    f"line {number}: the names have spaces in them, and cannot be told apart. "
+                    "Export it as GraphML, or with tabs between the names."
+                )
+            line += weight[1] if weight else ""
+            unread.update(re.findall(r"[{ ]'(\w+)': ", attributes[0]))
         cells = _cells(line, delimiter, number)
         while cells and not cells[-1]:
             cells.pop()
@@ -136,7 +179,16 @@ def split_rows(text: str, options: FileOptions) -> tuple[list[Row], list[str], s
     data = _hashtags(marked, rows)
     kept = {row.line for row in data}
     comments += [lines[row.line - 1].strip() for row in marked if row.line not in kept]
-    return sorted(rows + data), comments, delimiter
+    table = Table(sorted(rows + data), delimiter, comments, from_networkx=from_networkx)
+    if unread := unread - {"weight"}:
+        table.notes.append(f"The attribute(s) {listing(sorted(unread))} were not read.")
+    shapes = {len(row.cells) for row in rows}
+    if passed := [row.line for row in marked if row.line not in kept and len(row.cells) in shapes]:
+        table.notes.append(
+            f"{len(passed):,} line(s) that start with # or %, from line {passed[0]}, were taken "
+            "for comments."
+        )
+    return table
 
 
 def _cells(line: str, delimiter: str, number: int) -> list[str]:
@@ -187,8 +239,8 @@ def _hashtags(marked: list[Row], rows: list[Row]) -> list[Row]:
         if first in names or (first[0] in tagged and first[1:] not in names):
             data.append(row)
         elif row.cells[1] in names and first[1:] not in names:
-            raise NetworkError(
-                f"line {row.line} may be a comment, or an edge from {first[:40]!r}. "
-                "Set network.comments = true or false."
+            raise DoubtError(
+                f"line {row.line} may be a comment, or an edge from {first[:40]!r}",
+                comments=[True, False],
             )
     return data

@@ -1,0 +1,158 @@
+"""Work out what each column of an edge list holds."""
+
+import re
+from typing import NamedTuple
+
+from nashnet.network.errors import NetworkError
+from nashnet.network.files.advice import DoubtError
+from nashnet.network.files.headers import ANY_END, RECEIVER, SENDER, find_column, headings
+from nashnet.network.files.rows import MISSING, RELATIONS, FileOptions, Row, is_number
+
+_WEIGHT = re.compile(r"(edge_?)?(weights?|value|count|strength|w|q|gewicht|poids)")
+_NO_WEIGHT = re.compile(
+    r".*(time|date|year).*|ts|t|(edge_?)?(id|key|index|label|type)|layer|unnamed:_\d+|_1|row|#|"
+)
+_PLAYER = re.compile(r"neighbou?r|contact|choice|nominee|via|cc")
+
+
+class Columns(NamedTuple):
+    header: list[str]
+    sender: int
+    receiver: int
+    weight: int | None
+    relation: int | None
+    way: int | None
+    """Gephi's column that says whether each edge is directed."""
+
+
+def cell(row: Row, column: int | None) -> str:
+    return row.cells[column] if column is not None and column < len(row.cells) else ""
+
+
+def filled_columns(body: list[Row]) -> list[int]:
+    width = max(len(row.cells) for row in body)
+    return [column for column in range(width) if any(cell(row, column) for row in body)]
+
+
+def choose_columns(
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str
+) -> Columns:
+    width = max(len(row.cells) for row in body)
+    if options.fields:
+        sender, receiver, *more = (_column(field, header, width) for field in options.fields)
+        weight = more[0] if more else None
+    else:
+        if header and len(header) == width - 1 and _numbered(body, width):
+            header = ["", *header]  # R and pandas leave their row numbers without a heading
+        sender, receiver, weight = _guess(header, body, options, delimiter)
+    labels = headings(header)
+    rest = [column for column in range(width) if column not in (sender, receiver, weight)]
+    way = labels.index("type") if "type" in labels else None
+    relation = None
+    named = [labels.index(key) for key in (*RELATIONS, "edge_type", "label") if key in labels]
+    for column in (column for column in [*named, *rest[:20]] if column in rest):
+        kinds = {cell(row, column).lower() for row in body} - {"", "directed", "undirected"}
+        worded = len(kinds) <= 12 and not any(k.upper() in MISSING or k[0].isdigit() for k in kinds)
+        titled = column in named and labels[column] != "label"
+        if kinds and (titled or (worded and (column in named or not header))):
+            relation = column
+            break
+    return Columns(
+        header, sender, receiver, weight, relation, way if options.undirected is None else None
+    )
+
+
+def _column(field: str | int, header: list[str], width: int) -> int:
+    if isinstance(field, str) and field in header:
+        return header.index(field)
+    if isinstance(field, int) and 1 <= field <= width:
+        return field - 1
+    raise NetworkError(
+        f"network.fields: there is no column {field!r}. Use a number from 1 to {width}"
+        + (f", or one of: {', '.join(header[:10])}." if header else ".")
+    )
+
+
+def _numbered(body: list[Row], width: int) -> bool:
+    return any(
+        all(len(row.cells) == width and row.cells[0] == str(n) for n, row in enumerate(body, first))
+        for first in (0, 1)
+    )
+
+
+def _guess(
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str
+) -> tuple[int, int, int | None]:
+    """The columns of the sender, the receiver and the weight."""
+    width, labels = max(len(row.cells) for row in body), headings(header)
+    filled = [c for c in filled_columns(body) if c >= len(header) or header[c]]
+    sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
+    if sender is None or receiver is None:
+        if labels[:2] in (["id", "label"], ["id", "name"]) and not options.format:
+            raise NetworkError("it is a table of nodes, with no edges. Give the table of edges.")
+        sender, receiver = [*filled, width, width][:2]
+    rest = [column for column in filled if column not in (sender, receiver)]
+    pair = [sender + 1, receiver + 1]
+
+    def values(column: int) -> list[Row]:
+        return [row for row in body if cell(row, column)]
+
+    numeric = [c for c in rest if any(is_number(row.cells[c]) for row in values(c))]
+    beyond = [column for column in rest if column >= len(header)]
+    if beyond and (header or len(rest) > 2 or (delimiter == " " and rest[0] not in numeric)):
+        row = values(beyond[-1])[0]
+        ragged = len({len(row.cells) for row in body}) > 1
+        one_each = len({row.cells[0] for row in body}) == len(body)
+        raise DoubtError(
+            f"line {row.line} has {len(row.cells)} cells, more than expected",
+            "Put quotes around names with spaces or commas and around decimal commas",
+            fields=[[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair],
+            format=["adjlist", "matrix"] if ragged and one_each else ["matrix"],
+        )
+    if not header:
+        if delimiter == "," and len(rest) == 2 and len(values(rest[1])) < len(body):
+            raise DoubtError(
+                f"line {values(rest[1])[0].line} has an extra cell, perhaps from a decimal comma",
+                "Put quotes around such numbers",
+                fields=[[*pair, rest[0] + 1]],
+            )
+        return sender, receiver, rest[0] if rest and rest[0] in numeric else None
+    weight = find_column(_WEIGHT, header)
+    if weight in rest:
+        return sender, receiver, weight
+    for column in rest if not options.format else ():
+        if _names_players(body, labels, sender, receiver, column):
+            raise DoubtError(
+                f"the column {header[column][:40]!r} names players, so it may be no weight",
+                fields=[pair, [*pair, column + 1]],
+                format=["adjlist"] if pair == [1, 2] else [],
+            )
+    numeric = [c for c in numeric if not _NO_WEIGHT.fullmatch(labels[c])]
+    numeric = [c for c in numeric if options.relation is None or labels[c] not in RELATIONS]
+    if len(numeric) > 1:
+        raise DoubtError(
+            f"{' or '.join(header[c] for c in numeric[:4])} may be the weight, or none of them",
+            fields=[*([*pair, column + 1] for column in numeric[:4]), pair],
+        )
+    return sender, receiver, numeric[0] if numeric else None
+
+
+def _names_players(
+    body: list[Row], labels: list[str], sender: int, receiver: int, column: int
+) -> bool:
+    """Small weights are often players' numbers too, so the heading must also point that way."""
+    stem, other = (
+        labels[c].rstrip("0123456789_") if labels[c:] else "" for c in (column, receiver)
+    )
+    made_up = stem in ("", "v", "x", "col", "column")
+    personal = stem == other or any(p.fullmatch(stem) for p in (ANY_END, RECEIVER, _PLAYER))
+    if not personal and not made_up:
+        return False
+    players = {cell(row, end) for row in body for end in (sender, receiver)}
+    found = [row for row in body if cell(row, column) not in ("", *MISSING)]
+    named = [row for row in found if row.cells[column] in players]
+    if made_up and all(is_number(row.cells[column]) for row in found):
+        one_each = len({cell(row, sender) for row in body}) == len(body)
+        distinct = all(len(set(row.cells[sender:])) == len(row.cells[sender:]) for row in found)
+        return one_each and distinct and 0 < len(named) == len(found)
+    return len(named) > len(found) / 2

@@ -1,0 +1,165 @@
+"""Recognise and read adjacency lists and SIF, whose lines can name several receivers."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from nashnet.network.edges import EdgeList
+from nashnet.network.errors import NetworkError
+from nashnet.network.files.advice import DoubtError
+from nashnet.network.files.choices import choose_relation
+from nashnet.network.files.rows import MISSING, FileOptions, Row, is_number, words
+from nashnet.network.graph import require_size
+
+_NETWORKX = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
+_COLON = re.compile(r"([^:,;\t{]+):(?!//)([^:]*)")
+_INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
+
+
+def read_written_lists(text: str, options: FileOptions, edges: EdgeList) -> str | None:
+    """Read an adjacency list that shows itself: networkx's, or lines such as `a: b, c`."""
+    if options.format not in (None, "adjlist") or options.fields:
+        return None
+    signed = _NETWORKX.match(text)
+    if not signed and ":" not in text[:20_000]:
+        return None
+    require_size(0, text.count("\n") - 1000)
+    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    rows = _networkx_rows(lines[3:], options) if signed else _colon_rows(lines)
+    return rows and read_lists(rows, "adjlist", replace(options, header=False), edges)
+
+
+def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[Row]:
+    """networkx gives every node a line, which shows what it has put between the names."""
+    for mark in [options.delimiter] if options.delimiter else " \t,;|":
+        rows = [Row(n, line.split(mark)) for n, line in lines]
+        heads = {row.cells[0] for row in rows}
+        fits = len(heads) == len(rows) and all(heads.issuperset(row.cells) for row in rows)
+        if fits and any(row.cells[1:] for row in rows):
+            return rows
+    raise DoubtError(
+        "it is an adjacency list from networkx, but not every name in it starts one line, as when "
+        "names have spaces",
+        "Export it as GraphML",
+    )
+
+
+def _colon_rows(lines: list[tuple[int, str]]) -> list[Row] | None:
+    found = []
+    for number, line in lines:
+        if line[0] not in "#%":
+            if not (match := _COLON.fullmatch(line)):
+                return None
+            found.append((number, match[1].strip(' "'), match[2].strip(" \t[]{}")))
+    heads = {head for _, head, _ in found}
+    rows = []
+    for number, head, rest in found:
+        whole = re.search("[,;]", rest) or rest in heads or any(" " in name for name in heads)
+        cells = [c.strip(" \t\"'") for c in re.split("[,;]", rest)] if whole else words(rest)
+        rows.append(Row(number, [head, *filter(None, cells)]))
+    named = [cell in heads for row in rows for cell in row.cells[1:]]
+    if sum(named) <= len(named) / 2:
+        if all(re.search(r":(\s|$)", line) for _, line in lines if line[0] not in "#%") and rows:
+            raise DoubtError(
+                "its lines are like `sender: receivers`, but most receivers have no line",
+                "Give each player a line, such as `b:`",
+            )
+        return None
+    return rows
+
+
+def list_format(rows: list[Row], options: FileOptions) -> str | None:
+    """The format whose third column names players, if these rows are in one."""
+    if not rows[0].cells[0]:  # the empty corner of a header above row numbers
+        return None
+    rows = rows[bool(options.header) :]
+    long = [row.cells for row in rows if len(row.cells) > 2]
+    if not long:
+        return _with_lone_players(rows)
+    heads = {row.cells[0] for row in rows}
+    seconds = {row.cells[1] for row in rows if len(row.cells) > 1}
+    later = {cell for cells in long for cell in cells[2:]} - {"", *MISSING}
+    line = next(row.line for row in rows if len(row.cells) > 2)
+    named = f"line {line}: the third column names players"
+    numeric = all(map(is_number, later))
+    if not later:
+        return None
+
+    thirds = [cells[2] for cells in long]
+    if len(long) == len(rows) > 2 and [c[0] for c in long] == [str(n) for n in range(len(long))]:
+        width = max(map(len, long))
+        shared = seconds & set(thirds)
+        if all(c[1] != c[2] for c in long) and (
+            seconds == set(thirds) or (shared and (width > 3 or not numeric))
+        ):
+            raise DoubtError(
+                f"{named}, and the first may number the rows",
+                fields=[[2, 3, 4][: width - 1], [1, 2, 3] if numeric else [1, 2]],
+                format=["adjlist"] if len(seconds - heads) == 0 else [],
+            )
+    if later & heads and not seconds & (heads | later) and all(len(r.cells) != 2 for r in rows):
+        if any(map(is_number, seconds)):
+            if numeric:
+                return None
+            raise DoubtError(f"{named}, and the second does not", fields=[[1, 3, 2], [1, 3]])
+        if not numeric or len(seconds) == 1 or seconds <= _INTERACTIONS:
+            return "sif"
+        if all(cell.isdigit() for cell in later) and len(later & heads) > len(later) / 2:
+            raise DoubtError(f"{named}, or holds weights", format=["sif", "edges"])
+        return None
+
+    one_each = len(heads) == len(rows)
+    ragged = len({len(row.cells) for row in rows}) > 1
+    if not numeric:
+        if not any(not is_number(cell) for cell in later & (heads | seconds)):
+            return None
+        if one_each and not any(map(is_number, later - heads - seconds)):
+            return "adjlist"
+        raise DoubtError(f"{named}, so it is no weight", format=["adjlist"], fields=[[1, 2]])
+    # With numbers for names, only the shape tells: a line for each player, and no name twice in it.
+    filled = [[cell for cell in cells if cell and cell not in MISSING] for cells in long]
+    distinct = all(len(set(cells)) == len(cells) for cells in filled)
+    wide = ragged and max(map(len, long)) > 3
+    if one_each and (distinct or wide) and later <= (heads | seconds if ragged else heads):
+        raise DoubtError(f"{named}, or holds weights", format=["adjlist", "edges"])
+    return None
+
+
+def _with_lone_players(rows: list[Row]) -> str | None:
+    """An adjacency list in which nobody has two receivers differs from an edge list only so."""
+    lone = {row.cells[0] for row in rows if len(row.cells) == 1}
+    receivers = {row.cells[1] for row in rows if len(row.cells) > 1}
+    if lone and lone <= receivers and len({row.cells[0] for row in rows}) == len(rows):
+        return None if len(rows[0].cells) == 1 and len(lone) == 1 else "adjlist"
+    return None
+
+
+def read_lists(rows: list[Row], kind: str, options: FileOptions, edges: EdgeList) -> str:
+    sif = kind == "sif"
+    seen = Counter(cell for row in rows for cell in set(row.cells))
+    if options.header is None and len(rows) > 2 and all(seen[c] == 1 for c in rows[0].cells if c):
+        shown = ", ".join(rows[0].cells)[:60]
+        raise DoubtError(
+            f"line {rows[0].line} ({shown}) may be a header, or name players",
+            header=[True, False],
+        )
+    rows = rows[bool(options.header) :]
+    kinds = (row.cells[1] for row in rows if sif and len(row.cells) > 2)
+    wanted = choose_relation(kinds, options, edges.notes)
+    heads, gaps = {row.cells[0] for row in rows}, 0
+    for line, cells in rows:
+        if not cells[0] or (sif and len(cells) == 2):
+            shape = "sender relation receiver" if sif else "sender receiver receiver"
+            raise NetworkError(f"line {line} lacks a name. Write it as: {shape} ...")
+        edges.add_player(cells[0])
+        for cell in filter(None, cells[1 + sif :]):
+            if cell in MISSING and cell not in heads:
+                gaps += 1
+            elif not sif or wanted in (None, cells[1]):
+                edges.add(cells[0], cell, both=bool(options.undirected))
+            else:
+                edges.add_player(cell)
+    if gaps:
+        edges.notes.append(f"{gaps:,} cell(s) such as NA name nobody.")
+    way = "undirected" if options.undirected else "directed"
+    return f"{way} SIF" if sif else f"{'an' if options.undirected else 'a'} {way} adjacency list"
