@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -rs -n auto --dist loadgroup
 
-.PHONY: run test lint bench demos
+.PHONY: run test test-slow lint bench demos
 
 run: .venv/.run
 	$(BIN)/nashnet run social-media
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -rs -n auto --dist loadgroup $(ARGS)
+	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/.dev .venv/.installs .venv/.compose
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -36,3 +40,17 @@ $(BIN)/python:
 .venv/.bench: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[bench,fast]'
 	@touch $@ .venv/.run
+
+# The libraries that users may have: with no extras, and at the lowest versions that we declare.
+.venv/.installs: .venv/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/plain
+	$(BIN)/uv pip install --quiet --python .venv/plain --requirement pyproject.toml
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --requirement pyproject.toml \
+		--extra cluster --extra fast --resolution lowest-direct
+	@touch $@
+
+# Compose v2. It is kept off the path, where its wrapper script would hide every exit status.
+.venv/.compose: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --upgrade --target .venv/compose 'compose-go>=2.40,<3'
+	@touch $@

@@ -138,6 +138,7 @@ def test_a_favoured_sender_violates_the_schedule(monkeypatch):
     assert "player 5 chose 4 0 times" in result.checks["schedule"]["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(1000, 1200, 50))
 def test_no_false_alarm_over_200_honest_seeds(first):
     for seed in range(first, first + 50):

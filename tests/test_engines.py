@@ -114,6 +114,7 @@ def test_a_false_last_state_in_a_summary_log_is_caught():
     assert cli("verify", "run").exit_code == 1
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs():
     command = [sys.executable, "-m", "benchmarks", "--race-only", "--events=200", "--rounds=1"]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout

@@ -63,6 +63,7 @@ def test_random_faults_heal_and_the_run_converges(seed):
     assert sum(simulate(seed).summary["network"]["faults"].values()) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lossy-wireless", "partition", "crash"])
 def test_the_same_seed_gives_the_same_bytes_with_faults(name):
     here = nashnet.run(name)

@@ -73,6 +73,7 @@ def test_a_closed_pipe_ends_it_quietly(crash):
     assert (done.returncode, done.stderr, done.stdout.count(b"\n")) == (0, b"", 1)
 
 
+@pytest.mark.slow
 def test_follow_tails_a_live_run_to_its_end():
     tail = launch("log", "run", "--follow", "--format=jsonl")
     try:

@@ -180,6 +180,7 @@ def test_the_social_media_example_reaches_the_published_equilibrium(seed):
     assert verdicts(result)["replay"] == verdicts(result)["contraction"] == "holds"
 
 
+@pytest.mark.slow
 def test_the_papers_step_gets_there_slowly():
     overrides = {"run.max_events": 100_000, "run.tolerance": 0}
     result = nashnet.run("social-media-harmonic", overrides=overrides)

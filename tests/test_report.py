@@ -36,6 +36,7 @@ def browser():
         yield driver
 
 
+@pytest.mark.slow
 def test_the_slider_shows_the_right_numbers_and_names_stay_text(browser):
     settings = {"network.players": ODD, "name": "<b>bold</b>", "links.loss": 0.2}
     result = nashnet.run("star", overrides=settings, out="run")
@@ -73,6 +74,7 @@ def svg_texts(path):
     return {"".join(text.itertext()) for text in ElementTree.parse(path).findall(".//{*}text")}
 
 
+@pytest.mark.slow
 def test_figures_have_labelled_axes_and_keep_names_as_text():
     nashnet.run("star", overrides={"network.players": ["<script>", *ODD[1:]]}, out="run")
     assert cli("report", "run", "--figures=out", "--format=svg").exit_code == 0
@@ -81,6 +83,7 @@ def test_figures_have_labelled_axes_and_keep_names_as_text():
     assert {"residual", "disagreement"} <= svg_texts("out/convergence.svg")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "magic"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
 def test_several_runs_are_overlaid_and_saved(kind, magic):
     for step in ("auto", "harmonic"):
@@ -90,6 +93,7 @@ def test_several_runs_are_overlaid_and_saved(kind, magic):
     assert "step harmonic: Not converged" in Path("both.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimates", "mark"),
     [("relayed", "held only to relay it"), ("interference", "the true action never arrives")],
@@ -133,6 +137,7 @@ def test_thinning_keeps_the_peaks():
     assert np.array(trace.disagreement)[thinned].max() < 0.9 * peak
 
 
+@pytest.mark.slow
 def test_a_thousand_players_make_a_small_page():
     network = {"generator": "random", "players": 1000}
     scenario = {"game": {"kind": "quadratic", "coupling": "neighbours"}, "network": network}
@@ -141,6 +146,7 @@ def test_a_thousand_players_make_a_small_page():
     assert Path("run/report.html").stat().st_size < 5_000_000
 
 
+@pytest.mark.slow
 def test_report_and_log_do_not_run_a_python_game():
     Path("g.py").write_text(
         "import nashnet\nopen('imported', 'w')\n"

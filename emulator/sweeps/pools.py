@@ -119,7 +119,7 @@ def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
         ) from None
-    with _hushed("distributed"), client:
+    with _hushed("distributed"), _hushed("distributed.client"), client:
         try:
             window = max(256, 3 * sum(client.nthreads().values()))
             submit = client.get_executor(pure=False).submit
