@@ -67,6 +67,7 @@ def test_a_player_reaches_only_its_own_cost_row_and_channels(scenario, monkeypat
         assert -7.25 in constants[0] - constants[1]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_bytes_in_another_process():
     here = nashnet.run("social-media", seed=7).folder / "events.jsonl"
     launch("run", "social-media", "--seed", 7, "--out", "there").communicate()

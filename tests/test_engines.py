@@ -91,6 +91,7 @@ def test_it_refuses_what_it_cannot_do(arguments, words):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["social-media", "crash", "ev-charging"])
 def test_a_summary_log_gives_the_same_run_and_claims_no_check_that_it_skipped(name):
     full, brief = (nashnet.run(name, overrides={"run.log": log}) for log in ("full", "summary"))

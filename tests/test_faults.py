@@ -40,6 +40,7 @@ def fault(kind, at, until=None, **targets):
     return {"kind": kind, "at": at, "until": until, **targets}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mixing", ["average", "newest"])
 @pytest.mark.parametrize("case", ["social-media", "cournot-5", "rotation-2"])
 def test_a_rough_network_with_a_cut_and_a_crash_still_gets_there(case, mixing):
@@ -58,6 +59,7 @@ def test_a_rough_network_with_a_cut_and_a_crash_still_gets_there(case, mixing):
     assert nashnet.verify(result.folder).summary == {**result.summary, "reference": None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_random_faults_heal_and_the_run_converges(seed):
     assert sum(simulate(seed).summary["network"]["faults"].values()) > 0
@@ -135,6 +137,7 @@ def test_a_player_that_applies_a_duplicate_is_caught(monkeypatch):
     assert "applied or given up already" in result.checks["replay"]["reason"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("burst", "length"), [(None, 1 / 0.7), (6, 6)])
 def test_bursts_on_one_edge_have_their_length_and_their_share(burst, length):
     links = {"override": [{"edges": [[4, 1]], "loss": 0.3, "burst": burst}]}
@@ -202,6 +205,7 @@ def test_a_restarted_player_outranks_its_old_values(monkeypatch):
     assert verdicts(echo()[0])["replay"] == "violated"
 
 
+@pytest.mark.slow
 def test_no_convergence_before_the_timeline_has_ended():
     late = [fault("cut", 3600, 3601, edges=[[4, 1]])]
     assert run(faults=late).summary["time"] > 3601

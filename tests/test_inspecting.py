@@ -84,6 +84,7 @@ def test_follow_tails_a_live_run_to_its_end():
         tail.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("event", [1, 137])
 def test_the_state_at_an_event_is_that_of_a_run_that_ended_there(event):
     whole = nashnet.run("social-media").folder

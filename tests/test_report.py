@@ -107,6 +107,7 @@ def test_relays_and_unreachable_estimates_are_marked(estimates, mark):
     assert ("never reaches 4" in page) == ("--force" in page) == (estimates == "interference")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keep", "words"), [(1, "incomplete"), (6, "incomplete"), (None, "Do not trust")]
 )
