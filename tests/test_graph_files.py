@@ -8,6 +8,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 import scipy.io
+from graph_files import damaged, read
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import cli
@@ -22,12 +23,6 @@ CLEAN = "source,target,weight\n" + "".join(f"{a},{b},{w}\n" for (a, b), w in EDG
 def scenario(content, **keys):
     Path("graph").write_bytes(content.encode() if isinstance(content, str) else content)
     return {"game": {"kind": "quadratic"}, "network": {"file": "graph", **keys}}
-
-
-def read(content, **keys):
-    graph = load(scenario(content, **keys)).graph
-    columns = zip(graph.senders, graph.receivers, graph.weights, strict=True)
-    return {(graph.names[a], graph.names[b]): w for a, b, w in columns}
 
 
 SAVED = {
@@ -150,14 +145,8 @@ JUNK = [b"", b"\n", b",", b" ", b'"', b"-1", b"nan", b"1e999", b"\xff", b"[", b"
 
 
 @settings(max_examples=600)
-@given(
-    st.sampled_from(SAMPLES),
-    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), st.sampled_from(JUNK)), max_size=3),
-)
-def test_a_damaged_file_is_a_graph_or_gets_a_message(content, edits):
-    for where, length, junk in edits:
-        at = int(where * len(content))
-        content = content[:at] + junk + content[at + length :]
+@given(damaged(SAMPLES, JUNK))
+def test_a_damaged_file_is_a_graph_or_gets_a_message(content):
     try:
         outcome = all(a != b and 0 < abs(w) < float("inf") for (a, b), w in read(content).items())
     except nashnet.InputError as error:

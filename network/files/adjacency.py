@@ -28,7 +28,6 @@ def read_matrix(rows: list[Row], options: FileOptions, edges: EdgeList) -> bool:
     """Add the edges, and say so, if the rows are a matrix."""
     found = _find(rows, options, edges.notes)
     if found is None:
-        _refuse_near_miss(rows, options)
         return False
     choose_relation((), options, edges.notes)
     columns, labels, body = found
@@ -59,6 +58,8 @@ def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | N
         if found is not None:
             notes += left_out
         if found := found or _layout(rows[start:], options, certain):
+            if any(_contradicts(row.cells, found[0]) for row in rows[:start]):
+                return None
             note_titles(rows[:start], notes)
             return found
         # Only a title may be passed over.
@@ -67,14 +68,37 @@ def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | N
     return None
 
 
-def _refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
+def _contradicts(title: list[str], columns: list[str]) -> bool:
+    """Whether a row that was passed over is a header, and heads other columns than these."""
+    if len(title) < len(columns):
+        return False
+    pairs = zip(title[-len(columns) :], columns, strict=True)
+    known = set(columns)
+    moved = any(label != column and label in known for label, column in pairs)
+    return (moved and len(known.intersection(title)) > 1) or not title[-len(columns)]
+
+
+def heads_matrix(rows: list[Row]) -> bool:
+    """Whether a header such as V1, V2, V3 may name players as well as an edge list's columns."""
+    top, *grid = (row.cells for row in rows)
+    if all(len(cells) < 3 for cells in grid):
+        fractions = any(not cell.isdigit() for cells in grid for cell in cells)
+        return len(grid) == 2 and _hollow(grid) and fractions
+    stem = top[0].rstrip("0123456789")
+    return _counts([cell.removeprefix(stem) for cell in top])
+
+
+def refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
+    """For rows that are no matrix, but would be nonsense as an edge list."""
     last, width = rows[-1].cells, max(len(row.cells) for row in rows)
     inner = [row.cells[1:] for row in rows[1:]]
     binary = len(last) > 3 and set(last[1:]) <= {"0", "1"} and "0" in last
     squarish = abs(width - len(rows)) <= 2 and _numeric(c for cells in inner for c in cells)
     hollow = squarish and len(inner) > 2 and width == len(rows) and _hollow(inner)
     gappy = squarish and width > 4 and sum(map(_nothing, last + rows[-2].cells)) > 2
-    if options.format != "matrix" and not (binary or hollow or gappy):
+    named = {row.cells[0] for row in rows[1:] if sum(map(is_number, row.cells)) > 2}
+    crossed = len([c for c in named.intersection(rows[0].cells) if not is_number(c)]) > 2
+    if options.format != "matrix" and not (binary or hollow or gappy or crossed):
         return
     top = set(rows[0].cells)
     odd = next((row for row in rows[1:] if row.cells[0] not in top), None)
@@ -100,7 +124,8 @@ def _layout(rows: list[Row], options: FileOptions, certain: bool) -> Layout | No
         if found := _labelled(rows, options, certain):
             return found
         headed = options.header or _counts(top) or not _numeric(top)
-        if len(top) == size and headed and all(top) and _is_matrix(below, certain):
+        fits = len(top) == size and all(top)
+        if fits and (headed or _numbers_head(top, below, certain)) and _is_matrix(below, certain):
             return top, top, below
     if options.header:
         return None
@@ -120,6 +145,18 @@ def _layout(rows: list[Row], options: FileOptions, certain: bool) -> Layout | No
     return None
 
 
+def _numbers_head(top: list[str], below: list[Row], certain: bool) -> bool:
+    """Whether a row of numbers is the labels of the square below it."""
+    size, grid = len(below), [row.cells for row in below]
+    if len(set(top)) < size or not (certain or _hollow(grid)):
+        return False
+    if certain or size > 4 or not all(c.isdigit() for cells in grid for c in cells[:2]):
+        return True
+    if size > 2 and not _could_be_edges(below):
+        raise _matrix_or_edges(size)
+    return False
+
+
 def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | None:
     """The matrix, if it has labels both above and beside it."""
     top, size = rows[0].cells, len(rows) - 1
@@ -127,10 +164,13 @@ def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | 
         return None
     columns, side = top[-size:], [row.cells[0] for row in rows[1:]]
     inner = [Row(line, cells[1:]) for line, cells in rows[1:]]
-    if len(set(side)) < size or any(len(row.cells) > size for row in inner):
+    if len(set(side)) < size or not all(side) or any(len(row.cells) > size for row in inner):
         return None
     wide = len(top) > size or all(len(row.cells) == size for row in inner)
     corner = len(top) > size and is_number(top[0])
+    spellings = {name.casefold(): name for name in side}
+    if sorted(spellings) == sorted(map(str.casefold, columns)):
+        columns = [spellings[label.casefold()] for label in columns]
     values = (c for r, row in enumerate(inner) for n, c in enumerate(row.cells) if n != r)
     if sorted(columns) == sorted(side):
         if corner and not options.header and _counts(side) and size > 2:
@@ -141,9 +181,10 @@ def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | 
             return None
     elif not wide or corner or not _numeric(values):
         return None
-    elif _counts([re.sub("^[VX]", "", label) for label in columns]) or columns == _as_r(side):
-        columns = side  # the tool has made up the columns' labels
-    elif _counts(side) and not (len(top) > size and top[0]) and not any(map(is_number, columns)):
+    elif _counts([re.sub("^[VXvx]", "", label) for label in columns]) or columns == _as_r(side):
+        whole = [name.removesuffix(".0") for name in side]  # the tool made up the columns' labels
+        columns = side = whole if _counts(whole) else side
+    elif _counts(side) and not _numeric(columns) and _bare_corner(top, inner):
         side = columns  # or the rows'
     else:
         return None
@@ -152,6 +193,11 @@ def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | 
     if numbered and _could_be_edges(inner) and not _hollow([row.cells for row in inner]):
         raise _matrix_or_edges(size)
     return columns, side, inner
+
+
+def _bare_corner(top: list[str], inner: list[Row]) -> bool:
+    """Whether the first row leaves room for row numbers, and is not just a title of that length."""
+    return not top[0] if len(top) > len(inner) else _hollow([row.cells for row in inner])
 
 
 def _as_r(names: list[str]) -> list[str]:
@@ -188,15 +234,14 @@ def _could_be_edges(rows: list[Row]) -> bool:
 def _is_matrix(rows: list[Row], certain: bool) -> bool:
     """Whether these are a square of numbers that is not a short edge list instead."""
     size, widths = len(rows), {len(row.cells) for row in rows}
-    if widths != {size} and not (certain and max(widths) == size and _gaps(rows)):
+    hollow = _hollow([row.cells for row in rows])
+    if widths != {size} and not ((certain or hollow) and max(widths) <= size and _gaps(rows)):
         return False
     if not _numeric(cell for row in rows for cell in row.cells):
         return False
     if certain or size > 4:
         return True
-    as_matrix = _hollow([row.cells for row in rows]) or all(
-        cell in ("0", "1") for row in rows for cell in row.cells
-    )
+    as_matrix = hollow or all(cell in ("0", "1") for row in rows for cell in row.cells)
     if _could_be_edges(rows) == as_matrix:
         raise _matrix_or_edges(size)
     return as_matrix

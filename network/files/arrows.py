@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from typing import NamedTuple
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
@@ -15,6 +16,16 @@ _ARROW = re.compile(rf"{_QUOTED}|(<[-=]{{1,2}}>|[-=–]{{1,2}}>|<-{{1,2}}|[→�
 _MARKED_WEIGHT = re.compile(r"(.*?)(?::|[\[(] *(?:weight *= *)?)\s*\"?([^\s\"\])]+)\"? *[\])]?")
 _BARE_WEIGHT = re.compile(r"(.*?[^\s,;])[,;]?(?:\s+|(?<=[,;]))(\S+)")
 _LONGEST = 5000
+
+
+class _Senders(NamedTuple):
+    """What stands before arrows shows how to read what stands after them."""
+
+    names: set[str]
+    numbered: bool
+    spaced: bool
+    listlike: bool
+    """Whether each has one line, and nothing but their names follows the arrows."""
 
 
 def has_arrows(text: str) -> bool:
@@ -35,9 +46,10 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
     lines = _lines(text, options.comments)
     senders = [_plain(cell) for _, cells in lines for cell in cells[:-1:2]]
     known = set(senders)
-    listlike = len(known) == len(senders) and not any(
-        set(re.split(r"[\s,]+", cells[-1].strip())) - known for _, cells in lines
+    listlike = len(known) == len(senders) and all(
+        known.issuperset(re.split(r"[\s,]+", cells[-1].strip())) for _, cells in lines
     )
+    seen = _Senders(known, any(map(str.isdigit, known)), any(" " in n for n in known), listlike)
     found = []
     for line, cells in lines:
         if len(cells) == 1:
@@ -51,7 +63,7 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
                 "Write each edge as sender -> receiver, with quotes around a name with a comma",
                 format=["edges"],
             )
-        last, weight = _receivers(line, cells[-1].strip(), known, listlike)
+        last, weight = _receivers(line, cells[-1].strip(), seen)
         groups = [*([_plain(cell)] for cell in cells[:-1:2]), last]
         for arrow, (tails, heads) in zip(cells[1::2], pairwise(groups), strict=True):
             found += [(line, tails[0], arrow, head, weight) for head in heads]
@@ -84,12 +96,9 @@ def _lines(text: str, comments: bool | None) -> list[Row]:
     return rows
 
 
-def _receivers(line: int, text: str, known: set[str], listlike: bool) -> tuple[list[str], str]:
-    """The names after the last arrow, and the weight or "".
-
-    `known` has the names before arrows. `listlike` says that the file would do as an adjacency
-    list: a line for each player, and nothing but players after the arrows.
-    """
+def _receivers(line: int, text: str, seen: _Senders) -> tuple[list[str], str]:
+    """The names after the last arrow, and the weight if there is one."""
+    known, listlike = seen.names, seen.listlike
     if _plain(text) in known or re.fullmatch(_QUOTED, text):
         return [_plain(text)], ""
     if len(text) > _LONGEST:
@@ -102,9 +111,9 @@ def _receivers(line: int, text: str, known: set[str], listlike: bool) -> tuple[l
     if (marked := _MARKED_WEIGHT.fullmatch(text)) and is_number(marked[2]):
         text, weight = marked[1].strip(), marked[2]
     elif (bare := _BARE_WEIGHT.fullmatch(text)) and is_number(bare[2]):
-        numbered = bare[2].isdigit() and any(map(str.isdigit, known))
+        numbered = bare[2].isdigit() and seen.numbered
         if not (numbered and listlike and "," in text):
-            spaced = _plain(bare[1]) not in known and any(" " in name for name in known)
+            spaced = _plain(bare[1]) not in known and seen.spaced
             if spaced or (numbered and (listlike or "," in text)):
                 raise unsure
             text, weight = bare[1], bare[2]

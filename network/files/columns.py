@@ -42,7 +42,7 @@ def choose_columns(
         sender, receiver, *more = (_column(field, header, width) for field in options.fields)
         weight = more[0] if more else None
     else:
-        if header and len(header) == width - 1 and _numbered(body, width):
+        if header and len(header) == width - 1 and _headed_past_numbers(header, body):
             header = ["", *header]  # R and pandas leave their row numbers without a heading
         sender, receiver, weight = _guess(header, body, options, delimiter)
     labels = headings(header)
@@ -53,8 +53,9 @@ def choose_columns(
     for column in (column for column in [*named, *rest[:20]] if column in rest):
         kinds = {cell(row, column).lower() for row in body} - {"", "directed", "undirected"}
         worded = len(kinds) <= 12 and not any(k.upper() in MISSING or k[0].isdigit() for k in kinds)
+        full = all(cell(row, column) for row in body)
         titled = column in named and labels[column] != "label"
-        if kinds and (titled or (worded and (column in named or not header))):
+        if kinds and (titled or (worded and (column in named or (not header and full)))):
             relation = column
             break
     return Columns(
@@ -73,6 +74,14 @@ def _column(field: str | int, header: list[str], width: int) -> int:
     )
 
 
+def _headed_past_numbers(header: list[str], body: list[Row]) -> bool:
+    """A title of two words above a ring has the same shape, so there must be another sign."""
+    seconds, thirds = ({cell(row, column) for row in body} for column in (1, 2))
+    known = any(find_column(pattern, header) is not None for pattern in (SENDER, ANY_END))
+    ends = known or header[0] == "0" or seconds == thirds or not any(map(is_number, thirds))
+    return ends and _numbered(body, len(header) + 1)
+
+
 def _numbered(body: list[Row], width: int) -> bool:
     return any(
         all(len(row.cells) == width and row.cells[0] == str(n) for n, row in enumerate(body, first))
@@ -88,9 +97,8 @@ def _guess(
     filled = [c for c in filled_columns(body) if c >= len(header) or header[c]]
     sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
     if sender is None or receiver is None:
-        if labels[:2] in (["id", "label"], ["id", "name"]) and not options.format:
-            raise NetworkError("it is a table of nodes, with no edges. Give the table of edges.")
-        sender, receiver = [*filled, width, width][:2]
+        ends = [c for c in filled if labels[c : c + 1] not in (["weight"], ["weights"])]
+        sender, receiver = [*ends, width, width][:2]
     rest = [column for column in filled if column not in (sender, receiver)]
     pair = [sender + 1, receiver + 1]
 
@@ -103,13 +111,16 @@ def _guess(
         row = values(beyond[-1])[0]
         ragged = len({len(row.cells) for row in body}) > 1
         one_each = len({row.cells[0] for row in body}) == len(body)
+        fields = [[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair]
         raise DoubtError(
             f"line {row.line} has {len(row.cells)} cells, more than expected",
             "Put quotes around names with spaces or commas and around decimal commas",
-            fields=[[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair],
+            fields=[*fields, [2, 3, 4]] if width > 3 and _numbered(body, width) else fields,
             format=["adjlist", "matrix"] if ragged and one_each else ["matrix"],
         )
     if not header:
+        if delimiter == " " and rest and not options.format:
+            _refuse_torn_names(body, values(rest[-1]), [*pair, rest[0] + 1])
         if delimiter == "," and len(rest) == 2 and len(values(rest[1])) < len(body):
             raise DoubtError(
                 f"line {values(rest[1])[0].line} has an extra cell, perhaps from a decimal comma",
@@ -137,6 +148,17 @@ def _guess(
     return sender, receiver, numeric[0] if numeric else None
 
 
+def _refuse_torn_names(body: list[Row], longest: list[Row], fields: list[int]) -> None:
+    """Between spaces, `Firm 2` passes for a player and a weight, but makes its lines longer."""
+    kinds = {is_number(name) for row in body for name in row.cells[:2]}
+    if len(longest) < len(body) and len(kinds) > 1:
+        raise DoubtError(
+            f"line {longest[0].line} has more cells than others",
+            "Put quotes around names with spaces",
+            fields=[fields],
+        )
+
+
 def _names_players(
     body: list[Row], labels: list[str], sender: int, receiver: int, column: int
 ) -> bool:
@@ -154,5 +176,5 @@ def _names_players(
     if made_up and all(is_number(row.cells[column]) for row in found):
         one_each = len({cell(row, sender) for row in body}) == len(body)
         distinct = all(len(set(row.cells[sender:])) == len(row.cells[sender:]) for row in found)
-        return one_each and distinct and 0 < len(named) == len(found)
+        return one_each and distinct and {row.cells[column] for row in found} == players
     return len(named) > len(found) / 2

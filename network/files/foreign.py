@@ -45,7 +45,7 @@ _ZIPPED = (
 _TEXT = (
     (r"\A(?:c(?:[ \t].*)?\n|\n)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$", "DIMACS"),
     (r"^LEDA\.GRAPH", "LEDA"),
-    (r"\A\s*(?:>>(?:di)?(?:graph|sparse)6<<|[:&]?[?-~]+\s*\Z)", "graph6, sparse6 or a lone word"),
+    (r"\A\s*(?:>>(?:di)?(?:graph|sparse)6<<|[:&]?[?-~]+\n*\Z)", "graph6, sparse6 or a lone word"),
     (r"\A\s*\(tlp\b", "Tulip's TLP"),
     (r"\A\s*(?:node|edge)def>", "GDF"),
     (r"(?i)^\*(?:node|tie) (?:data|properties)", "NetDraw's VNA"),
@@ -137,12 +137,13 @@ def _is_lgl(lines: list[list[str]]) -> bool:
     if not rest or any(len(cells) != 2 for cells in heads) or any(len(cells) > 2 for cells in rest):
         return False
     weights = [cells[1] for cells in rest if len(cells) == 2]
-    if not all(map(is_number, weights)) or any(re.search("[,;|]", cells[0]) for cells in rest):
-        return False
     receivers = {cells[0] for cells in rest}
-    return (
+    if not all(map(is_number, weights)):
+        return False
+    if len(heads) > 1 and any(cells[1] in receivers for cells in heads):
+        return True
+    return not any(re.search("[,;|>]", name) for name in receivers) and (
         not weights
-        or (len(heads) > 1 and any(cells[1] in receivers for cells in heads))
         or not any(map(is_number, receivers))
         or (all(map(str.isdigit, receivers)) and not all(map(str.isdigit, weights)))
     )

@@ -12,7 +12,7 @@ from nashnet.network.files.advice import DoubtError, Setting
 from nashnet.network.files.arrows import has_arrows, read_arrows
 from nashnet.network.files.dot import read_dot
 from nashnet.network.files.foreign import refuse_text
-from nashnet.network.files.lists import read_written_lists
+from nashnet.network.files.lists import NETWORKX_HEADER, read_written_lists
 from nashnet.network.files.markup import read_xml
 from nashnet.network.files.opening import as_text, is_zip, unpacked
 from nashnet.network.files.pajek import read_pajek
@@ -92,6 +92,7 @@ def _read_text(text: str, suffix: str, options: FileOptions, edges: EdgeList) ->
         return _READERS[kind][0](text, options, edges)
     if kind is None:
         refuse_text(text, suffix)
+        kind = "adjlist" if NETWORKX_HEADER.match(text) else None
     if kind == "arrows" or (kind is None and not options.fields and has_arrows(text)):
         return read_arrows(text, options, edges)
     if kind is None and not options.fields:

@@ -51,8 +51,9 @@ def split_header(
 ) -> tuple[list[str], list[Row]]:
     """Drop the rows above the data. The last of them is the header, if it fits the data."""
     rows = table.rows
-    if top is None and options.header is None and _is_numbered_header(table):
-        return rows[0].cells, rows[1:]
+    start = next((n for n, row in enumerate(rows[:_TITLE_ROWS]) if row.cells[1:]), 0)
+    if top is None and options.header is None and _is_numbered_header(rows[start:], table):
+        return rows[start].cells, rows[start + 1 :]
     if top is not None:
         return rows[top].cells, [row for row in rows[top:] if row.cells != rows[top].cells]
     seen = Counter(cell for row in rows for cell in set(row.cells[:2]))
@@ -90,9 +91,9 @@ def note_titles(rows: list[Row], notes: list[str]) -> None:
         )
 
 
-def _is_numbered_header(table: Table) -> bool:
+def _is_numbered_header(rows: list[Row], table: Table) -> bool:
     """Whether the first row is the 0,1 or 0,1,2 that pandas writes for columns with no names."""
-    first, body = table.rows[0].cells, [row.cells for row in table.rows[1:]]
+    first, body = rows[0].cells, [row.cells for row in rows[1:]]
     indexed = not first[0]
     counted = first[indexed:] == [str(n) for n in range(len(first) - indexed)]
     if not counted or len(first) - indexed < 2 or not body or table.from_networkx:
@@ -107,6 +108,8 @@ def _is_numbered_header(table: Table) -> bool:
         return True
     # With numbers for names, it is an edge unless the rest of the file is at odds with that.
     closed, typed = senders == receivers, table.delimiter == " "
+    if senders | {"0"} == receivers | {"1"} and "0" not in senders and "0" in receivers:
+        closed, typed = False, True  # only with this edge does player 0 send
     weights = [cell for cells in body for cell in cells[2:3]]
     if (
         (len(body) > 1 and not players & {"0", "1"})
@@ -114,10 +117,10 @@ def _is_numbered_header(table: Table) -> bool:
         or (weights and any(cells[:2] == ["0", "1"] and cells != first for cells in body))
         or (weights and not any(map(str.isdigit, weights)) and (closed or not typed))
     ):
-        raise _header_or_edge(table.rows[0])
+        raise _header_or_edge(rows[0])
     if table.delimiter == "," and first not in body:
         table.notes.append(
-            f"Line {table.rows[0].line} ({','.join(first)[:40]}) was read as an edge. If it is the "
+            f"Line {rows[0].line} ({','.join(first)[:40]}) was read as an edge. If it is the "
             "header that pandas writes, set network.header = true."
         )
     return False

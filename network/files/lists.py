@@ -8,10 +8,11 @@ from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
 from nashnet.network.files.choices import choose_relation
-from nashnet.network.files.rows import MISSING, FileOptions, Row, is_number, words
+from nashnet.network.files.headers import note_titles
+from nashnet.network.files.rows import MISSING, FileOptions, Row, Table, is_number, words
 from nashnet.network.graph import require_size
 
-_NETWORKX = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
+NETWORKX_HEADER = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
 _COLON = re.compile(r"([^:,;\t{]+):(?!//)([^:]*)")
 _INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
 
@@ -20,13 +21,13 @@ def read_written_lists(text: str, options: FileOptions, edges: EdgeList) -> str 
     """Read an adjacency list that shows itself: networkx's, or lines such as `a: b, c`."""
     if options.format not in (None, "adjlist") or options.fields:
         return None
-    signed = _NETWORKX.match(text)
+    signed = NETWORKX_HEADER.match(text)
     if not signed and ":" not in text[:20_000]:
         return None
     require_size(0, text.count("\n") - 1000)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     rows = _networkx_rows(lines[3:], options) if signed else _colon_rows(lines)
-    return rows and read_lists(rows, "adjlist", replace(options, header=False), edges)
+    return read_lists(rows, "adjlist", replace(options, header=False), edges) if rows else None
 
 
 def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[Row]:
@@ -68,10 +69,11 @@ def _colon_rows(lines: list[tuple[int, str]]) -> list[Row] | None:
     return rows
 
 
-def list_format(rows: list[Row], options: FileOptions) -> str | None:
+def list_format(table: Table, options: FileOptions) -> str | None:
     """The format whose third column names players, if these rows are in one."""
-    if not rows[0].cells[0]:  # the empty corner of a header above row numbers
-        return None
+    rows = table.rows
+    if not next((row.cells[0] for row in rows if row.cells[1:]), True):
+        return None  # the empty corner of a header above row numbers
     rows = rows[bool(options.header) :]
     long = [row.cells for row in rows if len(row.cells) > 2]
     if not long:
@@ -85,13 +87,12 @@ def list_format(rows: list[Row], options: FileOptions) -> str | None:
     if not later:
         return None
 
-    thirds = [cells[2] for cells in long]
-    if len(long) == len(rows) > 2 and [c[0] for c in long] == [str(n) for n in range(len(long))]:
-        width = max(map(len, long))
-        shared = seconds & set(thirds)
-        if all(c[1] != c[2] for c in long) and (
-            seconds == set(thirds) or (shared and (width > 3 or not numeric))
-        ):
+    thirds, width = [cells[2] for cells in long], max(map(len, long))
+    indexed = all(cells[0] == str(n) for n, cells in enumerate(long))
+    if len(long) == len(rows) and indexed and (len(rows) > 2 or width > 3):
+        repeated = width > 3 and len(seconds) < len(rows) and all(map(str.isdigit, thirds))
+        shared = seconds & set(thirds) and (repeated or not any(map(is_number, thirds)))
+        if all(c[1] != c[2] for c in long) and (seconds == set(thirds) or shared):
             raise DoubtError(
                 f"{named}, and the first may number the rows",
                 fields=[[2, 3, 4][: width - 1], [1, 2, 3] if numeric else [1, 2]],
@@ -112,16 +113,38 @@ def list_format(rows: list[Row], options: FileOptions) -> str | None:
     ragged = len({len(row.cells) for row in rows}) > 1
     if not numeric:
         if not any(not is_number(cell) for cell in later & (heads | seconds)):
+            # Players who send nothing need no line of their own.
+            namelike = not any(" " in cell or is_number(cell) for cell in later)
+            short = any(len(row.cells) == 2 for row in rows)
+            if one_each and short and namelike and seconds & heads and table.delimiter != " ":
+                raise DoubtError(
+                    f"line {line}: the third column may name players",
+                    format=["adjlist"],
+                    fields=[[1, 2]],
+                )
             return None
-        if one_each and not any(map(is_number, later - heads - seconds)):
+        # Between spaces, a name with no line of its own may be the second half of another.
+        strays = (later | seconds) - heads if table.delimiter == " " else set()
+        if one_each and not strays and not any(map(is_number, later - heads - seconds)):
             return "adjlist"
-        raise DoubtError(f"{named}, so it is no weight", format=["adjlist"], fields=[[1, 2]])
+        raise DoubtError(
+            f"{named}, so it is no weight",
+            "Put quotes around names with spaces" if strays else "",
+            format=["adjlist"],
+            fields=[] if strays else [[1, 2]],
+        )
     # With numbers for names, only the shape tells: a line for each player, and no name twice in it.
     filled = [[cell for cell in cells if cell and cell not in MISSING] for cells in long]
     distinct = all(len(set(cells)) == len(cells) for cells in filled)
-    wide = ragged and max(map(len, long)) > 3
-    if one_each and (distinct or wide) and later <= (heads | seconds if ragged else heads):
+    wide = ragged and width > 3
+    closed = later <= heads | seconds if ragged else later | seconds <= heads
+    if not (one_each and (distinct or wide) and closed):
+        return None
+    if ragged or width > 3 or seconds != heads or later == heads:
         raise DoubtError(f"{named}, or holds weights", format=["adjlist", "edges"])
+    table.notes.append(  # a ring with small weights, most likely
+        'The third column was read as weights. If it names players, set network.format = "adjlist".'
+    )
     return None
 
 
@@ -137,13 +160,16 @@ def _with_lone_players(rows: list[Row]) -> str | None:
 def read_lists(rows: list[Row], kind: str, options: FileOptions, edges: EdgeList) -> str:
     sif = kind == "sif"
     seen = Counter(cell for row in rows for cell in set(row.cells))
-    if options.header is None and len(rows) > 2 and all(seen[c] == 1 for c in rows[0].cells if c):
-        shown = ", ".join(rows[0].cells)[:60]
-        raise DoubtError(
-            f"line {rows[0].line} ({shown}) may be a header, or name players",
-            header=[True, False],
-        )
-    rows = rows[bool(options.header) :]
+    (line, first), headed = rows[0], bool(options.header)
+    if options.header is None and len(rows) > 2 and all(seen[c] == 1 for c in first if c):
+        headed = not is_number(first[0]) and all(row.cells[0].isdigit() for row in rows[1:])
+        if not headed:
+            raise DoubtError(
+                f"line {line} ({', '.join(first)[:60]}) may be a header, or name players",
+                header=[True, False],
+            )
+        note_titles(rows[:1], edges.notes)
+    rows = rows[headed:]
     kinds = (row.cells[1] for row in rows if sif and len(row.cells) > 2)
     wanted = choose_relation(kinds, options, edges.notes)
     heads, gaps = {row.cells[0] for row in rows}, 0

@@ -19,7 +19,6 @@ _NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[
 _GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:[., \u00a0\u202f'’][0-9]{3})+(?:[.,][0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
-_ATTRIBUTES = re.compile(r"\{(?:'.*)?\}$")  # as networkx.write_edgelist leaves them
 _RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
 _TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
@@ -137,12 +136,12 @@ def split_rows(text: str, options: FileOptions) -> Table:
     delimiter = options.delimiter
     if stated := re.match(r'"?sep=(.)', lines[0]):  # Excel's hint
         delimiter, lines[0] = delimiter or stated[1], ""
-    sample = [_ATTRIBUTES.sub("", line.strip()) for line in lines[:2000]]
+    sample = [_attributes(line)[0].strip() for line in lines[:2000]]
     plain = [line for line in sample if line.strip(",;\t") and line[0] not in "#%"]
-    ends = (re.search(r"([ ,;\t|])\{(?:'.*)?\}\s*$", line) for line in lines[:20])
+    before = next((start for start, found in map(_attributes, lines[:20]) if found), "")
     # What stands before networkx's attributes is the delimiter, whatever the names hold.
-    if (end := next(filter(None, ends), None)) and not re.search(r"[,;] \{", end.string):
-        delimiter = delimiter or end[1]
+    if before.endswith(tuple(" ,;\t|")) and not before.endswith((", ", "; ")):
+        delimiter = delimiter or before[-1]
     delimiter = delimiter or _delimiter(plain or [line for line in sample if line])
     if (text.count(delimiter) > MAX_CELLS and delimiter != " ") or len(text) > 8 * MAX_CELLS:
         raise NetworkError(f"it has over {MAX_CELLS:,} cells, the limit. Use an edge list.")
@@ -151,26 +150,32 @@ def split_rows(text: str, options: FileOptions) -> Table:
     unread, from_networkx = set[str](), False
     for number, line in enumerate(lines, 1):
         start = line.lstrip()[:2]
-        if not start or (delimiter == "|" and _RULE.fullmatch(line.strip())):
+        if (
+            not start
+            or line.startswith("```")
+            or (delimiter == "|" and _RULE.fullmatch(line.strip()))
+        ):
             continue
         may_be_comment = start[0] in "#%" and options.comments is not False
         if may_be_comment and (options.comments or start[1:] in ("", " ", "\t", "#", "%")):
             comments.append(line.strip())
             continue
-        if "{" in line and (attributes := _ATTRIBUTES.search(line.rstrip())):
-            weight = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes[0])
-            line, from_networkx = line[: attributes.start()], True
+        line, attributes = _attributes(line)
+        if attributes:
+            weight = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes)
+            from_networkx = True
             if len(list(filter(None, _cells(line, delimiter, number)))) > 2 and delimiter == " ":
                 raise NetworkError(
                     f"line {number}: the names have spaces in them, and cannot be told apart. "
                     "Export it as GraphML, or with tabs between the names."
                 )
             line += weight[1] if weight else ""
-            unread.update(re.findall(r"[{ ]'(\w+)': ", attributes[0]))
+            unread.update(re.findall(r"[{ ]'(\w+)': ", attributes))
         cells = _cells(line, delimiter, number)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
+            may_be_comment = may_be_comment and (bool(cells[0]) or len(cells) < 3)
             (marked if may_be_comment else rows).append(Row(number, cells))
             firsts.update(cells[:2])
             total += len(cells)
@@ -191,6 +196,13 @@ def split_rows(text: str, options: FileOptions) -> Table:
     return table
 
 
+def _attributes(line: str) -> tuple[str, str]:
+    """The line, and the table of attributes that networkx.write_edgelist leaves at its end."""
+    if "{" in line and line.rstrip().endswith("}") and (at := re.search(r"\{('|\}\s*$)", line)):
+        return line[: at.start()], line[at.start() :]
+    return line, ""
+
+
 def _cells(line: str, delimiter: str, number: int) -> list[str]:
     if delimiter == " ":
         return words(line)
@@ -206,6 +218,8 @@ def _cells(line: str, delimiter: str, number: int) -> list[str]:
 
 
 def _delimiter(lines: list[str]) -> str:
+    # A lone name, as an adjacency list has, shows nothing.
+    lines = [line for line in lines if re.search(r"[\s,;|]", line)] or lines
     body = lines[min(len(lines) // 2, 20) :]  # past any title
     bare = [re.sub(r'"[^"]*"', "q", line) for line in body]
     split = [line.split() for line in bare]
@@ -236,7 +250,7 @@ def _hashtags(marked: list[Row], rows: list[Row]) -> list[Row]:
         first = row.cells[0]
         if len(row.cells) < 2 or (shapes and len(row.cells) not in shapes):
             continue
-        if first in names or (first[0] in tagged and first[1:] not in names):
+        if first in names or (first[:1] in tagged and first[1:] not in names):
             data.append(row)
         elif row.cells[1] in names and first[1:] not in names:
             raise DoubtError(

@@ -5,11 +5,18 @@ from dataclasses import replace
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.adjacency import read_matrix
+from nashnet.network.files.adjacency import heads_matrix, read_matrix, refuse_near_miss
 from nashnet.network.files.advice import DoubtError, listing
 from nashnet.network.files.choices import choose_relation
 from nashnet.network.files.columns import Columns, cell, choose_columns, filled_columns
-from nashnet.network.files.headers import named_header, note_titles, split_header
+from nashnet.network.files.headers import (
+    SENDER,
+    find_column,
+    headings,
+    named_header,
+    note_titles,
+    split_header,
+)
 from nashnet.network.files.lists import list_format, read_lists
 from nashnet.network.files.rows import MISSING, FileOptions, Row, Table, is_number, number_reader
 from nashnet.network.files.totals import TOTAL
@@ -18,6 +25,8 @@ from nashnet.network.files.totals import TOTAL
 def read_table(table: Table, options: FileOptions, edges: EdgeList) -> str:
     """Add the file's edges, and say how it was read."""
     how = _read(table, options, edges)
+    if not edges.arrows:
+        raise DoubtError(f"read as {how}, it has no edge between two players")
     edges.notes += table.notes
     return how
 
@@ -35,20 +44,29 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
     )
     marked = replace(options, undirected=stated) if options.undirected is None else options
 
+    nodes = headings(rows[0].cells[:2]) in (["id", "label"], ["id", "name"])
+    if nodes and not (options.format or options.fields or find_column(SENDER, rows[0].cells)):
+        raise NetworkError("it is a table of nodes, with no edges. Give the table of edges.")
     top = named_header(rows, options)
     if options.format in ("adjlist", "sif"):
         if top is not None:
             note_titles(rows[:top], edges.notes)
             rows, marked = rows[top:], replace(marked, header=True)
         return read_lists(rows, options.format, marked, edges)
-    listed = options.format or options.fields or konect or table.from_networkx or top is not None
-    if (options.format == "matrix" or not listed) and read_matrix(rows, options, edges):
+    told = options.format or options.fields or konect or table.from_networkx
+    unknown, matrix = not told and top is None, options.format == "matrix"
+    square = top is not None and heads_matrix(rows[top:])
+    if (matrix or unknown or (square and not told)) and read_matrix(rows, options, edges):
         return "an adjacency matrix, with a pair for each (row, column)"
-    if not listed and (kind := list_format(rows, options)):
+    if matrix or unknown:
+        refuse_near_miss(rows, options)
+    if unknown and (kind := list_format(table, options)):
         return read_lists(rows, kind, marked, edges)
     header, body = split_header(table, top, options)
     if not body:
-        raise DoubtError("it has no edges below its header", "Add some", header=[False])
+        raise DoubtError(
+            "it has no edges below its header", "Add some", header=[False] if top is None else []
+        )
     above = [row for row in rows[:30] if row.line < body[0].line and row.cells is not header]
     note_titles(above, edges.notes)
     if _is_total(body):

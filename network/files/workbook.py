@@ -16,7 +16,8 @@ from nashnet.network.files.rows import Exact, FileOptions, Row, Table
 MAX_UNPACKED = 30 * 2**20
 MAX_PARTS = 1000
 MAX_SHEET_CELLS = 3_000_000
-"""With the empty cells before a row's last, and the empty rows."""
+"""With the empty cells before a row's last."""
+_LAST_ROW = 2**20
 
 
 def read_workbook(data: bytes, options: FileOptions) -> tuple[Table, FileOptions]:
@@ -67,17 +68,15 @@ def _inspect(data: bytes) -> bool:
 
 def _read(values: Any, formulas: Any, options: FileOptions) -> tuple[Table, FileOptions]:
     table = Table([])
-    sheets = [
-        sheet
-        for sheet in (formulas or values).worksheets
-        if any(cell.value is not None for row in islice(_cells(sheet), 1000) for cell in row)
-    ] or values.worksheets[:1]
-    titles = [sheet.title for sheet in sheets]
-    usual = next((n for n, t in enumerate(titles) if t.lower() in ("edges", "links")), None)
+    widths = {sheet.title: _width(sheet) for sheet in (formulas or values).worksheets}
+    titles = [title for title, width in widths.items() if width] or list(widths)[:1]
+    likely = [n for n, title in enumerate(titles) if title.lower() in ("edges", "links")]
+    likely = likely or [n for n, title in enumerate(titles) if widths[title] > 1]  # not remarks
+    usual = likely[0] if len(likely) == 1 else None
     chosen, options = choose_network(titles, options, table.notes, what="sheets", usual=usual)
     written = _cells(formulas[titles[chosen]]) if formulas else None
-    for line, row in enumerate(_cells(values[titles[chosen]]), 1):
-        for cell, source in zip(row, next(written) if written else (), strict=False):
+    for line, row in _cells(values[titles[chosen]]):
+        for cell, source in zip(row, next(written)[1] if written else (), strict=False):
             if source.data_type == "f" and cell.value is None and cell.data_type != "str":
                 raise NetworkError(
                     f"the formula in cell {source.coordinate} has never been worked out. "
@@ -93,16 +92,25 @@ def _read(values: Any, formulas: Any, options: FileOptions) -> tuple[Table, File
     return table, options
 
 
-def _cells(sheet: Any) -> Iterator[Any]:
+def _width(sheet: Any) -> int:
+    """The most values in one of the sheet's first rows."""
+    rows = islice(_cells(sheet), 200)
+    return max((sum(cell.value is not None for cell in row) for _, row in rows), default=0)
+
+
+def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
+    """Each row that has cells, with its number."""
     sheet.reset_dimensions()  # some writers state too small a size, and cells would be lost
     count = 0
-    for row in sheet.iter_rows():
-        count += len(row) or 1
-        if count > MAX_SHEET_CELLS:
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        count += len(row)
+        if count > MAX_SHEET_CELLS or line > _LAST_ROW:
             raise NetworkError(
-                f"the sheet spans over {MAX_SHEET_CELLS:,} cells, the limit. Save it as CSV."
+                f"the sheet spans over {MAX_SHEET_CELLS:,} cells or {_LAST_ROW:,} rows, the limit. "
+                "Save it as CSV."
             )
-        yield row
+        if row:
+            yield line, row
 
 
 def _text(value: object) -> str:
