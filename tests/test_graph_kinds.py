@@ -128,6 +128,7 @@ KINDS = {
     "a title of two words": ("My network\n0 1\n1 2\n2 0\n", arcs("01 12 20")),
     "fenced": ("```csv\na,b\nb,c\nc,a\n```\n", RING),
     "xlsx with remarks": (workbook(about=[["A survey"]], x=[HEAD, "ab"]), arcs("ab")),
+    "weights that happen to be sums": (",0,1,2\n0,1,2,3\n1,2,1,3\n", arcs("12:3 21:3")),
     "no pandas header": ("0,1\n1,2\n2,0\n", arcs("01 12 20")),
     "R matrix": ('"","V1","V2","V3"\n"1",0,0,7\n"2",8,0,0\n"3",0,9,NA\n', arcs("13:7 21:8 32:9")),
     "R table": ('"V1" "V2"\n"1" 0 4\n"2" 5 0\n', arcs("12:4 21:5")),

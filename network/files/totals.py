@@ -24,8 +24,9 @@ def without_totals(rows: list[Row], decimal: str | None) -> tuple[list[Row], lis
     width = max(len(row.cells) for row in rows[1:])
     side = [row.cells[0] for row in rows[1:]]
     grid = [[*row.cells[1:], *[""] * (width - len(row.cells))] for row in rows[1:]]
-    row = _sums_up(grid, decimal)
-    column = _sums_up([list(cells) for cells in zip(*grid, strict=True)], decimal)
+    turned = [list(cells) for cells in zip(*grid, strict=True)]
+    row = not is_number(last[0]) and _sums_up(grid, decimal)
+    column = not is_number(top[-1]) and _sums_up(turned, decimal)
     if last[0] == top[-1]:
         row = column = row and column and len(rows) > 3 and grid[-1][-1] not in ("", "0", "0.0")
     else:
