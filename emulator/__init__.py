@@ -29,18 +29,18 @@ if TYPE_CHECKING:
     from nashnet.games.callables import Game
     from nashnet.history import History
     from nashnet.results import CheckResult, Result
-    from nashnet.scenarios.errors import InputError
-    from nashnet.scenarios.python import Scenario
+    from nashnet.spec.errors import InputError
+    from nashnet.spec.python import Scenario
     from nashnet.sweeps.outcome import SweepResult
 else:
     # Imported on first use, so that `--help` and worker processes start without numpy.
     _HOMES = {
         "CheckResult": "results",
-        "InputError": "scenarios.errors",
+        "InputError": "spec.errors",
         "Game": "games.callables",
         "History": "history",
         "Result": "results",
-        "Scenario": "scenarios.python",
+        "Scenario": "spec.python",
         "SweepResult": "sweeps.outcome",
     }
 

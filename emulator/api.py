@@ -13,8 +13,8 @@ from nashnet.loop import block_on
 from nashnet.plan import Plan, loose_tolerance, make_plan
 from nashnet.recording import Job
 from nashnet.results import CheckResult, Result
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.loader import Source, load
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.loader import Source, load
 from nashnet.sweeps.outcome import SweepResult
 from nashnet.verification import StoredRun
 

@@ -15,8 +15,8 @@ from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradien
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.plan import Plan
 from nashnet.results import CheckResult
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import PythonSpec
+from nashnet.spec.errors import InputError
+from nashnet.spec.schema import PythonSpec
 
 
 def require_workable(plan: Plan) -> None:

@@ -14,10 +14,10 @@ from nashnet.analysis.records import Json, Stop
 from nashnet.analysis.summary import digest, is_converged, may_converge, seal
 from nashnet.network.errors import NetworkError
 from nashnet.network.text import decode, read_bytes
-from nashnet.scenarios import files
-from nashnet.scenarios.initial import initial_rows
-from nashnet.scenarios.loader import GAME_FILE, Stored
-from nashnet.scenarios.schema import RunSpec
+from nashnet.spec import files
+from nashnet.spec.initial import initial_rows
+from nashnet.spec.loader import GAME_FILE, Stored
+from nashnet.spec.schema import RunSpec
 
 # Another release may search or word these otherwise. The seal covers them.
 _OWN_WAY = {"certificate", "reference"}

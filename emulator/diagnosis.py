@@ -19,7 +19,7 @@ from nashnet.games.solving.newton import Rest
 from nashnet.games.solving.reference import Solver
 from nashnet.games.solving.response import local_response
 from nashnet.outages import outage
-from nashnet.scenarios.schema import RunSpec, Spec
+from nashnet.spec.schema import RunSpec, Spec
 from nashnet.wording import figure, round_up
 
 _PATIENCE = 10_000_000

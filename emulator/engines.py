@@ -5,8 +5,8 @@ from importlib.util import find_spec
 from nashnet.local import LocalRun
 from nashnet.plan import Plan
 from nashnet.recording import Job
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import PythonSpec
+from nashnet.spec.errors import InputError
+from nashnet.spec.schema import PythonSpec
 
 
 def require_compilable(plan: Plan) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 import msgspec
 
 from nashnet.analysis.records import Json
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import Loaded
+from nashnet.spec.errors import InputError
+from nashnet.spec.loader import Loaded
 
 SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
 

@@ -10,7 +10,7 @@ from nashnet.analysis.sampling import Sampler
 from nashnet.folder import Place
 from nashnet.games.callables import Game
 from nashnet.results import Result
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 from nashnet.verification import StoredRun
 
 _SAMPLES = 10_000

@@ -16,7 +16,7 @@ from nashnet.analysis.query import EVERYTHING, Query, Range
 from nashnet.analysis.records import Init, Json, Record, Start, Stop, kind_of
 from nashnet.games.errors import suggest
 from nashnet.network.text import player_name, printable
-from nashnet.scenarios.errors import InputError, at
+from nashnet.spec.errors import InputError, at
 from nashnet.spreadsheet import csv_line
 from nashnet.wording import figure
 

@@ -4,7 +4,7 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
 from nashnet.network.holdings import unreachable
 from nashnet.network.isolation import cut_off
-from nashnet.scenarios.schema import RunSpec, Spec
+from nashnet.spec.schema import RunSpec, Spec
 from nashnet.wording import figure, round_up
 
 _LONGEST = 3_000_000

@@ -25,7 +25,7 @@ from nashnet.folder import SCENARIO
 from nashnet.network.holdings import unreachable
 from nashnet.network.text import decode, read_bytes
 from nashnet.results import Result
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 from nashnet.verification import StoredRun
 from nashnet.wording import figure
 

@@ -44,7 +44,7 @@ def friendly() -> Iterator[None]:
     # Not by way of SIGINT, which is ignored in what a script starts with &.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from nashnet.scenarios.errors import InputError
+        from nashnet.spec.errors import InputError
 
         try:
             yield
@@ -79,7 +79,7 @@ def finish(result: "Result | CheckResult | SweepResult", as_json: bool) -> NoRet
 
 
 def settings(given: list[str] | None, engine: str | None = None) -> dict[str, Any]:
-    from nashnet.scenarios.files import parse_setting
+    from nashnet.spec.files import parse_setting
 
     return dict(map(parse_setting, given or ())) | ({"run.engine": engine} if engine else {})
 

@@ -20,8 +20,8 @@ from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
 from nashnet.plan import loose_tolerance, model_of
 from nashnet.results import Result
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import load_stored
+from nashnet.spec.errors import InputError
+from nashnet.spec.loader import load_stored
 
 
 @contextmanager

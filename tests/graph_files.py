@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hypothesis import strategies as st
 
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 
 def loaded(content, name="graph", **keys):

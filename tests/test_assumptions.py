@@ -8,7 +8,7 @@ from support import OTHERS, formula_game, ring
 import nashnet
 from nashnet.games.solving.assumptions import examine
 from nashnet.games.solving.central import Central
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 NEIGHBOURS = "sum(x[j] for j in in_neighbours)"
 

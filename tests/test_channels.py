@@ -24,7 +24,7 @@ from nashnet.network.messages import Reply, Request, Timeout
 from nashnet.network.sockets import Address
 from nashnet.network.wire import Packed
 from nashnet.plan import make_plan
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 SECRET = b"for this test only"
 ROW = np.array([0.1, -1e-300, 2 / 3])

@@ -10,7 +10,7 @@ import tomli_w
 from support import ROOT, cli, records, write_records
 
 import nashnet
-from nashnet.scenarios.files import override
+from nashnet.spec.files import override
 
 ROUGH = {"links": {"latency": 0.2, "jitter": 0.1, "loss": 0.2, "duplicate": 0.1}}
 ROUGH |= {"faults": [{"kind": "pause", "players": [4], "at": 5, "until": 9}], "run.max_events": 150}

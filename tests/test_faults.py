@@ -23,7 +23,7 @@ from support import (
 import nashnet
 from nashnet.agents import player
 from nashnet.agents.player import Player
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 ROUGH = {
     "clock.mode": "poisson",

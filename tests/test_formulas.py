@@ -13,8 +13,8 @@ from support import cli, distance, formula_game, records, strict_json
 
 import nashnet
 from nashnet.games import expression
-from nashnet.scenarios.files import parse_setting
-from nashnet.scenarios.loader import load
+from nashnet.spec.files import parse_setting
+from nashnet.spec.loader import load
 
 
 def costs_of(scenario):

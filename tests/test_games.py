@@ -5,7 +5,7 @@ import pytest
 from support import CASES, EXPECTED, distance, formula_game, verdicts
 
 import nashnet
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 
 @pytest.mark.parametrize("name", EXPECTED)

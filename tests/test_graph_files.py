@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import cli
 
 import nashnet
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 EDGES = {("Zoë", "Ann Lee"): 0.5, ("Ann Lee", "C#"): 2, ("C#", "Zoë"): 1.25, ("Zoë", "C#"): 1}
 CLEAN = "source,target,weight\n" + "".join(f"{a},{b},{w}\n" for (a, b), w in EDGES.items())

@@ -7,7 +7,7 @@ from support import ring
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function
 from nashnet.games.solving.central import Central
-from nashnet.scenarios.loader import load
+from nashnet.spec.loader import load
 
 U, V, W = "x[i][1]", "x[i][2]", "sum(x[j][1] for j in others)"
 COSTS = [

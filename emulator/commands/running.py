@@ -86,7 +86,7 @@ def list_(as_json: JsonOption = False) -> None:
     with friendly():
         import json
 
-        from nashnet.scenarios.files import read, shipped
+        from nashnet.spec.files import read, shipped
 
         found = {name: read(path)[0]["description"] for name, path in shipped().items()}
         if as_json:
@@ -101,7 +101,7 @@ def new(
     """Write a commented scenario to start from."""
     with friendly():
         from nashnet.folder import write_new
-        from nashnet.scenarios.files import shipped
+        from nashnet.spec.files import shipped
 
         path = file if file.suffix else file.with_name(f"{file.name or 'scenario'}.toml")
         write_new(path, shipped()["starter"].read_bytes())

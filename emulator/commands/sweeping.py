@@ -32,7 +32,7 @@ def _seeds(text: str) -> int | range | list[int]:
 
 def _axis(text: str) -> tuple[str, list[Any]]:
     """key=a,b,c or key=[a,b,c]. Each value is read as TOML, else as a string."""
-    from nashnet.scenarios.files import parse_setting
+    from nashnet.spec.files import parse_setting
 
     key, equals, values = text.partition("=")
     if not equals or not key.strip() or not values.strip():

@@ -18,8 +18,8 @@ from nashnet.logs import stderr_log
 from nashnet.loop import block_on
 from nashnet.network.sockets import Address
 from nashnet.plan import make_plan
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import load
+from nashnet.spec.errors import InputError
+from nashnet.spec.loader import load
 from nashnet.streams import write_aside
 
 

@@ -10,7 +10,7 @@ import nashnet
 from nashnet.distributed.container import PART, PORT, variable_prefix
 from nashnet.distributed.layout import Layout
 from nashnet.distributed.protocol import CLOCK, LOGGER
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 
 BASE = "python:3.12-slim"
 _LARGEST = 1_000_000

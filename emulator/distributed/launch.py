@@ -21,7 +21,7 @@ from nashnet.logs import Log
 from nashnet.network.sockets import Address
 from nashnet.network.text import decode, read_bytes
 from nashnet.results import Result
-from nashnet.scenarios.errors import InputError, at
+from nashnet.spec.errors import InputError, at
 
 _SHORTEST_SECRET = 32
 _STATUS_EVERY = 3.0

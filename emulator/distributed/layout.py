@@ -4,7 +4,7 @@ import numpy as np
 
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.plan import Plan
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 
 MAX_WORKERS = 64
 

@@ -22,7 +22,7 @@ from nashnet.logs import NOTHING, stderr_log
 from nashnet.network.sockets import Address
 from nashnet.recording import Job
 from nashnet.results import Result
-from nashnet.scenarios.schema import PythonSpec
+from nashnet.spec.schema import PythonSpec
 
 LOOPBACK = "127.0.0.1"
 WAIT = 60.0

@@ -11,7 +11,7 @@ from nashnet.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
 from nashnet.logs import Log
 from nashnet.network.mesh import Mesh
 from nashnet.network.sockets import Address, Sockets
-from nashnet.scenarios.errors import InputError, at
+from nashnet.spec.errors import InputError, at
 
 # A frame up to this much over the limit is read, and counted. Past that, ZeroMQ hangs up.
 _TOLERATED = 16 * 2**20

@@ -9,7 +9,7 @@ import msgspec
 
 from nashnet.analysis.records import Json
 from nashnet.folder import StorageError, replace_file, to_json, unwritable
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 from nashnet.sweeps.pools import Key
 
 FORMAT = 1

@@ -17,7 +17,7 @@ import loky
 import psutil
 
 from nashnet.analysis.records import Json
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 from nashnet.sweeps.outcome import DIED
 from nashnet.sweeps.trial import Point, failure, run_trial
 

@@ -17,10 +17,10 @@ from nashnet.checking import require_workable
 from nashnet.engines import job_for
 from nashnet.folder import Place, StorageError, replace_file
 from nashnet.plan import make_plan
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.files import plain
-from nashnet.scenarios.loader import Source, load
-from nashnet.scenarios.schema import PythonSpec
+from nashnet.spec.errors import InputError
+from nashnet.spec.files import plain
+from nashnet.spec.loader import Source, load
+from nashnet.spec.schema import PythonSpec
 from nashnet.spreadsheet import csv_line
 from nashnet.streams import fill_closed_streams
 from nashnet.sweeps import pools

@@ -17,8 +17,8 @@ from nashnet.folder import SCENARIO, replace_file
 from nashnet.loop import block_on
 from nashnet.plan import Plan, make_plan
 from nashnet.recording import describe
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.loader import GAME_FILE, load
+from nashnet.spec.errors import InputError
+from nashnet.spec.loader import GAME_FILE, load
 
 _COPIED = (
     "converged",

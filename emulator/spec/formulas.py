@@ -12,10 +12,10 @@ from nashnet.games.formula import Formula, FormulaGame, differentiate
 from nashnet.games.parser import RESERVED, parse
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import require_room
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.files import split_key
-from nashnet.scenarios.roster import Roster, components, number
-from nashnet.scenarios.schema import MAX_SLOTS, FormulaSpec, PlayerSpec
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.files import split_key
+from nashnet.spec.roster import Roster, components, number
+from nashnet.spec.schema import MAX_SLOTS, FormulaSpec, PlayerSpec
 
 MAX_TEXT = 1_000_000
 """Characters in all the formulas of a game."""

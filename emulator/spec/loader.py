@@ -14,16 +14,16 @@ from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions
-from nashnet.scenarios import files
-from nashnet.scenarios.conditions import read_conditions
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.games import build_game, declared_players, game_notes
-from nashnet.scenarios.graphs import build_graph, networkx_section, taking_part, written_out
-from nashnet.scenarios.initial import Given, read_initial
-from nashnet.scenarios.python import Scenario, build_callable_game, import_game
-from nashnet.scenarios.roster import Roster
-from nashnet.scenarios.schema import PythonSpec, Spec
-from nashnet.scenarios.validate import validate
+from nashnet.spec import files
+from nashnet.spec.conditions import read_conditions
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.games import build_game, declared_players, game_notes
+from nashnet.spec.graphs import build_graph, networkx_section, taking_part, written_out
+from nashnet.spec.initial import Given, read_initial
+from nashnet.spec.python import Scenario, build_callable_game, import_game
+from nashnet.spec.roster import Roster
+from nashnet.spec.schema import PythonSpec, Spec
+from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 

@@ -8,9 +8,9 @@ from nashnet.games.game import Game
 from nashnet.network.graph import Array
 from nashnet.network.holdings import Holdings
 from nashnet.network.streams import stream
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.roster import Roster, components
-from nashnet.scenarios.schema import InitialSpec
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.roster import Roster, components
+from nashnet.spec.schema import InitialSpec
 
 
 class Given(NamedTuple):

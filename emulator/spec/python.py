@@ -14,10 +14,10 @@ import numpy as np
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.callables import CallableGame, Game
 from nashnet.games.errors import suggest
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.files import plain
-from nashnet.scenarios.roster import Roster, components, number
-from nashnet.scenarios.schema import MAX_SLOTS, PythonSpec
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.files import plain
+from nashnet.spec.roster import Roster, components, number
+from nashnet.spec.schema import MAX_SLOTS, PythonSpec
 
 if TYPE_CHECKING:
     import networkx

@@ -6,9 +6,9 @@ from typing import Any
 from nashnet.network.faults import Edge, Fault
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions, Link
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.roster import Roster
-from nashnet.scenarios.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.roster import Roster
+from nashnet.spec.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
 
 MAX_FAULTS = 10_000
 # In real time, a reply from another process takes a moment even on an instant link.

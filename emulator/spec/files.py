@@ -15,8 +15,8 @@ import tomli_w
 
 from nashnet.games.errors import suggest
 from nashnet.network.text import decode, read_bytes
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import FILE_KEYS, Spec
+from nashnet.spec.errors import InputError
+from nashnet.spec.schema import FILE_KEYS, Spec
 
 Data = dict[str, Any]
 

@@ -11,10 +11,10 @@ from nashnet.games.quadratic import Cournot, Quadratic
 from nashnet.games.social_media import SocialMedia
 from nashnet.network.graph import Array, Graph
 from nashnet.network.text import player_name
-from nashnet.scenarios import schema
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.graphs import Declared
-from nashnet.scenarios.roster import Roster
+from nashnet.spec import schema
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.graphs import Declared
+from nashnet.spec.roster import Roster
 
 
 def declared_players(spec: schema.GameSpec, functions: callables.Game | None) -> Declared:
@@ -60,7 +60,7 @@ def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
             raise InputError("network: an edge's weight is its q here. Remove the negative ones.")
         return SocialMedia(names, sets, graph.matrix, values("h"), values("L", 0))
     assert isinstance(spec, schema.FormulaSpec)
-    from nashnet.scenarios.formulas import build_formula_game  # sympy is slow to import
+    from nashnet.spec.formulas import build_formula_game  # sympy is slow to import
 
     return build_formula_game(spec, graph, roster)
 
@@ -69,7 +69,7 @@ def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> 
     if not isinstance(spec, schema.FormulaSpec):
         return []
     from nashnet.games.formula import FormulaGame
-    from nashnet.scenarios.formulas import unused_parameters
+    from nashnet.spec.formulas import unused_parameters
 
     assert isinstance(game, FormulaGame)
     return unused_parameters(spec, game, overridden)

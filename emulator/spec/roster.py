@@ -8,7 +8,7 @@ import numpy as np
 from nashnet.games.errors import suggest
 from nashnet.network.graph import Array
 from nashnet.network.text import player_name
-from nashnet.scenarios.errors import InputError
+from nashnet.spec.errors import InputError
 
 
 class Roster:

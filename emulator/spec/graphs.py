@@ -15,9 +15,9 @@ from nashnet.network.files.rows import FileOptions
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
 from nashnet.network.text import player_name
-from nashnet.scenarios.errors import InputError, at
-from nashnet.scenarios.roster import number
-from nashnet.scenarios.schema import FILE_KEYS, NetworkSpec
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.roster import number
+from nashnet.spec.schema import FILE_KEYS, NetworkSpec
 
 # Larger generated graphs are stored as their recipe.
 _WRITTEN_OUT = 100_000

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 import msgspec
 
 from nashnet.games.errors import suggest
-from nashnet.scenarios.errors import InputError
-from nashnet.scenarios.schema import GAMES, GameSpec, Spec
+from nashnet.spec.errors import InputError
+from nashnet.spec.schema import GAMES, GameSpec, Spec
 
 S = TypeVar("S", bound=msgspec.Struct)
 
