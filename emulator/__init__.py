@@ -28,18 +28,18 @@ if TYPE_CHECKING:
     from nashnet.api import check, open_run, run, run_async, sweep, verify
     from nashnet.games.callables import Game
     from nashnet.history import History
-    from nashnet.results import CheckResult, Result
+    from nashnet.outcomes.results import CheckResult, Result
     from nashnet.spec.errors import InputError
     from nashnet.spec.python import Scenario
     from nashnet.sweeps.outcome import SweepResult
 else:
     # Imported on first use, so that `--help` and worker processes start without numpy.
     _HOMES = {
-        "CheckResult": "results",
+        "CheckResult": "outcomes.results",
         "InputError": "spec.errors",
         "Game": "games.callables",
         "History": "history",
-        "Result": "results",
+        "Result": "outcomes.results",
         "Scenario": "spec.python",
         "SweepResult": "sweeps.outcome",
     }

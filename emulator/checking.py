@@ -13,8 +13,8 @@ from nashnet.games.solving.central import Central
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
+from nashnet.outcomes.results import CheckResult
 from nashnet.plan import Plan
-from nashnet.results import CheckResult
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
 

@@ -13,9 +13,9 @@ from nashnet.agents.update import undefined
 from nashnet.games.tape import Tape
 from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
+from nashnet.outcomes.results import Result
 from nashnet.plan import Plan
 from nashnet.recording import Job, Recording
-from nashnet.results import Result
 
 # Estimates mixed between two looks at the event loop, so that Ctrl-C is heard.
 _WORK = 4_000_000

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nashnet.analysis.sampling import Sampler
-from nashnet.folder import Place
 from nashnet.games.callables import Game
-from nashnet.results import Result
+from nashnet.outcomes.folder import Place
+from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError
 from nashnet.verification import StoredRun
 

@@ -3,8 +3,8 @@
 from nashnet.agents.host import Host
 from nashnet.analysis.records import Lag
 from nashnet.network.time import RealTime, VirtualTime
+from nashnet.outcomes.results import Result
 from nashnet.recording import Job, Recording, describe
-from nashnet.results import Result
 
 
 class LocalRun(Job):

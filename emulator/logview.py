@@ -16,9 +16,9 @@ from nashnet.analysis.query import EVERYTHING, Query, Range
 from nashnet.analysis.records import Init, Json, Record, Start, Stop, kind_of
 from nashnet.games.errors import suggest
 from nashnet.network.text import player_name, printable
+from nashnet.outcomes.spreadsheet import csv_line
+from nashnet.outcomes.wording import figure
 from nashnet.spec.errors import InputError, at
-from nashnet.spreadsheet import csv_line
-from nashnet.wording import figure
 
 KINDS = [kind_of(kind) for kind in get_args(Record)]
 _LEADING = ("event", "n", "k", "t", "player", "sender", "step", "action")

@@ -27,10 +27,10 @@ from nashnet.network.holdings import (
 )
 from nashnet.network.isolation import cut_off
 from nashnet.network.time import VirtualTime
+from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at
 from nashnet.spec.initial import initial_rows
 from nashnet.spec.loader import Loaded, Setting
-from nashnet.wording import cut_off_words, listing
 
 # How long a run that is cut off goes on after its timeline, in mean wakes of a player.
 _AFTERMATH = 200

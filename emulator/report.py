@@ -14,20 +14,20 @@ import msgspec
 import numpy as np
 from matplotlib.figure import Figure
 
-from nashnet import prose
 from nashnet.analysis import figures, style
 from nashnet.analysis.diagrams import graphs_figure
 from nashnet.analysis.figures import Plotted
 from nashnet.analysis.records import Json
 from nashnet.analysis.trace import Trace, blocks
 from nashnet.checking import compare_with_reference
-from nashnet.folder import SCENARIO
 from nashnet.network.holdings import unreachable
 from nashnet.network.text import decode, read_bytes
-from nashnet.results import Result
+from nashnet.outcomes import prose
+from nashnet.outcomes.folder import SCENARIO
+from nashnet.outcomes.results import Result
+from nashnet.outcomes.wording import figure
 from nashnet.spec.errors import InputError
 from nashnet.verification import StoredRun
-from nashnet.wording import figure
 
 MAX_RUNS = 6
 _LINKS, _SCENARIO_TEXT = 60, 20_000

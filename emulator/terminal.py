@@ -11,7 +11,7 @@ import typer
 from nashnet.streams import prepare_streams, printing, write_aside
 
 if TYPE_CHECKING:
-    from nashnet.results import CheckResult, Result
+    from nashnet.outcomes.results import CheckResult, Result
     from nashnet.sweeps.outcome import SweepResult
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -65,7 +65,7 @@ def show(result: "Result | CheckResult | SweepResult", as_json: bool) -> None:
     if unstored := result.summary.get("unstored"):
         warn(f"error: {unstored}")
     if as_json:
-        from nashnet.folder import to_json
+        from nashnet.outcomes.folder import to_json
 
         folder = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
         emit(to_json({**result.summary, **folder}))

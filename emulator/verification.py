@@ -14,12 +14,12 @@ from nashnet.analysis.records import Json, Record, Restart, Start, Stop
 from nashnet.analysis.sampling import Sampler
 from nashnet.analysis.summary import is_converged, summarise
 from nashnet.analysis.watch import Watch
-from nashnet.diagnosis import diagnose
-from nashnet.folder import SCENARIO, SUMMARY, Place, find_log
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
+from nashnet.outcomes.diagnosis import diagnose
+from nashnet.outcomes.folder import SCENARIO, SUMMARY, Place, find_log
+from nashnet.outcomes.results import Result
 from nashnet.plan import loose_tolerance, model_of
-from nashnet.results import Result
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import load_stored
 

@@ -1,1 +1,1 @@
-"""The scenario schema and loader, the shipped scenarios and their launch scripts."""
+"""The shipped scenarios and their launch scripts."""

@@ -16,13 +16,13 @@ from nashnet.distributed.layout import Layout
 from nashnet.distributed.logger import LoggerRole
 from nashnet.distributed.role import listening
 from nashnet.distributed.worker import RealWorker
-from nashnet.folder import create_folder
 from nashnet.local import LocalRun
 from nashnet.logs import stderr_log
 from nashnet.network import mesh
 from nashnet.network.messages import Reply, Request, Timeout
 from nashnet.network.sockets import Address
 from nashnet.network.wire import Packed
+from nashnet.outcomes.folder import create_folder
 from nashnet.plan import make_plan
 from nashnet.spec.loader import load
 

@@ -68,8 +68,8 @@ def log(
 
         from nashnet import logview
         from nashnet.analysis.query import Query
-        from nashnet.folder import EVENTS, find_log
-        from nashnet.spreadsheet import csv_line
+        from nashnet.outcomes.folder import EVENTS, find_log
+        from nashnet.outcomes.spreadsheet import csv_line
 
         if at is not None and (edge or kind or events or seconds or follow):
             raise nashnet.InputError("--at shows one moment. Combine it with --player only.")
@@ -120,7 +120,7 @@ def report(
 ) -> None:
     """Verify runs, and write one HTML page with their verdicts and figures."""
     with friendly():
-        from nashnet.folder import find_log, to_json
+        from nashnet.outcomes.folder import find_log, to_json
         from nashnet.report import write_report
 
         if form and figures is None:

@@ -100,7 +100,7 @@ def new(
 ) -> None:
     """Write a commented scenario to start from."""
     with friendly():
-        from nashnet.folder import write_new
+        from nashnet.outcomes.folder import write_new
         from nashnet.spec.files import shipped
 
         path = file if file.suffix else file.with_name(f"{file.name or 'scenario'}.toml")

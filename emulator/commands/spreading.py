@@ -84,7 +84,7 @@ def compose(
         from nashnet.api import workable_plan
         from nashnet.distributed.compose import checkout, compose_file
         from nashnet.distributed.layout import Layout
-        from nashnet.folder import write_new
+        from nashnet.outcomes.folder import write_new
 
         plan = workable_plan(scenario, settings(set_), seed, force=False)
         layout = Layout(plan, min(processes, len(plan.scenario.graph)))

@@ -11,7 +11,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from nashnet.folder import fresh_folder
+from nashnet.outcomes.folder import fresh_folder
 
 PORT = 7000
 PART = 30_000

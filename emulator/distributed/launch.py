@@ -16,11 +16,11 @@ from nashnet.distributed.logger import LoggerRole
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.distributed.role import Follower, listening
 from nashnet.distributed.worker import LockstepWorker, RealWorker
-from nashnet.folder import create_folder
 from nashnet.logs import Log
 from nashnet.network.sockets import Address
 from nashnet.network.text import decode, read_bytes
-from nashnet.results import Result
+from nashnet.outcomes.folder import create_folder
+from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError, at
 
 _SHORTEST_SECRET = 32

@@ -12,8 +12,8 @@ from nashnet.agents.logger import Listener
 from nashnet.analysis.records import Final, Init, Lag, Record, Reject, Start, Stop, Update
 from nashnet.distributed.protocol import CLOCK, Admit, Begin, Bye, End, Failed, Records, Tick
 from nashnet.distributed.role import Role
+from nashnet.outcomes.results import Result
 from nashnet.recording import Recording, describe
-from nashnet.results import Result
 
 _FAREWELL = 2.0
 

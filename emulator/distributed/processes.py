@@ -17,11 +17,11 @@ from nashnet.distributed.layout import Layout
 from nashnet.distributed.logger import LoggerRole
 from nashnet.distributed.protocol import CLOCK, LOGGER
 from nashnet.distributed.role import listening
-from nashnet.folder import SCENARIO
 from nashnet.logs import NOTHING, stderr_log
 from nashnet.network.sockets import Address
+from nashnet.outcomes.folder import SCENARIO
+from nashnet.outcomes.results import Result
 from nashnet.recording import Job
-from nashnet.results import Result
 from nashnet.spec.schema import PythonSpec
 
 LOOPBACK = "127.0.0.1"

@@ -8,7 +8,7 @@ import filelock
 import msgspec
 
 from nashnet.analysis.records import Json
-from nashnet.folder import StorageError, replace_file, to_json, unwritable
+from nashnet.outcomes.folder import StorageError, replace_file, to_json, unwritable
 from nashnet.spec.errors import InputError
 from nashnet.sweeps.pools import Key
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.network.text import printable
-from nashnet.wording import figure
+from nashnet.outcomes.wording import figure
 
 Json = dict[str, Any]
 

@@ -15,13 +15,13 @@ from nashnet import __version__
 from nashnet.analysis.records import Json
 from nashnet.checking import require_workable
 from nashnet.engines import job_for
-from nashnet.folder import Place, StorageError, replace_file
+from nashnet.outcomes.folder import Place, StorageError, replace_file
+from nashnet.outcomes.spreadsheet import csv_line
 from nashnet.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
 from nashnet.spec.schema import PythonSpec
-from nashnet.spreadsheet import csv_line
 from nashnet.streams import fill_closed_streams
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import Journal

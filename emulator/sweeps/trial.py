@@ -13,8 +13,8 @@ import msgspec
 from nashnet.agents.logger import Curve
 from nashnet.analysis.records import Json
 from nashnet.engines import job_for
-from nashnet.folder import SCENARIO, replace_file
 from nashnet.loop import block_on
+from nashnet.outcomes.folder import SCENARIO, replace_file
 from nashnet.plan import Plan, make_plan
 from nashnet.recording import describe
 from nashnet.spec.errors import InputError

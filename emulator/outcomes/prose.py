@@ -8,7 +8,7 @@ from typing import Any
 
 from nashnet.analysis.records import Json
 from nashnet.network.text import printable
-from nashnet.wording import cut_off_words, figure, listing, near_one, round_up
+from nashnet.outcomes.wording import cut_off_words, figure, listing, near_one, round_up
 
 _SHOWN_ACTIONS = 25
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nashnet import prose
 from nashnet.analysis.audit import Audit
 from nashnet.network.text import printable
+from nashnet.outcomes import prose
 
 
 class Result:

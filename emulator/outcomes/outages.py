@@ -4,8 +4,8 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
 from nashnet.network.holdings import unreachable
 from nashnet.network.isolation import cut_off
+from nashnet.outcomes.wording import figure, round_up
 from nashnet.spec.schema import RunSpec, Spec
-from nashnet.wording import figure, round_up
 
 _LONGEST = 3_000_000
 """The most wakes that are advised to sit through a timeline."""

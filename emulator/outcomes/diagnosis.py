@@ -18,9 +18,9 @@ from nashnet.games.solving.distance import Distance
 from nashnet.games.solving.newton import Rest
 from nashnet.games.solving.reference import Solver
 from nashnet.games.solving.response import local_response
-from nashnet.outages import outage
+from nashnet.outcomes.outages import outage
+from nashnet.outcomes.wording import figure, round_up
 from nashnet.spec.schema import RunSpec, Spec
-from nashnet.wording import figure, round_up
 
 _PATIENCE = 10_000_000
 """The most events that are advised: some minutes on the tasks."""

@@ -1,0 +1,1 @@
+"""Results, their words, and the run folder."""
