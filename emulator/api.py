@@ -4,14 +4,14 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nashnet.checking import check_plan, require_workable
 from nashnet.engines import job_for
 from nashnet.games.callables import Game
 from nashnet.history import History
 from nashnet.loop import block_on
 from nashnet.outcomes.folder import Place, create_folder
 from nashnet.outcomes.results import CheckResult, Result
-from nashnet.plan import Plan, loose_tolerance, make_plan
+from nashnet.planning.checking import check_plan, require_workable
+from nashnet.planning.plan import Plan, loose_tolerance, make_plan
 from nashnet.recording import Job
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.loader import Source, load

@@ -14,7 +14,7 @@ from nashnet.games.tape import Tape
 from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
 from nashnet.outcomes.results import Result
-from nashnet.plan import Plan
+from nashnet.planning.plan import Plan
 from nashnet.recording import Job, Recording
 
 # Estimates mixed between two looks at the event loop, so that Ctrl-C is heard.

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 from nashnet.local import LocalRun
-from nashnet.plan import Plan
+from nashnet.planning.plan import Plan
 from nashnet.recording import Job
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec

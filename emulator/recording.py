@@ -13,12 +13,12 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
 from nashnet.analysis.records import Record
 from nashnet.analysis.summary import FULL_RUN
-from nashnet.checking import compare_with_reference
 from nashnet.games.errors import CostError
 from nashnet.outcomes.diagnosis import diagnose
 from nashnet.outcomes.folder import EVENTS, SUMMARY, StorageError, replace_file, to_json, unwritable
 from nashnet.outcomes.results import Result
-from nashnet.plan import Plan, model_of
+from nashnet.planning.checking import compare_with_reference
+from nashnet.planning.plan import Plan, model_of
 
 
 def describe(error: BaseException) -> str:

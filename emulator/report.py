@@ -19,13 +19,13 @@ from nashnet.analysis.diagrams import graphs_figure
 from nashnet.analysis.figures import Plotted
 from nashnet.analysis.records import Json
 from nashnet.analysis.trace import Trace, blocks
-from nashnet.checking import compare_with_reference
 from nashnet.network.holdings import unreachable
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
 from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
 from nashnet.outcomes.wording import figure
+from nashnet.planning.checking import compare_with_reference
 from nashnet.spec.errors import InputError
 from nashnet.verification import StoredRun
 

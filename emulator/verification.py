@@ -19,7 +19,7 @@ from nashnet.games.callables import Game
 from nashnet.outcomes.diagnosis import diagnose
 from nashnet.outcomes.folder import SCENARIO, SUMMARY, Place, find_log
 from nashnet.outcomes.results import Result
-from nashnet.plan import loose_tolerance, model_of
+from nashnet.planning.plan import loose_tolerance, model_of
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import load_stored
 

@@ -23,7 +23,7 @@ from nashnet.network.messages import Reply, Request, Timeout
 from nashnet.network.sockets import Address
 from nashnet.network.wire import Packed
 from nashnet.outcomes.folder import create_folder
-from nashnet.plan import make_plan
+from nashnet.planning.plan import make_plan
 from nashnet.spec.loader import load
 
 SECRET = b"for this test only"

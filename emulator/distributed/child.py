@@ -17,7 +17,7 @@ from nashnet.distributed.role import AbandonedError, listening
 from nashnet.logs import stderr_log
 from nashnet.loop import block_on
 from nashnet.network.sockets import Address
-from nashnet.plan import make_plan
+from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import load
 from nashnet.streams import write_aside

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nashnet.distributed.protocol import CLOCK, LOGGER
-from nashnet.plan import Plan
+from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 
 MAX_WORKERS = 64

@@ -13,11 +13,11 @@ import msgspec
 
 from nashnet import __version__
 from nashnet.analysis.records import Json
-from nashnet.checking import require_workable
 from nashnet.engines import job_for
 from nashnet.outcomes.folder import Place, StorageError, replace_file
 from nashnet.outcomes.spreadsheet import csv_line
-from nashnet.plan import make_plan
+from nashnet.planning.checking import require_workable
+from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load

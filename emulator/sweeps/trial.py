@@ -15,7 +15,7 @@ from nashnet.analysis.records import Json
 from nashnet.engines import job_for
 from nashnet.loop import block_on
 from nashnet.outcomes.folder import SCENARIO, replace_file
-from nashnet.plan import Plan, make_plan
+from nashnet.planning.plan import Plan, make_plan
 from nashnet.recording import describe
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import GAME_FILE, load

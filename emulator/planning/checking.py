@@ -14,7 +14,7 @@ from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.outcomes.results import CheckResult
-from nashnet.plan import Plan
+from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
 
