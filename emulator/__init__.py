@@ -27,7 +27,7 @@ __all__ = [
 if TYPE_CHECKING:
     from nashnet.api import check, open_run, run, run_async, sweep, verify
     from nashnet.games.callables import Game
-    from nashnet.history import History
+    from nashnet.inspection.history import History
     from nashnet.outcomes.results import CheckResult, Result
     from nashnet.spec.errors import InputError
     from nashnet.spec.python import Scenario
@@ -38,7 +38,7 @@ else:
         "CheckResult": "outcomes.results",
         "InputError": "spec.errors",
         "Game": "games.callables",
-        "History": "history",
+        "History": "inspection.history",
         "Result": "outcomes.results",
         "Scenario": "spec.python",
         "SweepResult": "sweeps.outcome",

@@ -6,7 +6,8 @@ from typing import Any
 
 from nashnet.engines import job_for
 from nashnet.games.callables import Game
-from nashnet.history import History
+from nashnet.inspection.history import History
+from nashnet.inspection.verification import StoredRun
 from nashnet.loop import block_on
 from nashnet.outcomes.folder import Place, create_folder
 from nashnet.outcomes.results import CheckResult, Result
@@ -16,7 +17,6 @@ from nashnet.recording import Job
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.loader import Source, load
 from nashnet.sweeps.outcome import SweepResult
-from nashnet.verification import StoredRun
 
 Overrides = Mapping[str, Any]
 

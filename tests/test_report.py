@@ -11,9 +11,9 @@ from selenium.webdriver.common.keys import Keys
 from support import cli, need, records, write_records
 
 import nashnet
-from nashnet.analysis import figures
-from nashnet.analysis.trace import Trace
-from nashnet.verification import StoredRun
+from nashnet.inspection import figures
+from nashnet.inspection.trace import Trace
+from nashnet.inspection.verification import StoredRun
 
 ODD = ["</script><script>window.ran = 1</script>", "$x_1$", "[red]", "=1+1", "_名前"]
 

@@ -15,7 +15,7 @@ import pytest
 from support import ROOT, cli, dask_cluster, is_gone, launch, room_for, strict_json, wait_until
 
 import nashnet
-from nashnet.analysis.bands import residual_bands
+from nashnet.inspection.bands import residual_bands
 from nashnet.sweeps.journal import Journal
 
 LONG = ["sweep", "social-media", "--seeds=40", "--set=run.tolerance=1e-4"]

@@ -66,8 +66,8 @@ def log(
     with friendly():
         import msgspec
 
-        from nashnet import logview
-        from nashnet.analysis.query import Query
+        from nashnet.inspection import logview
+        from nashnet.inspection.query import Query
         from nashnet.outcomes.folder import EVENTS, find_log
         from nashnet.outcomes.spreadsheet import csv_line
 
@@ -120,8 +120,8 @@ def report(
 ) -> None:
     """Verify runs, and write one HTML page with their verdicts and figures."""
     with friendly():
+        from nashnet.inspection.report import write_report
         from nashnet.outcomes.folder import find_log, to_json
-        from nashnet.report import write_report
 
         if form and figures is None:
             figures = find_log(runs[0]).parent / "figures"

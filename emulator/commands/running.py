@@ -56,7 +56,7 @@ def run(
     """Run a scenario, check it as it goes, and store it."""
     with friendly():
         from nashnet.api import prepare
-        from nashnet.logview import KINDS, known
+        from nashnet.inspection.logview import KINDS, known
         from nashnet.loop import block_on
 
         kinds = set(known(shown or (), KINDS, "show"))

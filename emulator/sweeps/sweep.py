@@ -145,7 +145,10 @@ class Sweep:
             return self._write(folder, journal, keys)
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
-        from nashnet.analysis import bands, style  # matplotlib is slow to import
+        from nashnet.inspection import (
+            bands,
+            style,  # matplotlib is slow to import
+        )
 
         groups: list[list[Json]] = [[] for _ in self._points]
         table = []

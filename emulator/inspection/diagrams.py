@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
-from nashnet.analysis.style import COLOURS, GREY, legend, short
 from nashnet.games.game import Game
+from nashnet.inspection.style import COLOURS, GREY, legend, short
 from nashnet.network.graph import Graph, Indices
 from nashnet.network.holdings import Holdings, unreachable
 

@@ -13,8 +13,8 @@ from matplotlib.patches import Patch
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
-from nashnet.analysis.style import COLOURS, DASHES, GREY, legend, short
-from nashnet.analysis.trace import Trace
+from nashnet.inspection.style import COLOURS, DASHES, GREY, legend, short
+from nashnet.inspection.trace import Trace
 from nashnet.network.graph import Array
 
 _NAMED = 14

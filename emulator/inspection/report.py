@@ -14,11 +14,12 @@ import msgspec
 import numpy as np
 from matplotlib.figure import Figure
 
-from nashnet.analysis import figures, style
-from nashnet.analysis.diagrams import graphs_figure
-from nashnet.analysis.figures import Plotted
 from nashnet.analysis.records import Json
-from nashnet.analysis.trace import Trace, blocks
+from nashnet.inspection import figures, style
+from nashnet.inspection.diagrams import graphs_figure
+from nashnet.inspection.figures import Plotted
+from nashnet.inspection.trace import Trace, blocks
+from nashnet.inspection.verification import StoredRun
 from nashnet.network.holdings import unreachable
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
@@ -27,7 +28,6 @@ from nashnet.outcomes.results import Result
 from nashnet.outcomes.wording import figure
 from nashnet.planning.checking import compare_with_reference
 from nashnet.spec.errors import InputError
-from nashnet.verification import StoredRun
 
 MAX_RUNS = 6
 _LINKS, _SCENARIO_TEXT = 60, 20_000
@@ -181,7 +181,9 @@ def write_report(
                 )
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.filters["figure"] = figure
-    template = pages.from_string((resources.files("nashnet") / "report.html").read_text("utf-8"))
+    template = pages.from_string(
+        (resources.files("nashnet.inspection") / "report.html").read_text("utf-8")
+    )
     contexts = [subject.context(label) for subject, label in zip(subjects, labels, strict=True)]
     page = template.render(runs=contexts, images=images).encode(errors="replace")
     return [_store(out or subjects[0].result.folder / "report.html", page), *written]

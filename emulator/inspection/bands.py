@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nashnet.analysis.records import Json
-from nashnet.analysis.style import COLOURS, DASHES, legend, short
+from nashnet.inspection.style import COLOURS, DASHES, legend, short
 from nashnet.network.graph import Array
 
 _QUANTILES = 0.05, 0.5, 0.95

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from nashnet.analysis.sampling import Sampler
 from nashnet.games.callables import Game
+from nashnet.inspection.sampling import Sampler
+from nashnet.inspection.verification import StoredRun
 from nashnet.outcomes.folder import Place
 from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError
-from nashnet.verification import StoredRun
 
 _SAMPLES = 10_000
 _CHEAP = 100_000_000

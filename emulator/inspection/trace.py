@@ -12,7 +12,7 @@ import numpy as np
 from nashnet.analysis.audit import Audit, State
 from nashnet.analysis.ratios import Ratios
 from nashnet.analysis.records import FaultBase, Json, OnEdge, Record, Restart, Update, kind_of
-from nashnet.analysis.sampling import Sampler
+from nashnet.inspection.sampling import Sampler
 from nashnet.network.graph import Array, Indices
 
 _GRID = 40

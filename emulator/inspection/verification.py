@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from nashnet import claims
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.chance import Chance
 from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
 from nashnet.analysis.records import Json, Record, Restart, Start, Stop
-from nashnet.analysis.sampling import Sampler
 from nashnet.analysis.summary import is_converged, summarise
 from nashnet.analysis.watch import Watch
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
+from nashnet.inspection import claims
+from nashnet.inspection.sampling import Sampler
 from nashnet.outcomes.diagnosis import diagnose
 from nashnet.outcomes.folder import SCENARIO, SUMMARY, Place, find_log
 from nashnet.outcomes.results import Result

@@ -12,9 +12,9 @@ import numpy as np
 from rich.cells import cell_len
 
 from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
-from nashnet.analysis.query import EVERYTHING, Query, Range
 from nashnet.analysis.records import Init, Json, Record, Start, Stop, kind_of
 from nashnet.games.errors import suggest
+from nashnet.inspection.query import EVERYTHING, Query, Range
 from nashnet.network.text import player_name, printable
 from nashnet.outcomes.spreadsheet import csv_line
 from nashnet.outcomes.wording import figure
@@ -128,7 +128,7 @@ def print_records(log: Path, query: Query, form: str, players: list[str], follow
 
 def beliefs(run: Path, event: int, holders: list[str]) -> Json:
     """What the players believed once `event` updates had been made."""
-    from nashnet.verification import StoredRun
+    from nashnet.inspection.verification import StoredRun
 
     stored = StoredRun(run, False, None)
     stored.require_updates()

@@ -1,0 +1,1 @@
+"""Read a stored run: verify it, query it, and draw it."""
