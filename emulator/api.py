@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nashnet.engines import job_for
+from nashnet.choice import job_for
 from nashnet.games.callables import Game
 from nashnet.inspection.history import History
 from nashnet.inspection.verification import StoredRun

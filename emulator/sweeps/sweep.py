@@ -13,7 +13,7 @@ import msgspec
 
 from nashnet import __version__
 from nashnet.analysis.records import Json
-from nashnet.engines import job_for
+from nashnet.choice import job_for
 from nashnet.outcomes.folder import Place, StorageError, replace_file
 from nashnet.outcomes.spreadsheet import csv_line
 from nashnet.planning.checking import require_workable

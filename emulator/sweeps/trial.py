@@ -12,7 +12,7 @@ import msgspec
 
 from nashnet.agents.logger import Curve
 from nashnet.analysis.records import Json
-from nashnet.engines import job_for
+from nashnet.choice import job_for
 from nashnet.loop import block_on
 from nashnet.outcomes.folder import SCENARIO, replace_file
 from nashnet.planning.plan import Plan, make_plan
