@@ -4,16 +4,16 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from nashnet.choice import job_for
+from nashnet.engines.choice import job_for
+from nashnet.engines.loop import block_on
+from nashnet.engines.recording import Job
 from nashnet.games.callables import Game
 from nashnet.inspection.history import History
 from nashnet.inspection.verification import StoredRun
-from nashnet.loop import block_on
 from nashnet.outcomes.folder import Place, create_folder
 from nashnet.outcomes.results import CheckResult, Result
 from nashnet.planning.checking import check_plan, require_workable
 from nashnet.planning.plan import Plan, loose_tolerance, make_plan
-from nashnet.recording import Job
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.loader import Source, load
 from nashnet.sweeps.outcome import SweepResult
@@ -38,7 +38,7 @@ def prepare(
     job = job_for(workable_plan(scenario, overrides, seed, force), processes)
     job.folder = create_folder(job.plan.scenario, out)
     if logger is not None:
-        from nashnet.logs import relay
+        from nashnet.engines.logs import relay
 
         spec = job.plan.scenario.spec
         context = {"scenario": spec.name, "seed": spec.run.seed, "folder": str(job.folder)}

@@ -6,7 +6,7 @@ import typer
 
 import nashnet
 from nashnet.commands import inspecting, running, spreading, sweeping
-from nashnet.streams import prepare_streams
+from nashnet.engines.streams import prepare_streams
 from nashnet.terminal import friendly, say
 
 app = typer.Typer(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
-from nashnet.streams import prepare_streams, printing, write_aside
+from nashnet.engines.streams import prepare_streams, printing, write_aside
 
 if TYPE_CHECKING:
     from nashnet.outcomes.results import CheckResult, Result

@@ -11,13 +11,13 @@ import pytest
 from support import Proactor, lives
 
 from nashnet.agents import host
-from nashnet.distributed.clock import RealClock
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.logger import LoggerRole
-from nashnet.distributed.role import listening
-from nashnet.distributed.worker import RealWorker
-from nashnet.local import LocalRun
-from nashnet.logs import stderr_log
+from nashnet.engines.distributed.clock import RealClock
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.role import listening
+from nashnet.engines.distributed.worker import RealWorker
+from nashnet.engines.local import LocalRun
+from nashnet.engines.logs import stderr_log
 from nashnet.network import mesh
 from nashnet.network.messages import Reply, Request, Timeout
 from nashnet.network.sockets import Address

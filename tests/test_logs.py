@@ -11,7 +11,7 @@ from structlog.testing import LogCapture
 from support import cli, on_a_terminal, records, strict_json
 
 import nashnet
-from nashnet.logs import stderr_log
+from nashnet.engines.logs import stderr_log
 
 BRIEF = {"run.max_events": 300}
 

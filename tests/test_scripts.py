@@ -23,7 +23,7 @@ from typer.testing import CliRunner
 
 import nashnet
 from nashnet.cli import app
-from nashnet.streams import prepare_streams
+from nashnet.engines.streams import prepare_streams
 
 SHORT = ["run", "social-media", "--set=run.max_events=100"]
 FORCED = ["run", "relays", "--set=network.estimates=interference", "--force", SHORT[-1]]

@@ -15,7 +15,7 @@ from nashnet.commands.options import (
     PythonOption,
     RunArgument,
 )
-from nashnet.streams import printing
+from nashnet.engines.streams import printing
 from nashnet.terminal import emit, finish, friendly, say, warn
 
 

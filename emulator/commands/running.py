@@ -20,11 +20,11 @@ from nashnet.commands.options import (
 from nashnet.terminal import finish, friendly, say, settings, show, status_line, warn
 
 if TYPE_CHECKING:
-    from nashnet.recording import Job
+    from nashnet.engines.recording import Job
 
 
 def _narrate(job: "Job", kinds: set[str]) -> None:
-    from nashnet import logs
+    from nashnet.engines import logs
 
     # On a terminal the line of progress shows that all is well.
     job.life = logs.TROUBLE if sys.stderr.isatty() else logs.EVERYTHING
@@ -56,8 +56,8 @@ def run(
     """Run a scenario, check it as it goes, and store it."""
     with friendly():
         from nashnet.api import prepare
+        from nashnet.engines.loop import block_on
         from nashnet.inspection.logview import KINDS, known
-        from nashnet.loop import block_on
 
         kinds = set(known(shown or (), KINDS, "show"))
         job = prepare(scenario, seed, out, settings(set_, engine), force, processes)

@@ -42,12 +42,12 @@ def role(
     """Start one role of a run that spans hosts."""
     with friendly():
         from nashnet.api import workable_plan
-        from nashnet.distributed.launch import Launch, read_addresses
-        from nashnet.distributed.layout import Layout
-        from nashnet.distributed.role import AbandonedError
+        from nashnet.engines.distributed.launch import Launch, read_addresses
+        from nashnet.engines.distributed.layout import Layout
+        from nashnet.engines.distributed.role import AbandonedError
+        from nashnet.engines.logs import stderr_log
+        from nashnet.engines.loop import block_on
         from nashnet.games.errors import suggest
-        from nashnet.logs import stderr_log
-        from nashnet.loop import block_on
 
         places = workers.replace(",", " ").split()
         layout = Layout(workable_plan(scenario, settings(set_), seed, force), len(places))
@@ -82,8 +82,8 @@ def compose(
     """Write a Docker Compose file that runs a scenario."""
     with friendly():
         from nashnet.api import workable_plan
-        from nashnet.distributed.compose import checkout, compose_file
-        from nashnet.distributed.layout import Layout
+        from nashnet.engines.distributed.compose import checkout, compose_file
+        from nashnet.engines.distributed.layout import Layout
         from nashnet.outcomes.folder import write_new
 
         plan = workable_plan(scenario, settings(set_), seed, force=False)

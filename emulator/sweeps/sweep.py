@@ -13,7 +13,8 @@ import msgspec
 
 from nashnet import __version__
 from nashnet.analysis.records import Json
-from nashnet.choice import job_for
+from nashnet.engines.choice import job_for
+from nashnet.engines.streams import fill_closed_streams
 from nashnet.outcomes.folder import Place, StorageError, replace_file
 from nashnet.outcomes.spreadsheet import csv_line
 from nashnet.planning.checking import require_workable
@@ -22,7 +23,6 @@ from nashnet.spec.errors import InputError
 from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
 from nashnet.spec.schema import PythonSpec
-from nashnet.streams import fill_closed_streams
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import Journal
 from nashnet.sweeps.outcome import SweepResult, is_mishap, label

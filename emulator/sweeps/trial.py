@@ -12,11 +12,11 @@ import msgspec
 
 from nashnet.agents.logger import Curve
 from nashnet.analysis.records import Json
-from nashnet.choice import job_for
-from nashnet.loop import block_on
+from nashnet.engines.choice import job_for
+from nashnet.engines.loop import block_on
+from nashnet.engines.recording import describe
 from nashnet.outcomes.folder import SCENARIO, replace_file
 from nashnet.planning.plan import Plan, make_plan
-from nashnet.recording import describe
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import GAME_FILE, load
 

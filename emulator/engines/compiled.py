@@ -6,16 +6,16 @@ from time import monotonic
 
 import numpy as np
 
-from nashnet.agents import kernel
 from nashnet.agents.logger import Logger
 from nashnet.agents.steps import new_pace
 from nashnet.agents.update import undefined
+from nashnet.engines import kernel
+from nashnet.engines.recording import Job, Recording
 from nashnet.games.tape import Tape
 from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
 from nashnet.outcomes.results import Result
 from nashnet.planning.plan import Plan
-from nashnet.recording import Job, Recording
 
 # Estimates mixed between two looks at the event loop, so that Ctrl-C is heard.
 _WORK = 4_000_000

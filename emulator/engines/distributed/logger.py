@@ -10,10 +10,19 @@ import numpy as np
 
 from nashnet.agents.logger import Listener
 from nashnet.analysis.records import Final, Init, Lag, Record, Reject, Start, Stop, Update
-from nashnet.distributed.protocol import CLOCK, Admit, Begin, Bye, End, Failed, Records, Tick
-from nashnet.distributed.role import Role
+from nashnet.engines.distributed.protocol import (
+    CLOCK,
+    Admit,
+    Begin,
+    Bye,
+    End,
+    Failed,
+    Records,
+    Tick,
+)
+from nashnet.engines.distributed.role import Role
+from nashnet.engines.recording import Recording, describe
 from nashnet.outcomes.results import Result
-from nashnet.recording import Recording, describe
 
 _FAREWELL = 2.0
 

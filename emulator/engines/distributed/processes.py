@@ -13,15 +13,15 @@ import sys
 
 import msgspec
 
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.logger import LoggerRole
-from nashnet.distributed.protocol import CLOCK, LOGGER
-from nashnet.distributed.role import listening
-from nashnet.logs import NOTHING, stderr_log
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.protocol import CLOCK, LOGGER
+from nashnet.engines.distributed.role import listening
+from nashnet.engines.logs import NOTHING, stderr_log
+from nashnet.engines.recording import Job
 from nashnet.network.sockets import Address
 from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
-from nashnet.recording import Job
 from nashnet.spec.schema import PythonSpec
 
 LOOPBACK = "127.0.0.1"
@@ -85,7 +85,7 @@ class SpreadRun(Job):
         # The original file, since it may import or read its neighbours.
         original = game.file if isinstance(game, PythonSpec) else None
         self._children[role] = subprocess.Popen(
-            [sys.executable, "-P", "-m", "nashnet.distributed.child", role],
+            [sys.executable, "-P", "-m", "nashnet.engines.distributed.child", role],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},

@@ -10,8 +10,8 @@ import structlog
 from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
 from nashnet.analysis.records import Record, kind_of
+from nashnet.engines.streams import write_aside
 from nashnet.network.text import printable
-from nashnet.streams import write_aside
 
 Log = FilteringBoundLogger
 EVERYTHING, TROUBLE, NOTHING = logging.INFO, logging.WARNING, logging.CRITICAL

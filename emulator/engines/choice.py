@@ -2,9 +2,9 @@
 
 from importlib.util import find_spec
 
-from nashnet.local import LocalRun
+from nashnet.engines.local import LocalRun
+from nashnet.engines.recording import Job
 from nashnet.planning.plan import Plan
-from nashnet.recording import Job
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
 
@@ -29,8 +29,8 @@ def require_compilable(plan: Plan) -> None:
 
 def job_for(plan: Plan, processes: int | None = None) -> Job:
     if processes is not None:
-        from nashnet.distributed.layout import Layout
-        from nashnet.distributed.processes import SpreadRun
+        from nashnet.engines.distributed.layout import Layout
+        from nashnet.engines.distributed.processes import SpreadRun
 
         return SpreadRun(Layout(plan, min(processes, len(plan.scenario.graph))))
     if plan.scenario.spec.run.engine == "tasks":
@@ -38,6 +38,6 @@ def job_for(plan: Plan, processes: int | None = None) -> Job:
     require_compilable(plan)
     if find_spec("numba") is None:
         raise InputError("the compiled engine needs numba. Install nashnet with its `fast` extra.")
-    from nashnet.compiled import CompiledRun
+    from nashnet.engines.compiled import CompiledRun
 
     return CompiledRun(plan)

@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
 from nashnet.analysis.records import Reject
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
-from nashnet.logs import Log
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
+from nashnet.engines.logs import Log
 from nashnet.network.mesh import Mesh
 from nashnet.network.sockets import Address, Sockets
 from nashnet.spec.errors import InputError, at

@@ -10,7 +10,7 @@ from typing import Any
 
 from nashnet.agents.host import Host
 from nashnet.analysis.records import Lag, Record
-from nashnet.distributed.protocol import (
+from nashnet.engines.distributed.protocol import (
     CLOCK,
     LOGGER,
     Admit,
@@ -26,12 +26,12 @@ from nashnet.distributed.protocol import (
     Timer,
     WakeUp,
 )
-from nashnet.distributed.role import Follower
+from nashnet.engines.distributed.role import Follower
+from nashnet.engines.recording import describe
 from nashnet.network.faults import Change
 from nashnet.network.messages import Parcel, Wake
 from nashnet.network.time import RealTime, VirtualTime
 from nashnet.network.wire import Customs, Packed, RejectedError, pack
-from nashnet.recording import describe
 
 
 class WorkerRole(Follower):

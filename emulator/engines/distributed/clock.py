@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from nashnet.analysis.records import Lag, Record
-from nashnet.distributed.protocol import (
+from nashnet.engines.distributed.protocol import (
     LOGGER,
     Alter,
     Begin,
@@ -26,11 +26,11 @@ from nashnet.distributed.protocol import (
     Timer,
     WakeUp,
 )
-from nashnet.distributed.role import Follower
+from nashnet.engines.distributed.role import Follower
+from nashnet.engines.recording import describe
 from nashnet.network.faults import Change
 from nashnet.network.messages import Wake
 from nashnet.network.time import RealTime, VirtualTime
-from nashnet.recording import describe
 
 
 class ClockRole(Follower):

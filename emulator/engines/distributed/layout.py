@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import yaml
 
-import nashnet
-from nashnet.distributed.container import PART, PORT, variable_prefix
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.protocol import CLOCK, LOGGER
+from nashnet.engines.distributed.container import PART, PORT, variable_prefix
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.spec.errors import InputError
 
 BASE = "python:3.12-slim"
@@ -44,7 +43,7 @@ def _literal(text: str) -> str:
 
 def checkout() -> Path | None:
     """The source tree that this package runs from, if it does."""
-    root = Path(nashnet.__file__).resolve().parent.parent
+    root = Path(__file__).resolve().parents[3]
     return root if (root / "Dockerfile").is_file() and (root / "emulator").is_dir() else None
 
 

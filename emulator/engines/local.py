@@ -2,9 +2,9 @@
 
 from nashnet.agents.host import Host
 from nashnet.analysis.records import Lag
+from nashnet.engines.recording import Job, Recording, describe
 from nashnet.network.time import RealTime, VirtualTime
 from nashnet.outcomes.results import Result
-from nashnet.recording import Job, Recording, describe
 
 
 class LocalRun(Job):

@@ -10,13 +10,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from nashnet.distributed.clock import LockstepClock, RealClock
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.logger import LoggerRole
-from nashnet.distributed.protocol import CLOCK, LOGGER
-from nashnet.distributed.role import Follower, listening
-from nashnet.distributed.worker import LockstepWorker, RealWorker
-from nashnet.logs import Log
+from nashnet.engines.distributed.clock import LockstepClock, RealClock
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.protocol import CLOCK, LOGGER
+from nashnet.engines.distributed.role import Follower, listening
+from nashnet.engines.distributed.worker import LockstepWorker, RealWorker
+from nashnet.engines.logs import Log
 from nashnet.network.sockets import Address
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes.folder import create_folder

@@ -11,7 +11,7 @@ from collections.abc import Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from nashnet.streams import fill_closed_streams
+from nashnet.engines.streams import fill_closed_streams
 
 T = TypeVar("T")
 

@@ -10,17 +10,17 @@ import traceback
 
 import msgspec
 
-from nashnet.distributed.launch import follower_class
-from nashnet.distributed.layout import Layout
-from nashnet.distributed.processes import GAVE_UP, LOOPBACK, WAIT, Task
-from nashnet.distributed.role import AbandonedError, listening
-from nashnet.logs import stderr_log
-from nashnet.loop import block_on
+from nashnet.engines.distributed.launch import follower_class
+from nashnet.engines.distributed.layout import Layout
+from nashnet.engines.distributed.processes import GAVE_UP, LOOPBACK, WAIT, Task
+from nashnet.engines.distributed.role import AbandonedError, listening
+from nashnet.engines.logs import stderr_log
+from nashnet.engines.loop import block_on
+from nashnet.engines.streams import write_aside
 from nashnet.network.sockets import Address
 from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import load
-from nashnet.streams import write_aside
 
 
 def _listen_to_parent(lines: queue.Queue[bytes]) -> None:
