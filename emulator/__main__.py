@@ -1,4 +1,4 @@
-from nashnet.cli import main
+from nashnet.commands.cli import main
 
 if __name__ == "__main__":
     main()

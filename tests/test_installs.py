@@ -23,7 +23,7 @@ from support import (
     strict_json,
 )
 
-from nashnet.cli import app
+from nashnet.commands.cli import app
 
 pytestmark = pytest.mark.slow
 

@@ -33,7 +33,7 @@ def test_each_folder_imports_only_those_below_it(folder):
 
 def test_every_public_name_exists_and_help_loads_no_numpy():
     assert all(getattr(nashnet, name).__name__ == name for name in nashnet.__all__)
-    code = "import sys, nashnet.cli; sys.exit('numpy' in sys.modules)"
+    code = "import sys, nashnet.commands.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

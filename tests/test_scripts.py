@@ -22,7 +22,7 @@ from support import (
 from typer.testing import CliRunner
 
 import nashnet
-from nashnet.cli import app
+from nashnet.commands.cli import app
 from nashnet.engines.streams import prepare_streams
 
 SHORT = ["run", "social-media", "--set=run.max_events=100"]

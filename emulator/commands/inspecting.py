@@ -15,8 +15,8 @@ from nashnet.commands.options import (
     PythonOption,
     RunArgument,
 )
+from nashnet.commands.terminal import emit, finish, friendly, say, warn
 from nashnet.engines.streams import printing
-from nashnet.terminal import emit, finish, friendly, say, warn
 
 
 class LogFormat(StrEnum):

@@ -17,7 +17,7 @@ from nashnet.commands.options import (
     SeedOption,
     SetOption,
 )
-from nashnet.terminal import finish, friendly, say, settings, show, status_line, warn
+from nashnet.commands.terminal import finish, friendly, say, settings, show, status_line, warn
 
 if TYPE_CHECKING:
     from nashnet.engines.recording import Job

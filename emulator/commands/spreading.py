@@ -15,7 +15,7 @@ from nashnet.commands.options import (
     SetOption,
     WaitOption,
 )
-from nashnet.terminal import FAILED, emit, friendly, say, settings, show, warn
+from nashnet.commands.terminal import FAILED, emit, friendly, say, settings, show, warn
 
 
 def role(

@@ -14,7 +14,7 @@ from nashnet.commands.options import (
     ScenarioArgument,
     SetOption,
 )
-from nashnet.terminal import finish, friendly, progress_bar, settings, show
+from nashnet.commands.terminal import finish, friendly, progress_bar, settings, show
 
 
 def _seeds(text: str) -> int | range | list[int]:

@@ -8,7 +8,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from nashnet import __version__
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json, Stop
 from nashnet.analysis.summary import digest, is_converged, may_converge, seal
@@ -18,6 +17,7 @@ from nashnet.spec import files
 from nashnet.spec.initial import initial_rows
 from nashnet.spec.loader import GAME_FILE, Stored
 from nashnet.spec.schema import RunSpec
+from nashnet.version import __version__
 
 # Another release may search or word these otherwise. The seal covers them.
 _OWN_WAY = {"certificate", "reference"}

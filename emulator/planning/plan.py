@@ -7,7 +7,6 @@ from zlib import crc32
 
 import numpy as np
 
-from nashnet import __version__
 from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
 from nashnet.analysis.certificate import tolerances
@@ -31,6 +30,7 @@ from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at
 from nashnet.spec.initial import initial_rows
 from nashnet.spec.loader import Loaded, Setting
+from nashnet.version import __version__
 
 # How long a run that is cut off goes on after its timeline, in mean wakes of a player.
 _AFTERMATH = 200

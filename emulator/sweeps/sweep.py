@@ -11,7 +11,6 @@ from typing import Any
 
 import msgspec
 
-from nashnet import __version__
 from nashnet.analysis.records import Json
 from nashnet.engines.choice import job_for
 from nashnet.engines.streams import fill_closed_streams
@@ -27,6 +26,7 @@ from nashnet.sweeps import pools
 from nashnet.sweeps.journal import Journal
 from nashnet.sweeps.outcome import SweepResult, is_mishap, label
 from nashnet.sweeps.trial import COLUMNS, Point, failure
+from nashnet.version import __version__
 
 MAX_RUNS, MAX_POINTS = 1_000_000, 2_000
 

@@ -6,8 +6,8 @@ import typer
 
 import nashnet
 from nashnet.commands import inspecting, running, spreading, sweeping
+from nashnet.commands.terminal import friendly, say
 from nashnet.engines.streams import prepare_streams
-from nashnet.terminal import friendly, say
 
 app = typer.Typer(
     add_completion=False,
