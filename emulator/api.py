@@ -98,7 +98,7 @@ async def run_async(
 ) -> Result:
     """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
     if processes is not None:
-        from nashnet.network.sockets import require_selector_loop
+        from nashnet.network.zeromq.sockets import require_selector_loop
 
         with at("processes"):
             require_selector_loop()

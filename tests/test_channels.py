@@ -18,10 +18,10 @@ from nashnet.engines.distributed.role import listening
 from nashnet.engines.distributed.worker import RealWorker
 from nashnet.engines.local import LocalRun
 from nashnet.engines.logs import stderr_log
-from nashnet.network import mesh
 from nashnet.network.messages import Reply, Request, Timeout
-from nashnet.network.sockets import Address
-from nashnet.network.wire import Packed
+from nashnet.network.zeromq import mesh
+from nashnet.network.zeromq.sockets import Address
+from nashnet.network.zeromq.wire import Packed
 from nashnet.outcomes.folder import create_folder
 from nashnet.planning.plan import make_plan
 from nashnet.spec.loader import load

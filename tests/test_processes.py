@@ -27,7 +27,7 @@ from support import (
 )
 
 import nashnet
-from nashnet.network.sockets import _key_pair
+from nashnet.network.zeromq.sockets import _key_pair
 
 LIVE = ["--set=clock.mode=poisson", "--set=clock.time=real", "--set=clock.rate=60"]
 ENDLESS = ["--set=run.tolerance=0"]

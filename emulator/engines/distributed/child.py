@@ -17,7 +17,7 @@ from nashnet.engines.distributed.role import AbandonedError, listening
 from nashnet.engines.logs import stderr_log
 from nashnet.engines.loop import block_on
 from nashnet.engines.streams import write_aside
-from nashnet.network.sockets import Address
+from nashnet.network.zeromq.sockets import Address
 from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import load

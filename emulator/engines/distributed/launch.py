@@ -17,8 +17,8 @@ from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.engines.distributed.role import Follower, listening
 from nashnet.engines.distributed.worker import LockstepWorker, RealWorker
 from nashnet.engines.logs import Log
-from nashnet.network.sockets import Address
 from nashnet.network.text import decode, read_bytes
+from nashnet.network.zeromq.sockets import Address
 from nashnet.outcomes.folder import create_folder
 from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError, at

@@ -19,7 +19,7 @@ from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.engines.distributed.role import listening
 from nashnet.engines.logs import NOTHING, stderr_log
 from nashnet.engines.recording import Job
-from nashnet.network.sockets import Address
+from nashnet.network.zeromq.sockets import Address
 from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
 from nashnet.spec.schema import PythonSpec

@@ -9,8 +9,8 @@ from nashnet.analysis.records import Reject
 from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
 from nashnet.engines.logs import Log
-from nashnet.network.mesh import Mesh
-from nashnet.network.sockets import Address, Sockets
+from nashnet.network.zeromq.mesh import Mesh
+from nashnet.network.zeromq.sockets import Address, Sockets
 from nashnet.spec.errors import InputError, at
 
 # A frame up to this much over the limit is read, and counted. Past that, ZeroMQ hangs up.

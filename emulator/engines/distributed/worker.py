@@ -31,7 +31,7 @@ from nashnet.engines.recording import describe
 from nashnet.network.faults import Change
 from nashnet.network.messages import Parcel, Wake
 from nashnet.network.time import RealTime, VirtualTime
-from nashnet.network.wire import Customs, Packed, RejectedError, pack
+from nashnet.network.zeromq.wire import Customs, Packed, RejectedError, pack
 
 
 class WorkerRole(Follower):

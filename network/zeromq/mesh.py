@@ -16,7 +16,7 @@ from typing import Any
 
 import msgspec
 
-from nashnet.network.sockets import Address, Sockets
+from nashnet.network.zeromq.sockets import Address, Sockets
 
 PROTOCOL = 1
 
