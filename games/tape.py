@@ -16,7 +16,7 @@ from nashnet.games.quadratic import QuadraticCost, QuadraticGame
 from nashnet.games.social_media import FEED_FLOOR, SocialMedia, SocialMediaCost
 
 if TYPE_CHECKING:
-    from nashnet.games.tape_formula import TapeBuilder
+    from nashnet.games.formulas.tape import TapeBuilder
 
 
 @dataclass(frozen=True)
@@ -116,8 +116,8 @@ class Tape:
         return int(self.linear([(roots, 0), (Cells(own, cost.effort), 0)], 1).at.item())
 
     def _builder(self, game: Game, player: int, held: Indices, start: int) -> "TapeBuilder":
-        from nashnet.games.formula import FormulaGame  # sympy is slow to import
-        from nashnet.games.tape_formula import TapeBuilder
+        from nashnet.games.formulas.game import FormulaGame  # sympy is slow to import
+        from nashnet.games.formulas.tape import TapeBuilder
 
         assert isinstance(game, FormulaGame)
         return TapeBuilder(game, player, held, self, start)

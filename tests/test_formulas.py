@@ -12,7 +12,7 @@ from scipy import optimize
 from support import cli, distance, formula_game, records, strict_json
 
 import nashnet
-from nashnet.games import expression
+from nashnet.games.formulas import expression
 from nashnet.spec.files import parse_setting
 from nashnet.spec.loader import load
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError, suggest
-from nashnet.games.expression import Reference
-from nashnet.games.formula import Formula, FormulaGame, differentiate
-from nashnet.games.parser import RESERVED, parse
+from nashnet.games.formulas.expression import Reference
+from nashnet.games.formulas.game import Formula, FormulaGame, differentiate
+from nashnet.games.formulas.parser import RESERVED, parse
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import require_room
 from nashnet.spec.errors import InputError, at

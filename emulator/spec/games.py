@@ -68,7 +68,7 @@ def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
 def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> list[str]:
     if not isinstance(spec, schema.FormulaSpec):
         return []
-    from nashnet.games.formula import FormulaGame
+    from nashnet.games.formulas.game import FormulaGame
     from nashnet.spec.formulas import unused_parameters
 
     assert isinstance(game, FormulaGame)

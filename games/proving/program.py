@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from nashnet.games.actions import Array
+from nashnet.games.effort import Effort
 from nashnet.games.game import Game
 from nashnet.games.opcodes import Op
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving import jets
 from nashnet.games.proving.bounds import EPS
-from nashnet.games.proving.effort import Effort
 from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.jets import Jet
 from nashnet.games.tape import Tape

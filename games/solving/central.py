@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nashnet.games.actions import Array, Indices, scale_of
+from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost, Game
 from nashnet.games.problem import OwnProblem
-from nashnet.games.proving.effort import Effort, Meter, SpentError
 
 if TYPE_CHECKING:
     from nashnet.games.proving.program import Program

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from nashnet.games.actions import Array
+from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.proving.bounds import EPS, least_curvature
-from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.existence import Enclosure, by_monotonicity, by_newton

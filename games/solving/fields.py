@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from nashnet.games.actions import Array
+from nashnet.games.effort import Effort
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
 from nashnet.games.proving.bounds import EPS
-from nashnet.games.proving.effort import Effort
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend
 

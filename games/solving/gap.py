@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.effort import Effort, SpentError
 from nashnet.games.problem import OwnProblem
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.bounds import Region
 from nashnet.games.proving.branching import ROUNDING, BetterError, Minimum, UnprovedError
-from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.program import Function, Program, Terms
 from nashnet.games.solving.descent import descend

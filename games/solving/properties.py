@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from nashnet.games.actions import Array
+from nashnet.games.effort import Effort, SpentError
 from nashnet.games.linear import Linear
 from nashnet.games.proving.bounds import EPS
 from nashnet.games.proving.definite import Definiteness
-from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import Enclosure, monotonicity, strong_monotonicity
 from nashnet.games.solving.faces import whole_face

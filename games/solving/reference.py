@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nashnet.games.actions import Array
+from nashnet.games.effort import SpentError
 from nashnet.games.errors import CostError
-from nashnet.games.proving.effort import SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium
 from nashnet.games.solving.properties import has_one_equilibrium

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from nashnet.games.actions import Array, Mask
+from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
 from nashnet.games.proving.bounds import EPS, Region, fall, least_curvature, side_falls
-from nashnet.games.proving.effort import Effort, SpentError
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at

@@ -9,7 +9,7 @@ import numpy as np
 
 from nashnet.games.actions import Array
 from nashnet.games.callables import differences
-from nashnet.games.proving.effort import SpentError
+from nashnet.games.effort import SpentError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import monotonicity
 from nashnet.games.solving.faces import whole_face

@@ -13,10 +13,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from nashnet.games import expression as ex
 from nashnet.games.actions import Array, Indices
 from nashnet.games.errors import GameError
-from nashnet.games.expression import Expr, Index, Loop, Reference
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.expression import Expr, Index, Loop, Reference
 
 MAX_NODES = 200_000
 

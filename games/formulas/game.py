@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from nashnet.games import expression as ex
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError
-from nashnet.games.evaluator import Builder, Function, top_lines
-from nashnet.games.expression import Expr, Reference
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.evaluator import Builder, Function, top_lines
+from nashnet.games.formulas.expression import Expr, Reference
+from nashnet.games.formulas.linear import linear_form
+from nashnet.games.formulas.parser import WEIGHT
 from nashnet.games.game import Cost, Game
 from nashnet.games.linear import Linear
-from nashnet.games.linear_formula import linear_form
-from nashnet.games.parser import WEIGHT
 
 MAX_TERMS = 50_000_000
 """Over all players, with every sum written out."""

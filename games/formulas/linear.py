@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import sympy
 
-from nashnet.games import expression as ex
 from nashnet.games.actions import Array, Indices
-from nashnet.games.evaluator import Builder, Lines
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.evaluator import Builder, Lines
 from nashnet.games.linear import Linear, Terms
 
 if TYPE_CHECKING:
-    from nashnet.games.formula import FormulaGame
+    from nashnet.games.formulas.game import FormulaGame
 
 _BATCH = 1_000_000
 """Terms that are written out at a time."""

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from nashnet.games import expression as ex
 from nashnet.games.actions import Indices
-from nashnet.games.evaluator import Builder, Lines
-from nashnet.games.formula import FormulaGame
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.evaluator import Builder, Lines
+from nashnet.games.formulas.game import FormulaGame
 from nashnet.games.opcodes import Op
 from nashnet.games.tape import Cells, Tape
 

@@ -16,10 +16,10 @@ from typing import Any
 
 import sympy
 
-from nashnet.games import expression as ex
-from nashnet.games import hints
 from nashnet.games.errors import GameError, suggest
-from nashnet.games.expression import Expr, Index, Leaf, Loop, Reference
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas import hints
+from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 40
