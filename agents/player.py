@@ -9,8 +9,8 @@ from zlib import crc32
 
 import numpy as np
 
-from nashnet.agents import update
-from nashnet.agents.steps import step_rule
+from nashnet.algorithms import update
+from nashnet.algorithms.steps import step_rule
 from nashnet.analysis.records import Discard, Record, Replied, TimedOut, Update, Woke
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.game import Cost

@@ -8,7 +8,8 @@ import pytest
 from support import cli, records, verdicts, write_records
 
 import nashnet
-from nashnet.agents import clock, update
+from nashnet.agents import clock
+from nashnet.algorithms import update
 from nashnet.analysis.ratios import Ratios
 
 

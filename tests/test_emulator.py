@@ -9,8 +9,8 @@ import pytest
 from support import formula_game, has_logged, launch, records, strict_json, verdicts, wait_until
 
 import nashnet
-from nashnet.agents import update
 from nashnet.agents.player import Player
+from nashnet.algorithms import update
 from nashnet.games.game import Cost, Game
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import Holdings

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import SOCIAL_MEDIA, distance, random_edges, records, verdicts
 
 import nashnet
-from nashnet.agents.update import average
+from nashnet.algorithms.update import average
 from nashnet.analysis import constants
 from nashnet.network.holdings import Holdings
 

@@ -7,8 +7,8 @@ from time import monotonic
 import numpy as np
 
 from nashnet.agents.logger import Logger
-from nashnet.agents.steps import new_pace
-from nashnet.agents.update import undefined
+from nashnet.algorithms.steps import new_pace
+from nashnet.algorithms.update import undefined
 from nashnet.engines import kernel
 from nashnet.engines.recording import Job, Recording
 from nashnet.games.tape import Tape

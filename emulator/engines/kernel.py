@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numba
 from numba.extending import register_jitable
 
-from nashnet.agents import steps, update
-from nashnet.agents.steps import auto_step
-from nashnet.agents.update import project
+from nashnet.algorithms import steps, update
+from nashnet.algorithms.steps import auto_step
+from nashnet.algorithms.update import project
 from nashnet.games import opcodes
 from nashnet.games.actions import Array, Indices
 from nashnet.games.opcodes import Op

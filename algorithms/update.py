@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.agents.steps import StepRule
+from nashnet.algorithms.steps import StepRule
 from nashnet.games.actions import LARGEST_BOUND, ActionSet, Array, Indices
 from nashnet.games.errors import CostError
 from nashnet.games.game import Cost

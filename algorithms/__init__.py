@@ -1,0 +1,1 @@
+"""The interface of an algorithm, the built-in ones, and the step rules."""
