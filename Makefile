@@ -7,16 +7,17 @@ PYTEST := $(BIN)/python -m pytest -q -rs -n auto --dist loadgroup
 run: .venv/.run
 	$(BIN)/nashnet run social-media
 
-test: .venv/.dev
+test: .venv/.links
 	$(PYTEST) -m 'not slow' $(ARGS)
 
-test-slow: .venv/.dev .venv/.installs .venv/.compose
+test-slow: .venv/.links .venv/.installs .venv/.compose
 	$(PYTEST) -m slow $(ARGS)
 
-lint: .venv/.dev
+lint: .venv/.links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/python .ci/typecheck.py
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -36,6 +37,10 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	@touch $@ .venv/.run
+
+.venv/.links: .venv/.dev .ci/links.py emulator
+	$(BIN)/python .ci/links.py
+	@touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[bench,fast]'

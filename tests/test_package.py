@@ -1,34 +1,14 @@
-"""The package as it is installed, and the rules of its layout."""
+"""The package as it is installed."""
 
-import ast
 import os
 import shutil
 import subprocess
 import sys
 
 import pytest
-from support import ROOT, copy_source, strict_json
+from support import copy_source, strict_json
 
 import nashnet
-
-MAY_IMPORT = {
-    "games": set(),
-    "network": set(),
-    "analysis": {"games", "network"},
-    "scenarios": {"games", "network"},
-    "agents": {"games", "network", "analysis"},
-}
-
-
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_each_folder_imports_only_those_below_it(folder):
-    used = {
-        node.module.split(".")[1]
-        for path in (ROOT / folder).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("nashnet.")
-    }
-    assert used - {folder} == MAY_IMPORT[folder]
 
 
 def test_every_public_name_exists_and_help_loads_no_numpy():
