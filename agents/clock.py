@@ -29,6 +29,7 @@ class Clock:
         self._faults = conditions.faults
         self._sequential = conditions.sequential
         self._names = names
+        self._at_once = len(names) if conditions.rounds else 1
         self._tick = tick
         self.exchange = 0
         self._awaited: int | None = None
@@ -55,8 +56,12 @@ class Clock:
             self._set_next()
 
     def _set_next(self) -> None:
-        draw = next(self._draws)
-        self._time.call_at(self._time.now() + draw[1], self._fire, draw)
+        """A whole round is set at once, so that it is over before any of its messages arrive."""
+        when = self._time.now()
+        for _ in range(self._at_once):
+            draw = next(self._draws)
+            when += draw[1]
+            self._time.call_at(when, self._fire, draw)
 
     def _fire(self, draw: tuple[int, float, float]) -> None:
         self.exchange = exchange = self.exchange + 1
@@ -64,6 +69,6 @@ class Clock:
             self._tick(exchange)
         if self._sequential:
             self._awaited = exchange
-        else:
+        elif not exchange % self._at_once:
             self._set_next()
         self._wake(self._names[draw[0]], Wake(exchange, draw[2]))

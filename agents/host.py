@@ -6,13 +6,15 @@ Whatever the links and the faults do to a player happens here, so the player's c
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from typing import Any
 
 from nashnet.agents.player import Brief, Player
+from nashnet.agents.pulling import PullingPlayer
 from nashnet.analysis.records import Drop, Duplicate, Record, Restart
 from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
 from nashnet.network.faults import Change, Damage
 from nashnet.network.links import Conditions, Links
-from nashnet.network.messages import Message, Parcel, Request, Timeout, Wake, edge_of
+from nashnet.network.messages import KINDS, Message, Parcel, Timeout, Wake, edge_of
 from nashnet.network.time import VirtualTime
 
 MAX_BACKLOG = 256
@@ -36,7 +38,8 @@ class Host:
         self._faults = conditions.faults
         self._time = time
         self._log, self._done, self._fail, self._post = log, done, fail, post
-        self._direct = conditions.ideal and post is None
+        self._pulls_once = all(brief.recipe.pulls_once for brief in self._briefs.values())
+        self._direct = conditions.ideal and post is None and self._pulls_once
         self._links = Links(conditions, seed)
         self._damage = Damage(conditions.faults)
         self._lives = dict.fromkeys(self._briefs, 0)
@@ -68,7 +71,8 @@ class Host:
             channels = DirectChannels(inbox, self._inboxes, time)
         else:
             channels = RoutedChannels(name, inbox, time, self._send, self._deliver)
-        player = Player(self._briefs[name], channels, self._log, self._done, self._lives[name])
+        kind = PullingPlayer if self._pulls_once else Player
+        player = kind(self._briefs[name], channels, self._log, self._done, self._lives[name])
         self._tasks[name] = task = asyncio.create_task(player.run())
         task.add_done_callback(partial(self._ended, name))
 
@@ -78,7 +82,7 @@ class Host:
 
     def _restart(self, name: str, cause: str) -> None:
         self._lives[name] += 1
-        self._log(Restart(0, 0, self._time.now(), name, self._lives[name], cause))
+        self._log(Restart(t=self._time.now(), player=name, life=self._lives[name], cause=cause))
         self._spawn(name)
 
     def wake(self, name: str, wake: Wake) -> None:
@@ -116,7 +120,7 @@ class Host:
         if not delays:
             self.drop(parcel, "loss")
         elif len(delays) > 1:
-            self._log(Duplicate(0, 0, self._time.now(), *_about(parcel)))
+            self._log(Duplicate(t=self._time.now(), **_about(parcel)))
         for delay in delays:
             if parcel.to in self._briefs or self._post is None:
                 self._time.call_at(self._time.now() + delay, self.arrive, parcel)
@@ -143,10 +147,10 @@ class Host:
             self.drop(parcel, "overflow")
 
     def drop(self, parcel: Parcel, cause: str) -> None:
-        self._log(Drop(0, 0, self._time.now(), *_about(parcel), cause))
+        self._log(Drop(t=self._time.now(), cause=cause, **_about(parcel)))
 
 
-def _about(parcel: Parcel) -> tuple[str, str, int, str]:
-    sender, player = edge_of(parcel)
-    kind = "request" if type(parcel.message) is Request else "reply"
-    return player, sender, parcel.message.exchange, kind
+def _about(parcel: Parcel) -> dict[str, Any]:
+    (sender, player), message = edge_of(parcel), parcel.message
+    kind = KINDS[type(message)]
+    return {"player": player, "sender": sender, "exchange": message.exchange, "message": kind}

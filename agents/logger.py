@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable
 
-from nashnet.analysis.audit import Audit, State
+from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter, WrongRecordError
+from nashnet.analysis.moments import Curve
 from nashnet.analysis.records import Final, Json, Record, Stop, Update
+from nashnet.analysis.state import State
 from nashnet.analysis.summary import is_converged, seal, summarise, totals
 from nashnet.analysis.watch import Watch
 
@@ -12,7 +14,6 @@ from nashnet.analysis.watch import Watch
 _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
 _BATCH = 256
 
-Curve = list[tuple[int, float]]
 Listener = Callable[[list[Record]], None]
 
 
@@ -25,7 +26,7 @@ class Logger:
         on_stop: Callable[[], None],
         curve: Curve | None = None,
     ) -> None:
-        """A `curve` is filled with (events, residual), at events that grow by a third or so."""
+        """A `curve` is filled with moments, at events that grow by a third or so."""
         self.audit = audit
         self.ending: tuple[str, str] | None = None
         """Why the run is over, once it is: a reason and its detail."""
@@ -47,6 +48,10 @@ class Logger:
         self._time = 0.0
         self._progress = 0, 0
         self._healing = False
+        self._ticked = 0
+        graph = audit.model.graph
+        self._flood = 200_000 + 50 * len(graph.senders) + 20_000 * graph.most_neighbours
+        """More records than this between two ticks of the clock are a storm of messages."""
 
     def open(self, records: Iterable[Record]) -> None:
         for record in records:
@@ -78,7 +83,10 @@ class Logger:
                         break
         except WrongRecordError as error:
             audit.reject(record.n, error)
-            self.stop("check-failed", f"line {record.n} of the log is wrong: {error}")
+            place = f"line {record.n} of the log is wrong, at event {audit.events + 1:,}"
+            self.stop("check-failed", f"{place}: {error}")
+        if audit.records > self._ticked + self._flood:
+            self.stop("stalled", "messages lead to messages without end, with no time for a wake")
         if is_kept:
             self._write(records[:taken])
 
@@ -96,7 +104,7 @@ class Logger:
     def tick(self, wakes: int) -> None:
         """The clock's count of wakes, by which a run that makes no more updates still ends."""
         self.drain()
-        audit = self.audit
+        audit, self._ticked = self.audit, self.audit.records
         healing = audit.time < audit.model.conditions.timeline_end
         patience = (_STALLED_UNDER_FAULTS if healing else _STALLED) + 100 * len(audit.model.graph)
         if audit.events > self._progress[0] or healing != self._healing:
@@ -105,8 +113,15 @@ class Logger:
             self.stop(
                 "stalled",
                 f"no reply got through in {patience:,} wakes. Lower links.loss, raise "
-                "links.timeout, or shorten the faults",
+                "links.timeout, or shorten the faults"
+                if audit.model.is_paper
+                else f"no player moved in {patience:,} wakes",
             )
+
+    def fail(self, detail: str) -> None:
+        """A player's task has raised."""
+        self.drain()
+        self.stop("error", f"{detail.rstrip('.')} (at event {self.audit.events + 1:,})")
 
     def end_at(self, time: float, reason: str) -> None:
         self.drain()
@@ -138,8 +153,7 @@ class Logger:
         audit, state = self.audit, self.audit.state
         assert state is not None
         if self._curve is not None and audit.events >= self._mark:
-            residual = state.gauge.residuals([state.gauge.actions(state.rows)]).item()
-            self._curve.append((audit.events, residual))
+            self._curve.note(audit)
             self._mark += self.interval * max(1, self._mark // self.interval // 3)
         settled = self.may_converge and audit.timeline.over
         is_tested = settled and audit.model.tolerance and not audit.events % self.interval
@@ -155,10 +169,9 @@ class Logger:
         audit, model = self.audit, self.audit.model
         self.watch.look(audit, settled=settled)
         self._due = min(self.watch.due, self._max_events)
-        # A user's rule may stir at any count, and a tolerance of 0 asks for every event.
-        may_end = settled and model.tolerance and "custom" not in (model.step, model.mixing)
-        stranded = not state.contraction.bounded
-        if may_end and self.watch.is_frozen(model.tolerances, stranded=stranded):
+        # A tolerance of 0 asks for every event.
+        may_end = settled and model.tolerance and model.has_no_hidden_state
+        if may_end and self.watch.is_frozen(model.tolerances, stranded=bool(state.stranded)):
             self.stop("converged" if is_converged(audit, "converged") else "frozen")
 
     def stop(self, reason: str, detail: str = "") -> None:
@@ -175,7 +188,18 @@ class Logger:
         reason, detail = self.ending or ("interrupted", "")
         audit.time = max(audit.time, self._time)
         converged, errors = is_converged(audit, reason), audit.errors()
-        stop = Stop(self._lines + 1, audit.events, audit.time, reason, detail, converged, *errors)
+        stop = Stop(
+            n=self._lines + 1,
+            k=audit.events,
+            t=audit.time,
+            reason=reason,
+            detail=detail,
+            converged=converged,
+            residual=errors[0],
+            estimate_error=errors[1],
+        )
+        if self._curve is not None:
+            self._curve.note(audit)
         stop.diagnosis = None if converged else diagnose(reason, detail)
         audit.stop, last = stop, list[Record]()
         summary = summarise(audit)
@@ -183,7 +207,7 @@ class Logger:
         if audit.model.summary_only and audit.state is not None:
             stop.totals = totals(summary)
             for name, row in zip(audit.model.graph.names, audit.state.rows, strict=True):
-                last.append(Final(stop.n, stop.k, stop.t, name, row.tolist()))
+                last.append(Final(n=stop.n, k=stop.k, t=stop.t, player=name, row=row.tolist()))
                 stop.n += 1
         last.append(stop)
         self._writer.write(last)

@@ -1,48 +1,45 @@
-"""A player: one task, with its own cost, action set and row of estimates, and nothing else."""
+"""A player: one task that moves messages to and from its algorithm, and logs what it did."""
 
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 from zlib import crc32
 
-import numpy as np
-
-from nashnet.algorithms import update
-from nashnet.algorithms.steps import step_rule
-from nashnet.analysis.records import Discard, Record, Replied, TimedOut, Update, Woke
-from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.game import Cost
+from nashnet.algorithms.knowledge import Knowledge
+from nashnet.algorithms.seat import Letter, Move, Recipe, Seat
+from nashnet.analysis.records import Discard, Receive, Record, Send, TimedOut, Turn, Update
 from nashnet.network.channels import Channels
-from nashnet.network.messages import LIFE, MAX_PENDING, Reply, Request, Wake
+from nashnet.network.messages import (
+    LIFE,
+    MAX_PENDING,
+    PUSH,
+    REPLY,
+    REQUEST,
+    Push,
+    Reply,
+    Request,
+    Wake,
+)
 
 
 @dataclass(frozen=True, slots=True)
 class Brief:
-    """All that a player is told."""
-
-    name: str
-    cost: Cost
-    actions: ActionSet
-    row: Array
-    own: int
-    """Where its own action begins in the row."""
-    senders: dict[str, Indices | None]
-    """Each in-neighbour, and the entries that its replies fill (None: all)."""
-    receivers: dict[str, Indices | None]
-    """Each out-neighbour, and the entries to send it (None: all)."""
-    step: str | float | Callable[..., Any]
-    mixing: str | Callable[..., Any]
+    knowledge: Knowledge
+    recipe: Recipe
     timeout: float | None
     """None if every reply is certain to come at once."""
     traced: bool
-    """Whether to log its wakes and replies, as well as its updates."""
+    """Whether to log its wakes and messages, as well as its updates."""
     shows_row: bool
     """Whether to hand the logger each new row, where no log is kept to rebuild it from."""
+    logs_row: bool
+    """Whether to write each row out, as a replay cannot repeat a user's function."""
+
+    @property
+    def name(self) -> str:
+        return self.knowledge.name
 
 
-class Player:
+class BasePlayer:
     def __init__(
         self,
         brief: Brief,
@@ -51,39 +48,22 @@ class Player:
         done: Callable[[int], None],
         life: int = 0,
     ) -> None:
-        """`log` leads to the logger, and `done` tells the clock that an exchange is over.
+        """`log` leads to the logger, and `done` tells the clock that a wake has run its course.
 
         `life` counts its restarts, and is all that it knows of its past.
         """
+        self._brief = brief
         self._name = brief.name
-        self._senders = brief.senders
-        self._choices = tuple(brief.senders)
-        self._receivers = brief.receivers
         self._channels = channels
         self._log = log
         self._done = done
-        self._timeout = brief.timeout
-        self._traced = brief.traced
-        self._shows_row = brief.shows_row
+        self._life = life
         self._pending: dict[int, str] = {}
-        self._first_stamp = life * LIFE
-        rule = step_rule(deepcopy(brief.step), brief.cost, brief.actions, brief.own)
-        self._descend = update.descent(brief.cost, brief.actions, brief.own, rule)
-        self._own = slice(brief.own, brief.own + brief.actions.size)
-        self._row = brief.row
+        """By exchange, whose reply it waits for."""
         self._version = 0
-        self._custom_mixing = callable(brief.mixing)
-        self._mix = (
-            partial(update.custom, deepcopy(brief.mixing))
-            if callable(brief.mixing)
-            else update.average
-        )
-        self._stamps: Indices | None = None
-        if brief.mixing == "newest":
-            self._stamps = np.full(len(brief.row), -1)  # a first guess is older than any action
-            self._stamps[self._own] = self._first_stamp
 
     async def run(self) -> None:
+        self._begin()
         receive = self._channels.receive
         while True:
             message = await receive()
@@ -92,72 +72,131 @@ class Player:
             elif type(message) is Request:
                 self._answer(message)
             elif type(message) is Wake:
-                self._ask(message)
-            else:
-                self._give_up(message.exchange)
+                self._wake(message)
+            elif type(message) is Push:
+                self._take(message)
+            elif (sender := self._pending.pop(message.exchange, None)) is not None:
+                self._note(TimedOut, self._name, sender, message.exchange)
+                self._close(message.exchange)
 
-    def _ask(self, wake: Wake) -> None:
-        if not self._choices:  # only in a forced run
-            self._step(wake.exchange, self._row.copy(), None, None)
-            return
-        sender = self._choices[int(wake.draw * len(self._choices))]
-        if self._timeout is not None:
-            if len(self._pending) >= MAX_PENDING:
-                self._done(wake.exchange)
-                return
-            self._pending[wake.exchange] = sender
-            self._channels.set_alarm(wake.exchange, self._timeout)
-            if self._traced:
-                self._log(Woke(0, 0, self._channels.now(), self._name, sender, wake.exchange))
-        self._channels.request(sender, Request(wake.exchange, self._name))
+    def _begin(self) -> None:
+        raise NotImplementedError
 
-    def _give_up(self, exchange: int) -> None:
-        if (sender := self._pending.pop(exchange, None)) is not None:
-            self._log(TimedOut(0, 0, self._channels.now(), self._name, sender, exchange))
-            self._done(exchange)
+    def _wake(self, wake: Wake) -> None:
+        raise NotImplementedError
 
     def _answer(self, request: Request) -> None:
-        row, stamps = self._row, self._stamps
-        entries = self._receivers[request.player]
-        if entries is not None:
-            row, stamps = row[entries], None if stamps is None else stamps[entries]
-        if self._traced:
-            about = request.player, self._name, request.exchange
-            self._log(Replied(0, 0, self._channels.now(), *about, self._version))
-        reply = Reply(request.exchange, self._name, self._version, row, stamps)
-        self._channels.reply(request.player, reply)
+        raise NotImplementedError
 
     def _hear(self, reply: Reply) -> None:
-        if self._timeout is not None:
-            if self._pending.get(reply.exchange) != reply.sender:  # late, or a second copy
-                about = self._name, reply.sender, reply.exchange
-                self._log(Discard(0, 0, self._channels.now(), *about))
-                return
-            del self._pending[reply.exchange]
-            self._channels.clear_alarm(reply.exchange)
-        at = self._senders[reply.sender]
-        if self._stamps is None:
-            mixed = self._mix(self._row, reply.estimates, at)
-        else:
-            mixed, self._stamps = update.newest(
-                self._row, self._stamps, reply.estimates, reply.stamps, at
-            )
-        self._step(reply.exchange, mixed, reply.sender, reply.version)
+        raise NotImplementedError
 
-    def _step(self, exchange: int, row: Array, sender: str | None, version: int | None) -> None:
-        self._version += 1
-        step, action = self._descend(self._row, row, self._version)
-        if self._stamps is not None:
-            self._stamps = self._stamps.copy()
-            self._stamps[self._own] = self._first_stamp + self._version
-        self._row = row
-        t, checksum = self._channels.now(), 0 if self._shows_row else crc32(row.data)
-        record = Update(0, 0, t, self._name, sender, self._version, version, step, action, checksum)
-        if self._traced:
-            record.exchange = exchange
-        if self._shows_row:
-            record.row = row  # type: ignore[assignment]
-        elif self._custom_mixing:
-            record.row = row.tolist()
-        self._log(record)
+    def _take(self, push: Push) -> None:
+        """Only a peer that breaks the protocol pushes to an algorithm that only pulls."""
+
+    def _close(self, exchange: int) -> None:
         self._done(exchange)
+
+    def _note(
+        self, kind: Callable[..., Record], player: str, sender: str, exchange: int, **more: object
+    ) -> None:
+        now = self._channels.now()
+        self._log(kind(t=now, player=player, sender=sender, exchange=exchange, **more))
+
+    def _await(self, exchange: int, sender: str, timeout: float) -> None:
+        self._pending[exchange] = sender
+        self._channels.set_alarm(exchange, timeout)
+
+    def _is_awaited(self, reply: Reply) -> bool:
+        if self._pending.get(reply.exchange) != reply.sender:  # late, or a second copy
+            self._note(Discard, self._name, reply.sender, reply.exchange)
+            return False
+        del self._pending[reply.exchange]
+        self._channels.clear_alarm(reply.exchange)
+        return True
+
+
+class Player(BasePlayer):
+    """For any algorithm. It logs each call once that has returned, and then what came of it."""
+
+    def _begin(self) -> None:
+        self._seat = Seat(self._brief.recipe, self._brief.knowledge, self._life)
+        self._number = self._life * LIFE
+        self._turn = 0
+        self._open: set[int] = set()
+        """The pulls of its latest wake that a sequential clock waits for."""
+
+    def _wake(self, wake: Wake) -> None:
+        self._open.clear()
+        if len(self._pending) < MAX_PENDING:
+            outcome, now = self._seat.wake(wake.draw), self._channels.now()
+            self._log(Turn(t=now, player=self._name, exchange=wake.exchange, draw=wake.draw))
+            self._turn, self._open = wake.exchange, self._act(*outcome, None)
+        if not self._open:
+            self._done(wake.exchange)
+
+    def _answer(self, request: Request) -> None:
+        outcome = self._seat.answer(request.player)
+        self._note(Receive, request.player, self._name, request.exchange, message=REQUEST)
+        self._act(*outcome, None, request.exchange)
+
+    def _hear(self, reply: Reply) -> None:
+        if self._is_awaited(reply):
+            self._deliver(reply, REPLY)
+            self._close(reply.exchange)
+
+    def _take(self, push: Push) -> None:
+        self._deliver(push, PUSH)
+
+    def _deliver(self, message: Reply | Push, kind: str) -> None:
+        outcome = self._seat.hear(message.sender, message.body)
+        serial = message.version if type(message) is Reply else 0
+        self._note(
+            Receive, self._name, message.sender, message.exchange, message=kind, serial=serial
+        )
+        self._act(*outcome, message.sender)
+
+    def _close(self, exchange: int) -> None:
+        if exchange in self._open:
+            self._open.remove(exchange)
+            if not self._open:
+                self._done(self._turn)
+
+    def _act(
+        self, move: Move | None, letters: list[Letter], cause: str | None, asked: int = 0
+    ) -> set[int]:
+        """Returns the numbers of the pulls."""
+        name, channels, pulls = self._name, self._channels, set()
+        if move is not None:
+            self._version += 1
+            row, brief = self._seat.row, self._brief
+            record = Update(
+                t=channels.now(),
+                player=name,
+                sender=cause,
+                version=self._version,
+                sender_version=None,
+                step=move.step,
+                action=move.action,
+                checksum=crc32(row.data),
+            )
+            if brief.shows_row or brief.logs_row:
+                record.row = row if brief.shows_row else row.tolist()  # type: ignore[assignment]
+            self._log(record)
+        for kind, to, body, numbers, checksum in letters:
+            self._number += 1
+            number, serial = (asked, self._number) if kind == REPLY else (self._number, 0)
+            ends = (name, to) if kind == REQUEST else (to, name)
+            self._note(
+                Send, *ends, number, message=kind, numbers=numbers, checksum=checksum, serial=serial
+            )
+            if kind == REQUEST:
+                assert self._brief.timeout is not None
+                pulls.add(number)
+                self._await(number, to, self._brief.timeout)
+                channels.send(to, Request(number, name))
+            elif kind == REPLY:
+                channels.send(to, Reply(number, name, serial, body))
+            else:
+                channels.send(to, Push(number, name, body))
+        return pulls

@@ -2,21 +2,35 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array
+from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
-from nashnet.games.game import Cost
 from nashnet.games.problem import OwnProblem
 
 StepRule = Callable[[int, Array, Any], Any]
 """(ν, the mixed row, the own gradient) → α: a number, or one for each component."""
 
-# The state of the automatic rule, as a flat list so that compiled code can share it.
-DAMPING, PATIENCE, AGE, NET, PATH, UPDATES, LAST_MEAN, GREW, REACH = range(9)
 MAX_DAMPING = 0.5
+
+
+@dataclass(slots=True)
+class Pace:
+    """The state of the automatic rule. Compiled code has a record with the same fields."""
+
+    damping: float = MAX_DAMPING
+    patience: float = 4.0
+    age: float = 0.0
+    net: float = 0.0
+    path: float = 0.0
+    updates: float = 0.0
+    last_mean: float = math.inf
+    grew: float = 0.0
+    reach: float = 0.0
 
 
 def step_rule(
@@ -44,8 +58,8 @@ def _custom(rule: Callable[..., Any], actions: ActionSet, own: int) -> StepRule:
     return step
 
 
-def new_pace(width: float) -> list[float]:
-    return [MAX_DAMPING, 4.0, 0.0, 0.0, 0.0, 0.0, math.inf, 0.0, 1e-3 * width]
+def new_pace(width: float) -> Pace:
+    return Pace(reach=1e-3 * width)
 
 
 def review_pace(pace: Any, net: float) -> None:
@@ -56,19 +70,19 @@ def review_pace(pace: Any, net: float) -> None:
     smaller one. If that undoes a growth, the swing was longer than the epoch, so epochs lengthen.
     Since an epoch takes 1/θ updates, θ recovers about as fast as a disturbance wore it down.
     """
-    if pace[PATH] > 0:
-        mean = pace[PATH] / pace[UPDATES]
-        if net > 0.9 * pace[PATH]:
-            if pace[DAMPING] < MAX_DAMPING:
-                pace[DAMPING] = min(MAX_DAMPING, 1.5 * pace[DAMPING])
-                pace[GREW] = 1.0
-        elif mean > 0.67 * pace[LAST_MEAN]:
-            pace[DAMPING] *= 0.6
-            if pace[GREW]:
-                pace[PATIENCE] *= 1.5
-                pace[GREW] = 0.0
-        pace[LAST_MEAN] = mean
-    pace[AGE] = pace[NET] = pace[PATH] = pace[UPDATES] = 0.0
+    if pace.path > 0:
+        mean = pace.path / pace.updates
+        if net > 0.9 * pace.path:
+            if pace.damping < MAX_DAMPING:
+                pace.damping = min(MAX_DAMPING, 1.5 * pace.damping)
+                pace.grew = 1.0
+        elif mean > 0.67 * pace.last_mean:
+            pace.damping *= 0.6
+            if pace.grew:
+                pace.patience *= 1.5
+                pace.grew = 0.0
+        pace.last_mean = mean
+    pace.age = pace.net = pace.path = pace.updates = 0.0
 
 
 def auto_step(
@@ -79,26 +93,30 @@ def auto_step(
     step, move = 0.0, 0.0
     if (gradient > 0 and action > low) or (gradient < 0 and action < high):
         # A secant over part of the last move also copes with kinks, and with noisy gradients.
-        nudge = max(1e-6 * abs(action), 0.1 * pace[REACH], 1e-14 * width)
+        nudge = max(1e-6 * abs(action), 0.1 * pace.reach, 1e-14 * width)
         probe = max(low, action - nudge) if gradient > 0 else min(high, action + nudge)
         curvature = (slope(context, probe) - gradient) / (probe - action)
         least = 4 * abs(gradient) / width  # no move is longer than a quarter of the interval
         newton = 1 / (curvature if least < curvature < math.inf else max(least, 1e-300))
         move = min(high, max(low, action - newton * gradient)) - action
-        step = pace[DAMPING] * newton
+        step = pace.damping * newton
         target = action - step * gradient
         if target <= low or target >= high:
             bound = low if gradient > 0 else high
             if not math.isfinite(slope(context, bound)):  # such as log(x) at 0: stop short of it
                 step = 0.5 * (action - bound) / gradient
-        pace[REACH] = abs(move)
+        pace.reach = abs(move)
+        # Beside a bound, a damped move towards it is cut short later than an undamped one. To
+        # count it as undamped would make every swing look like a drift away from the bound.
+        room = (low - action if gradient > 0 else high - action) / pace.damping
+        move = -newton * gradient if newton * abs(gradient) < abs(room) else room
     if abs(move) > 1e-14 * abs(action):  # rounding noise is no swing
-        pace[NET] += move
-        pace[PATH] += abs(move)
-    pace[UPDATES] += 1
-    pace[AGE] += pace[DAMPING]
-    if pace[AGE] >= pace[PATIENCE]:
-        review_pace(pace, abs(pace[NET]))
+        pace.net += move
+        pace.path += abs(move)
+    pace.updates += 1
+    pace.age += pace.damping
+    if pace.age >= pace.patience:
+        review_pace(pace, abs(pace.net))
     return float(step)
 
 
@@ -158,19 +176,20 @@ class VectorAuto:
         move = actions.project(action - newton * gradient, newton) - action
         if (longest := np.abs(move / self._width).max()) > 0.25:
             newton *= 0.25 / longest
-        steps: Array = pace[DAMPING] * newton
+        steps: Array = pace.damping * newton
         for _ in range(60):  # stop short of a bound where the gradient is undefined
             target = actions.project(action - steps * gradient, steps)
             lands = ((target <= actions.lower) | (target >= actions.upper)) & (target != action)
             if not lands.any() or np.isfinite(problem.gradient(target)).all():
                 break
             steps[lands] /= 2
+        move = (target - action) / pace.damping
         move = np.where(np.abs(move) > 1e-13 * np.abs(action), move, 0.0) / self._width
         self._net += move
-        pace[PATH] += math.sqrt(move.dot(move))
-        pace[UPDATES] += 1
-        pace[AGE] += pace[DAMPING]
-        if pace[AGE] >= pace[PATIENCE]:
+        pace.path += math.sqrt(move.dot(move))
+        pace.updates += 1
+        pace.age += pace.damping
+        if pace.age >= pace.patience:
             review_pace(pace, math.sqrt(self._net.dot(self._net)))
             self._net[:] = 0
         return steps

@@ -1,4 +1,4 @@
-"""One update of the paper's algorithm: mix, then take a projected gradient step.
+"""The two halves of an update: mixing rules, and a projected gradient step.
 
 No function here changes the row or the estimates that it is given, so a row can be sent as it is.
 """
@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.algorithms.steps import StepRule
-from nashnet.games.actions import LARGEST_BOUND, ActionSet, Array, Indices
+from nashnet.algorithms.knowledge import Knowledge
+from nashnet.algorithms.steps import step_rule
+from nashnet.games.actions import LARGEST_BOUND, Array, Indices
+from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
-from nashnet.games.game import Cost
 
 _HALF = np.array(0.5)  # numpy multiplies by an array faster than by a float
 
@@ -56,33 +57,31 @@ def project(action: float, low: float, high: float) -> float:
     return low if action < low else high if action > high else action
 
 
-Descent = Callable[[Array, Array, int], tuple[Any, Any]]
-"""(the row before, the fresh mixed row, ν) → (α, the new action), written into the mixed row."""
+Descent = Callable[[Array, int], tuple[Any, Any]]
+"""(a row with the old action, ν) → (the new action, α)"""
 
 
-def descent(cost: Cost, actions: ActionSet, own: int, rule: StepRule) -> Descent:
-    """x_i ← Proj[x_i − α ∂J_i/∂x_i]. The own entry is never averaged."""
+def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Descent:
+    """x_i ← Proj[x_i − α ∂J_i/∂x_i]"""
+    cost, actions, own = knowledge.cost, knowledge.actions, knowledge.own
+    rule = step_rule(step, cost, actions, own)
     low, high = actions.lower.item(0), actions.upper.item(0)
     mine = slice(own, own + actions.size)
     partial = cost.partial
 
-    def scalar(before: Array, row: Array, count: int) -> tuple[float, float]:
-        row[own] = action = before.item(own)
-        gradient = cost.gradient(row)
+    def scalar(row: Array, count: int) -> tuple[float, float]:
+        action, gradient = row.item(own), cost.gradient(row)
         if not math.isfinite(gradient) or (partial and not math.isfinite(cost.value(row))):
             raise undefined(cost, row, action)
         step = rule(count, row, gradient)
-        row[own] = action = project(action - step * gradient, low, high)
-        return step, action
+        return project(action - step * gradient, low, high), step
 
-    def vector(before: Array, row: Array, count: int) -> tuple[Any, list[float]]:
-        row[mine] = before[mine]
+    def vector(row: Array, count: int) -> tuple[Array, Any]:
         gradient = cost.gradient(row)
         if not np.isfinite(gradient).all() or (partial and not math.isfinite(cost.value(row))):
-            raise undefined(cost, row, before[mine].tolist())
+            raise undefined(cost, row, row[mine].tolist())
         step = rule(count, row, gradient)
-        row[mine] = actions.project(before[mine] - step * gradient, step)
-        return np.asarray(step).tolist(), row[mine].tolist()
+        return actions.project(row[mine] - step * gradient, step), np.asarray(step).tolist()
 
     return vector if actions.vector else scalar
 

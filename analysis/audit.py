@@ -1,18 +1,16 @@
 """Follow a run record by record, and judge it. The live logger and `verify` both use this."""
 
 from collections import Counter
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.constants import contraction_constants
-from nashnet.analysis.contraction import Contraction
-from nashnet.analysis.convergence import Gauge
 from nashnet.analysis.exchanges import Exchanges, Sent
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import (
-    FORMAT,
     Drop,
     FaultBase,
     Final,
@@ -20,39 +18,32 @@ from nashnet.analysis.records import (
     Json,
     Lag,
     OnEdge,
+    Receive,
     Record,
     Reject,
     Replied,
     Restart,
+    Send,
     Start,
     Stop,
     TimedOut,
+    Turn,
     Update,
     Woke,
     kind_of,
 )
 from nashnet.analysis.replay import Replay, read_holds
 from nashnet.analysis.schedule import Schedule
+from nashnet.analysis.state import State
 from nashnet.analysis.timeline import Timeline
+from nashnet.analysis.traffic import Traffic
+from nashnet.analysis.twins import Twin
 from nashnet.games.errors import CostError
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
+from nashnet.network.messages import PUSH, REQUEST
 
 _NOT_LOGGED = "not checked, as only a summary was logged"
-
-
-class State:
-    """What exists once every player's first row is known."""
-
-    def __init__(
-        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
-    ) -> None:
-        self.holdings = holdings
-        self.rows = rows
-        self.replay = Replay(model, holdings, rows, sizes)
-        self.gauge = Gauge(holdings, model.game, model.tolerances)
-        constants = contraction_constants(model.graph, holdings, model.rates)
-        self.contraction = Contraction(holdings, constants, rows, not any(sizes))
 
 
 class Audit:
@@ -77,7 +68,9 @@ class Audit:
         for edge, (sender, player) in enumerate(ends if len(graph.senders) < 200_000 else ()):
             self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
         self._traced = False
-        self.schedule = Schedule(graph, model.rates)
+        self.schedule = Schedule(graph, model.rates, model.pushes)
+        self._traffic: Traffic | None = None
+        self._replies = [0] * len(graph.senders)
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         self.lag = 0.0
@@ -100,11 +93,16 @@ class Audit:
             self._open(record)
         elif type(record) is Update:
             try:
-                self._update(record, self.state)
+                if self._traffic is None:
+                    self._update(record, self.state)
+                else:
+                    self._move(record, self.state)
             except CostError as error:
                 raise WrongRecordError(f"player {record.player}: {error}") from error
         elif isinstance(record, OnEdge):
             self._on_edge(record, self.state)
+        elif type(record) is Turn and self._traffic is not None:
+            self._turn(record, self.state)
         elif isinstance(record, FaultBase):
             self.timeline.change(record)
         elif type(record) is Restart:
@@ -127,11 +125,11 @@ class Audit:
     def _open(self, record: Record) -> None:
         model = self.model
         if self.start is None:
-            if not isinstance(record, Start) or record.format != FORMAT:
-                raise WrongRecordError("a log begins with a start record of a known format")
+            if not isinstance(record, Start) or record.format != (1 if model.pulls_once else 2):
+                raise WrongRecordError("a log begins with a start record in its algorithm's format")
             if (record.seed, record.players) != (model.seed, len(model.graph)):
                 raise WrongRecordError("its seed or number of players is not the scenario's")
-            if not (record.traced or model.conditions.ideal):
+            if not (record.traced or (model.conditions.ideal and model.pulls_once)):
                 raise WrongRecordError("with these links and faults, a log is traced")
             self.start, self._traced = record, record.traced
             return
@@ -149,6 +147,8 @@ class Audit:
                     "the rows up to here do not have an entry for each action held"
                 )
             self.state = State(model, holdings, self._rows, self.sizes)
+            if isinstance(self.state.replay, Twin):
+                self._traffic = Traffic(self.state.replay, self.exchanges)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
         """The sender's number and the edge's."""
@@ -167,7 +167,17 @@ class Audit:
     def _on_edge(self, record: OnEdge, state: State) -> None:
         player, exchanges = self._player(record.player), self.exchanges
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
-        if type(record) is Woke:
+        if self._traffic is not None:
+            self._traffic.see(record, player, sender)
+            if type(record) is Receive:
+                self.timeline.require_up(
+                    record.sender if record.message == REQUEST else record.player, record.t
+                )
+            elif type(record) is Send and record.message == PUSH and self.model.pushes:
+                self.schedule.pulls[edge] += 1
+        elif type(record) is Send or type(record) is Receive:
+            raise WrongRecordError("a log of this format has no such record")
+        elif type(record) is Woke:
             self.timeline.require_up(record.player, record.t)
             exchanges.wake(player, sender, record.exchange)
             self.schedule.wakes[player] += 1
@@ -175,11 +185,13 @@ class Audit:
             self.schedule.last_exchange = max(self.schedule.last_exchange, record.exchange)
         elif type(record) is Replied:
             self.timeline.require_up(record.sender, record.t)
-            sent = state.replay.sent(sender, record.sender_version, record.t)
+            replay: Any = state.replay
+            sent = replay.snapshot(sender, record.sender_version, record.t)
             exchanges.reply(player, sender, record.exchange, sent)
+            self._replies[edge] += 1
         elif type(record) is TimedOut and self._traced:
             exchanges.end(player, sender, record.exchange)
-        elif type(record) is Drop:
+        if type(record) is Drop:
             exchanges.lost[record.cause] += 1
         exchanges.counts[kind_of(record)] += 1
 
@@ -195,13 +207,32 @@ class Audit:
     def _restart(self, record: Restart, state: State) -> None:
         player = self._player(record.player)
         self.timeline.restart(record)
-        state.contraction.flush()
+        if state.contraction is not None:
+            state.contraction.flush()
         state.replay.restart(player, record.life)
-        state.contraction.reset(player)
-        self.exchanges.forget(player)
+        if state.contraction is not None:
+            state.contraction.reset(player)
+        (self._traffic or self.exchanges).forget(player)
+
+    def _turn(self, record: Turn, state: State) -> None:
+        player, twin = self._player(record.player), state.replay
+        assert isinstance(twin, Twin)
+        self.timeline.require_up(record.player, record.t)
+        twin.woken(player, record.draw)
+        self.schedule.wakes[player] += 1
+        self.schedule.last_exchange = max(self.schedule.last_exchange, record.exchange)
+
+    def _move(self, record: Update, state: State) -> None:
+        player, twin = self._player(record.player), state.replay
+        assert isinstance(twin, Twin)
+        before = state.rows[player]
+        if (mixed_own := twin.moved(record, player)) is not None and state.contraction:
+            largest = max(record.step) if isinstance(record.step, list) else record.step
+            state.contraction.add(player, before, state.rows[player], mixed_own, largest)
 
     def _update(self, record: Update, state: State) -> None:
-        player, replay = self._index.get(record.player), state.replay
+        player = self._index.get(record.player)
+        replay: Any = state.replay
         if player is None:
             player = self._player(record.player)
         before, sender, sent = state.rows[player], None, None
@@ -215,7 +246,9 @@ class Audit:
             if self._traced:
                 sent = self._heard(record, player, sender, replay)
             else:
-                sent = None if is_shown else replay.sent(sender, record.sender_version, record.t)
+                sent = (
+                    None if is_shown else replay.snapshot(sender, record.sender_version, record.t)
+                )
                 self.schedule.wakes[player] += 1
                 self.schedule.pulls[edge] += 1
         if is_shown:
@@ -223,7 +256,7 @@ class Audit:
             return
         mixed_own, step = replay.apply(record, player, sender, sent), record.step
         largest = max(step) if isinstance(step, list) else step
-        state.contraction.add(player, before, state.rows[player], mixed_own, largest)
+        state.contraction.add(player, before, state.rows[player], mixed_own, largest)  # type: ignore[union-attr]
 
     def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
         self.timeline.require_up(record.player, record.t)
@@ -243,7 +276,8 @@ class Audit:
             return None, None
         certificate = self.certificate()
         residual = None if certificate is None else certificate.residual
-        return residual, self.state.gauge.estimate_error(self.state.rows)
+        known = self.model.knows_estimates
+        return residual, self.state.gauge.estimate_error(self.state.rows) if known else None
 
     def actions(self) -> Json:
         if self.state is None:
@@ -255,17 +289,37 @@ class Audit:
             for name, part, size in zip(self.model.graph.names, parts, self.sizes, strict=True)
         }
 
+    @cached_property
+    def _carried(self) -> Array:
+        """The numbers in a gossip message, on each edge."""
+        assert self.state is not None
+        graph, holdings = self.model.graph, self.state.holdings
+        sizes = np.full(len(graph.senders), float(holdings.width))
+        full = np.array(holdings.full)
+        for edge in np.flatnonzero(~(full[graph.senders] & full[graph.receivers])).tolist():
+            both = holdings.overlap(graph.senders.item(edge), graph.receivers.item(edge))
+            sizes[edge] = len(both.in_sender) if both else 0
+        return sizes * (1 + (self.model.mixing == "newest"))
+
     def messages(self) -> Json:
-        counts, pulls = self.exchanges.counts, sum(self.schedule.pulls)
-        if self._traced:
-            sent, delivered = pulls + counts["reply"], counts["reply"] + self.exchanges.applied
+        counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))
+        if self._traffic is not None:
+            sent, delivered = counts["send"], counts["receive"]
+            numbers, against = self._traffic.numbers, self._traffic.sent[REQUEST]
         else:
-            sent, delivered = 2 * pulls + counts["timeout"], 2 * pulls
+            replies, against = self._replies if self._traced else self.schedule.pulls, pulls
+            numbers = 0 if self.state is None else int(self._carried @ np.array(replies))
+            if self._traced:
+                sent, delivered = pulls + counts["reply"], counts["reply"] + self.exchanges.applied
+            else:
+                sent, delivered = 2 * pulls + counts["timeout"], 2 * pulls
         return {
             "sent": sent,
             "delivered": delivered + counts["discard"],
             "lost": counts["drop"],
             "duplicated": counts["duplicate"],
+            "numbers": numbers,
+            "against_edges": against,
         }
 
     def _premises_off(self) -> str | None:
@@ -275,12 +329,16 @@ class Audit:
             return _NOT_LOGGED
         if self.model.mixing != "average":
             return "the lemma is about averaging, and this run mixes otherwise"
+        if conditions.rounds:
+            return "the lemma assumes that players wake at random, and not in rounds"
         if conditions.faults or self.timeline.restarts:
             return "the lemma assumes that no link or player fails"
         if any(link.loss for link in conditions.links) or exchanges.counts["timeout"]:
             return "the lemma assumes that every reply arrives"
+        if self.model.pushes and any(link.duplicate for link in conditions.links):
+            return "the lemma assumes that a push comes once"
         slow = any(link.latency or link.jitter for link in conditions.links)
-        if exchanges.stale or (slow and not conditions.sequential):
+        if exchanges.stale or (slow and (self.model.pushes or not conditions.sequential)):
             return "the lemma assumes one exchange at a time, and these overlap"
         return None
 
@@ -288,7 +346,9 @@ class Audit:
         found = []
         if self.model.game is None:
             found.append("the gradient steps and the certificate, as the game's Python was not run")
-        if self.model.mixing == "custom":
+        if self.model.is_blind:
+            found.append("the algorithm and its estimates, as its Python was not run")
+        elif self.model.mixing == "custom" and self.model.is_paper:
             found.append("the mixing, which is a custom rule")
         return found
 
@@ -297,6 +357,8 @@ class Audit:
             replay = {"verdict": "holds", "reason": f"all {self.events:,} updates were rebuilt"}
             if self.model.summary_only:
                 replay = {"verdict": "not-applicable", "reason": _NOT_LOGGED}
+            elif self.model.is_blind:
+                replay = {"verdict": "not-applicable", "reason": "the algorithm was not run again"}
         else:
             reason = f"line {self.wrong['line']} is wrong: {self.wrong['problem']}"
             replay = {"verdict": "violated", "reason": reason}
@@ -312,4 +374,7 @@ class Audit:
         if self.state is None:
             unknown = {"verdict": "inconclusive", "reason": "the log has no events"}
             return {**checks, "contraction": unknown, "anchored_contraction": unknown}
+        if self.state.contraction is None:
+            other = {"verdict": "not-applicable", "reason": "the lemma is about the paper's gossip"}
+            return {**checks, "contraction": other, "anchored_contraction": other}
         return {**checks, **self.state.contraction.verdicts(self._premises_off())}

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from typing import Any
 
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
@@ -11,18 +12,22 @@ from nashnet.analysis.records import (
     Duplicate,
     FaultBase,
     FaultBegan,
+    OnEdge,
+    Receive,
     Record,
     Replied,
     Restart,
+    Send,
     Stop,
     TimedOut,
+    Turn,
     Update,
     Woke,
 )
 from nashnet.network.draws import Draws
 from nashnet.network.faults import Damage
 from nashnet.network.links import Links
-from nashnet.network.messages import MAX_PENDING
+from nashnet.network.messages import MAX_PENDING, REPLY, REQUEST
 
 
 class Chance:
@@ -32,9 +37,11 @@ class Chance:
         graph, self._conditions = model.graph, model.conditions
         self._names, self._traced = graph.names, traced
         self._senders, self._first_edge = graph.senders.tolist(), graph.first_edge.tolist()
-        self._draws = iter(Draws(model.seed, model.rates))
+        self._draws = iter(Draws(model.seed, model.rates, model.conditions.rounds))
         self._exchange = 0
-        self._awaited: tuple[int, str] | None = None
+        self._is_terse = model.pulls_once
+        self._waker: str | None = None
+        """Whose wake the last records came of."""
         self._schedule(0.0)
         self._links = Links(model.conditions, model.seed)
         self._damage = Damage(model.conditions.faults)
@@ -44,7 +51,7 @@ class Chance:
                 self._outages[name].append(fault)
         self._open: dict[str, dict[int, float]] = defaultdict(dict)
         """For each player, when it asked for each reply that it waits for."""
-        self._travelling: dict[tuple[int, str], list[float]] = {}
+        self._travelling: dict[tuple[str, str, int, str], list[float]] = {}
         self._fate: tuple[str, int] | None = None
         """What the next record must say of the last message."""
 
@@ -60,35 +67,54 @@ class Chance:
             return
         while self._due < record.t:
             self._skip()
-        if type(record) is Woke or (type(record) is Update and record.sender is None):
+        if not self._is_terse:
+            self._see_any(record)
+        elif type(record) is Woke or (type(record) is Update and record.sender is None):
             self._begin(record)
+            if type(record) is Woke:
+                self._send(record, REQUEST)
         elif type(record) is Replied:
-            self._arrive(record.exchange, "request", record.sender, record.t)
-            self._send(record, "reply", record.sender)
-        elif type(record) is Update or type(record) is Discard:
-            self._arrive(record.exchange or 0, "reply", record.player, record.t)
-        elif type(record) is Drop:
-            end = record.sender if record.message == "request" else record.player
-            self._arrive(record.exchange, record.message, end, record.t)
+            self._arrive(record, REQUEST)
+            self._send(record, REPLY)
+        elif type(record) is Update:
+            self._arrive(record, REPLY)
+            self._close(record)
+        if type(record) is Discard or type(record) is Drop:
+            self._arrive(record, getattr(record, "message", REPLY))
         elif type(record) is TimedOut:
             due = (
                 self._open[record.player].get(record.exchange, math.nan) + self._conditions.timeout
             )
             if not self._is_on_time(due, record.player, record.t):
                 raise WrongRecordError(f"with this links.timeout, the player gives up at t = {due}")
+            self._close(record)
         elif type(record) is Restart:
             self._open[record.player].clear()
         elif isinstance(record, FaultBase) and 0 < record.fault <= len(self._conditions.faults):
             self._change(record)
-        if type(record) is Update or type(record) is TimedOut:
-            self._open[record.player].pop(record.exchange or 0, None)
-            if self._awaited == (record.exchange, record.player):
-                self._schedule(record.t)
+
+    def _see_any(self, record: Record) -> None:
+        if type(record) is Turn:
+            self._begin(record)
+        elif type(record) is Send:
+            self._send(record, record.message)
+        elif type(record) is Receive:
+            self._waker = None
+            self._arrive(record, record.message)
+            if record.message == REPLY:
+                self._close(record)
 
     def _schedule(self, now: float) -> None:
-        self._player, gap, self._pick = next(self._draws)
+        self._player, self._gap, self._pick = next(self._draws)
         self._exchange += 1
-        self._due, self._awaited = now + gap, None
+        self._due, self._awaited = now + self._gap, set[tuple[str, int | None]]()
+
+    def _close(self, record: Update | OnEdge) -> None:
+        self._open[record.player].pop(record.exchange or 0, None)
+        if (record.player, record.exchange) in self._awaited:
+            self._awaited.remove((record.player, record.exchange))
+            if not self._awaited:
+                self._due = record.t + self._gap
 
     def _is_out(self, name: str, time: float, kinds: tuple[str, ...]) -> bool:
         return any(
@@ -104,44 +130,49 @@ class Chance:
             raise self._wrong_wake()
         self._schedule(self._due)
 
-    def _wake(self, record: Woke | Update, exchange: int | None) -> None:
-        if (record.t, record.player, record.sender, exchange) != self._next_wake():
+    def _wake(self, record: Woke | Update | Turn, exchange: int | None) -> None:
+        choice = record.draw if type(record) is Turn else record.sender  # type: ignore[union-attr]
+        if (record.t, record.player, choice, exchange) != self._next_wake():
             raise self._wrong_wake()
 
-    def _next_wake(self) -> tuple[float, str, str | None, int]:
+    def _next_wake(self) -> tuple[float, str, str | float | None, int]:
+        if not self._is_terse:
+            return self._due, self._names[self._player], self._pick, self._exchange
         first, end = self._first_edge[self._player : self._player + 2]
         choice = first + int(self._pick * (end - first))
         sender = self._names[self._senders[choice]] if end > first else None
         return self._due, self._names[self._player], sender, self._exchange
 
     def _wrong_wake(self) -> WrongRecordError:
-        if self._awaited is not None:
+        if self._awaited:
             return WrongRecordError("a sequential clock wakes nobody while an exchange is open")
         time, player, sender, _ = self._next_wake()
         return WrongRecordError(
-            f"by the seed and clock, player {player} wakes next, at t = {time}, and asks {sender}"
+            f"by the seed and clock, player {player} wakes next, at t = {time}, and picks {sender}"
         )
 
-    def _begin(self, record: Woke | Update) -> None:
+    def _begin(self, record: Woke | Update | Turn) -> None:
         while self._due == record.t and self._exchange < (record.exchange or 0):
             self._skip()
         self._wake(record, record.exchange)
-        if self._conditions.sequential:
-            self._due, self._awaited = math.inf, (self._exchange, record.player)
-        else:
-            self._schedule(record.t)
-        if type(record) is Woke:
-            self._open[record.player][record.exchange] = record.t
-            self._send(record, "request", record.player)
+        self._schedule(record.t)
+        self._waker = record.player
 
     def _change(self, record: FaultBase) -> None:
         if type(record) is FaultBegan or self._conditions.faults[record.fault - 1].at < record.t:
             self._damage.apply(record.fault - 1, type(record) is FaultBegan)
-        if self._awaited is not None and self._damage.is_down(self._awaited[1]):
-            self._schedule(record.t)
+        if any(self._damage.is_down(name) for name, _ in self._awaited):
+            self._awaited.clear()
+            self._due = record.t + self._gap
 
-    def _send(self, record: Woke | Replied, message: str, origin: str) -> None:
-        edge = record.sender, record.player
+    def _send(self, record: OnEdge, message: str) -> None:
+        edge, origin = (record.sender, record.player), record.sender
+        if message == REQUEST:
+            origin = record.player
+            self._open[origin][record.exchange] = record.t
+            if self._conditions.sequential and origin == self._waker:
+                self._awaited.add((origin, record.exchange))
+                self._due = math.inf
         if self._damage.is_cut(edge):
             self._fate = "cut", record.exchange
             return
@@ -149,7 +180,9 @@ class Chance:
         if len(delays) != 1:
             self._fate = "duplicate" if delays else "loss", record.exchange
         for delay in delays:
-            self._travelling.setdefault((record.exchange, message), []).append(record.t + delay)
+            self._travelling.setdefault((*edge, record.exchange, message), []).append(
+                record.t + delay
+            )
 
     def _was_fated(self, record: Record) -> bool:
         """Whether the record tells what became of the last message as it was sent."""
@@ -170,12 +203,13 @@ class Chance:
     def _is_on_time(self, due: float, name: str, time: float) -> bool:
         return due == time or (due < time and self._is_out(name, due, ("pause",)))
 
-    def _arrive(self, exchange: int, message: str, name: str, time: float) -> None:
-        times = self._travelling.get((exchange, message), [])
+    def _arrive(self, record: Any, message: str) -> None:
+        key, time = (record.sender, record.player, record.exchange, message), record.t
+        name, times = key[message != REQUEST], self._travelling.get(key, [])
         found = [due for due in times if self._is_on_time(due, name, time)]
         if not found:
             due = f"at t = {min(times)}" if times else "never"
             raise WrongRecordError(f"with this seed and these links, that {message} arrives {due}")
         times.remove(max(found))
         if not times:
-            del self._travelling[exchange, message]
+            del self._travelling[key]

@@ -27,14 +27,17 @@ class Constants:
     is out of reach, or so nearly that w cannot be computed; γ_anchored is then 1."""
 
 
-def edge_chances(graph: Graph, rates: Array) -> Array:
-    """p_ij for each edge: the chance that an event is i pulling from j."""
-    chances: Array = (rates / rates.sum() / np.maximum(graph.indegree, 1))[graph.receivers]
+def edge_chances(graph: Graph, rates: Array, pushes: bool) -> Array:
+    """p_ij for each edge: the chance that an event is i pulling from j, or j pushing to i."""
+    ends, degree = (graph.senders, graph.outdegree) if pushes else (graph.receivers, graph.indegree)
+    chances: Array = (rates / rates.sum() / np.maximum(degree, 1))[ends]
     return chances
 
 
-def contraction_constants(graph: Graph, holdings: Holdings, rates: Array) -> Constants:
-    chances = edge_chances(graph, rates)
+def contraction_constants(
+    graph: Graph, holdings: Holdings, rates: Array, pushes: bool = False
+) -> Constants:
+    chances = edge_chances(graph, rates, pushes)
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
     for holders, owners in holdings.groups:

@@ -10,15 +10,20 @@ from nashnet.analysis.certificate import Certificate
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
+from nashnet.games.solving.distance import is_indifferent
 from nashnet.games.solving.response import best_responses, leads_away, local_response
+from nashnet.games.solving.summed import central_of
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 
 
 class Gauge:
-    def __init__(self, holdings: Holdings, game: Game | None, tolerance: Array | None) -> None:
+    def __init__(
+        self, holdings: Holdings, game: Game | None, tolerance: Array | None, has_estimates: bool
+    ) -> None:
         """Without the game, only the estimates can be measured. `tolerance` is by component."""
         self._game = game
+        self._has_estimates = has_estimates
         self._tolerance = tolerance
         self.columns = np.concatenate(holdings.columns)
         lengths = np.array([len(columns) for columns in holdings.columns])
@@ -32,7 +37,7 @@ class Gauge:
     @cached_property
     def central(self) -> Central:
         assert self._game is not None
-        return Central(self._game)
+        return central_of(self._game)
 
     @cached_property
     def _limits(self) -> Array | float:
@@ -69,7 +74,7 @@ class Gauge:
         return np.array([np.nan if self._game is None else residual(point) for point in points])
 
     def _agree(self, rows: list[Array]) -> bool:
-        return bool((np.abs(self.errors(rows)) <= self._limits).all())
+        return not self._has_estimates or bool((np.abs(self.errors(rows)) <= self._limits).all())
 
     def certificate(self, rows: list[Array], events: int) -> Certificate | None:
         if self._game is None or self._tolerance is None:
@@ -96,7 +101,11 @@ class Gauge:
             part, response = central.slices[player], local_response(central, player, actions)
             if (lead := (np.abs(response - actions[part]) / self._tolerance[part]).max()) > 1:
                 self._laggard = player
-                if lead > 100:  # its moves are within the tolerance, so it has far to go
+                if lead <= 100:
+                    return False
+                if is_indifferent(central, player, actions, response, self._tolerance):
+                    break  # as beside a mixed equilibrium
+                if self._has_estimates:  # its moves are within the tolerance, so it has far to go
                     self.next_try = events + min(events // 16, 100 * len(central.players))
                 return False
         if self._refutation and leads_away(

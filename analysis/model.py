@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from nashnet.algorithms.seat import Recipe
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions
@@ -23,3 +24,33 @@ class Model:
     """For each component of the actions, if there is a game."""
     summary_only: bool
     """Whether the log has only the first and last states, so that nothing is replayed."""
+    algorithm: str
+    pushes: bool
+    """Whether gossip is pushed."""
+    recipe: Recipe | None
+    """None if it is Python code that may not be run."""
+
+    @property
+    def is_paper(self) -> bool:
+        return self.algorithm == "gossip"
+
+    @property
+    def pulls_once(self) -> bool:
+        """Whether each wake is one pull and its update, and the log is in format 1."""
+        return self.is_paper and not self.pushes
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the algorithm cannot be run again, so that only the actions are known."""
+        unknown = self.game is None or self.recipe is None
+        return unknown and not self.is_paper and not self.summary_only
+
+    @property
+    def knows_estimates(self) -> bool:
+        return not self.is_blind and (self.recipe is None or self.recipe.kind.holds_estimates)
+
+    @property
+    def has_no_hidden_state(self) -> bool:
+        """Whether rows that have long been still will stay so."""
+        is_plain = "custom" not in (self.step, self.mixing)
+        return is_plain and self.algorithm in ("gossip", "gradient-play")

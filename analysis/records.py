@@ -6,20 +6,21 @@ from msgspec import Meta, Struct
 
 from nashnet.network.faults import Change, Fault
 
-FORMAT = 1
+FORMAT = 2
+"""The newest. The paper's algorithm, pulled, needs no more than format 1, and is written in it."""
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 
 
-class Base(Struct, tag_field="event", gc=False):
-    n: int
+class Base(Struct, tag_field="event", gc=False, kw_only=True):
+    n: int = -1
     """The record's line in the log. The logger fills it in, and `k`."""
-    k: int
+    k: int = -1
     """Updates so far, this one included."""
     t: float
 
 
-class Start(Base, tag="start", omit_defaults=True):
+class Start(Base, tag="start", omit_defaults=True, kw_only=True):
     format: int
     nashnet: str
     scenario: str
@@ -32,7 +33,7 @@ class Start(Base, tag="start", omit_defaults=True):
     """Of each part of the scenario. The first release wrote none."""
 
 
-class Init(Base, tag="init"):
+class Init(Base, tag="init", kw_only=True):
     player: str
     size: Count | None
     holds: list[str] | None
@@ -40,7 +41,7 @@ class Init(Base, tag="init"):
     checksum: int
 
 
-class Update(Base, tag="update", omit_defaults=True):
+class Update(Base, tag="update", omit_defaults=True, kw_only=True):
     player: str
     sender: str | None
     version: Count
@@ -54,40 +55,64 @@ class Update(Base, tag="update", omit_defaults=True):
     """Only under a custom mixing rule, which a replay cannot repeat."""
 
 
-class OnEdge(Base):
-    """Part of an exchange in which `player` pulls from `sender`."""
+class OnEdge(Base, kw_only=True):
+    """About a message on the edge from `sender` to `player`, whichever way it goes."""
 
     player: str
     sender: str
     exchange: Count
 
 
-class Woke(OnEdge, tag="wake"):
+class Woke(OnEdge, tag="wake", kw_only=True):
     pass
 
 
-class Replied(OnEdge, tag="reply"):
+class Replied(OnEdge, tag="reply", kw_only=True):
     sender_version: Count
 
 
-class TimedOut(OnEdge, tag="timeout"):
+class Turn(Base, tag="turn", kw_only=True):
+    """In format 2: the clock woke a player."""
+
+    player: str
+    exchange: Count
+    draw: Annotated[float, Meta(ge=0, lt=1)]
+
+
+class Send(OnEdge, tag="send", omit_defaults=True, kw_only=True):
+    """In format 2, where `exchange` is the number that the puller or the pusher gave a message."""
+
+    message: str
+    numbers: Count
+    checksum: int = 0
+    """Of a user's message."""
+    serial: Count = 0
+    """Of a reply, since one request may get two."""
+
+
+class Receive(OnEdge, tag="receive", omit_defaults=True, kw_only=True):
+    message: str
+    serial: Count = 0
+
+
+class TimedOut(OnEdge, tag="timeout", kw_only=True):
     pass
 
 
-class Discard(OnEdge, tag="discard"):
+class Discard(OnEdge, tag="discard", kw_only=True):
     pass
 
 
-class Duplicate(OnEdge, tag="duplicate"):
+class Duplicate(OnEdge, tag="duplicate", kw_only=True):
     message: str
 
 
-class Drop(OnEdge, tag="drop"):
+class Drop(OnEdge, tag="drop", kw_only=True):
     message: str
     cause: str
 
 
-class FaultBase(Base, omit_defaults=True):
+class FaultBase(Base, omit_defaults=True, kw_only=True):
     fault: Count
     kind: str
     players: tuple[str, ...] = ()
@@ -95,38 +120,38 @@ class FaultBase(Base, omit_defaults=True):
     groups: tuple[tuple[str, ...], ...] = ()
 
 
-class FaultBegan(FaultBase, tag="fault"):
+class FaultBegan(FaultBase, tag="fault", kw_only=True):
     pass
 
 
-class Healed(FaultBase, tag="heal"):
+class Healed(FaultBase, tag="heal", kw_only=True):
     pass
 
 
-class Restart(Base, tag="restart"):
+class Restart(Base, tag="restart", kw_only=True):
     player: str
     life: Annotated[int, Meta(ge=1, le=10**8)]
     cause: str
 
 
-class Lag(Base, tag="lag"):
+class Lag(Base, tag="lag", kw_only=True):
     seconds: float
 
 
-class Reject(Base, tag="reject"):
+class Reject(Base, tag="reject", kw_only=True):
     role: str
     cause: str
     count: Count
 
 
-class Final(Base, tag="final"):
+class Final(Base, tag="final", kw_only=True):
     """A player's last row, in a log that has no updates."""
 
     player: str
     row: list[float]
 
 
-class Stop(Base, tag="stop", omit_defaults=True):
+class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
     reason: str
     detail: str
     converged: bool
@@ -143,6 +168,7 @@ class Stop(Base, tag="stop", omit_defaults=True):
 Record = (
     (Start | Init | Update | Final | Stop)
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
+    | (Turn | Send | Receive)
     | (FaultBegan | Healed | Restart | Lag | Reject)
 )
 
@@ -155,5 +181,11 @@ def kind_of(record: Base | type[Base]) -> str:
 
 def fault_record(fault: Fault, change: Change) -> FaultBegan | Healed:
     form = FaultBegan if change.begins else Healed
-    targets = fault.players, fault.edges, fault.groups
-    return form(0, 0, change.time, change.fault + 1, fault.kind, *targets)
+    return form(
+        t=change.time,
+        fault=change.fault + 1,
+        kind=fault.kind,
+        players=fault.players,
+        edges=fault.edges,
+        groups=fault.groups,
+    )

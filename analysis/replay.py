@@ -38,7 +38,8 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
     if record.size is not None and not 1 <= record.size <= len(record.row):
         raise WrongRecordError("the size of the action does not fit the row")
     if game is not None:
-        if record.holds is not None and not np.isin(game.needs(player), held).all():
+        is_partial = record.holds is not None and not game.by_sums and not model.is_blind
+        if is_partial and not np.isin(game.needs(player), held).all():
             raise WrongRecordError("the player does not hold every action in its cost")
         actions = game.sets[player]
         if record.size != (actions.size if actions.vector else None):
@@ -46,63 +47,81 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
     return held
 
 
-class Replay:
-    def __init__(
-        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
-    ) -> None:
+class Rebuilt:
+    """Every player's row, as far as a log has been read."""
+
+    def __init__(self, holdings: Holdings, rows: list[Array], sizes: list[int | None]) -> None:
         """`sizes` are None for scalar actions."""
-        game = model.game
         self.rows = rows
         self.versions = [0] * len(rows)
         self.lives = [0] * len(rows)
         self.changes = [0] * len(rows)
-        self._first_rows = list(rows)
+        self.first_rows = list(rows)
+        self.own = [
+            own if size is None else slice(own, own + size)
+            for own, size in zip(holdings.own, sizes, strict=True)
+        ]
+
+    def restart(self, player: int, life: int) -> None:
+        if life != self.lives[player] + 1:
+            raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
+        self.rows[player] = self.first_rows[player]
+        self.versions[player], self.lives[player] = 0, life
+        self.changes[player] += 1
+
+    def require_next(self, record: Update, player: int) -> None:
+        if record.version != (version := self.versions[player] + 1):
+            raise WrongRecordError(f"the player's next version is {version}, not {record.version}")
+
+    def set_row(self, player: int, row: Array) -> None:
+        self.rows[player] = row
+        self.versions[player] += 1
+        self.changes[player] += 1
+
+    def adopt(self, record: Any, player: int) -> None:
+        """Take a row that the player has shown, on trust."""
+        self.set_row(player, record.row)
+
+
+class Replay(Rebuilt):
+    def __init__(
+        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+    ) -> None:
+        Rebuilt.__init__(self, holdings, rows, sizes)
+        game = model.game
         self.costs = [game.cost(i, held) for i, held in enumerate(holdings.held)] if game else []
         self._holdings = holdings
         self._step = None if model.step in ("auto", "custom") else model.step
         self._custom_mixing = model.mixing == "custom"
         self._sets = game.sets if game else ()
         self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
-        self._own = [
-            own if size is None else slice(own, own + size)
-            for own, size in zip(holdings.own, sizes, strict=True)
-        ]
         self._stamps: list[Indices] | None = None
         if model.mixing == "newest":
             self._stamps = [self._first_stamps(player) for player in range(len(rows))]
 
     def _first_stamps(self, player: int) -> Indices:
         stamps = np.full(len(self.rows[player]), -1)
-        stamps[self._own[player]] = self.lives[player] * LIFE
+        stamps[self.own[player]] = self.lives[player] * LIFE
         return stamps
 
     def restart(self, player: int, life: int) -> None:
-        if life != self.lives[player] + 1:
-            raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
-        self.rows[player] = self._first_rows[player]
-        self.versions[player], self.lives[player] = 0, life
-        self.changes[player] += 1
+        Rebuilt.restart(self, player, life)
         if self._stamps is not None:
             self._stamps[player] = self._first_stamps(player)
 
-    def sent(self, sender: int, version: int | None, time: float) -> Sent:
-        """What the sender would reply now."""
+    def snapshot(self, sender: int, version: int | None, time: float) -> Sent:
+        """What the sender would send now."""
         if version != self.versions[sender]:
             raise WrongRecordError(f"the sender's row was at version {self.versions[sender]}")
         stamps = None if self._stamps is None else self._stamps[sender]
         return Sent(self.versions[sender], self.rows[sender], stamps, self.changes[sender], time)
 
-    def adopt(self, record: Any, player: int) -> None:
-        """Take a row that the player has shown, on trust."""
-        self.rows[player], self.versions[player] = record.row, record.version
-        self.changes[player] += 1
-
     def apply(self, record: Update, player: int, sender: int | None, sent: Sent | None) -> Any:
         """Replace the player's row. Returns its own entry as the mixing left it."""
         version = self.versions[player] + 1
         if record.version != version:
-            raise WrongRecordError(f"the player's next version is {version}, not {record.version}")
-        before, own = self.rows[player], self._own[player]
+            self.require_next(record, player)
+        before, own = self.rows[player], self.own[player]
         stamps = None if self._stamps is None else self._stamps[player].copy()
         if self._custom_mixing:
             row = np.array(record.row or [])

@@ -22,7 +22,9 @@ def _surprise(hits: Array, trials: Array, chance: Array) -> Array:
 
 
 class Schedule:
-    def __init__(self, graph: Graph, rates: Array) -> None:
+    def __init__(self, graph: Graph, rates: Array, pushes: bool = False) -> None:
+        """If it `pushes`, an edge is chosen by its sender."""
+        self._pushes = pushes
         self._graph = graph
         self._chances = rates / rates.sum()
         self.wakes = [0] * len(graph)
@@ -37,13 +39,16 @@ class Schedule:
     def verdict(self) -> Json:
         graph, names = self._graph, self._graph.names
         wakes, pulls = np.array(self.wakes, dtype=float), np.array(self.pulls, dtype=float)
-        asked = np.bincount(graph.receivers, pulls, len(graph))
+        ends, degree = (graph.receivers, graph.senders), graph.indegree
+        if self._pushes:
+            ends, degree = ends[::-1], graph.outdegree
+        asked = np.bincount(ends[0], pulls, len(graph))
         # Anyone may have had the skipped wakes, so each player gets the benefit of the doubt.
         total = wakes.sum() + self.skipped
         expected_wakes = total * self._chances
         hits = np.concatenate([np.clip(expected_wakes, wakes, wakes + self.skipped), pulls])
-        trials = np.concatenate([np.full(len(wakes), total), asked[graph.receivers]])
-        chances = np.concatenate([self._chances, 1 / graph.indegree[graph.receivers]])
+        trials = np.concatenate([np.full(len(wakes), total), asked[ends[0]]])
+        chances = np.concatenate([self._chances, 1 / degree[ends[0]]])
         surprise = _surprise(hits, trials, chances)
         worst = int(surprise.argmax())
         threshold = float(np.log(len(hits) / FALSE_ALARM))
@@ -55,7 +60,7 @@ class Schedule:
             what = (
                 f"player {names[worst]} woke"
                 if edge < 0
-                else f"player {names[graph.receivers[edge]]} chose {names[graph.senders[edge]]}"
+                else f"player {names[ends[0][edge]]} chose {names[ends[1][edge]]}"
             )
             expected = trials[worst] * chances[worst]
             verdict = "violated"
@@ -63,7 +68,8 @@ class Schedule:
         elif starved.min() <= threshold:
             verdict, reason = "inconclusive", "too few wakes were logged to notice a starved player"
         else:
-            verdict, reason = "holds", "wakes and chosen senders fit their chances"
+            chosen = " and chosen receivers" if self._pushes else " and chosen senders"
+            verdict, reason = "holds", f"wakes{chosen * bool(pulls.any())} fit their chances"
         return {
             "verdict": verdict,
             "reason": reason,

@@ -6,8 +6,7 @@ from typing import Any
 import msgspec
 
 from nashnet.analysis.audit import Audit
-from nashnet.analysis.records import FORMAT, Json
-from nashnet.network.holdings import unreachable
+from nashnet.analysis.records import Json
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
@@ -54,14 +53,17 @@ def totals(summary: Json) -> Json:
 def summarise(audit: Audit) -> Json:
     (residual, estimate_error), certificate = audit.errors(), audit.certificate()
     start, stop, state = audit.start, audit.stop, audit.state
-    sums = None if state is None or audit.model.summary_only else state.contraction.consensus_sums()
+    sums = None
+    if state is not None and state.contraction is not None and not audit.model.summary_only:
+        sums = state.contraction.consensus_sums()
     return {
-        "format": FORMAT,
+        "format": 1 if audit.model.pulls_once else 2,
         "nashnet": start and start.nashnet,
         "scenario": start and start.scenario,
         "engine": start and start.engine,
         "seed": audit.model.seed,
         "log": "summary" if audit.model.summary_only else "full",
+        "algorithm": audit.model.algorithm,
         "mixing": audit.model.mixing,
         "complete": stop is not None,
         "converged": stop is not None and stop.converged and audit.wrong is None,
@@ -88,10 +90,8 @@ def _network(audit: Audit) -> Json:
     isolated = []
     if audit.state is not None and audit.stop and audit.stop.t >= model.conditions.timeline_end:
         isolated = cut_off(model.graph, audit.state.holdings, model.conditions)
-    stranded = []
-    if audit.state is not None and not audit.state.contraction.bounded:
-        pairs = unreachable(model.graph, audit.state.holdings)[:_LISTED]
-        stranded = [[model.graph.names[player] for player in pair] for pair in pairs]
+    pairs = [] if audit.state is None else audit.state.stranded[:_LISTED]
+    stranded = [[model.graph.names[player] for player in pair] for pair in pairs]
     return {
         "faults": dict(audit.timeline.begun),
         "restarts": audit.timeline.restarts,

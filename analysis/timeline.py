@@ -31,7 +31,7 @@ class Timeline:
         if change is None or (self._exact and record.t != change.time):
             raise WrongRecordError("the scenario has no fault that begins or ends at this time")
         fault = self._faults[change.fault]
-        if replace(record, n=0, k=0, t=change.time) != fault_record(fault, change):
+        if replace(record, n=-1, k=-1, t=change.time) != fault_record(fault, change):
             raise WrongRecordError(f"it does not match faults[{change.fault + 1}], which is next")
         self._to_come.pop()
         self._damage.apply(change.fault, change.begins)

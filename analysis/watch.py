@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nashnet.analysis.audit import Audit
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.actions import EPS
 from nashnet.network.graph import Array
 
 _SPACING = 24

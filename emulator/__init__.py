@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from nashnet.version import __version__ as __version__
 
 __all__ = [
+    "Algorithm",
     "CheckResult",
     "Game",
     "History",
@@ -25,6 +26,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from nashnet.algorithms.interface import Algorithm
     from nashnet.api import check, open_run, run, run_async, sweep, verify
     from nashnet.games.callables import Game
     from nashnet.inspection.history import History
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 else:
     # Imported on first use, so that `--help` and worker processes start without numpy.
     _HOMES = {
+        "Algorithm": "algorithms.interface",
         "CheckResult": "outcomes.results",
         "InputError": "spec.errors",
         "Game": "games.callables",

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from nashnet.algorithms.interface import Algorithm
 from nashnet.engines.choice import job_for
 from nashnet.engines.loop import block_on
 from nashnet.engines.recording import Job
@@ -110,24 +111,36 @@ def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResul
     return check_plan(make_plan(load(scenario, overrides)))
 
 
-def verify(run: Place, *, allow_python: bool = False, game: Game | None = None) -> Result:
+def verify(
+    run: Place,
+    *,
+    allow_python: bool = False,
+    game: Game | None = None,
+    algorithm: type[Algorithm] | None = None,
+) -> Result:
     """Rebuild and check a stored run from its folder alone.
 
     The gradient steps of a Python game are checked only if you pass the `game`, or allow its file
-    to be run. `checks["replay"]["unchecked"]` lists what was left out.
+    to be run. So it is with your own `algorithm`. `checks["replay"]["unchecked"]` lists what
+    was left out.
     """
-    return StoredRun(run, allow_python, game).verify()
+    return StoredRun(run, allow_python, game, algorithm).verify()
 
 
 def open_run(
-    run: Place, *, every: int | None = None, allow_python: bool = False, game: Game | None = None
+    run: Place,
+    *,
+    every: int | None = None,
+    allow_python: bool = False,
+    game: Game | None = None,
+    algorithm: type[Algorithm] | None = None,
 ) -> History:
     """Verify a stored run, and get its states over time as numpy arrays.
 
     The state is sampled at the start, after `every` so many events, and at the end. The default
     gives at most 10,000 samples, and fewer for many players.
     """
-    return History(run, every, allow_python, game)
+    return History(run, every, allow_python, game, algorithm)
 
 
 def sweep(

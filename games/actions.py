@@ -12,6 +12,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+EPS = 2.0**-52
 # Squares of actions are summed over all estimates, and must not overflow.
 LARGEST_BOUND = 1e100
 TOLERANCE = 1e-6

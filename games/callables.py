@@ -9,7 +9,9 @@ import numpy as np
 
 from nashnet.games import game
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.errors import CostError
+from nashnet.games.cost import Cost
+from nashnet.games.errors import CostError, GameError
+from nashnet.games.sums import Sums
 
 Function = Callable[[Mapping[Any, Any]], Any]
 Side = float | Sequence[float] | Array
@@ -47,7 +49,7 @@ class _Actions(dict[Hashable, Any]):
         )
 
 
-class CallableCost(game.Cost):
+class CallableCost(Cost):
     partial = True
 
     def __init__(
@@ -97,7 +99,7 @@ class CallableCost(game.Cost):
         return result if self._actions.vector else result.item()
 
 
-def differences(cost: game.Cost, actions: ActionSet, row: Array, own: int) -> Array:
+def differences(cost: Cost, actions: ActionSet, row: Array, own: int) -> Array:
     """The gradient by second-order differences that stay within the bounds.
 
     The spacing starts small, for the sake of kinks, and widens while rounding hides the change.
@@ -142,11 +144,14 @@ class CallableGame(game.Game):
         self._functions = functions
         self._needs = needs
 
+    def sums(self) -> Sums:
+        raise GameError("a Python function does not show its sums. Write the cost as a formula")
+
     def needs(self, player: int) -> Indices:
         needs = self._needs[player]
         return self.everyone if needs is None else needs
 
-    def cost(self, player: int, held: Indices) -> game.Cost:
+    def cost(self, player: int, held: Indices) -> Cost:
         needs = self.needs(player)
         starts = dict(zip(needs.tolist(), self.positions(held, needs).tolist(), strict=True))
         places: list[tuple[Hashable, int | slice]] = [

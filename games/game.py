@@ -3,32 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.cost import Cost
+from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
-
-
-class Cost(ABC):
-    """One player's cost, as a function of its row of estimates. It knows no other cost."""
-
-    partial = False
-    """Whether the value can be undefined where the gradient is not, so that both need watching."""
-    convex = False
-    """Whether it is known to be convex in the own action."""
-    supplied_gradient = False
-    """Whether the user wrote the gradient, so that it may not belong to the cost."""
-    prices = 4.0, 4.0
-    """About what a value and a gradient take, in units of effort."""
-
-    @abstractmethod
-    def value(self, row: Array) -> float: ...
-
-    @abstractmethod
-    def gradient(self, row: Array) -> Any:
-        """∂J_i/∂x_i: a float for a scalar action, an array for a vector."""
+from nashnet.games.sums import Sums
+from nashnet.games.tape import Tape
 
 
 class Game(ABC):
@@ -36,6 +19,8 @@ class Game(ABC):
 
     opaque = False
     """Whether its costs can only be called, so that nothing can be proved of them."""
+    by_sums = False
+    """Whether the players hold no estimates of each other, and know it by its `sums`."""
 
     def __init__(self, names: Sequence[str], sets: Sequence[ActionSet]) -> None:
         self.names = tuple(names)
@@ -74,6 +59,18 @@ class Game(ABC):
 
     def _linear_form(self) -> Linear | None:
         return None
+
+    def sums(self) -> Sums:
+        """Raises GameError with the reason, if it is not a game of sums."""
+        raise GameError("its costs depend on the other players one by one")
+
+    def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        """Over a row with the actions of `held`, from the cell `start` on. Returns its cells."""
+        raise NotImplementedError
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        """The same for the cost. Terms that the player cannot change may be left out."""
+        raise NotImplementedError
 
     def positions(self, held: Indices, owners: Indices) -> Indices:
         """Where each owner's action begins in a row with the actions of `held`."""

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from nashnet.games.actions import Array, Indices
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.actions import EPS, Array, Indices
 
 Terms = tuple[Indices, Indices, Array]
 """(rows, columns, weights). The column after the last action's holds the constants."""
@@ -17,9 +17,10 @@ Terms = tuple[Indices, Indices, Array]
 class Linear:
     """F(x) = matrix · x + offset."""
 
-    matrix: sparse.csr_array
+    matrix: Any
+    """Sparse, or a LowRank."""
     offset: Array
-    sizes: sparse.csr_array
+    sizes: Any
     offset_sizes: Array
     """With `sizes`: the same sums without their signs, to which rounding is in proportion."""
 
@@ -39,5 +40,6 @@ class Linear:
     def at(self, point: Array) -> tuple[Array, Array]:
         """F(point), and a bound on its rounding, that of the coefficients included."""
         sizes = self.sizes @ np.abs(point) + self.offset_sizes
-        roundings = np.diff(self.matrix.indptr) / 2 + 4
+        terms = np.diff(self.matrix.indptr) if sparse.issparse(self.matrix) else len(point)
+        roundings = terms / 2 + 4
         return self.matrix @ point + self.offset, roundings * EPS * sizes

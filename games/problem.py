@@ -3,8 +3,8 @@
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
+from nashnet.games.cost import Cost
 from nashnet.games.effort import Meter
-from nashnet.games.game import Cost
 
 
 class OwnProblem:

@@ -1,12 +1,17 @@
 """Games whose gradients are linear: the seeded quadratic game and the Cournot market."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.game import Cost, Game
+from nashnet.games.cost import Cost
+from nashnet.games.game import Game
 from nashnet.games.linear import Linear, Terms
+from nashnet.games.opcodes import Op
+from nashnet.games.sums import Share, Sums
+from nashnet.games.tape import Cells, Tape
 
 
 class QuadraticCost(Cost):
@@ -28,13 +33,26 @@ class QuadraticCost(Cost):
 
 
 class QuadraticGame(Game):
+    @abstractmethod
+    def cost(self, player: int, held: Indices) -> QuadraticCost: ...
+
     def _linear_form(self) -> Linear | None:
         return Linear.of(map(self._terms, range(len(self.names))), len(self.names))
+
+    def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        cost = self.cost(player, held)
+        used = np.flatnonzero(cost.weights)
+        return tape.linear([(Cells(start + used, cost.weights[used]), 0), (cost.offset, 0)], 1).at
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        cost, slope = self.cost(player, held), Cells(self.write_gradient(tape, player, held, start))
+        own = np.array([start + cost.own])
+        mean = tape.linear([(slope, 0), (Cells(own, -cost.weights[cost.own] / 2), 0)], 1)
+        return tape.apply(Op.MULTIPLY, Cells(own), mean).at
 
     def _terms(self, player: int) -> Terms:
         needs = self.needs(player)
         cost = self.cost(player, needs)
-        assert isinstance(cost, QuadraticCost)
         columns = np.append(needs, len(self.names))
         return np.full(len(columns), player), columns, np.append(cost.weights, cost.offset)
 
@@ -65,7 +83,7 @@ class Quadratic(QuadraticGame):
     def needs(self, player: int) -> Indices:
         return self._needs[player]
 
-    def cost(self, player: int, held: Indices) -> Cost:
+    def cost(self, player: int, held: Indices) -> QuadraticCost:
         needs = self._needs[player]
         draws = np.random.Generator(np.random.PCG64([self._seed, 1, player])).random(len(needs))
         coupling = (draws - 0.5) / np.maximum(self._uses[needs], max(len(needs) - 1, 1))
@@ -76,8 +94,10 @@ class Quadratic(QuadraticGame):
         return QuadraticCost(weights, offset, int(np.searchsorted(held, player)))
 
 
-class Cournot(QuadraticGame):
+class Cournot(QuadraticGame, Sums):
     """J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)."""
+
+    count, is_linear = 1, True
 
     def __init__(
         self,
@@ -96,7 +116,14 @@ class Cournot(QuadraticGame):
     def needs(self, player: int) -> Indices:
         return self.everyone
 
-    def cost(self, player: int, held: Indices) -> Cost:
+    def cost(self, player: int, held: Indices) -> QuadraticCost:
         weights = np.full(len(held), self._slope)
         weights[player] = self._curvature[player]
         return QuadraticCost(weights, float(self._offset[player]), player)
+
+    def sums(self) -> Sums:
+        return self
+
+    def share(self, player: int) -> Share:
+        weights = np.array([self._curvature[player], self._slope])
+        return Share(QuadraticCost(weights, float(self._offset[player]), 0), np.asarray, 1)

@@ -11,7 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.game import Cost, Game
+from nashnet.games.cost import Cost
+from nashnet.games.game import Game
+from nashnet.games.opcodes import Op
+from nashnet.games.tape import Cells, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
@@ -35,6 +38,9 @@ class SocialMediaCost(Cost):
     def _fill(self, row: Array) -> Array:
         filled = np.bincount(self.feeds, self.q * row[self.posts], len(self.interest))
         return filled.astype(float, copy=False)
+
+    def write_feeds(self, tape: Tape, start: int) -> Cells:
+        return tape.linear([(Cells(start + self.posts, self.q), self.feeds)], len(self.pull))
 
     def value(self, row: Array) -> float:
         feeds = self._fill(row)
@@ -76,7 +82,7 @@ class SocialMedia(Game):
     def needs(self, player: int) -> Indices:
         return np.unique(np.append(self._feeds(player)[2], player))
 
-    def cost(self, player: int, held: Indices) -> Cost:
+    def cost(self, player: int, held: Indices) -> SocialMediaCost:
         readers, feeds, authors, quality = self._feeds(player)
         return SocialMediaCost(
             int(np.searchsorted(held, player)),
@@ -86,3 +92,16 @@ class SocialMedia(Game):
             np.searchsorted(held, authors),
             quality,
         )
+
+    def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        cost = self.cost(player, held)
+        feeds = tape.apply(Op.LARGER, cost.write_feeds(tape, start), FEED_FLOOR)
+        roots = tape.apply(Op.INVERSE_ROOT, feeds)
+        return tape.linear([(Cells(roots.at, -cost.pull), 0), (cost.effort, 0)], 1).at
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        cost = self.cost(player, held)
+        roots = Cells(tape.apply(Op.POWER, cost.write_feeds(tape, start), 0.5).at, -cost.interest)
+        return tape.linear(
+            [(roots, 0), (Cells(np.array([start + cost.own]), cost.effort), 0)], 1
+        ).at

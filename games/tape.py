@@ -3,20 +3,14 @@
 A step reads and writes cells of one array. Its first cells are the players' rows, end to end.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import Array, Indices
-from nashnet.games.game import Game
 from nashnet.games.opcodes import Op
-from nashnet.games.quadratic import QuadraticCost, QuadraticGame
-from nashnet.games.social_media import FEED_FLOOR, SocialMedia, SocialMediaCost
-
-if TYPE_CHECKING:
-    from nashnet.games.formulas.tape import TapeBuilder
 
 
 @dataclass(frozen=True)
@@ -85,48 +79,10 @@ class Tape:
         operand = self.cells(first)
         return self._emit(op, operand, operand if second is None else self.cells(second))
 
-    def add_player(self, game: Game, player: int, held: Indices, start: int) -> None:
-        """Its row has the actions of `held`, which are numbers, from the cell `start` on."""
-        first = self._step_count
-        if isinstance(game, QuadraticGame | SocialMedia):
-            slope = value = self._built_in(game.cost(player, held), start).at
-            middle = self._step_count
-        else:
-            builder = self._builder(game, player, held, start)
-            slope, middle = builder.write(builder.formula.gradient), self._step_count
-            value = builder.write(builder.formula.cost)
-        self._programs.append((first, middle, self._step_count, slope.item(), value.item()))
-
-    def add_cost(self, game: Game, player: int, held: Indices) -> int:
-        """The cost over a row in the first cells, but for terms that the player cannot change.
-
-        Returns the cell of the result.
-        """
-        if not isinstance(game, QuadraticGame | SocialMedia):
-            builder = self._builder(game, player, held, 0)
-            return int(builder.write(builder.formula.cost).item())
-        cost = game.cost(player, held)
-        assert isinstance(cost, QuadraticCost | SocialMediaCost)
-        own = np.array([cost.own])
-        if isinstance(cost, QuadraticCost):
-            rest = [(self._built_in(cost, 0), 0), (Cells(own, -cost.weights[own] / 2), 0)]
-            return int(self.apply(Op.MULTIPLY, Cells(own), self.linear(rest, 1)).at.item())
-        feeds = self.linear([(Cells(cost.posts, cost.q), cost.feeds)], len(cost.pull))
-        roots = Cells(self.apply(Op.POWER, feeds, 0.5).at, -cost.interest)
-        return int(self.linear([(roots, 0), (Cells(own, cost.effort), 0)], 1).at.item())
-
-    def _builder(self, game: Game, player: int, held: Indices, start: int) -> "TapeBuilder":
-        from nashnet.games.formulas.game import FormulaGame  # sympy is slow to import
-        from nashnet.games.formulas.tape import TapeBuilder
-
-        assert isinstance(game, FormulaGame)
-        return TapeBuilder(game, player, held, self, start)
-
-    def _built_in(self, cost: Any, start: int) -> Cells:
-        if isinstance(cost, QuadraticCost):
-            used = np.flatnonzero(cost.weights)
-            return self.linear([(Cells(start + used, cost.weights[used]), 0), (cost.offset, 0)], 1)
-        assert isinstance(cost, SocialMediaCost)
-        feeds = self.linear([(Cells(start + cost.posts, cost.q), cost.feeds)], len(cost.pull))
-        roots = self.apply(Op.INVERSE_ROOT, self.apply(Op.LARGER, feeds, FEED_FLOOR))
-        return self.linear([(Cells(roots.at, -cost.pull), 0), (cost.effort, 0)], 1)
+    def add_player(
+        self, gradient: Callable[[], Indices], value: Callable[[], Indices] | None
+    ) -> None:
+        """Each function writes its steps. A value is needed only if it may be undefined."""
+        first, slope, middle = self._step_count, gradient(), self._step_count
+        cost = slope if value is None else value()
+        self._programs.append((first, middle, self._step_count, slope.item(), cost.item()))

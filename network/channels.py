@@ -5,18 +5,14 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import Protocol
 
-from nashnet.network.messages import Message, Parcel, Reply, Request, Timeout
+from nashnet.network.messages import Message, Parcel, Timeout
 from nashnet.network.time import VirtualTime
 
 
 class Channels(Protocol):
     def receive(self) -> Awaitable[Message]: ...
 
-    def request(self, sender: str, message: Request) -> None:
-        """Pull from an in-neighbour."""
-
-    def reply(self, receiver: str, message: Reply) -> None:
-        """Answer an out-neighbour."""
+    def send(self, to: str, message: Message) -> None: ...
 
     def set_alarm(self, exchange: int, delay: float) -> None:
         """Receive a Timeout after the delay, unless the alarm is cleared."""
@@ -67,11 +63,8 @@ class DirectChannels:
         self.now = time.now
         self._inboxes = inboxes
 
-    def request(self, sender: str, message: Request) -> None:
-        self._inboxes[sender].put(message)
-
-    def reply(self, receiver: str, message: Reply) -> None:
-        self._inboxes[receiver].put(message)
+    def send(self, to: str, message: Message) -> None:
+        self._inboxes[to].put(message)
 
     def set_alarm(self, exchange: int, delay: float) -> None:
         """No reply is ever late here."""
@@ -99,11 +92,8 @@ class RoutedChannels:
         self._deliver = deliver
         self._alarms: dict[int, int] = {}
 
-    def request(self, sender: str, message: Request) -> None:
-        self._send(self._name, Parcel(sender, message))
-
-    def reply(self, receiver: str, message: Reply) -> None:
-        self._send(self._name, Parcel(receiver, message))
+    def send(self, to: str, message: Message) -> None:
+        self._send(self._name, Parcel(to, message))
 
     def set_alarm(self, exchange: int, delay: float) -> None:
         self._alarms[exchange] = self._time.call_at(self.now() + delay, self._ring, exchange)

@@ -18,7 +18,10 @@ class Draws:
     its rate, is the same process as an independent Poisson clock for each player.
     """
 
-    def __init__(self, seed: int, rates: Array) -> None:
+    def __init__(self, seed: int, rates: Array, rounds: bool = False) -> None:
+        """In `rounds`, everyone wakes at once, in order, at the common rate."""
+        self._period = 1 / float(rates[0]) if rounds else None
+        self._drawn = 0
         self._streams = [stream(seed, name) for name in ("wakes", "gaps", "senders")]
         self._total = float(rates.sum())
         self._count = len(rates)
@@ -26,6 +29,10 @@ class Draws:
 
     def block(self, size: int) -> tuple[Indices, Array, Array]:
         who, gaps, senders = (source.random(size) for source in self._streams)
+        if self._period is not None:
+            players = (self._drawn + np.arange(size)) % self._count
+            self._drawn += size
+            return players, np.where(players == 0, self._period, 0.0), senders
         if self._shares is None:
             players = (who * self._count).astype(np.intp)
         else:

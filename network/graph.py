@@ -61,6 +61,14 @@ class Graph:
         shape = (len(self), len(self))
         return sparse.csr_array((self.weights, (self.senders, self.receivers)), shape=shape)
 
+    @cached_property
+    def outdegree(self) -> Indices:
+        return np.bincount(self.senders, minlength=len(self))
+
+    @property
+    def most_neighbours(self) -> int:
+        return int((self.indegree + self.outdegree).max())
+
     def in_neighbours(self, player: int) -> Indices:
         return self.senders[self.first_edge[player] : self.first_edge[player + 1]]
 

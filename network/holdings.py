@@ -23,7 +23,7 @@ def require_room(estimates: int) -> None:
         raise NetworkError(
             f"the players would hold at least {estimates:,} estimates, and the limit is "
             f"{MAX_ESTIMATES:,}. Use fewer players, or costs that depend on neighbours only, "
-            'without estimates = "all".'
+            'without estimates = "all". For a market, try algorithm.name = "tracking".'
         )
 
 

@@ -27,6 +27,7 @@ class Conditions:
     overrides: Mapping[Edge, Link]
     timeout: float
     faults: tuple[Fault, ...]
+    rounds: bool = False
 
     @property
     def links(self) -> set[Link]:
@@ -35,7 +36,7 @@ class Conditions:
     @property
     def ideal(self) -> bool:
         """Whether every exchange is over in the instant in which it begins."""
-        return not self.faults and self.links == {Link()}
+        return not self.faults and not self.rounds and self.links == {Link()}
 
     @property
     def timeline_end(self) -> float:

@@ -1,21 +1,22 @@
-"""Everything that a player can receive."""
+"""Everything that a player can receive. What a `body` holds is the algorithm's affair."""
 
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
 MAX_PENDING = 64
-"""Replies that a player waits for at once. It skips any further wake."""
+"""A player that waits for so many replies skips its wakes."""
 LIFE = 10**10
-"""A stamp is life × LIFE + version, so a restarted player outranks all its earlier values."""
+"""A count that must outrank those from before a restart begins at life × LIFE."""
+REQUEST, REPLY, PUSH = "request", "reply", "push"
 
 
 class Wake(Struct, gc=False):
-    """From the clock: start an exchange."""
+    """From the clock."""
 
     exchange: int
     draw: float
-    """Uniform in [0, 1); the player picks an in-neighbour with it."""
+    """Uniform in [0, 1); the player picks a neighbour with it."""
 
 
 class Request(Struct, gc=False):
@@ -27,14 +28,17 @@ class Request(Struct, gc=False):
 
 
 class Reply(Struct, gc=False):
-    """Those of the sender's estimates that the receiver holds too."""
-
     exchange: int
     sender: str
     version: int
-    estimates: Any
-    stamps: Any
-    """Under `newest` mixing, the owner's stamp for each estimate; else None."""
+    """It tells two replies to one request apart, as the sender may have changed between them."""
+    body: Any
+
+
+class Push(Struct, gc=False):
+    exchange: int
+    sender: str
+    body: Any
 
 
 class Timeout(Struct, gc=False):
@@ -43,7 +47,8 @@ class Timeout(Struct, gc=False):
     exchange: int
 
 
-Message = Wake | Request | Reply | Timeout
+Message = Wake | Request | Reply | Push | Timeout
+KINDS: dict[type, str] = {Request: REQUEST, Reply: REPLY, Push: PUSH}
 
 
 class Parcel(NamedTuple):
@@ -52,9 +57,9 @@ class Parcel(NamedTuple):
 
 
 def edge_of(parcel: Parcel) -> tuple[str, str]:
-    """(sender, receiver) of the edge that a request or a reply travels on."""
+    """(sender, receiver) of the edge that a message travels on."""
     to, message = parcel
     if type(message) is Request:
         return to, message.player
-    assert type(message) is Reply
+    assert type(message) is Reply or type(message) is Push
     return message.sender, to

@@ -13,8 +13,10 @@ def require_compilable(plan: Plan) -> None:
     scenario = plan.scenario
     conditions = scenario.conditions
     obstacles = {
-        "links or faults": not conditions.ideal,
-        "the Poisson clock": not conditions.sequential,
+        "other algorithms than pulled gossip": not scenario.recipe.pulls_once,
+        "rounds": conditions.rounds,
+        "links or faults": not (conditions.ideal or conditions.rounds),
+        "the Poisson clock": not (conditions.sequential or conditions.rounds),
         "real time": conditions.real_time,
         "Python games or rules": bool(scenario.rules) or isinstance(scenario.spec.game, PythonSpec),
         "vector actions": any(actions.vector for actions in scenario.game.sets),

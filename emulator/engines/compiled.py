@@ -2,12 +2,14 @@
 
 import asyncio
 import math
+from dataclasses import astuple, fields
+from functools import partial
 from time import monotonic
 
 import numpy as np
 
 from nashnet.agents.logger import Logger
-from nashnet.algorithms.steps import new_pace
+from nashnet.algorithms.steps import Pace, new_pace
 from nashnet.algorithms.update import undefined
 from nashnet.engines import kernel
 from nashnet.engines.recording import Job, Recording
@@ -27,7 +29,9 @@ def _flatten(plan: Plan, rows: list[Array]) -> tuple[kernel.Code, kernel.Network
     own: Indices = starts[:-1] + np.array(holdings.own, dtype=np.intp)
     tape = Tape(np.concatenate(rows))
     for player, held in enumerate(holdings.held):
-        tape.add_player(game, player, held, int(starts[player]))
+        place = tape, player, held, int(starts[player])
+        value = partial(game.write_cost, *place) if game.cost(player, held).partial else None
+        tape.add_player(partial(game.write_gradient, *place), value)
     nothing = np.empty(0, dtype=np.intp)
     theirs, mine = [nothing], [nothing]
     for sender, receiver in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
@@ -51,7 +55,8 @@ def _flatten(plan: Plan, rows: list[Array]) -> tuple[kernel.Code, kernel.Network
     if plan.scenario.spec.algorithm.mixing == "newest":
         stamps = np.full(starts[-1], -1)
         stamps[own] = 0
-    paces = np.array([new_pace(width) for width in upper - lower])
+    record = np.dtype([(field.name, float) for field in fields(Pace)])
+    paces = np.array([astuple(new_pace(width)) for width in upper - lower], record)
     counts, pulls = np.zeros_like(own), np.zeros_like(graph.senders)
     progress = kernel.Progress(stamps, counts, pulls, paces, np.zeros(len(rows)))
     return kernel.Code(*tape.arrays()), network, progress
@@ -75,6 +80,7 @@ class CompiledRun(Job):
         advance, (code, network, progress) = kernel.compiled(), _flatten(self.plan, rows)
         audit.state.rows[:] = np.split(code.memory, network.starts[1:])[:-1]
         audit.state.replay.versions = progress.counts  # type: ignore[assignment]
+        audit.schedule.pulls = progress.pulls  # type: ignore[assignment]
         rule = {"auto": kernel.AUTO, "harmonic": kernel.HARMONIC}.get(str(step)) or float(step)
         draws, interval = Draws(run.seed, scenario.rates), logger.interval
         largest = min(2**15, max(64, _WORK // max(map(len, rows))))
@@ -101,9 +107,12 @@ class CompiledRun(Job):
                 block = block[0][made:], block[1][made:], block[2][made:]
                 if why == kernel.UNDEFINED:
                     player = block[0].item(0)
-                    cost, row = audit.state.replay.costs[player], audit.state.rows[player]
+                    cost, row = (
+                        scenario.game.cost(player, self.plan.holdings.held[player]),
+                        audit.state.rows[player],
+                    )
                     error = undefined(cost, row, code.memory.item(network.own[player]))
-                    logger.stop("error", f"player {scenario.graph.names[player]}: {error}")
+                    logger.fail(f"player {scenario.graph.names[player]}: {error}")
                 elif why == kernel.TIME_UP:
                     logger.end_at(run.max_time or 0, "max-time")
                 elif why == kernel.REVIEW or made == room:

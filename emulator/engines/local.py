@@ -13,14 +13,14 @@ class LocalRun(Job):
         conditions = scenario.conditions
 
         def fail(name: str, error: BaseException) -> None:
-            logger.stop("error", f"player {name}: {describe(error)}")
+            logger.fail(f"player {name}: {describe(error)}")
 
         def fail_clock(error: Exception) -> None:
             logger.stop("error", f"the clock: {describe(error)}")
 
         time: VirtualTime
         if conditions.real_time:
-            time = RealTime(fail_clock, lambda lag: logger.record(Lag(0, 0, time.now(), lag)))
+            time = RealTime(fail_clock, lambda lag: logger.record(Lag(t=time.now(), seconds=lag)))
         else:
             time = VirtualTime(fail_clock)
         rows = plan.first_rows()

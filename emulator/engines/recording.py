@@ -8,9 +8,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from nashnet.agents.logger import Curve, Listener, Logger
+from nashnet.agents.logger import Listener, Logger
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.logfile import LogWriter
+from nashnet.analysis.moments import Curve
 from nashnet.analysis.records import Record
 from nashnet.analysis.summary import FULL_RUN
 from nashnet.games.errors import CostError

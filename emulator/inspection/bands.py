@@ -11,7 +11,7 @@ from nashnet.inspection.style import COLOURS, DASHES, legend, short
 from nashnet.network.graph import Array
 
 _QUANTILES = 0.05, 0.5, 0.95
-_CURVES, _BARS = 12, 40
+CURVES, _BARS = 12, 40
 
 
 def residual_bands(curves: Sequence[Sequence[Sequence[float]]]) -> tuple[Array, Array]:
@@ -24,20 +24,20 @@ def residual_bands(curves: Sequence[Sequence[Sequence[float]]]) -> tuple[Array, 
     return longest, np.quantile(table, _QUANTILES, axis=0)
 
 
-def _some(count: int, most: int) -> list[int]:
+def some(count: int, most: int) -> list[int]:
     return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
 
 
 def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Figure:
     """Of a large grid, it shows evenly spaced points."""
-    bars = _some(len(groups), _BARS)
+    bars = some(len(groups), _BARS)
     heights = 3.2, 0.7 + 0.2 * len(bars)
     figure = Figure((7, sum(heights)))
     cells = figure.add_gridspec(2, 1, height_ratios=heights)
     top, bottom = (figure.add_subfigure(cells[row]).subplots() for row in (0, 1))
     entries: list[tuple[Any, str]] = []
     colours = {}
-    for number, point in enumerate(_some(len(groups), _CURVES)):
+    for number, point in enumerate(some(len(groups), CURVES)):
         colours[point] = colour = COLOURS[number % len(COLOURS)]
         if curves := [row["curve"] for row in groups[point] if row.get("curve")]:
             events, (low, median, high) = residual_bands(curves)

@@ -15,13 +15,19 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.text import decode, read_bytes
 from nashnet.spec import files
 from nashnet.spec.initial import initial_rows
-from nashnet.spec.loader import GAME_FILE, Stored
+from nashnet.spec.loader import CODE_FILES, Stored
 from nashnet.spec.schema import RunSpec
 from nashnet.version import __version__
 
 # Another release may search or word these otherwise. The seal covers them.
 _OWN_WAY = {"certificate", "reference"}
-_SINCE_FIRST_RELEASE = {"certificate", "diagnosis"}
+_SINCE_FIRST_RELEASE = {
+    "certificate",
+    "diagnosis",
+    "algorithm",
+    "messages.numbers",
+    "messages.against_edges",
+}
 
 
 def wrong_first_row(stored: Stored, audit: Audit) -> int | None:
@@ -38,18 +44,20 @@ def wrong_first_row(stored: Stored, audit: Audit) -> int | None:
 def changed_part(stored: Stored, folder: Path, digests: dict[str, str]) -> str | None:
     """Which part of the scenario is not as the run had it."""
     others = {}
-    if GAME_FILE in digests and (folder / GAME_FILE).is_file():
-        others[GAME_FILE] = (folder / GAME_FILE).read_bytes()
+    for name in CODE_FILES:
+        if name in digests and (folder / name).is_file():
+            others[name] = (folder / name).read_bytes()
     now = {**digests, **files.digests(stored.spec, others)}
-    gone = digests.keys() - files.digests(stored.spec, {}).keys() - {GAME_FILE}
+    gone = digests.keys() - files.digests(stored.spec, {}).keys() - set(CODE_FILES)
     part = next((name for name in now if now[name] != digests.get(name) or name in gone), None)
-    return part if part in (None, GAME_FILE) else f"`{part}` in scenario.toml"
+    return part if part in (None, *CODE_FILES) else f"`{part}` in scenario.toml"
 
 
 def is_own_release(audit: Audit) -> bool:
     """Whether the run was judged by the very rules that judge it now."""
     start = audit.start
-    return start is not None and start.digests is not None and start.nashnet == __version__
+    is_same = start is not None and start.digests is not None and start.nashnet == __version__
+    return is_same and not audit.model.is_blind
 
 
 def same_residual(audit: Audit, stop: Stop) -> bool:
@@ -66,7 +74,7 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
     """What the stop record says that the rebuilt state and the scenario do not bear out."""
     assert audit.start is not None
     residual, error = audit.errors()
-    if stop.estimate_error != error:
+    if stop.estimate_error != error and not audit.model.is_blind:
         return f"the estimate error is {error}, not {stop.estimate_error}"
     if audit.events > run.max_events or (stop.reason == "max-events") > (stop.k == run.max_events):
         return f"the run made {audit.events:,} updates, and run.max_events is {run.max_events:,}"
@@ -93,7 +101,8 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
 
 
 class StoredSummary:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, is_blind: bool) -> None:
+        self._skipped = _OWN_WAY | ({"checks.replay.verdict"} if is_blind else set())
         self.lacking: list[str] = []
         try:
             self._stored: Any = msgspec.json.decode(
@@ -133,7 +142,7 @@ class StoredSummary:
 
     def _differences(self, stored: Any, found: Any, place: str, sealed: bool) -> Iterator[str]:
         """What it lacks is filled in, unless it is `sealed` as it stands."""
-        if place in _OWN_WAY or (sealed and place.endswith(".reason")):
+        if place in self._skipped or (sealed and place.endswith(".reason")):
             return
         if place == "checks.replay.unchecked":  # the run itself had its game, and so had fewer
             yield from [place] * (not isinstance(stored, list) or len(stored) > len(found))

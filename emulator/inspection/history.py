@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.verification import StoredRun
@@ -23,9 +24,14 @@ class History:
     """The first axis of every array is the sample. Actions are flat, as in `Result.x`."""
 
     def __init__(
-        self, run: Place, every: int | None, allow_python: bool, game: Game | None
+        self,
+        run: Place,
+        every: int | None,
+        allow_python: bool,
+        game: Game | None,
+        algorithm: type[Algorithm] | None,
     ) -> None:
-        self._run = StoredRun(run, allow_python, game)
+        self._run = StoredRun(run, allow_python, game, algorithm)
         self._run.require_updates()
         if every is None:
             samples = np.clip(_CHEAP // len(self._run.model.graph) ** 2, 100, _SAMPLES)
@@ -39,6 +45,8 @@ class History:
         self.players: tuple[str, ...] = self.result.players
         self.k: NDArray[np.int64] = np.array(sampler.k, dtype=np.int64)
         self.t: NDArray[np.float64] = np.array(sampler.t)
+        self.messages: NDArray[np.int64] = np.array([s[2] for s in sampler.spent], dtype=np.int64)
+        self.numbers: NDArray[np.int64] = np.array([s[3] for s in sampler.spent], dtype=np.int64)
         self.actions: NDArray[np.float64] = np.array(sampler.actions)
         self.disagreement: NDArray[np.float64] = np.array(sampler.disagreement)
         self.estimate_error: NDArray[np.float64] = np.array(sampler.estimate_error)

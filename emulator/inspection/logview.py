@@ -22,8 +22,15 @@ from nashnet.spec.errors import InputError, at
 
 KINDS = [kind_of(kind) for kind in get_args(Record)]
 _LEADING = ("event", "n", "k", "t", "player", "sender", "step", "action")
+# A column keeps its place from one release to the next, so new fields go last.
+_PLACED = (
+    "format nashnet scenario seed players engine traced size holds row checksum version "
+    "sender_version exchange reason detail converged residual estimate_error totals message cause "
+    "fault kind edges groups life seconds role count digests tolerance diagnosis seal draw "
+    "numbers serial"
+)
 _FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
-_COLUMNS = list(dict.fromkeys([*_LEADING, *_FIELDS]))
+_COLUMNS = list(dict.fromkeys([*_LEADING, *_PLACED.split(), *_FIELDS]))
 _UNREAD = {*_LEADING[:6], "checksum"}
 
 
@@ -132,6 +139,11 @@ def beliefs(run: Path, event: int, holders: list[str]) -> Json:
 
     stored = StoredRun(run, False, None)
     stored.require_updates()
+    if stored.model.is_blind:
+        raise InputError(
+            "--at: the estimates of this run come only from running its Python. Use "
+            "nashnet.open_run(..., allow_python=True).estimates."
+        )
     audit = stored.replay(None, until=event)
     if audit.state is None or audit.events != event:
         why = f" (line {audit.wrong['line']}: {audit.wrong['problem']})" if audit.wrong else ""

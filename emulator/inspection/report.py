@@ -14,12 +14,15 @@ import msgspec
 import numpy as np
 from matplotlib.figure import Figure
 
+from nashnet.analysis.moments import distances
 from nashnet.analysis.records import Json
 from nashnet.inspection import figures, style
+from nashnet.inspection.comparison import comparison_figure
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.figures import Plotted
 from nashnet.inspection.trace import Trace, blocks
 from nashnet.inspection.verification import StoredRun
+from nashnet.network.graph import Array
 from nashnet.network.holdings import unreachable
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
@@ -27,7 +30,9 @@ from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
 from nashnet.outcomes.wording import figure
 from nashnet.planning.checking import compare_with_reference
+from nashnet.spec.algorithms import BUILT_IN
 from nashnet.spec.errors import InputError
+from nashnet.spec.schema import AlgorithmSpec
 
 MAX_RUNS = 6
 _LINKS, _SCENARIO_TEXT = 60, 20_000
@@ -57,11 +62,19 @@ class _Subject:
             point = np.hstack(list(reference["equilibria"][0].values()))
         return Plotted("", self.audit, trace, self.result.summary, residual, point)
 
+    def course(self) -> list[Array]:
+        """As `comparison_figure` takes a group of one. It is empty if no equilibrium is known."""
+        reference, trace = self.result.summary["reference"], self.trace
+        points = [np.hstack(list(e.values())) for e in reference["equilibria"]] if reference else []
+        return [np.column_stack([trace.spent, distances(trace.actions, points)])] if points else []
+
     def graphs(self) -> Figure:
         model, state = self.stored.model, self.audit.state
         assert state is not None
         relayed = self.stored.setting.spec.network.estimates == "relayed"
-        return graphs_figure(model.graph, state.holdings, model.game, relayed)
+        return graphs_figure(
+            model.graph, state.holdings, model.game if model.knows_estimates else None, relayed
+        )
 
     def links(self) -> list[Json]:
         graph, rows = self.stored.model.graph, []
@@ -69,10 +82,10 @@ class _Subject:
         for tail, head in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
             edge = graph.names[tail], graph.names[head]
             link = self.trace.links[edge]
-            sent = link["wake"] + link["reply"] if traced else 2 * link["update"]
-            means = {key: link[key] / max(link["update"], 1) for key in ("behind", "age")}
+            sent = link["wake"] + link["reply"] + link["send"] if traced else 2 * link["used"]
+            means = {key: link[key] / max(link["used"], 1) for key in ("behind", "age")}
             counts = {key: link[key] for key in ("duplicate", "timeout", "most_behind")}
-            counts |= {"sent": sent, "updates": link["update"], "loss": link["drop"] / max(sent, 1)}
+            counts |= {"sent": sent, "updates": link["used"], "loss": link["drop"] / max(sent, 1)}
             rows.append({"edge": edge, **counts, **means})
         if len(rows) > _LINKS:
             rows.sort(key=lambda row: (-row["loss"], -row["sent"]))
@@ -120,18 +133,33 @@ class _Subject:
             "scenario_cut": len(text) > _SCENARIO_TEXT,
             "command": self.command(),
             "needs_objects": "custom" in (spec.algorithm.step, spec.algorithm.mixing)
+            or (
+                spec.algorithm.name == "python"
+                and not (spec.algorithm.file or spec.algorithm.module)
+            )
             or (game["kind"] == "python" and not (game["file"] or game["module"])),
         }
+
+
+def _rules(spec: AlgorithmSpec) -> dict[str, str]:
+    if spec.name == "python":
+        given = {key: str(value) for key, value in (spec.parameters or {}).items()}
+        return {"": spec.object or Path(spec.file or spec.module or "").stem, **given}
+    return {"": spec.name, **{key: str(getattr(spec, key)) for key in BUILT_IN[spec.name][1]}}
+
+
+def _differ(rules: Sequence[dict[str, str]], key: str) -> bool:
+    return len({rule[key] for rule in rules if key in rule}) > 1
 
 
 def _labels(subjects: Sequence[_Subject]) -> list[str]:
     """By the rules that differ, if they tell the runs apart; else by seed, or by folder."""
     specs = [subject.stored.setting.spec for subject in subjects]
-    rules = {key: [getattr(spec.algorithm, key) for spec in specs] for key in ("step", "mixing")}
-    differing = {key: values for key, values in rules.items() if len(set(values)) > 1}
+    rules = [_rules(spec.algorithm) for spec in specs]
+    keys = [key for key in dict.fromkeys(k for r in rules for k in r) if _differ(rules, key)]
     folders = [subject.result.folder.resolve().name for subject in subjects]
     for labels in (
-        [", ".join(f"{key} {v[n]}" for key, v in differing.items()) for n in range(len(specs))],
+        [", ".join(f"{key} {rule[key]}".strip() for key in keys if key in rule) for rule in rules],
         [spec.name for spec in specs],
         [f"seed {spec.run.seed}" for spec in specs],
         folders,
@@ -172,7 +200,10 @@ def write_report(
         if plotted:
             drawn["actions"] = figures.actions_figure(plotted)
             drawn["convergence"] = figures.convergence_figure(plotted)
-            drawn["contraction"] = figures.contraction_figure(plotted)
+        if any(courses := [subject.course() for subject in begun.values()]):
+            drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
+        if gossip := [run for run in plotted if run.audit.model.is_paper]:
+            drawn["contraction"] = figures.contraction_figure(gossip)
         for name, drawing in drawn.items():
             images[name] = base64.b64encode(style.render(drawing, "svg", dpi=170)).decode()
             if figure_folder is not None:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit, State
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.moments import moment
 from nashnet.analysis.records import Record
+from nashnet.analysis.state import State
 from nashnet.network.graph import Array
 
 
@@ -15,6 +17,7 @@ class Sampler:
     def __init__(self, events: Iterable[int], *, estimates: bool = False) -> None:
         self.k: list[int] = []
         self.t: list[float] = []
+        self.spent: list[tuple[int, float, int, int]] = []
         self.actions: list[Array] = []
         self.disagreement: list[float] = []
         self.estimate_error: list[float] = []
@@ -36,8 +39,11 @@ class Sampler:
     def take(self, audit: Audit, state: State) -> None:
         self.k.append(audit.events)
         self.t.append(audit.time)
-        self.actions.append(state.gauge.actions(state.rows))
-        self.disagreement.append(state.gauge.disagreement(state.rows))
-        self.estimate_error.append(state.gauge.estimate_error(state.rows))
+        (spent, actions), known = moment(audit), audit.model.knows_estimates
+        self.spent.append(spent)
+        self.actions.append(actions)
+        self.disagreement.append(state.gauge.disagreement(state.rows) if known else np.nan)
+        self.estimate_error.append(state.gauge.estimate_error(state.rows) if known else np.nan)
         if self._keep_estimates:
-            self.estimates.append(state.holdings.table(state.rows))
+            table = state.holdings.table(state.rows)
+            self.estimates.append(table * np.nan if audit.model.is_blind else table)

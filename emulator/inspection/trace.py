@@ -9,11 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit, State
+from nashnet.analysis.audit import Audit
 from nashnet.analysis.ratios import Ratios
-from nashnet.analysis.records import FaultBase, Json, OnEdge, Record, Restart, Update, kind_of
+from nashnet.analysis.records import (
+    FaultBase,
+    Json,
+    OnEdge,
+    Receive,
+    Record,
+    Restart,
+    Update,
+    kind_of,
+)
+from nashnet.analysis.state import State
 from nashnet.inspection.sampling import Sampler
 from nashnet.network.graph import Array, Indices
+from nashnet.network.messages import REQUEST
 
 _GRID = 40
 """The most rows and columns in the table of who is wrong about whom."""
@@ -51,14 +62,20 @@ class Trace(Sampler):
         if state is None:
             return
         if not self._now:
-            state.contraction.observer = self._measure
+            if state.contraction is not None:
+                state.contraction.observer = self._measure
+            if not audit.model.knows_estimates:
+                self._frames.clear()
             self._offsets = state.holdings.offsets.tolist()
             self._begin_stretch(state.gauge.actions(state.rows))
         if type(record) is Update:
             self._move(audit.model.graph.index[record.player], record.action)
-            self._count_update(record, audit)
+            if record.sender is not None and audit.model.pulls_once:
+                self._count_use(record.sender, record.player, audit, record.exchange is not None)
         elif isinstance(record, OnEdge):
             self.links[record.sender, record.player][kind_of(record)] += 1
+            if type(record) is Receive and record.message != REQUEST:
+                self._count_use(record.sender, record.player, audit, is_traced=True)
         elif type(record) is Restart:
             player = audit.model.graph.index[record.player]
             own, size = state.holdings.own[player], state.holdings.sizes[player]
@@ -74,7 +91,7 @@ class Trace(Sampler):
     def finish(self, audit: Audit) -> None:
         if audit.state is not None:
             self.take(audit, audit.state)
-            if self.frames[-1]["k"] != audit.events:
+            if self.frames and self.frames[-1]["k"] != audit.events:
                 self.frames.append(_frame(audit, audit.state))
 
     def _begin_stretch(self, actions: Array) -> None:
@@ -99,15 +116,14 @@ class Trace(Sampler):
         self.jolts.append(np.array(self._jolt))
         self._begin_stretch(self.actions[-1])
 
-    def _count_update(self, record: Update, audit: Audit) -> None:
-        if record.sender is not None:
-            link = self.links[record.sender, record.player]
-            link["update"] += 1
-            if record.exchange is not None:
-                behind, age = audit.exchanges.latest_staleness
-                link["behind"] += behind
-                link["age"] += age
-                link["most_behind"] = max(link["most_behind"], behind)
+    def _count_use(self, sender: str, player: str, audit: Audit, is_traced: bool) -> None:
+        link = self.links[sender, player]
+        link["used"] += 1
+        if is_traced:
+            behind, age = audit.exchanges.latest_staleness
+            link["behind"] += behind
+            link["age"] += age
+            link["most_behind"] = max(link["most_behind"], behind)
 
     def _measure(self, levels: Array, *changes: Array) -> None:
         events = self._measured + np.arange(len(levels))

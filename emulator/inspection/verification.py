@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from nashnet.algorithms.interface import Algorithm
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.chance import Chance
@@ -33,12 +34,18 @@ def _readable() -> Iterator[None]:
 
 
 class StoredRun:
-    def __init__(self, run: Place, allow_python: bool, game: Game | None) -> None:
+    def __init__(
+        self,
+        run: Place,
+        allow_python: bool,
+        game: Game | None,
+        algorithm: type[Algorithm] | None = None,
+    ) -> None:
         self._log = log = find_log(run)
         with _readable():
             LogReader(log).require_known_format()
         self.setting = stored = load_stored(
-            log.parent / SCENARIO, allow_python=allow_python, game=game
+            log.parent / SCENARIO, allow_python=allow_python, game=game, algorithm=algorithm
         )
         self.model = model_of(stored, stored.game)
         self._is_first_release = False
@@ -161,7 +168,8 @@ class StoredRun:
             return None
         stated = self.setting.spec.run.tolerance if stop.tolerance is None else stop.tolerance
         said = {"converged": stop.converged, "residual": stop.residual, "tolerance": stated}
-        stored = claims.StoredSummary(folder / SUMMARY)
+        said["estimate_error"] = stop.estimate_error
+        stored = claims.StoredSummary(folder / SUMMARY, is_blind=audit.model.is_blind)
         if problem := stored.mismatch({**summary, **said}, stop):
             return f"{SUMMARY} {problem}"
         if stored.lacking:
@@ -174,7 +182,7 @@ class StoredRun:
         """Hold another release's run to today's certificate. True if that refutes its verdict."""
         if audit.model.game is None:
             return False
-        if not claims.same_residual(audit, stop):
+        if not claims.same_residual(audit, stop) and not audit.model.is_blind:
             stored = f"the stored residual, {stop.residual}, which an earlier search gave"
             summary["checks"]["replay"]["unchecked"].append(stored)
         if not stop.converged or is_converged(audit, stop.reason):

@@ -11,19 +11,21 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR, Certificate, tolerances
 from nashnet.analysis.records import Json
 from nashnet.analysis.watch import Sample
-from nashnet.games.actions import Array
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.actions import EPS, Array
 from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.distance import Distance
 from nashnet.games.solving.newton import Rest
 from nashnet.games.solving.reference import Solver
 from nashnet.games.solving.response import local_response
 from nashnet.outcomes.outages import outage
+from nashnet.outcomes.suiting import suited
 from nashnet.outcomes.wording import figure, round_up
+from nashnet.spec.algorithms import BUILT_IN
 from nashnet.spec.schema import RunSpec, Spec
 
 _PATIENCE = 10_000_000
 """The most events that are advised: some minutes on the tasks."""
+_LONG = 100_000
 _FEW = 200
 """Up to this many entries, a start is worked out, and the Jacobian's eigenvalues."""
 _ENDED = {
@@ -41,6 +43,8 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     """`samples` are of the run's later part, and may be none."""
     if reason in _ENDED or audit.state is None:
         return _finding("unknown", _ENDED.get(reason, _ENDED["incomplete"]))
+    if reason in ("error", "stalled") and spec.algorithm.name == "python":
+        return _finding("unknown", "The algorithm is your own: see what stopped it, above.")
     if reason == "error" and not detail.startswith("player "):
         return _finding("unknown", "Neither the game nor the network is at fault. Run it again.")
     if reason != "error" and (found := outage(spec, audit, reason)):
@@ -67,6 +71,8 @@ class _Course:
         self._actions = certificate.actions
         self._samples = samples
         self._frozen = reason == "frozen"
+        self._keys = BUILT_IN[spec.algorithm.name][1] if spec.algorithm.name in BUILT_IN else ()
+        self._step = spec.algorithm.step if "step" in self._keys else None
         self._error = audit.state.gauge.estimate_error(audit.state.rows)
         self.tolerance = tolerances(central.game, spec.run.tolerance or None)
 
@@ -163,10 +169,12 @@ class _Course:
 
     def _jammed(self) -> Json | None:
         """The automatic step is never too small, unless the slopes give it nothing to go by."""
-        if not self._frozen or self._spec.algorithm.step != "auto":
+        if not self._frozen or self._step != "auto":
             return None
-        advice, overrides = self._fresh_start(self._actions)
         what = "The players are stuck on a kink, or where the slope is too faint to move them."
+        if self._on_kink and self._better:
+            return _finding("stuck", what, self._switch(self._better))
+        advice, overrides = self._fresh_start(self._actions)
         return _finding("stuck", f"{what} {advice}", overrides)
 
     @cached_property
@@ -237,22 +245,24 @@ class _Course:
         return bool(np.linalg.norm(actions[-1] - actions[0]) >= 0.7 * path)
 
     def _restless(self) -> Json | None:
-        step, players = self._spec.algorithm.step, len(self._central.players)
+        step, players = self._step, len(self._central.players)
         if self._frozen or len(self._samples) < 6:
             return None
-        if self._flow is not None and not (self._trend and self._trend[1] < -0.5):
+        is_gradient = self._spec.algorithm.name != "proximal"
+        if is_gradient and self._flow is not None and not (self._trend and self._trend[1] < -0.5):
             roots = np.linalg.eigvals(self._flow)
             if ((roots.real <= 1e-6 * np.abs(roots)) & (np.abs(roots.imag) > -roots.real)).any():
                 return _finding(
                     "cycling",
                     "The actions circle an equilibrium, where the game is not strictly monotone. "
-                    "No gradient step settles there.",
+                    "No gradient step settles there, but proximal play may.",
+                    self._switch("proximal"),
                 )
         overshoots = isinstance(step, float) and step * self._curvature > 2
         if not overshoots and (self._trend or self._is_one_way()):
             return None
         if overshoots or (
-            step not in ("auto", "harmonic")
+            step not in ("auto", "harmonic", None)
             and self._audit.events >= 20 * players
             and self._certificate.rests_at_equilibrium
         ):
@@ -268,10 +278,22 @@ class _Course:
                 "cycling",
                 "The actions swing about an equilibrium and come no closer, as on a kink, or "
                 "under a strong coupling.",
+                self._switch(self._better or "proximal") if self._step else {},
             )
         return _finding(
             "cycling", "The actions go round and round, and no equilibrium was found among them."
         )
+
+    @cached_property
+    def _better(self) -> str | None:
+        """An algorithm that suits the game, if this is not it."""
+        name = suited(self._central).name
+        return None if name in ("gossip", self._spec.algorithm.name) else name
+
+    def _switch(self, name: str) -> Json:
+        """The compiled engine has only gossip."""
+        engine = {"run.engine": "tasks"} if self._spec.run.engine != "tasks" else {}
+        return {"algorithm.name": name, **engine, **self._longer(0)}
 
     def _longer(self, events: float) -> Json:
         """The limits that allow that many events, and at least the usual number."""
@@ -298,7 +320,7 @@ class _Course:
             return None
         events, fall = self._audit.events, math.log(max((self._level / self.tolerance).max(), 2))
         # There the step shrinks as the run goes on, and the error falls as a power of the events.
-        if self._spec.algorithm.step == "harmonic" or self._on_kink:
+        if self._step == "harmonic" or (self._step and self._on_kink):
             return float(events * math.exp(min(fall / -self._trend[1], 100)))
         return events + fall / -self._trend[0]
 
@@ -314,12 +336,23 @@ class _Course:
         is_far = self._frozen or (needed or 0) > _PATIENCE / 3
         overrides: Json = {}
         timid = isinstance(algorithm.step, float) and not algorithm.step * self._curvature > 0.1
-        if algorithm.step != "auto" and (is_far or timid or algorithm.step == "harmonic"):
+        is_long = is_far or self._on_kink or needed is None or needed > _LONG
+        if self._step and is_long and self._better:
+            words.append(
+                f"{self._better.capitalize()} suits this game, as {suited(self._central).why}."
+            )
+            return _finding("slow", " ".join(words), self._switch(self._better))
+        if self._step not in ("auto", None) and (is_far or timid or algorithm.step == "harmonic"):
             words.append(
                 "The step is small." if algorithm.step != "harmonic" else "1/ν shrinks fast."
             )
             overrides["algorithm.step"] = "auto"
-        elif not self._on_kink and algorithm.mixing == "average" and self._lags():
+        elif (
+            not self._on_kink
+            and "mixing" in self._keys
+            and algorithm.mixing == "average"
+            and self._lags()
+        ):
             # Fresher news is safe where each player's own pull outweighs the others'.
             flow = self._flow
             if is_far or (flow is not None and (2 * flow.diagonal() > abs(flow).sum(axis=1)).all()):
@@ -329,5 +362,5 @@ class _Course:
             overrides |= self._longer(0 if is_far else 3 * (needed or self._audit.events))
         else:
             why = "The equilibrium is on a kink" if self._on_kink else "The game is ill-conditioned"
-            words.append(f"{why}, and no key will mend that.")
+            words += [f"{why}, and no key will mend that."] * (algorithm.name != "python")
         return _finding("slow", " ".join(words), overrides)

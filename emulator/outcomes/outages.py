@@ -2,7 +2,6 @@
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
-from nashnet.network.holdings import unreachable
 from nashnet.network.isolation import cut_off
 from nashnet.outcomes.wording import figure, round_up
 from nashnet.spec.schema import RunSpec, Spec
@@ -16,7 +15,7 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
     """The cause, the advice and the overrides."""
     assert audit.state is not None
     model, holdings = audit.model, audit.state.holdings
-    if not audit.state.contraction.bounded and (pairs := unreachable(model.graph, holdings)):
+    if pairs := audit.state.stranded:
         names, connected = model.graph.names, len(model.graph.components()) == 1
         stale = ", or ".join(f"{names[h]}'s estimate of {names[o]}" for h, o in pairs[:3])
         mend = "Relays mend that." if connected else "`nashnet check` says how to mend that."
@@ -24,6 +23,12 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
         return "stuck", f"The true action never reaches {stale}. {mend}", relayed
     faults, words = model.conditions.faults, []
     severed = bool(cut_off(model.graph, holdings, model.conditions))
+    lasting = any(fault.until is None for fault in faults)
+    if model.algorithm == "tracking" and (
+        lasting or any(link.loss == 1 for link in model.conditions.links)
+    ):
+        severed = True
+        words.append("Tracking needs every edge: what is sent on a dead one is lost for good.")
     overrides = _links(spec, audit) if severed or reason == "stalled" else {}
     if overrides:
         words.append("Some links let next to nothing through in time.")
@@ -35,7 +40,7 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
         elif fault.until is not None and fault.until > audit.time:
             words.append(f"{name} never healed: that was due at {figure(fault.until)} s.")
         if fault.until is None and severed:
-            words.append(f"{name} has no end, and leaves players cut off.")
+            words.append(f"{name} has no end.")
             until = times[number - 1][1] = fault.at + round_up(50 / float(model.rates.mean()))
             overrides[f"faults.{number}.until"] = until
     if not words:

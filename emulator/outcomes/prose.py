@@ -103,7 +103,7 @@ def network_words(summary: Json) -> list[str]:
         )
     if stale["max_seconds"] or stale["stale_updates"]:
         lines.append(
-            f"replies were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
+            f"messages were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
             f"versions behind on average ({stale['max_seconds']:.3g} s and "
             f"{stale['max_versions']:,} at most)"
         )
@@ -192,6 +192,9 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     actions = list(summary["actions"].items())
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
     engine = ", compiled engine" if summary["engine"] == "compiled" else ""
+    engine += "" if summary["algorithm"] == "gossip" else f", algorithm {summary['algorithm']}"
+    error = summary["estimate_error"]
+    estimates = "" if error is None else f"estimate error {figure(error, 2)}, "
     lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
     for text in advice(summary):
         lines += [text] if text.startswith("Try") else textwrap.wrap(text, 100)
@@ -203,7 +206,7 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     lines += [
         "",
         f"  residual {figure(summary['residual'], 2)}, "
-        f"estimate error {figure(summary['estimate_error'], 2)}, "
+        f"{estimates}"
         f"tolerance {figure(summary['tolerance'])}",
         *(f"  {text}" for text in certificate_words(summary)),
     ]
@@ -220,6 +223,15 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
         lines += ["", _row("Not checked:", f"{item}.{mend}", 13)]
     lines += ["", f"{'Checked from' if verified else 'Stored in'} {folder}"]
     return printable("\n".join(lines))
+
+
+def _suited_words(found: Json) -> str:
+    name, why = found["suited"]["name"], found["suited"]["why"]
+    if name == found["algorithm"]:
+        return f"{name} suits this game: {why}."
+    if name == "gossip":
+        return f"The scenario has {found['algorithm']}. The default, gossip, would do too."
+    return f"Try --set algorithm.name={name}: {why}."
 
 
 def describe_check(found: Json) -> str:
@@ -271,7 +283,15 @@ def describe_check(found: Json) -> str:
             ),
         ),
     ]
+    if found["algorithm"] != "gossip":
+        rows = [row for row in rows if not row[0].startswith("γ")]
+        rows.append(("γ", "The contraction lemma is about the paper's gossip, and not this run."))
+    if not found["holds_estimates"]:
+        rows = [
+            row for row in rows if row[0] not in ("Estimates", "Covering", "Unreachable", "Relays")
+        ]
     rows += _game_rows(found)
+    rows.append(("Algorithm", _suited_words(found)))
     lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
     if found["problems"]:
         lines.append("This scenario cannot work as it is.")

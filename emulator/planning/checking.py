@@ -11,9 +11,11 @@ from nashnet.games.errors import CostError
 from nashnet.games.solving.assumptions import examine
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
+from nashnet.games.solving.summed import central_of
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.outcomes.results import CheckResult
+from nashnet.outcomes.suiting import suited
 from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
@@ -70,9 +72,11 @@ def compare_with_reference(audit: Audit) -> Json:
 def check_plan(plan: Plan) -> CheckResult:
     scenario = plan.scenario
     graph, game = scenario.graph, scenario.game
-    constants = contraction_constants(graph, plan.holdings, scenario.rates)
+    algorithm = scenario.spec.algorithm
+    pushes = algorithm.name == "gossip" and algorithm.exchange == "push"
+    constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes)
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
-    central = Central(game)
+    central = central_of(game)
     try:
         assumptions = examine(central)
     except CostError as error:
@@ -86,6 +90,9 @@ def check_plan(plan: Plan) -> CheckResult:
     return CheckResult(
         {
             "scenario": scenario.spec.name,
+            "algorithm": algorithm.name,
+            "suited": suited(central)._asdict(),
+            "holds_estimates": not game.by_sums,
             "players": len(graph),
             "edges": len(graph.senders),
             "estimates": scenario.spec.network.estimates,

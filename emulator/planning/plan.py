@@ -9,9 +9,10 @@ import numpy as np
 
 from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
+from nashnet.algorithms.knowledge import knowledge_of
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.model import Model
-from nashnet.analysis.records import FORMAT, Init, Record, Start
+from nashnet.analysis.records import Init, Record, Start
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.draws import Draws
@@ -89,13 +90,14 @@ class Plan:
 
     def clock(self, time: VirtualTime, tick: Callable[[int], None]) -> Clock:
         scenario = self.scenario
-        draws = Draws(scenario.spec.run.seed, scenario.rates)
+        draws = Draws(scenario.spec.run.seed, scenario.rates, scenario.conditions.rounds)
         return Clock(draws, time, scenario.conditions, scenario.graph.names, tick)
 
     def is_traced(self, spread: bool) -> bool:
         """`spread` is over several processes, whose real time may make any reply late."""
         conditions = self.scenario.conditions
-        return not conditions.ideal or (spread and conditions.real_time)
+        is_plain = conditions.ideal and self.scenario.recipe.pulls_once
+        return not is_plain or (spread and conditions.real_time)
 
     def first_rows(self) -> list[Array]:
         scenario = self.scenario
@@ -104,55 +106,54 @@ class Plan:
     def briefs(
         self, players: Iterable[int], rows: list[Array], *, spread: bool = False
     ) -> Iterator[Brief]:
-        graph, game, holdings = self.scenario.graph, self.scenario.game, self.holdings
-        names, algorithm = graph.names, self.scenario.spec.algorithm
-        conditions = self.scenario.conditions
-        timeout = conditions.timeout if spread or not conditions.ideal else None
+        scenario, run = self.scenario, self.scenario.spec.run
         traced = self.is_traced(spread)
         for player in players:
-            heard = {j: holdings.overlap(j, player) for j in graph.in_neighbours(player).tolist()}
-            told = {j: holdings.overlap(player, j) for j in graph.out_neighbours(player).tolist()}
             yield Brief(
-                names[player],
-                game.cost(player, holdings.held[player]),
-                game.sets[player],
-                rows[player].copy(),
-                holdings.own[player],
-                {names[j]: both and both.in_receiver for j, both in heard.items()},
-                {names[j]: both and both.in_sender for j, both in told.items()},
-                self.scenario.rules.get("step", algorithm.step),
-                self.scenario.rules.get("mixing", algorithm.mixing),
-                timeout,
-                traced,
-                self.scenario.spec.run.log == "summary" and not spread,
+                knowledge_of(
+                    player, scenario.graph, scenario.game, self.holdings, rows[player], run.seed
+                ),
+                scenario.recipe,
+                timeout=scenario.conditions.timeout if spread or traced else None,
+                traced=traced,
+                shows_row=run.log == "summary" and not spread,
+                logs_row="mixing" in scenario.rules and scenario.spec.algorithm.name == "gossip",
             )
 
     def opening(self, rows: list[Array], *, spread: bool = False) -> Iterator[Record]:
         """The records that a log begins with."""
         spec, game, holdings = self.scenario.spec, self.scenario.game, self.holdings
         yield Start(
-            0,
-            0,
-            0.0,
-            FORMAT,
-            __version__,
-            spec.name,
-            spec.run.seed,
-            len(rows),
-            spec.run.engine,
-            self.is_traced(spread),
-            self.scenario.digests(),
+            t=0.0,
+            format=1 if self.scenario.recipe.pulls_once else 2,
+            nashnet=__version__,
+            scenario=spec.name,
+            seed=spec.run.seed,
+            players=len(rows),
+            engine=spec.run.engine,
+            traced=self.is_traced(spread),
+            digests=self.scenario.digests(),
         )
         for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):
             size = game.sets[player].size if game.sets[player].vector else None
             holds = None
             if not holdings.full[player]:
                 holds = [game.names[owner] for owner in holdings.held[player].tolist()]
-            yield Init(0, 0, 0.0, name, size, holds, row.tolist(), crc32(row.data))
+            yield Init(
+                t=0.0,
+                player=name,
+                size=size,
+                holds=holds,
+                row=row.tolist(),
+                checksum=crc32(row.data),
+            )
 
 
 def make_plan(scenario: Loaded) -> Plan:
     graph, game, mode = scenario.graph, scenario.game, scenario.spec.network.estimates
+    if game.by_sums:
+        alone = Holdings(list(game.everyone[:, None]), game.sizes)
+        return Plan(scenario, alone, graph.components(), [], [])
     with at(f"{scenario.source}: network"):
         held, count = [], 0
         for player in range(len(graph)):
@@ -194,4 +195,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         stated if each is None else float(each.max()),
         each,
         run.log == "summary",
+        algorithm.name,
+        algorithm.name == "gossip" and algorithm.exchange == "push",
+        scenario.recipe,
     )

@@ -32,9 +32,17 @@ def read_conditions(spec: Spec, graph: Graph, roster: Roster, rates: Array) -> C
             faults.append(_fault(fault, graph, roster))
     real = spec.clock.time == "real"
     slowest = max(each.latency + each.jitter for each in (link, *overrides.values()))
-    timeout = spec.links.timeout or 3 * slowest + 1 / float(rates.max()) + real * _REAL_ALLOWANCE
+    algorithm = spec.algorithm
+    only_pushes = algorithm.name in ("gradient-play", "tracking") or (
+        algorithm.name == "gossip" and algorithm.exchange == "push"
+    )
+    given = None if only_pushes else spec.links.timeout
+    timeout = given or 3 * slowest + 1 / float(rates.max()) + real * _REAL_ALLOWANCE
+    mode = spec.clock.mode
+    if mode == "rounds" and (rates != rates[0]).any():
+        raise InputError("clock.rate: in rounds everyone wakes together. Give one rate for all.")
     return Conditions(
-        spec.clock.mode == "sequential", real, link, overrides, timeout, tuple(faults)
+        mode == "sequential", real, link, overrides, timeout, tuple(faults), mode == "rounds"
     )
 
 

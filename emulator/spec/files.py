@@ -103,6 +103,8 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
             if isinstance(table, list) and section.isdecimal() and 0 < int(section) <= len(table):
                 table = table[int(section) - 1]
             elif isinstance(table, dict):
+                if isinstance(table.get(section), type):  # an algorithm's class, and now its keys
+                    table[section] = {"name": table[section]}
                 table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
@@ -125,6 +127,8 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, Path):
         return str(value)
+    if isinstance(value, type):
+        return value
     return plain(value.tolist()) if hasattr(value, "tolist") else value
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError, suggest
 from nashnet.games.formulas.expression import Reference
-from nashnet.games.formulas.game import Formula, FormulaGame, differentiate
+from nashnet.games.formulas.game import FormulaGame, differentiate
 from nashnet.games.formulas.parser import RESERVED, parse
+from nashnet.games.formulas.setting import Formula
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import require_room
 from nashnet.spec.errors import InputError, at
@@ -21,7 +22,9 @@ MAX_TEXT = 1_000_000
 """Characters in all the formulas of a game."""
 
 
-def build_formula_game(spec: FormulaSpec, graph: Graph, roster: Roster) -> FormulaGame:
+def build_formula_game(
+    spec: FormulaSpec, graph: Graph, roster: Roster, by_sums: bool
+) -> FormulaGame:
     with at("game.players"):
         table = roster.table(spec.players or {})
     players: list[PlayerSpec] = [table.get(name, PlayerSpec()) for name in graph.names]
@@ -53,10 +56,13 @@ def build_formula_game(spec: FormulaSpec, graph: Graph, roster: Roster) -> Formu
                 "everyone, or choose another game.kind."
             )
         formulas.append(formula)
-    with at(""):
-        return FormulaGame(
-            graph.names, sets, formulas, graph.matrix, parameters.lookup, require_room
-        )
+    game = FormulaGame(
+        graph.names, sets, formulas, graph.matrix, parameters.lookup, parameters.personal
+    )
+    if not by_sums:  # which is there so that no sum is ever written out
+        with at(""):
+            game.read_through(require_room)
+    return game
 
 
 def _action_sets(spec: FormulaSpec, players: list[PlayerSpec], roster: Roster) -> list[ActionSet]:
@@ -110,8 +116,8 @@ class _Parameters:
         self._slots = slots
         self._shared = spec.parameters or {}
         self._own = [player.parameters or {} for player in players]
-        self._personal = {name for own in self._own for name in own}
-        self.names = sorted(self._personal | self._shared.keys())
+        self.personal = {name for own in self._own for name in own}
+        self.names = sorted(self.personal | self._shared.keys())
         self._tables: dict[tuple[str, tuple[bool, ...]], Array] = {}
         for name in self.names:
             if name in RESERVED or not name.isidentifier():
@@ -122,7 +128,7 @@ class _Parameters:
 
     def lookup(self, players: Indices, reference: Reference, where: list[Indices]) -> Array:
         name, axes = reference.name, tuple(index.of_player for index in reference.indices)
-        if name in self._personal and axes[:1] != (True,):  # c stands for c[i]
+        if name in self.personal and axes[:1] != (True,):  # c stands for c[i]
             axes, where = (True, *axes), [players, *where]
         if (name, axes) not in self._tables:
             try:
@@ -138,7 +144,7 @@ class _Parameters:
         if all(axes) and len(self._roster.names) ** len(axes) > 25_000_000:
             raise InputError("this table is too large. Put the values on edges, as weights.")
         value = self._shared.get(name)
-        if name in self._personal:
+        if name in self.personal:
             shared = self._roster.each(value, partial=True)
             value = {
                 player: own.get(name, default)

@@ -30,7 +30,7 @@ def declared_players(spec: schema.GameSpec, functions: callables.Game | None) ->
     return Declared(names, complete=spec.cost is None and spec.payoff is None)
 
 
-def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
+def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster, by_sums: bool) -> Game:
     names = graph.names
 
     def values(key: str, least: float = -np.inf) -> Array:
@@ -62,7 +62,7 @@ def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster) -> Game:
     assert isinstance(spec, schema.FormulaSpec)
     from nashnet.spec.formulas import build_formula_game  # sympy is slow to import
 
-    return build_formula_game(spec, graph, roster)
+    return build_formula_game(spec, graph, roster, by_sums)
 
 
 def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> list[str]:

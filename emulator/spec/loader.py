@@ -1,5 +1,6 @@
 """From a file, a shipped name or Python objects to a scenario that is known to be well formed."""
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Callable, Mapping
@@ -9,12 +10,17 @@ from typing import Any
 
 import msgspec
 
+from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.seat import Recipe
 from nashnet.games import callables
 from nashnet.games.actions import TOLERANCE
+from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
+from nashnet.network.holdings import MAX_ESTIMATES
 from nashnet.network.links import Conditions
 from nashnet.spec import files
+from nashnet.spec.algorithms import fit_game, read_recipe, stored_recipe, take_class
 from nashnet.spec.conditions import read_conditions
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.games import build_game, declared_players, game_notes
@@ -23,11 +29,17 @@ from nashnet.spec.initial import Given, read_initial
 from nashnet.spec.python import Scenario, build_callable_game, import_game
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
+from nashnet.spec.sources import source_of
 from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
-GAME_FILE = "game.py"
+CODE_FILES = GAME_FILE, ALGORITHM_FILE = "game.py", "algorithm.py"
+
+
+def file_key(name: str) -> str:
+    """The key that names one of CODE_FILES."""
+    return f"{Path(name).stem}.file"
 
 
 @dataclass(frozen=True)
@@ -40,10 +52,13 @@ class Setting:
     graph: Graph
     rates: Array
     conditions: Conditions
+    recipe: Recipe | None
+    """None for a user's algorithm that was neither given nor allowed to be imported."""
 
 
 @dataclass(frozen=True)
 class Loaded(Setting):
+    recipe: Recipe
     game: Game
     initial: Given
     whole_graph: Graph
@@ -53,6 +68,21 @@ class Loaded(Setting):
     base: Path
     notes: list[str]
     """What was assumed or dropped in reading it."""
+    written: str | None
+    """The source of an algorithm that was given as a class, if it could be had."""
+
+    def code_files(self) -> dict[str, Path]:
+        """The user's Python files, by the name that each has in a run folder."""
+        game, algorithm = self.spec.game, self.spec.algorithm
+        given = {
+            GAME_FILE: game.file if isinstance(game, PythonSpec) else None,
+            ALGORITHM_FILE: algorithm.file if algorithm.name == "python" else None,
+        }
+        return {name: self.base / file for name, file in given.items() if file is not None}
+
+    @property
+    def runs_code(self) -> bool:
+        return isinstance(self.spec.game, PythonSpec) or self.spec.algorithm.name == "python"
 
     def require_stored_whole(self) -> None:
         """Refuse what `to_files` cannot carry to another process."""
@@ -61,6 +91,13 @@ class Loaded(Setting):
             raise InputError(
                 f"{self.source}: Python objects are not sent to other processes. Put the game "
                 'in a file, with kind = "python", and use a built-in step and mixing rule.'
+            )
+        algorithm = self.spec.algorithm
+        if algorithm.name == "python" and not (algorithm.file or algorithm.module or self.written):
+            raise InputError(
+                f"{self.source}: algorithm: this class cannot be sent to other processes, as its "
+                "source cannot be read or it uses an object that has none. Put it in a file, and "
+                'give that as algorithm.file, with name = "python".'
             )
 
     def fingerprint(self) -> str:
@@ -82,16 +119,20 @@ class Loaded(Setting):
         return {"scenario.toml": files.dumps(spec).encode(), **extra}
 
     def _stored(self) -> tuple[Spec, dict[str, bytes]]:
-        spec, extra = self.spec, {}
+        spec = self.spec
+        extra = {name: path.read_bytes() for name, path in self.code_files().items()}
+        if self.written is not None:
+            extra[ALGORITHM_FILE] = self.written.encode()
         spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
         ranges = self.game.ranges
         if (
             spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all()
         ):  # else it has no one value
             spec.run = msgspec.structs.replace(spec.run, tolerance=TOLERANCE)
-        if isinstance(spec.game, PythonSpec) and spec.game.file is not None:
-            extra[GAME_FILE] = (self.base / spec.game.file).read_bytes()
+        if GAME_FILE in extra:
             spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
+        if ALGORITHM_FILE in extra:
+            spec.algorithm = msgspec.structs.replace(spec.algorithm, file=ALGORITHM_FILE)
         return spec, extra
 
 
@@ -104,6 +145,7 @@ def load(
         files.override(data, files.plain({**(overrides or {})}))
         files.override(data, files.plain({"run.seed": seed}))
         functions, rules = _take_objects(data)
+        own = take_class(data)
         spec = validate(data)
         if spec.run.engine == "compiled" and "log" not in data["run"]:
             spec.run.log = "summary"
@@ -113,6 +155,7 @@ def load(
                     f"algorithm.{key}: a custom rule is a Python function, and is not stored. "
                     "Pass it to nashnet.run in `overrides`, or choose another rule."
                 )
+        recipe, algorithm_notes = read_recipe(spec.algorithm, rules, own, base, overrides or ())
         if isinstance(spec.game, PythonSpec) and functions is None:
             functions = import_game(spec.game, base)
         whole, read_notes = build_graph(spec.network, declared_players(spec.game, functions), base)
@@ -120,14 +163,29 @@ def load(
         roster = Roster(whole.names, graph.names)
         game: Game
         if functions is None:
-            game = build_game(spec.game, graph, roster)
+            game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates)
         else:
             game = build_callable_game(functions, roster)
+        fit_game(game, recipe, spec.algorithm)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
         conditions = read_conditions(spec, graph, roster, rates)
-        notes += read_notes + part_notes + roster.notes()
+        notes += algorithm_notes + read_notes + part_notes + roster.notes()
         notes += game_notes(spec.game, game, overrides or ())
-    return Loaded(label, spec, graph, rates, conditions, game, initial, whole, rules, base, notes)
+    return Loaded(
+        label,
+        spec,
+        graph,
+        rates,
+        conditions,
+        recipe,
+        game,
+        initial,
+        whole,
+        rules,
+        base,
+        notes,
+        own and source_of(own),
+    )
 
 
 @dataclass(frozen=True)
@@ -138,7 +196,11 @@ class Stored(Setting):
 
 
 def load_stored(
-    path: Path, *, allow_python: bool = False, game: callables.Game | None = None
+    path: Path,
+    *,
+    allow_python: bool = False,
+    game: callables.Game | None = None,
+    algorithm: type[Algorithm] | None = None,
 ) -> Stored:
     """A run's scenario."""
     with at(str(path)):
@@ -150,18 +212,26 @@ def load_stored(
         roster = Roster(whole.names, graph.names)
         rates = _rates(spec, roster)
         conditions = read_conditions(spec, graph, roster, rates)
+        recipe = stored_recipe(spec.algorithm, algorithm, path.parent, allow_python)
+        # If the algorithm is unknown, no player's cost is needed, and there may be no room for all.
+        by_sums = not recipe.kind.holds_estimates if recipe else len(graph) ** 2 > MAX_ESTIMATES
         built: Game | None
         if isinstance(spec.game, PythonSpec):
             built = None if game is None else build_callable_game(game, roster)
         else:
-            built = build_game(spec.game, graph, roster)
+            built = build_game(spec.game, graph, roster, by_sums)
+        if built is not None and recipe is not None:
+            fit_game(built, recipe, spec.algorithm)
+        elif built is not None and by_sums:
+            with contextlib.suppress(GameError):
+                built.by_sums = bool(built.sums())
         initial = None if built is None else read_initial(spec.initial, built, roster)
-        return Stored(str(path), spec, graph, rates, conditions, built, initial)
+        return Stored(str(path), spec, graph, rates, conditions, recipe, built, initial)
 
 
 def _read(source: Source) -> tuple[files.Data, Path, list[str]]:
     if isinstance(source, Scenario):
-        algorithm = {"step": source.step, "mixing": source.mixing}
+        algorithm = {"name": source.algorithm, "step": source.step, "mixing": source.mixing}
         sections = {"game": source.game, "network": source.graph, "algorithm": algorithm}
         source = {"name": source.name, **sections}
     if isinstance(source, Mapping):

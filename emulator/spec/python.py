@@ -7,10 +7,11 @@ import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
+from nashnet.algorithms.interface import Algorithm
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.callables import CallableGame, Game
 from nashnet.games.errors import suggest
@@ -21,6 +22,8 @@ from nashnet.spec.schema import MAX_SLOTS, PythonSpec
 
 if TYPE_CHECKING:
     import networkx
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,27 +40,32 @@ class Scenario:
     mixing: Literal["average", "newest"] | Callable[[Array, Array], Array] = "average"
     """Your own rule is mixing(own estimates, heard estimates) → the new estimates."""
     name: str = "scenario"
+    algorithm: str | type[Algorithm] = "gossip"
+    """A built-in one's name, or your own class."""
 
 
-def import_game(spec: PythonSpec, base: Path) -> Game:
-    """Run the user's code. Nothing else in nashnet does."""
-    if (spec.file is None) == (spec.module is None):
+def run_code(
+    section: str,
+    file: str | None,
+    module: str | None,
+    base: Path,
+    take: Callable[[dict[str, Any]], T],
+) -> T:
+    """Run the user's code, and `take` something from its names. Nothing else in nashnet does."""
+    if (file is None) == (module is None):
         raise InputError(
-            'game: give one of file = "game.py" and module = "package.module". '
-            "(A game that was passed as an object is not stored with its run.)"
+            f'{section}: give one of file = "{section}.py" and module = "package.module". '
+            "(What was passed as an object may not have been stored with its run.)"
         )
-    place = "game.module" if spec.file is None else "game.file"
-    if spec.file is not None and not (base / spec.file).is_file():
-        raise InputError(f"{place}: there is no file {base / spec.file}. Check its path.")
-    folder = str((base / (spec.file or "x")).resolve().parent)
+    place = f"{section}.module" if file is None else f"{section}.file"
+    if file is not None and not (base / file).is_file():
+        raise InputError(f"{place}: there is no file {base / file}. Check its path.")
+    folder = str((base / (file or "x")).resolve().parent)
     sys.path.insert(0, folder)
     try:
-        if spec.file is None:
-            names = vars(importlib.import_module(spec.module or ""))
-        else:
-            names = runpy.run_path(str(base / spec.file), run_name="nashnet_game")
-        found = names.get(spec.object)
-        found = found() if callable(found) else found
+        if file is None:
+            return take(vars(importlib.import_module(module or "")))
+        return take(runpy.run_path(str(base / file), run_name=f"nashnet_{section}"))
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         raise InputError(
@@ -66,6 +74,14 @@ def import_game(spec: PythonSpec, base: Path) -> Game:
         ) from error
     finally:
         sys.path.remove(folder)
+
+
+def import_game(spec: PythonSpec, base: Path) -> Game:
+    def take(names: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        found = names.get(spec.object)
+        return found() if callable(found) else found, names
+
+    found, names = run_code("game", spec.file, spec.module, base, take)
     if not isinstance(found, Game):
         games = [name for name, value in names.items() if isinstance(value, Game)]
         raise InputError(

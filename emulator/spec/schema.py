@@ -159,15 +159,21 @@ class NetworkSpec(Struct):
 
 
 class AlgorithmSpec(Struct):
+    name: Literal["gossip", "gradient-play", "proximal", "tracking", "python"] = "gossip"
     step: Annotated[
         Literal["auto", "harmonic", "custom"] | Positive,
         Meta(description='"auto", "harmonic", or a number above 0 without quotes'),
     ] = "auto"
     mixing: Literal["average", "newest", "custom"] = "average"
+    exchange: Literal["pull", "push"] = "pull"
+    file: Text | None = None
+    module: Text | None = None
+    object: Text | None = None
+    parameters: dict[str, Any] | None = None
 
 
 class ClockSpec(Struct):
-    mode: Literal["sequential", "poisson"] = "sequential"
+    mode: Literal["sequential", "poisson", "rounds"] = "sequential"
     rate: PerPlayer = 1.0
     time: Literal["virtual", "real"] = "virtual"
 

@@ -25,7 +25,13 @@ def is_mishap(row: Json) -> bool:
 
 
 def label(choice: Json) -> str:
-    return ", ".join(f"{key.rpartition('.')[2]} {value}" for key, value in choice.items())
+    def words(key: str, value: Any) -> str:
+        if key == "algorithm" and isinstance(value, dict):
+            return label({f"algorithm.{name}": item for name, item in value.items()})
+        is_name = key in ("algorithm", "algorithm.name")
+        return str(value) if is_name else f"{key.rpartition('.')[2]} {value}"
+
+    return ", ".join(words(key, value) for key, value in choice.items())
 
 
 def _describe(choice: Json, rows: list[Json]) -> Json:

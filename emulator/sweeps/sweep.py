@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from nashnet.analysis.records import Json
 from nashnet.engines.choice import job_for
@@ -21,7 +22,6 @@ from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
-from nashnet.spec.schema import PythonSpec
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import Journal
 from nashnet.sweeps.outcome import SweepResult, is_mishap, label
@@ -56,7 +56,14 @@ def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _point(scenario: Source, overrides: Json, force: bool) -> tuple[str, Point]:
+def _named(value: Any) -> Any:
+    """With the name of each class in its place."""
+    if isinstance(value, dict):
+        return {key: _named(item) for key, item in value.items()}
+    return value.__name__ if isinstance(value, type) else value
+
+
+def _point(scenario: Source, overrides: Json, force: bool, compares: bool) -> tuple[str, Point]:
     loaded = load(scenario, overrides, seed=0)
     loaded.require_stored_whole()
     loaded.spec.run.reference = False
@@ -64,12 +71,10 @@ def _point(scenario: Source, overrides: Json, force: bool) -> tuple[str, Point]:
     if not force:
         require_workable(plan)
     job_for(plan)
-    game, original = loaded.spec.game, None
-    if isinstance(game, PythonSpec) and game.file:
-        original = str((loaded.base / game.file).resolve())
-    path = str(loaded.base.resolve()) if isinstance(game, PythonSpec) and game.module else None
+    originals = tuple((name, str(file.resolve())) for name, file in loaded.code_files().items())
+    path = str(loaded.base.resolve()) if loaded.runs_code else None
     files = tuple(loaded.to_files().items())
-    return loaded.spec.name, Point(loaded.fingerprint(), files, original, path)
+    return loaded.spec.name, Point(loaded.fingerprint(), files, originals, path, compares)
 
 
 class Sweep:
@@ -82,13 +87,15 @@ class Sweep:
         force: bool,
     ) -> None:
         self._seeds = _seeds(seeds)
-        self._choices = _choices(grid, len(self._seeds))
+        choices = _choices(grid, len(self._seeds))
+        self._choices = list(map(_named, choices))
+        self._compares = any(key.partition(".")[0] == "algorithm" for key in grid)
         self._points: list[Point | str] = []
         """Each point of the grid, or why it cannot be run."""
         names = []
-        for choice in self._choices:
+        for choice in choices:
             try:
-                name, point = _point(scenario, {**overrides, **choice}, force)
+                name, point = _point(scenario, {**overrides, **choice}, force, self._compares)
             except InputError as error:
                 self._points.append(str(error))
             else:
@@ -145,10 +152,7 @@ class Sweep:
             return self._write(folder, journal, keys)
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
-        from nashnet.inspection import (
-            bands,
-            style,  # matplotlib is slow to import
-        )
+        from nashnet.inspection import bands, comparison, style  # matplotlib is slow to import
 
         groups: list[list[Json]] = [[] for _ in self._points]
         table = []
@@ -161,7 +165,10 @@ class Sweep:
         replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
         labels = [label(choice) or self._name for choice in self._choices]
         with style.drawing():
-            figure = bands.sweep_figure(labels, groups)
-            for kind in ("png", "pdf"):
-                replace_file(folder / f"figure.{kind}", style.render(figure, kind, dpi=200))
+            drawn = {"figure": bands.sweep_figure(labels, groups)}
+            if self._compares:
+                courses = [[np.array(r["course"]) for r in g if r.get("course")] for g in groups]
+                drawn["comparison"] = comparison.comparison_figure(labels, courses)
+            for (name, figure), kind in itertools.product(drawn.items(), ("png", "pdf")):
+                replace_file(folder / f"{name}.{kind}", style.render(figure, kind, dpi=200))
         return self.result

@@ -9,16 +9,20 @@ from functools import lru_cache
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
-from nashnet.agents.logger import Curve
+from nashnet.analysis.moments import Curve, distances
 from nashnet.analysis.records import Json
 from nashnet.engines.choice import job_for
 from nashnet.engines.loop import block_on
 from nashnet.engines.recording import describe
+from nashnet.games.actions import Array
+from nashnet.games.solving.reference import find_equilibria
+from nashnet.games.solving.summed import central_of
 from nashnet.outcomes.folder import SCENARIO, replace_file
 from nashnet.planning.plan import Plan, make_plan
 from nashnet.spec.errors import InputError
-from nashnet.spec.loader import GAME_FILE, load
+from nashnet.spec.loader import file_key, load
 
 _COPIED = (
     "converged",
@@ -32,7 +36,7 @@ _COPIED = (
 )
 _CERTIFIED = ("gap", "gap_basis", "distance", "distance_basis")
 _CHECKS = ("replay", "schedule", "contraction", "anchored_contraction")
-COLUMNS = ("ok", *_COPIED, *_CHECKS, "sent", "lost", "actions", *_CERTIFIED, "cause")
+COLUMNS = ("ok", *_COPIED, *_CHECKS, "sent", "lost", "actions", *_CERTIFIED, "cause", "numbers")
 _ACTIONS_UP_TO = 200
 
 
@@ -42,10 +46,12 @@ class Point:
 
     fingerprint: str
     files: tuple[tuple[str, bytes], ...]
-    original: str | None
-    """Where a Python game's file came from. It is used there if it can be, beside its imports."""
+    originals: tuple[tuple[str, str], ...]
+    """Where each Python file came from. It is used there if it can be, beside its imports."""
     path: str | None
-    """The scenario's folder, if the game is a module that may lie there."""
+    """The scenario's folder, if it names a module that may lie there."""
+    compares: bool
+    """Whether the sweep is over algorithms, and so wants the distance to the equilibrium."""
 
 
 @lru_cache(maxsize=2)
@@ -53,13 +59,37 @@ def _plan(point: Point) -> Plan:
     overrides = {}
     if point.path and point.path not in sys.path:
         sys.path.append(point.path)
-    with contextlib.suppress(OSError):
-        if point.original and Path(point.original).read_bytes() == dict(point.files)[GAME_FILE]:
-            overrides["game.file"] = point.original
+    for name, original in point.originals:
+        with contextlib.suppress(OSError):
+            if Path(original).read_bytes() == dict(point.files)[name]:
+                overrides[file_key(name)] = original
     with tempfile.TemporaryDirectory() as folder:
         for name, content in point.files:
             replace_file(Path(folder, name), content)
         return make_plan(load(Path(folder, SCENARIO), overrides))
+
+
+@lru_cache(maxsize=2)
+def _equilibria(point: Point) -> list[Array]:
+    return find_equilibria(central_of(_plan(point).scenario.game)).points
+
+
+def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
+    """`curve` has rows of (events, residual), and `course` what was spent and the distance."""
+    audit, moments = curve.audit, curve.moments
+    if audit is None or audit.state is None or not moments:
+        return {"curve": []}
+    actions = [moment.actions for moment in moments]
+    residuals = [*audit.state.gauge.residuals(actions[:-1]).tolist(), residual]
+    pairs = zip((moment.spent[0] for moment in moments), residuals, strict=True)
+    found: Json = {"curve": [p for p in pairs if p[1] is not None and math.isfinite(p[1])]}
+    if point.compares:
+        certificate = audit.certificate()
+        rest = certificate.rest if certificate and certificate.holds else None
+        if points := [rest.point] if rest else _equilibria(point):
+            table = np.column_stack([[m.spent for m in moments], distances(actions, points)])
+            found["course"] = table[np.isfinite(table[:, -1])].tolist()
+    return found
 
 
 def failure(reason: str, detail: str) -> Json:
@@ -72,8 +102,7 @@ def run_trial(point: Point, seed: int) -> Json:
     spec = plan.scenario.spec
     spec = msgspec.structs.replace(spec, run=msgspec.structs.replace(spec.run, seed=seed))
     job = job_for(replace(plan, scenario=replace(plan.scenario, spec=spec)))
-    curve: Curve = []
-    job.curve = curve
+    job.curve = curve = Curve()
     try:
         result = block_on(job.run())
     except InputError:
@@ -81,15 +110,13 @@ def run_trial(point: Point, seed: int) -> Json:
     except (Exception, SystemExit) as error:
         return failure("error", describe(error))
     summary = result.summary
-    if result.residual is not None and (not curve or curve[-1][0] < result.events):
-        curve.append((result.events, result.residual))
     return {
         "ok": result.ok,
         **{key: summary[key] for key in _COPIED},
         **{key: result.checks[key]["verdict"] for key in _CHECKS},
-        **{key: summary["messages"][key] for key in ("sent", "lost")},
+        **{key: summary["messages"][key] for key in ("sent", "lost", "numbers")},
         "actions": result.actions if len(result.x) <= _ACTIONS_UP_TO else None,
         **{key: summary["certificate"][key] for key in _CERTIFIED},
         "cause": summary["diagnosis"] and summary["diagnosis"]["cause"],
-        "curve": [pair for pair in curve if math.isfinite(pair[1])],
+        **_curves(point, curve, result.residual),
     }

@@ -25,7 +25,7 @@ Part = Function | float | Array
 """A function of the row, or the value itself where it is constant."""
 
 
-class World(Protocol):
+class Names(Protocol):
     """What the names in a formula stand for."""
 
     def members(self, domain: str, of: Indices) -> tuple[Indices, Indices]:
@@ -62,7 +62,7 @@ def top_lines(player: int, slots: int | None) -> Lines:
 
 
 class Builder:
-    def __init__(self, world: World, player: int) -> None:
+    def __init__(self, world: Names, player: int) -> None:
         self._world = world
         self._top = top_lines(player, None)
         self._nodes = 0
@@ -119,7 +119,7 @@ class Builder:
         return lambda row: row[positions]
 
     def _sum(self, expr: Expr, lines: Lines) -> Part:
-        if not lines.scalar and _variables(expr) <= {ex.OWN}:
+        if not lines.scalar and variables_of(expr) <= {ex.OWN}:
             return self._once(expr, lines)
         return self._written_out(expr, lines)
 
@@ -161,13 +161,13 @@ def _number(expr: Expr) -> float:
 
 
 @cache
-def _variables(expr: Expr) -> frozenset[str]:
+def variables_of(expr: Expr) -> frozenset[str]:
     """The variables that an expression takes from outside itself."""
     if expr.is_Symbol:
         meaning = expr.meaning
         indices = (meaning.of,) if isinstance(meaning, Loop) else meaning.indices
         return frozenset(index.at for index in indices if isinstance(index.at, str))
-    found = frozenset[str]().union(*map(_variables, expr.args))
+    found = frozenset[str]().union(*map(variables_of, expr.args))
     if isinstance(expr, ex.Total | ex.OwnTerm):
         loop = expr.args[1].meaning
         found -= {loop.variable}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -10,10 +10,8 @@ import sympy
 from nashnet.games.actions import Array, Indices
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines
+from nashnet.games.formulas.setting import Setting
 from nashnet.games.linear import Linear, Terms
-
-if TYPE_CHECKING:
-    from nashnet.games.formulas.game import FormulaGame
 
 _BATCH = 1_000_000
 """Terms that are written out at a time."""
@@ -32,7 +30,7 @@ class _Affine(NamedTuple):
     weights: Array
 
 
-def linear_form(game: "FormulaGame") -> Linear | None:
+def linear_form(game: Setting) -> Linear | None:
     try:
         with np.errstate(all="ignore"):
             return Linear.of(list(_terms(game)), int(game.sizes.sum()))
@@ -40,7 +38,16 @@ def linear_form(game: "FormulaGame") -> Linear | None:
         return None
 
 
-def _terms(game: "FormulaGame") -> Iterator[Terms]:
+def is_linear_for(game: Setting, player: int) -> bool:
+    try:
+        with np.errstate(all="ignore"):
+            _AffineBuilder(game, np.array([player])).terms(game.formulas[player].gradient)
+    except _NotLinearError:
+        return False
+    return True
+
+
+def _terms(game: Setting) -> Iterator[Terms]:
     users, total = defaultdict(list), 0
     for player, formula in enumerate(game.formulas):
         users[id(formula)].append(player)
@@ -57,7 +64,7 @@ def _terms(game: "FormulaGame") -> Iterator[Terms]:
 class _AffineBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player's slot."""
 
-    def __init__(self, game: "FormulaGame", players: Indices) -> None:
+    def __init__(self, game: Setting, players: Indices) -> None:
         super().__init__(game.world(game.everyone, allowance=_LARGEST), int(players[0]))
         self._game = game
         self._players = players

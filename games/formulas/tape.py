@@ -8,7 +8,7 @@ import sympy
 from nashnet.games.actions import Indices
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines
-from nashnet.games.formulas.game import FormulaGame
+from nashnet.games.formulas.setting import Setting
 from nashnet.games.opcodes import Op
 from nashnet.games.tape import Cells, Tape
 
@@ -26,9 +26,8 @@ _CODES = {
 class TapeBuilder(Builder):
     """The same walk over a formula, but it writes steps where its parent makes functions."""
 
-    def __init__(self, game: FormulaGame, player: int, held: Indices, tape: Tape, start: int):
+    def __init__(self, game: Setting, player: int, held: Indices, tape: Tape, start: int):
         super().__init__(game.world(held), player)
-        self.formula = game.formulas[player]
         self._tape = tape
         self._start = start
 

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nashnet.games.actions import ActionSet, Array
-
-EPS = 2.0**-52
+from nashnet.games.actions import EPS, ActionSet, Array
 
 
 class Region(NamedTuple):

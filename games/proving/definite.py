@@ -8,8 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from nashnet.games.actions import Array
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.actions import EPS, Array
 
 _SMALL, _DENSE = 200, 2500
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.game import Game
 from nashnet.games.opcodes import Op
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving import jets
-from nashnet.games.proving.bounds import EPS
 from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.jets import Jet
 from nashnet.games.tape import Tape
@@ -51,7 +50,7 @@ class Program:
         first = int(game.positions(needs, np.array([player]))[0])
         self.own = range(first, first + game.sets[player].size)
         tape = Tape(np.zeros(self.width))
-        self.result = tape.add_cost(game, player, needs)
+        self.result = game.write_cost(tape, player, needs, 0).item()
         self.memory, _, steps, cells, weights = tape.arrays()
         effort.spend(len(steps))
         self.steps: dict[int, Step] = {}

@@ -44,7 +44,7 @@ def examine(central: Central) -> Assumptions:
 
 
 def _convex(central: Central, count: int) -> Finding:
-    if (linear := central.game.linear) is not None:
+    if (linear := central.linear) is not None:
         found = properties.linear_monotonicity(central, linear, own=True)
         if found.direction is not None:
             # The blocks are separate, so one player's part of the direction bends down too.
@@ -62,7 +62,7 @@ def _convex(central: Central, count: int) -> Finding:
 
 
 def _monotone(central: Central, count: int, not_tried: list[str]) -> tuple[Finding, bool | None]:
-    if (linear := central.game.linear) is not None:
+    if (linear := central.linear) is not None:
         found = properties.linear_monotonicity(central, linear)
         if found.direction is not None:
             point = central.interior()

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nashnet.games.actions import Array, Indices, scale_of
+from nashnet.games.cost import Cost
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
-from nashnet.games.game import Cost, Game
+from nashnet.games.game import Game
+from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
 
 if TYPE_CHECKING:
@@ -20,6 +22,9 @@ _KEPT_STEPS = 200_000
 
 
 class Central:
+    has_rows = True
+    """Whether a cost reads the entries in its `columns` one by one."""
+
     def __init__(self, game: Game) -> None:
         self.game = game
         self.lower, self.upper = game.bounds
@@ -32,6 +37,10 @@ class Central:
 
     def allow(self, effort: float) -> Effort:
         return Effort(self.meter, effort)
+
+    @cached_property
+    def linear(self) -> Linear | None:
+        return self.game.linear
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -104,12 +113,12 @@ class Central:
 
     def gradients(self, point: Array) -> Array:
         """F(x)"""
-        if self.game.linear is not None:
-            self.meter.reading += 20 + self.game.linear.matrix.nnz / 1000
-            return np.asarray(self.game.linear.matrix @ point + self.game.linear.offset)
+        if self.linear is not None:
+            self.meter.reading += 20 + self.linear.matrix.nnz / 1000
+            return np.asarray(self.linear.matrix @ point + self.linear.offset)
         result = np.empty(len(point))
-        for cost, columns, part in zip(self.costs, self.columns, self.slices, strict=True):
-            result[part] = cost.gradient(point[columns])
+        for player, (cost, part) in enumerate(zip(self.costs, self.slices, strict=True)):
+            result[part] = cost.gradient(self.row(player, point)[0])
         self.meter.reading += self._price
         return result
 

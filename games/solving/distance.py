@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
-from nashnet.games.proving.bounds import EPS, least_curvature
+from nashnet.games.proving.bounds import least_curvature
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.existence import Enclosure, by_monotonicity, by_newton
@@ -21,15 +21,21 @@ from nashnet.games.solving.response import best_responses
 _SAME = 1e-7
 
 
-def is_indifferent(central: Central, player: int, point: Array, action: Array) -> bool:
-    """Whether the action is as good as the point's, for all that the point's last digits tell."""
+def is_indifferent(
+    central: Central, player: int, point: Array, action: Array, within: Array | None = None
+) -> bool:
+    """Whether the action is as good as the point's, if the others may be off by `within`.
+
+    That is by default a few of the point's last digits.
+    """
     random, scale = np.random.Generator(np.random.PCG64(0)), central.scale(point)
     if not central.game.opaque:  # whose gradients by differences are far less exact
         scale = np.maximum(np.abs(point), 1e-6 * scale)
+    within = 1e-8 * scale if within is None else within
     columns, gains, size = central.columns[player], [], 0.0
-    for trial in range(8):
+    for trial in range(8 if central.has_rows else 2):
         near = point.copy()
-        near[columns] += bool(trial) * 1e-8 * scale[columns] * (2 * random.random(len(columns)) - 1)
+        near[columns] += bool(trial) * within[columns] * (2 * random.random(len(columns)) - 1)
         near[central.slices[player]] = point[central.slices[player]]
         problem = central.problem(player, np.clip(near, central.lower, central.upper))
         values = value_at(problem, problem.start), value_at(problem, action)
@@ -80,7 +86,7 @@ class Distance:
         return found
 
     def _rest_from(self, point: Array) -> Rest | None:
-        central, linear = self._central, self._central.game.linear
+        central, linear = self._central, self._central.linear
         floor = 1e-6 * central.scale(point)
         if linear is not None:
             field = from_matrix(linear, central.allow(self._allowed + linear.matrix.nnz))
@@ -114,7 +120,7 @@ class Distance:
         central = self._central
         effort = central.allow(self._allowed)
         with contextlib.suppress(SpentError, ArithmeticError):
-            return central.game.opaque or any(
+            return central.interval_price == np.inf or any(
                 central.program(player, effort).kinked for player in central.players
             )
         return True
@@ -127,7 +133,7 @@ class Distance:
             return None
         radius = None
         with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-            if central.game.linear is not None:
+            if central.linear is not None:
                 radius = self._linear(rest)
             elif self._in_intervals and rest.face and rest.isolated:
                 radius = self._curved(rest, rest.face)
@@ -136,10 +142,10 @@ class Distance:
         return np.asarray((np.abs(rest.point - self._point) + radius) * (1 + 4 * EPS))
 
     def _linear(self, rest: Rest) -> Array | None:
-        central, linear, point = self._central, self._central.game.linear, rest.point
+        central, linear, point = self._central, self._central.linear, rest.point
         assert linear is not None
         found = Enclosure(*linear.at(point), linear.matrix, 4 * EPS * linear.sizes)
-        if rest.face and rest.isolated:
+        if rest.face and rest.isolated and central.has_rows:
             radius = by_newton(central, point, rest.face, found)
             if radius is not None and self._are_best_responses(point, radius):
                 return radius
@@ -165,7 +171,7 @@ class Distance:
 
     def _are_best_responses(self, point: Array, radius: Array) -> bool:
         """Whether a stationary point within the radius is an equilibrium."""
-        central, linear = self._central, self._central.game.linear
+        central, linear = self._central, self._central.linear
         effort = central.allow(self._allowed)
         doubtful = list(central.players)
         if linear is not None:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.proving import intervals as iv
-from nashnet.games.proving.bounds import EPS
 from nashnet.games.proving.program import Function
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import Enclosure

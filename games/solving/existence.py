@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nashnet.games.actions import Array
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.actions import EPS, Array
+from nashnet.games.low_rank import LowRank
 from nashnet.games.proving.definite import Definiteness, definiteness
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.faces import Face, unspent, whole_face
@@ -31,9 +31,33 @@ class Enclosure(NamedTuple):
 
 def monotonicity(face: Face, jacobian: Any, error: Any, *, patient: bool = False) -> Definiteness:
     """Of the Jacobian along the face."""
+    if isinstance(jacobian, LowRank):
+        return _of_low_rank(face, jacobian)
     basis, sizes = face.basis, abs(face.basis)
     error = sizes.T @ (error + 4 * EPS * abs(jacobian)) @ sizes
     return definiteness(basis.T @ jacobian @ basis, error, patient=patient)
+
+
+def _of_low_rank(face: Face, matrix: LowRank) -> Definiteness:
+    """What the local part has to spare, against the least eigenvalue of the rest."""
+    least = monotonicity(face, matrix.local, 4 * EPS * (abs(matrix.local) + abs(matrix.own))).least
+    if least is None or not (least > 0).all():
+        return Definiteness("unknown")
+    roots = np.sqrt(least * np.ones(len(face.moving)))[:, None]
+    sides = np.hstack([face.basis.T @ matrix.left, face.basis.T @ matrix.right.T]) / roots
+    basis, reduced = np.linalg.qr(sides)
+    left, right = np.hsplit(reduced, 2)
+    values, vectors = np.linalg.eigh((left @ right.T + right @ left.T) / 2)
+    spare = (
+        1 + min(values[0], 0) - 8 * len(roots) * EPS * np.linalg.norm(left) * np.linalg.norm(right)
+    )
+    if spare > 0:
+        return Definiteness("positive", least * spare)
+    direction = basis @ vectors[:, 0] / roots[:, 0]
+    move = face.basis @ direction
+    if move @ (matrix @ move) < -1e-9 * np.abs(move) @ (abs(matrix) @ np.abs(move)):
+        return Definiteness("negative", None, direction)
+    return Definiteness("unknown")
 
 
 def strong_monotonicity(
@@ -47,7 +71,10 @@ def strong_monotonicity(
     own = np.repeat(np.maximum.reduceat(jacobian.diagonal(), game.offsets), game.sizes)
     for weights in (np.ones(len(own)), 1 / np.where(own > 0, own, 1)):
         rows = sparse.diags_array(weights)
-        least = monotonicity(face, rows @ jacobian, rows @ error).least
+        if isinstance(jacobian, LowRank):
+            least = _of_low_rank(face, jacobian.weighted(weights)).least
+        else:
+            least = monotonicity(face, rows @ jacobian, rows @ error).least
         if least is not None and (least > 0).all():
             return weights, least
     return None

@@ -7,12 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
-from nashnet.games.proving.bounds import EPS
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend
 
@@ -70,7 +69,8 @@ class Differences:
         self._central = central
         self._effort = effort
         self._responses = responses
-        self._explicit = explicit or central.terms <= max(30_000, 60 * len(central.players))
+        is_small = central.terms <= max(30_000, 60 * len(central.players))
+        self._explicit = explicit or (central.has_rows and is_small)
         self._last: tuple[Array, Local] | None = None
 
     def _own(self, player: int, row: Array, own: int) -> Array:

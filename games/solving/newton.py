@@ -14,9 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import SpentError
-from nashnet.games.proving.bounds import EPS
 from nashnet.games.proving.definite import can_factor
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.faces import Face, face_of, unspent

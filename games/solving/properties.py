@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.linear import Linear
-from nashnet.games.proving.bounds import EPS
+from nashnet.games.low_rank import LowRank
 from nashnet.games.proving.definite import Definiteness
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import Enclosure, monotonicity, strong_monotonicity
@@ -28,7 +28,9 @@ def linear_monotonicity(central: Central, linear: Linear, *, own: bool = False) 
     A direction is given in the entries of a point.
     """
     matrices = [linear.matrix, 4 * EPS * linear.sizes]
-    if own:
+    if own and isinstance(linear.matrix, LowRank):
+        matrices = [linear.matrix.own, 4 * EPS * linear.sizes.own]
+    elif own:
         owners = np.repeat(central.game.everyone, central.game.sizes)
         for number, entries in enumerate(map(sparse.coo_array, matrices)):
             entries.data = entries.data * (owners[entries.row] == owners[entries.col])
@@ -43,7 +45,7 @@ def linear_monotonicity(central: Central, linear: Linear, *, own: bool = False) 
 
 def jacobian_bounds(central: Central) -> Enclosure | None:
     """Over all actions, if they are finite and can be had within the effort."""
-    if (linear := central.game.linear) is not None:
+    if (linear := central.linear) is not None:
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, 4 * EPS * linear.sizes)
     if 3 * central.interval_price > _EFFORT:
         return None
@@ -101,5 +103,5 @@ def is_finite_everywhere(central: Central) -> bool:
             function(lower[program.own], upper[program.own], 1).regular and function.fits_floats()
         )
 
-    built_in_linear = central.game.linear is not None and not central.costs[0].partial
+    built_in_linear = central.linear is not None and not central.costs[0].partial
     return built_in_linear or _holds_for_all(central, test)

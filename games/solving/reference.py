@@ -75,7 +75,7 @@ class Solver:
                     point = self._take_turns(point, 2 * attempt)
                 elif attempt:
                     point = self._extragradient(point, 100 * attempt)
-                if self._central.game.linear is not None or len(point) > _DENSE:
+                if self._central.linear is not None or len(point) > _DENSE:
                     found = self._certified(point)
                     if found is not None:
                         return found

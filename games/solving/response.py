@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashnet.games.actions import Array, Mask
+from nashnet.games.actions import EPS, Array, Mask
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
-from nashnet.games.proving.bounds import EPS, Region, fall, least_curvature, side_falls
+from nashnet.games.proving.bounds import Region, fall, least_curvature, side_falls
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
@@ -45,8 +45,8 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
     count = len(central.players)
     found = Responses(point.copy(), np.zeros(count), np.full(count, np.nan), np.zeros(count, bool))
     with np.errstate(all="ignore"):
-        if central.game.linear is not None:
-            _linear(central, central.game.linear, point, found)
+        if central.linear is not None:
+            _linear(central, central.linear, point, found)
         left = np.flatnonzero(np.isnan(found.bounds)).tolist()
         samples, in_intervals = LIGHT, False
         if effort is not None and left:

@@ -132,6 +132,8 @@ def least_monotone(central: Central, count: int) -> tuple[Witness | None, int]:
     """
     face, middle, tried = whole_face(central), central.interior(), 0
     field = Differences(central, central.allow(3e6 + 20 * central.terms), explicit=True)
+    if not central.has_rows:
+        return None, 0
     with contextlib.suppress(SpentError):
         for point in [middle, *(pair[0] for pair in _pairs(central, count // 4, 5))]:
             # Off the bounds, so that there is room in every direction.

@@ -1,14 +1,22 @@
-"""Requests and replies as they travel between processes, and the checks made on arrival."""
+"""Messages as they travel between processes, and the checks made on arrival."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
-import numpy as np
 from msgspec import Struct
 
 from nashnet.network.faults import Edge
-from nashnet.network.messages import Parcel, Reply, Request, edge_of
-
-_LARGEST = 1e100
+from nashnet.network.messages import (
+    KINDS,
+    PUSH,
+    REPLY,
+    REQUEST,
+    Parcel,
+    Push,
+    Reply,
+    Request,
+    edge_of,
+)
 
 
 class RejectedError(Exception):
@@ -23,22 +31,16 @@ class Packed(Struct, tag=True, array_like=True):
     delay: float
     token: int
     """In virtual time, the number by which the clock will say that it has arrived."""
-    version: int | None = None
-    """None in a request."""
-    estimates: bytes = b""
-    stamps: bytes = b""
+    kind: str = REQUEST
+    version: int = 0
+    body: bytes = b""
 
 
-def pack(parcel: Parcel, delay: float, token: int = 0) -> Packed:
+def pack(parcel: Parcel, encode: Callable[[Any], bytes], delay: float, token: int = 0) -> Packed:
     message = parcel.message
-    packed = Packed(*edge_of(parcel), message.exchange, delay, token)
-    if type(message) is Reply:
-        packed.version, packed.estimates = (
-            message.version,
-            message.estimates.astype("<f8").tobytes(),
-        )
-        if message.stamps is not None:
-            packed.stamps = message.stamps.astype("<i8").tobytes()
+    packed = Packed(*edge_of(parcel), message.exchange, delay, token, KINDS[type(message)])
+    if isinstance(message, Reply | Push):
+        packed.version, packed.body = getattr(message, "version", 0), encode(message.body)
     return packed
 
 
@@ -47,30 +49,27 @@ class Customs:
         self,
         homes: Mapping[str, str],
         outgoing: Collection[Edge],
-        incoming: Mapping[Edge, int],
-        stamped: bool,
+        incoming: Collection[Edge],
+        decode: Callable[[Edge, bytes], Any],
     ) -> None:
-        """`homes` has each player's process, and `incoming` each edge's number of estimates."""
+        """`homes` has each player's process. `decode` may raise RejectedError."""
         self._homes = homes
         self._outgoing = outgoing
         self._incoming = incoming
-        self._stamped = stamped
+        self._decode = decode
 
     def unpack(self, origin: str, packed: Packed) -> Parcel:
         sender, receiver = edge = packed.sender, packed.receiver
-        if not 0 <= packed.delay <= 1e10 or not 0 <= packed.exchange < 2**62:
+        in_range = 0 <= packed.delay <= 1e10 and 0 <= packed.exchange < 2**62
+        if not in_range or packed.kind not in (REQUEST, REPLY, PUSH):
             raise RejectedError("malformed")
-        if packed.version is None:
+        if packed.kind == REQUEST:
             if edge not in self._outgoing or self._homes[receiver] != origin:
                 raise RejectedError("stranger")
             return Parcel(sender, Request(packed.exchange, receiver))
         if edge not in self._incoming or self._homes[sender] != origin:
             raise RejectedError("stranger")
-        size = 8 * self._incoming[edge]
-        if (len(packed.estimates), len(packed.stamps)) != (size, size * self._stamped):
-            raise RejectedError("malformed")
-        estimates = np.frombuffer(packed.estimates, "<f8")
-        if not (np.abs(estimates) <= _LARGEST).all():
-            raise RejectedError("non-finite")
-        stamps = np.frombuffer(packed.stamps, "<i8") if self._stamped else None
-        return Parcel(receiver, Reply(packed.exchange, sender, packed.version, estimates, stamps))
+        body = self._decode(edge, packed.body)
+        if packed.kind == PUSH:
+            return Parcel(receiver, Push(packed.exchange, sender, body))
+        return Parcel(receiver, Reply(packed.exchange, sender, packed.version, body))

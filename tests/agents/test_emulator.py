@@ -11,7 +11,8 @@ from support import formula_game, has_logged, launch, records, strict_json, verd
 import nashnet
 from nashnet.agents.player import Player
 from nashnet.algorithms import update
-from nashnet.games.game import Cost, Game
+from nashnet.games.cost import Cost
+from nashnet.games.game import Game
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import Holdings
 

@@ -117,7 +117,7 @@ class RealClock(ClockRole):
     _time: RealTime
 
     def _new_time(self) -> VirtualTime:
-        return RealTime(self._fail, lambda lag: self._log(Lag(0, 0, self._time.now(), lag)))
+        return RealTime(self._fail, lambda lag: self._log(Lag(t=self._time.now(), seconds=lag)))
 
     def _admit(self, worker: str) -> None:
         self._join(worker, self._time.wall())

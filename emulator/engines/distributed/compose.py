@@ -49,8 +49,11 @@ def checkout() -> Path | None:
 
 def _environment(layout: Layout) -> dict[str, str]:
     scenario, variables = layout.plan.scenario, {}
-    if getattr(scenario.spec.game, "module", None):
-        raise InputError(f"{scenario.source}: the image has no game.module. Use game.file.")
+    for section in ("game", "algorithm"):
+        if getattr(getattr(scenario.spec, section), "module", None):
+            raise InputError(
+                f"{scenario.source}: the image has no {section}.module. Use {section}.file."
+            )
     files = scenario.to_files()
     if sum(map(len, files.values())) > _LARGEST:
         raise InputError(

@@ -65,7 +65,7 @@ def main() -> None:
     if sys.argv[1] == "logger":
         options["out"] = str(_drop_root(tomllib.loads(scenario)["name"]).relative_to("/"))
     os.chdir("/")
-    for file in ("scenario.toml", "game.py"):
+    for file in ("scenario.toml", "game.py", "algorithm.py"):
         Path("/tmp", file).write_bytes(_unpack(file).encode())
     flags = [f"--{key}={value}" for key, value in options.items()]
     os.execv(sys.executable, [*command, "role", *sys.argv[1:], "/tmp/scenario.toml", *flags])

@@ -28,8 +28,8 @@ class Layout:
         names = scenario.graph.names
         self.homes = {names[p]: worker for worker, block in self.players.items() for p in block}
         self.fingerprint = f"{scenario.fingerprint()}/{workers}"
-        self.largest = 2**20 + 24 * max(map(len, plan.holdings.columns))
-        """The most bytes in a frame: a batch of records, or a reply with its stamps."""
+        self.largest = 2**20 + 48 * max(map(len, plan.holdings.columns))
+        """The most bytes in a frame: a batch of records, or a message."""
 
     def peers(self, role: str) -> list[str]:
         if role not in self.players:

@@ -91,7 +91,7 @@ class LoggerRole(Role):
         elif type(body) is End and math.isfinite(body.time):
             self.logger.end_at(body.time, body.reason)
         elif type(body) is Failed:
-            self.logger.stop("error", body.detail)
+            self.logger.fail(body.detail)
         else:
             super().handle(peer, body)
 

@@ -22,7 +22,7 @@ from nashnet.engines.recording import Job
 from nashnet.network.zeromq.sockets import Address
 from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
-from nashnet.spec.schema import PythonSpec
+from nashnet.spec.loader import file_key
 
 LOOPBACK = "127.0.0.1"
 WAIT = 60.0
@@ -81,9 +81,8 @@ class SpreadRun(Job):
     def _spawn(self, role: str) -> None:
         assert self.folder is not None
         scenario = self.plan.scenario
-        game, base = scenario.spec.game, scenario.base.resolve()
-        # The original file, since it may import or read its neighbours.
-        original = game.file if isinstance(game, PythonSpec) else None
+        # The original files, since they may import or read their neighbours.
+        originals = {file_key(n): str(file.resolve()) for n, file in scenario.code_files().items()}
         self._children[role] = subprocess.Popen(
             [sys.executable, "-P", "-m", "nashnet.engines.distributed.child", role],
             stdin=subprocess.PIPE,
@@ -95,8 +94,8 @@ class SpreadRun(Job):
             role,
             len(self._layout.workers),
             str(self.folder.resolve() / SCENARIO),
-            {"game.file": str(base / original)} if original else {},
-            [str(base), *sys.path] if isinstance(game, PythonSpec) else [],
+            originals,
+            [str(scenario.base.resolve()), *sys.path] if scenario.runs_code else [],
             self._secret,
             self._ports[role],
             self.life or NOTHING,

@@ -100,7 +100,7 @@ class Role:
             for cause, count in mesh.rejected.items():
                 self.log.warning("message rejected", cause=cause, count=count)
             self.log_rejects(
-                [Reject(0, 0, 0.0, mesh.name, *item) for item in mesh.rejected.items()]
+                [Reject(t=0.0, role=mesh.name, cause=c, count=n) for c, n in mesh.rejected.items()]
             )
             mesh.rejected.clear()
         if missing := mesh.missing(self._wait):

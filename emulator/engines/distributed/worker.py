@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from nashnet.agents.host import Host
+from nashnet.algorithms.messages import Codec, NotFiniteError
 from nashnet.analysis.records import Lag, Record
 from nashnet.engines.distributed.protocol import (
     CLOCK,
@@ -28,7 +29,7 @@ from nashnet.engines.distributed.protocol import (
 )
 from nashnet.engines.distributed.role import Follower
 from nashnet.engines.recording import describe
-from nashnet.network.faults import Change
+from nashnet.network.faults import Change, Edge
 from nashnet.network.messages import Parcel, Wake
 from nashnet.network.time import RealTime, VirtualTime
 from nashnet.network.zeromq.wire import Customs, Packed, RejectedError, pack
@@ -42,19 +43,27 @@ class WorkerRole(Follower):
         layout, scenario = self.layout, self.scenario
         players = layout.players[self.mesh.name]
         briefs = list(layout.plan.briefs(players, layout.plan.first_rows(), spread=True))
-        outgoing = {(brief.name, receiver) for brief in briefs for receiver in brief.receivers}
-        incoming = {
-            (sender, brief.name): len(brief.row if entries is None else entries)
-            for brief in briefs
-            for sender, entries in brief.senders.items()
-        }
-        stamped = scenario.spec.algorithm.mixing == "newest"
-        self._customs = Customs(layout.homes, outgoing, incoming, stamped)
+        self._known = known = {brief.name: brief.knowledge for brief in briefs}
+        outgoing = {(name, receiver) for name in known for receiver in known[name].receivers}
+        incoming = {(sender, name) for name in known for sender in known[name].senders}
+        self._codec = Codec(scenario.recipe.kind)
+        self._customs = Customs(layout.homes, outgoing, incoming, self._decode)
         self._time = self._new_time()
         outlets = self._log, self._done, self._fail_player, self._post
         self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
         self._lives: dict[str, int] | None = None
         self._in_force: set[int] = set()
+
+    def _decode(self, edge: Edge, packed: bytes) -> Any:
+        try:
+            message = self._codec.decode(packed)
+        except NotFiniteError:
+            raise RejectedError("non-finite") from None
+        except ValueError:
+            raise RejectedError("malformed") from None
+        if not self.scenario.recipe.is_well_formed(message, self._known[edge[1]], edge[0]):
+            raise RejectedError("malformed")
+        return message
 
     def _new_time(self) -> VirtualTime:
         raise NotImplementedError
@@ -119,7 +128,7 @@ class RealWorker(WorkerRole):
     _joined = False
 
     def _new_time(self) -> VirtualTime:
-        return RealTime(self._fail, lambda lag: self._log(Lag(0, 0, self._time.now(), lag)))
+        return RealTime(self._fail, lambda lag: self._log(Lag(t=self._time.now(), seconds=lag)))
 
     def _take_order(self, order: Order) -> None:
         if type(order) is Join and not self._joined:
@@ -143,7 +152,7 @@ class RealWorker(WorkerRole):
         if gone or mesh.is_congested(home):
             self.host.drop(parcel, "absent")
         else:
-            mesh.after(LOGGER, partial(mesh.send, home, pack(parcel, delay)))
+            mesh.after(LOGGER, partial(mesh.send, home, pack(parcel, self._codec.encode, delay)))
 
 
 class _BorrowedTime(VirtualTime):
@@ -206,7 +215,7 @@ class LockstepWorker(WorkerRole):
     def _post(self, parcel: Parcel, delay: float) -> None:
         home = self.layout.homes[parcel.to]
         token = self._time.book(self._time.now() + delay, home)
-        self.mesh.send(home, pack(parcel, delay, token), urgent=True)
+        self.mesh.send(home, pack(parcel, self._codec.encode, delay, token), urgent=True)
         self._told.append(home)
 
     def _report(self) -> None:

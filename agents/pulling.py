@@ -1,0 +1,72 @@
+"""The player of an algorithm that pulls once a wake and moves on the reply, as the paper's does.
+
+Then an update says all that happened in an exchange, so on perfect links the log needs no more.
+"""
+
+from zlib import crc32
+
+from nashnet.agents.player import BasePlayer
+from nashnet.analysis.records import Replied, Update, Woke
+from nashnet.network.messages import MAX_PENDING, Reply, Request, Wake
+
+
+class PullingPlayer(BasePlayer):
+    def _begin(self) -> None:
+        brief = self._brief
+        self._algorithm = brief.recipe.begin(brief.knowledge, self._life)
+        self._outlet = self._algorithm._outlet
+        self._timeout, self._traced = brief.timeout, brief.traced
+        self._is_vector = brief.knowledge.actions.vector
+
+    def _wake(self, wake: Wake) -> None:
+        if len(self._pending) >= MAX_PENDING:
+            self._done(wake.exchange)
+            return
+        outlet = self._outlet
+        outlet.draw = wake.draw
+        self._algorithm.wake()
+        if not outlet.sends:  # it has nobody to ask
+            self._moved(wake.exchange, None, None)
+            return
+        sender = outlet.sends.pop()[1]
+        if self._timeout is not None:
+            self._await(wake.exchange, sender, self._timeout)
+            if self._traced:
+                self._note(Woke, self._name, sender, wake.exchange)
+        self._channels.send(sender, Request(wake.exchange, self._name))
+
+    def _answer(self, request: Request) -> None:
+        body, version = self._algorithm.answer(request.player), self._version
+        if self._traced:
+            self._note(
+                Replied, request.player, self._name, request.exchange, sender_version=version
+            )
+        self._channels.send(request.player, Reply(request.exchange, self._name, version, body))
+
+    def _hear(self, reply: Reply) -> None:
+        if self._timeout is None or self._is_awaited(reply):
+            self._algorithm.hear(reply.sender, reply.body)
+            self._moved(reply.exchange, reply.sender, reply.version)
+
+    def _moved(self, exchange: int, sender: str | None, version: int | None) -> None:
+        algorithm, brief = self._algorithm, self._brief
+        self._version += 1
+        row = algorithm.estimates
+        record = Update(
+            t=self._channels.now(),
+            player=self._name,
+            sender=sender,
+            version=self._version,
+            sender_version=version,
+            step=self._outlet.step,
+            action=algorithm.action.tolist() if self._is_vector else algorithm.action,
+            checksum=0 if brief.shows_row else crc32(row.data),
+        )
+        if self._traced:
+            record.exchange = exchange
+        if brief.shows_row:
+            record.row = row  # type: ignore[assignment]
+        elif brief.logs_row:
+            record.row = row.tolist()
+        self._log(record)
+        self._done(exchange)

@@ -1,0 +1,55 @@
+"""Gradient play, after Nguyen, Nguyen and Nedić (arXiv:2201.02323).
+
+v   ← the mean of the own row and the in-neighbours' latest ones, own entry included
+x_i ← Proj[v_i − α ∂J_i/∂x_i (v)],   and v becomes the estimates, which go to all out-neighbours
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.messages import is_array
+from nashnet.algorithms.update import descent
+from nashnet.games.actions import Array
+from nashnet.network.messages import LIFE
+
+_STALE = 30
+"""Wakes after which a row is left out. One from behind a cut would pull the mean for ever."""
+
+
+class GradientPlay(Algorithm):
+    _is_built_in = True
+
+    def start(self, step: str | float | Callable[..., Any] = "auto") -> None:
+        self._descend = descent(self._knowledge, step)
+        self._count = 0
+        self._latest: dict[str, tuple[int, Array, int]] = {}
+        """By sender: its stamp, its estimates, and the own count when they came."""
+
+    def hear(self, sender: str, message: Any) -> None:
+        if message[0] > self._latest.get(sender, (-1,))[0]:
+            self._latest[sender] = message[0], message[1], self._count
+
+    def wake(self) -> None:
+        self._count += 1
+        total, voices = self.estimates.copy(), np.ones(len(self.estimates))
+        for sender, entries in self._knowledge.senders.items():
+            if sender in self._latest and self._count - self._latest[sender][2] <= _STALE:
+                at = slice(None) if entries is None else entries
+                total[at] += self._latest[sender][1]
+                voices[at] += 1
+        self.estimates = mean = total / voices
+        mean[self.own] = self.project(mean[self.own])
+        self.move(*self._descend(mean, self._count))
+        for receiver, entries in self._knowledge.receivers.items():
+            row = mean if entries is None else mean[entries]
+            self.push((self.life * LIFE + self._count, row), receiver)
+
+    @classmethod
+    def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:
+        match message:
+            case (int(), estimates):
+                return is_array(estimates, entries)
+        return False

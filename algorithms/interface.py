@@ -1,0 +1,193 @@
+"""What an algorithm is: a wake or a message comes in, and messages and an action go out."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nashnet.algorithms.errors import AlgorithmError
+from nashnet.algorithms.knowledge import Knowledge
+from nashnet.algorithms.messages import Codec
+from nashnet.games.actions import Array, Indices
+from nashnet.network.messages import PUSH, REQUEST
+
+
+class Outlet:
+    """What the last call of an algorithm led to. Whoever made the call empties it."""
+
+    __slots__ = ("draw", "moved", "sends", "step")
+
+    def __init__(self) -> None:
+        self.draw: float | None = None
+        """The clock's number, for the first choice of a wake."""
+        self.sends: list[tuple[str, str, Any]] = []
+        """(the kind of message, to whom, what it holds)"""
+        self.moved = False
+        self.step: Any = 0.0
+
+
+class Algorithm:
+    """One player's part in seeking an equilibrium. Subclass it, and keep any state on `self`.
+
+    Override `start`, `wake` and `hear`; and `answer` if you `pull` something other than estimates.
+    They must do no I/O, read no clock, and take no randomness but `pick` and `random`, because a
+    run is checked by making the same calls again.
+    """
+
+    holds_estimates: ClassVar[bool] = True
+    """If so, a run converges only once every player's `estimates` are right. If not, they hold
+    only the own action, and the game must be one of sums: see `gradient` and `contribution`."""
+    _is_built_in: ClassVar[bool] = False
+
+    name: str
+    players: int
+    """How many there are."""
+    senders: tuple[str, ...]
+    """The in-neighbours."""
+    receivers: tuple[str, ...]
+    """The out-neighbours."""
+    action: Any
+    """A float, or an array for a vector action. Only `move` changes it."""
+    estimates: Array
+    """The actions that this player holds, side by side. Yours to change, but for the own action."""
+    own: int | slice
+    """Where the own action is in `estimates`."""
+    life: int
+    """How often this player has restarted, each time with nothing but this number."""
+
+    def start(self) -> None:
+        """Set up your state. Its keyword arguments are the scenario's `algorithm.parameters`."""
+
+    def wake(self) -> None:
+        """The clock has woken this player."""
+
+    def answer(self, receiver: str) -> Any:
+        """Return the reply to an out-neighbour that pulls."""
+        return self.estimates[self.shared(receiver)]
+
+    def hear(self, sender: str, message: Any) -> None:
+        """A reply or a push has come from an in-neighbour. A push may come twice, or late."""
+
+    def pull(self, sender: str | None = None) -> None:
+        """Ask an in-neighbour, by default a random one, for its `answer`."""
+        if sender is None:
+            sender = self.pick(self.senders)
+        elif sender not in self._knowledge.senders:
+            raise AlgorithmError(f"it pulls from {sender!r}, along no edge. Use one of its senders")
+        self._outlet.sends.append((REQUEST, sender, None))
+
+    def push(self, message: Any, receiver: str | None = None) -> None:
+        """Send to an out-neighbour, by default to all.
+
+        A message is made of numbers, text, None, arrays, lists, tuples, dicts and dataclasses.
+        """
+        if receiver is not None and receiver not in self._knowledge.receivers:
+            raise AlgorithmError(
+                f"it pushes to {receiver!r}, along no edge. Use one of its receivers"
+            )
+        message = self._sealed(message)
+        for name in self.receivers if receiver is None else (receiver,):
+            self._outlet.sends.append((PUSH, name, message))
+
+    def move(self, action: Any, step: Any = 0.0) -> None:
+        """Play this action from now on, which is one event. `step` is only for the log."""
+        if not self._is_built_in:
+            action, step = self._allowed(action), np.asarray(step, dtype=float).tolist()
+            self.estimates = np.array(self.estimates, dtype=float)
+        self.action = self.estimates[self.own] = action
+        outlet = self._outlet
+        outlet.moved, outlet.step = True, step
+
+    def pick(self, choices: Sequence[Any]) -> Any:
+        """One of the choices, at random."""
+        draw, self._outlet.draw = self._outlet.draw, None
+        return choices[int((self.random.random() if draw is None else draw) * len(choices))]
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64([self._knowledge.seed, self.life]))
+
+    def shared(self, neighbour: str) -> Indices:
+        """The entries of `estimates` that a neighbour holds too, in the order that both have."""
+        knowledge = self._knowledge
+        if neighbour not in knowledge.senders and neighbour not in knowledge.receivers:
+            raise AlgorithmError(f"{neighbour!r} is no neighbour of this player")
+        entries = knowledge.senders.get(neighbour, knowledge.receivers.get(neighbour))
+        return np.arange(len(knowledge.row)) if entries is None else entries.copy()
+
+    def gradient(self, at: Array | None = None) -> Any:
+        """Of the own cost in the own action, at `estimates` or at another such row.
+
+        Without `holds_estimates`, give the own action followed by the others' part of each sum.
+        """
+        return self._knowledge.cost.gradient(self._row(at))
+
+    def cost(self, at: Array | None = None) -> float:
+        return self._knowledge.cost.value(self._row(at))
+
+    def project(self, action: Any) -> Any:
+        """The nearest action of the own set."""
+        actions = self._knowledge.actions
+        nearest = actions.project(np.array(action, dtype=float, ndmin=1))
+        return nearest if actions.vector else nearest.item()
+
+    def contribution(self, action: Any) -> Array:
+        """Without `holds_estimates`: what an own action adds to each of the game's sums."""
+        if self._knowledge.share is None:
+            raise AlgorithmError("`contribution` is for an algorithm with holds_estimates = False")
+        return self._knowledge.share.contribution(np.array(action, dtype=float, ndmin=1))
+
+    @classmethod
+    def _begin(cls, knowledge: Knowledge, parameters: Mapping[str, Any], life: int) -> "Algorithm":
+        self = cls()
+        actions, own = knowledge.actions, knowledge.own
+        self._knowledge, self._outlet = knowledge, Outlet()
+        self.name, self.players, self.life = knowledge.name, knowledge.players, life
+        self.senders, self.receivers = tuple(knowledge.senders), tuple(knowledge.receivers)
+        self.own = slice(own, own + actions.size) if actions.vector else own
+        self.estimates = knowledge.row.copy()
+        self.action = knowledge.row[self.own].copy() if actions.vector else knowledge.row.item(own)
+        self._originals: list[tuple[Any, bytes]] = []
+        self.start(**parameters)
+        if self._outlet.moved or self._outlet.sends:
+            raise AlgorithmError("it moves or sends in `start`. Do that when it first wakes")
+        return self
+
+    _knowledge: Knowledge
+    _outlet: Outlet
+
+    @cached_property
+    def _codec(self) -> Codec:
+        return Codec(type(self))
+
+    @classmethod
+    def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:
+        """Of a message from another process, on an edge whose ends share so many entries."""
+        return True
+
+    def _row(self, at: Array | None) -> Array:
+        row, share = np.asarray(self.estimates if at is None else at, float), self._knowledge.share
+        length = len(self._knowledge.row) + (0 if share is None else share.count)
+        if row.shape != (length,):
+            raise AlgorithmError(f"its cost takes a row of {length} numbers, not of {row.shape}")
+        return row
+
+    def _sealed(self, message: Any) -> Any:
+        """A copy, so that no two players ever share memory."""
+        if self._is_built_in:
+            return message
+        packed = self._codec.encode(message, len(self._knowledge.row))
+        self._originals.append((message, packed))
+        return self._codec.decode(packed)
+
+    def _allowed(self, action: Any) -> Any:
+        actions = self._knowledge.actions
+        found = np.array(action, dtype=float, ndmin=1)
+        if found.shape != (actions.size,):
+            raise AlgorithmError(f"it moves to {found.size} number(s). Give {actions.size}")
+        if not np.isfinite(found).all() or not actions.contains(found):
+            shown = found.tolist() if actions.vector else found.item()
+            raise AlgorithmError(f"it moves to {shown}, outside its action set. Use self.project")
+        found = np.clip(found, actions.lower, actions.upper)
+        return found if actions.vector else found.item()

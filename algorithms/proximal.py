@@ -1,0 +1,87 @@
+"""Proximal play, for games that are only monotone, or stiff, or kinked. Estimates go by gossip.
+
+x_i ← argmin  J_i(y, x̃^i) + κ/2 ‖y − c‖²        over the own actions y
+c   ← c + η (x_i − c) + μ (a − c)                the centre follows the action
+a   ← a + μ (c − a),   μ = 6/ν                   and an anchor follows the centre
+
+κ makes the own pull outweigh the others', so that the inner game is stable under any delay. In a
+zero-sum game the centres then circle slowly, and the anchor, their recent mean, draws them in.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nashnet.algorithms.mixing import Gossiping
+from nashnet.algorithms.responding import Responder, rates_of_change
+from nashnet.algorithms.steps import Pace, review_pace
+from nashnet.algorithms.update import undefined
+from nashnet.games.actions import Array
+
+_MARGIN = 1.2
+_MEMORY = 6
+
+
+class Proximal(Gossiping):
+    def start(self, **gossip: Any) -> None:  # type: ignore[override]
+        super().start(**gossip)
+        actions, own = self._knowledge.actions, self._knowledge.own
+        self._mine = slice(own, own + actions.size)
+        self._centre = self._anchor = self.estimates[self._mine].copy()
+        self._responder = Responder(actions)
+        self._pace, self._net = Pace(damping=0.1), np.zeros(actions.size)
+        self._kappa, self._next_look = 0.0, 1
+
+    def respond(self, row: Array) -> tuple[Any, Any]:
+        cost, mine, centre = self._knowledge.cost, self._mine, self._centre
+        start = row[mine].copy()
+        if not np.isfinite(cost.gradient(row)).all():
+            raise undefined(cost, row, start.tolist())
+        if self.count >= self._next_look:  # ever more rarely, as it reads the whole row twice
+            self._next_look = self.count + max(self.count // 2, len(row) // 4)
+            self._set_kappa(row)
+        kappa = self._kappa
+
+        def slope(action: Array) -> Array:
+            row[mine] = action
+            return cost.gradient(row) + kappa * (action - centre)  # type: ignore[no-any-return]
+
+        def value(action: Array) -> float:
+            row[mine] = action
+            return cost.value(row) + kappa / 2 * float((action - centre) @ (action - centre))
+
+        action = self._responder.respond(slope, start, value)
+        eta = self._follow(action)
+        return action if self._knowledge.actions.vector else action.item(), eta
+
+    def _set_kappa(self, row: Array) -> None:
+        cost, actions = self._knowledge.cost, self._knowledge.actions
+        spacing = 1e-4 * np.maximum(np.abs(row), min(actions.ranges().max(), 1) or 1)
+        rates = rates_of_change(lambda at: np.atleast_1d(cost.gradient(at)), row, spacing)
+        own, others = rates[:, self._mine], np.delete(rates, self._mine, axis=1)
+        if actions.budget is not None and actions.spend_all:  # what all slots share moves nothing
+            others = others - others.mean(axis=0)
+        pull = np.abs(others).sum(axis=1).max(initial=0)
+        if actions.vector and others.size:
+            blocks = math.ceil(others.shape[1] / actions.size)
+            pull = min(pull, np.linalg.norm(others, 2) * math.sqrt(blocks))
+        kappa = max(0.0, _MARGIN * pull - np.linalg.eigvalsh(own + own.T)[0] / 2)
+        if not math.isclose(kappa, self._kappa, rel_tol=0.01):
+            self._kappa = kappa
+            self._responder.forget()
+
+    def _follow(self, action: Array) -> float:
+        pace, lead = self._pace, action - self._centre
+        eta, mu = pace.damping, min(_MEMORY / self.count, pace.damping / 2)
+        drift = mu * (self._anchor - self._centre)
+        self._centre, self._anchor = self._centre + eta * lead + drift, self._anchor - drift
+        if np.abs(lead).max() > 1e-13 * np.abs(action).max():  # rounding noise is no swing
+            self._net += lead
+            pace.path += math.sqrt(lead @ lead)
+        pace.updates += 1
+        pace.age += eta
+        if pace.age >= pace.patience:
+            review_pace(pace, math.sqrt(self._net @ self._net))
+            self._net[:] = 0
+        return eta

@@ -1,0 +1,84 @@
+"""Find, again and again, the own action at which a slope vanishes, mostly in one Newton step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, scale_of
+from nashnet.games.cost import Cost
+from nashnet.games.problem import OwnProblem
+from nashnet.games.solving.descent import descend
+from nashnet.games.solving.model import model_minimum
+
+Slope = Callable[[Array], Array]
+
+
+def rates_of_change(slope: Slope, point: Array, spacing: Array) -> Array:
+    """[component, entry], by differences. Of two sides the gentler counts, as at a kink."""
+    here, columns = slope(point), []
+    with np.errstate(all="ignore"):
+        for entry, step in enumerate(spacing.tolist()):
+            sides = []
+            for shift in (step, -step):
+                near = point.copy()
+                near[entry] += shift
+                sides.append(np.nan_to_num((slope(near) - here) / shift, nan=np.inf))
+            columns.append(min(sides, key=lambda side: np.abs(side).max()))
+    found = np.transpose(columns)
+    return np.where(np.abs(found) < 1e300, found, 0.0)
+
+
+class _Own(Cost):
+    def __init__(self, slope: Slope, value: Callable[[Array], float] | None) -> None:
+        self._slope = slope
+        self._value = value
+
+    def value(self, row: Array) -> float:
+        return 0.0 if self._value is None else self._value(row)
+
+    def gradient(self, row: Array) -> Any:
+        return self._slope(row)
+
+
+class Responder:
+    def __init__(self, actions: ActionSet) -> None:
+        self._actions = actions
+        self._hessian: Array | None = None
+        self._is_diagonal = False
+        self._misses = 0
+
+    def forget(self) -> None:
+        self._hessian = None
+
+    def respond(
+        self, slope: Slope, start: Array, value: Callable[[Array], float] | None = None
+    ) -> Array:
+        """The last curvature is used for as long as it foretells the slope at its answer."""
+        if self._hessian is not None:
+            here = slope(start)
+            if np.isfinite(here).all():
+                found = self._newton(self._hessian, start, here)
+                change = self._hessian @ (found - start)
+                wrong = np.abs(slope(found) - here - change).max()
+                if wrong <= 0.02 * np.abs(change).max() + 1e-13 * np.abs(here).max():
+                    return found
+                if (np.abs(found - start) <= 1e-12 * np.abs(start)).all():
+                    return found
+        problem = OwnProblem(_Own(slope, value), self._actions, start, 0)
+        found = descend(problem, start, kinks=value is not None)
+        self._measure(slope, found)
+        return found
+
+    def _newton(self, hessian: Array, start: Array, slope: Array) -> Array:
+        if self._is_diagonal:
+            steps = 1 / hessian.diagonal()
+            return self._actions.project(start - steps * slope, steps)
+        return model_minimum(self._actions, start, slope, hessian)
+
+    def _measure(self, slope: Slope, point: Array) -> None:
+        scale = scale_of(point, self._actions.lower, self._actions.upper)
+        hessian = rates_of_change(slope, point, 1e-4 * scale)
+        hessian, diagonal = (hessian + hessian.T) / 2, hessian.diagonal()
+        self._hessian = hessian if np.linalg.eigvalsh(hessian)[0] > 0 else None
+        self._is_diagonal = np.abs(hessian - np.diag(diagonal)).max() <= 1e-6 * diagonal.min()

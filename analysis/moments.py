@@ -1,0 +1,43 @@
+"""A run at one moment, with what it has spent so far, by which algorithms are compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from nashnet.analysis.audit import Audit
+from nashnet.network.graph import Array
+
+MEASURES = "events", "time", "messages", "numbers"
+
+
+class Moment(NamedTuple):
+    spent: tuple[int, float, int, int]
+    """In each of MEASURES."""
+    actions: Array
+
+
+def moment(audit: Audit) -> Moment:
+    assert audit.state is not None
+    messages = audit.messages()
+    spent = audit.events, audit.time, messages["sent"], messages["numbers"]
+    return Moment(spent, audit.state.gauge.actions(audit.state.rows))
+
+
+@dataclass
+class Curve:
+    """Moments of a run that keeps no log, and the audit that they were taken from."""
+
+    moments: list[Moment] = field(default_factory=list)
+    audit: Audit | None = None
+
+    def note(self, audit: Audit) -> None:
+        self.audit = audit
+        if audit.state and (not self.moments or self.moments[-1].spent[0] < audit.events):
+            self.moments.append(moment(audit))
+
+
+def distances(actions: Sequence[Array], equilibria: Sequence[Array]) -> Array:
+    """Of each point from the nearest equilibrium, in the largest component."""
+    return np.array([min(np.abs(each - e).max() for e in equilibria) for each in actions])

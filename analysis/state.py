@@ -1,0 +1,41 @@
+"""What exists once every player's first row is known."""
+
+from functools import cached_property
+
+from nashnet.analysis.constants import contraction_constants
+from nashnet.analysis.contraction import Contraction
+from nashnet.analysis.convergence import Gauge
+from nashnet.analysis.model import Model
+from nashnet.analysis.replay import Rebuilt, Replay
+from nashnet.analysis.twins import Pushed, Rerun, Twin
+from nashnet.network.graph import Array
+from nashnet.network.holdings import Holdings, Pairs, unreachable
+
+
+class State:
+    def __init__(
+        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+    ) -> None:
+        self._model = model
+        self.holdings = holdings
+        self.rows = rows
+        self.replay: Rebuilt
+        if model.pulls_once:
+            self.replay = Replay(model, holdings, rows, sizes)
+        elif model.summary_only or model.is_blind:
+            self.replay = Twin(holdings, rows, sizes)
+        else:
+            self.replay = (Pushed if model.is_paper else Rerun)(model, holdings, rows, sizes)
+        self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates)
+        self.contraction: Contraction | None = None
+        """Only of the paper's algorithm."""
+        if model.is_paper:
+            constants = contraction_constants(model.graph, holdings, model.rates, model.pushes)
+            self.contraction = Contraction(holdings, constants, rows, not any(sizes))
+
+    @cached_property
+    def stranded(self) -> Pairs:
+        """The estimates that the true action never gets to."""
+        if self.contraction is not None and self.contraction.bounded:
+            return []
+        return unreachable(self._model.graph, self.holdings)

@@ -1,0 +1,173 @@
+"""What stands in for the players as a log of format 2 is read, and says what must come next."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from nashnet.algorithms.knowledge import knowledge_of
+from nashnet.algorithms.seat import Letter, Move, Seat
+from nashnet.analysis.logfile import WrongRecordError
+from nashnet.analysis.model import Model
+from nashnet.analysis.records import Send, Update
+from nashnet.analysis.replay import Rebuilt, Replay
+from nashnet.network.graph import Array
+from nashnet.network.holdings import Holdings
+from nashnet.network.messages import PUSH
+
+_UNSTEADY = (
+    "The algorithm is not deterministic, or the log or the code was changed, or this processor "
+    "rounds differently from the run's"
+)
+
+
+class Twin(Rebuilt):
+    """This one expects nothing, and takes each action or row as it is given."""
+
+    def woken(self, player: int, draw: float) -> None:
+        pass
+
+    def asked(self, player: int, receiver: str) -> None:
+        pass
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        pass
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        """Returns what the message holds."""
+
+    def moved(self, record: Update, player: int) -> Any:
+        """Returns the own entry as the paper's mixing left it, if that is what took place."""
+        self.require_next(record, player)
+        if type(record.row) is not np.ndarray:  # type: ignore[comparison-overlap]
+            row = self.rows[player].copy()
+            if np.shape(record.action) != np.shape(row[self.own[player]]):
+                raise WrongRecordError("the action does not have the player's size")
+            row[self.own[player]] = record.action
+            self.set_row(player, row)
+        else:
+            self.adopt(record, player)
+
+
+class Rerun(Twin):
+    """Make the same calls of the same algorithm again."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
+        super().__init__(holdings, rows, sizes)
+        self._model = model
+        self._holdings = holdings
+        self._seats: dict[int, Seat] = {}
+        self._due: dict[int, deque[Move | Letter]] = {}
+
+    def restart(self, player: int, life: int) -> None:
+        super().restart(player, life)
+        self._seats.pop(player, None)
+        self._due.pop(player, None)
+
+    def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
+        model, name = self._model, self._model.graph.names[player]
+        assert model.game is not None
+        assert model.recipe is not None
+        if self._due.get(player):
+            raise self._differs(player, "it has more to do before this")
+        try:
+            if player not in self._seats:
+                first = self.first_rows[player]
+                known = knowledge_of(
+                    player, model.graph, model.game, self._holdings, first, model.seed
+                )
+                self._seats[player] = Seat(model.recipe, known, self.lives[player])
+            move, letters = call(seat := self._seats[player], *arguments)
+        except Exception as error:
+            problem = f"player {name}, run again, fails here ({error}). {_UNSTEADY}"
+            raise WrongRecordError(problem) from error
+        self._due[player] = deque(letters if move is None else [move, *letters])
+        if move is None:
+            self.rows[player] = seat.row
+
+    def _differs(self, player: int, how: str) -> WrongRecordError:
+        return WrongRecordError(
+            f"player {self._model.graph.names[player]}, run again, differs: {how}. {_UNSTEADY}"
+        )
+
+    def woken(self, player: int, draw: float) -> None:
+        self._call(player, Seat.wake, draw)
+
+    def asked(self, player: int, receiver: str) -> None:
+        self._call(player, Seat.answer, receiver)
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        self._call(player, Seat.hear, self._model.graph.names[sender], body)
+
+    def _next(self, player: int) -> Move | Letter | None:
+        due = self._due.get(player)
+        return due.popleft() if due else None
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        letter = self._next(player)
+        if not isinstance(letter, Letter) or (letter.kind, letter.to) != (record.message, to):
+            raise self._differs(player, f"it sends no {record.message} to {to} here")
+        if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
+            raise self._differs(player, f"its {record.message} to {to} holds something else")
+        return letter.body
+
+    def moved(self, record: Update, player: int) -> None:
+        self.require_next(record, player)
+        move = self._next(player)
+        if not isinstance(move, Move):
+            raise self._differs(player, "it does not move here")
+        if move != (record.action, record.step):
+            raise self._differs(player, f"it moves to {move.action!r} by the step {move.step!r}")
+        row = self._seats[player].row
+        if crc32(row.data) != record.checksum:
+            raise self._differs(player, "its estimates are not those of the checksum")
+        self.set_row(player, row)
+
+
+class Pushed(Twin, Replay):
+    """The paper's algorithm, pushed, by the replay that shares no code with it."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
+        Replay.__init__(self, model, holdings, rows, sizes)
+        self._graph = model.graph
+        self._stamped = 1 + (model.mixing == "newest")
+        self._choice: dict[int, str] = {}
+        self._news: dict[int, tuple[int | None, Any]] = {}
+
+    def restart(self, player: int, life: int) -> None:
+        Replay.restart(self, player, life)
+        self._choice.pop(player, None)
+        self._news.pop(player, None)
+
+    def _require_idle(self, player: int) -> None:
+        if player in self._choice or player in self._news:
+            raise WrongRecordError("a push or an update of this player is missing before this")
+
+    def woken(self, player: int, draw: float) -> None:
+        self._require_idle(player)
+        if len(receivers := self._graph.out_neighbours(player)):
+            self._choice[player] = self._graph.names[receivers[int(draw * len(receivers))]]
+        if not self._graph.indegree[player]:
+            self._news[player] = None, None
+
+    def asked(self, player: int, receiver: str) -> None:
+        raise WrongRecordError("nobody pulls in this run")
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        self._require_idle(player)
+        self._news[player] = sender, body
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        if (record.message, to) != (PUSH, self._choice.pop(player, None)):
+            raise WrongRecordError("the player was not woken to push this")
+        both = self._holdings.overlap(player, self._graph.index[to])
+        if record.numbers != self._stamped * len(self.rows[player] if both is None else both[0]):
+            raise WrongRecordError("it does not carry the estimates that both ends hold")
+        return self.snapshot(player, self.versions[player], record.t)
+
+    def moved(self, record: Update, player: int) -> Any:
+        if player not in self._news:
+            raise WrongRecordError("the player has heard nothing to move on")
+        return self.apply(record, player, *self._news.pop(player))

@@ -1,0 +1,26 @@
+"""One player's cost."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from nashnet.games.actions import Array
+
+
+class Cost(ABC):
+    """One player's cost, as a function of its row of estimates. It knows no other cost."""
+
+    partial = False
+    """Whether the value can be undefined where the gradient is not, so that both need watching."""
+    convex = False
+    """Whether it is known to be convex in the own action."""
+    supplied_gradient = False
+    """Whether the user wrote the gradient, so that it may not belong to the cost."""
+    prices = 4.0, 4.0
+    """About what a value and a gradient take, in units of effort."""
+
+    @abstractmethod
+    def value(self, row: Array) -> float: ...
+
+    @abstractmethod
+    def gradient(self, row: Array) -> Any:
+        """∂J_i/∂x_i: a float for a scalar action, an array for a vector."""
