@@ -148,7 +148,7 @@ class Algorithm:
         self.own = slice(own, own + actions.size) if actions.vector else own
         self.estimates = knowledge.row.copy()
         self.action = knowledge.row[self.own].copy() if actions.vector else knowledge.row.item(own)
-        self._originals: list[tuple[Any, bytes]] = []
+        self._originals = []
         self.start(**parameters)
         if self._outlet.moved or self._outlet.sends:
             raise AlgorithmError("it moves or sends in `start`. Do that when it first wakes")
@@ -156,6 +156,7 @@ class Algorithm:
 
     _knowledge: Knowledge
     _outlet: Outlet
+    _originals: list[tuple[Any, bytes]]
 
     @cached_property
     def _codec(self) -> Codec:

@@ -52,7 +52,7 @@ class Gossiping(Algorithm):
     def hear(self, sender: str, message: Any) -> None:
         at, row = self._knowledge.senders[sender], self.estimates
         if self._stamps is not None:
-            row, self._stamps = update.newest(row, self._stamps, *message, at)
+            row, self._stamps = update.newest(row, self._stamps, message[0], message[1], at)
         elif self._rule is None:
             row = update.average(row, message[0], at)
         else:

@@ -299,7 +299,7 @@ class Audit:
         for edge in np.flatnonzero(~(full[graph.senders] & full[graph.receivers])).tolist():
             both = holdings.overlap(graph.senders.item(edge), graph.receivers.item(edge))
             sizes[edge] = len(both.in_sender) if both else 0
-        return sizes * (1 + (self.model.mixing == "newest"))
+        return 2 * sizes if self.model.mixing == "newest" else sizes
 
     def messages(self) -> Json:
         counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -19,9 +20,9 @@ from support import distance, random_edges, records
 import nashnet
 
 
-def _game(rng, count):
+def _game(rng, count, of_sums):
     """A game and, where there is a closed form, its equilibrium."""
-    kind = rng.integers(5)
+    kind = rng.choice(_OF_SUMS) if of_sums else rng.integers(5)
     if kind == 0:
         coupling = str(rng.choice(["all", "neighbours"]))
         return {"kind": "quadratic", "coupling": coupling, "seed": rng.integers(1000)}, None
@@ -52,11 +53,21 @@ def _fault(rng, count, edges):
     return {"kind": kind, "at": at, "until": at + round(rng.uniform(20, 200), 1), **targets}
 
 
-def draw(seed):
+ALGORITHMS = {
+    "gossip": {},
+    "push": {"exchange": "push"},
+    "gradient-play": {"name": "gradient-play"},
+    "proximal": {"name": "proximal"},
+    "tracking": {"name": "tracking"},
+}
+_OF_SUMS = 1, 4
+
+
+def draw(seed, algorithm="gossip"):
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 7))
     edges = random_edges(rng, count, rng.integers(2 * count))
-    game, answer = _game(rng, count)
+    game, answer = _game(rng, count, algorithm == "tracking")
     latency = rng.uniform(0, 2)
     links = {"latency": latency, "jitter": rng.uniform(0, latency), "loss": rng.uniform(0, 0.4)}
     links |= {"duplicate": rng.uniform(0, 0.2), "burst": [None, 4][rng.integers(2)]}
@@ -64,7 +75,7 @@ def draw(seed):
         "name": f"simulation-{seed}",
         "game": game,
         "network": {"edges": edges, "estimates": str(rng.choice(["relayed", "all"]))},
-        "algorithm": {"mixing": str(rng.choice(["average", "newest"]))},
+        "algorithm": {"mixing": str(rng.choice(["average", "newest"])), **ALGORITHMS[algorithm]},
         "clock": {
             "mode": str(rng.choice(["poisson", "sequential"], p=[0.8, 0.2])),
             "rate": rng.uniform(0.5, 2, count),
@@ -76,9 +87,9 @@ def draw(seed):
     return scenario, answer
 
 
-def simulate(seed, out=None):
+def simulate(seed, out=None, algorithm="gossip"):
     """Run a seed, and assert all that must hold. Returns the result."""
-    scenario, answer = draw(seed)
+    scenario, answer = draw(seed, algorithm)
     result = nashnet.run(scenario, out=out)
     assert result.ok, str(result)
     assert nashnet.verify(result.folder).ok
@@ -94,17 +105,17 @@ def simulate(seed, out=None):
         during = [r for r in log if fault["at"] < r["t"] < fault["until"]]
         if "players" in fault:
             down = set(map(str, fault["players"]))
-            actors = {"wake": "player", "update": "player", "reply": "sender"}
+            actors = {"wake": "player", "turn": "player", "update": "player", "reply": "sender"}
             assert not any(r[actors[r["event"]]] in down for r in during if r["event"] in actors)
         if fault["kind"] == "crash":
             assert down <= {r["player"] for r in log if r["event"] == "restart"}
     return result
 
 
-def _attempt(seed):
+def _attempt(seed, algorithm):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            summary = simulate(seed, folder).summary
+            summary = simulate(seed, folder, algorithm).summary
         except AssertionError as error:
             print(f"seed {seed} failed. Replay it with --first {seed} --keep\n{error}", flush=True)
             return None
@@ -116,13 +127,14 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--keep", action="store_true")
+    parser.add_argument("--algorithm", choices=ALGORITHMS, default="gossip")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
     if options.keep:
-        print(*map(simulate, seeds), sep="\n")
+        print(*(simulate(seed, None, options.algorithm) for seed in seeds), sep="\n")
         return 0
     with ProcessPoolExecutor() as pool:
-        passed = [outcome for outcome in pool.map(_attempt, seeds) if outcome]
+        passed = list(filter(None, pool.map(_attempt, seeds, repeat(options.algorithm))))
     events = [outcome[0] for outcome in passed] or [0]
     print(f"{len(passed)} of {len(seeds)} runs converged and verified")
     print(f"events: median {np.median(events):,.0f}, most {max(events):,}")

@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
+from numpy.typing import NDArray
 
 from nashnet.algorithms import steps, update
 from nashnet.algorithms.steps import auto_step
@@ -58,7 +60,7 @@ class Progress(NamedTuple):
     """Empty under averaging."""
     counts: Indices
     pulls: Indices
-    paces: Array
+    paces: NDArray[np.void]
     spare: Array
     """Room for one row."""
 

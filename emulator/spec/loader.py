@@ -184,7 +184,7 @@ def load(
         rules,
         base,
         notes,
-        own and source_of(own),
+        source_of(own) if own else None,
     )
 
 

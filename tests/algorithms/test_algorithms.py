@@ -1,13 +1,13 @@
 """The built-in algorithms solve what they are for, refuse the rest, and can be compared."""
 
-import itertools
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from support import OTHERS, ROOT, cli, formula_game, random_edges, records, ring, verdicts
+from simulate import simulate
+from support import CASES, OTHERS, ROOT, cli, formula_game, random_edges, records, ring, verdicts
 
 import nashnet
 
@@ -168,12 +168,27 @@ def test_a_report_compares_algorithms():
     assert list(Path("f").glob("distance.*"))
 
 
-@pytest.mark.parametrize("name", ["paper", "faults"])
-def test_the_same_seed_gives_the_actions_of_the_first_release(name):
-    stored = ROOT / "tests" / "format-1" / name
-    result = nashnet.run(stored)
-    pairs = itertools.zip_longest(records(stored, "update"), records(result.folder, "update"))
-    assert all(old["action"] == pytest.approx(new["action"], abs=1e-12) for old, new in pairs)
+@pytest.mark.parametrize("case", json.loads((CASES / "first-release.json").read_text()))
+def test_the_same_seed_gives_the_actions_of_the_first_release(case):
+    result = nashnet.run(case["scenario"], overrides=case["overrides"])
+    assert result.x == pytest.approx(case["x"], abs=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_goes_through_the_fault_simulation(kind, seed):
+    assert simulate(seed, algorithm=kind).converged
+
+
+@pytest.mark.slow
+def test_auto_sees_swings_beside_a_bound():
+    """With many firms each sells little, so that a step down is cut short and a step up is not."""
+    market = {"game": {"kind": "cournot"}, "network": {"generator": "random", "players": 200}}
+    overrides = {"algorithm.mixing": "newest", "run.engine": "compiled", "run.max_events": 10**7}
+    result = nashnet.run(market, overrides=overrides)
+    assert result.ok
+    assert result.x == pytest.approx([90 / 201] * 200, abs=1e-5)
 
 
 def test_a_run_of_format_2_opens_whole():
