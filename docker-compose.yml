@@ -27,8 +27,10 @@ x-role: &role
       ]
 
       [algorithm]
+      name = "gossip"
       step = "auto"
       mixing = "average"
+      exchange = "pull"
 
       [clock]
       mode = "sequential"

@@ -68,17 +68,12 @@ class Loaded(Setting):
     base: Path
     notes: list[str]
     """What was assumed or dropped in reading it."""
-    written: str | None
-    """The source of an algorithm that was given as a class, if it could be had."""
+    code: dict[str, bytes]
+    """The user's Python as it was when loaded, by the name that each file has in a run folder."""
 
     def code_files(self) -> dict[str, Path]:
-        """The user's Python files, by the name that each has in a run folder."""
-        game, algorithm = self.spec.game, self.spec.algorithm
-        given = {
-            GAME_FILE: game.file if isinstance(game, PythonSpec) else None,
-            ALGORITHM_FILE: algorithm.file if algorithm.name == "python" else None,
-        }
-        return {name: self.base / file for name, file in given.items() if file is not None}
+        """Where that came from, if from a file."""
+        return _code_files(self.spec, self.base)
 
     @property
     def runs_code(self) -> bool:
@@ -93,7 +88,7 @@ class Loaded(Setting):
                 'in a file, with kind = "python", and use a built-in step and mixing rule.'
             )
         algorithm = self.spec.algorithm
-        if algorithm.name == "python" and not (algorithm.file or algorithm.module or self.written):
+        if algorithm.name == "python" and not (algorithm.module or ALGORITHM_FILE in self.code):
             raise InputError(
                 f"{self.source}: algorithm: this class cannot be sent to other processes, as its "
                 "source cannot be read or it uses an object that has none. Put it in a file, and "
@@ -119,10 +114,7 @@ class Loaded(Setting):
         return {"scenario.toml": files.dumps(spec).encode(), **extra}
 
     def _stored(self) -> tuple[Spec, dict[str, bytes]]:
-        spec = self.spec
-        extra = {name: path.read_bytes() for name, path in self.code_files().items()}
-        if self.written is not None:
-            extra[ALGORITHM_FILE] = self.written.encode()
+        spec, extra = self.spec, self.code
         spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
         ranges = self.game.ranges
         if (
@@ -171,6 +163,9 @@ def load(
         conditions = read_conditions(spec, graph, roster, rates)
         notes += algorithm_notes + read_notes + part_notes + roster.notes()
         notes += game_notes(spec.game, game, overrides or ())
+        code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
+        if own and (written := source_of(own)):
+            code[ALGORITHM_FILE] = written.encode()
     return Loaded(
         label,
         spec,
@@ -184,7 +179,7 @@ def load(
         rules,
         base,
         notes,
-        source_of(own) if own else None,
+        code,
     )
 
 
@@ -227,6 +222,14 @@ def load_stored(
                 built.by_sums = bool(built.sums())
         initial = None if built is None else read_initial(spec.initial, built, roster)
         return Stored(str(path), spec, graph, rates, conditions, recipe, built, initial)
+
+
+def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
+    given = {
+        GAME_FILE: spec.game.file if isinstance(spec.game, PythonSpec) else None,
+        ALGORITHM_FILE: spec.algorithm.file if spec.algorithm.name == "python" else None,
+    }
+    return {name: base / file for name, file in given.items() if file is not None}
 
 
 def _read(source: Source) -> tuple[files.Data, Path, list[str]]:

@@ -9,7 +9,7 @@ import pytest
 from support import formula_game, has_logged, launch, records, strict_json, verdicts, wait_until
 
 import nashnet
-from nashnet.agents.player import Player
+from nashnet.agents.player import BasePlayer
 from nashnet.algorithms import update
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
@@ -38,18 +38,19 @@ def reachable(root, boundary):
     ["social-media", "cournot", "star", formula_game(["(x[1] - 7.25*x[2])**2", "x[2]**2 + x[2]"])],
 )
 def test_a_player_reaches_only_its_own_cost_row_and_channels(scenario, monkeypatch):
-    found, build = [], Player.__init__
+    found, build = [], BasePlayer.__init__
 
     def spy(player, brief, *outlets):
         build(player, brief, *outlets)
         found.append((player, outlets))
 
-    monkeypatch.setattr(Player, "__init__", spy)
+    monkeypatch.setattr(BasePlayer, "__init__", spy)
     assert nashnet.run(scenario).ok
     worlds = [reachable(*pair) for pair in found]
+    assert len(worlds) > 1
     arrays = []
     for world in worlds:
-        assert sum(isinstance(item, Player) for item in world) == 1
+        assert sum(isinstance(item, BasePlayer) for item in world) == 1
         assert sum(isinstance(item, Cost) for item in world) == 1
         assert not any(isinstance(item, Game | Graph | Holdings) for item in world)
         homes = {type(item).__module__ for item in world}

@@ -25,6 +25,7 @@ ROUGH = {
 PENNIES = formula_game(["x[1] * x[2]", "-x[1] * x[2]"], (-1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_works_untuned_on_a_rough_unbalanced_network(kind):
     network = {"edges": random_edges(np.random.default_rng(1), 6, 8)}
@@ -38,6 +39,7 @@ def test_each_works_untuned_on_a_rough_unbalanced_network(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_one_process_and_several_write_the_same_log(kind):
     overrides = {"algorithm": KINDS[kind], "run.max_events": 150, **ROUGH}
     one, many = (nashnet.run("cournot", overrides=overrides, processes=k) for k in (None, 2))
@@ -119,6 +121,7 @@ def test_proximal_rests_on_a_kink():
     assert result.x == pytest.approx([1, 2], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_tracking_solves_200_firms_under_loss():
     result = nashnet.run("large-market")
     assert result.ok
@@ -126,6 +129,7 @@ def test_tracking_solves_200_firms_under_loss():
     assert result.x == pytest.approx([90 / 201] * 200, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_tracking_takes_vector_actions():
     result = nashnet.run("ev-charging", overrides={"algorithm": {"name": "tracking"}})
     assert result.ok
@@ -149,6 +153,7 @@ def test_tracking_refuses_other_games(scenario):
         nashnet.run(scenario, overrides={"algorithm.name": "tracking"})
 
 
+@pytest.mark.slow
 def test_a_sweep_compares_algorithms():
     done = cli("sweep", "cournot", "--seeds=2", "--grid=algorithm.name=gossip,tracking", "--out=s")
     assert done.exit_code == 0
@@ -161,6 +166,7 @@ def test_a_sweep_compares_algorithms():
         assert course[-1, 4] == pytest.approx(missed, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_a_report_compares_algorithms():
     for name in ("gossip", "tracking"):
         nashnet.run("cournot", overrides={"algorithm.name": name}, out=name)

@@ -61,6 +61,7 @@ def from_file():
     return {"algorithm": section}
 
 
+@pytest.mark.slow
 def test_a_class_runs_under_loss_and_faults_and_is_replayed():
     crash = {"kind": "crash", "players": [2], "at": 5, "until": 15}
     result = nashnet.run("cournot", overrides={"algorithm": Pusher, "faults": [crash], **ROUGH})
@@ -82,6 +83,7 @@ def test_the_papers_rule_written_by_a_user_gives_the_papers_actions(from_file):
     assert own.x == pytest.approx(paper.x, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_reading_a_folder_runs_no_code_unless_allowed(from_file):
     folder = nashnet.run("cournot", overrides=from_file).folder
     Path("imported").unlink()
@@ -102,6 +104,7 @@ def test_another_class_does_not_pass_for_the_one_that_ran():
     assert verdicts(nashnet.verify(folder, algorithm=Slower))["replay"] == "violated"
 
 
+@pytest.mark.slow
 def test_a_class_gives_the_same_log_over_processes():
     overrides = {"algorithm": Pusher, "run.max_events": 150, **ROUGH}
     one, many = (nashnet.run("cournot", overrides=overrides, processes=k) for k in (None, 2))
@@ -109,6 +112,7 @@ def test_a_class_gives_the_same_log_over_processes():
 
 
 @pytest.mark.parametrize("processes", [None, 2])
+@pytest.mark.slow
 def test_real_time(from_file, processes):
     clock = {"mode": "poisson", "time": "real", "rate": 50}
     overrides = {**from_file, "clock": clock, "run.max_events": 100}

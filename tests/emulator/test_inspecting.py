@@ -143,7 +143,7 @@ def test_a_gzipped_log_opens_and_a_newer_format_gets_a_message(crash):
     Path("run/events.jsonl").unlink()
     assert nashnet.verify("run").ok
     assert cli("log", "run").stdout == cli("log", crash).stdout
-    write_records("run", [{"event": "begin", "format": 2}])
+    write_records("run", [{"event": "begin", "format": 3}])
     for command in ("verify", "log", "report"):
         outcome = cli(command, "run")
         assert (outcome.exit_code, "Upgrade nashnet" in outcome.stderr) == (2, True)

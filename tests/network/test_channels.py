@@ -11,6 +11,8 @@ import pytest
 from support import Proactor, lives
 
 from nashnet.agents import host
+from nashnet.algorithms.gossip import Gossip
+from nashnet.algorithms.messages import Codec
 from nashnet.engines.distributed.clock import RealClock
 from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.logger import LoggerRole
@@ -56,7 +58,7 @@ async def until(condition):
 @contextlib.asynccontextmanager
 async def ring(back_end, monkeypatch, **links):
     """Probes on 1 → 2 → 3 → 1, with a clock that all but never wakes them."""
-    monkeypatch.setattr(host, "Player", Probe)
+    monkeypatch.setattr(host, "PullingPlayer", Probe)
     monkeypatch.setattr(Probe, "all", {})
     scenario = {
         "game": {"kind": "quadratic"},
@@ -100,12 +102,12 @@ both = pytest.mark.parametrize("back_end", ["in-process", "zeromq"])
 @both
 async def test_a_request_goes_against_the_edge_and_the_reply_along_it(back_end, monkeypatch):
     async with ring(back_end, monkeypatch) as (one, two, three, _):
-        send(two, "request", "1", Request(7, "2"))
+        send(two, "send", "1", Request(7, "2"))
         assert await one.next() == Request(7, "2")
-        send(one, "reply", "2", Reply(7, "1", 4, ROW, None))
+        send(one, "send", "2", Reply(7, "1", 4, (ROW, None)))
         reply = await two.next()
         assert (reply.exchange, reply.sender, reply.version) == (7, "1", 4)
-        assert reply.estimates.tobytes() == ROW.tobytes()
+        assert reply.body[0].tobytes() == ROW.tobytes()
         assert three.heard.empty()
 
 
@@ -113,7 +115,7 @@ async def test_a_request_goes_against_the_edge_and_the_reply_along_it(back_end, 
 async def test_a_burst_arrives_whole_and_in_order(back_end, monkeypatch):
     async with ring(back_end, monkeypatch) as (one, two, _, _):
         for number in range(1500):
-            send(two, "request", "1", Request(number, "2"))
+            send(two, "send", "1", Request(number, "2"))
         assert [(await one.next()).exchange for _ in range(1500)] == list(range(1500))
 
 
@@ -132,8 +134,8 @@ async def test_links_delay_duplicate_and_lose(back_end, monkeypatch):
     links = {"latency": 0.3, "duplicate": 1, "override": [{"edges": [[2, 3]], "loss": 1}]}
     async with ring(back_end, monkeypatch, **links) as (one, two, three, _):
         started = asyncio.get_running_loop().time()
-        send(three, "request", "2", Request(1, "3"))
-        send(two, "request", "1", Request(2, "2"))
+        send(three, "send", "2", Request(1, "3"))
+        send(two, "send", "1", Request(2, "2"))
         assert [await one.next(), await one.next()] == [Request(2, "2")] * 2
         assert asyncio.get_running_loop().time() - started > 0.29
         assert two.heard.empty()
@@ -145,24 +147,26 @@ async def test_frames_that_the_sockets_lose_are_sent_again(monkeypatch):
         honest = sockets.send
         sockets.send = lambda *frame: next(luck) % 40 == 7 or honest(*frame)
         for number in range(60):
-            send(two, "request", "1", Request(number, "2"))
+            send(two, "send", "1", Request(number, "2"))
         assert [(await one.next()).exchange for _ in range(60)] == list(range(60))
 
 
 async def test_bad_messages_from_a_peer_are_dropped_and_counted(monkeypatch, capsys):
     async with ring("zeromq", monkeypatch) as (one, two, _, roles):
         rogue, logger = roles["worker-1"].mesh, roles["logger"].logger
+        encode = Codec(Gossip).encode
+        whole, nan = encode((ROW, None)), np.array(np.nan).tobytes()
         for bad in [
             Packed("2", "1", 1, 0, 0),  # 1 is no out-neighbour of 2
             Packed("2", "3", 1, 0, 0),  # 3 is one, but not in this process
-            Packed("1", "2", 1, 0, 0, 1, np.array([1, np.nan, 1]).tobytes()),
-            Packed("1", "2", 1, 0, 0, 1, ROW[:2].tobytes()),
+            Packed("1", "2", 1, 0, 0, "reply", 1, whole.replace(ROW[:1].tobytes(), nan)),
+            Packed("1", "2", 1, 0, 0, "reply", 1, encode((ROW[:2], None))),
             {"not": "a message"},
         ]:
             rogue.send("worker-2", bad)
         for frame in (b"\xc1 noise", bytes(2**21)):
             rogue._sockets.send("worker-2", frame)
-        send(one, "reply", "2", Reply(9, "1", 0, ROW, None))
+        send(one, "send", "2", Reply(9, "1", 0, (ROW, None)))
         assert (await two.next()).exchange == 9
         await until(lambda: logger.audit.rejected.total() == 7)
         assert logger.audit.rejected == {
@@ -181,7 +185,7 @@ async def test_peers_are_let_in_where_the_default_loop_cannot_watch_sockets(monk
     monkeypatch.setattr(asyncio.events, "new_event_loop", Proactor)
     monkeypatch.setattr(asyncio, "new_event_loop", Proactor)
     async with ring("zeromq", monkeypatch) as (one, two, *_):
-        send(two, "request", "1", Request(7, "2"))
+        send(two, "send", "1", Request(7, "2"))
         assert (await one.next()).exchange == 7
 
 

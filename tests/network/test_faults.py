@@ -21,8 +21,8 @@ from support import (
 )
 
 import nashnet
-from nashnet.agents import player
-from nashnet.agents.player import Player
+from nashnet.agents.pulling import PullingPlayer
+from nashnet.algorithms import mixing
 from nashnet.spec.loader import load
 
 ROUGH = {
@@ -126,13 +126,13 @@ def test_links_lose_delay_and_duplicate_as_told_and_no_reply_is_applied_twice():
 
 
 def test_a_player_that_applies_a_duplicate_is_caught(monkeypatch):
-    honest = Player._hear
+    honest = PullingPlayer._hear
 
     def forgetful(self, reply):
         self._pending[reply.exchange] = reply.sender
         honest(self, reply)
 
-    monkeypatch.setattr(Player, "_hear", forgetful)
+    monkeypatch.setattr(PullingPlayer, "_hear", forgetful)
     result = run(links={"duplicate": 0.5})
     assert "applied or given up already" in result.checks["replay"]["reason"]
 
@@ -201,7 +201,7 @@ def test_a_restarted_player_outranks_its_old_values(monkeypatch):
     result, error = echo()
     assert verdicts(result)["replay"] == "holds"
     assert error < 0.01
-    monkeypatch.setattr(player, "LIFE", 0)
+    monkeypatch.setattr(mixing, "LIFE", 0)
     assert verdicts(echo()[0])["replay"] == "violated"
 
 
