@@ -1,11 +1,12 @@
 """The built-in algorithms solve what they are for, refuse the rest, and can be compared."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import brentq, linprog
 from simulate import simulate
 from support import CASES, OTHERS, ROOT, cli, formula_game, random_edges, records, ring, verdicts
 
@@ -126,7 +127,10 @@ def test_tracking_solves_200_firms_under_loss():
     result = nashnet.run("large-market")
     assert result.ok
     assert result.events < 100_000
-    assert result.x == pytest.approx([90 / 201] * 200, abs=1e-6)
+    text = (ROOT / "scenarios" / "large-market.toml").read_text("utf-8")
+    costs = np.array(tomllib.loads(text)["game"]["unit_cost"])
+    price = brentq(lambda p: 100 - np.maximum(p - costs, 0).sum() - p, 0, 100, xtol=1e-14)
+    assert result.x == pytest.approx(np.maximum(price - costs, 0), abs=1e-6)
 
 
 @pytest.mark.slow
