@@ -30,8 +30,9 @@ from nashnet.network.messages import LIFE
 
 _MEMORY = 0.1
 """The weight of what a player holds now, in that mean."""
-_CAUTION = 12
-"""How many times over it allows for the part of s that its own move of q adds."""
+_CAUTION = 12.0
+"""How many times over it allows for the part of s that its own move of q adds, at first."""
+_EPOCH = 100
 _FADE, _WARIER = 0.2, 0.7
 """k_i rises at once, but only fades, and more slowly each time that it has had to rise again."""
 
@@ -52,6 +53,10 @@ class Tracking(Algorithm):
         self._fade = np.full(self._size, _FADE)
         self._term = self._held = self._mean = self._sent = np.zeros((2, self._size))
         """Each is s and y."""
+        self._largest = np.zeros(self._size)
+        """The largest |φ_j| that it has heard of. No sum is over N times that."""
+        self._caution, self._review, self._length = _CAUTION, _EPOCH, _EPOCH
+        self._net, self._path, self._last_mean = np.zeros(self._size), 0.0, np.inf
         self._seen: dict[str, tuple[int, Array]] = {}
 
     def _slope_if(self, sums: Array) -> Slope:
@@ -67,7 +72,9 @@ class Tracking(Algorithm):
         stamp, numbers = message
         last, before = self._seen.get(sender, (-1, 0.0))
         if stamp > last:
-            totals, mean = numbers.reshape(2, 2, -1)
+            parts = numbers.reshape(5, -1)
+            totals, mean, largest = parts[:2], parts[2:4], parts[4]
+            self._largest = np.maximum(self._largest, largest)
             self._seen[sender] = stamp, totals
             self._held = self._held + (totals - before)
             self._mean = (self._mean + mean) / 2
@@ -87,20 +94,41 @@ class Tracking(Algorithm):
         self._held, self._sent = held - len(self.receivers) * (sent - self._sent), sent
         self.estimates = action.copy()
         self.move(action if self._knowledge.actions.vector else action.item())
-        self.push((self.life * LIFE + self._count, np.concatenate((sent, self._mean), axis=None)))
+        self._largest = np.maximum(self._largest, np.abs(part))
+        numbers = np.concatenate((sent, self._mean, self._largest), axis=None)
+        self.push((self.life * LIFE + self._count, numbers))
 
     def _next_move(self) -> tuple[Array, Array]:
         s, y = self._mean
         y = np.where(y > 0, y, np.inf)  # less than nothing, as after a restart, says nothing
-        move = np.where(y < np.inf, s / y - self._guess, 0)
-        action, part = self._answer(self._guess + move, self.estimates)
-        rate = (part - self._part) / np.where(move, move, np.inf)
-        added = np.clip(self._give + rate, 0, self._give) * _CAUTION * _MEMORY / y
-        if added.max() > 0.01:
+        most = 2 * self.players * self._largest  # behind a cut, y drains away and s/y runs wild
+        move = np.where(y < np.inf, np.clip(s / y, -most, most) - self._guess, 0)
+        self._watch(move)
+        found, spare = None, self._give
+        if self._size == 1:  # of several sums, it cannot tell which of them a change is due to
+            found = self._answer(self._guess + move, self.estimates)
+            rate = (found[1] - self._part) / np.where(move, move, np.inf)
+            spare = np.clip(self._give + rate, 0, self._give)
+        added = spare * self._caution * _MEMORY / y
+        if found is None or added.max() > 0.01:
             move = move / (1 + added)
-            action, part = self._answer(self._guess + move, self.estimates)
+            found = self._answer(self._guess + move, self.estimates)
         self._guess = self._guess + move
-        return action, part
+        return found
+
+    def _watch(self, move: Array) -> None:
+        """Under long delays, moves of q can feed each other. If they swing on, be warier."""
+        self._net, self._path = self._net + move, self._path + np.abs(move).max()
+        if self._count < self._review:
+            return
+        length = max(_EPOCH, self._review // 4)
+        mean = self._path / self._length
+        if np.abs(self._net).max() > self._path / 2:
+            self._caution = max(_CAUTION, self._caution / 2)
+        elif mean > max(0.7 * self._last_mean, 1e-11 * np.abs(self._guess).max()):
+            self._caution *= 2
+        self._review, self._length, self._last_mean = self._review + length, length, mean
+        self._net, self._path = np.zeros(self._size), 0.0
 
     def _first_move(self) -> tuple[Array, Array]:
         """Begin as if all were like this player, which is in the right range however many."""
@@ -125,7 +153,16 @@ class Tracking(Algorithm):
         elif (self._count - 1) % (2 * size) == 0:
             spacing = np.full(size, 1e-6 * (np.abs(guess).max() or 1))
             rates = rates_of_change(lambda sums: self._answer(sums, action)[1], guess, spacing)
-            self._peak = self._measured = np.maximum(-rates.diagonal(), 0)
+            self._measured = np.maximum(-rates.diagonal(), 0)
+            self._peak = np.where(self._measured > 0, self._measured, self._peak)
+        if size > 1 and self._count > 1 and (guess != before).any():
+            # Between corners, where it is flat, a part still falls: as it last did, or by a secant.
+            change = np.abs(part - self._part)
+            leapt = (change > 1e-9 * np.abs(part).max()) & (self._measured == 0)
+            secant = change / np.abs(guess - before).max()
+            self._measured = np.where(
+                leapt, np.where(self._peak, self._peak, secant), self._measured
+            )
         if self._count > 1:
             self._fade[self._measured > 1.5 * self._give] *= _WARIER
         spare = np.minimum(self._give, np.maximum(self._mean[1], 0))
@@ -135,5 +172,5 @@ class Tracking(Algorithm):
     def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:
         match message:
             case (int(), numbers):
-                return is_array(numbers, 4 * entries)
+                return is_array(numbers, 5 * entries)
         return False

@@ -21,7 +21,7 @@ if __name__ == "__main__":
         for name, links in LINKS.items():
             study = nashnet.sweep(
                 game,
-                seeds=int(sys.argv[1]) if sys.argv[1:] else 10,
+                seeds=int(sys.argv[1]) if sys.argv[1:] else 3,
                 grid={"algorithm": ALGORITHMS},
                 overrides={"clock.mode": "poisson", **links},
                 out=f"sweeps/{game}-{name}",

@@ -140,6 +140,11 @@ def test_tracking_takes_vector_actions():
     assert result.x == pytest.approx(nashnet.run("ev-charging").x, abs=1e-4)
 
 
+@pytest.mark.slow
+def test_tracking_of_several_sums_settles_under_long_delays():
+    assert simulate(18, algorithm="tracking").events < 20_000
+
+
 def test_tracking_recovers_from_a_crash():
     crash = {"kind": "crash", "players": [2, 3], "at": 20, "until": 40}
     result = nashnet.run("cournot", overrides={"algorithm.name": "tracking", "faults": [crash]})
