@@ -30,7 +30,7 @@ BASE = os.environ.get("NASHNET_BASE", "nashnet-standin")
 LIVE = ["--set=clock.mode=poisson", "--set=clock.time=real"]
 V2 = ROOT / ".venv/compose/compose/docker-compose"  # from `make test-slow`
 SOURCE = "pyproject.toml README.md Dockerfile .dockerignore docker-compose.yml"
-FOLDERS = "agents analysis emulator games network scenarios"
+FOLDERS = "agents algorithms analysis emulator games network scenarios"
 
 pytestmark = pytest.mark.xdist_group("containers")
 

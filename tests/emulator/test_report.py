@@ -61,7 +61,7 @@ def test_the_slider_shows_the_right_numbers_and_names_stay_text(browser):
     sent = sum(int(text.replace(",", "")) for text in texts(".links td:nth-child(3)"))
     assert sent == result.summary["messages"]["sent"]
     widths = browser.execute_script("return [...document.images].map(i => i.naturalWidth)")
-    assert (len(widths), all(widths)) == (4, True)
+    assert (len(widths), all(widths)) == (5, True)
     assert browser.execute_script(
         "return [window.ran, performance.getEntriesByType('resource')]"
     ) == [None, []]
@@ -89,7 +89,7 @@ def test_several_runs_are_overlaid_and_saved(kind, magic):
     for step in ("auto", "harmonic"):
         nashnet.run("relays", overrides={"algorithm.step": step, "run.max_events": 900}, out=step)
     assert cli("report", "auto", "harmonic", "--out=both.html", f"--format={kind}").exit_code == 0
-    assert [path.read_bytes()[:4] for path in Path("auto/figures").iterdir()] == [magic] * 5
+    assert [path.read_bytes()[:4] for path in Path("auto/figures").iterdir()] == [magic] * 6
     assert "step harmonic: Not converged" in Path("both.html").read_text("utf-8")
 
 
