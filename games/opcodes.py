@@ -13,6 +13,7 @@ class Op(IntEnum):
     STEP = auto()
     ABS = auto()
     EXP = auto()
+    ERF = auto()
     # From here on, named as in sympy.
     LOG = auto()
     SIN = auto()

@@ -95,6 +95,8 @@ def _function(op: int, a: float, b: float) -> float:
         return abs(a)
     if op == Op.EXP:
         return math.exp(a)
+    if op == Op.ERF:
+        return math.erf(a)
     if op == Op.LOG:
         return math.log(a)
     if op <= Op.TAN:

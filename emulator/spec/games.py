@@ -1,6 +1,7 @@
 """Build the game of a `[game]` section."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -30,7 +31,9 @@ def declared_players(spec: schema.GameSpec, functions: callables.Game | None) ->
     return Declared(names, complete=spec.cost is None and spec.payoff is None)
 
 
-def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster, by_sums: bool) -> Game:
+def build_game(
+    spec: schema.GameSpec, graph: Graph, roster: Roster, by_sums: bool, base: Path
+) -> Game:
     names = graph.names
 
     def values(key: str, least: float = -np.inf) -> Array:
@@ -62,14 +65,15 @@ def build_game(spec: schema.GameSpec, graph: Graph, roster: Roster, by_sums: boo
     assert isinstance(spec, schema.FormulaSpec)
     from nashnet.spec.formulas import build_formula_game  # sympy is slow to import
 
-    return build_formula_game(spec, graph, roster, by_sums)
+    return build_formula_game(spec, graph, roster, by_sums, base)
 
 
 def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> list[str]:
     if not isinstance(spec, schema.FormulaSpec):
         return []
     from nashnet.games.formulas.game import FormulaGame
-    from nashnet.spec.formulas import unused_parameters
+    from nashnet.spec.parameters import unused_parameters
 
     assert isinstance(game, FormulaGame)
-    return unused_parameters(spec, game, overridden)
+    used = set[str]().union(*{id(each): each.parameters for each in game.formulas}.values())
+    return unused_parameters(spec, used, overridden)

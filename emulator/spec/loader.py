@@ -155,7 +155,7 @@ def load(
         roster = Roster(whole.names, graph.names)
         game: Game
         if functions is None:
-            game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates)
+            game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)
         else:
             game = build_callable_game(functions, roster)
         fit_game(game, recipe, spec.algorithm)
@@ -214,7 +214,7 @@ def load_stored(
         if isinstance(spec.game, PythonSpec):
             built = None if game is None else build_callable_game(game, roster)
         else:
-            built = build_game(spec.game, graph, roster, by_sums)
+            built = build_game(spec.game, graph, roster, by_sums, path.parent)
         if built is not None and recipe is not None:
             fit_game(built, recipe, spec.algorithm)
         elif built is not None and by_sums:

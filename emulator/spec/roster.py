@@ -19,13 +19,18 @@ class Roster:
         self.index = {name: number for number, name in enumerate(names)}
         self._known = set(listed)
         self._by_order = False
+        self.remarks: list[str] = []
+        """On the files that values were read from."""
 
     def notes(self) -> list[str]:
         """The order that lists were read in, unless the names make it plain."""
         if not self._by_order or all(name.isdecimal() for name in self.listed):
-            return []
+            return self.remarks
         more = ", ..." if len(self.listed) > 8 else "."
-        return [f"Per-player lists are in the order {', '.join(self.listed[:8])}{more}"]
+        return [
+            *self.remarks,
+            f"Per-player lists are in the order {', '.join(self.listed[:8])}{more}",
+        ]
 
     def known(self, value: object) -> str:
         name = player_name(value)

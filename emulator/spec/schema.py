@@ -73,6 +73,7 @@ class FormulaSpec(GameSpec, tag="formula"):
     budget_rule: BudgetRule | None = None
     parameters: dict[str, Any] | None = None
     players: dict[str, PlayerSpec] | None = None
+    definitions: dict[str, Text] | None = None
 
 
 class PythonSpec(GameSpec, tag="python"):

@@ -50,8 +50,13 @@ class Lines:
 
     def column(self, index: Index) -> Indices:
         if isinstance(index.at, int):
-            return np.full(self.count, index.at)
-        return self.variables[index.at]
+            return np.full(self.count, index.at + index.shift)
+        return self.variables[index.at] + index.shift if index.shift else self.variables[index.at]
+
+    def below(self, parents: Indices, **more: Indices) -> "Lines":
+        """New lines, each with the variables of its parent."""
+        variables = {name: column[parents] for name, column in self.variables.items()}
+        return Lines(len(parents), variables | more)
 
 
 def top_lines(player: int, slots: int | None) -> Lines:
@@ -89,12 +94,19 @@ class Builder:
             return _number(expr)
         if isinstance(expr, ex.Total | ex.OwnTerm):
             return self._sum(expr, lines)
+        if isinstance(expr, ex.Fold):
+            return self._folded(expr, lines)
+        if isinstance(expr, ex.Guard):
+            return self._guarded(expr, lines)
         return self._combine(expr, [self._build(argument, lines) for argument in expr.args], lines)
 
     def _combine(self, expr: Expr, parts: list[Part], lines: Lines) -> Part:
         if expr.is_Add or expr.is_Mul:
             return _add(parts) if expr.is_Add else _multiply(parts)
         if isinstance(expr, ex.Only):
+            if lines.scalar and callable(flag := parts[1]):
+                term = _callable(parts[0])
+                return lambda row: term(row) if flag(row) else 0.0
             if lines.scalar:
                 return parts[0] if parts[1] else 0.0
             return _call(np.where, [parts[1], parts[0], 0.0])
@@ -108,6 +120,8 @@ class Builder:
             return self._load(self._world.locate(reference, at), lines)
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)
+        elif reference.name == ex.NUMBER:
+            values = at[0] + 1.0
         else:
             values = self._world.parameter(reference, at, lines.variables[ex.OWN])
         return values.item() if lines.scalar or values.ndim == 0 else values
@@ -135,6 +149,7 @@ class Builder:
             parents = np.repeat(np.arange(lines.count), counts)
         else:
             own = lines.variables[ex.SLOT if loop.domain == "slots" else ex.OWN]
+            own = own - int(expr.args[2])
             parents = np.flatnonzero(self._world.includes(loop.domain, of, own))
             members = own[parents]
         if not len(parents):
@@ -146,6 +161,36 @@ class Builder:
         )
         body = self._build(expr.args[0], terms)
         return body if one_each else self._total(body, parents, lines)
+
+    def _passing(self, condition: Expr, lines: Lines) -> Indices:
+        flags: Any = self._build(condition, lines)
+        return np.flatnonzero(np.broadcast_to(flags, lines.count))
+
+    def _guarded(self, expr: Expr, lines: Lines) -> Part:
+        kept = self._passing(expr.args[1], lines)
+        if len(kept) in (0, lines.count):
+            return self._build(expr.args[0], lines) if len(kept) else 0.0
+        return self._total(self._build(expr.args[0], lines.below(kept)), kept, lines)
+
+    def _folded(self, expr: Expr, lines: Lines) -> Part:
+        loop: Loop = expr.args[1].meaning
+        counts, members = self._world.members(loop.domain, lines.column(loop.of))
+        parents = np.repeat(np.arange(lines.count), counts)
+        terms = lines.below(parents, **{loop.variable: members})
+        kept = self._passing(expr.args[2], terms) if len(parents) else parents
+        if not len(kept):
+            return float(expr.neutral)
+        return self._join(expr, self._build(expr.args[0], terms.below(kept)), parents[kept], lines)
+
+    def _join(self, fold: Expr, body: Part, parents: Indices, lines: Lines) -> Part:
+        join, neutral, count, scalar = fold.join, fold.neutral, lines.count, lines.scalar
+
+        def joined(values: Any) -> Any:
+            found = np.full(count, neutral)
+            join.at(found, parents, values)
+            return found.item() if scalar else found
+
+        return _call(joined, [body])
 
     def _total(self, body: Part, parents: Indices, lines: Lines) -> Part:
         """Add each term to the line that is its parent."""
@@ -168,7 +213,7 @@ def variables_of(expr: Expr) -> frozenset[str]:
         indices = (meaning.of,) if isinstance(meaning, Loop) else meaning.indices
         return frozenset(index.at for index in indices if isinstance(index.at, str))
     found = frozenset[str]().union(*map(variables_of, expr.args))
-    if isinstance(expr, ex.Total | ex.OwnTerm):
+    if isinstance(expr, ex.Total | ex.OwnTerm | ex.Fold):
         loop = expr.args[1].meaning
         found -= {loop.variable}
         if isinstance(expr, ex.OwnTerm) and loop.domain == "slots":

@@ -18,6 +18,10 @@ OWN = "i"
 SLOT = "#slot"
 """The index of the component in which a gradient is taken."""
 ACTION = "x"
+NUMBER = "#number"
+"""A reference whose value is its subscript, counted from 1."""
+TRUE = sympy.Float(1)
+"""A condition is an expression that is 1 or 0."""
 
 
 class Index(NamedTuple):
@@ -25,6 +29,13 @@ class Index(NamedTuple):
 
     of_player: bool
     at: str | int
+    shift: int = 0
+    """As in x[i][t-1]."""
+
+    def __repr__(self) -> str:
+        """sympy orders terms by their names, and the order decides the last digit of a sum."""
+        shift = f", shift={self.shift}" * bool(self.shift)
+        return f"Index(of_player={self.of_player}, at={self.at!r}{shift})"
 
 
 class Reference(NamedTuple):
@@ -88,21 +99,102 @@ class Magnitude(sympy.Function):  # type: ignore[misc]
         return 2 * Step(self.args[0]) - 1
 
 
+class Erf(sympy.Function):  # type: ignore[misc]
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 2 / math.sqrt(math.pi) * Exp(-power(self.args[0], sympy.Float(2)))
+
+
+class Above(sympy.Function):  # type: ignore[misc]
+    """1 above zero, and else 0."""
+
+    def _eval_derivative(self, symbol: Leaf) -> Expr:
+        return sympy.S.Zero
+
+
+class Root(sympy.Function):  # type: ignore[misc]
+    """The square root in a norm, which has the subgradient 0 at the origin."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Only(power(self.args[0], sympy.Float(-0.5)) / 2, Above(self.args[0]))
+
+
+class Guard(sympy.Function):  # type: ignore[misc]
+    """Guard(term, condition), which no action enters. Where it fails, the term is not even read."""
+
+    def _eval_derivative(self, symbol: Leaf) -> Expr:
+        return where(self.args[0].diff(symbol), self.args[1])
+
+
+def actions_in(expr: Expr) -> list[Reference]:
+    meanings = (leaf.meaning for leaf in expr.free_symbols)
+    return [m for m in meanings if isinstance(m, Reference) and m.name == ACTION]
+
+
+def where(term: Expr, condition: Expr) -> Expr:
+    """The term where the condition holds, and else 0."""
+    if condition.is_Number or term.is_zero:
+        return term if term.is_zero or float(condition) else sympy.S.Zero
+    return (Only if actions_in(condition) else Guard)(term, condition)
+
+
+def renamed(expr: Expr, old: str, new: str | int) -> Expr:
+    """With another variable, or a fixed slot, in place of a variable."""
+
+    def index(each: Index) -> Index:
+        return each._replace(at=new) if each.at == old else each
+
+    def leaf(meaning: Any) -> Leaf:
+        if isinstance(meaning, Loop):
+            return Leaf.of(meaning._replace(of=index(meaning.of)))
+        return Leaf.of(meaning._replace(indices=tuple(map(index, meaning.indices))))
+
+    return expr.xreplace({each: leaf(each.meaning) for each in expr.free_symbols})
+
+
+def _sum_of_slopes(slope: Expr, loop: Leaf, symbol: Leaf) -> Expr:
+    if slope == 0:
+        return slope
+    # Of the terms that subscript the action with the sum's variable, only one is the own.
+    for index in symbol.meaning.indices:
+        if index.at == loop.meaning.variable:
+            return OwnTerm(slope, loop, index.shift)
+    return Total(slope, loop)
+
+
 class Total(sympy.Function):  # type: ignore[misc]
     """Total(body, loop): a sum."""
 
     def _eval_derivative(self, symbol: Leaf) -> Expr:
-        body, loop = self.args
-        slope = body.diff(symbol)
-        if slope == 0:
-            return slope
-        # Of the terms that subscript the action with the sum's variable, only one is the own.
-        subscripted = any(index.at == loop.meaning.variable for index in symbol.meaning.indices)
-        return (OwnTerm if subscripted else Total)(slope, loop)
+        return _sum_of_slopes(self.args[0].diff(symbol), self.args[1], symbol)
+
+
+class Fold(sympy.Function):  # type: ignore[misc]
+    """Fold(body, loop, condition): the terms of a loop, joined otherwise than by adding."""
+
+    join: Any
+    neutral: float
+
+    def _eval_derivative(self, symbol: Leaf) -> Expr:
+        body, loop, condition = self.args
+        old, of_player = loop.meaning.variable, loop.meaning.domain != "slots"
+        new = f"{old}'"
+        same = Leaf.of(Reference(SAME, (Index(of_player, old), Index(of_player, new))))
+        again = Leaf.of(loop.meaning._replace(variable=new))
+        rest = self.func(renamed(body, old, new), again, renamed(condition, old, new) * (1 - same))
+        weight = rest if isinstance(self, Product) else Step(body - rest)
+        return _sum_of_slopes(where(body.diff(symbol) * weight, condition), loop, symbol)
+
+
+class Product(Fold):
+    join, neutral = np.multiply, 1.0
+
+
+class Greatest(Fold):
+    join, neutral = np.maximum, -math.inf
 
 
 class OwnTerm(sympy.Function):  # type: ignore[misc]
-    """OwnTerm(body, loop): the term of a sum for the own player or slot; 0 if it has none."""
+    """OwnTerm(body, loop, shift): a sum's term for the own player or slot; 0 if it has none."""
 
 
 SAME = "#same"
@@ -130,9 +222,16 @@ def own_gradient(cost: Expr, player: int | None) -> Expr:
 class Only(sympy.Function):  # type: ignore[misc]
     """Only(term, flag): the term where the flag is 1, and 0 elsewhere even if it is undefined."""
 
+    def _eval_derivative(self, symbol: Leaf) -> Expr:
+        return where(self.args[0].diff(symbol), self.args[1])
+
 
 def _step(value: Any) -> Any:
     return 0.5 * (value > 0) + 0.5 * (value >= 0)
+
+
+def _above(value: Any) -> Any:
+    return 1.0 * (value > 0)
 
 
 def _larger(first: float, second: float) -> float:
@@ -148,6 +247,9 @@ OPERATIONS: dict[Any, Operation] = {
     Step: (_step, _step),
     Larger: (_larger, np.maximum),
     Magnitude: (abs, np.abs),
+    Above: (_above, _above),
+    Root: (math.sqrt, np.sqrt),
+    Erf: (math.erf, np.vectorize(math.erf, otypes=[float])),
     sympy.log: (math.log, np.log),
     sympy.sin: (math.sin, np.sin),
     sympy.cos: (math.cos, np.cos),

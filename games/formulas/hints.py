@@ -19,12 +19,13 @@ _OTHER_NAMES = {
     "fabs": "abs",
     "absolute": "abs",
     "fsum": "sum",
+    "average": "mean",
+    "product": "prod",
     "arcsin": "asin",
     "arccos": "acos",
     "arctan": "atan",
 }
 _INSTEAD = {
-    "len": "Write N for the number of players, or count with sum(1 for j in in_neighbours).",
     "range": "Sum with `for j in players`, `for j in others` or `for t in slots`.",
     "square": "Write (...)^2.",
     "dot": "Write sum(a[t]*x[i][t] for t in slots).",

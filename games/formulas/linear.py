@@ -31,6 +31,8 @@ class _Affine(NamedTuple):
 
 
 def linear_form(game: Setting) -> Linear | None:
+    if any(formula.has_jumps for formula in game.formulas):
+        return None
     try:
         with np.errstate(all="ignore"):
             return Linear.of(list(_terms(game)), int(game.sizes.sum()))
@@ -44,7 +46,7 @@ def is_linear_for(game: Setting, player: int) -> bool:
             _AffineBuilder(game, np.array([player])).terms(game.formulas[player].gradient)
     except _NotLinearError:
         return False
-    return True
+    return not game.formulas[player].has_jumps
 
 
 def _terms(game: Setting) -> Iterator[Terms]:
@@ -116,12 +118,17 @@ class _AffineBuilder(Builder):
             factor = factor if isinstance(part, _Affine) else factor * part
         if len(varying) == 1 and expr.is_Mul:
             return only._replace(weights=only.weights * factor[only.lines])
-        if isinstance(expr, ex.Only):
+        if isinstance(expr, ex.Only) and not isinstance(parts[1], _Affine):
             return _Affine(*(column[factor[only.lines] != 0] for column in only))
         is_power = isinstance(expr, ex.Power | sympy.Pow)
         if is_power and len(varying) == 1 and only is parts[0] and (factor == 1).all():
             return only
         raise _NotLinearError
+
+    def _join(self, fold: ex.Expr, body: Any, parents: Indices, lines: Lines) -> Any:
+        if isinstance(body, _Affine):
+            raise _NotLinearError
+        return super()._join(fold, body, parents, lines)
 
     def _total(self, body: Any, parents: Indices, lines: Lines) -> Any:
         if isinstance(body, _Affine):

@@ -5,14 +5,12 @@ accepted. Nothing is compiled or evaluated as Python, and no text reaches sympy.
 """
 
 import ast
-import keyword
+import itertools
 import math
-import re
 import unicodedata
-import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import sympy
 
@@ -20,8 +18,17 @@ from nashnet.games.errors import GameError, suggest
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas import hints
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
+from nashnet.games.formulas.functions import (
+    FOLDS,
+    FUNCTIONS,
+    ONE_ARGUMENT,
+    Clause,
+    apply,
+    divide,
+    folded,
+)
+from nashnet.games.formulas.text import GRAMMAR, MAX_LENGTH, plainly, syntax
 
-MAX_LENGTH = 20_000
 MAX_DEPTH = 40
 MAX_FACTORS = 40
 
@@ -30,110 +37,43 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 PLAYER_COUNT = "N"
 DOMAINS = ("players", "others", "in_neighbours", "out_neighbours", "slots")
 
-_QUOTED_OR_SYMBOL = re.compile(r""""[^"\n]*"|'[^'\n]*'|#[^\n]*|[\s^−–×·⋅²³]""")
-_GRAMMAR = ("for", "in", "if", "else", "and", "or", "not", "True", "False", "None")
-_KEYWORDS = "|".join(word for word in keyword.kwlist if word not in _GRAMMAR)
-_QUOTED_OR_KEYWORD = re.compile(rf""""[^"\n]*"|'[^'\n]*'|\b(?:{_KEYWORDS})\b""")
-_FULL_WIDTH = ord("ａ") - ord("a")
-_SYMBOLS = {"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "²": "**2", "³": "**3"}
-_CURLY_QUOTED = re.compile(r"\[\s*[“„‘]([^\]\"]*)[”“’]\s*\]")
+# The functions that came later are left free, as games may have parameters of those names.
+_TAKEN = set(FUNCTIONS) - {"erf", "prod", "mean", "norm", "len"}
+RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *_TAKEN, *GRAMMAR})
+_EVERY_SLOT = "#every"
+"""In a scope: the slot that x[j] stands for, as in norm(x[j])."""
 
 
-def _apply(node: Any, *arguments: Expr) -> Expr:
-    """Build a node, or compute it in floats if it is constant, so that 9**9**9 fails at once."""
-    if all(argument.is_Number for argument in arguments):
-        return sympy.Float(ex.OPERATIONS[node][0](*map(float, arguments)))
-    return ex.power(*arguments) if node is ex.Power else node(*arguments)
+@dataclass(frozen=True)
+class Vocabulary:
+    players: Mapping[str, int]
+    parameters: Collection[str]
+    definitions: Mapping[str, str]
 
 
-def _divide(top: Expr, bottom: Expr) -> Expr:
-    if bottom.is_Number and float(bottom) == 0:
-        raise ZeroDivisionError
-    return top / bottom if bottom.is_Number else top * ex.power(bottom, sympy.Float(-1))
-
-
-def _plain(node: Any) -> Callable[[Expr], Expr]:
-    return lambda argument: _apply(node, argument)
-
-
-_ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
-    "sqrt": lambda a: _apply(ex.Power, a, sympy.Float(0.5)),
-    "exp": _plain(ex.Exp),
-    "abs": _plain(ex.Magnitude),
-    "ln": _plain(sympy.log),
-    "log2": lambda a: _apply(sympy.log, a) / math.log(2),
-    "log10": lambda a: _apply(sympy.log, a) / math.log(10),
-    "log1p": lambda a: _apply(sympy.log, 1 + a),
-    **{
-        name: _plain(getattr(sympy, name))
-        for name in ("log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
-    },
-}
-FUNCTIONS = (*_ONE_ARGUMENT, "min", "max", "pow", "sum")
-RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *FUNCTIONS, *_GRAMMAR})
-
-
-def parse(
-    text: str, players: Mapping[str, int], parameters: Collection[str]
-) -> tuple[Expr, set[str]]:
+def parse(text: str, vocabulary: Vocabulary) -> tuple[Expr, set[str]]:
     """The expression, and the parameters that it names."""
-    if len(text) > MAX_LENGTH:
-        raise GameError(
-            f"the formula has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
-            "Shorten it with sum(... for j in players)."
-        )
-    source = _CURLY_QUOTED.sub(r'["\1"]', unicodedata.normalize("NFC", text))
-    source = _QUOTED_OR_SYMBOL.sub(_tidy, source).strip()
-    if not source:
-        raise GameError("the formula is empty. Write one, such as '(x[i] - 1)^2'.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(_QUOTED_OR_KEYWORD.sub(_disguise, source), mode="eval")
-    except SyntaxError as error:
-        column = max((error.offset or len(source)) - 1, 0)
-        raise GameError(
-            f"the formula cannot be read near {source[max(column - 12, 0) : column + 18]!r} "
-            f"({error.msg}). Check the brackets, and write every product with *, as in 2*x[1]."
-        ) from None
-    except (RecursionError, MemoryError):
-        raise GameError(
-            "the formula has too many terms or brackets in a row. "
-            "Shorten it with sum(... for j in players)."
-        ) from None
-    except ValueError:
-        raise GameError("the formula holds a character that is not text. Type it again.") from None
-    reader = _Reader(_QUOTED_OR_KEYWORD.sub(_disguise, source), players, parameters)
-    return reader.read(tree.body, {}, 0), reader.used
-
-
-def _disguise(match: re.Match[str]) -> str:
-    """With a full-width first letter, Python reads a keyword such as `lambda` as that name."""
-    word = match[0]
-    return word if word[0] in "\"'" else chr(ord(word[0]) + _FULL_WIDTH) + word[1:]
-
-
-def _plainly(text: str) -> str:
-    return re.sub("[ａ-ｚ]", lambda match: chr(ord(match[0]) - _FULL_WIDTH), text)
-
-
-def _tidy(match: re.Match[str]) -> str:
-    found = match[0]
-    return found if found[0] in "\"'" else _SYMBOLS.get(found, " ")
+    source, tree = syntax(text)
+    reader = Reader(source, vocabulary)
+    return reader.read(tree, {}, 0), reader.used
 
 
 Scope = dict[str, Index]
 
 
-class _Reader:
-    def __init__(self, source: str, players: Mapping[str, int], parameters: Collection[str]):
+class Reader:
+    def __init__(self, source: str, vocabulary: Vocabulary) -> None:
         self._source = source
-        self._players = players
-        self._parameters = parameters
+        self._players = vocabulary.players
+        self._definitions = vocabulary.definitions
+        self._parameters = [*vocabulary.parameters, *vocabulary.definitions]
+        self._length = len(source)
+        self._within: list[str] = []
+        """The definitions that are being read."""
         self.used: set[str] = set()
 
     def _error(self, node: ast.AST, problem: str) -> GameError:
-        text = _plainly(ast.get_source_segment(self._source, node) or self._source)
+        text = plainly(ast.get_source_segment(self._source, node) or self._source)
         return GameError(f"in {text if len(text) < 60 else text[:57] + '...'!r}: {problem}")
 
     def _name(self, node: ast.Name) -> str:
@@ -180,15 +120,15 @@ class _Reader:
                 product = sympy.S.One
                 for part, divides in self._chain(node, ast.Mult, ast.Div):
                     factor = self.read(part, scope, depth)
-                    product = _divide(product, factor) if divides else product * factor
+                    product = divide(product, factor) if divides else product * factor
                     if product.is_Mul and len(product.args) > MAX_FACTORS:
                         raise self._error(
-                            node, f"a product may have {MAX_FACTORS} factors. Use exp(sum(log))."
+                            node, f"a product may have {MAX_FACTORS} factors. Use prod(...)."
                         )
                 return product
             case ast.BinOp(op=ast.Pow()):
                 sides = (self.read(side, scope, depth) for side in (node.left, node.right))
-                return _apply(ex.Power, *sides)
+                return apply(ex.Power, *sides)
             case ast.Call(func=ast.Name() as name, keywords=[]):
                 return self._call(node, self._name(name), scope, depth)
             case ast.Call(func=ast.Attribute() as dotted) | (ast.Attribute() as dotted):
@@ -197,7 +137,13 @@ class _Reader:
             case ast.Call(args=[_], keywords=[]):
                 raise self._error(node, "a * is missing. Write every product with one: (a)*(b).")
             case ast.Name() | ast.Subscript():
-                return self._reference(node, scope)
+                return self._reference(node, scope, depth)
+            case ast.IfExp():
+                test = self._condition(node.test, scope, depth)
+                sides = (self.read(side, scope, depth) for side in (node.body, node.orelse))
+                return sympy.Add(*map(ex.where, sides, (test, 1 - test)))
+            case ast.Compare() | ast.BoolOp():
+                raise self._error(node, "a condition is no number. Write (1 if ... else 0).")
             case ast.Tuple():
                 raise self._error(node, "a comma stands here. Write decimals with a point: 0.5.")
         raise self._error(
@@ -216,45 +162,122 @@ class _Reader:
         return [(node, False), *reversed(parts)]
 
     def _call(self, node: ast.Call, name: str, scope: Scope, depth: int) -> Expr:
-        if name == "sum":
-            return self._sum(node, scope, depth)
+        if name in FOLDS and len(node.args) == 1:
+            return self._fold(node, name, scope, depth)
+        if name == "len" and len(node.args) == 1:
+            loop = Loop(f"#{len(scope)}", *self._domain(node.args[0], scope))
+            return ex.Total(ex.TRUE, Leaf.of(loop))
         if name not in FUNCTIONS:
             mend = hints.for_function(name, FUNCTIONS)
             if name == ex.ACTION or name in self._parameters:
                 mend = f"Write {name}[...] for a subscript, or {name}*(...) for a product."
             raise self._error(node, f"there is no function {name!r}. {mend}")
         arguments = [self.read(a, scope, depth + len(node.args) - 1) for a in node.args]
-        if name in _ONE_ARGUMENT and len(arguments) == 1:
-            return _ONE_ARGUMENT[name](arguments[0])
+        if name in ONE_ARGUMENT and len(arguments) == 1:
+            return ONE_ARGUMENT[name](arguments[0])
         if name == "pow" and len(arguments) == 2:
-            return _apply(ex.Power, *arguments)
+            return apply(ex.Power, *arguments)
         if name in ("min", "max") and len(arguments) >= 2:
             sign = 1 if name == "max" else -1
-            return sign * reduce(
-                lambda a, b: _apply(ex.Larger, a, b), [sign * a for a in arguments]
-            )
-        wanted = "one argument" if name in _ONE_ARGUMENT else "two arguments"
+            return sign * reduce(lambda a, b: apply(ex.Larger, a, b), [sign * a for a in arguments])
+        wanted = "two arguments" if name in ("min", "max", "pow") else "one argument"
         raise self._error(node, f"give {name} {wanted}, and write decimals with a point.")
 
-    def _sum(self, node: ast.Call, scope: Scope, depth: int) -> Expr:
-        usage = "write a sum as sum(x[j] for j in others), with no 'if'."
-        if len(node.args) != 1 or not isinstance(node.args[0], ast.GeneratorExp | ast.ListComp):
-            raise self._error(node, usage)
-        loops = []
-        for clause in node.args[0].generators:
-            if clause.ifs or clause.is_async or not isinstance(clause.target, ast.Name):
-                raise self._error(node, usage)
+    def _fold(self, node: ast.Call, name: str, scope: Scope, depth: int) -> Expr:
+        inner = node.args[0]
+        if isinstance(inner, ast.GeneratorExp | ast.ListComp):
+            clauses, scope = self.clauses(inner.generators, scope, depth)
+            if name in ("prod", "min", "max") and any(ex.actions_in(c[1]) for c in clauses):
+                raise self._error(node, f"no action may be in the `if` of {name}. Use if ... else.")
+            return folded(name, self.read(inner.elt, scope, depth + len(clauses)), clauses)
+        slot = Index(False, f"#{len(scope)}")
+        body = self.read(inner, {**scope, str(slot.at): slot, _EVERY_SLOT: slot}, depth)
+        whole = [a.indices[0] for a in sorted(ex.actions_in(body), key=repr) if slot in a.indices]
+        known = {ex.OWN, *(index.at for index in scope.values())}
+        if not whole:
+            raise self._error(node, f"write {name}(x[j] for j in others), or {name}(x[i]).")
+        owners = [each for each in whole if isinstance(each.at, int) or each.at in known]
+        loop = Loop(str(slot.at), "slots", owners[0] if owners else Index(True, ex.OWN))
+        return folded(name, body, [(Leaf.of(loop), ex.TRUE)])
+
+    def clauses(
+        self, generators: list[ast.comprehension], scope: Scope, depth: int
+    ) -> tuple[list[Clause], Scope]:
+        found = []
+        for clause in generators:
+            if clause.is_async or not isinstance(clause.target, ast.Name):
+                raise self._error(clause.target, "write a sum as sum(x[j] for j in others).")
             name = clause.target.id
-            if name in RESERVED or name in scope or name in self._parameters:
-                raise self._error(node, f"{name!r} is taken. Give the sum another variable.")
+            if name in RESERVED or name in self._parameters or (name in scope and not self._within):
+                raise self._error(
+                    clause.target, f"{name!r} is taken. Give the sum another variable."
+                )
             # Named by depth, so that equal sums are equal expressions.
             loop = Loop(f"#{len(scope)}", *self._domain(clause.iter, scope))
-            scope = {**scope, name: Index(loop.domain != "slots", loop.variable)}
-            loops.append(loop)
-        body = self.read(node.args[0].elt, scope, depth + len(loops))
-        for loop in reversed(loops):
-            body = ex.Total(body, Leaf.of(loop))
-        return body
+            index = Index(loop.domain != "slots", loop.variable)
+            scope = {**scope, loop.variable if name in scope else name: index, name: index}
+            tests = (self._condition(test, scope, depth) for test in clause.ifs)
+            found.append((Leaf.of(loop), sympy.Mul(*tests)))
+        return found, scope
+
+    def _condition(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
+        if depth > MAX_DEPTH:
+            raise self._error(node, f"the formula nests more than {MAX_DEPTH} deep. Flatten it.")
+        match node:
+            case ast.UnaryOp(op=ast.Not()):
+                return 1 - self._condition(node.operand, scope, depth + 1)
+            case ast.BoolOp():
+                parts = [self._condition(part, scope, depth + 1) for part in node.values]
+                if isinstance(node.op, ast.And):
+                    return sympy.Mul(*parts)
+                return apply(ex.Above, sympy.Add(*parts))
+            case ast.Compare():
+                pairs = itertools.pairwise([node.left, *node.comparators])
+                return sympy.Mul(
+                    *(
+                        self._test(op, *pair, scope, depth)
+                        for op, pair in zip(node.ops, pairs, strict=True)
+                    )
+                )
+        raise self._error(node, "this is no condition. Compare two things, as in j != i or t > 1.")
+
+    def _test(
+        self, op: ast.cmpop, left: ast.expr, right: ast.expr, scope: Scope, depth: int
+    ) -> Expr:
+        if isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot):
+            raise self._error(left, "compare with < <= > >= == !=, as in weight[j, i] != 0.")
+        players = {ex.OWN, *(name for name, index in scope.items() if index.of_player)}
+        if any(getattr(side, "id", None) in players for side in (left, right)):
+            indices = (self._index(side, scope, of_player=True) for side in (left, right))
+            first, second = (Leaf.of(Reference(ex.NUMBER, (index,))) for index in indices)
+        else:
+            first, second = (self.read(side, scope, depth + 1) for side in (left, right))
+        lead = second - first if isinstance(op, ast.Lt | ast.GtE) else first - second
+        if isinstance(op, ast.Eq | ast.NotEq):
+            lead = apply(ex.Magnitude, lead)
+        is_strict = isinstance(op, ast.Lt | ast.Gt | ast.NotEq)
+        return apply(ex.Above, lead) if is_strict else 1 - apply(ex.Above, lead)
+
+    def _defined(self, node: ast.expr, name: str, scope: Scope, depth: int) -> Expr:
+        """A definition is read where it stands, so it may use the variables of the sums there."""
+        if name in self._within:
+            raise self._error(node, f"{name} is defined by itself. Break that circle.")
+        self._length += len(self._definitions[name])
+        if self._length > MAX_LENGTH:
+            raise GameError(
+                f"written out, the formula has over {MAX_LENGTH:,} characters. Use fewer names."
+            )
+        outer = self._source
+        self._within.append(name)
+        try:
+            self._source, tree = syntax(self._definitions[name])
+            return self.read(tree, scope, depth)
+        except GameError as error:
+            place = f"game.definitions.{name}: " * (not str(error).startswith("game."))
+            raise GameError(f"{place}{error}") from None
+        finally:
+            self._source = outer
+            self._within.pop()
 
     def _domain(self, node: ast.expr, scope: Scope) -> tuple[str, Index]:
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("range", "enumerate"):
@@ -267,7 +290,7 @@ class _Reader:
             raise self._error(node, f"a sum runs over one of: {', '.join(DOMAINS)}.")
         return name, of
 
-    def _reference(self, node: ast.expr, scope: Scope) -> Expr:
+    def _reference(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
         base, subscripts = node, list[ast.expr]()
         while isinstance(base, ast.Subscript):
             inner = base.slice
@@ -284,6 +307,10 @@ class _Reader:
             if len(subscripts) != 2:
                 raise self._error(node, "write an edge's weight as weight[sender, receiver].")
             kinds = [True, True]
+        elif name in self._definitions:
+            if subscripts:
+                raise self._error(node, f"{name} takes no subscript. It uses the sums' variables.")
+            return self._defined(node, name, scope, depth)
         elif name in self._parameters:
             kinds = [None] * len(subscripts)
             self.used.add(name)
@@ -291,6 +318,8 @@ class _Reader:
             return sympy.Float(CONSTANTS[name])
         elif name == PLAYER_COUNT and not subscripts:
             return sympy.Float(len(self._players))
+        elif name in scope and not scope[name].of_player and not subscripts:
+            return Leaf.of(Reference(ex.NUMBER, (scope[name],)))
         elif name in scope or name == ex.OWN:
             raise self._error(node, f"{name} can only be a subscript, as in x[{name}].")
         else:
@@ -299,7 +328,10 @@ class _Reader:
             if name[0] == ex.ACTION and name[1:].lstrip("_") in self._players:
                 mend = 'Write an action as x[1] or x["name"].'
             raise self._error(node, f"{name!r} is not defined in [game.parameters]. {mend}")
-        indices = (self._index(s, scope, kind) for s, kind in zip(subscripts, kinds, strict=False))
+        indices = [self._index(s, scope, kind) for s, kind in zip(subscripts, kinds, strict=False)]
+        is_whole = name != WEIGHT and all(index.of_player for index in indices)
+        if is_whole and _EVERY_SLOT in scope:
+            indices.append(scope[_EVERY_SLOT])
         return Leaf.of(Reference(name, tuple(indices)))
 
     def _index(self, node: ast.expr, scope: Scope, of_player: bool | None) -> Index:
@@ -313,6 +345,12 @@ class _Reader:
             if of_player is not None and index.of_player != of_player:
                 raise self._error(node, "write x[player][slot], the player first.")
             return index
+        match node:
+            case ast.BinOp(ast.Name(), ast.Add() | ast.Sub(), ast.Constant(value=int() as shift)):
+                index = self._index(node.left, scope, of_player)
+                if index.of_player or shift > 10**6:
+                    raise self._error(node, "only a slot can be shifted, as in x[i][t-1].")
+                return index._replace(shift=shift if isinstance(node.op, ast.Add) else -shift)
         if isinstance(node, ast.Constant) and type(node.value) in (int, str):
             if of_player is False:
                 if not isinstance(node.value, int) or not 1 <= node.value < 10**9:

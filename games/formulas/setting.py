@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError
-from nashnet.games.formulas.expression import Expr, Reference
+from nashnet.games.formulas.expression import Above, Expr, Only, Reference, actions_in
 from nashnet.games.formulas.parser import WEIGHT
 from nashnet.games.game import Game
 
@@ -29,6 +30,20 @@ class Formula:
     place: str
     parameters: frozenset[str]
     """Those that its text names."""
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether an action is in a condition, so that the gradient does not tell all."""
+        return bool(self.cost.has(Only) or any(map(actions_in, self.cost.atoms(Above))))
+
+
+def require_slots(slots: Indices, sizes: Any) -> None:
+    if (wrong := (slots < 0) | (slots >= sizes)).any():
+        slot = slots[wrong.argmax()] + 1
+        guard = "t > 1" if slot < 1 else "t < len(slots)"
+        raise GameError(
+            f"it reads slot {slot}, which does not exist. Leave it out, as with `if {guard}`."
+        )
 
 
 class Setting(Game):
@@ -108,7 +123,7 @@ class World:
             edge = (of, member) if domain == "out_neighbours" else (member, of)
             return self._game.weight(*edge) != 0
         if domain == "slots":
-            return member < self._game.sizes[of]
+            return (member >= 0) & (member < self._game.sizes[of])
         return (member != of) | (domain == "players")
 
     def parameter(self, reference: Reference, at: list[Indices], own: Indices) -> Array:
@@ -120,6 +135,8 @@ class World:
         game, owners = self._game, at[0]
         self.owners.append(owners)
         slots = at[1] if len(at) > 1 else 0
+        if len(at) > 1 and reference.indices[1].shift:
+            require_slots(at[1], game.sizes[owners])
         wrong = slots >= game.sizes[owners] if len(at) > 1 else game.sizes[owners] > 1
         if wrong.any():
             owner = owners[wrong.argmax()]

@@ -22,25 +22,8 @@ _OTHERS = "#others"
 _MAX_SUMS = 1000
 
 
-def _actions(expr: Expr) -> list[Reference]:
-    meanings = (leaf.meaning for leaf in expr.free_symbols)
-    return [m for m in meanings if isinstance(m, Reference) and m.name == ex.ACTION]
-
-
-def _renamed(expr: Expr, old: str, new: str) -> Expr:
-    def index(each: Index) -> Index:
-        return each._replace(at=new) if each.at == old else each
-
-    def leaf(meaning: Any) -> Leaf:
-        if isinstance(meaning, Loop):
-            return Leaf.of(meaning._replace(of=index(meaning.of)))
-        return Leaf.of(meaning._replace(indices=tuple(map(index, meaning.indices))))
-
-    return expr.xreplace({each: leaf(each.meaning) for each in expr.free_symbols})
-
-
 def _is_affine(expr: Expr) -> bool:
-    varying = [part for part in expr.args if _actions(part)]
+    varying = [part for part in expr.args if ex.actions_in(part)]
     is_plain = expr.is_Add or isinstance(expr, ex.Total) or (expr.is_Mul and len(varying) == 1)
     return not varying or (is_plain and all(map(_is_affine, varying)))
 
@@ -78,14 +61,14 @@ class FormulaSums(Sums):
         return replace(formula, cost=cost, gradient=ex.own_gradient(cost, alone))
 
     def _rewritten(self, expr: Expr, alone: int | None) -> Expr:
-        if all(each.indices[0].at in (ex.OWN, alone) for each in _actions(expr)):
+        if all(each.indices[0].at in (ex.OWN, alone) for each in ex.actions_in(expr)):
             return expr
         if expr.is_Symbol:
             owner = expr.meaning.indices[0].at
             who = f"player {self._game.names[owner]}" if isinstance(owner, int) else "each player"
             raise GameError(f"reads the action of {who} by itself, and not in a sum over all")
         loop = expr.args[1].meaning if isinstance(expr, ex.Total) else None
-        if loop is None or not any(a.indices[0].at == loop.variable for a in _actions(expr)):
+        if loop is None or not any(a.indices[0].at == loop.variable for a in ex.actions_in(expr)):
             return expr.func(*(self._rewritten(part, alone) for part in expr.args))
         if loop.domain not in ("players", "others") or loop.of.at != ex.OWN:
             raise GameError("sums over a player's neighbours, and not over all")
@@ -96,7 +79,7 @@ class FormulaSums(Sums):
 
     def _is_shared(self, factor: Expr, loop: Loop) -> bool:
         """Whether it is the same in everyone's sum, or can be taken out of the sum."""
-        if loop.variable not in variables_of(factor) or not _actions(factor):
+        if loop.variable not in variables_of(factor) or not ex.actions_in(factor):
             return True
         return self._is_public(factor, loop)
 
@@ -111,14 +94,14 @@ class FormulaSums(Sums):
                 return False
             if meaning.name in self._game.personal and not (subscripts and subscripts[0].of_player):
                 return False
-        return all(each.indices[0].at == loop.variable for each in _actions(factor))
+        return all(each.indices[0].at == loop.variable for each in ex.actions_in(factor))
 
     def _summed(self, term: Expr, loop: Loop, alone: int | None) -> Expr:
         factors = sympy.Mul.make_args(term)
         inner = sympy.Mul(*(f for f in factors if loop.variable in variables_of(f)))
         outer = sympy.Mul(*(f for f in factors if loop.variable not in variables_of(f)))
         outer = self._rewritten(outer, alone)
-        if not _actions(inner):
+        if not ex.actions_in(inner):
             return outer * ex.Total(inner, Leaf.of(loop))
         slots = sorted(variables_of(inner) - {loop.variable, ex.OWN})
         by_player = any(
@@ -128,8 +111,8 @@ class FormulaSums(Sums):
         )
         if not self._is_public(inner, loop) or len(slots) > 1 or by_player:
             raise GameError("has a sum whose terms differ by whose cost it is in")
-        own = _renamed(inner, loop.variable, ex.OWN)
-        term = _renamed(own, slots[0], ex.SLOT) if slots else own
+        own = ex.renamed(inner, loop.variable, ex.OWN)
+        term = ex.renamed(own, slots[0], ex.SLOT) if slots else own
         if term not in self._terms:
             self._terms.append(term)
         place = Index(False, self._terms.index(term)), *(Index(False, slot) for slot in slots)

@@ -16,6 +16,7 @@ _CODES = {
     ex.Power: Op.POWER,
     sympy.Pow: Op.POWER,
     ex.Exp: Op.EXP,
+    ex.Erf: Op.ERF,
     ex.Step: Op.STEP,
     ex.Larger: Op.LARGER,
     ex.Magnitude: Op.ABS,
@@ -54,9 +55,25 @@ class TapeBuilder(Builder):
             return Cells(product.at, scale)
         if isinstance(expr, ex.Only):
             return tape.apply(Op.ONLY, *parts)
+        if isinstance(expr, ex.Above):
+            return tape.apply(Op.ONLY, tape.apply(Op.STEP, parts[0]), parts[0])
+        if isinstance(expr, ex.Root):
+            return tape.apply(Op.POWER, parts[0], 0.5)
         if _CODES[type(expr)] is Op.POWER and len(varying) == 1 and np.all(parts[1] == 2):
             return tape.apply(Op.MULTIPLY, parts[0])
         return tape.apply(_CODES[type(expr)], *parts)
+
+    def _join(self, fold: ex.Expr, body: Any, parents: Indices, lines: Lines) -> Any:
+        if not isinstance(body, Cells):
+            return super()._join(fold, body, parents, lines)
+        op = Op.MULTIPLY if isinstance(fold, ex.Product) else Op.LARGER
+        terms, found = self._tape.cells(body), self._tape.cells(np.full(lines.count, fold.neutral))
+        ranks = np.arange(len(parents)) - np.searchsorted(parents, parents)
+        found[parents[ranks == 0]] = terms[ranks == 0]
+        for rank in range(1, ranks.max() + 1):
+            at = parents[ranks == rank]
+            found[at] = self._tape.apply(op, Cells(found[at]), Cells(terms[ranks == rank])).at
+        return Cells(found)
 
     def _total(self, body: Any, parents: Indices, lines: Lines) -> Any:
         if isinstance(body, Cells):

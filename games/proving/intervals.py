@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from mpmath.libmp import libmpf, libmpi
+from mpmath.libmp import libhyper, libmpf, libmpi
 
 from nashnet.games.actions import Array
 from nashnet.games.opcodes import Op
@@ -292,8 +292,19 @@ def _hyperbolic_tangent(value: Interval) -> Expansion:
     return found, lambda: (slope, negate(multiply(TWO, multiply(found, slope)))), True
 
 
+def _error_function(value: Interval) -> Expansion:
+    """mpmath has it only on numbers, so its ends are taken with bits to spare, and padded."""
+    sides = (_most(_least(end, _HUGE[1]), _HUGE[0]) for end in value)
+    least, most = (libhyper.mpf_erf(side, _BITS + 20) for side in sides)
+    found = multiply((least, most), add(ONE, span(-1e-24, 1e-24)))
+    factor = multiply(TWO, _inverse(_root(libmpi.mpi_pi(_BITS))))
+    slope = multiply(factor, _exp(negate(square(value))))
+    return found, lambda: (slope, negate(multiply(TWO, multiply(value, slope)))), True
+
+
 FUNCTIONS: dict[int, Callable[[Interval], Expansion]] = {
     Op.EXP: _exponential,
+    Op.ERF: _error_function,
     Op.LOG: _logarithm,
     Op.SIN: _sine,
     Op.COS: _cosine,

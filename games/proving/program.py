@@ -53,6 +53,8 @@ class Program:
         self.result = game.write_cost(tape, player, needs, 0).item()
         self.memory, _, steps, cells, weights = tape.arrays()
         effort.spend(len(steps))
+        if (steps[:, 0] == Op.STEP).any():
+            raise ArithmeticError("a cost that can jump has no enclosure here")
         self.steps: dict[int, Step] = {}
         for op, result, a, b in steps.tolist():
             if op == Op.LINEAR:

@@ -306,7 +306,7 @@ def test_two_parameters_that_look_alike_stay_two():
         ("np.maximum(x[i], 0)", "Write max", "max(x[i], 0)"),
         ("sum(x[j] for j in range(N))", "for j in players", "sum(x[j] for j in players)"),
         ("sum(x[j] for j in range(1, N + 1))", "for j in others", "sum(x[j] for j in others)"),
-        ("x[i]/len(players)", "Write N for", "x[i]/N + sum(1 for j in in_neighbours)"),
+        ("x[i]/np.average(x[j] for j in players)", "Write mean", "x[i]/len(players)"),
         ("(x[i] - 1)(x[i] + 1)", "a * is missing", "(x[i] - 1)*(x[i] + 1)"),
         ("2(x[i] + 1)", "a * is missing", "2*(x[i] + 1)"),
         ("c[i](x[i] + 1)", "a * is missing", "c[i]*(x[i] + 1)"),
