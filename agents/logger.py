@@ -9,6 +9,7 @@ from nashnet.analysis.records import Final, Json, Record, Stop, Update
 from nashnet.analysis.state import State
 from nashnet.analysis.summary import is_converged, seal, summarise, totals
 from nashnet.analysis.watch import Watch
+from nashnet.games.actions import has_escaped
 
 # Wakes in a row without an update after which a run is given up, besides 100 for each player.
 _STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
@@ -169,6 +170,12 @@ class Logger:
         audit, model = self.audit, self.audit.model
         self.watch.look(audit, settled=settled)
         self._due = min(self.watch.due, self._max_events)
+        if (
+            model.game
+            and model.game.is_open
+            and has_escaped(state.gauge.actions(state.rows), *model.game.bounds)
+        ):
+            self.stop("diverged")
         # A tolerance of 0 asks for every event.
         may_end = settled and model.tolerance and model.has_no_hidden_state
         if may_end and self.watch.is_frozen(model.tolerances, stranded=bool(state.stranded)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.games.actions import ActionSet, Array
+from nashnet.games.actions import OPEN, ActionSet, Array, open_entries, widths_at, window
 from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
 from nashnet.games.problem import OwnProblem
@@ -62,7 +62,7 @@ def new_pace(width: float) -> Pace:
     return Pace(reach=1e-3 * width)
 
 
-def review_pace(pace: Any, net: float) -> None:
+def review_pace(pace: Any, net: float, most: float = MAX_DAMPING) -> None:
     """End an epoch, and adjust the damping θ by how the undamped moves in it added up.
 
     An epoch lasts until Σθ reaches the patience, the time in which a stable player would settle.
@@ -73,8 +73,8 @@ def review_pace(pace: Any, net: float) -> None:
     if pace.path > 0:
         mean = pace.path / pace.updates
         if net > 0.9 * pace.path:
-            if pace.damping < MAX_DAMPING:
-                pace.damping = min(MAX_DAMPING, 1.5 * pace.damping)
+            if pace.damping < most:
+                pace.damping = min(most, 1.5 * pace.damping)
                 pace.grew = 1.0
         elif mean > 0.67 * pace.last_mean:
             pace.damping *= 0.6
@@ -89,7 +89,7 @@ def auto_step(
     slope: Any, context: Any, pace: Any, action: float, gradient: float, low: float, high: float
 ) -> float:
     """θ times the Newton step on a scalar action. `slope(context, a)` is the gradient at a."""
-    width = high - low
+    width = 4 * max(abs(action), 1.0) if low == -OPEN or high == OPEN else high - low
     step, move = 0.0, 0.0
     if (gradient > 0 and action > low) or (gradient < 0 and action < high):
         # A secant over part of the last move also copes with kinks, and with noisy gradients.
@@ -125,7 +125,7 @@ class ScalarAuto:
         self._cost = cost
         self._own = own
         self._low, self._high = actions.lower.item(), actions.upper.item()
-        self._pace = new_pace(self._high - self._low)
+        self._pace = new_pace(np.ptp(window(actions.lower, actions.upper)).item())
 
     def _slope(self, row: Array, action: float) -> Any:
         row[self._own] = action
@@ -146,13 +146,15 @@ class VectorAuto:
         self._actions = actions
         self._own = own
         self._width = np.where(actions.upper > actions.lower, actions.upper - actions.lower, 1.0)
+        self._is_open = open_entries(actions.lower, actions.upper).any()
         self._pace = new_pace(0.0)
         self._net = np.zeros(actions.size)
         self._curvature = np.zeros(actions.size)
 
     def _measure(self, problem: OwnProblem, gradient: Array) -> None:
         """Set a diagonal that is at least the Hessian, and in proportion to the Hessian's own."""
-        hessian = problem.hessian(problem.start, gradient)
+        reach = self._width.max() if self._is_open else math.inf
+        hessian = problem.hessian(problem.start, gradient, reach)
         diagonal = np.diag(hessian)
         curved = diagonal > 1e-6 * np.abs(gradient) / self._width
         self._curvature = np.where(curved, diagonal, 0.0)
@@ -165,6 +167,9 @@ class VectorAuto:
         actions, pace = self._actions, self._pace
         problem = OwnProblem(self._cost, actions, row, self._own)
         action = problem.start
+        if self._is_open:
+            widths = widths_at(action, actions.lower, actions.upper)
+            self._width = np.where(widths > 0, widths, 1.0)
         # A Hessian costs a gradient per component, so this averages one per update.
         if count <= 4 or count % actions.size == 0:
             self._measure(problem, gradient)

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms.knowledge import Knowledge
-from nashnet.algorithms.steps import step_rule
+from nashnet.algorithms.prices import KeeperAuto
+from nashnet.algorithms.steps import StepRule, step_rule
 from nashnet.games.actions import LARGEST_BOUND, Array, Indices
+from nashnet.games.constrained.sets import KeeperSet
 from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
 
@@ -64,7 +66,12 @@ Descent = Callable[[Array, int], tuple[Any, Any]]
 def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Descent:
     """x_i ← Proj[x_i − α ∂J_i/∂x_i]"""
     cost, actions, own = knowledge.cost, knowledge.actions, knowledge.own
-    rule = step_rule(step, cost, actions, own)
+    if step == "auto" and isinstance(actions, KeeperSet):
+        rule: StepRule = KeeperAuto(
+            cost, actions, own, lambda part, its: step_rule(step, part, its, own)
+        ).step
+    else:
+        rule = step_rule(step, cost, actions, own)
     low, high = actions.lower.item(0), actions.upper.item(0)
     mine = slice(own, own + actions.size)
     partial = cost.partial

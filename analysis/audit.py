@@ -38,6 +38,8 @@ from nashnet.analysis.state import State
 from nashnet.analysis.timeline import Timeline
 from nashnet.analysis.traffic import Traffic
 from nashnet.analysis.twins import Twin
+from nashnet.games.actions import Mask
+from nashnet.games.constrained.priced import Price, named_prices
 from nashnet.games.errors import CostError
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
@@ -61,6 +63,11 @@ class Audit:
         self._held: list[Indices] = []
         self._rows: list[Array] = []
         self.sizes: list[int | None] = []
+        self._true_sizes: list[int | None] = []
+        self._units: list[float] = []
+        self.kept: list[Price] = []
+        """The prices that stand among the actions, in order."""
+        self.is_action: Mask = np.empty(0, bool)
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
@@ -138,6 +145,11 @@ class Audit:
         self._held.append(read_holds(model, len(self._held), record))
         self._rows.append(np.array(record.row))
         self.sizes.append(record.size)
+        self._true_sizes.append(size := (record.kept or record).size)
+        self.kept += (
+            prices := [Price(*each) for each in record.kept.prices] if record.kept else []
+        )
+        self._units += [0.0] * (size or 1) + [price.unit for price in prices]
         if len(self._held) == len(model.graph):
             holdings = self._holdings or Holdings(
                 self._held, np.array([s or 1 for s in self.sizes])
@@ -146,7 +158,9 @@ class Audit:
                 raise WrongRecordError(
                     "the rows up to here do not have an entry for each action held"
                 )
-            self.state = State(model, holdings, self._rows, self.sizes)
+            self.is_action = np.array(self._units) == 0
+            units = np.where(self.is_action, 1, self._units) if self.kept else None
+            self.state = State(model, holdings, self._rows, self.sizes, units)
             if isinstance(self.state.replay, Twin):
                 self._traffic = Traffic(self.state.replay, self.exchanges)
 
@@ -284,10 +298,17 @@ class Audit:
             return {}
         holdings, actions = self.state.holdings, self.state.gauge.actions(self.state.rows)
         parts = np.split(actions, holdings.offsets[1:])
-        return {
-            name: part.item() if size is None else part.tolist()
-            for name, part, size in zip(self.model.graph.names, parts, self.sizes, strict=True)
-        }
+        return {name: self.shown(p, parts[p]) for p, name in enumerate(self.model.graph.names)}
+
+    def shown(self, player: int, entries: Array) -> Any:
+        """An action without any prices: a number, or a list for a vector."""
+        size = self._true_sizes[player]
+        return entries.item(0) if size is None else entries[:size].tolist()
+
+    def prices(self) -> Json:
+        if self.state is None:
+            return {}
+        return named_prices(self.kept, self.state.gauge.actions(self.state.rows)[~self.is_action])
 
     @cached_property
     def _carried(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nashnet.analysis.records import Json
 from nashnet.games.actions import TOLERANCE, Array
+from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
@@ -22,6 +23,8 @@ def tolerances(game: Game, given: float | None) -> Array:
     if given is not None:
         return np.full(int(game.sizes.sum()), given)
     ranges = np.minimum(game.ranges, 1)
+    if isinstance(game, PricedGame):
+        ranges[~game.is_action] = ranges[game.is_action].max()
     return TOLERANCE * np.where(ranges > 0, ranges, ranges.max() or 1)
 
 
@@ -134,6 +137,7 @@ class Certificate:
         found: Json = dict.fromkeys(("gap", "gap_basis", "deviation", "distance", "distance_basis"))
         if (responses := self.responses) is None:
             return found
+        width = self.central.width
         proved = not np.isnan(responses.bounds).any()
         found["gap"] = float((responses.bounds if proved else responses.gains).max())
         found["gap_basis"] = "proved" if proved else "sampled"
@@ -144,7 +148,10 @@ class Certificate:
                 "gain": responses.gains.item(player),
             }
         if self._proved is not None:
-            found |= {"distance": float(self._proved.max()), "distance_basis": "proved"}
+            found |= {"distance": float(self._proved[:width].max()), "distance_basis": "proved"}
         elif self.rest and (self.rest.isolated or not self.rest.face) and self.rests_at_equilibrium:
-            found |= {"distance": float(self.rest.reach.max()), "distance_basis": "estimated"}
+            found |= {
+                "distance": float(self.rest.reach[:width].max()),
+                "distance_basis": "estimated",
+            }
         return found

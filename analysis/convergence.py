@@ -7,6 +7,8 @@ from itertools import chain
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
+from nashnet.analysis.priced import PricedCertificate
+from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
@@ -19,9 +21,18 @@ from nashnet.network.holdings import Holdings
 
 class Gauge:
     def __init__(
-        self, holdings: Holdings, game: Game | None, tolerance: Array | None, has_estimates: bool
+        self,
+        holdings: Holdings,
+        game: Game | None,
+        tolerance: Array | None,
+        has_estimates: bool,
+        units: Array | None,
     ) -> None:
-        """Without the game, only the estimates can be measured. `tolerance` is by component."""
+        """Without the game, only the estimates can be measured. `tolerance` is by component.
+
+        So are the `units` in which errors count, which are 1 but for prices.
+        """
+        self._units = None if units is None else units[np.concatenate(holdings.columns)]
         self._game = game
         self._has_estimates = has_estimates
         self._tolerance = tolerance
@@ -51,7 +62,21 @@ class Gauge:
     def errors(self, rows: list[Array]) -> Array:
         """Each estimate less the true action."""
         state = np.concatenate(rows)
-        return state - state[self._true][self.columns]
+        errors = state - state[self._true][self.columns]
+        return errors if self._units is None else errors / self._units
+
+    def point(self, actions: Array) -> Array:
+        """As `central` has it."""
+        return self._game.joint(actions) if isinstance(self._game, PricedGame) else actions
+
+    @cached_property
+    def _wanted(self) -> Array:
+        """The tolerance for each entry of such a point."""
+        assert self._tolerance is not None
+        if not isinstance(game := self._game, PricedGame):
+            return self._tolerance
+        each = self._tolerance[game.is_action]
+        return np.append(each, np.full(len(game.constraints), each.max()))
 
     def estimate_error(self, rows: list[Array]) -> float:
         return float(np.abs(self.errors(rows)).max())
@@ -67,6 +92,7 @@ class Gauge:
 
         def residual(actions: Array) -> float:
             try:
+                actions = self.point(actions)
                 return float(np.abs(best_responses(self.central, actions).actions - actions).max())
             except CostError:
                 return np.nan
@@ -79,12 +105,13 @@ class Gauge:
     def certificate(self, rows: list[Array], events: int) -> Certificate | None:
         if self._game is None or self._tolerance is None:
             return None
-        actions, agreed = self.actions(rows), self._agree(rows)
+        actions, agreed = self.point(self.actions(rows)), self._agree(rows)
         if self._latest is not None and self._latest[0] == events:
             kept = self._latest[1]
             if kept.agreed == agreed and np.array_equal(kept.actions, actions):
                 return kept
-        self._latest = events, Certificate(self.central, actions, self._tolerance, events, agreed)
+        kind = PricedCertificate if self.central.game.pricers else Certificate
+        self._latest = events, kind(self.central, actions, self._wanted, events, agreed)
         return self._latest[1]
 
     def converged(self, rows: list[Array], events: int) -> bool:
@@ -95,15 +122,14 @@ class Gauge:
         """
         if events < self.next_try or not self._agree(rows):
             return False
-        assert self._tolerance is not None
-        central, actions = self.central, self.actions(rows)
+        central, actions = self.central, self.point(self.actions(rows))
         for player in chain([self._laggard], central.players):
             part, response = central.slices[player], local_response(central, player, actions)
-            if (lead := (np.abs(response - actions[part]) / self._tolerance[part]).max()) > 1:
+            if (lead := (np.abs(response - actions[part]) / self._wanted[part]).max()) > 1:
                 self._laggard = player
-                if lead <= 100:
+                if lead <= 100 or player not in central.movers:
                     return False
-                if is_indifferent(central, player, actions, response, self._tolerance):
+                if is_indifferent(central, player, actions, response, self._wanted):
                     break  # as beside a mixed equilibrium
                 if self._has_estimates:  # its moves are within the tolerance, so it has far to go
                     self.next_try = events + min(events // 16, 100 * len(central.players))

@@ -33,12 +33,22 @@ class Start(Base, tag="start", omit_defaults=True, kw_only=True):
     """Of each part of the scenario. The first release wrote none."""
 
 
-class Init(Base, tag="init", kw_only=True):
+class Kept(Struct):
+    """A keeper's action in the log is its true one, of this size, and then these prices."""
+
+    size: Count | None
+    prices: list[
+        tuple[str, Annotated[int, Meta(ge=0, le=10**6)] | None, Annotated[float, Meta(gt=0)]]
+    ]
+
+
+class Init(Base, tag="init", omit_defaults=True, kw_only=True):
     player: str
     size: Count | None
     holds: list[str] | None
     row: list[float]
     checksum: int
+    kept: Kept | None = None
 
 
 class Update(Base, tag="update", omit_defaults=True, kw_only=True):

@@ -13,7 +13,10 @@ import numpy as np
 from nashnet.analysis.exchanges import Sent
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
-from nashnet.analysis.records import Init, Update
+from nashnet.analysis.records import Init, Kept, Update
+from nashnet.games.actions import window
+from nashnet.games.constrained.priced import PricedGame
+from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import LIFE
@@ -21,6 +24,13 @@ from nashnet.network.messages import LIFE
 _HALF = np.array(0.5)
 # Another processor may round a gradient differently. Mixing is exact everywhere.
 _SLACK = 1e-9
+
+
+def kept_by(game: Game, player: int) -> Kept | None:
+    if not isinstance(game, PricedGame) or not (prices := game.prices(player)):
+        return None
+    own = game.plain.sets[player]
+    return Kept(own.size if own.vector else None, list(prices))
 
 
 def read_holds(model: Model, player: int, record: Init) -> Indices:
@@ -37,7 +47,15 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
         raise WrongRecordError("the row does not match its checksum")
     if record.size is not None and not 1 <= record.size <= len(record.row):
         raise WrongRecordError("the size of the action does not fit the row")
+    if record.kept and record.size != (record.kept.size or 1) + len(record.kept.prices):
+        raise WrongRecordError("the prices that it keeps do not fit the size of its action")
     if game is not None:
+        logged, due = ([] if k is None else k.prices for k in (record.kept, kept_by(game, player)))
+        if len(logged) != len(due) or any(
+            a[:2] != b[:2] or not math.isclose(a[2], b[2], rel_tol=1e-3)
+            for a, b in zip(logged, due, strict=True)
+        ):
+            raise WrongRecordError("the prices that it keeps are not the scenario's")
         is_partial = record.holds is not None and not game.by_sums and not model.is_blind
         if is_partial and not np.isin(game.needs(player), held).all():
             raise WrongRecordError("the player does not hold every action in its cost")
@@ -175,6 +193,10 @@ class Replay(Rebuilt):
             stamps[target] = np.maximum(heard, stamps[target])
         return row
 
+    def _widths(self, player: int) -> Array:
+        low, high = window(self._sets[player].lower, self._sets[player].upper)
+        return high - low
+
     def _check_scalar(self, record: Update, player: int, row: Array, own: int) -> None:
         step, action = record.step, record.action
         if type(step) is not float or type(action) is not float or not 0 <= step < math.inf:
@@ -186,7 +208,7 @@ class Replay(Rebuilt):
         expected = was - step * self.costs[player].gradient(row)
         expected = low if expected < low else high if expected > high else expected
         if action != expected:
-            slack = _SLACK * (abs(was) + abs(expected)) + _SLACK**1.5 * (high - low)
+            slack = _SLACK * (abs(was) + abs(expected)) + _SLACK**1.5 * self._widths(player).item()
             if not (abs(action - expected) <= slack and low <= action <= high):
                 raise WrongRecordError(f"the step leads to the action {expected!r}, not {action!r}")
 
@@ -200,6 +222,8 @@ class Replay(Rebuilt):
             return
         actions = self._sets[player]
         expected = actions.project(row[own] - step * self.costs[player].gradient(row), step)
-        slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * (actions.upper - actions.lower)
+        if (action == expected).all():
+            return
+        slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * self._widths(player)
         if not (np.abs(action - expected) <= slack).all():
             raise WrongRecordError("the step does not lead to this action")

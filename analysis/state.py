@@ -14,7 +14,12 @@ from nashnet.network.holdings import Holdings, Pairs, unreachable
 
 class State:
     def __init__(
-        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+        self,
+        model: Model,
+        holdings: Holdings,
+        rows: list[Array],
+        sizes: list[int | None],
+        units: Array | None,
     ) -> None:
         self._model = model
         self.holdings = holdings
@@ -26,7 +31,7 @@ class State:
             self.replay = Twin(holdings, rows, sizes)
         else:
             self.replay = (Pushed if model.is_paper else Rerun)(model, holdings, rows, sizes)
-        self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates)
+        self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates, units)
         self.contraction: Contraction | None = None
         """Only of the paper's algorithm."""
         if model.is_paper:

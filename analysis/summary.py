@@ -72,6 +72,7 @@ def summarise(audit: Audit) -> Json:
         "events": audit.events,
         "time": audit.time,
         "actions": audit.actions(),
+        "prices": audit.prices(),
         "residual": residual,
         "estimate_error": estimate_error,
         "tolerance": audit.model.tolerance,

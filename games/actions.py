@@ -1,5 +1,6 @@
 """Action sets: an interval, a box, or a box with a budget."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -15,6 +16,10 @@ Mask = NDArray[np.bool_]
 EPS = 2.0**-52
 # Squares of actions are summed over all estimates, and must not overflow.
 LARGEST_BOUND = 1e100
+OPEN = math.nextafter(LARGEST_BOUND, 0)
+"""It stands for an infinite bound, so that all arithmetic stays finite. No scale comes from it."""
+ESCAPED = 1e30
+"""An action this far out on an open side is on its way to infinity."""
 TOLERANCE = 1e-6
 """The default, for an action whose range is 1 or more."""
 
@@ -22,6 +27,28 @@ TOLERANCE = 1e-6
 def scale_of(point: Array, lower: Array, upper: Array) -> Array:
     """What counts as a long way from a point: its own size, or else 1, or a narrower range."""
     return np.maximum(np.abs(point), np.where(upper > lower, np.minimum(upper - lower, 1), 1))
+
+
+def open_entries(lower: Array, upper: Array) -> Mask:
+    return np.logical_or(lower == -OPEN, upper == OPEN)
+
+
+def window(lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Where to guess and to sample: the bounds, or if a side is open, a stretch nearest to 0."""
+    is_open, near = open_entries(lower, upper), np.clip(0, lower, upper)
+    reach = np.maximum(np.abs(near), 1)
+    sides = np.maximum(lower, near - reach), np.minimum(upper, near + reach)
+    return np.where(is_open, sides[0], lower), np.where(is_open, sides[1], upper)
+
+
+def widths_at(point: Array, lower: Array, upper: Array) -> Array:
+    """Of the bounds. Where a side is open, a quarter of it is the point's own size."""
+    return np.where(open_entries(lower, upper), 4 * np.maximum(np.abs(point), 1), upper - lower)
+
+
+def has_escaped(point: Array, lower: Array, upper: Array) -> bool:
+    up, down = point > np.maximum(2 * lower, ESCAPED), point < np.minimum(2 * upper, -ESCAPED)
+    return bool(((up & (upper == OPEN)) | (down & (lower == -OPEN))).any())
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -37,9 +64,11 @@ class ActionSet:
 
     def __post_init__(self) -> None:
         if not (np.abs([self.lower, self.upper]) <= LARGEST_BOUND).all():
+            for name, side, sign in (("lower", self.lower, -1), ("upper", self.upper, 1)):
+                object.__setattr__(self, name, np.where(side == sign * np.inf, sign * OPEN, side))
+        if not (np.abs([self.lower, self.upper]) <= LARGEST_BOUND).all():
             raise GameError(
-                f"bounds must be finite, within ±{LARGEST_BOUND:g}, because the method needs a "
-                "compact action set. Give wide bounds instead, such as [0, 1e6]."
+                f"a bound must be within ±{LARGEST_BOUND:g}. For none, write [-inf, inf]."
             )
         for low, high in zip(self.lower.tolist(), self.upper.tolist(), strict=True):
             if low > high:
@@ -50,7 +79,7 @@ class ActionSet:
         if self.budget is None:
             return
         least, most = float(self.lower.sum()), float(self.upper.sum())
-        slack = 1e-12 * max(abs(least), abs(most))
+        slack = 1e-12 * float(np.abs(window(self.lower, self.upper)).sum(axis=1).max())
         if not least - slack <= self.budget <= (most + slack if self.spend_all else LARGEST_BOUND):
             raise GameError(
                 f"no action meets the budget {self.budget:g}: within the bounds, the components "
@@ -99,9 +128,9 @@ class ActionSet:
         share = (budget - poor.sum()) / span if span > 0 else 0.0
         return np.minimum(np.maximum(poor + share * (rich - poor), self.lower), self.upper)
 
-    def at_fractions(self, fractions: Array) -> Array:
-        """An action from numbers in [0, 1], one per component."""
-        return self.project(self.lower + fractions * (self.upper - self.lower))
+    @property
+    def is_box(self) -> bool:
+        return self.budget is None
 
     def ranges(self) -> Array:
         """How far each component can move, once the budget is met."""
@@ -117,11 +146,13 @@ class ActionSet:
     def interior(self) -> Array:
         """An action that is as far from the bounds as it can be."""
         widths, share = self.upper - self.lower, 0.5
+        if open_entries(self.lower, self.upper).any():
+            return self.project(np.mean(window(self.lower, self.upper), axis=0))
         if self.budget is not None and widths.any():
             share = (self.budget - self.lower.sum()) / widths.sum()
             share = share if self.spend_all else min(share, 1) / 2
         return self.project(self.lower + share * widths)
 
     def contains(self, action: Array) -> bool:
-        slack = 1e-9 * np.abs([self.lower, self.upper]).max()
+        slack = 1e-9 * np.abs([action, *window(self.lower, self.upper)]).max()
         return bool(np.abs(self.project(action) - action).max() <= slack)

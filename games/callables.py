@@ -37,6 +37,8 @@ class Game:
     budgets: Mapping[Any, float] | None = None
     """What the components of a vector action sum to."""
     budget_rule: Literal["equal", "at-most"] = "equal"
+    constraints: Mapping[str, str | Function] | None = None
+    """By name: a formula, as in a scenario file; or a convex function that must be at most 0."""
 
 
 class _Actions(dict[Hashable, Any]):
@@ -143,6 +145,13 @@ class CallableGame(game.Game):
         self._keys = keys
         self._functions = functions
         self._needs = needs
+
+    def with_cost(self, function: Function) -> "CallableGame":
+        """The same players, each with this cost."""
+        count = len(self.names)
+        return CallableGame(
+            self.names, self.sets, self._keys, [(function, None)] * count, [None] * count
+        )
 
     def sums(self) -> Sums:
         raise GameError("a Python function does not show its sums. Write the cost as a formula")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
 from nashnet.games.cost import Cost
 from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
@@ -21,6 +21,9 @@ class Game(ABC):
     """Whether its costs can only be called, so that nothing can be proved of them."""
     by_sums = False
     """Whether the players hold no estimates of each other, and know it by its `sums`."""
+
+    pricers = 0
+    """How many of the last players are no players, but prices in a Lagrangian."""
 
     def __init__(self, names: Sequence[str], sets: Sequence[ActionSet]) -> None:
         self.names = tuple(names)
@@ -44,6 +47,20 @@ class Game(ABC):
             np.concatenate([actions.lower for actions in self.sets]),
             np.concatenate([actions.upper for actions in self.sets]),
         )
+
+    @cached_property
+    def window(self) -> tuple[Array, Array]:
+        """Where first estimates are drawn."""
+        return window(*self.bounds)
+
+    @cached_property
+    def is_open(self) -> bool:
+        return bool(open_entries(*self.bounds).any())
+
+    @property
+    def plain(self) -> "Game":
+        """Without its constraints."""
+        return self
 
     @cached_property
     def ranges(self) -> Array:

@@ -19,7 +19,8 @@ def require_compilable(plan: Plan) -> None:
         "the Poisson clock": not (conditions.sequential or conditions.rounds),
         "real time": conditions.real_time,
         "Python games or rules": bool(scenario.rules) or isinstance(scenario.spec.game, PythonSpec),
-        "vector actions": any(actions.vector for actions in scenario.game.sets),
+        "constraints": scenario.game.plain is not scenario.game,
+        "vector actions": any(actions.vector for actions in scenario.game.plain.sets),
         'a full log (set run.log = "summary")': scenario.spec.run.log == "full",
     }
     if found := [name for name, is_there in obstacles.items() if is_there]:

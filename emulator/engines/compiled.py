@@ -56,7 +56,7 @@ def _flatten(plan: Plan, rows: list[Array]) -> tuple[kernel.Code, kernel.Network
         stamps = np.full(starts[-1], -1)
         stamps[own] = 0
     record = np.dtype([(field.name, float) for field in fields(Pace)])
-    paces = np.array([astuple(new_pace(width)) for width in upper - lower], record)
+    paces = np.array([astuple(new_pace(width)) for width in np.ptp(game.window, axis=0)], record)
     counts, pulls = np.zeros_like(own), np.zeros_like(graph.senders)
     progress = kernel.Progress(stamps, counts, pulls, paces, np.zeros(len(rows)))
     return kernel.Code(*tape.arrays()), network, progress

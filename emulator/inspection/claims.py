@@ -25,6 +25,7 @@ _SINCE_FIRST_RELEASE = {
     "certificate",
     "diagnosis",
     "algorithm",
+    "prices",
     "messages.numbers",
     "messages.against_edges",
 }
@@ -148,7 +149,7 @@ class StoredSummary:
             yield from [place] * (not isinstance(stored, list) or len(stored) > len(found))
             return
         if not (isinstance(stored, dict) and isinstance(found, dict)):
-            if not _alike(stored, found, exact=place.startswith("actions")):
+            if not _alike(stored, found, exact=place.startswith(("actions", "prices"))):
                 yield place
             return
         for key in {**stored, **found}:

@@ -38,7 +38,7 @@ def _differ(runs: Sequence[Plotted]) -> bool:
     return max(lengths) > 8 * min(lengths)
 
 
-class _Axis:
+class Axis:
     """Time if there are faults, which may pass without an event; else events."""
 
     def __init__(self, runs: Sequence[Plotted], *, stretch_start: bool = False) -> None:
@@ -80,15 +80,17 @@ def _envelope(x: Array, trace: Trace) -> tuple[Array, Array]:
 
 
 def actions_figure(runs: Sequence[Plotted]) -> Figure:
-    figure, axis = Figure((7, 3.4)), _Axis(runs, stretch_start=runs[0].audit.events > 300)
+    figure, axis = Figure((7, 3.4)), Axis(runs, stretch_start=runs[0].audit.events > 300)
     axes, entries = figure.subplots(), list[tuple[Any, str]]()
     names = list(dict.fromkeys(name for run in runs for name in run.audit.model.graph.names))
     named = len(names) <= _NAMED
     for number, run in enumerate(runs):
         assert run.audit.state is not None
         x, paths = _envelope(axis.of(run), run.trace)
+        paths = paths[:, run.audit.is_action]
         count = paths.shape[1]
         owners = np.repeat(run.audit.model.graph.names, run.audit.state.holdings.sizes)
+        owners = owners[run.audit.is_action]
         ranks = [names.index(owner) if named else number for owner in owners]
         colours = [COLOURS[rank % len(COLOURS)] for rank in ranks]
         dashes = [DASHES[(number if len(runs) > 1 else r // len(COLOURS)) % 6] for r in ranks]
@@ -138,7 +140,7 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
 
 
 def convergence_figure(runs: Sequence[Plotted]) -> Figure:
-    figure, axis = Figure((7, 4.4)), _Axis(runs)
+    figure, axis = Figure((7, 4.4)), Axis(runs)
     top, bottom = figure.subplots(2, sharex=True)
     entries: list[tuple[Any, str]] = []
     for number, run in enumerate(runs):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
+from nashnet.games.constrained.priced import named_prices
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.verification import StoredRun
 from nashnet.outcomes.folder import Place
@@ -47,15 +48,24 @@ class History:
         self.t: NDArray[np.float64] = np.array(sampler.t)
         self.messages: NDArray[np.int64] = np.array([s[2] for s in sampler.spent], dtype=np.int64)
         self.numbers: NDArray[np.int64] = np.array([s[3] for s in sampler.spent], dtype=np.int64)
-        self.actions: NDArray[np.float64] = np.array(sampler.actions)
+        self._points = np.array(sampler.actions)
+        self._shown = self._audit.is_action if self._audit.kept else slice(None)
+        self.actions: NDArray[np.float64] = self._points[..., self._shown]
         self.disagreement: NDArray[np.float64] = np.array(sampler.disagreement)
         self.estimate_error: NDArray[np.float64] = np.array(sampler.estimate_error)
+
+    @cached_property
+    def prices(self) -> dict[str, NDArray[np.float64]]:
+        """For each shared constraint, [sample] or [sample, slot]."""
+        audit = self._audit
+        named = [named_prices(audit.kept, point[~audit.is_action]) for point in self._points]
+        return {name: np.array([each[name] for each in named]) for name in self.result.prices}
 
     @cached_property
     def residual(self) -> NDArray[np.float64]:
         """NaN where it cannot be computed, as for a Python game that was not allowed to run."""
         state = self._audit.state
-        return state.gauge.residuals(self.actions) if state else np.empty(0)
+        return state.gauge.residuals(self._points) if state else np.empty(0)
 
     @cached_property
     def estimates(self) -> NDArray[np.float64]:
@@ -67,4 +77,4 @@ class History:
             )
         sampler = Sampler(self.k[1:].tolist(), estimates=True)
         self._run.replay(sampler, until=self.result.events)
-        return np.array(sampler.estimates)
+        return np.array(sampler.estimates)[..., self._shown]

@@ -27,7 +27,7 @@ _PLACED = (
     "format nashnet scenario seed players engine traced size holds row checksum version "
     "sender_version exchange reason detail converged residual estimate_error totals message cause "
     "fault kind edges groups life seconds role count digests tolerance diagnosis seal draw "
-    "numbers serial"
+    "numbers serial kept"
 )
 _FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
 _COLUMNS = list(dict.fromkeys([*_LEADING, *_PLACED.split(), *_FIELDS]))
@@ -154,7 +154,7 @@ def beliefs(run: Path, event: int, holders: list[str]) -> Json:
         if not holders or name in holders:
             parts = np.split(row, np.cumsum(holdings.sizes[held])[:-1])
             estimates[name] = {
-                names[owner]: part.item() if audit.sizes[owner] is None else part.tolist()
+                names[owner]: audit.shown(owner, part)
                 for owner, part in zip(held, parts, strict=True)
             }
     return {"k": event, "t": audit.time, "actions": audit.actions(), "estimates": estimates}

@@ -20,6 +20,7 @@ from nashnet.inspection import figures, style
 from nashnet.inspection.comparison import comparison_figure
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.figures import Plotted
+from nashnet.inspection.prices import prices_figure
 from nashnet.inspection.trace import Trace, blocks
 from nashnet.inspection.verification import StoredRun
 from nashnet.network.graph import Array
@@ -66,7 +67,8 @@ class _Subject:
         """As `comparison_figure` takes a group of one. It is empty if no equilibrium is known."""
         reference, trace = self.result.summary["reference"], self.trace
         points = [np.hstack(list(e.values())) for e in reference["equilibria"]] if reference else []
-        return [np.column_stack([trace.spent, distances(trace.actions, points)])] if points else []
+        actions = [point[self.audit.is_action] for point in trace.actions]
+        return [np.column_stack([trace.spent, distances(actions, points)])] if points else []
 
     def graphs(self) -> Figure:
         model, state = self.stored.model, self.audit.state
@@ -200,6 +202,8 @@ def write_report(
         if plotted:
             drawn["actions"] = figures.actions_figure(plotted)
             drawn["convergence"] = figures.convergence_figure(plotted)
+        if priced := [run for run in plotted if run.audit.kept]:
+            drawn["prices"] = prices_figure(priced)
         if any(courses := [subject.course() for subject in begun.values()]):
             drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
         if gossip := [run for run in plotted if run.audit.model.is_paper]:

@@ -43,6 +43,18 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     """`samples` are of the run's later part, and may be none."""
     if reason in _ENDED or audit.state is None:
         return _finding("unknown", _ENDED.get(reason, _ENDED["incomplete"]))
+    if reason == "diverged":
+        is_set = spec.algorithm.step != "auto" and spec.algorithm.name != "python"
+        return _finding(
+            "unstable",
+            "The actions run off to infinity. "
+            + (
+                "The step may be too large."
+                if is_set
+                else "The game may have no stable equilibrium: see `nashnet check`."
+            ),
+            {"algorithm.step": "auto"} if is_set else {},
+        )
     if reason in ("error", "stalled") and spec.algorithm.name == "python":
         return _finding("unknown", "The algorithm is your own: see what stopped it, above.")
     if reason == "error" and not detail.startswith("player "):
@@ -69,7 +81,7 @@ class _Course:
         self._certificate = certificate
         self._central = central = certificate.central
         self._actions = certificate.actions
-        self._samples = samples
+        self._samples = [s._replace(actions=audit.state.gauge.point(s.actions)) for s in samples]
         self._frozen = reason == "frozen"
         self._keys = BUILT_IN[spec.algorithm.name][1] if spec.algorithm.name in BUILT_IN else ()
         self._step = spec.algorithm.step if "step" in self._keys else None
@@ -92,7 +104,7 @@ class _Course:
 
     def _fresh_start(self, near: Array) -> tuple[str, Json]:
         central, point = self._central, None
-        if len(near) <= _FEW:
+        if len(near) <= _FEW and not central.game.pricers:
             others = central.project(np.ones(len(near))), *map(central.at_fractions, (0.01, 0.5))
             for start in (near, *others):
                 point = Solver(central, 0.25).solve(start) if point is None else point
@@ -292,6 +304,8 @@ class _Course:
 
     def _switch(self, name: str) -> Json:
         """The compiled engine has only gossip."""
+        if self._central.game.pricers:  # which the other algorithms do not take
+            return {}
         engine = {"run.engine": "tasks"} if self._spec.run.engine != "tasks" else {}
         return {"algorithm.name": name, **engine, **self._longer(0)}
 

@@ -29,6 +29,7 @@ def outcome(summary: Json) -> str:
         "max-time": f"it reached run.max_time after {events}",
         "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
         "frozen": f"it froze for good within {events}",
+        "diverged": f"it diverged, and passed 1e30 within {events}",
         "interrupted": f"it was interrupted after {events}",
         "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
     }.get(summary["reason"], f"it stopped after {events}")
@@ -74,7 +75,17 @@ def _upwards(value: float) -> str:
 
 
 def certificate_words(summary: Json) -> list[str]:
-    """One line on what is proved, and what is not."""
+    """What is proved, and what is not."""
+    found, lines = summary["certificate"] or {}, _gap_words(summary)
+    if "violation" in found:
+        lines.append(
+            f"constraints are broken by {figure(found['violation'], 2)} at most, and price × slack "
+            f"is {figure(found['slackness'], 2)} at most"
+        )
+    return lines
+
+
+def _gap_words(summary: Json) -> list[str]:
     found = summary["certificate"]
     if not found or found["gap"] is None:
         return []
@@ -203,6 +214,10 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
     if len(actions) > _SHOWN_ACTIONS:
         lines.append(f"  ... and {len(actions) - _SHOWN_ACTIONS:,} more in summary.json")
+    if prices := list(summary["prices"].items())[:_SHOWN_ACTIONS]:
+        width = max(10, *(len(name) for name, _ in prices)) + 2
+        lines += ["", f"  {'constraint':<{width}}price"]
+        lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in prices]
     lines += [
         "",
         f"  residual {figure(summary['residual'], 2)}, "

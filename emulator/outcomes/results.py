@@ -30,6 +30,8 @@ class Result:
         self.events: int = summary["events"]
         self.seed: int = summary["seed"]
         self.actions: dict[str, Any] = summary["actions"]
+        self.prices: dict[str, Any] = summary["prices"]
+        self._is_action = audit.is_action
         self.residual: float | None = summary["residual"]
         self.estimate_error: float | None = summary["estimate_error"]
         self.checks: dict[str, dict[str, Any]] = summary["checks"]
@@ -46,7 +48,11 @@ class Result:
     @property
     def estimates(self) -> NDArray[np.float64]:
         """A row for each player with its estimate of `x`, and NaN where it holds none."""
-        return self._holdings.table(self._rows) if self._holdings else np.empty((0, 0))
+        return (
+            self._holdings.table(self._rows)[:, self._is_action]
+            if self._holdings
+            else np.empty((0, 0))
+        )
 
     @property
     def ok(self) -> bool:

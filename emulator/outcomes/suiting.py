@@ -22,6 +22,8 @@ class Suited(NamedTuple):
 
 def suited(central: Central) -> Suited:
     game = central.game
+    if game.pricers:
+        return Suited("gossip", "it takes constraints")
     if len(game.names) >= _CROWD:
         with contextlib.suppress(GameError):
             game.sums()

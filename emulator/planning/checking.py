@@ -7,6 +7,8 @@ from nashnet.analysis.certificate import FAR
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.records import Json
 from nashnet.analysis.summary import digest
+from nashnet.games.constrained.lagrangian import Lagrangian
+from nashnet.games.constrained.priced import named_prices
 from nashnet.games.errors import CostError
 from nashnet.games.solving.assumptions import examine
 from nashnet.games.solving.central import Central
@@ -26,7 +28,7 @@ def require_workable(plan: Plan) -> None:
     problems = plan.problems()
     if isinstance(plan.scenario.spec.game, PythonSpec):
         try:
-            witness = wrong_gradient(Central(plan.scenario.game), 3)
+            witness = wrong_gradient(Central(plan.scenario.game.plain), 3)
         except CostError:  # the run will meet this too, and log it
             witness = None
         problems += [_sentence(witness)] if witness else []
@@ -39,7 +41,14 @@ def _sentence(witness: Witness) -> str:
 
 
 def _reference(central: Central, found: Equilibria) -> Json:
+    prices = {}
+    if isinstance(game := central.game, Lagrangian):
+        shared = np.array([not each.is_own for each in game.constraints])
+        listed = [each for each in game.constraints if not each.is_own]
+        values = ((point[central.width :] * game.units)[shared] for point in found.points)
+        prices["prices"] = [named_prices(listed, each) for each in values]
     return {
+        **prices,
         "status": ("none", "one", "several")[min(len(found.points), 2)],
         "unique": found.unique,
         "starts": found.starts,
@@ -64,7 +73,7 @@ def compare_with_reference(audit: Audit) -> Json:
             found.points.append(rest.point)
     distance = None
     if len(found.points) == 1:
-        distance = float(np.abs(certificate.actions - found.points[0]).max())
+        distance = float(np.abs(certificate.actions - found.points[0])[: central.width].max())
     reference = {**_reference(central, found), "distance": distance, "found_by_run": is_new}
     return {**reference, "digest": digest(reference)}
 
@@ -78,7 +87,7 @@ def check_plan(plan: Plan) -> CheckResult:
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     central = central_of(game)
     try:
-        assumptions = examine(central)
+        assumptions = examine(central_of(game.plain))
     except CostError as error:
         raise InputError(f"{scenario.source}: game: {error}") from error.__cause__
 
@@ -105,7 +114,7 @@ def check_plan(plan: Plan) -> CheckResult:
             "relays": named(plan.relays),
             "gamma": constants.gamma,
             "gamma_anchored": constants.gamma_anchored,
-            "samples": sample_count(central),
+            "samples": sample_count(central_of(game.plain)),
             "assumptions": {
                 name: {
                     "passed": finding.witness is None,

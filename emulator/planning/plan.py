@@ -13,6 +13,7 @@ from nashnet.algorithms.knowledge import knowledge_of
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Init, Record, Start
+from nashnet.analysis.replay import kept_by
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.draws import Draws
@@ -146,6 +147,7 @@ class Plan:
                 holds=holds,
                 row=row.tolist(),
                 checksum=crc32(row.data),
+                kept=kept_by(game, player),
             )
 
 

@@ -68,12 +68,38 @@ def build_game(
     return build_formula_game(spec, graph, roster, by_sums, base)
 
 
-def game_notes(spec: schema.GameSpec, game: Game, overridden: Iterable[str]) -> list[str]:
+def with_constraints(
+    game: Game,
+    spec: schema.Spec,
+    functions: callables.Game | None,
+    graph: Graph,
+    roster: Roster,
+    base: Path,
+) -> tuple[Game, set[str]]:
+    """And the parameters that they name."""
+    own = functions.constraints if functions and functions.constraints else {}
+    if not isinstance(own, Mapping):
+        raise InputError("game.constraints: give a dictionary by name.")
+    if not (given := {**own, **(spec.game.constraints or {})}):
+        return game, set()
+    if spec.algorithm.name in ("proximal", "tracking"):
+        raise InputError(f'algorithm: {spec.algorithm.name} takes no constraints. Use "gossip".')
+    from nashnet.spec.constraints import constrained  # sympy and scipy are slow to import
+
+    found, used = constrained(game, spec.game, given, graph, roster, base)
+    if spec.algorithm.name == "python" and (found.sizes != game.sizes).any():
+        raise InputError('algorithm: your own takes no shared constraints. Use "gossip".')
+    return found, used
+
+
+def game_notes(
+    spec: schema.GameSpec, game: Game, used: set[str], overridden: Iterable[str]
+) -> list[str]:
     if not isinstance(spec, schema.FormulaSpec):
         return []
     from nashnet.games.formulas.game import FormulaGame
     from nashnet.spec.parameters import unused_parameters
 
     assert isinstance(game, FormulaGame)
-    used = set[str]().union(*{id(each): each.parameters for each in game.formulas}.values())
+    used = used.union(*{id(each): each.parameters for each in game.formulas}.values())
     return unused_parameters(spec, used, overridden)

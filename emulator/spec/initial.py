@@ -29,11 +29,13 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
         found = {}
         for owner, value in enumerate(roster.each(values, partial=True)):
             if value is not None:
-                found[owner] = components(value, game.sets[owner].size)
+                found[owner] = np.zeros(game.sets[owner].size)  # any prices begin at 0
+                size = game.plain.sets[owner].size
+                found[owner][:size] = components(value, size)
                 if not game.sets[owner].contains(found[owner]):
                     raise InputError(
                         f"{value} is not an action of player {game.names[owner]!r}. "
-                        "Keep it within that player's bounds and budget."
+                        "Keep it within that player's bounds, budget and own constraints."
                     )
         return found
 
@@ -47,15 +49,15 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
 
 
 def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> list[Array]:
-    """Each estimate is drawn uniformly between its owner's bounds. The rows are read-only."""
-    lower, upper = game.bounds
-    budgeted = np.array([actions.budget is not None for actions in game.sets])
+    """Each estimate is drawn uniformly in its owner's window. The rows are read-only."""
+    lower, upper = game.window
+    shaped = np.array([not actions.is_box for actions in game.sets])
     random, rows = stream(seed, "initial"), []
     for player, (held, columns) in enumerate(zip(holdings.held, holdings.columns, strict=True)):
         low, high = lower[columns], upper[columns]
         row = np.minimum(low + random.random(len(columns)) * (high - low), high)
         chosen = given.values.get(player, {})
-        special = held[budgeted[held]]
+        special = held[shaped[held]]
         if chosen:
             special = np.union1d(special, np.intersect1d(held, list(chosen)))
         if len(special):

@@ -23,7 +23,7 @@ from nashnet.spec import files
 from nashnet.spec.algorithms import fit_game, read_recipe, stored_recipe, take_class
 from nashnet.spec.conditions import read_conditions
 from nashnet.spec.errors import InputError, at
-from nashnet.spec.games import build_game, declared_players, game_notes
+from nashnet.spec.games import build_game, declared_players, game_notes, with_constraints
 from nashnet.spec.graphs import build_graph, networkx_section, taking_part, written_out
 from nashnet.spec.initial import Given, read_initial
 from nashnet.spec.python import Scenario, build_callable_game, import_game
@@ -158,11 +158,12 @@ def load(
             game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)
         else:
             game = build_callable_game(functions, roster)
+        game, used = with_constraints(game, spec, functions, graph, roster, base)
         fit_game(game, recipe, spec.algorithm)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
         conditions = read_conditions(spec, graph, roster, rates)
         notes += algorithm_notes + read_notes + part_notes + roster.notes()
-        notes += game_notes(spec.game, game, overrides or ())
+        notes += game_notes(spec.game, game.plain, used, overrides or ())
         code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
         if own and (written := source_of(own)):
             code[ALGORITHM_FILE] = written.encode()
@@ -215,6 +216,8 @@ def load_stored(
             built = None if game is None else build_callable_game(game, roster)
         else:
             built = build_game(spec.game, graph, roster, by_sums, path.parent)
+        if built is not None:
+            built = with_constraints(built, spec, game, graph, roster, path.parent)[0]
         if built is not None and recipe is not None:
             fit_game(built, recipe, spec.algorithm)
         elif built is not None and by_sums:

@@ -31,8 +31,8 @@ Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver
 BudgetRule = Literal["equal", "at-most"]
 
 
-class GameSpec(Struct, tag_field="kind"):
-    pass
+class GameSpec(Struct, tag_field="kind", kw_only=True):
+    constraints: dict[str, Text] | None = None
 
 
 class SocialMediaSpec(GameSpec, tag="social-media"):

@@ -32,10 +32,10 @@ def _check_values(value: Any, place: str, depth: int) -> None:
             if type(item) is not str:
                 _check_values(item, place, depth + 1)
     elif isinstance(value, int | float) and not (abs(value) < 1e308 and math.isfinite(value)):
+        if abs(value) == math.inf and ".bounds." in f"{place}." and ".parameters." not in place:
+            return
         mend = (
-            "Leave it out for a fault that never ends"
-            if place.endswith("until")
-            else "Give a large number instead"
+            "Leave it out for a fault that never ends" if place.endswith("until") else "Correct it"
         )
         raise InputError(f"{place}: this must be finite. {mend}.")
 

@@ -36,7 +36,18 @@ _COPIED = (
 )
 _CERTIFIED = ("gap", "gap_basis", "distance", "distance_basis")
 _CHECKS = ("replay", "schedule", "contraction", "anchored_contraction")
-COLUMNS = ("ok", *_COPIED, *_CHECKS, "sent", "lost", "actions", *_CERTIFIED, "cause", "numbers")
+COLUMNS = (
+    "ok",
+    *_COPIED,
+    *_CHECKS,
+    "sent",
+    "lost",
+    "actions",
+    *_CERTIFIED,
+    "cause",
+    "numbers",
+    "prices",
+)
 _ACTIONS_UP_TO = 200
 
 
@@ -87,7 +98,9 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
         certificate = audit.certificate()
         rest = certificate.rest if certificate and certificate.holds else None
         if points := [rest.point] if rest else _equilibria(point):
-            table = np.column_stack([[m.spent for m in moments], distances(actions, points)])
+            shown, width = [each[audit.is_action] for each in actions], audit.is_action.sum()
+            away = distances(shown, [each[:width] for each in points])
+            table = np.column_stack([[m.spent for m in moments], away])
             found["course"] = table[np.isfinite(table[:, -1])].tolist()
     return found
 
@@ -117,6 +130,7 @@ def run_trial(point: Point, seed: int) -> Json:
         **{key: summary["messages"][key] for key in ("sent", "lost", "numbers")},
         "actions": result.actions if len(result.x) <= _ACTIONS_UP_TO else None,
         **{key: summary["certificate"][key] for key in _CERTIFIED},
+        "prices": result.prices or None,
         "cause": summary["diagnosis"] and summary["diagnosis"]["cause"],
         **_curves(point, curve, result.residual),
     }

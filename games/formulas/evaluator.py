@@ -121,7 +121,7 @@ class Builder:
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)
         elif reference.name == ex.NUMBER:
-            values = at[0] + 1.0
+            values = (at[0] + 1).astype(float)
         else:
             values = self._world.parameter(reference, at, lines.variables[ex.OWN])
         return values.item() if lines.scalar or values.ndim == 0 else values

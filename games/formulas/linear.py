@@ -9,7 +9,7 @@ import sympy
 
 from nashnet.games.actions import Array, Indices
 from nashnet.games.formulas import expression as ex
-from nashnet.games.formulas.evaluator import Builder, Lines
+from nashnet.games.formulas.evaluator import Builder, Lines, top_lines
 from nashnet.games.formulas.setting import Setting
 from nashnet.games.linear import Linear, Terms
 
@@ -47,6 +47,19 @@ def is_linear_for(game: Setting, player: int) -> bool:
     except _NotLinearError:
         return False
     return not game.formulas[player].has_jumps
+
+
+def affine_rows(game: Setting, expr: ex.Expr, player: int, slots: int) -> Array | None:
+    """For each slot, the weight of each action and then the constant. None if it is not affine."""
+    builder, lines = _AffineBuilder(game, np.array([player])), top_lines(player, slots)
+    try:
+        with np.errstate(all="ignore"):
+            found = builder._affine(builder._build(expr, lines), lines)
+    except _NotLinearError:
+        return None
+    rows = np.zeros((slots, game.sizes.sum() + 1))
+    np.add.at(rows, (found.lines, found.columns), found.weights)
+    return rows
 
 
 def _terms(game: Setting) -> Iterator[Terms]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nashnet.games.actions import Array, Indices, scale_of
+from nashnet.games.actions import Array, Indices, has_escaped, scale_of
 from nashnet.games.cost import Cost
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
@@ -30,6 +30,9 @@ class Central:
         self.lower, self.upper = game.bounds
         self.slices = [slice(o, o + s) for o, s in zip(game.offsets, game.sizes, strict=True)]
         self.players = range(len(game.names))
+        self.movers = range(len(game.names) - game.pricers)
+        self.width = len(self.lower) - game.pricers
+        """The entries of a point that are actions. Any prices follow them."""
         self.budgeted = [p for p in self.players if game.sets[p].budget is not None]
         self._programs: dict[int, tuple[Program, float]] = {}
         self._kept = 0
@@ -135,7 +138,11 @@ class Central:
         return result
 
     def at_fractions(self, fractions: Array | float) -> Array:
-        return self.project(self.lower + fractions * (self.upper - self.lower))
+        low, high = self.game.window
+        return self.project(low + fractions * (high - low))
+
+    def has_escaped(self, point: Array) -> bool:
+        return self.game.is_open and has_escaped(point, self.lower, self.upper)
 
     def interior(self) -> Array:
         return np.concatenate([actions.interior() for actions in self.game.sets])
@@ -149,4 +156,4 @@ class Central:
         return part.tolist() if self.game.sets[player].vector else part.item()
 
     def named(self, point: Array) -> dict[str, float | list[float]]:
-        return {name: self.action(player, point) for player, name in enumerate(self.game.names)}
+        return {self.game.names[player]: self.action(player, point) for player in self.movers}

@@ -77,6 +77,8 @@ class Distance:
     def rest(self) -> Rest | None:
         """The stationary point that Newton's method leads to."""
         found, point = self._rest_from(self._point), self._point
+        if found and self._central.has_escaped(found.point):
+            return None
         size = np.abs(point).max()
         if found and found.face and not (found.isolated or found.is_exact) and size > 1000:
             # Rounding grows with the actions, and may hide a pull that shows nearer to zero.

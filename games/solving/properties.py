@@ -47,7 +47,7 @@ def jacobian_bounds(central: Central) -> Enclosure | None:
     """Over all actions, if they are finite and can be had within the effort."""
     if (linear := central.linear) is not None:
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, 4 * EPS * linear.sizes)
-    if 3 * central.interval_price > _EFFORT:
+    if central.game.is_open or 3 * central.interval_price > _EFFORT:
         return None
     from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
@@ -60,6 +60,9 @@ def jacobian_bounds(central: Central) -> Enclosure | None:
 
 def has_one_equilibrium(central: Central) -> bool:
     """A game that is strongly monotone, for some weighting of the costs, has exactly one."""
+    if central.game.pricers:  # and so it has under convex constraints
+        game = central.game
+        return game.is_convex and has_one_equilibrium(Central(game.plain))  # type: ignore[attr-defined]
     bounds = jacobian_bounds(central)
     with np.errstate(all="ignore"):
         return bool(bounds and strong_monotonicity(central, whole_face(central), *bounds[2:]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, open_entries
+from nashnet.games.constrained.lagrangian import PriceCost
 from nashnet.games.effort import SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.solving.central import Central
@@ -38,7 +39,7 @@ def find_equilibria(central: Central) -> Equilibria:
     starts: list[Array | float] = [0.5, 0.01, 0.99, *random.random((3, size))]
     starts += [0.01 + 0.98 * odd, 0.99 - 0.98 * odd]
     points = list(map(central.at_fractions, starts))
-    if (central.upper - central.lower).max() > _WIDE:  # such bounds say nothing of the scale
+    if np.ptp(central.game.window, axis=0).max() > _WIDE:  # such bounds say nothing of the scale
         points.insert(0, central.project(random.random(size)))
     solver, successes, unique = Solver(central), 0, has_one_equilibrium(central)
     for point in points if size <= _DENSE else points[:2]:
@@ -49,7 +50,9 @@ def find_equilibria(central: Central) -> Equilibria:
 
 
 def is_same(central: Central, point: Array, other: Array, within: float = _DISTINCT) -> bool:
-    return bool((np.abs(point - other) <= within * central.scale(point)).all())
+    """In their actions. Several prices may support one equilibrium."""
+    width = central.width
+    return bool((np.abs(point - other) <= within * central.scale(point))[:width].all())
 
 
 class Solver:
@@ -59,6 +62,7 @@ class Solver:
         self._refuted: list[Array] = []
         self._central = central
         self._width = np.where(central.upper > central.lower, central.upper - central.lower, 1.0)
+        self._open = open_entries(central.lower, central.upper)
         self._effort = central.allow(share * max(_EFFORT, 6000 * central.effort))
 
     def _gradients(self, point: Array) -> Array:
@@ -124,12 +128,15 @@ class Solver:
         """One over each own curvature, which takes the scale of the costs out."""
         self._effort.spend(10 * len(point))
         steps, scale = np.empty(len(point)), float(self._central.scale(point).max())
+        width = np.where(self._open, self._central.scale(point), self._width)
         for player, part in enumerate(self._central.slices):
             problem = self._central.problem(player, point)
             gradient = problem.gradient(problem.start)
             curvature = np.diag(problem.hessian(problem.start, gradient, scale))
-            steps[part] = 1 / np.maximum(curvature, np.abs(gradient) / self._width[part] / 10)
-        return np.where(np.isfinite(steps), steps, self._width)
+            steps[part] = 1 / np.maximum(curvature, np.abs(gradient) / width[part] / 10)
+            if isinstance(problem.cost, PriceCost):
+                steps[part] = 1 / problem.cost.stiffness
+        return np.where(np.isfinite(steps), steps, width)
 
     def _newton(self, point: Array) -> Array:
         from scipy import optimize  # slow to import, and no worker needs it

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nashnet.games.actions import EPS, Array, Mask
+from nashnet.games.constrained.lagrangian import PriceCost
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
@@ -47,6 +48,9 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
     with np.errstate(all="ignore"):
         if central.linear is not None:
             _linear(central, central.linear, point, found)
+        for player in central.players[len(central.movers) :]:
+            found.actions[central.slices[player]] = local_response(central, player, point)
+            found.gains[player] = found.bounds[player] = 0
         left = np.flatnonzero(np.isnan(found.bounds)).tolist()
         samples, in_intervals = LIGHT, False
         if effort is not None and left:
@@ -64,12 +68,20 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
                 found.leaps[player] = is_leap(problem, local, best)
             found.actions[central.slices[player]] = best
             found.gains[player], found.bounds[player] = gain, bound
+    if central.has_escaped(found.actions):  # there is no best response, and no bound on the gain
+        found.bounds[:] = np.nan
     return found
 
 
 def local_response(central: Central, player: int, point: Array, *, kinks: bool = False) -> Array:
-    """The local minimum that is downhill from the player's action."""
+    """The local minimum that is downhill from the player's action.
+
+    A price has none. It moves by the constraint's violation, or falls by its slack.
+    """
     problem = central.problem(player, point)
+    if isinstance(problem.cost, PriceCost):
+        lead = problem.gradient(problem.start) / problem.cost.stiffness
+        return problem.actions.project(problem.start - lead)
     if isinstance(cost := problem.cost, QuadraticCost) and cost.weights[cost.own] > 0:
         lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
         return problem.actions.project(lowest)

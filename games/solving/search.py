@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, open_entries
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.descent import descend, value_at
 
@@ -89,7 +89,14 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     actions, size = problem.actions, problem.actions.size
     descents = max(3, samples // 100)
     each = samples if size == 1 else samples // (2 * size)
-    lines = [_line(*ends, each) for ends in zip(actions.lower, actions.upper, best, strict=True)]
+    # On an open side, the even samples go a hundred times as far out as the action is.
+    is_open, reach = open_entries(actions.lower, actions.upper), 100 * problem.scale(best)
+    lower = np.where(is_open, np.maximum(actions.lower, best - reach), actions.lower)
+    upper = np.where(is_open, np.minimum(actions.upper, best + reach), actions.upper)
+    lines = [_line(*ends, each) for ends in zip(lower, upper, best, strict=True)]
+    for slot in np.flatnonzero(is_open):
+        far = _line(actions.lower[slot], actions.upper[slot], best[slot], each)
+        lines[slot] = np.union1d(lines[slot], far[np.abs(far) < 1e20])
     random = np.random.Generator(np.random.PCG64(0))
     noise = 4 * _noise(problem, best)
     dips: list[tuple[float, Array]] = []
@@ -110,7 +117,7 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     cloud = np.transpose(
         [line[(picks[:, k] * len(line)).astype(int)] for k, line in enumerate(lines)]
     )
-    cloud[1::2] = actions.lower + picks[1::2] * (actions.upper - actions.lower)
+    cloud[1::2] = lower + picks[1::2] * (upper - lower)
     cloud = np.array([actions.project(point) for point in cloud])
     order = np.argsort([value_at(problem, point) for point in cloud], kind="stable")
     share = max(1, descents * 2 // (size + 4))

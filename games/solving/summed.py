@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from nashnet.games.actions import Array, Indices
+from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
@@ -18,6 +19,8 @@ _LONG = 2.0**80
 
 
 def central_of(game: Game) -> Central:
+    if isinstance(game, PricedGame):
+        return Central(game.lagrangian)
     return (SummedCentral if game.by_sums and len(game.names) > _MANY else Central)(game)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, open_entries, widths_at
 from nashnet.games.callables import differences
 from nashnet.games.effort import SpentError
 from nashnet.games.solving.central import Central
@@ -35,7 +35,14 @@ def _points(central: Central, count: int, seed: int) -> Iterator[Array]:
     random = np.random.Generator(np.random.PCG64(seed))
     for number in range(count):
         fractions = 0.001 + 0.998 * random.random(len(central.lower))
-        yield central.at_fractions(fractions ** (1 + 2 * (number % 2)))
+        point = central.at_fractions(fractions ** (1 + 2 * (number % 2)))
+        if central.game.is_open:  # outwards, to one of several scales
+            near = np.clip(0, central.lower, central.upper)
+            far = near + (point - near) * 10.0 ** (number // 2 % 3)
+            point = central.project(
+                np.where(open_entries(central.lower, central.upper), far, point)
+            )
+        yield point
 
 
 def not_finite(central: Central, count: int) -> Witness | None:
@@ -65,7 +72,7 @@ def _falls(first: Array, second: Array, move: Array) -> bool:
 
 def _pairs(central: Central, count: int, seed: int) -> Iterator[tuple[Array, Array]]:
     """Under wide bounds, every third pair is drawn in towards 0, to one of many scales."""
-    origin, widest = central.project(0 * central.lower), (central.upper - central.lower).max()
+    origin, widest = central.project(0 * central.lower), np.ptp(central.game.window, axis=0).max()
     points = zip(_points(central, count, seed), _points(central, count, seed + 1), strict=True)
     for number, pair in enumerate(points):
         if number % 3 == 2 and widest > 100:
@@ -102,6 +109,8 @@ def along(central: Central, point: Array, direction: Array, share: float) -> Arr
         if not actions.spend_all and direction[part].sum() > 0:
             rooms.append((actions.budget - point[part].sum()) / direction[part].sum(keepdims=True))
     rooms[0] = rooms[0][direction != 0]
+    if central.game.is_open:
+        rooms.append(central.scale(point).max(keepdims=True) / np.abs(direction).max())
     return point + share * float(np.concatenate(rooms).min()) * direction
 
 
@@ -157,7 +166,9 @@ def wrong_gradient(central: Central, count: int) -> Witness | None:
             actions = central.game.sets[player]
             with central.blaming(player):
                 given, measured = cost.gradient(row), differences(cost, actions, row, own)
-                width = np.maximum(actions.upper - actions.lower, 1e-300)
+                width = np.maximum(
+                    widths_at(point[central.slices[player]], actions.lower, actions.upper), 1e-300
+                )
                 slack = 1e-4 * (abs(given) + abs(measured)) + 1e-7 * abs(cost.value(row)) / width
             if ((abs(given - measured) > slack) & (actions.upper > actions.lower)).any():
                 shown = (np.array2string(np.squeeze(v), precision=5) for v in (given, measured))

@@ -1,0 +1,1 @@
+"""Games with constraints: as the players play them, and as they are judged."""

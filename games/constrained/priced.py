@@ -1,0 +1,215 @@
+"""A constrained game as it is played: each price is one more action of a player who is in it.
+
+With z a player's row, g its gradient, and a_k = ∂c_k/∂x,
+
+    its action steps on   g + Σ_k a_ki max(0, λ_k + ρ_k c_k(z)),    ρ_k = (own curvature) / ‖a_k‖²
+    a price that it keeps on   −ρ_k c_k(z)
+
+The ρ differ between players, and drop out at a solution. Prices are never averaged as
+multipliers are on undirected graphs, which on an unbalanced one enforces another constraint.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.constrained.constraints import Affine, Ball, Bundle, Constraint, columns_of
+from nashnet.games.constrained.lagrangian import Lagrangian, curvature
+from nashnet.games.constrained.sets import CutSet, KeeperSet
+from nashnet.games.cost import Cost
+from nashnet.games.errors import GameError
+from nashnet.games.game import Game
+from nashnet.games.sums import Sums
+
+
+class Price(NamedTuple):
+    name: str
+    slot: int | None
+    unit: float
+    """The change in it that moves the actions by about 1. Its errors are measured in this."""
+
+
+def named_prices(prices: Iterable[Price | Constraint], values: Array) -> dict[str, Any]:
+    """A number for each name, or a list by slot, in which a slot that has no constraint has 0."""
+    found: dict[str, Any] = {}
+    for price, value in zip(prices, values.tolist(), strict=True):
+        if price.slot is None:
+            found[price.name] = value
+        else:
+            slots = found.setdefault(price.name, [])
+            slots += [0.0] * (price.slot + 1 - len(slots))
+            slots[price.slot] = value
+    return found
+
+
+class PricedGame(Game):
+    def __init__(self, plain: Game, constraints: list[Constraint], feasible: Array) -> None:
+        """`feasible` is a point that meets the constraints, or nearly."""
+        self._plain = plain
+        self.opaque = plain.opaque
+        self.constraints = constraints
+        self.lagrangian = Lagrangian(plain, constraints, feasible)
+        self._in: list[list[int]] = [[] for _ in plain.names]
+        self._kept: list[list[int]] = [[] for _ in plain.names]
+        own: list[list[Constraint]] = [[] for _ in plain.names]
+        turns: dict[str, int] = {}
+        for number, each in enumerate(constraints):
+            if each.is_own:
+                own[each.members[0]].append(each)
+                continue
+            turn = turns.setdefault(each.name, len(turns))
+            self._kept[each.members[turn % len(each.members)]].append(number)
+            for member in each.members:
+                self._in[member].append(number)
+        sets = [self._keeping(p, _cut(plain, p, cuts)) for p, cuts in enumerate(own)]
+        super().__init__(plain.names, sets)
+        ranks = np.arange(self.sizes.sum()) - np.repeat(self.offsets, self.sizes)
+        self.is_action = ranks < np.repeat(plain.sizes, self.sizes)
+        self._order = np.array([number for kept in self._kept for number in kept], dtype=np.intp)
+        self._column = dict(zip(self._order.tolist(), np.flatnonzero(~self.is_action), strict=True))
+
+    @property
+    def plain(self) -> Game:
+        return self._plain
+
+    def _keeping(self, player: int, own: ActionSet) -> ActionSet:
+        if not (kept := self._kept[player]):
+            return own
+        least = [-np.inf if self.constraints[number].equal else 0 for number in kept]
+        upper = np.append(own.upper, np.full(len(kept), np.inf))
+        return KeeperSet(np.append(own.lower, least), upper, True, own=own)
+
+    def prices(self, player: int) -> list[Price]:
+        units = self.lagrangian.units
+        return [
+            Price(self.constraints[n].name, self.constraints[n].slot, units.item(n))
+            for n in self._kept[player]
+        ]
+
+    @cached_property
+    def window(self) -> tuple[Array, Array]:
+        """Every price begins at 0."""
+        low, high = super().window
+        return low * self.is_action + 0.0, high * self.is_action
+
+    @cached_property
+    def ranges(self) -> Array:
+        found = np.full(len(self.is_action), np.inf)
+        found[self.is_action] = self._plain.ranges
+        return np.minimum(found, self.bounds[1] - self.bounds[0])
+
+    def sums(self) -> Sums:
+        raise GameError("it has constraints")
+
+    def needs(self, player: int) -> Indices:
+        members = (self.constraints[number].members for number in self._in[player])
+        return np.unique(np.concatenate([self._plain.needs(player), *members]))
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        plain, columns, mine = self._plain, columns_of(self, held), self._in[player]
+        own = self.sets[player]
+        return PricedCost(
+            plain.cost(player, held),
+            own.own if isinstance(own, KeeperSet) else own,
+            int(plain.positions(held, np.array([player]))[0]),
+            np.flatnonzero(self.is_action[columns]),
+            Bundle([self.constraints[number] for number in mine], plain, held),
+            np.searchsorted(columns, [self._column[number] for number in mine]),
+            np.array([-np.inf if self.constraints[number].equal else 0 for number in mine]),
+            np.searchsorted(mine, self._kept[player]),
+        )
+
+    def joint(self, point: Array) -> Array:
+        """The same point in the Lagrangian."""
+        prices = np.zeros(len(self.constraints))
+        prices[self._order] = point[~self.is_action]
+        return self.lagrangian.point(point[self.is_action], prices)
+
+
+def _cut(game: Game, player: int, cuts: list[Constraint]) -> ActionSet:
+    own, alone = game.sets[player], np.array([player])
+    if not cuts:
+        return own
+    lower, upper, ball = own.lower.copy(), own.upper.copy(), None
+    rows = [] if own.budget is None else [(np.ones(own.size), own.budget, own.spend_all)]
+    for each in cuts:
+        if isinstance(each, Ball):
+            if ball is not None:
+                raise GameError(f"player {game.names[player]} has two balls. Keep one.")
+            ball = each.centre, each.radius
+            lower = np.maximum(lower, each.centre - each.radius)
+            upper = np.minimum(upper, each.centre + each.radius)
+            continue
+        assert isinstance(each, Affine)
+        row = each.row(game, alone)
+        if len(each.columns) > 1:
+            rows.append((row, -each.constant, each.equal))
+            continue
+        at, limit = np.flatnonzero(row), -each.constant / each.weights
+        if each.equal or each.weights[0] > 0:
+            upper[at] = np.minimum(upper[at], limit)
+        if each.equal or each.weights[0] < 0:
+            lower[at] = np.maximum(lower[at], limit)
+    lower = np.minimum(lower, upper)  # which can cross only by rounding
+    if own.size == 1 or (ball is None and len(rows) == (own.budget is not None)):
+        return ActionSet(lower, upper, own.vector, own.budget, own.spend_all)
+    matrix = np.reshape([row[0] for row in rows], (-1, own.size))
+    limits, equal = (
+        np.array([row[n] for row in rows], kind) for n, kind in ((1, float), (2, bool))
+    )
+    return CutSet(
+        lower,
+        upper,
+        True,
+        own.budget,
+        own.spend_all,
+        rows=matrix,
+        limits=limits,
+        equal=equal,
+        ball=ball,
+    )
+
+
+class PricedCost(Cost):
+    """Its `gradient` is what the player steps on, and belongs to no single cost."""
+
+    def __init__(
+        self,
+        cost: Cost,
+        actions: ActionSet,
+        own: int,
+        entries: Indices,
+        constraints: Bundle,
+        places: Indices,
+        floors: Array,
+        kept: Indices,
+    ) -> None:
+        """The row has the actions at `entries`, and the price of each constraint at `places`.
+
+        `own` counts among those entries, and `kept` among the constraints.
+        """
+        self.partial = cost.partial
+        self._cost, self._actions, self._own = cost, actions, own
+        self._entries, self._constraints = entries, constraints
+        self._places, self._floors, self._kept = places, floors, kept
+
+    def value(self, row: Array) -> float:
+        return self._cost.value(row[self._entries])
+
+    def gradient(self, row: Array) -> Any:
+        actions = row[self._entries]
+        gradient = self._cost.gradient(actions)
+        if not len(self._places):
+            return gradient
+        values, slopes = self._constraints(actions)
+        stiffness = curvature(self._cost, self._actions, actions, self._own, gradient)
+        with np.errstate(all="ignore"):
+            pulls = stiffness * values / np.maximum(np.einsum("ij,ij->i", slopes, slopes), 1e-200)
+            prices = np.maximum(row[self._places] + pulls, self._floors)
+            found = gradient + prices @ slopes[:, self._own : self._own + self._actions.size]
+        if len(self._kept):
+            return np.append(found, -pulls[self._kept])
+        return found if self._actions.vector else found.item()
