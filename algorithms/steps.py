@@ -125,7 +125,7 @@ class ScalarAuto:
         self._cost = cost
         self._own = own
         self._low, self._high = actions.lower.item(), actions.upper.item()
-        self._pace = new_pace(np.ptp(window(actions.lower, actions.upper)).item())
+        self.pace = new_pace(np.ptp(window(actions.lower, actions.upper)).item())
 
     def _slope(self, row: Array, action: float) -> Any:
         row[self._own] = action
@@ -133,7 +133,7 @@ class ScalarAuto:
 
     def step(self, count: int, row: Array, gradient: float) -> float:
         action = row.item(self._own)
-        step = auto_step(self._slope, row, self._pace, action, gradient, self._low, self._high)
+        step = auto_step(self._slope, row, self.pace, action, gradient, self._low, self._high)
         row[self._own] = action
         return step
 
@@ -147,7 +147,7 @@ class VectorAuto:
         self._own = own
         self._width = np.where(actions.upper > actions.lower, actions.upper - actions.lower, 1.0)
         self._is_open = open_entries(actions.lower, actions.upper).any()
-        self._pace = new_pace(0.0)
+        self.pace = new_pace(0.0)
         self._net = np.zeros(actions.size)
         self._curvature = np.zeros(actions.size)
 
@@ -164,7 +164,7 @@ class VectorAuto:
             self._curvature *= np.linalg.eigvalsh(unit)[-1]
 
     def step(self, count: int, row: Array, gradient: Array) -> Array:
-        actions, pace = self._actions, self._pace
+        actions, pace = self._actions, self.pace
         problem = OwnProblem(self._cost, actions, row, self._own)
         action = problem.start
         if self._is_open:

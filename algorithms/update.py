@@ -67,9 +67,7 @@ def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Des
     """x_i ← Proj[x_i − α ∂J_i/∂x_i]"""
     cost, actions, own = knowledge.cost, knowledge.actions, knowledge.own
     if step == "auto" and isinstance(actions, KeeperSet):
-        rule: StepRule = KeeperAuto(
-            cost, actions, own, lambda part, its: step_rule(step, part, its, own)
-        ).step
+        rule: StepRule = KeeperAuto(cost, actions, own).step
     else:
         rule = step_rule(step, cost, actions, own)
     low, high = actions.lower.item(0), actions.upper.item(0)

@@ -106,7 +106,8 @@ class _Sheet:
         for name in self._roster.names:
             if name not in found:
                 others = [label for label in labels if _name(label) not in found]
-                hint = suggest(name, others) if others else "Add one."
+                hint = suggest(name, others)
+                hint = hint if hint.startswith("Did") else "Add one, or correct its name."
                 raise InputError(f"player {name!r} has no {what}. {hint}")
         if extra := len(labels) - len(found):
             self._roster.remarks.append(

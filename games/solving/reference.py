@@ -117,12 +117,26 @@ class Solver:
                 return known
         if not any(is_same(central, point, other, _SOLVED) for other in self._refuted):
             # On a flat, samples show least, and a solver that starts there never leaves.
-            is_flat = not (rest.isolated or central.game.opaque or central.effort > _DENSE)
+            is_flat = not (rest.isolated or central.effort > _DENSE)
+            if is_flat and central.game.opaque:  # which has no proof, so only a true flat counts
+                is_flat = any(self._is_level(player, point) for player in central.movers)
             passed = is_equilibrium(central, point, central.allow(allowed), proved=is_flat)
             (self.found if passed else self._refuted).append(point)
             if passed:
                 return point
         return None
+
+    def _is_level(self, player: int, point: Array) -> bool:
+        """Whether its cost has neither a slope nor a bend in some direction of its own."""
+        problem = self._central.problem(player, point)
+        gradient, scale = problem.gradient(problem.start), problem.scale(problem.start)
+        actions = problem.actions
+        free = (actions.lower < problem.start) & (problem.start < actions.upper)
+        if not free.any() or actions.budget is not None:
+            return False
+        hessian = problem.hessian(problem.start, gradient, 100 * float(scale.max()))
+        roots = np.linalg.eigvalsh(hessian[np.ix_(free, free)])
+        return bool(roots[0] <= 1e-4 * roots[-1])
 
     def _steps(self, point: Array) -> Array:
         """One over each own curvature, which takes the scale of the costs out."""

@@ -133,6 +133,22 @@ def test_a_file_that_the_first_release_wrote_still_runs(compose):
 
 
 @pytest.mark.slow
+def test_a_users_algorithm_runs_in_containers(compose):
+    page = (ROOT / "docs" / "algorithms.md").read_text("utf-8")
+    Path("ball.py").write_text(page.split("```python\n")[1].split("```")[0], "utf-8")
+    Path("two.toml").write_text(
+        'game.kind = "cournot"\nnetwork = { generator = "ring", players = 2 }\n'
+        'algorithm = { name = "python", file = "ball.py" }\n'
+    )
+    written = cli("compose", "two.toml").stdout
+    Path("docker-compose.yml").write_text(written, "utf-8")
+    up = compose("up", "--exit-code-from", "logger")
+    assert up.returncode == 0, up.stdout + up.stderr
+    (folder,) = Path("runs").iterdir()
+    assert records(folder) == records(nashnet.run("two.toml", out="alone").folder)
+
+
+@pytest.mark.slow
 def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     Path("docker-compose.yml").unlink()
     settings = *LIVE, "--set=clock.rate=20", "--source=."

@@ -116,6 +116,11 @@ def test_random_games_agree_with_daqp(seed):
     assert markets.attempt(seed)
 
 
+@pytest.mark.slow
+def test_a_price_that_swings_slowly_is_damped():
+    assert markets.attempt(146)
+
+
 @pytest.mark.parametrize("units", [(1e6, 1), (1, 1e6), (1e-6, 1e6)])
 @pytest.mark.slow
 def test_scale_does_not_matter(units):
