@@ -57,11 +57,11 @@ class Clock:
 
     def _set_next(self) -> None:
         """A whole round is set at once, so that it is over before any of its messages arrive."""
-        when = self._time.now()
-        for _ in range(self._at_once):
-            draw = next(self._draws)
-            when += draw[1]
-            self._time.call_at(when, self._fire, draw)
+        time, draw = self._time, next(self._draws)
+        time.call_at(when := time.now() + draw[1], self._fire, draw)
+        if self._at_once > 1:
+            for _ in range(self._at_once - 1):
+                time.call_at(when, self._fire, next(self._draws))
 
     def _fire(self, draw: tuple[int, float, float]) -> None:
         self.exchange = exchange = self.exchange + 1

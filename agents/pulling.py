@@ -60,7 +60,7 @@ class PullingPlayer(BasePlayer):
             sender_version=version,
             step=self._outlet.step,
             action=algorithm.action.tolist() if self._is_vector else algorithm.action,
-            checksum=0 if brief.shows_row else crc32(row.data),
+            checksum=0 if brief.shows_row else crc32(row),  # type: ignore[arg-type,unused-ignore]
         )
         if self._traced:
             record.exchange = exchange

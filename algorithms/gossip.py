@@ -9,7 +9,6 @@ from typing import Any
 
 from nashnet.algorithms.mixing import Gossiping
 from nashnet.algorithms.update import descent
-from nashnet.games.actions import Array
 
 
 class Gossip(Gossiping):
@@ -17,7 +16,4 @@ class Gossip(Gossiping):
         self, step: str | float | Callable[..., Any] = "auto", **gossip: Any
     ) -> None:
         super().start(**gossip)
-        self._descend = descent(self._knowledge, step)
-
-    def respond(self, row: Array) -> tuple[Any, Any]:
-        return self._descend(row, self.count)
+        self._respond = descent(self._knowledge, step)

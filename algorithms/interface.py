@@ -71,11 +71,14 @@ class Algorithm:
 
     def pull(self, sender: str | None = None) -> None:
         """Ask an in-neighbour, by default a random one, for its `answer`."""
-        if sender is None:
+        outlet = self._outlet
+        if sender is None and (draw := outlet.draw) is not None:  # as `pick`, without the call
+            sender, outlet.draw = self.senders[int(draw * len(self.senders))], None
+        elif sender is None:
             sender = self.pick(self.senders)
         elif sender not in self._knowledge.senders:
             raise AlgorithmError(f"it pulls from {sender!r}, along no edge. Use one of its senders")
-        self._outlet.sends.append((REQUEST, sender, None))
+        outlet.sends.append((REQUEST, sender, None))
 
     def push(self, message: Any, receiver: str | None = None) -> None:
         """Send to an out-neighbour, by default to all.

@@ -19,6 +19,8 @@ class Gossiping(Algorithm):
     """A woken player exchanges with one neighbour. Whoever hears mixes, and then responds."""
 
     _is_built_in = True
+    _respond: update.Descent
+    """The new action and its step, from the mixed row, whose own entry is the old action."""
 
     def start(self, mixing: str | Callable[..., Any] = "average", exchange: str = "pull") -> None:
         self.count = 0
@@ -30,15 +32,12 @@ class Gossiping(Algorithm):
             self._stamps = np.full(len(self.estimates), -1)  # a guess is older than any action
             self._stamps[self.own] = self.life * LIFE
 
-    def respond(self, row: Array) -> tuple[Any, Any]:
-        """The new action and its step, from the mixed row, whose own entry is the old action."""
-        raise NotImplementedError
-
     def wake(self) -> None:
+        if self.senders and not self._pushes:
+            self.pull()
+            return
         if not self.senders:  # only in a forced run
             self._update(self.estimates.copy())
-        elif not self._pushes:
-            self.pull()
         if self._pushes and self.receivers:
             receiver = self.pick(self.receivers)
             self.push(self.answer(receiver), receiver)
@@ -62,7 +61,7 @@ class Gossiping(Algorithm):
     def _update(self, row: Array) -> None:
         self.count += 1
         row[self.own] = self.action  # the own entry is never averaged
-        action, step = self.respond(row)
+        action, step = self._respond(row, self.count)
         if self._stamps is not None:
             self._stamps = self._stamps.copy()
             self._stamps[self.own] = self.life * LIFE + self.count

@@ -32,14 +32,15 @@ class Proximal(Gossiping):
         self._responder = Responder(actions)
         self._pace, self._net = Pace(damping=0.1), np.zeros(actions.size)
         self._kappa, self._next_look = 0.0, 1
+        self._respond = self._step
 
-    def respond(self, row: Array) -> tuple[Any, Any]:
+    def _step(self, row: Array, count: int) -> tuple[Any, Any]:
         cost, mine, centre = self._knowledge.cost, self._mine, self._centre
         start = row[mine].copy()
         if not np.isfinite(cost.gradient(row)).all():
             raise undefined(cost, row, start.tolist())
-        if self.count >= self._next_look:  # ever more rarely, as it reads the whole row twice
-            self._next_look = self.count + max(self.count // 2, len(row) // 4)
+        if count >= self._next_look:  # ever more rarely, as it reads the whole row twice
+            self._next_look = count + max(count // 2, len(row) // 4)
             self._set_kappa(row)
         kappa = self._kappa
 

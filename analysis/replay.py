@@ -165,7 +165,7 @@ class Replay(Rebuilt):
             if record.step != step:
                 raise WrongRecordError(f"the step should be {step!r}, not {record.step!r}")
         row[own] = record.action
-        if crc32(row.data) != record.checksum:
+        if crc32(row) != record.checksum:  # type: ignore[arg-type,unused-ignore]
             raise WrongRecordError(
                 "the checksum is not that of the rebuilt row, so the player mixed differently "
                 "or the record was edited"

@@ -30,7 +30,7 @@ def scale_of(point: Array, lower: Array, upper: Array) -> Array:
 
 
 def open_entries(lower: Array, upper: Array) -> Mask:
-    return np.logical_or(lower == -OPEN, upper == OPEN)
+    return np.asarray((lower == -OPEN) | (upper == OPEN))
 
 
 def window(lower: Array, upper: Array) -> tuple[Array, Array]:

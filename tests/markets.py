@@ -68,6 +68,8 @@ def attempt(seed, *units):
         print(f"seed {seed}: {result.summary['diagnosis']['advice']}", flush=True)
         return None
     assert np.abs(result.x - answer).max() < 1e-4, f"seed {seed} converged to a wrong point"
+    if result.events > 50_000:
+        print(f"seed {seed} took {result.events:,} events", flush=True)
     return result.events
 
 

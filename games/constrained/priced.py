@@ -99,7 +99,7 @@ class PricedGame(Game):
     def ranges(self) -> Array:
         found = np.full(len(self.is_action), np.inf)
         found[self.is_action] = self._plain.ranges
-        return np.minimum(found, self.bounds[1] - self.bounds[0])
+        return np.asarray(np.minimum(found, self.bounds[1] - self.bounds[0]))
 
     def sums(self) -> Sums:
         raise GameError("it has constraints")
