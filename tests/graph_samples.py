@@ -63,3 +63,10 @@ def gml(name, edge, nodes="node [ id 1 ] node [ id 2 ]"):
 RING = arcs("ab bc ca")
 HEAD = ["source", "target", "weight"]
 SUMS = workbook(s=[HEAD, ["a", "b", "=1+1"], ["b", "a", 3]])
+YED = (
+    '<graphml xmlns:y="y"><key id="d" for="node"/><graph edgedefault="directed">'
+    '<node id="1"><data key="d"><y:N><y:NodeLabel>a</y:NodeLabel></y:N></data></node>'
+    '<node id="2"><data key="d"><y:N><y:NodeLabel>b</y:NodeLabel></y:N></data></node>'
+    '<edge source="1" target="2"/></graph></graphml>'
+)
+PAJEK = '*Vertices 2\n1 "a"\n2 "b"\n*Arcs :1 "x"\n1 2\n*Arcs :2 "y"\n2 1\n'

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from graph_files import loaded, read
-from graph_samples import HEAD, arcs, gml, workbook
+from graph_samples import HEAD, PAJEK, YED, arcs, gml, workbook
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -7,7 +7,21 @@ import numpy as np
 import pytest
 import scipy.io
 from graph_files import damaged, loaded, notes, read
-from graph_samples import HEAD, RING, SUMS, arcs, edited, gexf, gml, saved, tarred, workbook, zipped
+from graph_samples import (
+    HEAD,
+    PAJEK,
+    RING,
+    SUMS,
+    YED,
+    arcs,
+    edited,
+    gexf,
+    gml,
+    saved,
+    tarred,
+    workbook,
+    zipped,
+)
 from hypothesis import given, settings
 
 import nashnet
@@ -217,12 +231,6 @@ def test_what_is_left_out_is_said(content, note):
     assert note in notes(content)
 
 
-YED = (
-    '<graphml xmlns:y="y"><key id="d" for="node"/><graph edgedefault="directed">'
-    '<node id="1"><data key="d"><y:N><y:NodeLabel>a</y:NodeLabel></y:N></data></node>'
-    '<node id="2"><data key="d"><y:N><y:NodeLabel>b</y:NodeLabel></y:N></data></node>'
-    '<edge source="1" target="2"/></graph></graphml>'
-)
 LABELLED = {
     "yed": YED,
     "gexf": gexf(
@@ -259,7 +267,6 @@ def test_labels_that_repeat_are_not_offered():
     assert "network.labels" not in notes(YED.replace(">b<", ">a<"))
 
 
-PAJEK = '*Vertices 2\n1 "a"\n2 "b"\n*Arcs :1 "x"\n1 2\n*Arcs :2 "y"\n2 1\n'
 RELATED = {
     "pajek": PAJEK,
     "pajek by line": PAJEK.replace("1 2\n", "").replace("2 1\n", "1: 1 2\n2: 2 1\n"),
