@@ -96,8 +96,9 @@ def auto_step(
         nudge = max(1e-6 * abs(action), 0.1 * pace.reach, 1e-14 * width)
         probe = max(low, action - nudge) if gradient > 0 else min(high, action + nudge)
         curvature = (slope(context, probe) - gradient) / (probe - action)
-        least = 4 * abs(gradient) / width  # no move is longer than a quarter of the interval
-        newton = 1 / (curvature if least < curvature < math.inf else max(least, 1e-300))
+        # No move is longer than a quarter of the interval, and no step is infinite.
+        least = max(4 * abs(gradient) / width, 1e-300)
+        newton = 1 / (curvature if least < curvature < math.inf else least)
         move = min(high, max(low, action - newton * gradient)) - action
         step = pace.damping * newton
         target = action - step * gradient

@@ -63,7 +63,7 @@ def test_not_converging_is_status_1_with_the_reason():
         ("seed = 1", "tolerance = 0,1", ["line 13", "with a point"]),
         ("bounds", "bonds", ["game.players.acme.bonds", "'bounds'"]),
         ("[0, 100]", "[100, 0]", ["game.players.acme.bounds", "[0, 100]"]),
-        ("[0, 100]", "[0, inf]", ["game.players.acme.bounds", "finite"]),
+        ("[0, 100]", "[0, nan]", ["game.players.acme.bounds", "finite"]),
         ("[0, 100]", '[0, "many"]', ["game.players.acme.bounds", "not a number"]),
         ("bounds = [0, 100]", "", ["game.players.acme.bounds", "Add bounds"]),
         ('"formula"', '"formulae"', ["game.kind", "'formula'"]),

@@ -251,3 +251,9 @@ def test_check_finds_no_equilibrium_at_infinity():
     found = nashnet.check(formula_game(["-x[1]", "x[2]^4"], (0, INF))).summary
     assert found["reference"]["status"] == "none"
     assert "lipschitz" in found["not_tried"]
+
+
+def test_a_cost_that_falls_for_ever_has_no_equilibrium_where_its_slope_underflows():
+    result = nashnet.run(formula_game(["exp(-x[1])", "x[2]^2"], (0, INF), run={"max_events": 4000}))
+    assert (result.converged, verdicts(result)["replay"]) == (False, "holds")
+    assert result.summary["reference"]["status"] == "none"
