@@ -82,9 +82,11 @@ class Distance:
         size = np.abs(point).max()
         if found and found.face and not (found.isolated or found.is_exact) and size > 1000:
             # Rounding grows with the actions, and may hide a pull that shows nearer to zero.
-            other = self._rest_from(self._central.project(point / size))
-            if other and other.isolated:
-                return replace(other, reach=np.abs(other.point - point))
+            # Newton's method may overshoot from there, so it gets several starts.
+            for share in (1, 0, -1):
+                other = self._rest_from(self._central.project(share * point / size))
+                if other and other.isolated:
+                    return replace(other, reach=np.abs(other.point - point))
         return found
 
     def _rest_from(self, point: Array) -> Rest | None:

@@ -204,3 +204,14 @@ def test_a_budget_between_wide_bounds_is_met_to_the_last_digits():
     result = nashnet.run(ring(2, cost=cost, size=2, bounds=[-1e13, 1e13], budget=0.1))
     assert result.converged
     assert result.actions["1"] == pytest.approx([-0.45, 0.55], abs=1e-5)
+
+
+def test_a_valley_whose_pull_is_lost_in_rounding_far_out_is_no_line_of_equilibria():
+    cost = "(x[i] - sum(x[j] for j in others) / 2)^2 + 3e-9 * sqrt(1 + (x[i] + 1.071)^2)"
+    scenario = {
+        "game": {"cost": cost, "bounds": [-1e6, 2e6]},
+        "network": {"generator": "ring", "players": 3},
+        "initial": {"actions": 713573.376, "estimates": "exact"},
+        "run": {"max_events": 200, "reference": False},
+    }
+    assert not nashnet.run(scenario).converged
