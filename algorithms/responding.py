@@ -46,7 +46,6 @@ class Responder:
         self._actions = actions
         self._hessian: Array | None = None
         self._is_diagonal = False
-        self._misses = 0
 
     def forget(self) -> None:
         self._hessian = None
