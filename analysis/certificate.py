@@ -12,7 +12,7 @@ from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
 from nashnet.games.solving.newton import Rest
-from nashnet.games.solving.response import Responses, best_responses, leads_away
+from nashnet.games.solving.response import Responses, best_responses, is_beaten, leads_away
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""
@@ -132,6 +132,21 @@ class Certificate:
         gains = self.responses.gains
         player = max(self._unsettled, key=gains.item)
         return player if gains[player] > 0 else None
+
+    def refutes(self, point: Array) -> bool:
+        """Whether a well that was met here shows another point to be no equilibrium.
+
+        A search by samples may have missed it there.
+        """
+        if (responses := self.responses) is None:
+            return False
+        unproved = np.flatnonzero(np.isnan(responses.bounds) | responses.leaps)
+        players = unproved[np.argsort(-responses.gains[unproved], kind="stable")][:10]
+        return any(
+            is_beaten(self.central, player, point, known)
+            for player in players.tolist()
+            for known in (responses.actions, self.actions)
+        )
 
     def as_json(self) -> Json:
         found: Json = dict.fromkeys(("gap", "gap_basis", "deviation", "distance", "distance_basis"))

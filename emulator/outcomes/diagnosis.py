@@ -107,7 +107,10 @@ class _Course:
         if len(near) <= _FEW and not central.game.pricers:
             others = central.project(np.ones(len(near))), *map(central.at_fractions, (0.01, 0.5))
             for start in (near, *others):
-                point = Solver(central, 0.25).solve(start) if point is None else point
+                point = Solver(central, 0.25).solve(start)
+                if point is not None and not self._certificate.refutes(point):
+                    break
+                point = None
         if point is None:
             return "No equilibrium was found to start near. Try other first actions, or seeds.", {}
         initial = {"actions": central.named(point), "estimates": "exact"}

@@ -62,6 +62,8 @@ def compare_with_reference(audit: Audit) -> Json:
     assert certificate is not None
     central, rest = certificate.central, certificate.rest
     found, is_new = find_equilibria(central), False
+    if not found.unique:
+        found.points[:] = [point for point in found.points if not certificate.refutes(point)]
     if certificate.holds and rest is not None and not found.unique:
         near = FAR * certificate.tolerance
         is_new = not any(

@@ -79,17 +79,24 @@ class Distance:
         found, point = self._rest_from(self._point), self._point
         if found and self._central.has_escaped(found.point):
             return None
-        size = np.abs(point).max()
-        if found and found.face and not (found.isolated or found.is_exact) and size > 1000:
+        if found and found.face and not (found.isolated or found.is_exact) and point.any():
             # Rounding grows with the actions, and may hide a pull that shows nearer to zero.
-            # Newton's method may overshoot from there, so it gets several starts.
-            for share in (1, 0, -1):
-                other = self._rest_from(self._central.project(share * point / size))
-                if other and other.isolated:
-                    return replace(other, reach=np.abs(other.point - point))
+            size = np.abs(point).max()
+            other = self._rest_from(self._central.project(1e-9 * point), 1e-9 * size)
+            if other and other.isolated and (size > 1000 or self._is_in_valley(other.point)):
+                return replace(other, reach=np.abs(other.point - point))
         return found
 
-    def _rest_from(self, point: Array) -> Rest | None:
+    def _is_in_valley(self, other: Array) -> bool:
+        """Whether there is next to no slope half-way to another point of rest, either."""
+        middle, gradients = (self._point + other) / 2, self._central.gradients
+        aside = middle + (other - middle) * (np.arange(len(middle)) % 3 - 0.7) / 10
+        with np.errstate(all="ignore"), contextlib.suppress(CostError):
+            on, off = (np.abs(gradients(self._central.project(p))).max() for p in (middle, aside))
+            return bool(on <= 1e-3 * off)
+        return False
+
+    def _rest_from(self, point: Array, radius: float = np.inf) -> Rest | None:
         central, linear = self._central, self._central.linear
         floor = 1e-6 * central.scale(point)
         if linear is not None:
@@ -102,13 +109,11 @@ class Distance:
         if self._in_intervals:
             from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
-            found = come_to_rest(
-                central, Intervals(central, central.allow(self._allowed)), point, floor
-            )
+            intervals = Intervals(central, central.allow(self._allowed))
+            found = come_to_rest(central, intervals, point, floor, radius=radius)
         if found is None:
-            found = come_to_rest(
-                central, Differences(central, central.allow(self._allowed)), point, floor
-            )
+            differences = Differences(central, central.allow(self._allowed))
+            found = come_to_rest(central, differences, point, floor, radius=radius)
         if found and found.face and ((found.reach <= self._wanted).all() or not self._kinked()):
             return found
         by_responses = Differences(central, central.allow(self._allowed / 2), responses=True)

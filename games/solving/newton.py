@@ -115,14 +115,21 @@ def _iteratively(matrix: Any, sides: Array, damping: float) -> Array:
 
 
 def come_to_rest(
-    central: Central, field: Field, start: Array, floor: Array, stride: float = 1
+    central: Central,
+    field: Field,
+    start: Array,
+    floor: Array,
+    stride: float = 1,
+    radius: float = np.inf,
 ) -> Rest | None:
     """`floor` is how near to zero an entry counts as zero. None if no step could be made.
 
-    A shorter `stride` for the projected step meets fewer bounds.
+    A shorter `stride` for the projected step meets fewer bounds. A `radius` limits the first move.
+    It grows until a move turns back, and then halves at each turn, so no minimum is leapt for good.
     """
     point, before, farthest = start, start, None
     damping, last, least, idle = 1e-6, np.inf, np.inf, 0
+    growth = 4.0
     with np.errstate(all="ignore"), warnings.catch_warnings(), contextlib.suppress(SpentError):
         warnings.simplefilter("ignore")
         for _ in range(_ITERATIONS):
@@ -144,6 +151,14 @@ def come_to_rest(
             move = system.shift - system.solve(system.left[:, None], damping)[1][:, 0]
             if not np.isfinite(move).all():
                 break
+            if radius < np.inf:
+                if (
+                    move @ (point - before) < 0
+                    and np.abs(move).max() > np.abs(point - before).max()
+                ):
+                    radius, growth = np.abs(point - before).max() / 2, 1.0
+                if (length := np.abs(move).max()) > radius:
+                    move, radius, idle = move * (radius / length), radius * growth, 0
             before, point = point, central.project(point + move)
             farthest = np.maximum(np.abs(point - start), 0 if farthest is None else farthest)
     return None if farthest is None else Rest(point, farthest)

@@ -94,6 +94,15 @@ def leads_away(central: Central, player: int, point: Array, known: Array) -> boo
     return is_leap(problem, problem.start, known[central.slices[player]])
 
 
+def is_beaten(central: Central, player: int, point: Array, known: Array) -> bool:
+    """Whether a descent from the player's action in `known` ends in a deeper well than its own."""
+    problem = central.problem(player, point)
+    with np.errstate(all="ignore"), contextlib.suppress(CostError):
+        rival = descend(problem, known[central.slices[player]], kinks=False)
+        return not problem.convex and is_leap(problem, problem.start, rival)
+    return False
+
+
 def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
     now = problem.value(problem.start)
     if not math.isfinite(now):

@@ -206,12 +206,23 @@ def test_a_budget_between_wide_bounds_is_met_to_the_last_digits():
     assert result.actions["1"] == pytest.approx([-0.45, 0.55], abs=1e-5)
 
 
-def test_a_valley_whose_pull_is_lost_in_rounding_far_out_is_no_line_of_equilibria():
-    cost = "(x[i] - sum(x[j] for j in others) / 2)^2 + 3e-9 * sqrt(1 + (x[i] + 1.071)^2)"
-    scenario = {
-        "game": {"cost": cost, "bounds": [-1e6, 2e6]},
-        "network": {"generator": "ring", "players": 3},
-        "initial": {"actions": 713573.376, "estimates": "exact"},
-        "run": {"max_events": 200, "reference": False},
-    }
-    assert not nashnet.run(scenario).converged
+@pytest.mark.parametrize(
+    ("least", "unit", "bound"),
+    [(-1.071, 1, 1e6), (7.5, 1, 1e6), (-40, 1, 1e6), (300, 1, 1e8), (2, 1e-6, 1e6), (-9, 1e5, 1e6)],
+)
+def test_a_valley_whose_pull_is_lost_in_rounding_far_out_is_no_line_of_equilibria(
+    least, unit, bound
+):
+    cost = f"(x[i] - {OTHERS} / 2)^2 / {unit}^2 + 3e-9 * sqrt(1 + (x[i] / {unit} - {least})^2)"
+    start = {"actions": 0.713573376 * bound * unit, "estimates": "exact"}
+    scenario = ring(3, start, cost=cost, bounds=[-bound * unit, 2 * bound * unit])
+    result = nashnet.run(scenario, overrides={"run.max_events": 200, "run.reference": False})
+    assert not result.converged
+    assert result.summary["certificate"]["distance"] == pytest.approx(
+        start["actions"] - least * unit, rel=1e-3
+    )
+
+
+@pytest.mark.slow
+def test_the_reference_lists_no_point_that_the_run_itself_refutes():
+    assert hostile.judge(392).summary["certificate"]["gap_basis"] == "sampled"
