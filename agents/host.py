@@ -8,13 +8,17 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
+
 from nashnet.agents.player import Brief, Player
 from nashnet.agents.pulling import PullingPlayer
-from nashnet.analysis.records import Drop, Duplicate, Record, Restart
+from nashnet.agents.senses import Senses
+from nashnet.algorithms.messages import changed
+from nashnet.analysis.records import Drop, Duplicate, Lie, Record, Restart
 from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
 from nashnet.network.faults import Change, Damage
 from nashnet.network.links import Conditions, Links
-from nashnet.network.messages import KINDS, Message, Parcel, Timeout, Wake, edge_of
+from nashnet.network.messages import KINDS, Message, Parcel, Push, Reply, Timeout, Wake, edge_of
 from nashnet.network.time import VirtualTime
 
 MAX_BACKLOG = 256
@@ -35,7 +39,7 @@ class Host:
     ) -> None:
         """`post(parcel, delay)` reaches the players of other hosts, if there are any."""
         self._briefs = {brief.name: brief for brief in briefs}
-        self._faults = conditions.faults
+        self._conditions, self._faults, self._seed = conditions, conditions.faults, seed
         self._time = time
         self._log, self._done, self._fail, self._post = log, done, fail, post
         self._pulls_once = all(brief.recipe.pulls_once for brief in self._briefs.values())
@@ -72,7 +76,8 @@ class Host:
         else:
             channels = RoutedChannels(name, inbox, time, self._send, self._deliver)
         kind = PullingPlayer if self._pulls_once else Player
-        player = kind(self._briefs[name], channels, self._log, self._done, self._lives[name])
+        senses = Senses(self._conditions, self._seed, name, life := self._lives[name])
+        player = kind(self._briefs[name], channels, self._log, self._done, life, senses)
         self._tasks[name] = task = asyncio.create_task(player.run())
         task.add_done_callback(partial(self._ended, name))
 
@@ -111,7 +116,16 @@ class Host:
             if damage.is_down(name) and name in self._latest:
                 self._done(self._latest.pop(name))  # a sequential clock must not wait for it
 
+    def _falsified(self, origin: str, parcel: Parcel) -> Parcel:
+        to, message = parcel
+        if not isinstance(message, Reply | Push) or (lie := self._damage.lie_of(origin)) is None:
+            return parcel
+        self._log(Lie(t=self._time.now(), fault=lie + 1, **_about(parcel)))
+        return Parcel(to, replace(message, body=changed(message.body, self._faults[lie].falsify)))
+
     def _send(self, origin: str, parcel: Parcel) -> None:
+        if self._damage.lies:
+            parcel = self._falsified(origin, parcel)
         edge = edge_of(parcel)
         if self._damage.is_cut(edge):
             self.drop(parcel, "cut")

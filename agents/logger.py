@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from nashnet.analysis.audit import Audit
+from nashnet.analysis.floor import WINDOW, floor_of, is_level, wanders
 from nashnet.analysis.logfile import LogWriter, WrongRecordError
 from nashnet.analysis.moments import Curve
 from nashnet.analysis.records import Final, Json, Record, Stop, Update
@@ -49,6 +50,9 @@ class Logger:
         self._time = 0.0
         self._progress = 0, 0
         self._healing = False
+        self.is_stopping = audit.model.tolerance > 0 and not audit.model.conditions.lasting_lies
+        """Whether it stops when the actions are an equilibrium."""
+        self._next_floor = 0
         self._ticked = 0
         graph = audit.model.graph
         self._flood = 200_000 + 50 * len(graph.senders) + 20_000 * graph.most_neighbours
@@ -157,7 +161,7 @@ class Logger:
             self._curve.note(audit)
             self._mark += self.interval * max(1, self._mark // self.interval // 3)
         settled = self.may_converge and audit.timeline.over
-        is_tested = settled and audit.model.tolerance and not audit.events % self.interval
+        is_tested = settled and self.is_stopping and not audit.events % self.interval
         if is_tested and state.gauge.converged(state.rows, audit.events):
             self.stop("converged")
         if audit.events >= self.watch.due:
@@ -177,9 +181,31 @@ class Logger:
         ):
             self.stop("diverged")
         # A tolerance of 0 asks for every event.
-        may_end = settled and model.tolerance and model.has_no_hidden_state
-        if may_end and self.watch.is_frozen(model.tolerances, stranded=bool(state.stranded)):
+        if not (settled and model.tolerance):
+            return
+        if model.conditions.lasting_lies:
+            if is_level(audit, self.watch.since(WINDOW), slack=0.02):
+                self.stop("deceived")
+        elif model.conditions.blur and self._is_at_floor():
+            self.stop("converged" if is_converged(audit, "converged") else "noise-floor")
+        elif model.has_no_hidden_state and self._is_frozen(state):
             self.stop("converged" if is_converged(audit, "converged") else "frozen")
+
+    def _is_at_floor(self) -> bool:
+        """Never under a step that may shrink for ever, which averages the noise away."""
+        audit, samples = self.audit, self.watch.since(WINDOW)
+        shrinks = audit.model.step in ("harmonic", "custom")
+        slack = 20 if wanders(audit.model) else 0.5
+        if shrinks or audit.events < self._next_floor or not is_level(audit, samples, slack):
+            return False
+        self._next_floor = audit.events + audit.events // 2
+        return floor_of(audit, samples) is not None
+
+    def _is_frozen(self, state: State) -> bool:
+        model = self.audit.model
+        is_rounded = any(link.quantum for link in model.conditions.links)
+        stranded = bool(state.stranded) or (is_rounded and not model.conditions.phases)
+        return self.watch.is_frozen(model.tolerances, stranded=stranded)
 
     def stop(self, reason: str, detail: str = "") -> None:
         """The first reason given stands."""

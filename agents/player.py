@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from zlib import crc32
 
+from nashnet.agents.senses import Senses
 from nashnet.algorithms.knowledge import Knowledge
 from nashnet.algorithms.seat import Letter, Move, Recipe, Seat
 from nashnet.analysis.records import Discard, Receive, Record, Send, TimedOut, Turn, Update
@@ -46,7 +47,8 @@ class BasePlayer:
         channels: Channels,
         log: Callable[[Record], None],
         done: Callable[[int], None],
-        life: int = 0,
+        life: int,
+        senses: Senses,
     ) -> None:
         """`log` leads to the logger, and `done` tells the clock that a wake has run its course.
 
@@ -58,15 +60,22 @@ class BasePlayer:
         self._log = log
         self._done = done
         self._life = life
+        self._senses = senses
         self._pending: dict[int, str] = {}
         """By exchange, whose reply it waits for."""
         self._version = 0
 
+    _meet: Callable[..., None]
+    """It tells the algorithm its senders and receivers."""
+
     async def run(self) -> None:
         self._begin()
-        receive = self._channels.receive
+        receive, is_changing = self._channels.receive, self._senses.is_changing
         while True:
             message = await receive()
+            if is_changing and (seen := self._senses.look(self._channels.now())):
+                self._log(seen[0])
+                self._meet(*seen[1])
             if type(message) is Reply:
                 self._hear(message)
             elif type(message) is Request:
@@ -121,6 +130,7 @@ class Player(BasePlayer):
 
     def _begin(self) -> None:
         self._seat = Seat(self._brief.recipe, self._brief.knowledge, self._life)
+        self._meet = self._seat.meet
         self._number = self._life * LIFE
         self._turn = 0
         self._open: set[int] = set()
@@ -149,7 +159,7 @@ class Player(BasePlayer):
         self._deliver(push, PUSH)
 
     def _deliver(self, message: Reply | Push, kind: str) -> None:
-        outcome = self._seat.hear(message.sender, message.body)
+        outcome = self._seat.hear(message.sender, self._senses.heard(message.sender, message.body))
         serial = message.version if type(message) is Reply else 0
         self._note(
             Receive, self._name, message.sender, message.exchange, message=kind, serial=serial

@@ -14,7 +14,8 @@ class PullingPlayer(BasePlayer):
     def _begin(self) -> None:
         brief = self._brief
         self._algorithm = brief.recipe.begin(brief.knowledge, self._life)
-        self._outlet = self._algorithm._outlet
+        self._outlet, self._meet = self._algorithm._outlet, self._algorithm._meet
+        self._is_blurred = self._senses.is_blurred
         self._timeout, self._traced = brief.timeout, brief.traced
         self._is_vector = brief.knowledge.actions.vector
 
@@ -45,7 +46,8 @@ class PullingPlayer(BasePlayer):
 
     def _hear(self, reply: Reply) -> None:
         if self._timeout is None or self._is_awaited(reply):
-            self._algorithm.hear(reply.sender, reply.body)
+            body = self._senses.heard(reply.sender, reply.body) if self._is_blurred else reply.body
+            self._algorithm.hear(reply.sender, body)
             self._moved(reply.exchange, reply.sender, reply.version)
 
     def _moved(self, exchange: int, sender: str | None, version: int | None) -> None:

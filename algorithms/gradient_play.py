@@ -43,7 +43,8 @@ class GradientPlay(Algorithm):
         self.estimates = mean = total / voices
         mean[self.own] = self.project(mean[self.own])
         self.move(*self._descend(mean, self._count))
-        for receiver, entries in self._knowledge.receivers.items():
+        for receiver in self.receivers:
+            entries = self._knowledge.receivers[receiver]
             row = mean if entries is None else mean[entries]
             self.push((self.life * LIFE + self._count, row), receiver)
 

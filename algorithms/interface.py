@@ -44,9 +44,9 @@ class Algorithm:
     players: int
     """How many there are."""
     senders: tuple[str, ...]
-    """The in-neighbours."""
+    """The in-neighbours. If the graph changes: those of the moment, but all of them in `start`."""
     receivers: tuple[str, ...]
-    """The out-neighbours."""
+    """The out-neighbours, likewise."""
     action: Any
     """A float, or an array for a vector action. Only `move` changes it."""
     estimates: Array
@@ -70,13 +70,15 @@ class Algorithm:
         """A reply or a push has come from an in-neighbour. A push may come twice, or late."""
 
     def pull(self, sender: str | None = None) -> None:
-        """Ask an in-neighbour, by default a random one, for its `answer`."""
+        """Ask an in-neighbour, by default a random one if there is any, for its `answer`."""
         outlet = self._outlet
+        if sender is None and not self.senders:
+            return
         if sender is None and (draw := outlet.draw) is not None:  # as `pick`, without the call
             sender, outlet.draw = self.senders[int(draw * len(self.senders))], None
         elif sender is None:
             sender = self.pick(self.senders)
-        elif sender not in self._knowledge.senders:
+        elif sender not in (self.senders if self._is_changing else self._knowledge.senders):
             raise AlgorithmError(f"it pulls from {sender!r}, along no edge. Use one of its senders")
         outlet.sends.append((REQUEST, sender, None))
 
@@ -85,7 +87,8 @@ class Algorithm:
 
         A message is made of numbers, text, None, arrays, lists, tuples, dicts and dataclasses.
         """
-        if receiver is not None and receiver not in self._knowledge.receivers:
+        allowed = self.receivers if self._is_changing else self._knowledge.receivers
+        if receiver is not None and receiver not in allowed:
             raise AlgorithmError(
                 f"it pushes to {receiver!r}, along no edge. Use one of its receivers"
             )
@@ -157,6 +160,10 @@ class Algorithm:
             raise AlgorithmError("it moves or sends in `start`. Do that when it first wakes")
         return self
 
+    def _meet(self, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
+        self.senders, self.receivers, self._is_changing = senders, receivers, True
+
+    _is_changing = False
     _knowledge: Knowledge
     _outlet: Outlet
     _originals: list[tuple[Any, bytes]]

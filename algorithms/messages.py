@@ -2,12 +2,15 @@
 
 import dataclasses
 import inspect
+from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from nashnet.algorithms.errors import AlgorithmError
+from nashnet.games.actions import Array
 
 _LARGEST = 1e100
 _BYTES = 500_000
@@ -40,6 +43,27 @@ def count_numbers(message: Any) -> int:
     if kind is float or kind is int:
         return 1
     return sum(map(count_numbers, _parts(message)))
+
+
+def changed(message: Any, change: Callable[[Array], Array]) -> Any:
+    """A copy with each float changed. Whole numbers, as stamps and counters are, stay."""
+    kind = type(message)
+    if kind is np.ndarray:
+        is_real = message.dtype.kind == "f"
+        return np.asarray(change(message), message.dtype) if is_real else message
+    if isinstance(message, float):
+        return change(np.array([message])).item()
+    if isinstance(message, tuple | list):
+        parts = [changed(part, change) for part in message]
+        return kind(*parts) if _is_record(kind) else kind(parts)
+    if isinstance(message, dict):
+        return {key: changed(part, change) for key, part in message.items()}
+    if not dataclasses.is_dataclass(message):
+        return message
+    built = copy(message)
+    for field, part in zip(dataclasses.fields(message), _parts(message), strict=True):
+        object.__setattr__(built, field.name, changed(part, change))
+    return built
 
 
 def _require_finite(values: Any) -> None:

@@ -36,7 +36,7 @@ class Gossiping(Algorithm):
         if self.senders and not self._pushes:
             self.pull()
             return
-        if not self.senders:  # only in a forced run
+        if not self.senders:  # in a phase, or a forced run
             self._update(self.estimates.copy())
         if self._pushes and self.receivers:
             receiver = self.pick(self.receivers)

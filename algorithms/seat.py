@@ -49,6 +49,7 @@ class Seat:
     def __init__(self, recipe: Recipe, knowledge: Knowledge, life: int) -> None:
         self._algorithm = algorithm = recipe.begin(knowledge, life)
         self._outlet = algorithm._outlet
+        self.meet = algorithm._meet
         self._is_checked = not algorithm._is_built_in
         self._action = deepcopy(algorithm.action)
         self._sent: list[tuple[Any, bytes]] = []

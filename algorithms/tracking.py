@@ -90,8 +90,9 @@ class Tracking(Algorithm):
         term = np.array((part + self._give * self._guess, self._give + 1 / self.players))
         held, self._term, self._part = self._held + (term - self._term), term, part
         self._mean = self._mean + (0.5 if self._count == 1 else _MEMORY) * (held - self._mean)
-        sent = self._sent + held / (len(self.receivers) + 1)
-        self._held, self._sent = held - len(self.receivers) * (sent - self._sent), sent
+        shares = len(self._knowledge.receivers)  # one who is out of reach gets its share later
+        sent = self._sent + held / (shares + 1)
+        self._held, self._sent = held - shares * (sent - self._sent), sent
         self.estimates = action.copy()
         self.move(action if self._knowledge.actions.vector else action.item())
         self._largest = np.maximum(self._largest, np.abs(part))

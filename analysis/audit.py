@@ -17,6 +17,8 @@ from nashnet.analysis.records import (
     Init,
     Json,
     Lag,
+    Lie,
+    Met,
     OnEdge,
     Receive,
     Record,
@@ -37,15 +39,17 @@ from nashnet.analysis.schedule import Schedule
 from nashnet.analysis.state import State
 from nashnet.analysis.timeline import Timeline
 from nashnet.analysis.traffic import Traffic
-from nashnet.analysis.twins import Twin
+from nashnet.analysis.twins import Pushed, Twin
+from nashnet.analysis.views import Views
 from nashnet.games.actions import Mask
 from nashnet.games.constrained.priced import Price, named_prices
 from nashnet.games.errors import CostError
-from nashnet.network.graph import Array, Indices
+from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import PUSH, REQUEST
 
-_NOT_LOGGED = "not checked, as only a summary was logged"
+_LIES = 100
+"""The most whose effect is kept."""
 
 
 class Audit:
@@ -75,11 +79,15 @@ class Audit:
         for edge, (sender, player) in enumerate(ends if len(graph.senders) < 200_000 else ()):
             self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
         self._traced = False
-        self.schedule = Schedule(graph, model.rates, model.pushes)
+        self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)
         self._traffic: Traffic | None = None
         self._replies = [0] * len(graph.senders)
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
+        phases = model.conditions.phases
+        self._views = phases and Views(model, phases)
+        self.lies: dict[int, list[Array]] = {}
+        """By fault: the actions as a lie began, and as it ended."""
         self.lag = 0.0
         self.finals = 0
         self.rejected: Counter[str] = Counter()
@@ -111,7 +119,10 @@ class Audit:
         elif type(record) is Turn and self._traffic is not None:
             self._turn(record, self.state)
         elif isinstance(record, FaultBase):
-            self.timeline.change(record)
+            self.change(record)
+        elif type(record) is Met and self._views:
+            player = self._player(record.player)
+            self.state.replay.meet(player, *self._views.meet(record, player))
         elif type(record) is Restart:
             self._restart(record, self.state)
         elif type(record) is Lag:
@@ -125,6 +136,16 @@ class Audit:
         else:
             raise WrongRecordError("the run has already started")
         self.records, self.events, self.time = record.n, events, record.t
+
+    def change(self, record: FaultBase) -> None:
+        change, state = self.timeline.change(record), self.state
+        assert state is not None
+        if state.perturbed is not None:
+            state.perturbed.faults_changed()
+        if record.kind == "lie" and (
+            change.fault in self.lies or (change.begins and len(self.lies) < _LIES)
+        ):
+            self.lies.setdefault(change.fault, []).append(state.gauge.actions(state.rows))
 
     def reject(self, line: int, error: WrongRecordError) -> None:
         self.wrong = {"line": line, "k": self.events + 1, "problem": str(error)}
@@ -160,7 +181,9 @@ class Audit:
                 )
             self.is_action = np.array(self._units) == 0
             units = np.where(self.is_action, 1, self._units) if self.kept else None
-            self.state = State(model, holdings, self._rows, self.sizes, units)
+            self.state = State(
+                model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
+            )
             if isinstance(self.state.replay, Twin):
                 self._traffic = Traffic(self.state.replay, self.exchanges)
 
@@ -181,22 +204,26 @@ class Audit:
     def _on_edge(self, record: OnEdge, state: State) -> None:
         player, exchanges = self._player(record.player), self.exchanges
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
-        if self._traffic is not None:
+        if type(record) is Lie:
+            if self._traffic is None:
+                exchanges.falsify(player, sender, record.exchange, self.timeline.lie(record))
+            else:
+                self._traffic.falsify(record, player, sender, self.timeline.lie(record))
+        elif self._traffic is not None:
             self._traffic.see(record, player, sender)
             if type(record) is Receive:
-                self.timeline.require_up(
-                    record.sender if record.message == REQUEST else record.player, record.t
-                )
+                is_asked = record.message == REQUEST
+                self.timeline.require_up(record.sender if is_asked else record.player, record.t)
+                self._view(sender if is_asked else player, record.t)
             elif type(record) is Send and record.message == PUSH and self.model.pushes:
-                self.schedule.pulls[edge] += 1
+                self._chose(sender, player, edge, record.t)
         elif type(record) is Send or type(record) is Receive:
             raise WrongRecordError("a log of this format has no such record")
         elif type(record) is Woke:
             self.timeline.require_up(record.player, record.t)
             exchanges.wake(player, sender, record.exchange)
-            self.schedule.wakes[player] += 1
-            self.schedule.pulls[edge] += 1
-            self.schedule.last_exchange = max(self.schedule.last_exchange, record.exchange)
+            self._chose(player, sender, edge, record.t)
+            self._woke(record.exchange, player, player, sender, edge)
         elif type(record) is Replied:
             self.timeline.require_up(record.sender, record.t)
             replay: Any = state.replay
@@ -208,6 +235,26 @@ class Audit:
         if type(record) is Drop:
             exchanges.lost[record.cause] += 1
         exchanges.counts[kind_of(record)] += 1
+
+    def _view(self, player: int, time: float) -> Graph:
+        """The graph of the moment."""
+        return self._views.graph(player, time) if self._views else self.model.graph
+
+    def _chose(self, chooser: int, chosen: int, edge: int, time: float) -> None:
+        if self._views:
+            graph, turn = self._views.graph(chooser, time), self._views.turns[chooser]
+            self.schedule.chose(chooser, chosen, graph, turn)
+        self.schedule.pulls[edge] += 1
+
+    def _woke(self, number: int | None, woken: int, player: int, sender: int, edge: int) -> None:
+        """The wake of that number is for the player to mix with the sender, unless `edge` is -1."""
+        schedule, perturbed = self.schedule, self.state and self.state.perturbed
+        schedule.wakes[woken] += 1
+        if number is not None and number > schedule.last_exchange:
+            schedule.last_exchange = number
+        if perturbed:
+            turn = self._views.turns[woken] if self._views else 0
+            perturbed.wake(number, player, sender, edge, turn)
 
     def _final(self, record: Final, state: State) -> None:
         player = self._player(record.player)
@@ -223,7 +270,11 @@ class Audit:
         self.timeline.restart(record)
         if state.contraction is not None:
             state.contraction.flush()
+        before = state.rows[player]
         state.replay.restart(player, record.life)
+        if state.perturbed is not None:
+            state.perturbed.faults_changed()
+            state.perturbed.changed(player, before)
         if state.contraction is not None:
             state.contraction.reset(player)
         (self._traffic or self.exchanges).forget(player)
@@ -232,9 +283,12 @@ class Audit:
         player, twin = self._player(record.player), state.replay
         assert isinstance(twin, Twin)
         self.timeline.require_up(record.player, record.t)
-        twin.woken(player, record.draw)
-        self.schedule.wakes[player] += 1
-        self.schedule.last_exchange = max(self.schedule.last_exchange, record.exchange)
+        to = twin.woken(player, record.draw, self._view(player, record.t))
+        if to is None:
+            self._woke(record.exchange, player, player, player, -1)
+        else:
+            _, edge = self._edges[to].get(record.player) or self._edge(to, record.player)
+            self._woke(record.exchange, player, to, player, edge)
 
     def _move(self, record: Update, state: State) -> None:
         player, twin = self._player(record.player), state.replay
@@ -243,6 +297,8 @@ class Audit:
         if (mixed_own := twin.moved(record, player)) is not None and state.contraction:
             largest = max(record.step) if isinstance(record.step, list) else record.step
             state.contraction.add(player, before, state.rows[player], mixed_own, largest)
+            if state.perturbed is not None and isinstance(twin, Pushed):
+                state.perturbed.moved(player, before, twin.sender, twin.forms)
 
     def _update(self, record: Update, state: State) -> None:
         player = self._index.get(record.player)
@@ -251,8 +307,9 @@ class Audit:
             player = self._player(record.player)
         before, sender, sent = state.rows[player], None, None
         is_shown = type(record.row) is np.ndarray  # type: ignore[comparison-overlap]
-        if record.sender is None and not self.model.graph.indegree[player]:
-            self.schedule.wakes[player] += 1
+        if record.sender is None and not self._view(player, record.t).indegree[player]:
+            self.timeline.require_up(record.player, record.t)
+            self._woke(record.exchange, player, player, player, -1)
         else:
             sender, edge = self._edges[player].get(record.sender) or self._edge(
                 player, record.sender
@@ -263,14 +320,19 @@ class Audit:
                 sent = (
                     None if is_shown else replay.snapshot(sender, record.sender_version, record.t)
                 )
-                self.schedule.wakes[player] += 1
                 self.schedule.pulls[edge] += 1
+                if state.perturbed is None:
+                    self.schedule.wakes[player] += 1
+                else:
+                    self._woke(None, player, player, sender, edge)
         if is_shown:
             replay.adopt(record, player)
             return
         mixed_own, step = replay.apply(record, player, sender, sent), record.step
         largest = max(step) if isinstance(step, list) else step
         state.contraction.add(player, before, state.rows[player], mixed_own, largest)  # type: ignore[union-attr]
+        if state.perturbed is not None:
+            state.perturbed.moved(player, before, sender, replay.forms)
 
     def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
         self.timeline.require_up(record.player, record.t)
@@ -342,60 +404,3 @@ class Audit:
             "numbers": numbers,
             "against_edges": against,
         }
-
-    def _premises_off(self) -> str | None:
-        """Why the contraction lemma does not speak of this run, if it does not."""
-        conditions, exchanges = self.model.conditions, self.exchanges
-        if self.model.summary_only:
-            return _NOT_LOGGED
-        if self.model.mixing != "average":
-            return "the lemma is about averaging, and this run mixes otherwise"
-        if conditions.rounds:
-            return "the lemma assumes that players wake at random, and not in rounds"
-        if conditions.faults or self.timeline.restarts:
-            return "the lemma assumes that no link or player fails"
-        if any(link.loss for link in conditions.links) or exchanges.counts["timeout"]:
-            return "the lemma assumes that every reply arrives"
-        if self.model.pushes and any(link.duplicate for link in conditions.links):
-            return "the lemma assumes that a push comes once"
-        slow = any(link.latency or link.jitter for link in conditions.links)
-        if exchanges.stale or (slow and (self.model.pushes or not conditions.sequential)):
-            return "the lemma assumes one exchange at a time, and these overlap"
-        return None
-
-    def _unchecked(self) -> list[str]:
-        found = []
-        if self.model.game is None:
-            found.append("the gradient steps and the certificate, as the game's Python was not run")
-        if self.model.is_blind:
-            found.append("the algorithm and its estimates, as its Python was not run")
-        elif self.model.mixing == "custom" and self.model.is_paper:
-            found.append("the mixing, which is a custom rule")
-        return found
-
-    def checks(self) -> Json:
-        if self.wrong is None:
-            replay = {"verdict": "holds", "reason": f"all {self.events:,} updates were rebuilt"}
-            if self.model.summary_only:
-                replay = {"verdict": "not-applicable", "reason": _NOT_LOGGED}
-            elif self.model.is_blind:
-                replay = {"verdict": "not-applicable", "reason": "the algorithm was not run again"}
-        else:
-            reason = f"line {self.wrong['line']} is wrong: {self.wrong['problem']}"
-            replay = {"verdict": "violated", "reason": reason}
-        checks: Json = {
-            "replay": {
-                **replay,
-                "events": self.events,
-                "first_wrong": self.wrong,
-                "unchecked": self._unchecked(),
-            },
-            "schedule": self.schedule.verdict(),
-        }
-        if self.state is None:
-            unknown = {"verdict": "inconclusive", "reason": "the log has no events"}
-            return {**checks, "contraction": unknown, "anchored_contraction": unknown}
-        if self.state.contraction is None:
-            other = {"verdict": "not-applicable", "reason": "the lemma is about the paper's gossip"}
-            return {**checks, "contraction": other, "anchored_contraction": other}
-        return {**checks, **self.state.contraction.verdicts(self._premises_off())}

@@ -12,6 +12,7 @@ from nashnet.analysis.records import (
     Duplicate,
     FaultBase,
     FaultBegan,
+    Lie,
     OnEdge,
     Receive,
     Record,
@@ -37,6 +38,9 @@ class Chance:
         graph, self._conditions = model.graph, model.conditions
         self._names, self._traced = graph.names, traced
         self._senders, self._first_edge = graph.senders.tolist(), graph.first_edge.tolist()
+        self._seed = model.seed
+        self._lie: int | None = None
+        """The fault by which the last message is to be falsified."""
         self._draws = iter(Draws(model.seed, model.rates, model.conditions.rounds))
         self._exchange = 0
         self._is_terse = model.pulls_once
@@ -63,7 +67,7 @@ class Chance:
             return
         if type(record) is Stop:
             return
-        if self._was_fated(record):
+        if self._was_false(record) or self._was_fated(record):
             return
         while self._due < record.t:
             self._skip()
@@ -138,6 +142,10 @@ class Chance:
     def _next_wake(self) -> tuple[float, str, str | float | None, int]:
         if not self._is_terse:
             return self._due, self._names[self._player], self._pick, self._exchange
+        if phases := self._conditions.phases:
+            name, turn = self._names[self._player], phases.turn_at(self._due)
+            senders = phases.neighbours(turn, self._seed, name)[0] or (None,)
+            return self._due, name, senders[int(self._pick * len(senders))], self._exchange
         first, end = self._first_edge[self._player : self._player + 2]
         choice = first + int(self._pick * (end - first))
         sender = self._names[self._senders[choice]] if end > first else None
@@ -173,6 +181,8 @@ class Chance:
             if self._conditions.sequential and origin == self._waker:
                 self._awaited.add((origin, record.exchange))
                 self._due = math.inf
+        elif self._damage.lies:
+            self._lie = self._damage.lie_of(origin)
         if self._damage.is_cut(edge):
             self._fate = "cut", record.exchange
             return
@@ -183,6 +193,14 @@ class Chance:
             self._travelling.setdefault((*edge, record.exchange, message), []).append(
                 record.t + delay
             )
+
+    def _was_false(self, record: Record) -> bool:
+        lie, self._lie = self._lie, None
+        if lie != (record.fault - 1 if type(record) is Lie else None):
+            raise WrongRecordError(
+                f"by the faults, the message above is {'honest' if lie is None else 'a lie'}"
+            )
+        return lie is not None
 
     def _was_fated(self, record: Record) -> bool:
         """Whether the record tells what became of the last message as it was sent."""

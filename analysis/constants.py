@@ -13,6 +13,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
+from nashnet.network.phases import Phases
 
 _DENSE = 2_500
 _SMALL = 200
@@ -34,10 +35,36 @@ def edge_chances(graph: Graph, rates: Array, pushes: bool) -> Array:
     return chances
 
 
+def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> Array:
+    """Over time. In a graph that is drawn anew, it is taken that a player has some neighbour."""
+    chances = np.zeros(len(graph.senders))
+    for phase in phases.phases:
+        part = phase.graph or graph
+        chances[graph.find(part)] += edge_chances(part, rates, pushes) * phase.duration
+    return chances / sum(phase.duration for phase in phases.phases)
+
+
+def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
+    """With any chances of the edges. With what they leave over, nothing is mixed."""
+    gamma = 0.0
+    for holders, _ in holdings.groups:
+        edges, tails, heads = graph.edges_among(holders)
+        gamma = max(gamma, _gamma(_matrix(chances[edges], heads, tails, len(holders))))
+    return gamma
+
+
 def contraction_constants(
-    graph: Graph, holdings: Holdings, rates: Array, pushes: bool = False
+    graph: Graph,
+    holdings: Holdings,
+    rates: Array,
+    pushes: bool = False,
+    phases: Phases | None = None,
 ) -> Constants:
-    chances = edge_chances(graph, rates, pushes)
+    chances = (
+        edge_chances(graph, rates, pushes)
+        if phases is None
+        else _mean_chances(graph, rates, pushes, phases)
+    )
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
     for holders, owners in holdings.groups:

@@ -17,10 +17,10 @@ from nashnet.network.graph import Array, Indices, spans
 from nashnet.network.holdings import Holdings
 
 # The largest ‖W‖², which bounds every ratio of disagreements.
-_CEILING = (3 + 5**0.5) / 4
+CEILING = (3 + 5**0.5) / 4
 # A running total is trusted down to this share of its largest value in the batch.
-_TRUSTED = 1e-8
-_ROUNDING = 1e-13
+TRUSTED = 1e-8
+ROUNDING = 1e-13
 
 
 class _Start(NamedTuple):
@@ -34,6 +34,23 @@ class _Start(NamedTuple):
 def _dot(first: Array, second: Array) -> float:
     """Without BLAS, whose threads would cost more than they give."""
     return float(np.einsum("i,i", first, second))
+
+
+def earlier_in_column(columns: Indices, width: int) -> Callable[[Array], Array]:
+    """A function that gives, for each entry, the sum of the entries before it in its column."""
+    narrow = columns.astype(np.uint16) if width < 2**16 else columns  # for a radix sort
+    order = np.argsort(narrow, kind="stable")
+    heads = np.flatnonzero(np.diff(columns[order], prepend=-1))
+    head_of = np.repeat(heads, np.diff(heads, append=len(order)))
+
+    def earlier(values: Array) -> Array:
+        running = values[order]
+        running = running.cumsum() - running
+        result = np.empty(len(values))
+        result[order] = running - running[head_of]
+        return result
+
+    return earlier
 
 
 class Contraction:
@@ -60,7 +77,7 @@ class Contraction:
             self._weights = constants.weights
         self._mass = np.bincount(self._columns, self._weights)
         used = self._weights[self._weights > 0]
-        self.paper = Ratios(constants.gamma, _CEILING)
+        self.paper = Ratios(constants.gamma, CEILING)
         self.anchored = Ratios(
             constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
         )
@@ -104,7 +121,7 @@ class Contraction:
         by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
             np.array(who), np.concatenate(befores), np.concatenate(afters), mixed_own, start
         )
-        floors = _ROUNDING**2 * np.square(self._state)
+        floors = ROUNDING**2 * np.square(self._state)
         total, floor = _dot(centred, centred), float(floors.sum())
         levels, paper = _record(self.paper, total, by_event, by_mixing, floor)
         total, floor = _dot(weighted, errors), _dot(self._weights, floors)
@@ -182,22 +199,9 @@ class Contraction:
         return by_event, by_event + swap, by_mixing + moved * (mass * moved - 2 * pull), by_mixing
 
     def _earlier(self, columns: Indices, events: int) -> Callable[[Array], Array]:
-        """A function that gives, for each entry, the sum of the entries before it in its column."""
         if self._dense:
             return lambda values: values.reshape(events, -1).cumsum(axis=0).ravel() - values
-        narrow = columns.astype(np.uint16) if len(self._share) < 2**16 else columns  # radix sort
-        order = np.argsort(narrow, kind="stable")
-        heads = np.flatnonzero(np.diff(columns[order], prepend=-1))
-        head_of = np.repeat(heads, np.diff(heads, append=len(order)))
-
-        def earlier(values: Array) -> Array:
-            running = values[order]
-            running = running.cumsum() - running
-            result = np.empty(len(values))
-            result[order] = running - running[head_of]
-            return result
-
-        return earlier
+        return earlier_in_column(columns, len(self._share))
 
     def _largest_steps(self, players: Any, steps: Any) -> list[float]:
         """α_max(k): the largest of the players' latest steps."""
@@ -234,7 +238,7 @@ def _record(
     Whether an event is used depends only on what came before it, as the margin requires.
     """
     levels: Array = np.concatenate([[start], changes[:-1]]).cumsum()
-    usable = levels > np.maximum(floor, _TRUSTED * np.maximum.accumulate(levels))
+    usable = levels > np.maximum(floor, TRUSTED * np.maximum.accumulate(levels))
     measured = np.where(usable, mixing / levels, np.nan)
     ratios.add(measured[usable])
     return levels, measured

@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.records import Json
+from nashnet.network.faults import Fault
 from nashnet.network.graph import Array, Indices
 from nashnet.network.messages import MAX_PENDING
 
@@ -25,6 +26,9 @@ class Sent(Struct, gc=False):
     changes: int
     """How often its row had changed, over all its lives."""
     time: float
+    lie: Fault | None = None
+    rival: "Sent | None" = None
+    """A second reply to the same request, which its version does not tell from this one."""
 
 
 class Exchanges:
@@ -55,7 +59,15 @@ class Exchanges:
             replies = self._replies(player, sender, exchange)
             if len(replies) >= _MAX_REPLIES:
                 raise WrongRecordError("the request has been answered twice already")
+            if replies and replies[0].version == sent.version:
+                replies[0].rival = sent
             replies.append(sent)
+
+    def falsify(self, player: int, sender: int, exchange: int, lie: Fault) -> None:
+        if exchange in self._open[player]:
+            if not (replies := self._replies(player, sender, exchange)):
+                raise WrongRecordError("no such message is on its way")
+            replies[-1].lie = lie
 
     def _replies(self, player: int, sender: int, exchange: int | None) -> list[Sent]:
         asked, replies = self._open[player].get(exchange or 0, (None, []))

@@ -12,14 +12,16 @@ _PRICES = -np.log1p(-_BETS) - _BETS
 _THRESHOLD = np.log(len(_BETS) / FALSE_ALARM)
 
 
-def _margin(count: int, squares: float, floor: float) -> float:
+def _margin(count: int, squares: float, floor: float, tests: int = 1) -> float:
     """How far above 0 the mean of `count` terms ξ ≥ −floor can be if none has a positive mean.
 
     `squares` is Σξ². For ξ ≥ −1 and 0 < λ < 1, exp(λξ − ψξ²) ≤ 1 + λξ with ψ = −log(1 − λ) − λ.
     The product of these is a supermartingale, so by Ville's inequality the bound holds at any
-    stopping time. The false-alarm rate is shared among a fixed list of λ.
+    stopping time. The false-alarm rate is shared among a fixed list of λ, and among `tests`.
     """
-    return float(((_THRESHOLD * floor + _PRICES * squares / floor) / _BETS).min() / count)
+    return float(
+        (((_THRESHOLD + np.log(tests)) * floor + _PRICES * squares / floor) / _BETS).min() / count
+    )
 
 
 class Ratios:
@@ -69,3 +71,56 @@ class Ratios:
             "margin": margin,
             "events_used": self.count,
         }
+
+
+class VaryingRatios:
+    """Each ratio has a constant of its own. It is one of two that share a false-alarm rate."""
+
+    def __init__(self, scale: float, ceiling: float) -> None:
+        """Each r − 1 is `scale` or less times that of a ratio from 0 to `ceiling`."""
+        self._fall, self._rise = max(scale, 1e-9) * ceiling, max(scale, 1e-9) * (ceiling - 1)
+        self.count = 0
+        self.missed = 0
+        """Ratios that are unknown. Each test takes them to be as little in its favour as can be."""
+        self._sums = np.zeros(4)  # of r − 1 and its square, and of r − γ and its square
+
+    @staticmethod
+    def terms(changes: Array, constants: Array) -> Array:
+        """`changes` are r − 1."""
+        excess = changes + (1 - constants)
+        return np.array([np.ones(len(changes)), changes, changes**2, excess, excess**2])
+
+    def add(self, changes: Array, constants: Array) -> None:
+        self.add_sums(self.terms(changes, constants).sum(axis=1))
+
+    def add_sums(self, sums: Array) -> None:
+        self.count += int(sums[0])
+        self._sums += sums[1:]
+
+    def _allowance(self, squares: float, floor: float) -> float:
+        """For the mean of those that are known."""
+        total = self.count + self.missed
+        margin = _margin(total, squares + self.missed * floor**2, floor, tests=2)
+        return (total * margin + self.missed * floor) / self.count
+
+    @property
+    def is_violated(self) -> bool:
+        _, _, excess, squares = self._sums.tolist()
+        return self.count > 0 and excess / self.count > self._allowance(squares, self._fall)
+
+    @property
+    def shows_mixing(self) -> bool:
+        change, squares, _, _ = self._sums.tolist()
+        return self.count > 0 and -change / self.count > self._allowance(squares, self._rise)
+
+    def figures(self) -> Json:
+        found: Json = {
+            **dict.fromkeys(("gamma", "mean_ratio", "margin")),
+            "events_used": self.count,
+        }
+        if self.count:
+            change, _, excess, squares = self._sums.tolist()
+            found["gamma"] = 1 + (change - excess) / self.count
+            found["mean_ratio"] = 1 + change / self.count
+            found["margin"] = self._allowance(squares, self._fall)
+        return found

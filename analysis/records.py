@@ -122,6 +122,21 @@ class Drop(OnEdge, tag="drop", kw_only=True):
     cause: str
 
 
+class Lie(OnEdge, tag="lie", kw_only=True):
+    """The reply or the push just sent was falsified."""
+
+    message: str
+    fault: Count
+
+
+class Met(Base, tag="phase", kw_only=True):
+    """From here on, the player has the neighbours of that turn of the phases."""
+
+    player: str
+    phase: Count
+    turn: Count
+
+
 class FaultBase(Base, omit_defaults=True, kw_only=True):
     fault: Count
     kind: str
@@ -180,6 +195,7 @@ Record = (
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
     | (Turn | Send | Receive)
     | (FaultBegan | Healed | Restart | Lag | Reject)
+    | (Lie | Met)
 )
 
 Json = dict[str, Any]

@@ -4,6 +4,7 @@ The mixing and the step are written out again here, on purpose: a fault in the p
 rule must not be repeated by its check.
 """
 
+import contextlib
 import math
 from typing import Any
 from zlib import crc32
@@ -20,6 +21,7 @@ from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import LIFE
+from nashnet.network.noise import Ear
 
 _HALF = np.array(0.5)
 # Another processor may round a gradient differently. Mixing is exact everywhere.
@@ -68,8 +70,13 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
 class Rebuilt:
     """Every player's row, as far as a log has been read."""
 
-    def __init__(self, holdings: Holdings, rows: list[Array], sizes: list[int | None]) -> None:
+    def __init__(
+        self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
+    ) -> None:
         """`sizes` are None for scalar actions."""
+        self._model, self._holdings = model, holdings
+        self._is_blurred = bool(model.conditions.blur)
+        self._ears: dict[int, Ear] = {}
         self.rows = rows
         self.versions = [0] * len(rows)
         self.lives = [0] * len(rows)
@@ -83,9 +90,19 @@ class Rebuilt:
     def restart(self, player: int, life: int) -> None:
         if life != self.lives[player] + 1:
             raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
+        self._ears.pop(player, None)
         self.rows[player] = self.first_rows[player]
         self.versions[player], self.lives[player] = 0, life
         self.changes[player] += 1
+
+    def ear(self, player: int) -> Ear:
+        if player not in self._ears:
+            model, life = self._model, self.lives[player]
+            self._ears[player] = Ear(model.conditions, model.seed, model.graph.names[player], life)
+        return self._ears[player]
+
+    def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
+        """The graph has changed."""
 
     def require_next(self, record: Update, player: int) -> None:
         if record.version != (version := self.versions[player] + 1):
@@ -105,10 +122,11 @@ class Replay(Rebuilt):
     def __init__(
         self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
     ) -> None:
-        Rebuilt.__init__(self, holdings, rows, sizes)
+        Rebuilt.__init__(self, model, holdings, rows, sizes)
         game = model.game
         self.costs = [game.cost(i, held) for i, held in enumerate(holdings.held)] if game else []
-        self._holdings = holdings
+        self.forms: tuple[Array, ...] | None = None
+        """The row that was last mixed in: as it was sent, as a liar told it, as it was heard."""
         self._step = None if model.step in ("auto", "custom") else model.step
         self._custom_mixing = model.mixing == "custom"
         self._sets = game.sets if game else ()
@@ -136,6 +154,8 @@ class Replay(Rebuilt):
 
     def apply(self, record: Update, player: int, sender: int | None, sent: Sent | None) -> Any:
         """Replace the player's row. Returns its own entry as the mixing left it."""
+        if sent is not None and sent.rival is not None:
+            return self._apply_either(record, player, sender, sent, sent.rival)
         version = self.versions[player] + 1
         if record.version != version:
             self.require_next(record, player)
@@ -146,7 +166,7 @@ class Replay(Rebuilt):
             if len(row) != len(before):
                 raise WrongRecordError("under custom mixing an update carries the whole row")
         elif sender is None or sent is None:
-            row = before.copy()
+            row, self.forms = before.copy(), None
         else:
             row = self._mix(player, sender, sent, stamps)
         mixed_own: Any
@@ -177,9 +197,24 @@ class Replay(Rebuilt):
             self._stamps[player] = stamps
         return mixed_own
 
+    def _apply_either(
+        self, record: Update, player: int, sender: int | None, sent: Sent, rival: Sent
+    ) -> Any:
+        sent.rival, ear = None, self.ear(player) if self._is_blurred else None
+        mark = ear.mark(len(sent.row)) if ear else 0
+        with contextlib.suppress(WrongRecordError):
+            return self.apply(record, player, sender, sent)
+        if ear:
+            ear.rewind(mark)
+        return self.apply(record, player, sender, rival)
+
     def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
-        mine, theirs = self.rows[player], sent.row
-        overlap = self._holdings.overlap(sender, player)
+        mine, overlap = self.rows[player], self._holdings.overlap(sender, player)
+        theirs = told = sent.row if sent.lie is None else sent.lie.falsify(sent.row)
+        if self._is_blurred:
+            theirs, carried = told.copy(), slice(None) if overlap is None else overlap.in_sender
+            theirs[carried] = self.ear(player).hear(self._model.graph.names[sender], told[carried])
+        self.forms = sent.row, told, theirs
         if overlap is None and stamps is None:
             row: Array = (mine + theirs) * _HALF
             return row

@@ -3,12 +3,17 @@
 The contraction check alone cannot tell: a run in which one player never wakes can pass it.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
+from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.ratios import FALSE_ALARM
 from nashnet.analysis.records import Json
 from nashnet.network.graph import Array, Graph
+from nashnet.network.phases import Phases
 
 
 def _surprise(hits: Array, trials: Array, chance: Array) -> Array:
@@ -21,8 +26,19 @@ def _surprise(hits: Array, trials: Array, chance: Array) -> Array:
     return np.asarray(any_chance - special.xlogy(hits, chance) - special.xlog1py(misses, -chance))
 
 
+class _Choices(NamedTuple):
+    hits: Array
+    trials: Array
+    chances: Array
+    tests: int
+    """How many of them there could have been."""
+    describe: Callable[[int], str]
+
+
 class Schedule:
-    def __init__(self, graph: Graph, rates: Array, pushes: bool = False) -> None:
+    def __init__(
+        self, graph: Graph, rates: Array, pushes: bool = False, phases: Phases | None = None
+    ) -> None:
         """If it `pushes`, an edge is chosen by its sender."""
         self._pushes = pushes
         self._graph = graph
@@ -30,6 +46,52 @@ class Schedule:
         self.wakes = [0] * len(graph)
         self.pulls = [0] * len(graph.senders)
         self.last_exchange = 0
+        self._phases = phases
+        self._choices: dict[tuple[int, int, int], list[int]] = {}
+        """By (player, phase, how many it had to choose from): how often it took each, by rank."""
+
+    def chose(self, player: int, other: int, graph: Graph, turn: int) -> None:
+        """Under phases. `graph` is that of the turn."""
+        assert self._phases is not None
+        choices = (graph.out_neighbours if self._pushes else graph.in_neighbours)(player).tolist()
+        if other not in choices:
+            raise WrongRecordError("this edge is not there in this phase")
+        key = player, self._phases.number(turn), len(choices)
+        self._choices.setdefault(key, [0] * len(choices))[choices.index(other)] += 1
+
+    def _by_edge(self) -> _Choices:
+        graph, names, pulls = self._graph, self._graph.names, np.array(self.pulls, dtype=float)
+        ends, degree = (graph.receivers, graph.senders), graph.indegree
+        if self._pushes:
+            ends, degree = ends[::-1], graph.outdegree
+        return _Choices(
+            pulls,
+            np.bincount(ends[0], pulls, len(graph))[ends[0]].astype(float),
+            1 / degree[ends[0]],
+            len(pulls),
+            lambda edge: f"player {names[ends[0][edge]]} chose {names[ends[1][edge]]}",
+        )
+
+    def _by_phase(self, phases: Phases) -> _Choices:
+        places = [(key, rank) for key in self._choices for rank in range(key[2])]
+        asked = {key: sum(counts) for key, counts in self._choices.items()}
+        names, whole = self._graph.names, len(self._graph) ** 3
+
+        def describe(place: int) -> str:
+            (player, phase, count), rank = places[place]
+            graph, whom = phases.phases[phase].graph, f"number {rank + 1} of {count} neighbours"
+            if graph is not None:
+                choices = (graph.out_neighbours if self._pushes else graph.in_neighbours)(player)
+                whom = names[choices[rank]]
+            return f"in phase {phase + 1}, player {names[player]} chose {whom}"
+
+        return _Choices(
+            np.array([self._choices[key][rank] for key, rank in places], dtype=float),
+            np.array([asked[key] for key, _ in places], dtype=float),
+            np.array([1 / key[2] for key, _ in places]),
+            sum(len(phase.graph.senders) if phase.graph else whole for phase in phases.phases),
+            describe,
+        )
 
     @property
     def skipped(self) -> int:
@@ -38,30 +100,23 @@ class Schedule:
 
     def verdict(self) -> Json:
         graph, names = self._graph, self._graph.names
-        wakes, pulls = np.array(self.wakes, dtype=float), np.array(self.pulls, dtype=float)
-        ends, degree = (graph.receivers, graph.senders), graph.indegree
-        if self._pushes:
-            ends, degree = ends[::-1], graph.outdegree
-        asked = np.bincount(ends[0], pulls, len(graph))
+        choices = self._by_edge() if self._phases is None else self._by_phase(self._phases)
+        wakes, pulls = np.array(self.wakes, dtype=float), choices.hits
         # Anyone may have had the skipped wakes, so each player gets the benefit of the doubt.
         total = wakes.sum() + self.skipped
         expected_wakes = total * self._chances
         hits = np.concatenate([np.clip(expected_wakes, wakes, wakes + self.skipped), pulls])
-        trials = np.concatenate([np.full(len(wakes), total), asked[ends[0]]])
-        chances = np.concatenate([self._chances, 1 / degree[ends[0]]])
+        trials = np.concatenate([np.full(len(wakes), total), choices.trials])
+        chances = np.concatenate([self._chances, choices.chances])
         surprise = _surprise(hits, trials, chances)
         worst = int(surprise.argmax())
-        threshold = float(np.log(len(hits) / FALSE_ALARM))
+        threshold = float(np.log((len(wakes) + choices.tests) / FALSE_ALARM))
         starved = _surprise(
             np.minimum(expected_wakes, self.skipped), trials[: len(wakes)], self._chances
         )
         if surprise[worst] > threshold:
             edge = worst - len(graph)
-            what = (
-                f"player {names[worst]} woke"
-                if edge < 0
-                else f"player {names[ends[0][edge]]} chose {names[ends[1][edge]]}"
-            )
+            what = f"player {names[worst]} woke" if edge < 0 else choices.describe(edge)
             expected = trials[worst] * chances[worst]
             verdict = "violated"
             reason = f"{what} {hits[worst]:,.0f} times, where about {expected:,.0f} were expected"

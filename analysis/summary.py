@@ -6,11 +6,13 @@ from typing import Any
 import msgspec
 
 from nashnet.analysis.audit import Audit
+from nashnet.analysis.checks import checks
+from nashnet.analysis.lies import lies
 from nashnet.analysis.records import Json
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
-FULL_RUN = ("converged", "max-events", "max-time", "cut-off", "frozen")
+FULL_RUN = ("converged", "max-events", "max-time", "cut-off", "frozen", "noise-floor", "deceived")
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
 
@@ -18,7 +20,8 @@ def may_converge(audit: Audit, reason: str) -> bool:
     """Whether only the state is left to decide."""
     # A summary log has no records of its faults.
     ended = audit.finals > 0 and audit.time >= audit.model.conditions.timeline_end
-    return reason in FULL_RUN and (audit.timeline.over or ended)
+    is_honest = not audit.model.conditions.lasting_lies
+    return reason in FULL_RUN and (audit.timeline.over or ended) and is_honest
 
 
 def is_converged(audit: Audit, reason: str) -> bool:
@@ -82,7 +85,7 @@ def summarise(audit: Audit) -> Json:
         "messages": audit.messages(),
         "network": _network(audit),
         "consensus_sums": sums,
-        "checks": audit.checks(),
+        "checks": checks(audit),
     }
 
 
@@ -105,4 +108,5 @@ def _network(audit: Audit) -> Json:
         "rejected": dict(sorted(audit.rejected.items())),
         "cut_off": isolated,
         "unreachable": stranded,
+        "lies": lies(audit),
     }

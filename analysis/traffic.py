@@ -5,8 +5,9 @@ from typing import Any
 
 from nashnet.analysis.exchanges import Exchanges
 from nashnet.analysis.logfile import WrongRecordError
-from nashnet.analysis.records import Discard, Drop, Duplicate, OnEdge, Receive, Send, TimedOut
+from nashnet.analysis.records import Discard, Drop, Duplicate, Lie, OnEdge, Receive, Send, TimedOut
 from nashnet.analysis.twins import Twin
+from nashnet.network.faults import Fault
 from nashnet.network.messages import PUSH, REPLY, REQUEST
 
 Key = tuple[int, int, int, str]
@@ -38,6 +39,10 @@ class Traffic:
             self._arrive(key)
         else:
             raise WrongRecordError("a log of this format has no such record")
+
+    def falsify(self, record: Lie, player: int, sender: int, lie: Fault) -> None:
+        copies = self._find((player, sender, record.exchange, record.message))[1]
+        copies[-1] = self._twin.falsified(copies[-1][0], lie), *copies[-1][1:]
 
     def forget(self, player: int) -> None:
         self._awaited.pop(player, None)

@@ -2,18 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
 from nashnet.algorithms.knowledge import knowledge_of
+from nashnet.algorithms.messages import changed
 from nashnet.algorithms.seat import Letter, Move, Seat
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Send, Update
 from nashnet.analysis.replay import Rebuilt, Replay
-from nashnet.network.graph import Array
+from nashnet.network.faults import Fault
+from nashnet.network.graph import Array, Graph
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import PUSH
 
@@ -26,8 +29,9 @@ _UNSTEADY = (
 class Twin(Rebuilt):
     """This one expects nothing, and takes each action or row as it is given."""
 
-    def woken(self, player: int, draw: float) -> None:
-        pass
+    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+        """`graph` is that of the moment. Returns whom gossip is pushed to."""
+        return None
 
     def asked(self, player: int, receiver: str) -> None:
         pass
@@ -37,6 +41,9 @@ class Twin(Rebuilt):
 
     def sent(self, player: int, to: str, record: Send) -> Any:
         """Returns what the message holds."""
+
+    def falsified(self, body: Any, lie: Fault) -> Any:
+        return changed(body, lie.falsify)
 
     def moved(self, record: Update, player: int) -> Any:
         """Returns the own entry as the paper's mixing left it, if that is what took place."""
@@ -55,9 +62,8 @@ class Rerun(Twin):
     """Make the same calls of the same algorithm again."""
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
-        super().__init__(holdings, rows, sizes)
-        self._model = model
-        self._holdings = holdings
+        super().__init__(model, holdings, rows, sizes)
+        self._met: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
         self._seats: dict[int, Seat] = {}
         self._due: dict[int, deque[Move | Letter]] = {}
 
@@ -65,6 +71,9 @@ class Rerun(Twin):
         super().restart(player, life)
         self._seats.pop(player, None)
         self._due.pop(player, None)
+
+    def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
+        self._met[player] = senders, receivers
 
     def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
         model, name = self._model, self._model.graph.names[player]
@@ -79,6 +88,8 @@ class Rerun(Twin):
                     player, model.graph, model.game, self._holdings, first, model.seed
                 )
                 self._seats[player] = Seat(model.recipe, known, self.lives[player])
+            if player in self._met:
+                self._seats[player].meet(*self._met.pop(player))
             move, letters = call(seat := self._seats[player], *arguments)
         except Exception as error:
             problem = f"player {name}, run again, fails here ({error}). {_UNSTEADY}"
@@ -92,14 +103,17 @@ class Rerun(Twin):
             f"player {self._model.graph.names[player]}, run again, differs: {how}. {_UNSTEADY}"
         )
 
-    def woken(self, player: int, draw: float) -> None:
+    def woken(self, player: int, draw: float, graph: Graph) -> None:
         self._call(player, Seat.wake, draw)
 
     def asked(self, player: int, receiver: str) -> None:
         self._call(player, Seat.answer, receiver)
 
     def heard(self, player: int, sender: int, body: Any) -> None:
-        self._call(player, Seat.hear, self._model.graph.names[sender], body)
+        name = self._model.graph.names[sender]
+        if self._is_blurred:
+            body = changed(body, partial(self.ear(player).hear, name))
+        self._call(player, Seat.hear, name, body)
 
     def _next(self, player: int) -> Move | Letter | None:
         due = self._due.get(player)
@@ -133,6 +147,8 @@ class Pushed(Twin, Replay):
         Replay.__init__(self, model, holdings, rows, sizes)
         self._graph = model.graph
         self._stamped = 1 + (model.mixing == "newest")
+        self.sender: int | None = None
+        """Of the last update."""
         self._choice: dict[int, str] = {}
         self._news: dict[int, tuple[int | None, Any]] = {}
 
@@ -145,12 +161,18 @@ class Pushed(Twin, Replay):
         if player in self._choice or player in self._news:
             raise WrongRecordError("a push or an update of this player is missing before this")
 
-    def woken(self, player: int, draw: float) -> None:
+    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
         self._require_idle(player)
-        if len(receivers := self._graph.out_neighbours(player)):
-            self._choice[player] = self._graph.names[receivers[int(draw * len(receivers))]]
-        if not self._graph.indegree[player]:
+        if not graph.indegree[player]:
             self._news[player] = None, None
+        if not len(receivers := graph.out_neighbours(player)):
+            return None
+        self._choice[player] = graph.names[chosen := receivers.item(int(draw * len(receivers)))]
+        return chosen
+
+    def falsified(self, body: Any, lie: Fault) -> Any:
+        body.lie = lie
+        return body
 
     def asked(self, player: int, receiver: str) -> None:
         raise WrongRecordError("nobody pulls in this run")
@@ -170,4 +192,5 @@ class Pushed(Twin, Replay):
     def moved(self, record: Update, player: int) -> Any:
         if player not in self._news:
             raise WrongRecordError("the player has heard nothing to move on")
-        return self.apply(record, player, *self._news.pop(player))
+        self.sender, sent = self._news.pop(player)
+        return self.apply(record, player, self.sender, sent)

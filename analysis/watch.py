@@ -12,7 +12,7 @@ from nashnet.network.graph import Array
 _SPACING = 24
 """Each sample comes when the run is longer by one part in this many."""
 # Updates by each player that show a state to be still for good, and to jitter for good.
-_STILL, _JITTER = 200, 3000
+STILL, _JITTER = 200, 3000
 
 
 class Sample(NamedTuple):
@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     """Of the estimates: the root of the mean square."""
     updates: Array
     """By player."""
+    time: float
 
 
 class Watch:
@@ -39,7 +40,7 @@ class Watch:
             worst = float(np.abs(errors).max())
             mean = worst and worst * float(np.sqrt(np.square(errors / worst).mean()))
             actions, updates = state.gauge.actions(state.rows), np.array(state.replay.versions)
-            self._samples.append(Sample(audit.events, actions, worst, mean, updates))
+            self._samples.append(Sample(audit.events, actions, worst, mean, updates, audit.time))
 
     def since(self, share: float) -> list[Sample]:
         """The samples from that share of the run on."""
@@ -50,7 +51,7 @@ class Watch:
         of the tolerance. If some estimates are `stranded`, those may be wrong for good."""
         samples = self.since(0.5)
         updates = (samples[-1].updates - samples[0].updates).min()
-        if len(samples) < 6 or updates < _STILL:
+        if len(samples) < 6 or updates < STILL:
             return False
         size = np.abs(samples[-1].actions)
         grain = 16 * EPS * size if updates >= _JITTER else 0 * size

@@ -83,7 +83,9 @@ class EdgeList:
     def graph(self, names: Sequence[str], *, reverse: bool = False) -> Graph:
         """`names` has every player here, in the order wanted. Adds what was dropped to `notes`."""
         rank = {name: number for number, name in enumerate(names)}
-        ends = np.array([rank[name] for name in self.numbers], dtype=np.intp)[np.array(self._ends)]
+        ends = np.array([rank[name] for name in self.numbers], dtype=np.intp)[
+            np.array(self._ends, np.intp)
+        ]
         tails, heads = (ends[1::2], ends[::2]) if reverse else (ends[::2], ends[1::2])
         weights, codes = np.array(self._weights), tails * len(names) + heads
         order = np.lexsort((-weights, codes))

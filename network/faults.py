@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
+from nashnet.network.graph import Array
+
 Edge = tuple[str, str]
 """(sender, receiver)"""
 
@@ -19,6 +23,12 @@ class Fault:
     players: tuple[str, ...] = ()
     edges: tuple[Edge, ...] = ()
     groups: tuple[tuple[str, ...], ...] = ()
+    value: float | None = None
+    bias: float = 0.0
+    """A liar sends the value in place of each number, or else adds this."""
+
+    def falsify(self, values: Array) -> Array:
+        return values + self.bias if self.value is None else np.full(values.shape, self.value)
 
     @cached_property
     def sides(self) -> dict[str, int]:
@@ -47,13 +57,20 @@ class Damage:
     def __init__(self, faults: Sequence[Fault]) -> None:
         self.crashed: Counter[str] = Counter()
         self.paused: Counter[str] = Counter()
+        self.lies: dict[str, set[int]] = {}
+        self.in_force: set[int] = set()
         self._faults = faults
         self._cuts: Counter[Edge] = Counter()
         self._partitions: dict[int, dict[str, int]] = {}
 
     def apply(self, number: int, begins: bool) -> None:
         fault = self._faults[number]
-        if fault.kind == "partition" and begins:
+        (self.in_force.add if begins else self.in_force.discard)(number)
+        if fault.kind == "lie":
+            for name in fault.players:
+                told = self.lies.setdefault(name, set())
+                (told.add if begins else told.discard)(number)
+        elif fault.kind == "partition" and begins:
             self._partitions[number] = fault.sides
         elif fault.kind == "partition":
             del self._partitions[number]
@@ -66,7 +83,13 @@ class Damage:
     def is_cut(self, edge: Edge) -> bool:
         if self._cuts.get(edge):
             return True
+        if not self._partitions:
+            return False
         return any(side.get(edge[0]) != side.get(edge[1]) for side in self._partitions.values())
+
+    def lie_of(self, player: str) -> int | None:
+        """Of those in force, the last in the file."""
+        return max(self.lies.get(player, ()), default=None)
 
     def is_down(self, player: str) -> bool:
         return bool(self.crashed.get(player) or self.paused.get(player))

@@ -48,7 +48,13 @@ def _random(players: int, degree: float, seed: int) -> tuple[Indices, Indices]:
     require_size(players, wanted)
     random = stream(seed, "graph")
     order = np.argsort(random.random(players), kind="stable")
-    codes = order * players + np.roll(order, -1)
+    return distinct_edges(random, players, wanted, order * players + np.roll(order, -1))
+
+
+def distinct_edges(
+    random: np.random.Generator, players: int, wanted: int, codes: Indices
+) -> tuple[Indices, Indices]:
+    """Add uniform edges to those given, each as sender × players + receiver."""
     while len(codes) < wanted:
         extra = (random.random(2 * wanted) * players**2).astype(np.intp)
         codes = np.concatenate([codes, extra[extra // players != extra % players]])

@@ -72,9 +72,14 @@ class Graph:
     def in_neighbours(self, player: int) -> Indices:
         return self.senders[self.first_edge[player] : self.first_edge[player + 1]]
 
+    @cached_property
+    def by_sender(self) -> tuple[Indices, Indices]:
+        """The edges in the order of their senders, and where each sender's begin in that."""
+        return np.argsort(self.senders, kind="stable"), np.append(0, np.cumsum(self.outdegree))
+
     def out_neighbours(self, player: int) -> Indices:
-        starts = self.matrix.indptr
-        return np.asarray(self.matrix.indices[starts[player] : starts[player + 1]], dtype=np.intp)
+        edges, starts = self.by_sender
+        return self.receivers[edges[starts[player] : starts[player + 1]]]
 
     def edge(self, sender: int, receiver: int) -> int | None:
         """The number of an edge, if it exists."""
@@ -82,6 +87,11 @@ class Graph:
         rank = int(np.searchsorted(senders, sender))
         found = rank < len(senders) and senders[rank] == sender
         return int(self.first_edge[receiver]) + rank if found else None
+
+    def find(self, part: "Graph") -> Indices:
+        """The number here of each edge of a graph that is part of this one."""
+        codes, wanted = (graph.receivers * len(self) + graph.senders for graph in (self, part))
+        return np.searchsorted(codes, wanted)
 
     def edges_among(self, players: Indices) -> tuple[Indices, Indices, Indices]:
         """The edges within a sorted set of players: their numbers, and their ends' ranks in it."""

@@ -1,9 +1,11 @@
 """What a link does to a message: lose it, delay it, or deliver it twice."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from nashnet.network.faults import Edge, Fault
+from nashnet.network.phases import Phases
 from nashnet.network.streams import stream
 
 
@@ -15,6 +17,8 @@ class Link:
     duplicate: float = 0.0
     burst: float | None = None
     """The mean length of a run of losses. None: they are independent."""
+    noise: float = 0.0
+    quantum: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Conditions:
     timeout: float
     faults: tuple[Fault, ...]
     rounds: bool = False
+    phases: Phases | None = None
 
     @property
     def links(self) -> set[Link]:
@@ -36,7 +41,17 @@ class Conditions:
     @property
     def ideal(self) -> bool:
         """Whether every exchange is over in the instant in which it begins."""
-        return not self.faults and not self.rounds and self.links == {Link()}
+        is_instant = {replace(link, noise=0.0, quantum=0.0) for link in self.links} == {Link()}
+        return is_instant and not (self.faults or self.rounds or self.phases)
+
+    @cached_property
+    def blur(self) -> float:
+        """The largest noise and quantum on a link, together."""
+        return max(link.noise + link.quantum for link in self.links)
+
+    @cached_property
+    def lasting_lies(self) -> list[int]:
+        return [n for n, f in enumerate(self.faults) if f.kind == "lie" and f.until is None]
 
     @property
     def timeline_end(self) -> float:

@@ -1,6 +1,6 @@
-"""Deterministic simulation: a seed draws a graph, a game, bad links and faults that heal.
+"""Deterministic simulation: a seed draws a graph, a game, bad links, phases and faults that heal.
 
-python tests/simulate.py --runs 1000         # seeds 0 to 999
+python tests/simulate.py --runs 1000         # seeds 0 to 999, the algorithms in turn
 python tests/simulate.py --first 17 --keep   # replay one, and keep its run folder
 """
 
@@ -15,7 +15,7 @@ from itertools import repeat
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from support import distance, random_edges, records
+from support import distance, random_edges, records, verdicts
 
 import nashnet
 
@@ -84,26 +84,66 @@ def draw(seed, algorithm="gossip"):
         "faults": [_fault(rng, count, edges) for _ in range(rng.integers(1, 5))],
         "run": {"seed": seed, "tolerance": 1e-7},
     }
+    _roughen(rng, scenario, count)
     return scenario, answer
+
+
+def _roughen(rng, scenario, count):
+    """Now and then: noise or rounding, below the tolerance or far above; phases; and a liar."""
+    size = float(rng.choice([1e-12, 1e-3]))
+    blur = [{"noise": size}, {"quantum": size}, {"noise": size, "quantum": size}][rng.integers(3)]
+    edges = scenario["network"]["edges"]
+    if rng.random() < 0.3:
+        some = {"override": [{"edges": edges[: 1 + len(edges) // 2], **blur}]}
+        scenario["links"] |= blur if rng.random() < 0.5 else some
+    if rng.random() < 0.3:
+        turns = rng.integers(3, size=len(edges))
+        phases = [{"edges": np.array(edges)[turns == turn]} for turn in range(3)]
+        if rng.random() < 0.3:
+            phases.append({"generator": "random", "redraw": True, "degree": 1})
+        scenario["network"]["phases"] = [{**p, "duration": rng.uniform(0.5, 3)} for p in phases]
+    if rng.random() < 0.3:
+        at, how = round(rng.uniform(0, 300), 1), str(rng.choice(["value", "bias"]))
+        lie = {"kind": "lie", "players": [rng.integers(count) + 1], how: rng.uniform(-2, 2)}
+        scenario["faults"].append({**lie, "at": at, "until": at + 50})
+
+
+def _blur(links):
+    parts = [links, *links.get("override", ())]
+    return max(part.get(key, 0) for part in parts for key in ("noise", "quantum"))
 
 
 def simulate(seed, out=None, algorithm="gossip"):
     """Run a seed, and assert all that must hold. Returns the result."""
     scenario, answer = draw(seed, algorithm)
     result = nashnet.run(scenario, out=out)
-    assert result.ok, str(result)
+    assert "violated" not in verdicts(result).values(), str(result)
     assert nashnet.verify(result.folder).ok
+    near = 1e-4
+    if not result.converged:
+        diagnosis = result.summary["diagnosis"]
+        assert _blur(scenario["links"]) > 1e-7, str(result)
+        assert diagnosis["cause"] == "noise", str(result)
+        assert result.events < 500_000, str(result)
+        near = diagnosis["overrides"]["run.tolerance"]
     if answer is not None:
-        assert np.abs(result.x - answer).max() < 1e-4
+        assert np.abs(result.x - answer).max() < near
     elif result.summary["reference"]["status"] == "one":
-        assert distance(result.actions, result.summary["reference"]["equilibria"][0]) < 1e-4
+        assert distance(result.actions, result.summary["reference"]["equilibria"][0]) < near
     log, faults = records(result.folder), scenario["faults"]
     assert Counter(r["kind"] for r in log if r["event"] == "heal") == Counter(
         fault["kind"] for fault in faults
     )
     for fault in faults:
         during = [r for r in log if fault["at"] < r["t"] < fault["until"]]
-        if "players" in fault:
+        if fault["kind"] == "lie":
+            number = faults.index(fault) + 1
+            assert all(
+                fault["at"] <= r["t"] <= fault["until"] and r["fault"] == number
+                for r in log
+                if r["event"] == "lie"
+            )
+        elif "players" in fault:
             down = set(map(str, fault["players"]))
             actors = {"wake": "player", "turn": "player", "update": "player", "reply": "sender"}
             assert not any(r[actors[r["event"]]] in down for r in during if r["event"] in actors)
@@ -117,9 +157,9 @@ def _attempt(seed, algorithm):
         try:
             summary = simulate(seed, folder, algorithm).summary
         except AssertionError as error:
-            print(f"seed {seed} failed. Replay it with --first {seed} --keep\n{error}", flush=True)
+            print(f"Failed: --first {seed} --algorithm {algorithm} --keep\n{error}", flush=True)
             return None
-    return summary["events"], summary["network"]
+    return algorithm, summary
 
 
 def main():
@@ -127,19 +167,27 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--keep", action="store_true")
-    parser.add_argument("--algorithm", choices=ALGORITHMS, default="gossip")
+    parser.add_argument("--algorithm", choices=ALGORITHMS)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
+    names = [options.algorithm or list(ALGORITHMS)[seed % len(ALGORITHMS)] for seed in seeds]
     if options.keep:
-        print(*(simulate(seed, None, options.algorithm) for seed in seeds), sep="\n")
+        print(*map(simulate, seeds, repeat(None), names), sep="\n")
         return 0
-    with ProcessPoolExecutor() as pool:
-        passed = list(filter(None, pool.map(_attempt, seeds, repeat(options.algorithm))))
-    events = [outcome[0] for outcome in passed] or [0]
-    print(f"{len(passed)} of {len(seeds)} runs converged and verified")
-    print(f"events: median {np.median(events):,.0f}, most {max(events):,}")
+    with ProcessPoolExecutor(options.workers) as pool:
+        passed = list(filter(None, pool.map(_attempt, seeds, names)))
+    print(f"{len(passed)} of {len(seeds)} runs converged, or found their noise floor, and verified")
+    for name in dict.fromkeys(names):
+        group = [summary for algorithm, summary in passed if algorithm == name]
+        events, floors = [s["events"] for s in group] or [0], sum(not s["converged"] for s in group)
+        lemma = Counter(s["checks"]["perturbed_contraction"]["verdict"] for s in group)
+        print(
+            f"{name}: {len(group)} of {names.count(name)}, {floors} at a floor; events: median "
+            f"{np.median(events):,.0f}, most {max(events):,}; lemma: {dict(lemma)}"
+        )
     for key in ("faults", "lost"):
-        print(f"{key}: {dict(sum((Counter(network[key]) for _, network in passed), Counter()))}")
+        print(f"{key}: {dict(sum((Counter(s['network'][key]) for _, s in passed), Counter()))}")
     return int(len(passed) < len(seeds))
 
 

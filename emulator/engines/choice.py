@@ -14,6 +14,7 @@ def require_compilable(plan: Plan) -> None:
     conditions = scenario.conditions
     obstacles = {
         "other algorithms than pulled gossip": not scenario.recipe.pulls_once,
+        "noise or phases": bool(conditions.blur or conditions.phases),
         "rounds": conditions.rounds,
         "links or faults": not (conditions.ideal or conditions.rounds),
         "the Poisson clock": not (conditions.sequential or conditions.rounds),

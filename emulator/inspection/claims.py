@@ -20,7 +20,7 @@ from nashnet.spec.schema import RunSpec
 from nashnet.version import __version__
 
 # Another release may search or word these otherwise. The seal covers them.
-_OWN_WAY = {"certificate", "reference"}
+_OWN_WAY = {"certificate", "reference", "network.lies"}
 _SINCE_FIRST_RELEASE = {
     "certificate",
     "diagnosis",
@@ -28,6 +28,8 @@ _SINCE_FIRST_RELEASE = {
     "prices",
     "messages.numbers",
     "messages.against_edges",
+    "network.lies",
+    "checks.perturbed_contraction",
 }
 
 
@@ -149,14 +151,15 @@ class StoredSummary:
             yield from [place] * (not isinstance(stored, list) or len(stored) > len(found))
             return
         if not (isinstance(stored, dict) and isinstance(found, dict)):
-            if not _alike(stored, found, exact=place.startswith(("actions", "prices"))):
+            if not _alike(stored, found, place):
                 yield place
             return
+        is_vital = place.partition(".")[0] in ("checks", "actions")
         for key in {**stored, **found}:
             inner = f"{place}.{key}" if place else key
             if key in stored and key in found:
                 yield from self._differences(stored[key], found[key], inner, sealed)
-            elif key in stored or (place.partition(".")[0] in ("checks", "actions") and not sealed):
+            elif key in stored or (is_vital and inner not in _SINCE_FIRST_RELEASE and not sealed):
                 yield from [inner] * (not sealed)
             elif not sealed:
                 self.lacking.append(inner)
@@ -168,8 +171,9 @@ class StoredSummary:
                     stored[key] = found[key]
 
 
-def _alike(stored: Any, found: Any, *, exact: bool) -> bool:
+def _alike(stored: Any, found: Any, place: str) -> bool:
     """Sums and eigenvalues may be rounded differently on another processor."""
+    exact, least = place.startswith(("actions", "prices")), 1e-12 if ".added." in place else 1e-300
     if isinstance(found, float) and type(stored) in (int, float) and not exact:
-        return abs(stored) < 1e308 and math.isclose(stored, found, rel_tol=1e-7, abs_tol=1e-300)
+        return abs(stored) < 1e308 and math.isclose(stored, found, rel_tol=1e-7, abs_tol=least)
     return bool(stored == found) and isinstance(stored, bool) == isinstance(found, bool)

@@ -14,6 +14,7 @@ from nashnet.games.game import Game
 from nashnet.inspection.style import COLOURS, GREY, legend, short
 from nashnet.network.graph import Graph, Indices
 from nashnet.network.holdings import Holdings, unreachable
+from nashnet.network.phases import Phases
 
 _ARROWS, _LABELS, _PIXELS = 70, 30, 400
 _KINDS: dict[str, tuple[str, Any]] = {
@@ -32,7 +33,9 @@ def _pairs(lists: Sequence[Indices]) -> Indices:
     return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]], dtype=np.intp)
 
 
-def graphs_figure(graph: Graph, holdings: Holdings, game: Game | None, relayed: bool) -> Figure:
+def graphs_figure(
+    graph: Graph, holdings: Holdings, game: Game | None, relayed: bool, phases: Phases | None
+) -> Figure:
     """Without the game, it is not known which of the estimates held are needed."""
     needs = holdings.held if game is None else [game.needs(p) for p in range(len(graph))]
     layers = {"edge": _pairs(needs)}
@@ -57,7 +60,7 @@ def graphs_figure(graph: Graph, holdings: Holdings, game: Game | None, relayed: 
         else:
             _matrix(axes, graph.names, shown)
             axes.set(ylabel=ends[0], xlabel=ends[1])
-    left.set_title("communication: who sends to whom")
+    left.set_title(f"communication: who {'ever ' * bool(phases)}sends to whom")
     right.set_title("interference: who is in whose cost" if game else "who is estimated by whom")
     labels = {"relay": "held only to relay it", "unreachable": "the true action never arrives"}
     entries: list[tuple[Any, str]] = [

@@ -33,7 +33,7 @@ class Plotted:
     equilibrium: Array | None
 
 
-def _differ(runs: Sequence[Plotted]) -> bool:
+def differ_in_length(runs: Sequence[Plotted]) -> bool:
     lengths = [max(run.audit.events, 1) for run in runs]
     return max(lengths) > 8 * min(lengths)
 
@@ -44,7 +44,7 @@ class Axis:
     def __init__(self, runs: Sequence[Plotted], *, stretch_start: bool = False) -> None:
         self._runs = runs
         self._timed = any(run.audit.model.conditions.faults for run in runs)
-        self._logarithmic = not self._timed and (stretch_start or _differ(runs))
+        self._logarithmic = not self._timed and (stretch_start or differ_in_length(runs))
 
     def of(self, run: Plotted) -> Array:
         values = np.array(run.trace.t if self._timed else run.trace.k, dtype=float)
@@ -163,36 +163,4 @@ def convergence_figure(runs: Sequence[Plotted]) -> Figure:
     axis.dress(top, label=False)
     if entries := entries + axis.dress(bottom):
         legend(figure, entries, loc=_OUTSIDE)
-    return figure
-
-
-def contraction_figure(runs: Sequence[Plotted]) -> Figure:
-    figure = Figure((7, 3.2))
-    titles = {
-        "contraction": "disagreement, against γ",
-        "anchored_contraction": "anchored error, against γ_anchored",
-    }
-    entries: list[tuple[Any, str]] = []
-    for which, (axes, key) in enumerate(zip(figure.subplots(1, 2), titles, strict=True)):
-        shown = [1.0]
-        for number, run in enumerate(runs):
-            gamma, colour = run.summary["checks"][key]["gamma"], COLOURS[number % 7]
-            events, mean, margin = run.trace.running_ratio(which, gamma).T
-            (line,) = axes.plot(events, mean, color=colour, linestyle=DASHES[number % 6])
-            if gamma != 1:  # which stands for a constant that is not known
-                axes.fill_between(events, gamma, gamma + margin, color=colour, alpha=0.15, lw=0)
-            axes.axhline(gamma, color="black", linewidth=0.8)
-            shown += [gamma, *mean[len(mean) // 3 :], *(gamma + 1.5 * margin[-1:])]
-            entries += [(line, run.label if len(runs) > 1 else "measured")] * (not which)
-        room = 0.15 * np.ptp(shown) or 0.01
-        axes.set(xlabel="events", title=titles[key], ylim=(min(shown) - room, max(shown) + room))
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.ticklabel_format(axis="x", scilimits=(0, 5))
-        axes.locator_params(axis="x", nbins=5)
-        if _differ(runs):
-            axes.set_xscale("log")
-    figure.axes[0].set_ylabel("mean ratio so far")
-    entries.append((Line2D([], [], color="black", linewidth=0.8), "the constant"))
-    entries.append((Patch(color=COLOURS[0], alpha=0.15, linewidth=0), "its margin"))
-    legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 4))
     return figure

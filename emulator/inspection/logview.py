@@ -27,7 +27,7 @@ _PLACED = (
     "format nashnet scenario seed players engine traced size holds row checksum version "
     "sender_version exchange reason detail converged residual estimate_error totals message cause "
     "fault kind edges groups life seconds role count digests tolerance diagnosis seal draw "
-    "numbers serial kept"
+    "numbers serial kept phase turn"
 )
 _FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
 _COLUMNS = list(dict.fromkeys([*_LEADING, *_PLACED.split(), *_FIELDS]))

@@ -18,6 +18,7 @@ from nashnet.analysis.moments import distances
 from nashnet.analysis.records import Json
 from nashnet.inspection import figures, style
 from nashnet.inspection.comparison import comparison_figure
+from nashnet.inspection.contraction import contraction_figure
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.figures import Plotted
 from nashnet.inspection.prices import prices_figure
@@ -25,11 +26,13 @@ from nashnet.inspection.trace import Trace, blocks
 from nashnet.inspection.verification import StoredRun
 from nashnet.network.graph import Array
 from nashnet.network.holdings import unreachable
+from nashnet.network.phases import Phases
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
 from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
-from nashnet.outcomes.wording import figure
+from nashnet.outcomes.verdicts import check_rows
+from nashnet.outcomes.wording import figure, listing
 from nashnet.planning.checking import compare_with_reference
 from nashnet.spec.algorithms import BUILT_IN
 from nashnet.spec.errors import InputError
@@ -75,7 +78,11 @@ class _Subject:
         assert state is not None
         relayed = self.stored.setting.spec.network.estimates == "relayed"
         return graphs_figure(
-            model.graph, state.holdings, model.game if model.knows_estimates else None, relayed
+            model.graph,
+            state.holdings,
+            model.game if model.knows_estimates else None,
+            relayed,
+            model.conditions.phases,
         )
 
     def links(self) -> list[Json]:
@@ -118,9 +125,7 @@ class _Subject:
             else "No check failed.",
             "advice": " ".join(prose.advice(summary)),
             "facts": facts + prose.network_words(summary),
-            "checks": [
-                (n, c["verdict"], prose.check_figures(n, c)) for n, c in summary["checks"].items()
-            ],
+            "checks": check_rows(summary),
             "beliefs": {
                 "labels": [
                     g[0] if len(g) == 1 else f"{g[0]} … {g[-1]}"
@@ -130,6 +135,7 @@ class _Subject:
                 "frames": self.trace.frames,
             },
             "links": self.links(),
+            "phases": _phase_rows(self.stored.model.conditions.phases),
             "edges": len(self.stored.model.graph.senders),
             "scenario": text[:_SCENARIO_TEXT],
             "scenario_cut": len(text) > _SCENARIO_TEXT,
@@ -141,6 +147,18 @@ class _Subject:
             )
             or (game["kind"] == "python" and not (game["file"] or game["module"])),
         }
+
+
+def _phase_rows(phases: Phases | None) -> list[tuple[int, float, str]]:
+    rows = []
+    for number, phase in enumerate(phases.phases[:_LINKS] if phases else (), 1):
+        assert phases is not None
+        words = f"{phases.edge_count(phase):,}, drawn anew each time"
+        if (graph := phase.graph) is not None:
+            ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
+            words = listing((f"{graph.names[j]} → {graph.names[i]}" for j, i in ends), 12) or "none"
+        rows.append((number, phase.duration, words))
+    return rows
 
 
 def _rules(spec: AlgorithmSpec) -> dict[str, str]:
@@ -207,7 +225,7 @@ def write_report(
         if any(courses := [subject.course() for subject in begun.values()]):
             drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
         if gossip := [run for run in plotted if run.audit.model.is_paper]:
-            drawn["contraction"] = figures.contraction_figure(gossip)
+            drawn["contraction"] = contraction_figure(gossip)
         for name, drawing in drawn.items():
             images[name] = base64.b64encode(style.render(drawing, "svg", dpi=170)).decode()
             if figure_folder is not None:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.audit import Audit
-from nashnet.analysis.ratios import Ratios
+from nashnet.analysis.contraction import CEILING
+from nashnet.analysis.ratios import Ratios, VaryingRatios
 from nashnet.analysis.records import (
     FaultBase,
     Json,
@@ -52,6 +53,8 @@ class Trace(Sampler):
         self.links: dict[tuple[str, str], dict[str, Any]] = defaultdict(Counter)
         self.peaks = np.zeros(len(self.ends) + 1)
         self._ratios = np.zeros((2, 3, len(self.ends) + 1))  # count, Σ(r − 1) and its squares
+        self._wakes = np.zeros((2, len(self.ends) + 1, 5))  # where γ is below 1, and elsewhere
+        self._scale = 1.0
         self._frames = {0, *spaced(events, frames).tolist()}
         self._measured = 0
         self._extra = _EXTRA_SAMPLES
@@ -64,6 +67,8 @@ class Trace(Sampler):
         if not self._now:
             if state.contraction is not None:
                 state.contraction.observer = self._measure
+            if state.perturbed is not None:
+                state.perturbed.observer, self._scale = self._measure_wakes, state.perturbed.scale
             if not audit.model.knows_estimates:
                 self._frames.clear()
             self._offsets = state.holdings.offsets.tolist()
@@ -134,6 +139,20 @@ class Trace(Sampler):
             used = ~np.isnan(change)
             for power in range(3):
                 np.add.at(sums[power], stretch[used], change[used] ** power)
+
+    def _measure_wakes(self, events: Array, changes: Array, constants: Array) -> None:
+        stretch = np.minimum(np.searchsorted(self.ends, events + 1), max(len(self.ends) - 1, 0))
+        place = (constants >= 1 - 1e-14).astype(int), stretch
+        np.add.at(self._wakes, place, VaryingRatios.terms(changes, constants).T)
+
+    def running_perturbed(self, *, below_one: bool) -> Array:
+        """Rows of (event, mean ratio so far, its margin, the mean constant)."""
+        rows, ratios = [], VaryingRatios(self._scale, CEILING)
+        for end, sums in zip(self.ends, self._wakes[int(not below_one)], strict=False):
+            ratios.add_sums(sums)
+            if ratios.count:
+                rows.append((end, *map(ratios.figures().get, ("mean_ratio", "margin", "gamma"))))
+        return np.array(rows).reshape(-1, 4)
 
     def disagreement_peaks(self) -> Array:
         """For each sample, the largest disagreement since the one before."""

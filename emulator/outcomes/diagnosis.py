@@ -17,6 +17,7 @@ from nashnet.games.solving.distance import Distance
 from nashnet.games.solving.newton import Rest
 from nashnet.games.solving.reference import Solver
 from nashnet.games.solving.response import local_response
+from nashnet.outcomes.floors import noise_floor
 from nashnet.outcomes.outages import outage
 from nashnet.outcomes.suiting import suited
 from nashnet.outcomes.wording import figure, round_up
@@ -64,6 +65,8 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     if (certificate := audit.certificate()) is None:
         return _finding("unknown", "Nothing can be said without the game.")
     with np.errstate(all="ignore"):
+        if reason != "error" and (floor := noise_floor(spec, audit, samples, reason)):
+            return floor
         course = _Course(spec, audit, certificate, samples, reason)
         found_cause = course.undefined() if reason == "error" else course.cause()
     if spec.run.tolerance == 0:
@@ -82,7 +85,7 @@ class _Course:
         self._central = central = certificate.central
         self._actions = certificate.actions
         self._samples = [s._replace(actions=audit.state.gauge.point(s.actions)) for s in samples]
-        self._frozen = reason == "frozen"
+        self._frozen = reason in ("frozen", "noise-floor")
         self._keys = BUILT_IN[spec.algorithm.name][1] if spec.algorithm.name in BUILT_IN else ()
         self._step = spec.algorithm.step if "step" in self._keys else None
         self._error = audit.state.gauge.estimate_error(audit.state.rows)
@@ -97,6 +100,14 @@ class _Course:
 
     def undefined(self) -> Json:
         what = "The run came to actions at which a cost or its gradient has no value."
+        conditions = self._audit.model.conditions
+        is_false = conditions.blur or any(fault.kind == "lie" for fault in conditions.faults)
+        if is_false and self._certificate.responses:
+            return _finding(
+                "noise" if conditions.blur else "faults",
+                "Noise, rounding or a lie can carry an estimate outside its bounds, and a cost has "
+                "no value at one that was reached. Define the cost there, as with max(x[j], 0).",
+            )
         advice, overrides = self._fresh_start(self._central.interior())
         return _finding(
             "unknown" if self._certificate.responses else "stuck", f"{what} {advice}", overrides

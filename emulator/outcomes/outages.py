@@ -23,7 +23,7 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
         return "stuck", f"The true action never reaches {stale}. {mend}", relayed
     faults, words = model.conditions.faults, []
     severed = bool(cut_off(model.graph, holdings, model.conditions))
-    lasting = any(fault.until is None for fault in faults)
+    lasting = any(fault.until is None and fault.kind != "lie" for fault in faults)
     if model.algorithm == "tracking" and (
         lasting or any(link.loss == 1 for link in model.conditions.links)
     ):
@@ -39,12 +39,12 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
             words.append(f"{name} never began: it was due at {figure(fault.at)} s.")
         elif fault.until is not None and fault.until > audit.time:
             words.append(f"{name} never healed: that was due at {figure(fault.until)} s.")
-        if fault.until is None and severed:
+        if fault.until is None and (severed or fault.kind == "lie"):
             words.append(f"{name} has no end.")
             until = times[number - 1][1] = fault.at + round_up(50 / float(model.rates.mean()))
             overrides[f"faults.{number}.until"] = until
     if not words:
-        return None
+        return _slow_phases(audit)
     end = max((time or 0 for pair in times for time in pair), default=0.0)
     rate = float(model.rates.sum())
     if end * rate > _LONGEST or (reason == "stalled" and end > audit.time):
@@ -61,6 +61,20 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
     more = [f"So with {len(words) - 3} more."] * (len(words) > 3)
     ended = f"The run ended at {figure(audit.time)} s."
     return "faults", " ".join([ended, *words[:3], *more]), overrides
+
+
+def _slow_phases(audit: Audit) -> tuple[str, str, Json] | None:
+    phases = audit.model.conditions.phases
+    if phases is None or len(phases.phases) < 2 or audit.time > 3 * phases.period:
+        return None
+    wake = 1 / float(audit.model.rates.mean())
+    long = [n for n, phase in enumerate(phases.phases, 1) if phase.duration > 100 * wake]
+    words = (
+        f"The run ended at {figure(audit.time)} s, and the phases come round only every "
+        f"{figure(phases.period)} s."
+    )
+    overrides = {f"network.phases.{number}.duration": round_up(5 * wake) for number in long}
+    return ("slow", words, overrides) if long else None
 
 
 def _links(spec: Spec, audit: Audit) -> Json:

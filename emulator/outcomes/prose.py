@@ -8,6 +8,7 @@ from typing import Any
 
 from nashnet.analysis.records import Json
 from nashnet.network.text import printable
+from nashnet.outcomes.verdicts import check_rows
 from nashnet.outcomes.wording import cut_off_words, figure, listing, near_one, round_up
 
 _SHOWN_ACTIONS = 25
@@ -29,6 +30,8 @@ def outcome(summary: Json) -> str:
         "max-time": f"it reached run.max_time after {events}",
         "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
         "frozen": f"it froze for good within {events}",
+        "noise-floor": f"it reached a noise floor within {events}",
+        "deceived": f"a player lies to the end, and the run levelled off within {events}",
         "diverged": f"it diverged, and passed 1e30 within {events}",
         "interrupted": f"it was interrupted after {events}",
         "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
@@ -103,6 +106,17 @@ def _gap_words(summary: Json) -> list[str]:
     return [f"{gap}; the distance to an equilibrium is unknown"]
 
 
+def _lie_words(lie: Json) -> str:
+    who = f"the lie of {listing(lie['players'], 4)}"
+    if lie["pushed"] is None:
+        return f"how far {who} pushed the others is unknown, as no equilibrium is known"
+    return (
+        f"{'as ' + who + ' ended' if lie['ended'] else 'under ' + who}, the honest players were up "
+        f"to {figure(lie['pushed'], 3)} from the equilibrium (player {lie['farthest']}); as it "
+        f"began, {figure(lie['before'], 3)}"
+    )
+
+
 def network_words(summary: Json) -> list[str]:
     """What the network did to the run, if anything."""
     messages, network = summary["messages"], summary["network"]
@@ -121,6 +135,7 @@ def network_words(summary: Json) -> list[str]:
     faults = {**network["faults"], "restart": network["restarts"]}
     if any(faults.values()):
         lines.append("faults: " + ", ".join(f"{kind} × {n}" for kind, n in faults.items() if n))
+    lines += map(_lie_words, network.get("lies", ())[:5])
     if network["rejected"]:
         causes = (f"{count:,} {cause}" for cause, count in network["rejected"].items())
         lines.append(f"messages rejected: {', '.join(causes)}")
@@ -129,15 +144,6 @@ def network_words(summary: Json) -> list[str]:
     if network["cut_off"] and summary["reason"] != "cut-off":
         lines.append(cut_off_words(network["cut_off"]))
     return lines
-
-
-def check_figures(name: str, check: Json) -> str:
-    if "gamma" not in check:
-        return str(check["reason"])
-    text = f"{'γ' if name == 'contraction' else 'γ_anchored'} = {near_one(check['gamma'])}"
-    if check["mean_ratio"] is not None:
-        text += f", measured {near_one(check['mean_ratio'])}, margin {check['margin']:.2g}"
-    return text if check["verdict"] == "holds" else f"{text}: {check['reason']}"
 
 
 def reference_words(reference: Json) -> str:
@@ -231,8 +237,8 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
         lines.append(f"  {reference_words(reference)}")
     lines += [_row("", text, 0) for text in network_words(summary)]
     lines.append("")
-    for name, check in summary["checks"].items():
-        lines.append(_row(f"{name:<22}{check['verdict']}", check_figures(name, check), 38))
+    for name, verdict, words in check_rows(summary):
+        lines.append(_row(f"{name:<23}{verdict}", words, 39))
     for item in summary["checks"]["replay"]["unchecked"]:
         mend = " Use --allow-python if you trust it." if "Python" in item else ""
         lines += ["", _row("Not checked:", f"{item}.{mend}", 13)]
@@ -249,6 +255,25 @@ def _suited_words(found: Json) -> str:
     return f"Try --set algorithm.name={name}: {why}."
 
 
+def _phase_words(found: Json) -> str:
+    def words(phase: Json) -> str:
+        kind = {True: "strongly connected", False: "not connected", None: "drawn anew each time"}
+        edges = f"{phase['edges']:,} edge{'s' * (phase['edges'] != 1)}"
+        return f"{edges} for {figure(phase['duration'])} s ({kind[phase['strongly_connected']]})"
+
+    return f"In turn: {listing(map(words, found['phases']), 6)}."
+
+
+def _phase_gammas(found: Json) -> str:
+    each = [phase["gamma"] for phase in found["phases"] if phase["gamma"] is not None]
+    return (
+        f"By phase, {listing(map(near_one, each), 6)}. "
+        * bool(each)
+        + f"Of the mean over time, {near_one(found['gamma'])}, which is a guide and no promise: "
+        "the lemma speaks only of a phase whose own γ is below 1."
+    )
+
+
 def describe_check(found: Json) -> str:
     def pairs(key: str, pattern: str) -> str:
         return listing((pattern.format(*pair) for pair in found[key]), 5)
@@ -261,7 +286,8 @@ def describe_check(found: Json) -> str:
         (
             "Graph",
             f"{found['players']:,} players and {found['edges']:,} edges, "
-            f"{'' if found['strongly_connected'] else 'not '}strongly connected.",
+            f"{'' if found['strongly_connected'] else 'not '}strongly connected"
+            f"{', over all the phases' * bool(found['phases'])}.",
         ),
         ("Estimates", f"{found['estimates_held']:,} held, own actions included ({algorithm})."),
         (
@@ -298,6 +324,8 @@ def describe_check(found: Json) -> str:
             ),
         ),
     ]
+    if found["phases"]:
+        rows[-2:] = [("Phases", _phase_words(found)), ("γ", _phase_gammas(found))]
     if found["algorithm"] != "gossip":
         rows = [row for row in rows if not row[0].startswith("γ")]
         rows.append(("γ", "The contraction lemma is about the paper's gossip, and not this run."))

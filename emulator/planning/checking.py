@@ -4,7 +4,7 @@ import numpy as np
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR
-from nashnet.analysis.constants import contraction_constants
+from nashnet.analysis.constants import contraction_constants, edge_chances, gamma_of
 from nashnet.analysis.records import Json
 from nashnet.analysis.summary import digest
 from nashnet.games.constrained.lagrangian import Lagrangian
@@ -16,6 +16,7 @@ from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
 from nashnet.games.solving.summed import central_of
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
+from nashnet.network.phases import Phases
 from nashnet.outcomes.results import CheckResult
 from nashnet.outcomes.suiting import suited
 from nashnet.planning.plan import Plan
@@ -80,12 +81,28 @@ def compare_with_reference(audit: Audit) -> Json:
     return {**reference, "digest": digest(reference)}
 
 
+def _phases(plan: Plan, phases: Phases, pushes: bool) -> list[Json]:
+    """γ is worked out for as many as is quick."""
+    found, scenario = [], plan.scenario
+    for number, phase in enumerate(phases.phases):
+        entry: Json = {"duration": phase.duration, "edges": phases.edge_count(phase)}
+        entry |= {"strongly_connected": None, "gamma": None}
+        if (graph := phase.graph) is not None:
+            entry["strongly_connected"] = len(graph.components()) == 1
+            if number * len(graph) <= 2000:
+                chances = edge_chances(graph, scenario.rates, pushes)
+                entry["gamma"] = gamma_of(graph, plan.holdings, chances)
+        found.append(entry)
+    return found
+
+
 def check_plan(plan: Plan) -> CheckResult:
     scenario = plan.scenario
     graph, game = scenario.graph, scenario.game
     algorithm = scenario.spec.algorithm
     pushes = algorithm.name == "gossip" and algorithm.exchange == "push"
-    constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes)
+    phases = scenario.conditions.phases
+    constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes, phases)
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     central = central_of(game)
     try:
@@ -106,6 +123,7 @@ def check_plan(plan: Plan) -> CheckResult:
             "holds_estimates": not game.by_sums,
             "players": len(graph),
             "edges": len(graph.senders),
+            "phases": phases and _phases(plan, phases, pushes),
             "estimates": scenario.spec.network.estimates,
             "estimates_held": plan.holdings.count,
             "strongly_connected": len(plan.parts) == 1,

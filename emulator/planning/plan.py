@@ -52,7 +52,8 @@ class Plan:
         if len(self.parts) > 1:
             parts = ("{" + listing(names[p] for p in part) + "}" for part in self.parts)
             found.append(
-                f"The graph is not strongly connected: it falls into {len(self.parts):,} parts, "
+                f"The {'union of the phases' if self.scenario.conditions.phases else 'graph'} is "
+                f"not strongly connected: it falls into {len(self.parts):,} parts, "
                 f"{listing(parts, 6)}, and news does not get from each to every other. "
                 f"The largest has {len(self.parts[0]):,} of the {len(names):,} players. "
                 "Add edges between the parts, or keep the largest with largest_component = true "
@@ -77,6 +78,10 @@ class Plan:
             notes.append(f"In the end, and for good, {cut_off_words(self.cut_off)}.")
         elif horizon and horizon[0] < (end := scenario.conditions.timeline_end):
             notes.append(f"run.max_time ends the run before its faults are over, at {end:g} s.")
+        phases = scenario.conditions.phases
+        is_brief = phases and min(phase.duration for phase in phases.phases) * scenario.rates[0] < 1
+        if is_brief and scenario.conditions.rounds:
+            notes.append("A phase is shorter than a round, so it may be that nobody ever uses it.")
         if words := loose_tolerance(scenario.game, scenario.spec.run.tolerance):
             notes.append(f"{words} Lower it, or leave it out.")
         return notes

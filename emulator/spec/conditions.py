@@ -7,16 +7,24 @@ from nashnet.network.faults import Edge, Fault
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions, Link
 from nashnet.spec.errors import InputError, at
+from nashnet.spec.phases import Network
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
 
 MAX_FAULTS = 10_000
 # In real time, a reply from another process takes a moment even on an instant link.
 _REAL_ALLOWANCE = 0.5
-_TARGETS = {"cut": "edges", "partition": "groups", "crash": "players", "pause": "players"}
+_TARGETS = {
+    "cut": "edges",
+    "partition": "groups",
+    "crash": "players",
+    "pause": "players",
+    "lie": "players",
+}
 
 
-def read_conditions(spec: Spec, graph: Graph, roster: Roster, rates: Array) -> Conditions:
+def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) -> Conditions:
+    graph = network.graph
     with at("links"):
         link = _link(spec.links, Link())
     overrides: dict[Edge, Link] = {}
@@ -42,7 +50,14 @@ def read_conditions(spec: Spec, graph: Graph, roster: Roster, rates: Array) -> C
     if mode == "rounds" and (rates != rates[0]).any():
         raise InputError("clock.rate: in rounds everyone wakes together. Give one rate for all.")
     return Conditions(
-        mode == "sequential", real, link, overrides, timeout, tuple(faults), mode == "rounds"
+        mode == "sequential",
+        real,
+        link,
+        overrides,
+        timeout,
+        tuple(faults),
+        mode == "rounds",
+        network.phases,
     )
 
 
@@ -54,6 +69,8 @@ def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
             f"bursts of {link.burst:g} cannot lose the share {link.loss:g} of the messages. "
             f"Raise burst above {link.loss / (1 - link.loss):.3g}, or leave it out."
         )
+    if 0 < link.quantum < 1e-100:
+        raise InputError("a quantum is 1e-100 or more. Give 0 for no rounding.")
     return link
 
 
@@ -90,4 +107,15 @@ def _fault(spec: FaultSpec, graph: Graph, roster: Roster) -> Fault:
     if groups and (not all(groups) or len(groups[0]) == len(graph)):
         raise InputError("these groups do not split the players. Put some on each side.")
     edges = _edges(spec.edges or [], graph, roster)
-    return Fault(spec.kind, spec.at, spec.until, names(spec.players or []), edges, groups)
+    if [spec.value, spec.bias].count(None) != 2 - (spec.kind == "lie"):
+        raise InputError(
+            "give a lie either the `value` that it sends, or the `bias` that it adds."
+            if spec.kind == "lie"
+            else '`value` and `bias` are for kind = "lie". Remove them.'
+        )
+    players = names(spec.players or [])
+    if spec.kind == "lie" and len(players) == len(graph):
+        raise InputError("everyone lies here. Leave at least one player honest.")
+    return Fault(
+        spec.kind, spec.at, spec.until, players, edges, groups, spec.value, spec.bias or 0.0
+    )

@@ -20,7 +20,7 @@ from nashnet.spec.schema import FILE_KEYS, Spec
 
 Data = dict[str, Any]
 
-_SOURCES = {"edges": (), "generator": ("columns", "degree", "seed"), "file": FILE_KEYS}
+_SOURCES = {"edges": (), "generator": ("columns", "degree", "seed", "redraw"), "file": FILE_KEYS}
 # TOML wants a digit on each side of the point, and people write .1 and 5.
 _BARE_POINT = re.compile(
     r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
@@ -108,10 +108,11 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
                 table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
-        if sections == ["network"] and last in _SOURCES:  # a new graph replaces the old one
-            for source, options in _SOURCES.items():
+        is_graph = sections == ["network"] or sections[:-1] == ["network", "phases"]
+        if is_graph and last in _SOURCES:  # a new graph replaces the old one
+            for source, options in (*_SOURCES.items(), ("phases", ())):
                 for stale in (source, *options) if source != last else ():
-                    if f"network.{stale}" not in overrides:
+                    if ".".join([*sections, stale]) not in overrides:
                         table.pop(stale, None)
         if sections[-1:] == ["parameters"] and last not in table:  # µ typed for μ
             alike = (k for k in table if normalize("NFKC", k) == normalize("NFKC", last))
@@ -135,8 +136,14 @@ def plain(value: Any) -> Any:
 def dumps(spec: Spec) -> str:
     data = plain(msgspec.to_builtins(spec))
     network = data.pop("network")
-    edges = network.pop("edges", None)
-    text = tomli_w.dumps(data) + "\n" + tomli_w.dumps({"network": network})
+    phases = network.pop("phases", ())
+    tables = [("[network]", network), *(("[[network.phases]]", phase) for phase in phases)]
+    return tomli_w.dumps(data) + "".join(_graph_table(*table) for table in tables)
+
+
+def _graph_table(heading: str, table: Data) -> str:
+    edges = table.pop("edges", None)
+    text = f"\n{heading}\n{tomli_w.dumps(table)}"
     if edges is None:
         return text
     # One edge to a line, where tomli_w would take four. For these values JSON is TOML.

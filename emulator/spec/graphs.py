@@ -1,10 +1,10 @@
-"""Build the graph of a `[network]` section."""
+"""Build the graph of a `[network]` section, or of one of its phases."""
 
 import os
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -13,14 +13,16 @@ from nashnet.games.errors import suggest
 from nashnet.network.edges import EdgeList
 from nashnet.network.files.rows import FileOptions
 from nashnet.network.generators import generate
-from nashnet.network.graph import Graph
+from nashnet.network.graph import Graph, Indices, require_size
 from nashnet.network.text import player_name
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.roster import number
-from nashnet.spec.schema import FILE_KEYS, NetworkSpec
+from nashnet.spec.schema import FILE_KEYS, GraphSpec, NetworkSpec
 
 # Larger generated graphs are stored as their recipe.
 _WRITTEN_OUT = 100_000
+
+Section = TypeVar("Section", bound=GraphSpec)
 
 
 @dataclass(frozen=True)
@@ -34,56 +36,74 @@ class Declared:
 
 def build_graph(spec: NetworkSpec, declared: Declared, base: Path) -> tuple[Graph, list[str]]:
     """The graph with all its players, and notes on how it was read."""
-    if [spec.edges, spec.generator, spec.file].count(None) != 2:
-        raise InputError("network: give exactly one of edges, generator and file.")
+    edges = read_edges(spec, base, "network")
+    if edges is None:
+        names = generated_names(spec, declared)
+        with at("network"):
+            return generated(spec, names), []
+    return edges.graph(names_of(spec, declared, edges), reverse=bool(spec.reverse)), edges.notes
+
+
+def require_fitting_keys(spec: GraphSpec, place: str) -> None:
     for key, generator in (("columns", "grid"), ("degree", "random"), ("seed", "random")):
         if getattr(spec, key) is not None and spec.generator != generator:
-            raise InputError(f'network.{key}: this is for generator = "{generator}". Remove it.')
+            raise InputError(f'{place}.{key}: this is for generator = "{generator}". Remove it.')
     for key in FILE_KEYS:
         if getattr(spec, key) is not None and spec.file is None:
-            raise InputError(f"network.{key}: this is for a graph file. Remove it.")
-    with at("network.players"):
-        listed = _listed(spec)
+            raise InputError(f"{place}.{key}: this is for a graph file. Remove it.")
+
+
+def read_edges(spec: GraphSpec, base: Path, place: str) -> EdgeList | None:
+    """None for a generator."""
+    if [spec.edges, spec.generator, spec.file].count(None) != 2:
+        raise InputError(f"{place}: give exactly one of edges, generator and file.")
+    require_fitting_keys(spec, place)
     if spec.generator is not None:
-        with at("network"):
-            return _generated(spec, spec.generator, listed, declared), []
-    edges = _inline(spec) if spec.file is None else _from_file(spec, spec.file, base)
+        return None
+    return _inline(spec, place) if spec.file is None else _from_file(spec, spec.file, base, place)
+
+
+def require_known(edges: EdgeList, names: list[str]) -> list[str]:
+    if strangers := edges.numbers.keys() - set(names):
+        name = min(strangers)
+        raise InputError(
+            f"network: there is no player {name!r}. {suggest(name, names)} "
+            "To add a player, list it with the others."
+        )
+    return names
+
+
+def names_of(spec: NetworkSpec, declared: Declared, edges: EdgeList) -> list[str]:
+    listed = _listed(spec)
     if listed is None and declared.complete:
         # Players outside the largest component need no cost.
         others = edges.numbers if spec.largest_component else ()
         listed = EdgeList([*declared.names, *others]).natural_order()
-    if listed is not None and (strangers := edges.numbers.keys() - set(listed)):
-        name = min(strangers)
+    names = edges.natural_order() if listed is None else require_known(edges, listed)
+    if len(names) < 2 or (isinstance(spec.players, int) and spec.players != len(names)):
         raise InputError(
-            f"network: there is no player {name!r}. {suggest(name, listed)} "
-            "To add a player, list it with the others."
-        )
-    graph = edges.graph(
-        edges.natural_order() if listed is None else listed, reverse=bool(spec.reverse)
-    )
-    if len(graph) < 2 or (isinstance(spec.players, int) and spec.players != len(graph)):
-        raise InputError(
-            f"network: the graph has {len(graph)} player(s). It needs two or more, and as many as "
+            f"network: the graph has {len(names)} player(s). It needs two or more, and as many as "
             "network.players says."
         )
-    return graph, edges.notes
+    return names
 
 
 def _listed(spec: NetworkSpec) -> list[str] | None:
     if not isinstance(spec.players, list):
         return None
-    names = [player_name(player) for player in spec.players]
-    if len(set(names)) < len(names):
-        counts = Counter(names)
-        twice = next(name for name in names if counts[name] > 1)
-        raise InputError(f"{twice!r} is listed twice. Remove one.")
+    with at("network.players"):
+        names = [player_name(player) for player in spec.players]
+        if len(set(names)) < len(names):
+            counts = Counter(names)
+            twice = next(name for name in names if counts[name] > 1)
+            raise InputError(f"{twice!r} is listed twice. Remove one.")
     return names
 
 
-def _inline(spec: NetworkSpec) -> EdgeList:
+def _inline(spec: GraphSpec, place: str) -> EdgeList:
     edges = EdgeList()
     for position, edge in enumerate(spec.edges or (), 1):
-        with at(f"network.edges, edge {position}"):
+        with at(f"{place}.edges, edge {position}"):
             if len(edge) not in (2, 3) or any(type(end) not in (str, int) for end in edge[:2]):
                 raise InputError("write it as [sender, receiver] or [sender, receiver, weight].")
             edges.add(
@@ -92,27 +112,35 @@ def _inline(spec: NetworkSpec) -> EdgeList:
     return edges
 
 
-def _generated(spec: NetworkSpec, kind: str, names: list[str] | None, declared: Declared) -> Graph:
+def generated_names(spec: NetworkSpec, declared: Declared) -> list[str]:
+    names = _listed(spec)
     if names is None and declared.complete and spec.players in (None, len(declared.names)):
         names = EdgeList(declared.names).natural_order()
     count = spec.players if names is None else len(names)
-    if not isinstance(count, int) or count < 2:
-        raise InputError("a generator needs two or more players. Set players = 10, say.")
+    with at("network"):
+        if not isinstance(count, int) or count < 2:
+            raise InputError("a generator needs two or more players. Set players = 10, say.")
+        require_size(count, 0)
+    return names or [str(number + 1) for number in range(count)]
+
+
+def generated(spec: GraphSpec, names: list[str]) -> Graph:
+    kind, count = str(spec.generator), len(names)
     graph = generate(
         kind, count, columns=spec.columns, degree=spec.degree or 3, seed=spec.seed or 0
     )
     ends = np.array([graph.senders, graph.receivers])
     if spec.undirected:
         ends = np.unique(np.hstack([ends, ends[::-1]]), axis=1)
-    return Graph(names or graph.names, *(ends[::-1] if spec.reverse else ends))
+    return Graph(names, *(ends[::-1] if spec.reverse else ends))
 
 
-def _from_file(spec: NetworkSpec, name: str, base: Path) -> EdgeList:
+def _from_file(spec: GraphSpec, name: str, base: Path, place: str) -> EdgeList:
     from nashnet.network.files.graphfile import read_graph  # its libraries are slow to import
 
     options = {key: getattr(spec, key) for key in (*FILE_KEYS, "undirected", "reverse")}
     path = base / os.path.expanduser(name.replace("\\", "/"))
-    with at(f"network.file, {path}"):
+    with at(f"{place}.file, {path}"):
         return read_graph(path, FileOptions(**options))
 
 
@@ -126,9 +154,9 @@ def networkx_section(graph: Any) -> dict[str, Any]:
     return {"players": list(edges.numbers), "edges": _edge_rows(edges.graph(list(edges.numbers)))}
 
 
-def taking_part(spec: NetworkSpec, graph: Graph) -> tuple[Graph, list[str]]:
+def taking_part(spec: NetworkSpec, graph: Graph) -> tuple[Indices, list[str]]:
     if not spec.largest_component or len(part := graph.components()[0]) == len(graph):
-        return graph, []
+        return np.arange(len(graph)), []
     if len(part) < 2:
         raise InputError(
             "network: no two players can reach each other, so there is no component to keep. "
@@ -137,20 +165,15 @@ def taking_part(spec: NetworkSpec, graph: Graph) -> tuple[Graph, list[str]]:
     note = (
         f"Kept the largest strongly connected component: {len(part):,} of {len(graph):,} players."
     )
-    return graph.restricted_to(part), [note]
+    return part, [note]
 
 
-def written_out(spec: NetworkSpec, graph: Graph) -> NetworkSpec:
-    """The same network with its players and edges in it, so that it needs nothing else."""
-    names = list[str | int](graph.names)
+def written_out(spec: Section, graph: Graph) -> Section:
+    """With its edges in place of its source."""
     if spec.generator is not None and len(graph.senders) > _WRITTEN_OUT:
-        return msgspec.structs.replace(spec, players=names)
-    return NetworkSpec(
-        edges=_edge_rows(graph),
-        players=names,
-        largest_component=spec.largest_component,
-        estimates=spec.estimates,
-    )
+        return msgspec.structs.replace(spec)
+    blank = dict.fromkeys(GraphSpec.__struct_fields__)
+    return msgspec.structs.replace(spec, **{**blank, "edges": _edge_rows(graph)})
 
 
 def _edge_rows(graph: Graph) -> list[list[Any]]:

@@ -24,8 +24,9 @@ from nashnet.spec.algorithms import fit_game, read_recipe, stored_recipe, take_c
 from nashnet.spec.conditions import read_conditions
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.games import build_game, declared_players, game_notes, with_constraints
-from nashnet.spec.graphs import build_graph, networkx_section, taking_part, written_out
+from nashnet.spec.graphs import networkx_section
 from nashnet.spec.initial import Given, read_initial
+from nashnet.spec.phases import Network, read_network
 from nashnet.spec.python import Scenario, build_callable_game, import_game
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
@@ -61,8 +62,7 @@ class Loaded(Setting):
     recipe: Recipe
     game: Game
     initial: Given
-    whole_graph: Graph
-    """With the players outside the largest component, whom per-player lists may count."""
+    network: Network
     rules: dict[str, Callable[..., Any]]
     """The user's own `step` and `mixing`."""
     base: Path
@@ -115,7 +115,7 @@ class Loaded(Setting):
 
     def _stored(self) -> tuple[Spec, dict[str, bytes]]:
         spec, extra = self.spec, self.code
-        spec = msgspec.structs.replace(spec, network=written_out(spec.network, self.whole_graph))
+        spec = msgspec.structs.replace(spec, network=self.network.written_out(spec.network))
         ranges = self.game.ranges
         if (
             spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all()
@@ -150,9 +150,8 @@ def load(
         recipe, algorithm_notes = read_recipe(spec.algorithm, rules, own, base, overrides or ())
         if isinstance(spec.game, PythonSpec) and functions is None:
             functions = import_game(spec.game, base)
-        whole, read_notes = build_graph(spec.network, declared_players(spec.game, functions), base)
-        graph, part_notes = taking_part(spec.network, whole)
-        roster = Roster(whole.names, graph.names)
+        network = read_network(spec.network, declared_players(spec.game, functions), base)
+        graph, roster = network.neighbours, Roster(network.names, network.graph.names)
         game: Game
         if functions is None:
             game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)
@@ -161,8 +160,8 @@ def load(
         game, used = with_constraints(game, spec, functions, graph, roster, base)
         fit_game(game, recipe, spec.algorithm)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
-        conditions = read_conditions(spec, graph, roster, rates)
-        notes += algorithm_notes + read_notes + part_notes + roster.notes()
+        conditions = read_conditions(spec, network, roster, rates)
+        notes += algorithm_notes + network.notes + roster.notes()
         notes += game_notes(spec.game, game.plain, used, overrides or ())
         code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
         if own and (written := source_of(own)):
@@ -170,13 +169,13 @@ def load(
     return Loaded(
         label,
         spec,
-        graph,
+        network.graph,
         rates,
         conditions,
         recipe,
         game,
         initial,
-        whole,
+        network,
         rules,
         base,
         notes,
@@ -203,11 +202,10 @@ def load_stored(
         spec = validate(files.read(path)[0])
         if isinstance(spec.game, PythonSpec) and game is None and allow_python:
             game = import_game(spec.game, path.parent)
-        whole, _ = build_graph(spec.network, declared_players(spec.game, None), path.parent)
-        graph, _ = taking_part(spec.network, whole)
-        roster = Roster(whole.names, graph.names)
+        network = read_network(spec.network, declared_players(spec.game, None), path.parent)
+        graph, roster = network.neighbours, Roster(network.names, network.graph.names)
         rates = _rates(spec, roster)
-        conditions = read_conditions(spec, graph, roster, rates)
+        conditions = read_conditions(spec, network, roster, rates)
         recipe = stored_recipe(spec.algorithm, algorithm, path.parent, allow_python)
         # If the algorithm is unknown, no player's cost is needed, and there may be no room for all.
         by_sums = not recipe.kind.holds_estimates if recipe else len(graph) ** 2 > MAX_ESTIMATES
@@ -224,7 +222,7 @@ def load_stored(
             with contextlib.suppress(GameError):
                 built.by_sums = bool(built.sums())
         initial = None if built is None else read_initial(spec.initial, built, roster)
-        return Stored(str(path), spec, graph, rates, conditions, recipe, built, initial)
+        return Stored(str(path), spec, network.graph, rates, conditions, recipe, built, initial)
 
 
 def _code_files(spec: Spec, base: Path) -> dict[str, Path]:

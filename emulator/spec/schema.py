@@ -27,6 +27,8 @@ Seconds = Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, 
 Duration = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds, above 0")]
 Chance = Annotated[float, Meta(ge=0, le=1, description="a probability from 0 to 1, as 0.3 for 30%")]
 Burst = Annotated[float, Meta(ge=1, description="a mean number of messages, 1 or more")]
+Blur = Annotated[float, Meta(ge=0, le=1e30, description="a number from 0 to 1e30")]
+Lie = Annotated[float, Meta(ge=-1e30, le=1e30, description="one number, from -1e30 to 1e30")]
 Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")]
 BudgetRule = Literal["equal", "at-most"]
 
@@ -104,13 +106,9 @@ FILE_KEYS = (
 )
 
 
-class NetworkSpec(Struct):
+class GraphSpec(Struct, kw_only=True):
     edges: Edges | None = None
     generator: Literal["ring", "path", "star", "complete", "grid", "random"] | None = None
-    players: (
-        Annotated[int | list[Name], Meta(description="a number of players, or a list of names")]
-        | None
-    ) = None
     columns: Annotated[int, Meta(ge=1, le=10**9, description="a whole number above 0")] | None = (
         None
     )
@@ -155,6 +153,21 @@ class NetworkSpec(Struct):
     relation: Annotated[Name, Meta(description="a relation's name in quotes")] | None = None
     undirected: bool | None = None
     reverse: bool | None = None
+
+
+class PhaseSpec(GraphSpec, kw_only=True):
+    duration: Annotated[
+        float, Meta(ge=1e-6, le=1e9, description="a number of seconds, from 1e-6 to 1e9")
+    ]
+    redraw: bool | None = None
+
+
+class NetworkSpec(GraphSpec, kw_only=True):
+    players: (
+        Annotated[int | list[Name], Meta(description="a number of players, or a list of names")]
+        | None
+    ) = None
+    phases: list[PhaseSpec] | None = None
     largest_component: bool = False
     estimates: Literal["relayed", "interference", "all"] = "relayed"
 
@@ -186,6 +199,8 @@ class OverrideSpec(Struct):
     loss: Chance | None = None
     duplicate: Chance | None = None
     burst: Burst | None = None
+    noise: Blur | None = None
+    quantum: Blur | None = None
 
 
 class LinksSpec(Struct):
@@ -194,12 +209,14 @@ class LinksSpec(Struct):
     loss: Chance = 0.0
     duplicate: Chance = 0.0
     burst: Burst | None = None
+    noise: Blur | None = None
+    quantum: Blur | None = None
     timeout: Duration | None = None
     override: list[OverrideSpec] | None = None
 
 
 class FaultSpec(Struct):
-    kind: Literal["cut", "partition", "pause", "crash"]
+    kind: Literal["cut", "partition", "pause", "crash", "lie"]
     at: Seconds = 0.0
     until: Seconds | None = None
     edges: Edges | None = None
@@ -207,6 +224,8 @@ class FaultSpec(Struct):
         Annotated[list[list[Name]], Meta(description="lists of players, as [[1, 2], [3]]")] | None
     ) = None
     players: Annotated[list[Name], Meta(description="a list of players, as [1]")] | None = None
+    value: Lie | None = None
+    bias: Lie | None = None
 
 
 class InitialSpec(Struct):

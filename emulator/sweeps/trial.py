@@ -47,6 +47,8 @@ COLUMNS = (
     "cause",
     "numbers",
     "prices",
+    "perturbed_contraction",
+    "floor",
 )
 _ACTIONS_UP_TO = 200
 
@@ -126,11 +128,12 @@ def run_trial(point: Point, seed: int) -> Json:
     return {
         "ok": result.ok,
         **{key: summary[key] for key in _COPIED},
-        **{key: result.checks[key]["verdict"] for key in _CHECKS},
+        **{key: check["verdict"] for key, check in result.checks.items()},
         **{key: summary["messages"][key] for key in ("sent", "lost", "numbers")},
         "actions": result.actions if len(result.x) <= _ACTIONS_UP_TO else None,
         **{key: summary["certificate"][key] for key in _CERTIFIED},
         "prices": result.prices or None,
         "cause": summary["diagnosis"] and summary["diagnosis"]["cause"],
+        "floor": (summary["diagnosis"] or {}).get("level", {}).get("actions"),
         **_curves(point, curve, result.residual),
     }

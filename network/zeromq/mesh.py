@@ -18,7 +18,7 @@ import msgspec
 
 from nashnet.network.zeromq.sockets import Address, Sockets
 
-PROTOCOL = 2
+PROTOCOL = 3
 
 BEAT = 0.1
 """Seconds between heartbeats. Silence is counted in beats, so our own stall is not a peer's."""

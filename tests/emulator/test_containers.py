@@ -171,6 +171,9 @@ def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     result = nashnet.verify(folder)
     assert (result.ok, result.converged) == (True, True)
     assert distance(result.actions, SOCIAL_MEDIA) < 1e-4
+    lemma = result.checks["perturbed_contraction"]
+    assert lemma["verdict"] == "holds"
+    assert lemma["left_out"]["skipped"] > 0
     assert [r["player"] for r in records(folder, "restart")] == ["4"]
     assert any(r["cause"] == "absent" and r["sender"] == "3" for r in records(folder, "drop"))
     story = [(line["event"], line.get("peer")) for line in lives(docker_logs(logger), "logger")]

@@ -57,6 +57,39 @@ def test_three_processes_write_the_same_log_as_one():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("algorithm", [{}, {"exchange": "push"}, {"name": "tracking"}], ids=str)
+def test_so_do_noise_rounding_phases_and_lies(algorithm):
+    redrawn = {"generator": "random", "redraw": True, "degree": 1.5, "duration": 2}
+    rough = {
+        "algorithm": algorithm,
+        "links": {"latency": 0.5, "jitter": 0.4, "duplicate": 0.2, "noise": 0.01, "quantum": 1e-3},
+        "network.phases": [{"edges": [[1, 2], [3, 4]], "duration": 1}, redrawn],
+        "faults": [
+            {"kind": "lie", "players": [2], "bias": 1, "at": 5, "until": 30},
+            {"kind": "crash", "players": [3], "at": 10, "until": 20},
+        ],
+        "run": {"max_time": 50, "reference": False},
+    }
+    spread = nashnet.run("liar", overrides=rough, processes=2)
+    assert records(spread.folder, "lie")
+    assert log_of(spread.folder) == log_of(nashnet.run("liar", overrides=rough).folder)
+
+
+@pytest.mark.slow
+def test_in_real_time_the_replay_of_noise_phases_and_lies_is_exact_too():
+    rough = {
+        "clock": {"mode": "poisson", "time": "real", "rate": 60},
+        "links.noise": 0.01,
+        "network.phases": [{"generator": "random", "redraw": True, "duration": 0.02, "degree": 2}],
+        "faults": [{"kind": "lie", "players": [2], "bias": 1, "at": 0.5, "until": 1}],
+        "run": {"max_events": 500, "reference": False},
+    }
+    result = nashnet.run("liar", overrides=rough, processes=2)
+    assert records(result.folder, "lie")
+    assert nashnet.verify(result.folder).ok
+
+
+@pytest.mark.slow
 def test_so_do_links_and_faults_with_vectors_and_newest_mixing():
     faults = [
         {"kind": "crash", "players": [1, 6], "at": 10, "until": 20},

@@ -1,0 +1,96 @@
+"""The verdicts on a run, and whether the premises of each hold."""
+
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.model import Model
+from nashnet.analysis.perturbed import unperturbed
+from nashnet.analysis.records import Json
+
+CONTRACTIONS = "contraction", "anchored_contraction", "perturbed_contraction"
+_NOT_LOGGED = "not checked, as only a summary was logged"
+
+
+def _off_topic(model: Model) -> str | None:
+    """Why no form of the contraction lemma speaks of this run, if none does."""
+    if model.summary_only:
+        return _NOT_LOGGED
+    if model.mixing != "average":
+        return "the lemma is about averaging, and this run mixes otherwise"
+    if model.conditions.rounds:
+        return "the lemma assumes that players wake at random, and not in rounds"
+    return None
+
+
+def _rough(audit: Audit) -> str | None:
+    """Why the lemma does not speak of this run as the paper states it."""
+    conditions, exchanges = audit.model.conditions, audit.exchanges
+    if conditions.faults or audit.timeline.restarts:
+        return "the lemma assumes that no link or player fails"
+    if any(link.loss for link in conditions.links) or exchanges.counts["timeout"]:
+        return "the lemma assumes that every reply arrives"
+    if conditions.phases:
+        return "the lemma assumes that the graph stays the same"
+    if conditions.blur:
+        return "the lemma assumes that each number arrives as it was sent"
+    if audit.model.pushes and any(link.duplicate for link in conditions.links):
+        return "the lemma assumes that a push comes once"
+    slow = any(link.latency or link.jitter for link in conditions.links)
+    if exchanges.stale or (slow and (audit.model.pushes or not conditions.sequential)):
+        return "the lemma assumes one exchange at a time, and these overlap"
+    return None
+
+
+def _unchecked(model: Model) -> list[str]:
+    found = []
+    if model.game is None:
+        found.append("the gradient steps and the certificate, as the game's Python was not run")
+    if model.is_blind:
+        found.append("the algorithm and its estimates, as its Python was not run")
+    elif model.mixing == "custom" and model.is_paper:
+        found.append("the mixing, which is a custom rule")
+    return found
+
+
+def _replay(audit: Audit) -> Json:
+    if audit.wrong is not None:
+        verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
+    elif audit.model.summary_only:
+        verdict, reason = "not-applicable", _NOT_LOGGED
+    elif audit.model.is_blind:
+        verdict, reason = "not-applicable", "the algorithm was not run again"
+    else:
+        verdict, reason = "holds", f"all {audit.events:,} updates were rebuilt"
+    return {
+        "verdict": verdict,
+        "reason": reason,
+        "events": audit.events,
+        "first_wrong": audit.wrong,
+        "unchecked": _unchecked(audit.model),
+    }
+
+
+def _contractions(audit: Audit) -> Json:
+    if (state := audit.state) is None:
+        reason = "the log has no events"
+        return {name: {"verdict": "inconclusive", "reason": reason} for name in CONTRACTIONS}
+    if state.contraction is None:
+        reason = "the lemma is about the paper's gossip"
+        return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
+    off_topic = _off_topic(audit.model)
+    found = state.contraction.verdicts(off_topic or _rough(audit))
+    if off_topic:
+        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": off_topic}
+    elif state.perturbed is None:
+        found["perturbed_contraction"] = unperturbed(found["contraction"], audit.events)
+    else:
+        found["perturbed_contraction"] = state.perturbed.verdict()
+    return found
+
+
+def checks(audit: Audit) -> Json:
+    found = {"replay": _replay(audit), "schedule": audit.schedule.verdict(), **_contractions(audit)}
+    # On some edges a stuck clock keeps the ratio low, by averaging an own entry again and again.
+    perturbed = found["perturbed_contraction"]
+    is_unfair = found["schedule"]["verdict"] == "violated" and "share" in perturbed
+    if is_unfair and perturbed["verdict"] != "violated":
+        perturbed.update(verdict="violated", reason="the wakes do not fit the constant's chances")
+    return found
