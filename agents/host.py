@@ -17,12 +17,24 @@ from nashnet.algorithms.messages import changed
 from nashnet.analysis.records import Drop, Duplicate, Lie, Record, Restart
 from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
 from nashnet.network.faults import Change, Damage
-from nashnet.network.links import Conditions, Links
-from nashnet.network.messages import KINDS, Message, Parcel, Push, Reply, Timeout, Wake, edge_of
+from nashnet.network.links import Conditions, Links, Way
+from nashnet.network.messages import (
+    KINDS,
+    Message,
+    Parcel,
+    Push,
+    Reply,
+    Request,
+    Timeout,
+    Wake,
+    edge_of,
+)
 from nashnet.network.time import VirtualTime
 
 MAX_BACKLOG = 256
 """Messages that wait for a paused player."""
+
+Ways = tuple[dict[str, Way], dict[str, Way]]
 
 
 class Host:
@@ -74,7 +86,9 @@ class Host:
         if self._direct:
             channels = DirectChannels(inbox, self._inboxes, time)
         else:
-            channels = RoutedChannels(name, inbox, time, self._send, self._deliver)
+            channels = RoutedChannels(
+                name, inbox, time, partial(self._send, name, ({}, {})), self._deliver
+            )
         kind = PullingPlayer if self._pulls_once else Player
         senses = Senses(self._conditions, self._seed, name, life := self._lives[name])
         player = kind(self._briefs[name], channels, self._log, self._done, life, senses)
@@ -93,7 +107,7 @@ class Host:
     def wake(self, name: str, wake: Wake) -> None:
         if self._direct:
             self._inboxes[name].put(wake)
-        elif name not in self._inboxes or self._damage.is_down(name):
+        elif name not in self._inboxes or (self._faults and self._damage.is_down(name)):
             self._done(wake.exchange)
         else:
             self._latest[name] = wake.exchange
@@ -116,30 +130,36 @@ class Host:
             if damage.is_down(name) and name in self._latest:
                 self._done(self._latest.pop(name))  # a sequential clock must not wait for it
 
-    def _falsified(self, origin: str, parcel: Parcel) -> Parcel:
-        to, message = parcel
+    def _falsified(self, origin: str, parcel: Parcel) -> Message:
+        message = parcel.message
         if not isinstance(message, Reply | Push) or (lie := self._damage.lie_of(origin)) is None:
-            return parcel
+            return message
         self._log(Lie(t=self._time.now(), fault=lie + 1, **_about(parcel)))
-        return Parcel(to, replace(message, body=changed(message.body, self._faults[lie].falsify)))
+        return replace(message, body=changed(message.body, self._faults[lie].falsify))
 
-    def _send(self, origin: str, parcel: Parcel) -> None:
-        if self._damage.lies:
-            parcel = self._falsified(origin, parcel)
-        edge = edge_of(parcel)
-        if self._damage.is_cut(edge):
-            self.drop(parcel, "cut")
-            return
-        delays = self._links.delays(edge, origin)
+    def _send(self, origin: str, ways: Ways, to: str, message: Message) -> None:
+        """`ways` are those from the origin: for requests, and for all else."""
+        known = ways[type(message) is not Request]
+        if (way := known.get(to)) is None:
+            way = known[to] = self._links.way(edge_of(Parcel(to, message)), origin)
+        if self._faults:
+            if self._damage.lies:
+                message = self._falsified(origin, Parcel(to, message))
+            if self._damage.is_cut(way.edge):
+                self.drop(Parcel(to, message), "cut")
+                return
+        delays, time = way.delays(), self._time
         if not delays:
-            self.drop(parcel, "loss")
+            self.drop(Parcel(to, message), "loss")
         elif len(delays) > 1:
-            self._log(Duplicate(t=self._time.now(), **_about(parcel)))
+            self._log(Duplicate(t=time.now(), **_about(Parcel(to, message))))
         for delay in delays:
-            if parcel.to in self._briefs or self._post is None:
-                self._time.call_at(self._time.now() + delay, self.arrive, parcel)
-            else:
-                self._post(parcel, delay)
+            if to not in self._briefs and self._post is not None:
+                self._post(Parcel(to, message), delay)
+            elif self._faults:
+                time.call_at(time.now() + delay, self.arrive, Parcel(to, message))
+            else:  # nothing can happen to it on the way, or to its receiver
+                time.call_at(time.now() + delay, self._inboxes[to].put, message)
 
     def arrive(self, parcel: Parcel) -> None:
         if self._damage.is_cut(edge_of(parcel)):

@@ -36,6 +36,8 @@ class Logger:
         """False while some player is out of touch, as its state may be gone."""
         self.listener: Listener | None = None
         """It is given each batch of the records that are stored."""
+        self.before_moment: Callable[[], None] = lambda: None
+        """For an engine that makes no records to bring the audit's counts up to date."""
         self._writer = writer
         self._max_events = max_events
         self._on_stop = on_stop
@@ -158,6 +160,7 @@ class Logger:
         audit, state = self.audit, self.audit.state
         assert state is not None
         if self._curve is not None and audit.events >= self._mark:
+            self.before_moment()
             self._curve.note(audit)
             self._mark += self.interval * max(1, self._mark // self.interval // 3)
         settled = self.may_converge and audit.timeline.over

@@ -30,19 +30,22 @@ class PullingPlayer(BasePlayer):
             self._moved(wake.exchange, None, None)
             return
         sender = outlet.sends.pop()[1]
+        channels, name, exchange = self._channels, self._name, wake.exchange
         if self._timeout is not None:
-            self._await(wake.exchange, sender, self._timeout)
+            self._await(exchange, sender, self._timeout)
             if self._traced:
-                self._note(Woke, self._name, sender, wake.exchange)
-        self._channels.send(sender, Request(wake.exchange, self._name))
+                self._log(Woke(t=channels.now(), player=name, sender=sender, exchange=exchange))
+        channels.send(sender, Request(exchange, name))
 
     def _answer(self, request: Request) -> None:
-        body, version = self._algorithm.answer(request.player), self._version
+        to, name, exchange, version = request.player, self._name, request.exchange, self._version
+        body, channels = self._algorithm.answer(to), self._channels
         if self._traced:
-            self._note(
-                Replied, request.player, self._name, request.exchange, sender_version=version
+            now = channels.now()
+            self._log(
+                Replied(t=now, player=to, sender=name, exchange=exchange, sender_version=version)
             )
-        self._channels.send(request.player, Reply(request.exchange, self._name, version, body))
+        channels.send(to, Reply(exchange, name, version, body))
 
     def _hear(self, reply: Reply) -> None:
         if self._timeout is None or self._is_awaited(reply):

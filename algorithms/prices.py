@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.algorithms.steps import MAX_DAMPING, Pace, ScalarAuto, VectorAuto, review_pace
+from nashnet.algorithms.steps import MAX_DAMPING, Pace, ScalarAuto, review_pace
+from nashnet.algorithms.vector_steps import VectorAuto
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.constrained.sets import KeeperSet
 from nashnet.games.cost import Cost
@@ -35,22 +36,35 @@ class _OwnPart(Cost):
 
 
 @dataclass(slots=True)
-class _PricePace(Pace):
-    """A price may swing so slowly that each epoch looks like a drift, so whole swings count too."""
-
+class PricePace(Pace):
+    damping: float = _FIRST
     heading: float = 0.0
     peak: float = 0.0
     last_peak: float = math.inf
 
-    def review(self) -> None:
-        if abs(self.net) > 0.9 * self.path:
-            if self.net * self.heading < 0:
-                if self.peak > self.last_peak / 2:
-                    self.damping /= 2
-                    self.patience *= 1.5
-                self.peak, self.last_peak = 0.0, self.peak
-            self.heading, self.peak = self.net, max(self.peak, self.path / self.updates)
-        review_pace(self, abs(self.net), _MOST)
+
+def price_step(pace: Any, own_damping: float, room: float, price: float, gradient: float) -> float:
+    """`room` is the most by which the price can fall. The compiled engine runs this too."""
+    share = own_damping / MAX_DAMPING
+    step = max(pace.damping * share, 1e-300)
+    move = max(-gradient, -room / step)
+    if abs(move * step) > 1e-14 * abs(price):  # rounding noise is no swing
+        pace.net += move
+        pace.path += abs(move)
+    pace.updates += 1
+    pace.age += _FIRST * share
+    if pace.age < pace.patience:
+        return float(step)
+    # A price may swing so slowly that each epoch looks like a drift, so whole swings count too.
+    if abs(pace.net) > 0.9 * pace.path:
+        if pace.net * pace.heading < 0:
+            if pace.peak > pace.last_peak / 2:
+                pace.damping /= 2
+                pace.patience *= 1.5
+            pace.peak, pace.last_peak = 0.0, pace.peak
+        pace.heading, pace.peak = pace.net, max(pace.peak, pace.path / pace.updates)
+    review_pace(pace, abs(pace.net), _MOST)
+    return float(step)
 
 
 class KeeperAuto:
@@ -65,24 +79,13 @@ class KeeperAuto:
             self._part, actions.own, own
         )
         self._size, self._own, self._floors = actions.own.size, own, actions.lower
-        self._paces = [_PricePace(damping=_FIRST) for _ in range(actions.size - self._size)]
+        self._paces = [PricePace() for _ in range(actions.size - self._size)]
 
     def step(self, count: int, row: Array, gradient: Array) -> Array:
         steps = np.empty(len(gradient))
         steps[: self._size] = self._auto.step(count, row, self._part.cut(gradient))
-        share = self._auto.pace.damping / MAX_DAMPING
         for entry, pace in enumerate(self._paces, self._size):
-            price, steps[entry] = row.item(self._own + entry), pace.damping * share
-            move = max(
-                -gradient.item(entry), (self._floors.item(entry) - price) / steps.item(entry)
-            )
-            if math.fabs(move * steps.item(entry)) > 1e-14 * abs(
-                price
-            ):  # rounding noise is no swing
-                pace.net += move
-                pace.path += abs(move)
-            pace.updates += 1
-            pace.age += _FIRST * share
-            if pace.age >= pace.patience:
-                pace.review()
+            price, damping = row.item(self._own + entry), self._auto.pace.damping
+            room = price - self._floors.item(entry)
+            steps[entry] = price_step(pace, damping, room, price, gradient.item(entry))
         return np.maximum(steps, 1e-300)

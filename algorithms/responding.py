@@ -1,5 +1,6 @@
 """Find, again and again, the own action at which a slope vanishes, mostly in one Newton step."""
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -41,43 +42,64 @@ class _Own(Cost):
         return self._slope(row)
 
 
+def foretold(
+    slope: Any, newton: Any, context: Any, hessian: Array, start: Array
+) -> tuple[Array, bool]:
+    """A Newton step, and whether the curvature foretold the slope at its end.
+
+    Compiled code runs this too. It calls `slope(context, action)` and
+    `newton(context, start, its slope)`.
+    """
+    here = slope(context, start)
+    steepness = np.abs(here).max()
+    if not np.isfinite(steepness):
+        return start, False
+    found = newton(context, start, here)
+    move = found - start
+    change = hessian @ move
+    wrong = np.abs(slope(context, found) - here - change).max()
+    if wrong <= 0.02 * np.abs(change).max() + 1e-13 * steepness:
+        return found, True
+    return found, bool((np.abs(move) <= 1e-12 * np.abs(start)).all())
+
+
 class Responder:
     def __init__(self, actions: ActionSet) -> None:
         self._actions = actions
-        self._hessian: Array | None = None
-        self._is_diagonal = False
+        self.hessian: Array | None = None
+        self.is_diagonal = False
 
     def forget(self) -> None:
-        self._hessian = None
+        self.hessian = None
 
     def respond(
         self, slope: Slope, start: Array, value: Callable[[Array], float] | None = None
     ) -> Array:
         """The last curvature is used for as long as it foretells the slope at its answer."""
-        if self._hessian is not None:
-            here = slope(start)
-            if np.isfinite(here).all():
-                found = self._newton(self._hessian, start, here)
-                change = self._hessian @ (found - start)
-                wrong = np.abs(slope(found) - here - change).max()
-                if wrong <= 0.02 * np.abs(change).max() + 1e-13 * np.abs(here).max():
-                    return found
-                if (np.abs(found - start) <= 1e-12 * np.abs(start)).all():
-                    return found
-        problem = OwnProblem(_Own(slope, value), self._actions, start, 0)
-        found = descend(problem, start, kinks=value is not None)
+        if self.hessian is not None:
+            found, is_right = foretold(operator.call, self._newton, slope, self.hessian, start)
+            if is_right:
+                return found
+        found = self.search(slope, start, value)
         self._measure(slope, found)
         return found
 
-    def _newton(self, hessian: Array, start: Array, slope: Array) -> Array:
-        if self._is_diagonal:
-            steps = 1 / hessian.diagonal()
+    def search(
+        self, slope: Slope, start: Array, value: Callable[[Array], float] | None = None
+    ) -> Array:
+        problem = OwnProblem(_Own(slope, value), self._actions, start, 0)
+        return descend(problem, start, kinks=value is not None)
+
+    def _newton(self, _: Slope, start: Array, slope: Array) -> Array:
+        assert self.hessian is not None
+        if self.is_diagonal:
+            steps = 1 / self.hessian.diagonal()
             return self._actions.project(start - steps * slope, steps)
-        return model_minimum(self._actions, start, slope, hessian)
+        return model_minimum(self._actions, start, slope, self.hessian)
 
     def _measure(self, slope: Slope, point: Array) -> None:
         scale = scale_of(point, self._actions.lower, self._actions.upper)
         hessian = rates_of_change(slope, point, 1e-4 * scale)
         hessian, diagonal = (hessian + hessian.T) / 2, hessian.diagonal()
-        self._hessian = hessian if np.linalg.eigvalsh(hessian)[0] > 0 else None
-        self._is_diagonal = np.abs(hessian - np.diag(diagonal)).max() <= 1e-6 * diagonal.min()
+        self.hessian = hessian if np.linalg.eigvalsh(hessian)[0] > 0 else None
+        self.is_diagonal = np.abs(hessian - np.diag(diagonal)).max() <= 1e-6 * diagonal.min()

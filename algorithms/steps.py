@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.games.actions import OPEN, ActionSet, Array, open_entries, widths_at, window
+from nashnet.games.actions import OPEN, ActionSet, Array, window
 from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
-from nashnet.games.problem import OwnProblem
 
 StepRule = Callable[[int, Array, Any], Any]
 """(ν, the mixed row, the own gradient) → α: a number, or one for each component."""
@@ -33,13 +32,10 @@ class Pace:
     reach: float = 0.0
 
 
-def step_rule(
-    step: str | float | Callable[..., Any], cost: Cost, actions: ActionSet, own: int
-) -> StepRule:
+def step_rule(step: str | float | Callable[..., Any], actions: ActionSet, own: int) -> StepRule:
+    """Any but the automatic one."""
     if callable(step):
         return _custom(step, actions, own)
-    if step == "auto":
-        return (VectorAuto if actions.vector else ScalarAuto)(cost, actions, own).step
     if step == "harmonic":
         return lambda count, row, gradient: 1 / count
     constant = float(step)
@@ -137,65 +133,3 @@ class ScalarAuto:
         step = auto_step(self._slope, row, self.pace, action, gradient, self._low, self._high)
         row[self._own] = action
         return step
-
-
-class VectorAuto:
-    """The same pace, with a step for each component from the diagonal of the own Hessian."""
-
-    def __init__(self, cost: Cost, actions: ActionSet, own: int) -> None:
-        self._cost = cost
-        self._actions = actions
-        self._own = own
-        self._width = np.where(actions.upper > actions.lower, actions.upper - actions.lower, 1.0)
-        self._is_open = open_entries(actions.lower, actions.upper).any()
-        self.pace = new_pace(0.0)
-        self._net = np.zeros(actions.size)
-        self._curvature = np.zeros(actions.size)
-
-    def _measure(self, problem: OwnProblem, gradient: Array) -> None:
-        """Set a diagonal that is at least the Hessian, and in proportion to the Hessian's own."""
-        reach = self._width.max() if self._is_open else math.inf
-        hessian = problem.hessian(problem.start, gradient, reach)
-        diagonal = np.diag(hessian)
-        curved = diagonal > 1e-6 * np.abs(gradient) / self._width
-        self._curvature = np.where(curved, diagonal, 0.0)
-        if curved.any():
-            scale = 1 / np.sqrt(diagonal[curved])
-            unit = hessian[np.ix_(curved, curved)] * np.outer(scale, scale)
-            self._curvature *= np.linalg.eigvalsh(unit)[-1]
-
-    def step(self, count: int, row: Array, gradient: Array) -> Array:
-        actions, pace = self._actions, self.pace
-        problem = OwnProblem(self._cost, actions, row, self._own)
-        action = problem.start
-        if self._is_open:
-            widths = widths_at(action, actions.lower, actions.upper)
-            self._width = np.where(widths > 0, widths, 1.0)
-        # A Hessian costs a gradient per component, so this averages one per update.
-        if count <= 4 or count % actions.size == 0:
-            self._measure(problem, gradient)
-        steepness = np.abs(gradient)
-        if actions.budget is not None:  # the budget's price puts the steepest slope on them all
-            steepness = np.full(actions.size, steepness.max())
-        flat = np.maximum(4 * steepness / self._width, 1e-100)
-        newton: Array = 1 / np.where(self._curvature > 0, self._curvature, flat)
-        move = actions.project(action - newton * gradient, newton) - action
-        if (longest := np.abs(move / self._width).max()) > 0.25:
-            newton *= 0.25 / longest
-        steps: Array = pace.damping * newton
-        for _ in range(60):  # stop short of a bound where the gradient is undefined
-            target = actions.project(action - steps * gradient, steps)
-            lands = ((target <= actions.lower) | (target >= actions.upper)) & (target != action)
-            if not lands.any() or np.isfinite(problem.gradient(target)).all():
-                break
-            steps[lands] /= 2
-        move = (target - action) / pace.damping
-        move = np.where(np.abs(move) > 1e-13 * np.abs(action), move, 0.0) / self._width
-        self._net += move
-        pace.path += math.sqrt(move.dot(move))
-        pace.updates += 1
-        pace.age += pace.damping
-        if pace.age >= pace.patience:
-            review_pace(pace, math.sqrt(self._net.dot(self._net)))
-            self._net[:] = 0
-        return steps

@@ -11,7 +11,8 @@ import numpy as np
 
 from nashnet.algorithms.knowledge import Knowledge
 from nashnet.algorithms.prices import KeeperAuto
-from nashnet.algorithms.steps import StepRule, step_rule
+from nashnet.algorithms.steps import ScalarAuto, StepRule, step_rule
+from nashnet.algorithms.vector_steps import VectorAuto
 from nashnet.games.actions import LARGEST_BOUND, Array, Indices
 from nashnet.games.constrained.sets import KeeperSet
 from nashnet.games.cost import Cost
@@ -66,10 +67,15 @@ Descent = Callable[[Array, int], tuple[Any, Any]]
 def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Descent:
     """x_i ← Proj[x_i − α ∂J_i/∂x_i]"""
     cost, actions, own = knowledge.cost, knowledge.actions, knowledge.own
+    auto: VectorAuto | None = None
     if step == "auto" and isinstance(actions, KeeperSet):
         rule: StepRule = KeeperAuto(cost, actions, own).step
+    elif step == "auto" and actions.vector:
+        auto = VectorAuto(cost, actions, own)
+    elif step == "auto":
+        rule = ScalarAuto(cost, actions, own).step
     else:
-        rule = step_rule(step, cost, actions, own)
+        rule = step_rule(step, actions, own)
     low, high = actions.lower.item(0), actions.upper.item(0)
     mine = slice(own, own + actions.size)
     partial = cost.partial
@@ -83,8 +89,12 @@ def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Des
 
     def vector(row: Array, count: int) -> tuple[Array, Any]:
         gradient = cost.gradient(row)
-        if not np.isfinite(gradient).all() or (partial and not math.isfinite(cost.value(row))):
+        is_finite = all(map(math.isfinite, gradient.tolist()))
+        if not is_finite or (partial and not math.isfinite(cost.value(row))):
             raise undefined(cost, row, row[mine].tolist())
+        if auto is not None:
+            steps, action = auto.move(count, row, gradient)
+            return action, steps.tolist()
         step = rule(count, row, gradient)
         return actions.project(row[mine] - step * gradient, step), np.asarray(step).tolist()
 

@@ -78,10 +78,10 @@ class Audit:
         ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
         for edge, (sender, player) in enumerate(ends if len(graph.senders) < 200_000 else ()):
             self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
-        self._traced = False
+        self._traced, self._is_faulty = False, bool(model.conditions.faults)
         self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)
-        self._traffic: Traffic | None = None
-        self._replies = [0] * len(graph.senders)
+        self.traffic: Traffic | None = None
+        self.replies = [0] * len(graph.senders)
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         phases = model.conditions.phases
@@ -108,15 +108,19 @@ class Audit:
             self._open(record)
         elif type(record) is Update:
             try:
-                if self._traffic is None:
+                if self.traffic is None:
                     self._update(record, self.state)
                 else:
                     self._move(record, self.state)
             except CostError as error:
                 raise WrongRecordError(f"player {record.player}: {error}") from error
+        elif type(record) is Woke and self.traffic is None:
+            self._ask(record)
+        elif type(record) is Replied and self.traffic is None:
+            self._reply(record, self.state.replay)
         elif isinstance(record, OnEdge):
-            self._on_edge(record, self.state)
-        elif type(record) is Turn and self._traffic is not None:
+            self._on_edge(record)
+        elif type(record) is Turn and self.traffic is not None:
             self._turn(record, self.state)
         elif isinstance(record, FaultBase):
             self.change(record)
@@ -185,7 +189,7 @@ class Audit:
                 model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
             )
             if isinstance(self.state.replay, Twin):
-                self._traffic = Traffic(self.state.replay, self.exchanges)
+                self.traffic = Traffic(self.state.replay, self.exchanges)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
         """The sender's number and the edge's."""
@@ -201,16 +205,34 @@ class Audit:
             raise WrongRecordError(f"the scenario has no player {name}")
         return self._index[name]
 
-    def _on_edge(self, record: OnEdge, state: State) -> None:
+    def _ask(self, record: Woke) -> None:
+        player = self._player(record.player)
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if self._is_faulty:
+            self.timeline.require_up(record.player, record.t)
+        self.exchanges.wake(player, sender, record.exchange)
+        self._chose(player, sender, edge, record.t)
+        self._woke(record.exchange, player, player, sender, edge)
+
+    def _reply(self, record: Replied, replay: Any) -> None:
+        player = self._player(record.player)
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if self._is_faulty:
+            self.timeline.require_up(record.sender, record.t)
+        sent = replay.snapshot(sender, record.sender_version, record.t)
+        self.exchanges.reply(player, sender, record.exchange, sent)
+        self.replies[edge] += 1
+
+    def _on_edge(self, record: OnEdge) -> None:
         player, exchanges = self._player(record.player), self.exchanges
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if type(record) is Lie:
-            if self._traffic is None:
+            if self.traffic is None:
                 exchanges.falsify(player, sender, record.exchange, self.timeline.lie(record))
             else:
-                self._traffic.falsify(record, player, sender, self.timeline.lie(record))
-        elif self._traffic is not None:
-            self._traffic.see(record, player, sender)
+                self.traffic.falsify(record, player, sender, self.timeline.lie(record))
+        elif self.traffic is not None:
+            self.traffic.see(record, player, sender)
             if type(record) is Receive:
                 is_asked = record.message == REQUEST
                 self.timeline.require_up(record.sender if is_asked else record.player, record.t)
@@ -219,17 +241,6 @@ class Audit:
                 self._chose(sender, player, edge, record.t)
         elif type(record) is Send or type(record) is Receive:
             raise WrongRecordError("a log of this format has no such record")
-        elif type(record) is Woke:
-            self.timeline.require_up(record.player, record.t)
-            exchanges.wake(player, sender, record.exchange)
-            self._chose(player, sender, edge, record.t)
-            self._woke(record.exchange, player, player, sender, edge)
-        elif type(record) is Replied:
-            self.timeline.require_up(record.sender, record.t)
-            replay: Any = state.replay
-            sent = replay.snapshot(sender, record.sender_version, record.t)
-            exchanges.reply(player, sender, record.exchange, sent)
-            self._replies[edge] += 1
         elif type(record) is TimedOut and self._traced:
             exchanges.end(player, sender, record.exchange)
         if type(record) is Drop:
@@ -277,7 +288,7 @@ class Audit:
             state.perturbed.changed(player, before)
         if state.contraction is not None:
             state.contraction.reset(player)
-        (self._traffic or self.exchanges).forget(player)
+        (self.traffic or self.exchanges).forget(player)
 
     def _turn(self, record: Turn, state: State) -> None:
         player, twin = self._player(record.player), state.replay
@@ -335,9 +346,9 @@ class Audit:
             state.perturbed.moved(player, before, sender, replay.forms)
 
     def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
-        self.timeline.require_up(record.player, record.t)
+        if self._is_faulty:
+            self.timeline.require_up(record.player, record.t)
         sent = self.exchanges.heard(player, sender, record.exchange, record.sender_version)
-        self.exchanges.end(player, sender, record.exchange or 0)
         self.exchanges.note_staleness(replay.changes[sender] - sent.changes, record.t - sent.time)
         return sent
 
@@ -373,7 +384,7 @@ class Audit:
         return named_prices(self.kept, self.state.gauge.actions(self.state.rows)[~self.is_action])
 
     @cached_property
-    def _carried(self) -> Array:
+    def carried(self) -> Array:
         """The numbers in a gossip message, on each edge."""
         assert self.state is not None
         graph, holdings = self.model.graph, self.state.holdings
@@ -386,14 +397,14 @@ class Audit:
 
     def messages(self) -> Json:
         counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))
-        if self._traffic is not None:
+        if self.traffic is not None:
             sent, delivered = counts["send"], counts["receive"]
-            numbers, against = self._traffic.numbers, self._traffic.sent[REQUEST]
+            numbers, against = self.traffic.numbers, self.traffic.sent[REQUEST]
         else:
-            replies, against = self._replies if self._traced else self.schedule.pulls, pulls
-            numbers = 0 if self.state is None else int(self._carried @ np.array(replies))
+            replies, against = self.replies if self._traced else self.schedule.pulls, pulls
+            numbers = 0 if self.state is None else int(self.carried @ np.array(replies))
             if self._traced:
-                sent, delivered = pulls + counts["reply"], counts["reply"] + self.exchanges.applied
+                sent, delivered = pulls + sum(replies), sum(replies) + self.exchanges.applied
             else:
                 sent, delivered = 2 * pulls + counts["timeout"], 2 * pulls
         return {

@@ -186,7 +186,7 @@ class Chance:
         if self._damage.is_cut(edge):
             self._fate = "cut", record.exchange
             return
-        delays = self._links.delays(edge, origin)
+        delays = self._links.way(edge, origin).delays()
         if len(delays) != 1:
             self._fate = "duplicate" if delays else "loss", record.exchange
         for delay in delays:

@@ -86,7 +86,7 @@ class Contraction:
         self._sums = [0.0, 0.0]
         self._steps = [0.0] * len(rows)
         self._largest_step = 0.0
-        self._size = max(len(rows), min(512, 2**15 // int(self._lengths.mean())))
+        self._size = max(len(rows), min(512, 2**13 // int(self._lengths.mean())))
         self._batch: list[Any] = []
         self._state = np.concatenate(rows)
 

@@ -5,6 +5,7 @@ player has only so many open, so the memory is bounded.
 """
 
 from collections import Counter
+from typing import Any
 
 from msgspec import Struct
 
@@ -41,8 +42,8 @@ class Exchanges:
         self.applied = 0
         self.stale = 0
         self.latest_staleness = 0, 0.0
-        self._behind = [0, 0]  # the sum and the largest
-        self._age = [0.0, 0.0]
+        self.behind: list[Any] = [0, 0]  # the sum and the largest
+        self.age = [0.0, 0.0]
 
     def wake(self, player: int, sender: int, exchange: int) -> None:
         if exchange <= self._latest[player]:
@@ -79,8 +80,10 @@ class Exchanges:
         return replies
 
     def heard(self, player: int, sender: int, exchange: int | None, version: int | None) -> Sent:
+        """That ends the exchange."""
         for sent in self._replies(player, sender, exchange):
             if sent.version == version:
+                del self._open[player][exchange or 0]
                 return sent
         raise WrongRecordError(f"the sender did not reply with version {version} of its row")
 
@@ -95,14 +98,16 @@ class Exchanges:
         self.latest_staleness = behind, age
         self.applied += 1
         self.stale += behind > 0
-        self._behind = [self._behind[0] + behind, max(self._behind[1], behind)]
-        self._age = [self._age[0] + age, max(self._age[1], age)]
+        for kept, value in ((self.behind, behind), (self.age, age)):
+            kept[0] += value
+            if value > kept[1]:
+                kept[1] = value
 
     def staleness(self) -> Json:
         return {
             "stale_updates": self.stale,
-            "mean_versions": self._behind[0] / max(self.applied, 1),
-            "max_versions": self._behind[1],
-            "mean_seconds": self._age[0] / max(self.applied, 1),
-            "max_seconds": self._age[1],
+            "mean_versions": self.behind[0] / max(self.applied, 1),
+            "max_versions": self.behind[1],
+            "mean_seconds": self.age[0] / max(self.applied, 1),
+            "max_seconds": self.age[1],
         }

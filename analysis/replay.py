@@ -128,6 +128,7 @@ class Replay(Rebuilt):
         self.forms: tuple[Array, ...] | None = None
         """The row that was last mixed in: as it was sent, as a liar told it, as it was heard."""
         self._step = None if model.step in ("auto", "custom") else model.step
+        self._is_dense = all(holdings.full)
         self._custom_mixing = model.mixing == "custom"
         self._sets = game.sets if game else ()
         self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
@@ -209,19 +210,23 @@ class Replay(Rebuilt):
         return self.apply(record, player, sender, rival)
 
     def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
-        mine, overlap = self.rows[player], self._holdings.overlap(sender, player)
+        mine = self.rows[player]
+        overlap = None if self._is_dense else self._holdings.overlap(sender, player)
         theirs = told = sent.row if sent.lie is None else sent.lie.falsify(sent.row)
         if self._is_blurred:
             theirs, carried = told.copy(), slice(None) if overlap is None else overlap.in_sender
             theirs[carried] = self.ear(player).hear(self._model.graph.names[sender], told[carried])
         self.forms = sent.row, told, theirs
         if overlap is None and stamps is None:
-            row: Array = (mine + theirs) * _HALF
+            row: Array = mine + theirs
+            row *= _HALF
             return row
         source, target = overlap or (slice(None), slice(None))
         row = mine.copy()
         if stamps is None or sent.stamps is None:
-            row[target] = (mine[target] + theirs[source]) * _HALF
+            mixed = mine[target] + theirs[source]
+            mixed *= _HALF
+            row[target] = mixed
         else:
             heard = sent.stamps[source]
             row[target] = np.where(heard > stamps[target], theirs[source], mine[target])
@@ -248,16 +253,17 @@ class Replay(Rebuilt):
                 raise WrongRecordError(f"the step leads to the action {expected!r}, not {action!r}")
 
     def _check_vector(self, record: Update, player: int, row: Array, own: Any) -> None:
-        step, action = np.array(record.step), np.array(record.action)
-        if action.shape != row[own].shape or step.shape not in ((), action.shape):
-            raise WrongRecordError(f"the action must have {len(row[own])} components")
-        if not (step > 0).all():
+        was, action = row[own], record.action
+        steps = record.step if isinstance(record.step, list) else [record.step] * len(was)
+        if not isinstance(action, list) or not len(action) == len(steps) == len(was):
+            raise WrongRecordError(f"the action must have {len(was)} components")
+        if not (min(steps) > 0 and sum(steps) > 0):
             raise WrongRecordError("the step must be above 0")
         if not self.costs:
             return
-        actions = self._sets[player]
-        expected = actions.project(row[own] - step * self.costs[player].gradient(row), step)
-        if (action == expected).all():
+        actions, step = self._sets[player], np.array(steps)
+        expected = actions.project(was - step * self.costs[player].gradient(row), step)
+        if action == expected.tolist():
             return
         slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * self._widths(player)
         if not (np.abs(action - expected) <= slack).all():

@@ -5,7 +5,8 @@ A directed ring, a quadratic game, everyone estimating everyone, and a constant 
 
 import asyncio
 import random
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -66,13 +67,19 @@ def baseline(players: int, events: int, folder: Path | None) -> None:
     if folder is None:
         uvloop.run(main(None))
         return
+    with json_log(folder) as log:
+        uvloop.run(main(log))
+
+
+@contextmanager
+def json_log(folder: Path) -> Iterator[Any]:
     with (folder / "baseline.jsonl").open("wb") as file:
         chain: list[Any] = [
             structlog.processors.TimeStamper(fmt="iso", utc=True),
             structlog.processors.JSONRenderer(serializer=orjson.dumps),
         ]
         quick = structlog.make_filtering_bound_logger(0)
-        uvloop.run(main(structlog.wrap_logger(structlog.BytesLogger(file), chain, quick).bind()))
+        yield structlog.wrap_logger(structlog.BytesLogger(file), chain, quick).bind()
 
 
 def with_simpy(players: int, events: int) -> None:

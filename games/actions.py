@@ -22,6 +22,7 @@ ESCAPED = 1e30
 """An action this far out on an open side is on its way to infinity."""
 TOLERANCE = 1e-6
 """The default, for an action whose range is 1 or more."""
+_FEW, _TRIED = 48, 2000
 
 
 def scale_of(point: Array, lower: Array, upper: Array) -> Array:
@@ -30,7 +31,7 @@ def scale_of(point: Array, lower: Array, upper: Array) -> Array:
 
 
 def open_entries(lower: Array, upper: Array) -> Mask:
-    return np.asarray((lower == -OPEN) | (upper == OPEN))
+    return (lower == -OPEN) | (upper == OPEN)  # type: ignore[no-any-return]
 
 
 def window(lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -49,6 +50,70 @@ def widths_at(point: Array, lower: Array, upper: Array) -> Array:
 def has_escaped(point: Array, lower: Array, upper: Array) -> bool:
     up, down = point > np.maximum(2 * lower, ESCAPED), point < np.minimum(2 * upper, -ESCAPED)
     return bool(((up & (upper == OPEN)) | (down & (lower == -OPEN))).any())
+
+
+def _by_pinning(
+    point: Array, steps: Array, lower: Array, upper: Array, budget: float
+) -> list[float] | None:
+    """Price the budget as if no bound held, pin the side that is broken more, and repeat.
+
+    It is quicker than numpy for a few slots. None if rounding leaves the budget unmet.
+    """
+    found, weights, left = point.tolist(), steps.tolist(), budget
+    free = list(zip(range(len(found)), found, weights, lower.tolist(), upper.tolist(), strict=True))
+    total, weight = sum(found), sum(weights)
+    while weight > 0:
+        price, excess, below, above = (total - left) / weight, 0.0, [], []
+        for entry in free:
+            k, value, step, low, high = entry
+            found[k] = value = value - price * step
+            if value < low:
+                found[k], excess = low, excess + (low - value)
+                below.append(entry)
+            elif value > high:
+                found[k], excess = high, excess - (value - high)
+                above.append(entry)
+        if not excess:
+            return found if abs(sum(found) - budget) <= 16 * EPS * sum(map(abs, found)) else None
+        pinned = {entry[0] for entry in (below if excess > 0 else above)}
+        left -= sum([found[k] for k in pinned])
+        free = [entry for entry in free if entry[0] not in pinned]
+        total = weight = 0.0
+        for entry in free:
+            total, weight = total + entry[1], weight + entry[2]
+        if not pinned:  # as where a number is NaN
+            break
+    return None
+
+
+def onto_budget(point: Array, steps: Array, lower: Array, upper: Array, budget: float) -> Array:
+    """clip(point − price · steps), at the price that meets the budget.
+
+    The sum falls piecewise linearly with the price, so find the piece and interpolate within it.
+    """
+    if len(point) <= _FEW and (found := _by_pinning(point, steps, lower, upper, budget)):
+        return np.array(found)
+    knots = np.concatenate(((point - upper) / steps, (point - lower) / steps))
+    knots.sort()
+    rich, poor, most, least = upper, lower, math.nan, math.nan
+    inner = knots[1:-1]
+    while len(inner):  # as many knots at a time as numpy tries in about the time of one
+        stride = 1 + len(inner) * len(point) // _TRIED if len(inner) > 3 else 1
+        stride = min(stride, (len(inner) + 1) // 2)
+        trials = point - inner[stride - 1 :: stride, None] * steps
+        sums = np.minimum(np.maximum(trials, lower, out=trials), upper, out=trials).sum(axis=1)
+        if enough := int(np.count_nonzero(sums >= budget)):
+            rich, most = trials[enough - 1], sums.item(enough - 1)
+        if enough < len(sums):
+            poor, least = trials[enough], sums.item(enough)
+        inner = inner[enough * stride : (enough + 1) * stride - 1]
+    least = float(poor.sum()) if math.isnan(least) else least
+    span, free = (rich.sum() if math.isnan(most) else most) - least, rich != poor
+    if span > 100 * np.abs(point).dot(free):  # between wide bounds, that would lose digits
+        price = (np.where(free, point, rich).sum() - budget) / steps[free].sum()
+        return np.minimum(np.maximum(point - price * steps, lower), upper)
+    share = (budget - least) / span if span > 0 else 0.0
+    return np.minimum(np.maximum(poor + share * (rich - poor), lower), upper)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,33 +165,12 @@ class ActionSet:
 
         That norm keeps the fixed points of a step with one size per component where they are.
         """
-        inside = np.minimum(np.maximum(point, self.lower), self.upper)
-        if self.budget is None or (not self.spend_all and inside.sum() <= self.budget):
-            return inside
-        return self._onto_budget(point, steps * np.ones(self.size), self.budget)
-
-    def _onto_budget(self, point: Array, steps: Array, budget: float) -> Array:
-        # The answer is clip(point − price·steps). Its sum falls piecewise linearly with the
-        # price, so bisect for the piece and interpolate within it.
-        def at(price: float) -> Array:
-            return np.minimum(np.maximum(point - price * steps, self.lower), self.upper)
-
-        knots = np.concatenate([(point - self.upper) / steps, (point - self.lower) / steps])
-        knots.sort()
-        left, right = 0, len(knots) - 1
-        rich, poor = self.upper, self.lower
-        while right - left > 1:
-            middle = (left + right) // 2
-            trial = at(knots[middle])
-            if trial.sum() >= budget:
-                left, rich = middle, trial
-            else:
-                right, poor = middle, trial
-        span, free = rich.sum() - poor.sum(), rich != poor
-        if span > 100 * np.abs(point[free]).sum():  # between wide bounds, that would lose digits
-            return at((np.where(free, point, rich).sum() - budget) / steps[free].sum())
-        share = (budget - poor.sum()) / span if span > 0 else 0.0
-        return np.minimum(np.maximum(poor + share * (rich - poor), self.lower), self.upper)
+        if self.budget is None or not self.spend_all:
+            inside = np.minimum(np.maximum(point, self.lower), self.upper)
+            if self.budget is None or inside.sum() <= self.budget:
+                return inside
+        steps = steps if type(steps) is np.ndarray and steps.ndim else np.full(self.size, steps)
+        return onto_budget(point, steps, self.lower, self.upper, self.budget)
 
     @property
     def is_box(self) -> bool:

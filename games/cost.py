@@ -11,6 +11,8 @@ class Cost(ABC):
 
     partial = False
     """Whether the value can be undefined where the gradient is not, so that both need watching."""
+    has_finite_slope = False
+    """Whether its gradient is known to be finite everywhere."""
     convex = False
     """Whether it is known to be convex in the own action."""
     supplied_gradient = False

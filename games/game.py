@@ -89,6 +89,14 @@ class Game(ABC):
         """The same for the cost. Terms that the player cannot change may be left out."""
         raise NotImplementedError
 
+    def columns(self, held: Indices) -> Indices:
+        """The entries of a point that are in a row with the actions of `held`."""
+        if self.offsets[-1] + self.sizes[-1] == len(self.names):
+            return held
+        sizes = self.sizes[held]
+        shifts = self.offsets[held] - (np.cumsum(sizes) - sizes)
+        return np.arange(sizes.sum()) + np.repeat(shifts, sizes)
+
     def positions(self, held: Indices, owners: Indices) -> Indices:
         """Where each owner's action begins in a row with the actions of `held`."""
         sizes = self.sizes[held]

@@ -10,6 +10,7 @@ class Op(IntEnum):
     INVERSE_ROOT = auto()
     POWER = auto()
     ONLY = auto()
+    FINITE = auto()
     STEP = auto()
     ABS = auto()
     EXP = auto()

@@ -1,5 +1,7 @@
 """What one player faces, once the others' actions are given."""
 
+from typing import Any
+
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
@@ -36,18 +38,30 @@ class OwnProblem:
         return scale_of(action, self.actions.lower, self.actions.upper)
 
     def hessian(self, action: Array, gradient: Array, reach: float = np.inf) -> Array:
-        """Differences of the gradient, taken towards the inside of the box.
-
-        Their spacing goes by the range of each component, or by `reach` if that is less.
-        """
         lower, upper = self.actions.lower, self.actions.upper
-        result = np.zeros((len(action), len(action)))
-        for k in np.flatnonzero(upper > lower):
-            width = upper[k] - lower[k]
-            probe = action.copy()
-            nudge = min(max(1e-5 * abs(action[k]), 1e-7 * min(width, reach)), width / 4)
-            probe[k] += nudge if action[k] - lower[k] < width / 2 else -nudge
-            if probe[k] != action[k]:
-                result[k] = (self.gradient(probe) - gradient) / (probe[k] - action[k])
-        result[~np.isfinite(result)] = 0
-        return (result + result.T) / 2
+        return hessian_of(OwnProblem.gradient, self, lower, upper, action, gradient, reach)
+
+
+def hessian_of(
+    slope: Any,
+    context: Any,
+    lower: Array,
+    upper: Array,
+    action: Array,
+    gradient: Array,
+    reach: float,
+) -> Array:
+    """Differences of `slope(context, action)`, towards the inside of the box. Also compiled.
+
+    Their spacing goes by the range of each component, or by `reach` if that is less.
+    """
+    result = np.zeros((len(action), len(action)))
+    for k in range(len(action)):
+        width = upper[k] - lower[k]
+        probe = action.copy()
+        nudge = min(max(1e-5 * abs(action[k]), 1e-7 * min(width, reach)), width / 4)
+        probe[k] += nudge if action[k] - lower[k] < width / 2 else -nudge
+        if probe[k] != action[k]:
+            np.divide(slope(context, probe) - gradient, probe[k] - action[k], result[k])
+    result = np.where(np.isfinite(result), result, 0.0)
+    return (result + result.T) / 2

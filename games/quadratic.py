@@ -127,3 +127,8 @@ class Cournot(QuadraticGame, Sums):
     def share(self, player: int) -> Share:
         weights = np.array([self._curvature[player], self._slope])
         return Share(QuadraticCost(weights, float(self._offset[player]), 0), np.asarray, 1)
+
+    def write_share(self, tape: Tape, player: int, start: int) -> None:
+        weights = np.array([[self._curvature[player], self._slope]])
+        tape.add_program(lambda: tape.affine(weights, start, self._offset[player, None]).at)
+        tape.add_program(lambda: np.array([start]))

@@ -6,6 +6,7 @@ With the feed s_l = Σ_{j→l} q_jl x_j,
 """
 
 from collections.abc import Sequence
+from math import sqrt
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,8 @@ from nashnet.games.tape import Cells, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
+_SHORT = 50
+"""Up to so many posts, a plain loop is quicker than numpy."""
 
 
 class SocialMediaCost(Cost):
@@ -34,6 +37,13 @@ class SocialMediaCost(Cost):
         self.feeds, self.posts, self.q = feeds, posts, q
         self.reach = np.bincount(feeds, q * (posts == own), len(interest))
         self.pull = interest * self.reach / 2
+        self._short: list[tuple[float, list[tuple[int, float]]]] | None = None
+        """For each follower: its pull, and the posts in its feed."""
+        if len(posts) <= _SHORT:
+            self._short = [(pull, []) for pull in self.pull.tolist()]
+            for feed, post, quality in zip(feeds.tolist(), posts.tolist(), q.tolist(), strict=True):
+                self._short[feed][1].append((post, quality))
+            del self._short[0]
 
     def _fill(self, row: Array) -> Array:
         filled = np.bincount(self.feeds, self.q * row[self.posts], len(self.interest))
@@ -50,6 +60,14 @@ class SocialMediaCost(Cost):
         return float(self.effort * row[self.own] - gain)
 
     def gradient(self, row: Array) -> float:
+        if self._short is not None:
+            item, gain = row.item, 0.0
+            for pull, posts in self._short:
+                feed = 0.0
+                for post, quality in posts:
+                    feed += quality * item(post)
+                gain += pull / sqrt(FEED_FLOOR if feed < FEED_FLOOR else feed)
+            return self.effort - gain
         feeds = np.maximum(self._fill(row), FEED_FLOOR)
         return self.effort - float(self.pull.dot(1 / np.sqrt(feeds)))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nashnet.games.actions import Array
 from nashnet.games.cost import Cost
+from nashnet.games.tape import Tape
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,3 +28,7 @@ class Sums(ABC):
 
     @abstractmethod
     def share(self, player: int) -> Share: ...
+
+    @abstractmethod
+    def write_share(self, tape: Tape, player: int, start: int) -> None:
+        """Add the programs of its gradient and its contribution, over a row from `start` on."""

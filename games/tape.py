@@ -28,17 +28,14 @@ class Tape:
         self._terms: list[tuple[Indices, Array]] = [(np.empty(0, dtype=np.intp), np.empty(0))]
         self._cell_count, self._step_count, self._term_count = len(state), 0, 0
         self._one = self._allot(np.ones(1))
-        self._programs: list[tuple[int, ...]] = []
+        self._programs: list[tuple[int, int, int]] = []
+        self._results: list[Indices] = []
+        self._result_count = 0
 
-    def arrays(self) -> tuple[Array, Indices, Indices, Indices, Array]:
-        """The memory; the programs; the steps (op, result, a, b); and the terms of LINEAR steps.
-
-        A player's program is (first step, end of the gradient's, end of the value's, the
-        gradient's cell, the value's cell).
-        """
+    def arrays(self) -> tuple[Array, Indices, Indices, Array]:
+        """The memory; the steps (op, result, a, b); and the terms of the LINEAR steps."""
         cells, weights = map(np.concatenate, zip(*self._terms, strict=True))
-        programs = np.array(self._programs, dtype=np.intp).reshape(-1, 5)
-        return np.concatenate(self._memory), programs, np.vstack(self._steps), cells, weights
+        return np.concatenate(self._memory), np.vstack(self._steps), cells, weights
 
     def _allot(self, values: Array) -> Indices:
         self._memory.append(values)
@@ -79,10 +76,23 @@ class Tape:
         operand = self.cells(first)
         return self._emit(op, operand, operand if second is None else self.cells(second))
 
-    def add_player(
-        self, gradient: Callable[[], Indices], value: Callable[[], Indices] | None
-    ) -> None:
-        """Each function writes its steps. A value is needed only if it may be undefined."""
-        first, slope, middle = self._step_count, gradient(), self._step_count
-        cost = slope if value is None else value()
-        self._programs.append((first, middle, self._step_count, slope.item(), cost.item()))
+    def gather(self, cells: Indices) -> int:
+        """Copy these side by side, and return where they begin."""
+        return int(self.linear([(Cells(cells), np.arange(len(cells)))], len(cells)).at[0])
+
+    def affine(self, matrix: Array, start: int, offset: Array) -> Cells:
+        """matrix · (the cells from `start` on) + offset"""
+        lines, entries = np.nonzero(matrix)
+        terms = Cells(start + entries, matrix[lines, entries])
+        return self.linear([(terms, lines), (offset, np.arange(len(offset)))], len(offset))
+
+    def add_program(self, write: Callable[[], Indices] | None) -> None:
+        """The function writes its steps, and returns the cells of its results."""
+        first, results = self._step_count, write() if write else self._one
+        self._programs.append((first, self._step_count, self._result_count))
+        self._results.append(results)
+        self._result_count += len(results)
+
+    def programs(self) -> tuple[Indices, Indices]:
+        """Each one's first step, its end, and where its results begin; and the results' cells."""
+        return np.array(self._programs, dtype=np.intp), np.concatenate(self._results)

@@ -3,7 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 from nashnet.network.messages import Message, Parcel, Timeout
 from nashnet.network.time import VirtualTime
@@ -81,19 +81,16 @@ class RoutedChannels:
         name: str,
         inbox: Inbox,
         time: VirtualTime,
-        send: Callable[[str, Parcel], None],
+        send: Callable[[str, Message], None],
         deliver: Callable[[Parcel], None],
     ) -> None:
         self.receive = inbox.get
         self.now = time.now
         self._name = name
         self._time = time
-        self._send = send
+        self.send: Any = send
         self._deliver = deliver
         self._alarms: dict[int, int] = {}
-
-    def send(self, to: str, message: Message) -> None:
-        self._send(self._name, Parcel(to, message))
 
     def set_alarm(self, exchange: int, delay: float) -> None:
         self._alarms[exchange] = self._time.call_at(self.now() + delay, self._ring, exchange)

@@ -27,7 +27,7 @@ def cut_off(graph: Graph, holdings: Holdings, conditions: Conditions) -> list[di
         [
             damage.is_cut(edge)
             or any(map(damage.is_down, edge))
-            or is_dead(conditions.overrides.get(edge, conditions.link))
+            or is_dead(conditions.link_on(edge))
             for edge in ((names[tail], names[head]) for tail, head in ends)
         ],
         dtype=bool,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 from nashnet.network.faults import Edge, Fault
 from nashnet.network.phases import Phases
@@ -20,6 +21,17 @@ class Link:
     noise: float = 0.0
     quantum: float = 0.0
 
+    @property
+    def odds(self) -> tuple[float, float]:
+        """The chance of a loss after a message that got through, and after one that was lost.
+
+        Bursts follow Gilbert's two-state chain, which loses the share `loss` in the long run.
+        """
+        if self.burst is None or self.loss == 1:
+            return self.loss, self.loss
+        recovery = 1 / self.burst
+        return recovery * self.loss / (1 - self.loss), 1 - recovery
+
 
 @dataclass(frozen=True)
 class Conditions:
@@ -33,6 +45,9 @@ class Conditions:
     faults: tuple[Fault, ...]
     rounds: bool = False
     phases: Phases | None = None
+
+    def link_on(self, edge: Edge) -> Link:
+        return self.overrides.get(edge, self.link)
 
     @property
     def links(self) -> set[Link]:
@@ -58,6 +73,33 @@ class Conditions:
         return max((fault.until or fault.at for fault in self.faults), default=0.0)
 
 
+class Way:
+    """One direction across one edge's link."""
+
+    __slots__ = ("_draws", "_link", "_next_loss", "_odds", "edge")
+
+    def __init__(self, edge: Edge, link: Link, draws: Iterator[list[float]]) -> None:
+        self.edge, self._link, self._draws = edge, link, draws
+        self._next_loss, self._odds = link.loss, link.odds
+
+    def delays(self) -> tuple[float, ...]:
+        """When each copy of a message arrives. None does if it is lost."""
+        loss, duplicate, first, second = next(self._draws)
+        link, is_lost = self._link, loss < self._next_loss
+        self._next_loss = self._odds[is_lost]
+        if is_lost:
+            return ()
+        delay = link.latency + link.jitter * (2 * first - 1)
+        delay = round(delay, 6) if delay > 0 else 0.0
+        if duplicate >= link.duplicate:
+            return (delay,)
+        return delay, round(max(link.latency + link.jitter * (2 * second - 1), 0.0), 6)
+
+
+def links_stream(origin: str) -> str:
+    return f"links/{origin}"
+
+
 class Links:
     """Each player draws the fates of what it sends from a stream of its own."""
 
@@ -65,31 +107,19 @@ class Links:
         self._conditions = conditions
         self._seed = seed
         self._draws: dict[str, Iterator[list[float]]] = {}
-        self._losing: dict[tuple[Edge, str], bool] = {}
+        self._ways: dict[tuple[Edge, str], Way] = {}
 
-    def _stream(self, origin: str) -> Iterator[list[float]]:
-        random = stream(self._seed, f"links/{origin}")
+    def _blocks(self, origin: str) -> Iterator[list[list[float]]]:
+        random = stream(self._seed, links_stream(origin))
         while True:
-            yield from random.random((16, 4)).tolist()
+            yield random.random((16, 4)).tolist()
 
-    def delays(self, edge: Edge, origin: str) -> list[float]:
-        """When each copy of a message from one end of an edge arrives. None does if it is lost."""
-        link = self._conditions.overrides.get(edge, self._conditions.link)
-        if origin not in self._draws:
-            self._draws[origin] = self._stream(origin)
-        loss, duplicate, *jitters = next(self._draws[origin])
-        if self._is_lost(link, (edge, origin), loss):
-            return []
-        copies = jitters[: 1 + (duplicate < link.duplicate)]
-        return [round(max(link.latency + link.jitter * (2 * u - 1), 0.0), 6) for u in copies]
-
-    def _is_lost(self, link: Link, way: tuple[Edge, str], draw: float) -> bool:
-        """Bursts follow Gilbert's two-state chain, which loses the share `loss` in the long run."""
-        if link.burst is None or link.loss == 1:
-            return draw < link.loss
-        chance = link.loss
-        if way in self._losing:
-            recovery = 1 / link.burst
-            chance = 1 - recovery if self._losing[way] else recovery * link.loss / (1 - link.loss)
-        self._losing[way] = draw < chance
-        return self._losing[way]
+    def way(self, edge: Edge, origin: str) -> Way:
+        """From one end of an edge."""
+        if (edge, origin) not in self._ways:
+            if origin not in self._draws:
+                self._draws[origin] = chain.from_iterable(self._blocks(origin))
+            self._ways[edge, origin] = Way(
+                edge, self._conditions.link_on(edge), self._draws[origin]
+            )
+        return self._ways[edge, origin]

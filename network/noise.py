@@ -52,7 +52,7 @@ class Ear:
         self._used = mark
 
     def hear(self, sender: str, values: Array) -> Array:
-        link = self._conditions.overrides.get((sender, self._name), self._conditions.link)
+        link = self._conditions.link_on((sender, self._name))
         if link.noise:
             first = self.mark(values.size)
             self._used += values.size

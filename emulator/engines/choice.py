@@ -4,30 +4,35 @@ from importlib.util import find_spec
 
 from nashnet.engines.local import LocalRun
 from nashnet.engines.recording import Job
+from nashnet.games.constrained.priced import PricedGame
+from nashnet.games.constrained.sets import CutSet, KeeperSet
 from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
-from nashnet.spec.schema import PythonSpec
+
+
+def obstacles(plan: Plan) -> list[str]:
+    """What the plan has that the compiled engine cannot do, apart from a full log."""
+    scenario = plan.scenario
+    conditions, name, game = scenario.conditions, scenario.spec.algorithm.name, scenario.game
+    sets = (each.own if isinstance(each, KeeperSet) else each for each in game.sets)
+    whole = game.lagrangian if isinstance(game, PricedGame) else game
+    found = {
+        f"the algorithm {name}": name not in ("gossip", "tracking"),
+        "phases": conditions.phases is not None,
+        "rounds": conditions.rounds,
+        "real time": conditions.real_time,
+        "Python games or rules": bool(scenario.rules) or whole.opaque,
+        "own constraints beyond bounds and budgets": any(isinstance(s, CutSet) for s in sets),
+    }
+    return [what for what, is_there in found.items() if is_there]
 
 
 def require_compilable(plan: Plan) -> None:
-    scenario = plan.scenario
-    conditions = scenario.conditions
-    obstacles = {
-        "other algorithms than pulled gossip": not scenario.recipe.pulls_once,
-        "noise or phases": bool(conditions.blur or conditions.phases),
-        "rounds": conditions.rounds,
-        "links or faults": not (conditions.ideal or conditions.rounds),
-        "the Poisson clock": not (conditions.sequential or conditions.rounds),
-        "real time": conditions.real_time,
-        "Python games or rules": bool(scenario.rules) or isinstance(scenario.spec.game, PythonSpec),
-        "constraints": scenario.game.plain is not scenario.game,
-        "vector actions": any(actions.vector for actions in scenario.game.plain.sets),
-        'a full log (set run.log = "summary")': scenario.spec.run.log == "full",
-    }
-    if found := [name for name, is_there in obstacles.items() if is_there]:
+    is_full = plan.scenario.spec.run.log == "full"
+    if found := obstacles(plan) + ['a full log (set run.log = "summary")'] * is_full:
         raise InputError(
-            f"{scenario.source}: run.engine: the compiled engine cannot do {', or '.join(found)}. "
-            'Use engine = "tasks".'
+            f"{plan.scenario.source}: run.engine: the compiled engine cannot do "
+            f'{", or ".join(found)}. Use engine = "tasks".'
         )
 
 
@@ -42,6 +47,6 @@ def job_for(plan: Plan, processes: int | None = None) -> Job:
     require_compilable(plan)
     if find_spec("numba") is None:
         raise InputError("the compiled engine needs numba. Install nashnet with its `fast` extra.")
-    from nashnet.engines.compiled import CompiledRun
+    from nashnet.engines.compiled.run import CompiledRun
 
     return CompiledRun(plan)

@@ -15,11 +15,6 @@ Measure = Callable[[Array], tuple[float, Array]]
 """A row → c, and its gradient in every entry of that row."""
 
 
-def columns_of(game: Game, held: Indices) -> Indices:
-    """The entries of a point that are in a row with the actions of `held`."""
-    return np.flatnonzero(np.repeat(np.isin(game.everyone, held), game.sizes))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Constraint(ABC):
     name: str
@@ -50,7 +45,7 @@ class Affine(Constraint):
     constant: float
 
     def _places(self, game: Game, held: Indices) -> Indices:
-        return np.searchsorted(columns_of(game, held), self.columns)
+        return np.searchsorted(game.columns(held), self.columns)
 
     def row(self, game: Game, held: Indices) -> Array:
         found = np.zeros(game.sizes[held].sum())

@@ -16,13 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.constrained.constraints import Affine, Ball, Bundle, Constraint, columns_of
-from nashnet.games.constrained.lagrangian import Lagrangian, curvature
+from nashnet.games.constrained.constraints import Affine, Ball, Bundle, Constraint
+from nashnet.games.constrained.lagrangian import Lagrangian
+from nashnet.games.constrained.priced_cost import PricedCost, write_priced
 from nashnet.games.constrained.sets import CutSet, KeeperSet
-from nashnet.games.cost import Cost
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.games.sums import Sums
+from nashnet.games.tape import Tape
 
 
 class Price(NamedTuple):
@@ -108,8 +109,8 @@ class PricedGame(Game):
         members = (self.constraints[number].members for number in self._in[player])
         return np.unique(np.concatenate([self._plain.needs(player), *members]))
 
-    def cost(self, player: int, held: Indices) -> Cost:
-        plain, columns, mine = self._plain, columns_of(self, held), self._in[player]
+    def cost(self, player: int, held: Indices) -> PricedCost:
+        plain, columns, mine = self._plain, self.columns(held), self._in[player]
         own = self.sets[player]
         return PricedCost(
             plain.cost(player, held),
@@ -121,6 +122,15 @@ class PricedGame(Game):
             np.array([-np.inf if self.constraints[number].equal else 0 for number in mine]),
             np.searchsorted(mine, self._kept[player]),
         )
+
+    def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        cost = self.cost(player, held)
+        constraints = [self.constraints[number] for number in self._in[player]]
+        return write_priced(tape, start, self._plain, player, held, cost, constraints)
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        entries = np.flatnonzero(self.is_action[self.columns(held)])
+        return self._plain.write_cost(tape, player, held, tape.gather(start + entries))
 
     def joint(self, point: Array) -> Array:
         """The same point in the Lagrangian."""
@@ -171,45 +181,3 @@ def _cut(game: Game, player: int, cuts: list[Constraint]) -> ActionSet:
         equal=equal,
         ball=ball,
     )
-
-
-class PricedCost(Cost):
-    """Its `gradient` is what the player steps on, and belongs to no single cost."""
-
-    def __init__(
-        self,
-        cost: Cost,
-        actions: ActionSet,
-        own: int,
-        entries: Indices,
-        constraints: Bundle,
-        places: Indices,
-        floors: Array,
-        kept: Indices,
-    ) -> None:
-        """The row has the actions at `entries`, and the price of each constraint at `places`.
-
-        `own` counts among those entries, and `kept` among the constraints.
-        """
-        self.partial = cost.partial
-        self._cost, self._actions, self._own = cost, actions, own
-        self._entries, self._constraints = entries, constraints
-        self._places, self._floors, self._kept = places, floors, kept
-
-    def value(self, row: Array) -> float:
-        return self._cost.value(row[self._entries])
-
-    def gradient(self, row: Array) -> Any:
-        actions = row[self._entries]
-        gradient = self._cost.gradient(actions)
-        if not len(self._places):
-            return gradient
-        values, slopes = self._constraints(actions)
-        stiffness = curvature(self._cost, self._actions, actions, self._own, gradient)
-        with np.errstate(all="ignore"):
-            pulls = stiffness * values / np.maximum(np.einsum("ij,ij->i", slopes, slopes), 1e-200)
-            prices = np.maximum(row[self._places] + pulls, self._floors)
-            found = gradient + prices @ slopes[:, self._own : self._own + self._actions.size]
-        if len(self._kept):
-            return np.append(found, -pulls[self._kept])
-        return found if self._actions.vector else found.item()

@@ -116,7 +116,7 @@ class Builder:
 
     def _reference(self, reference: Reference, lines: Lines) -> Part:
         at = [lines.column(index) for index in reference.indices]
-        if reference.name == ex.ACTION:
+        if reference.name in (ex.ACTION, ex.OTHERS):
             return self._load(self._world.locate(reference, at), lines)
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)

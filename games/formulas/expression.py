@@ -18,6 +18,8 @@ OWN = "i"
 SLOT = "#slot"
 """The index of the component in which a gradient is taken."""
 ACTION = "x"
+OTHERS = "#others"
+"""A reference to the others' part of a sum: by player, the sum's number, and any slot."""
 NUMBER = "#number"
 """A reference whose value is its subscript, counted from 1."""
 TRUE = sympy.Float(1)

@@ -1,6 +1,5 @@
 """Read the matrix off a formula whose gradient is linear, for many players at once."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -63,10 +62,8 @@ def affine_rows(game: Setting, expr: ex.Expr, player: int, slots: int) -> Array 
 
 
 def _terms(game: Setting) -> Iterator[Terms]:
-    users, total = defaultdict(list), 0
-    for player, formula in enumerate(game.formulas):
-        users[id(formula)].append(player)
-    for players in map(np.array, users.values()):
+    total = 0
+    for players in map(np.array, game.users().values()):
         batches = np.cumsum(game.terms[players]) // _BATCH
         for batch in np.split(players, np.flatnonzero(np.diff(batches)) + 1):
             terms = _AffineBuilder(game, batch).terms(game.formulas[batch[0]].gradient)

@@ -6,16 +6,30 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import sympy
 from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError
-from nashnet.games.formulas.expression import Above, Expr, Only, Reference, actions_in
+from nashnet.games.formulas.expression import (
+    Above,
+    Expr,
+    Guard,
+    Larger,
+    Magnitude,
+    Only,
+    Power,
+    Reference,
+    Total,
+    actions_in,
+)
 from nashnet.games.formulas.parser import WEIGHT
 from nashnet.games.game import Game
 
 MAX_TERMS = 50_000_000
 """Over all players, with every sum written out."""
+
+_EVERYWHERE = Total, Guard, Larger, Magnitude
 
 Lookup = Callable[[Indices, Reference, list[Indices]], Array]
 """The values of a parameter, as the given players' formulas see it, at the given subscripts."""
@@ -35,6 +49,20 @@ class Formula:
     def has_jumps(self) -> bool:
         """Whether an action is in a condition, so that the gradient does not tell all."""
         return bool(self.cost.has(Only) or any(map(actions_in, self.cost.atoms(Above))))
+
+    @cached_property
+    def is_partial(self) -> bool:
+        """Whether the cost may be undefined where its gradient is not."""
+        nodes = self.cost.atoms(sympy.Function, sympy.Pow)
+        return not all(
+            isinstance(node, _EVERYWHERE)
+            or (isinstance(node, Power | sympy.Pow) and _is_whole(node.args[1]))
+            for node in nodes
+        )
+
+
+def _is_whole(exponent: Expr) -> bool:
+    return bool(exponent.is_Number and exponent >= 0 and float(exponent).is_integer())
 
 
 def require_slots(slots: Indices, sizes: Any) -> None:
@@ -72,6 +100,13 @@ class Setting(Game):
         order = np.argsort(codes)
         self._edge_codes = np.append(codes[order], len(names) ** 2)  # an end mark
         self._edge_weights = np.append(edges.data[order], 0.0)
+
+    def users(self) -> dict[int, list[int]]:
+        """The players of each formula, by its id."""
+        users: dict[int, list[int]] = {}
+        for player, formula in enumerate(self.formulas):
+            users.setdefault(id(formula), []).append(player)
+        return users
 
     def weight(self, senders: Indices, receivers: Indices) -> Array:
         """0 where there is no edge. A sparse matrix takes ten times as long to look this up."""

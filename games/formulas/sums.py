@@ -8,17 +8,19 @@ import numpy as np
 import sympy
 
 from nashnet.games.actions import Array, Indices
+from nashnet.games.cost import Cost
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
-from nashnet.games.formulas.cost import build_cost
-from nashnet.games.formulas.evaluator import Builder, Lines, top_lines, variables_of
+from nashnet.games.formulas.cost import ScriptCost, build_cost
+from nashnet.games.formulas.evaluator import Builder, top_lines, variables_of
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.linear import is_linear_for
-from nashnet.games.formulas.setting import Formula, Setting
+from nashnet.games.formulas.script import Script, scripts_of
+from nashnet.games.formulas.setting import MAX_TERMS, Formula, Setting, World
+from nashnet.games.formulas.tape import TapeBuilder
 from nashnet.games.sums import Share, Sums
+from nashnet.games.tape import Tape
 
-_OTHERS = "#others"
-"""A reference to the others' part of a sum: by the sum's number, and its slot if it has any."""
 _MAX_SUMS = 1000
 
 
@@ -33,9 +35,7 @@ class FormulaSums(Sums):
         self._game = game
         self._terms: list[Expr] = []
         """What the player OWN adds to each sum, in the slot SLOT if the sum has slots."""
-        users: dict[int, list[int]] = {}
-        for player, formula in enumerate(game.formulas):
-            users.setdefault(id(formula), []).append(player)
+        users = game.users()
         self._formulas = {key: self._reduced(players) for key, players in users.items()}
         slotted = [ex.SLOT in variables_of(term) for term in self._terms]
         if any(slotted) and (game.sizes != game.sizes[0]).any():
@@ -48,6 +48,11 @@ class FormulaSums(Sums):
             )
         self._starts = np.cumsum([0, *(slots or 1 for slots in self._slots)])
         self._shares: dict[int, Share] = {}
+        self._scripts: dict[int, tuple[Script, ...]] = {}
+        for key, players in users.items():
+            parts = [(self._formulas[key].cost, False), (self._formulas[key].gradient, True)]
+            parts += zip(self._terms, slotted, strict=True)
+            self._scripts.update(scripts_of(game, players, parts, self._world))
         self.is_linear = all(map(_is_affine, self._terms)) and all(
             is_linear_for(game, players[0]) for players in users.values()
         )
@@ -116,21 +121,45 @@ class FormulaSums(Sums):
         if term not in self._terms:
             self._terms.append(term)
         place = Index(False, self._terms.index(term)), *(Index(False, slot) for slot in slots)
-        return outer * (Leaf.of(Reference(_OTHERS, place)) + own * int(loop.domain == "players"))
+        return outer * (
+            Leaf.of(Reference(ex.OTHERS, (Index(True, ex.OWN), *place)))
+            + own * int(loop.domain == "players")
+        )
+
+    def _world(self, allowance: int = MAX_TERMS // 10) -> "_SumsWorld":
+        return _SumsWorld(self._game, self._starts, allowance)
 
     def share(self, player: int) -> Share:
         if player not in self._shares:
-            game, actions = self._game, self._game.sets[player]
-            builder = _SumsBuilder(game, player, actions.size + self._starts)
-            cost = build_cost(builder, self._formulas[id(game.formulas[player])], player, actions)
-            parts = [
-                (builder.function(term, top_lines(player, slots)), slice(start, end))
-                for term, slots, start, end in zip(
-                    self._terms, self._slots, self._starts, self._starts[1:], strict=False
+            actions, formula = self._game.sets[player], self._formula(player)
+            cost: Cost
+            if (scripts := self._scripts.get(player)) is not None:
+                cost, functions = (
+                    ScriptCost(formula, scripts, None),
+                    [s.function() for s in scripts[2:]],
                 )
-            ]
+            else:
+                builder = Builder(self._world(), player)
+                cost = build_cost(builder, formula, player, actions)
+                functions = [
+                    builder.function(term, top_lines(player, slots))
+                    for term, slots in zip(self._terms, self._slots, strict=True)
+                ]
+            parts = list(zip(functions, map(slice, self._starts, self._starts[1:]), strict=True))
             self._shares[player] = Share(cost, _Contribution(parts, self.count), self.count)
         return self._shares[player]
+
+    def _formula(self, player: int) -> Formula:
+        return self._formulas[id(self._game.formulas[player])]
+
+    def write_share(self, tape: Tape, player: int, start: int) -> None:
+        write, actions = (
+            TapeBuilder(self._world(), player, tape, start).write,
+            self._game.sets[player],
+        )
+        slots = actions.size if actions.vector else None
+        tape.add_program(lambda: write(self._formula(player).gradient, slots))
+        tape.add_program(lambda: np.concatenate(list(map(write, self._terms, self._slots))))
 
 
 class _Contribution:
@@ -149,15 +178,15 @@ class _Contribution:
         return found
 
 
-class _SumsBuilder(Builder):
+class _SumsWorld(World):
     """Over a row of the own action, and then the others' part of each sum."""
 
-    def __init__(self, game: Setting, player: int, starts: Indices) -> None:
-        super().__init__(game.world(np.array([player])), player)
+    def __init__(self, game: Setting, starts: Indices, allowance: int) -> None:
+        super().__init__(game, game.everyone, allowance)
         self._starts = starts
 
-    def _reference(self, reference: Reference, lines: Lines) -> Any:
-        if reference.name != _OTHERS:
-            return super()._reference(reference, lines)
-        number, *slots = map(lines.column, reference.indices)
-        return self._load(self._starts[number] + (slots[0] if slots else 0), lines)
+    def locate(self, reference: Reference, at: list[Indices]) -> Indices:
+        if reference.name == ex.ACTION:
+            return super().locate(reference, at) - self._game.offsets[at[0]]
+        own, number, *slots = at
+        return np.asarray(self._game.sizes[own] + self._starts[number] + sum(slots))

@@ -7,8 +7,7 @@ import sympy
 
 from nashnet.games.actions import Indices
 from nashnet.games.formulas import expression as ex
-from nashnet.games.formulas.evaluator import Builder, Lines
-from nashnet.games.formulas.setting import Setting
+from nashnet.games.formulas.evaluator import Builder, Lines, Names, top_lines
 from nashnet.games.opcodes import Op
 from nashnet.games.tape import Cells, Tape
 
@@ -27,15 +26,17 @@ _CODES = {
 class TapeBuilder(Builder):
     """The same walk over a formula, but it writes steps where its parent makes functions."""
 
-    def __init__(self, game: Setting, player: int, held: Indices, tape: Tape, start: int):
-        super().__init__(game.world(held), player)
+    def __init__(self, world: Names, player: int, tape: Tape, start: int):
+        super().__init__(world, player)
+        self._player = player
         self._tape = tape
         self._start = start
 
-    def write(self, expr: ex.Expr) -> Indices:
-        """Returns the cell that will hold the result."""
+    def write(self, expr: ex.Expr, slots: int | None = None) -> Indices:
+        """Returns the cells that will hold the result."""
         with np.errstate(all="ignore"):
-            return self._tape.cells(self._build(expr, self._top))
+            cells = self._tape.cells(self._build(expr, top_lines(self._player, slots)))
+        return np.broadcast_to(cells, slots) if slots else cells
 
     def _load(self, positions: Indices, lines: Lines) -> Any:
         return Cells(self._start + positions)
@@ -68,6 +69,7 @@ class TapeBuilder(Builder):
             return super()._join(fold, body, parents, lines)
         op = Op.MULTIPLY if isinstance(fold, ex.Product) else Op.LARGER
         terms, found = self._tape.cells(body), self._tape.cells(np.full(lines.count, fold.neutral))
+        terms = np.broadcast_to(terms, len(parents))
         ranks = np.arange(len(parents)) - np.searchsorted(parents, parents)
         found[parents[ranks == 0]] = terms[ranks == 0]
         for rank in range(1, ranks.max() + 1):

@@ -51,7 +51,7 @@ class Program:
         self.own = range(first, first + game.sets[player].size)
         tape = Tape(np.zeros(self.width))
         self.result = game.write_cost(tape, player, needs, 0).item()
-        self.memory, _, steps, cells, weights = tape.arrays()
+        self.memory, steps, cells, weights = tape.arrays()
         effort.spend(len(steps))
         if (steps[:, 0] == Op.STEP).any():
             raise ArithmeticError("a cost that can jump has no enclosure here")

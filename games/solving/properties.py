@@ -12,6 +12,7 @@ from nashnet.games.effort import Effort, SpentError
 from nashnet.games.linear import Linear
 from nashnet.games.low_rank import LowRank
 from nashnet.games.proving.definite import Definiteness
+from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import Enclosure, monotonicity, strong_monotonicity
 from nashnet.games.solving.faces import whole_face
@@ -106,5 +107,5 @@ def is_finite_everywhere(central: Central) -> bool:
             function(lower[program.own], upper[program.own], 1).regular and function.fits_floats()
         )
 
-    built_in_linear = central.linear is not None and not central.costs[0].partial
+    built_in_linear = central.linear is not None and isinstance(central.costs[0], QuadraticCost)
     return built_in_linear or _holds_for_all(central, test)

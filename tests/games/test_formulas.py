@@ -1,6 +1,5 @@
 """Formula games: what they mean, and that a formula is never more than a formula."""
 
-import builtins
 import math
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from scipy import optimize
 from support import cli, distance, formula_game, records, strict_json
 
 import nashnet
-from nashnet.games.formulas import expression
+from nashnet.games.formulas import expression, script
 from nashnet.spec.files import parse_setting
 from nashnet.spec.loader import load
 
@@ -219,13 +218,43 @@ def test_no_formula_runs_code(text):
     assert not Path("ran").exists()
 
 
-def test_a_good_formula_is_not_evaluated_as_python_either(monkeypatch):
-    load(three_players("x[i]^2"))  # so that the imports are over
-    for name in ("eval", "exec"):
-        monkeypatch.setattr(builtins, name, None)
-    cost = costs_of(three_players("x[i]^3 + max(x[1], x[3])"))[1][1]
-    monkeypatch.undo()
-    assert cost.gradient(np.array([1.0, 2, 3])) == 12
+def test_no_name_or_number_of_the_users_gets_into_generated_code(monkeypatch):
+    sources = []
+    monkeypatch.setattr(script, "exec", lambda *a: sources.append(a[0]) or exec(*a), raising=False)
+    script._maker.cache_clear()
+    scenario = three_players("secret * x[i]^3 + 7.125 * sum(x[who] for who in others)^2")
+    scenario["game"]["parameters"] = {"secret": 4.75}
+    cost = costs_of(scenario)[1][1]
+    assert cost.gradient(np.array([1.0, 2, 3])) == 57
+    assert sources
+    assert not [word for word in ("secret", "who", "7.125", "4.75") if word in "".join(sources)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x[i]^2 + 1 / exp(800 * x[i]^2)",
+        "x[i] * sum(sqrt(x[j] - 1.5) if x[j] > 1.5 else x[i] for j in players)",
+        "prod(x[j] + x[i] for j in players) + max(x[j] * x[i] for j in in_neighbours)",
+        "log(x[i] - 1) + abs(x[i] - mean(x[j] for j in others))",
+    ],
+)
+def test_generated_code_agrees_with_numpy(text, monkeypatch):
+    rows = np.random.default_rng(0).uniform(0, 3, (30, 3))
+
+    def values():
+        costs = costs_of(three_players(text))[1]
+        found = np.array([(c.value(row), c.gradient(row)) for c in costs for row in rows])
+        return type(costs[0]), found
+
+    kind, quick = values()
+    monkeypatch.setattr(script, "_LONGEST", 0)
+    other, plain = values()
+    assert kind is not other
+    known = np.isfinite(plain)
+    assert known.mean() > 0.2
+    np.testing.assert_allclose(quick[known], plain[known], rtol=1e-12, atol=1e-12)
+    assert np.isnan(quick[:, 0]).any() == text.startswith("log")
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,9 @@ def test_the_floor_of_a_constant_step_is_its_closed_form():
     long = nashnet.run(
         scenario, overrides={**overrides, "run.tolerance": 0, "run.max_events": 20_000}
     )
-    assert nashnet.open_run(long.folder, every=10).actions[10:, 0].var() == pytest.approx(variance, rel=0.1)
+    assert nashnet.open_run(long.folder, every=10).actions[10:, 0].var() == pytest.approx(
+        variance, rel=0.1
+    )
     stopped = nashnet.run(scenario, overrides=overrides)
     level = stopped.summary["diagnosis"]["level"]["actions"]
     assert level == pytest.approx((variance / 2) ** 0.5, rel=0.35)  # from some 20 samples

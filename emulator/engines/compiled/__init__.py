@@ -1,0 +1,1 @@
+"""The compiled engine: numba loops over flat arrays, with no tasks. It needs the `fast` extra."""

@@ -1,0 +1,140 @@
+"""What a player of a constrained game steps on, as `priced` defines it: in numpy, and on a tape."""
+
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import ActionSet, Array, Indices, scale_of
+from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Curved
+from nashnet.games.constrained.lagrangian import curvature
+from nashnet.games.cost import Cost
+from nashnet.games.game import Game
+from nashnet.games.opcodes import Op
+from nashnet.games.tape import Cells, Tape
+
+
+class PricedCost(Cost):
+    """Its `gradient` is what the player steps on, and belongs to no single cost."""
+
+    def __init__(
+        self,
+        cost: Cost,
+        actions: ActionSet,
+        own: int,
+        entries: Indices,
+        constraints: Bundle,
+        places: Indices,
+        floors: Array,
+        kept: Indices,
+    ) -> None:
+        """The row has the actions at `entries`, and the price of each constraint at `places`.
+
+        `own` counts among those entries, and `kept` among the constraints.
+        """
+        self.partial = cost.partial
+        self._cost, self.actions, self.own = cost, actions, own
+        self.entries, self.constraints = entries, constraints
+        self.places, self.floors, self.kept = places, floors, kept
+
+    def value(self, row: Array) -> float:
+        return self._cost.value(row[self.entries])
+
+    def gradient(self, row: Array) -> Any:
+        actions = row[self.entries]
+        gradient = self._cost.gradient(actions)
+        if not len(self.places):
+            return gradient
+        values, slopes = self.constraints(actions)
+        stiffness = curvature(self._cost, self.actions, actions, self.own, gradient)
+        with np.errstate(all="ignore"):
+            pulls = stiffness * values / np.maximum(np.einsum("ij,ij->i", slopes, slopes), 1e-200)
+            prices = np.maximum(row[self.places] + pulls, self.floors)
+            found = gradient + prices @ slopes[:, self.own : self.own + self.actions.size]
+        if len(self.kept):
+            return np.append(found, -pulls[self.kept])
+        return found if self.actions.vector else found.item()
+
+
+class _Writer:
+    """Arithmetic on a tape, over values of one line or of several."""
+
+    def __init__(self, tape: Tape) -> None:
+        self.tape, self.apply = tape, tape.apply
+
+    def add(self, count: int, *terms: Any) -> Cells:
+        return self.tape.linear([(term, np.arange(count)) for term in terms], count)
+
+    def dot(self, first: Any, second: Any) -> Cells:
+        return self.tape.linear([(self.apply(Op.MULTIPLY, first, second), 0)], 1)
+
+    def divide(self, top: Any, bottom: Any) -> Cells:
+        return self.apply(Op.MULTIPLY, top, self.apply(Op.POWER, bottom, -1.0))
+
+    def largest(self, values: Cells) -> Cells:
+        found = Cells(values.at[:1])
+        for k in range(1, len(values.at)):
+            found = self.apply(Op.LARGER, found, Cells(values.at[k : k + 1]))
+        return found
+
+    def is_above_zero(self, value: Cells) -> Cells:
+        return self.apply(Op.ONLY, self.apply(Op.STEP, value), value)
+
+    def nudge(self, action: Cells, actions: ActionSet) -> tuple[Cells, Cells]:
+        """The move by which `curvature` takes its difference, and the action's scale."""
+        size, lower, upper = actions.size, actions.lower, actions.upper
+        scale = self.apply(Op.LARGER, self.apply(Op.ABS, action), scale_of(0 * lower, lower, upper))
+        up, down = self.add(size, upper, Cells(action.at, -1.0)), self.add(size, action, -lower)
+        room = self.apply(Op.LARGER, up, down)
+        back = self.apply(Op.LARGER, Cells(scale.at, -1e-4), Cells(room.at, -1.0))
+        falls = self.is_above_zero(self.add(size, down, Cells(up.at, -1.0)))
+        return self.apply(Op.MULTIPLY, back, self.add(size, Cells(falls.at, 2.0), -1.0)), scale
+
+
+def write_priced(
+    tape: Tape,
+    start: int,
+    plain: Game,
+    player: int,
+    held: Indices,
+    cost: PricedCost,
+    constraints: list[Constraint],
+) -> Indices:
+    """`cost.gradient`, step for step, over a row from the cell `start` on."""
+    w, size, width = _Writer(tape), cost.actions.size, len(cost.entries)
+    row, own = tape.gather(start + cost.entries), cost.own + np.arange(size)
+    gradient = Cells(plain.write_gradient(tape, player, held, row))
+    if not constraints:
+        return gradient.at
+    move, scale = w.nudge(Cells(row + own), cost.actions)
+    near = tape.linear([(Cells(row + np.arange(width)), np.arange(width)), (move, own)], width)
+    there = Cells(plain.write_gradient(tape, player, held, near.at.item(0)))
+    bend = w.divide(w.dot(w.add(size, there, Cells(gradient.at, -1.0)), move), w.dot(move, move))
+    least = w.divide(Cells(w.largest(w.apply(Op.ABS, gradient)).at, 0.01), w.largest(scale))
+    stiffness = w.apply(Op.LARGER, w.apply(Op.FINITE, bend, 0.0), least)
+    stiffness = w.add(1, stiffness, w.add(1, 1.0, Cells(w.is_above_zero(stiffness).at, -1.0)))
+    terms, pulls = [(gradient, np.arange(size))], []
+    for each, place, floor in zip(constraints, cost.places, cost.floors, strict=True):
+        value, length, slots, slopes = _write_constraint(w, row, plain, player, held, each)
+        pull = w.divide(w.apply(Op.MULTIPLY, stiffness, value), w.apply(Op.LARGER, length, 1e-200))
+        price = w.apply(Op.LARGER, w.add(1, Cells(np.array([start + place])), pull), floor)
+        terms += [(w.apply(Op.MULTIPLY, price, slopes), slots)] if len(slots) else []
+        pulls.append(pull.at)
+    kept = [tape.cells(Cells(pulls[number], -1.0)) for number in cost.kept]
+    return np.concatenate([tape.linear(terms, size).at, *kept])
+
+
+def _write_constraint(
+    w: _Writer, row: int, plain: Game, player: int, held: Indices, constraint: Constraint
+) -> tuple[Cells, Any, Indices, Any]:
+    """c, ‖a‖², the player's slots that are in it, and their a."""
+    if isinstance(constraint, Affine):
+        weights, first = constraint.row(plain, held), plain.positions(held, np.array([player]))[0]
+        mine = weights[first : first + plain.sizes[player]]
+        value = w.tape.affine(weights[None], row, np.array([constraint.constant]))
+        return value, weights @ weights, np.flatnonzero(mine), mine[mine != 0]
+    assert isinstance(constraint, Curved)
+    function, members = constraint.function, constraint.members.tolist()
+    slopes = {member: function.write_gradient(w.tape, member, held, row) for member in members}
+    every = Cells(np.concatenate(list(slopes.values())))
+    value = Cells(function.write_cost(w.tape, members[0], held, row))
+    return value, w.dot(every, every), np.arange(plain.sizes[player]), Cells(slopes[player])
