@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles a module when it is first imported, and most of the libraries' never are.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/python -m pytest -q -rs -n auto --dist loadgroup
 
 .PHONY: run test test-slow lint bench demos
@@ -31,11 +34,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	@touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/.run
 
 .venv/.links: .venv/.dev .ci/links.py emulator
@@ -43,7 +46,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[bench,fast]'
+	$(INSTALL) --editable '.[bench,fast]'
 	@touch $@ .venv/.run
 
 # The libraries that users may have: with no extras, and at the lowest versions that we declare.

@@ -117,12 +117,17 @@ def auto_step(
     return float(step)
 
 
+def _width(low: float, high: float) -> float:
+    is_open = low == -OPEN or high == OPEN
+    return float(np.ptp(window(np.array([low]), np.array([high])))) if is_open else high - low
+
+
 class ScalarAuto:
     def __init__(self, cost: Cost, actions: ActionSet, own: int) -> None:
         self._cost = cost
         self._own = own
         self._low, self._high = actions.lower.item(), actions.upper.item()
-        self.pace = new_pace(np.ptp(window(actions.lower, actions.upper)).item())
+        self.pace = new_pace(_width(self._low, self._high))
 
     def _slope(self, row: Array, action: float) -> Any:
         row[self._own] = action

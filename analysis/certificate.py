@@ -16,6 +16,8 @@ from nashnet.games.solving.response import Responses, best_responses, is_beaten,
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""
+_SEARCHED = 300
+"""The players whose other wells are looked for, in a run that has not converged in any case."""
 
 
 def tolerances(game: Game, given: float | None) -> Array:
@@ -47,7 +49,8 @@ class Certificate:
     @cached_property
     def responses(self) -> Responses | None:
         try:
-            return best_responses(self.central, self.actions, self.central.allow(self._allowed))
+            effort, most = self.central.allow(self._allowed), None if self.agreed else _SEARCHED
+            return best_responses(self.central, self.actions, effort, most=most)
         except CostError as error:
             self.failure = str(error)
             return None

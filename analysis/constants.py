@@ -11,6 +11,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from nashnet.analysis import blocks
+from nashnet.network.entries import Entries
 from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.phases import Phases
@@ -44,10 +46,28 @@ def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> A
     return chances / sum(phase.duration for phase in phases.phases)
 
 
+def _small(
+    graph: Graph, holdings: Holdings, chances: Array
+) -> tuple[Any, list[tuple[Indices, Indices]]]:
+    """Stacks of the blocks that are many and small, each with its anchors; and the other groups."""
+    if (entries := Entries.if_worthwhile(graph, holdings.held)) is None:
+        return (), holdings.groups
+    stacked, others = [np.empty(0, np.intp)], []
+    for holders, owners in holdings.groups:
+        if len(holders) <= _SMALL and len(owners) <= 2:
+            stacked.append(owners)
+        else:
+            others.append((holders, owners))
+    found = blocks.stacks(entries, np.concatenate(stacked), chances)
+    return ((some, p, entries.anchors[some] - entries.first[some]) for some, p in found), others
+
+
 def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
     """With any chances of the edges. With what they leave over, nothing is mixed."""
-    gamma = 0.0
-    for holders, _ in holdings.groups:
+    gamma, (stacks, groups) = 0.0, _small(graph, holdings, chances)
+    for _, pulls, _ in stacks:
+        gamma = blocks.largest_gamma(pulls, gamma)
+    for holders, _ in groups:
         edges, tails, heads = graph.edges_among(holders)
         gamma = max(gamma, _gamma(_matrix(chances[edges], heads, tails, len(holders))))
     return gamma
@@ -67,7 +87,15 @@ def contraction_constants(
     )
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
-    for holders, owners in holdings.groups:
+    stacks, groups = _small(graph, holdings, chances)
+    for owners, pulls, anchors in stacks:
+        gamma = blocks.largest_gamma(pulls, gamma)
+        if by_owner is None or (found := blocks.anchored(pulls, anchors)) is None:
+            by_owner = None
+        else:
+            by_owner.update(zip(owners.tolist(), found[0], strict=True))
+            gap = min(gap, found[1])
+    for holders, owners in groups:
         edges, tails, heads = graph.edges_among(holders)
         pulls = _matrix(chances[edges], heads, tails, len(holders))
         gamma = max(gamma, _gamma(pulls))

@@ -42,8 +42,9 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
         raise WrongRecordError(f"the scenario's next player is {graph.names[player]}")
     held = np.arange(len(graph)) if game is None else game.everyone
     if record.holds is not None:
-        held = np.array([graph.index.get(name, -1) for name in record.holds], dtype=np.intp)
-        if (np.diff(held, prepend=-1) <= 0).any() or player not in held:
+        listed = [graph.index.get(name, -1) for name in record.holds]
+        held, holds = np.array(listed, dtype=np.intp), set(listed)
+        if sorted(holds) != listed or player not in holds or -1 in holds:
             raise WrongRecordError("`holds` does not list the scenario's players in order")
     if crc32(np.array(record.row).data) != record.checksum:
         raise WrongRecordError("the row does not match its checksum")
@@ -59,7 +60,7 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
         ):
             raise WrongRecordError("the prices that it keeps are not the scenario's")
         is_partial = record.holds is not None and not game.by_sums and not model.is_blind
-        if is_partial and not np.isin(game.needs(player), held).all():
+        if is_partial and not holds.issuperset(game.needs(player).tolist()):
             raise WrongRecordError("the player does not hold every action in its cost")
         actions = game.sets[player]
         if record.size != (actions.size if actions.vector else None):

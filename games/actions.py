@@ -113,7 +113,8 @@ def onto_budget(point: Array, steps: Array, lower: Array, upper: Array, budget: 
         price = (np.where(free, point, rich).sum() - budget) / steps[free].sum()
         return np.minimum(np.maximum(point - price * steps, lower), upper)
     share = (budget - least) / span if span > 0 else 0.0
-    return np.minimum(np.maximum(poor + share * (rich - poor), lower), upper)
+    found: Array = poor + share * (rich - poor)
+    return np.minimum(np.maximum(found, lower), upper)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,8 +1,9 @@
 """What every game offers: each player's action set, whom it depends on, and its own cost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
 from nashnet.games.tape import Tape
+
+C = TypeVar("C", bound=Cost)
 
 
 class Game(ABC):
@@ -31,6 +34,7 @@ class Game(ABC):
         self.sizes = np.array([s.size for s in sets], dtype=np.intp)
         self.offsets: Indices = np.cumsum(self.sizes) - self.sizes
         self.everyone = np.arange(len(names), dtype=np.intp)
+        self._costs_kept: dict[int, tuple[Indices, Any]] = {}
 
     @abstractmethod
     def needs(self, player: int) -> Indices:
@@ -39,6 +43,13 @@ class Game(ABC):
     @abstractmethod
     def cost(self, player: int, held: Indices) -> Cost:
         """The player's cost over a row with the actions of `held`, which covers its needs."""
+
+    def _reused(self, player: int, held: Indices, build: Callable[[int, Indices], C]) -> C:
+        """A cost has no state, so the player, the replay and the certificate can have one."""
+        kept = self._costs_kept.get(player)
+        if kept is None or not (kept[0] is held or np.array_equal(kept[0], held)):
+            kept = self._costs_kept[player] = held, build(player, held)
+        return kept[1]
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -77,6 +88,10 @@ class Game(ABC):
     def _linear_form(self) -> Linear | None:
         return None
 
+    def gradients(self, point: Array) -> Array | None:
+        """All of them at once, if the game has a quicker way than one by one."""
+        return None
+
     def sums(self) -> Sums:
         """Raises GameError with the reason, if it is not a game of sums."""
         raise GameError("its costs depend on the other players one by one")
@@ -95,7 +110,7 @@ class Game(ABC):
             return held
         sizes = self.sizes[held]
         shifts = self.offsets[held] - (np.cumsum(sizes) - sizes)
-        return np.arange(sizes.sum()) + np.repeat(shifts, sizes)
+        return np.asarray(np.arange(sizes.sum()) + np.repeat(shifts, sizes))
 
     def positions(self, held: Indices, owners: Indices) -> Indices:
         """Where each owner's action begins in a row with the actions of `held`."""

@@ -34,6 +34,13 @@ class OwnProblem:
         self.meter.reading += self._prices[1]
         return np.array(self.cost.gradient(self._row), dtype=float, ndmin=1)
 
+    def slope(self, action: float) -> float:
+        """The gradient of a scalar action."""
+        self._row[self._own.start] = action
+        self.meter.reading += self._prices[1]
+        found = self.cost.gradient(self._row)
+        return found if type(found) is float else float(np.asarray(found).item())
+
     def scale(self, action: Array) -> Array:
         return scale_of(action, self.actions.lower, self.actions.upper)
 

@@ -84,6 +84,9 @@ class Quadratic(QuadraticGame):
         return self._needs[player]
 
     def cost(self, player: int, held: Indices) -> QuadraticCost:
+        return self._reused(player, held, self._cost)
+
+    def _cost(self, player: int, held: Indices) -> QuadraticCost:
         needs = self._needs[player]
         draws = np.random.Generator(np.random.PCG64([self._seed, 1, player])).random(len(needs))
         coupling = (draws - 0.5) / np.maximum(self._uses[needs], max(len(needs) - 1, 1))

@@ -6,6 +6,7 @@ With the feed s_l = Σ_{j→l} q_jl x_j,
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import sqrt
 
 import numpy as np
@@ -19,6 +20,7 @@ from nashnet.games.tape import Cells, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
+_AT_ONCE = 64
 _SHORT = 50
 """Up to so many posts, a plain loop is quicker than numpy."""
 
@@ -87,29 +89,57 @@ class SocialMedia(Game):
         self._followed = quality.T.tocsr()
         self._effort = effort
         self._interest = interest
+        self._needs: dict[int, Indices] = {}
+        edges, own = quality.astype(bool), sparse.eye_array(len(names), dtype=bool)
+        self._reads = sparse.csr_array(sparse.hstack([edges + own, own]))
+        self._authors = sparse.csr_array(sparse.vstack([edges.T, own]))
+        """Their product has whoever is in the feeds of a user's cost, and the user."""
+
+    @cached_property
+    def _posts(self) -> tuple[Indices, Indices, Indices]:
+        """The feeds in all the costs, end to end; where each user's begin; each feed's size."""
+        out, count = self._followers, len(self.names)
+        readers = np.insert(out.indices.astype(np.intp), out.indptr[:-1], self.everyone)
+        first = out.indptr + np.arange(count + 1)
+        return readers, first, np.diff(self._followed.indptr).astype(np.intp)
 
     def _feeds(self, player: int) -> tuple[Indices, Indices, Indices, Array]:
         """The feeds in a user's cost, and for each post in them its feed, author and quality."""
-        out, into = self._followers, self._followed
-        readers = np.append(player, out.indices[out.indptr[player] : out.indptr[player + 1]])
-        spans = [np.arange(into.indptr[r], into.indptr[r + 1]) for r in readers]
-        feeds = np.repeat(np.arange(len(readers)), [len(span) for span in spans])
-        entries = np.concatenate(spans)
-        return readers, feeds, into.indices[entries].astype(np.intp), into.data[entries]
+        (readers, first, posts), into = self._posts, self._followed
+        readers = readers[first[player] : first[player + 1]]
+        counts = posts[readers]
+        feeds = np.arange(len(readers)).repeat(counts)
+        entries = np.arange(len(feeds)) + (into.indptr[readers + 1] - counts.cumsum())[feeds]
+        return readers, feeds, into.indices[entries], into.data[entries]
 
     def needs(self, player: int) -> Indices:
-        return np.unique(np.append(self._feeds(player)[2], player))
+        if player not in self._needs:  # a few at a time, so that a limit can be met early
+            count, first = len(self.names), player - player % _AT_ONCE
+            found = self._reads[first : first + _AT_ONCE] @ self._authors
+            found.sort_indices()
+            for other, owners in enumerate(
+                np.split(found.indices.astype(np.intp), found.indptr[1:-1])
+            ):
+                self._needs[first + other] = self.everyone if len(owners) == count else owners
+        return self._needs[player]
 
-    def cost(self, player: int, held: Indices) -> SocialMediaCost:
+    def _cost(self, player: int, held: Indices) -> SocialMediaCost:
         readers, feeds, authors, quality = self._feeds(player)
         return SocialMediaCost(
-            int(np.searchsorted(held, player)),
-            float(self._effort[player]),
+            int(held.searchsorted(player)),
+            self._effort.item(player),
             self._interest[readers],
             feeds,
-            np.searchsorted(held, authors),
+            held.searchsorted(authors),
             quality,
         )
+
+    def cost(self, player: int, held: Indices) -> SocialMediaCost:
+        return self._reused(player, held, self._cost)
+
+    def gradients(self, point: Array) -> Array:
+        feeds = np.maximum(self._followed @ point, FEED_FLOOR)
+        return np.asarray(self._effort - self._followers @ (self._interest / np.sqrt(feeds)) / 2)
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
         cost = self.cost(player, held)

@@ -38,7 +38,7 @@ class Graph:
     ) -> None:
         """The edges must be distinct, and none a self-loop."""
         tails, heads = np.asarray(senders, dtype=np.intp), np.asarray(receivers, dtype=np.intp)
-        order = np.lexsort((tails, heads))
+        order = np.argsort(heads * len(names) + tails)
         self.names = tuple(names)
         self.senders: Indices = tails[order]
         self.receivers: Indices = heads[order]

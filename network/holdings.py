@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from nashnet.network.entries import Entries
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import Array, Graph, Indices, spans
 
@@ -54,14 +55,14 @@ class Holdings:
         self.offsets: Indices = np.cumsum(sizes) - sizes
         self.width = int(sizes.sum())
         self.full = [len(owners) == len(sizes) for owners in held]
-        whole = np.arange(self.width)
+        whole, is_plain = np.arange(self.width), self.width == len(sizes)
         self.columns = [
-            whole if full else spans(self.offsets[owners], sizes[owners])
+            whole if full else owners if is_plain else spans(self.offsets[owners], sizes[owners])
             for owners, full in zip(held, self.full, strict=True)
         ]
         """For each entry of each row, its place among all the actions."""
         self.own = [
-            int(np.searchsorted(columns, offset))
+            int(columns.searchsorted(offset))
             for columns, offset in zip(self.columns, self.offsets, strict=True)
         ]
         """Where the own action begins in each row."""
@@ -82,8 +83,8 @@ class Holdings:
         found = self._overlaps.get((sender, receiver))
         if found is None:
             theirs, mine = self.columns[sender], self.columns[receiver]
-            ranks = np.minimum(np.searchsorted(theirs, mine), len(theirs) - 1)
-            shared = np.flatnonzero(theirs[ranks] == mine)
+            ranks = theirs.searchsorted(mine)
+            (shared,) = (theirs.take(ranks, mode="clip") == mine).nonzero()
             found = self._overlaps[sender, receiver] = Overlap(ranks[shared], shared)
         return found
 
@@ -110,20 +111,24 @@ def uncovered(graph: Graph, needs: Sequence[Indices]) -> Pairs:
     """Where the covering condition fails: no in-neighbour of the holder needs the owner too."""
     missing = []
     for player, wanted in enumerate(needs):
-        wanted = wanted[wanted != player]
-        senders = graph.in_neighbours(player)
+        senders = graph.in_neighbours(player).tolist()
         if any(len(needs[sender]) == len(graph) for sender in senders):
             continue
-        wanted = np.setdiff1d(wanted, senders, assume_unique=True)
+        left = set(wanted.tolist()).difference([player], senders)
         for sender in senders:
-            if not len(wanted):
-                break
-            wanted = np.setdiff1d(wanted, needs[sender], assume_unique=True)
-        missing += [(player, owner) for owner in wanted.tolist()]
+            if len(left) > len(needs[sender]) / 50:
+                left.difference_update(needs[sender].tolist())
+            elif left:  # a hub needs too many to list for each of its neighbours
+                left = {
+                    o
+                    for o in left
+                    if needs[sender].take(needs[sender].searchsorted(o), mode="clip") != o
+                }
+        missing += [(player, owner) for owner in sorted(left)]
     return missing
 
 
-def _stranded(graph: Graph, holdings: Holdings) -> Iterator[tuple[int, Indices, Indices]]:
+def stranded_holders(graph: Graph, holdings: Holdings) -> Iterator[tuple[int, Indices, Indices]]:
     """For each owner with holders that it cannot reach through holders: those, and all holders."""
     for holders, owners in holdings.groups:
         _, tails, heads = graph.edges_among(holders)
@@ -141,34 +146,13 @@ def _stranded(graph: Graph, holdings: Holdings) -> Iterator[tuple[int, Indices, 
 
 def unreachable(graph: Graph, holdings: Holdings) -> Pairs:
     """The estimates that the true action never gets to."""
+    if (entries := Entries.if_worthwhile(graph, holdings.held)) is not None:
+        lost = entries.stranded()
+        return sorted(
+            zip(entries.holders[lost].tolist(), entries.owners[lost].tolist(), strict=True)
+        )
     return sorted(
         (holder, owner)
-        for owner, stranded, _ in _stranded(graph, holdings)
+        for owner, stranded, _ in stranded_holders(graph, holdings)
         for holder in stranded.tolist()
     )
-
-
-def add_relays(graph: Graph, holdings: Holdings) -> tuple[Holdings, Pairs]:
-    """Let the players on a shortest path to each stranded holder hold the action as well."""
-    relays: Pairs = []
-    for owner, stranded, holders in _stranded(graph, holdings):
-        _, parents = csgraph.breadth_first_order(graph.matrix, owner)
-        holding = set(holders.tolist())
-        reached = holding - set(stranded.tolist())
-        for player in stranded.tolist():
-            while player not in reached and parents[player] >= 0:
-                reached.add(player)
-                if player not in holding:
-                    relays.append((player, owner))
-                player = int(parents[player])
-        require_room(holdings.count + len(relays))
-    if not relays:
-        return holdings, []
-    extra: dict[int, list[int]] = {}
-    for holder, owner in relays:
-        extra.setdefault(holder, []).append(owner)
-    held = [
-        np.union1d(owners, extra[player]) if player in extra else owners
-        for player, owners in enumerate(holdings.held)
-    ]
-    return Holdings(held, holdings.sizes), sorted(relays)

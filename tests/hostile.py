@@ -188,13 +188,18 @@ def nearest_equilibrium(game, point):
     for axis, answer in zip(game.axes, () if game.answer is None else game.answer, strict=False):
         if not np.isnan(answer):
             point = point + np.outer(answer * game.unit - point @ axis, axis)
-    for _ in range(60):
+    last = None
+    for rounds in range(1, 91):
         before = point.copy()
         for player in range(game.players):
             best, least, now = best_response(game, point, player)
             point[player] = best if least < now else point[player]
         if np.abs(point - before).max() < 2e-9 * game.unit:
             return point
+        move = (point - before).ravel()
+        if rounds in (60, 75) and 0 < (rate := move @ last / (last @ last)) < 1:
+            point += (point - before) * rate / (1 - rate)  # the end of a slow geometric approach
+        last = move
     return None
 
 

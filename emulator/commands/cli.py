@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -55,4 +56,5 @@ for _command in (
 
 def main() -> None:
     prepare_streams()
+    gc.set_threshold(50_000, 20, 20)  # else a third of a large run's start goes on collecting
     app(prog_name="nashnet")

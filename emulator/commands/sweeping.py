@@ -14,7 +14,7 @@ from nashnet.commands.options import (
     ScenarioArgument,
     SetOption,
 )
-from nashnet.commands.terminal import finish, friendly, progress_bar, settings, show
+from nashnet.commands.terminal import finish, friendly, progress_bar, settings, show, warn
 
 
 def _seeds(text: str) -> int | range | list[int]:
@@ -76,7 +76,9 @@ def sweep(
         job = Sweep(scenario, _seeds(seeds), axes, settings(set_, engine), force)
         try:
             with progress_bar() as progress:
-                result = job.run(out, workers, scheduler, progress)
+                result = job.run(
+                    out, workers, scheduler, progress, lambda text: warn(f"note: {text}")
+                )
         except (KeyboardInterrupt, OSError):
             if job.result is not None:
                 show(job.result, as_json)

@@ -21,12 +21,12 @@ from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import (
     Holdings,
     Pairs,
-    add_relays,
     require_room,
     require_room_on_edges,
     unreachable,
 )
 from nashnet.network.isolation import cut_off
+from nashnet.network.relays import add_relays
 from nashnet.network.time import VirtualTime
 from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at

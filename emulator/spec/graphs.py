@@ -129,6 +129,9 @@ def generated(spec: GraphSpec, names: list[str]) -> Graph:
     graph = generate(
         kind, count, columns=spec.columns, degree=spec.degree or 3, seed=spec.seed or 0
     )
+    if not (spec.undirected or spec.reverse):
+        graph.names = tuple(names)
+        return graph
     ends = np.array([graph.senders, graph.receivers])
     if spec.undirected:
         ends = np.unique(np.hstack([ends, ends[::-1]]), axis=1)

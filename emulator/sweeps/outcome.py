@@ -1,6 +1,7 @@
 """What a sweep returns."""
 
 import re
+import textwrap
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,10 @@ from nashnet.outcomes.wording import figure
 
 Json = dict[str, Any]
 
+QUICKER_COMPILED = (
+    "These runs would be many times quicker with --engine compiled, which needs the `fast` extra. "
+    "It leaves out the replay and the contraction checks."
+)
 DIED = "its process died each time that it was run"
 # By the words, so that the journals of earlier releases are judged too.
 _MACHINE = re.compile(
@@ -67,6 +72,7 @@ class SweepResult:
             "scenario": name,
             "complete": complete,
             "runs": len(rows),
+            "quicker_compiled": False,
             "points": list(map(_describe, choices, groups)),
         }
 
@@ -87,6 +93,7 @@ class SweepResult:
         lines = [f"{self.summary['scenario']}: {len(self.rows):,} runs", ""]
         lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         lines += ["", f"Stored in {self.folder}"]
+        lines += textwrap.wrap(QUICKER_COMPILED, 100) * self.summary["quicker_compiled"]
         if not self.summary["complete"]:
             lines.append("The sweep is not finished. The same command resumes it.")
         elif mishaps := sum(map(is_mishap, self.rows)):

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from nashnet.analysis.records import Json
-from nashnet.engines.choice import job_for
+from nashnet.engines.choice import job_for, obstacles
 from nashnet.engines.streams import fill_closed_streams
 from nashnet.outcomes.folder import Place, StorageError, replace_file
 from nashnet.outcomes.spreadsheet import csv_line
@@ -24,11 +24,13 @@ from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import Journal
-from nashnet.sweeps.outcome import SweepResult, is_mishap, label
+from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_mishap, label
 from nashnet.sweeps.trial import COLUMNS, Point, failure
 from nashnet.version import __version__
 
 MAX_RUNS, MAX_POINTS = 1_000_000, 2_000
+_WORTH_COMPILING = 500_000
+"""Events, which take the tasks about as long as compiling does."""
 
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
@@ -63,7 +65,10 @@ def _named(value: Any) -> Any:
     return value.__name__ if isinstance(value, type) else value
 
 
-def _point(scenario: Source, overrides: Json, force: bool, compares: bool) -> tuple[str, Point]:
+def _point(
+    scenario: Source, overrides: Json, force: bool, compares: bool
+) -> tuple[str, Point, bool]:
+    """With its name, and whether it is on the tasks though it could be compiled."""
     loaded = load(scenario, overrides, seed=0)
     loaded.require_stored_whole()
     loaded.spec.run.reference = False
@@ -74,7 +79,8 @@ def _point(scenario: Source, overrides: Json, force: bool, compares: bool) -> tu
     originals = tuple((name, str(file.resolve())) for name, file in loaded.code_files().items())
     path = str(loaded.base.resolve()) if loaded.runs_code else None
     files = tuple(loaded.to_files().items())
-    return loaded.spec.name, Point(loaded.fingerprint(), files, originals, path, compares)
+    point = Point(loaded.fingerprint(), files, originals, path, compares)
+    return loaded.spec.name, point, loaded.spec.run.engine == "tasks" and not obstacles(plan)
 
 
 class Sweep:
@@ -92,14 +98,17 @@ class Sweep:
         self._compares = any(key.partition(".")[0] == "algorithm" for key in grid)
         self._points: list[Point | str] = []
         """Each point of the grid, or why it cannot be run."""
-        names = []
+        names, self._could_compile = [], True
         for choice in choices:
             try:
-                name, point = _point(scenario, {**overrides, **choice}, force, self._compares)
+                name, point, could_compile = _point(
+                    scenario, {**overrides, **choice}, force, self._compares
+                )
             except InputError as error:
                 self._points.append(str(error))
             else:
                 names.append(name)
+                self._could_compile &= could_compile
                 self._points.append(point)
         if not names:
             raise InputError(self._points[0])
@@ -116,6 +125,7 @@ class Sweep:
         workers: int | None,
         scheduler: str | None,
         progress: Callable[[int, int], None] | None = None,
+        hint: Callable[[str], None] | None = None,
     ) -> SweepResult:
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("workers: give 1 or more, or else a scheduler, which has its own.")
@@ -139,10 +149,20 @@ class Sweep:
                 if scheduler
                 else pools.on_cores(trials, workers)
             )
+            spent = 0
             try:
                 with contextlib.closing(rows):
                     for done, (key, row) in enumerate(rows, len(keys) - len(trials) + 1):
                         journal.add(key, row)
+                        spent += row.get("events") or 0
+                        made = done - len(keys) + len(trials)
+                        is_long = (
+                            spent >= 1000 * made
+                            and spent / made * (len(keys) - done) >= _WORTH_COMPILING
+                        )
+                        if hint and self._could_compile and is_long:
+                            hint(QUICKER_COMPILED)
+                            hint = None
                         if progress:
                             progress(done, len(keys))
             except BaseException:
@@ -161,6 +181,9 @@ class Sweep:
             table.append({**self._choices[point], "seed": seed, **{c: row.get(c) for c in COLUMNS}})
         complete = all(key in journal.rows for key in keys)
         self.result = SweepResult(folder, self._name, table, self._choices, groups, complete)
+        events = [row["events"] or 0 for row in table]
+        is_long = sum(events) >= _WORTH_COMPILING and np.mean(events) >= 1000
+        self.result.summary["quicker_compiled"] = bool(self._could_compile and is_long)
         lines = [[*self._choices[0], "seed", *COLUMNS], *(row.values() for row in table)]
         replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
         labels = [label(choice) or self._name for choice in self._choices]

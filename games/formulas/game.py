@@ -62,16 +62,8 @@ class FormulaGame(Setting):
     def needs(self, player: int) -> Indices:
         return self.everyone if self._needs is None else self._needs[player]
 
-    @cached_property
-    def _built(self) -> dict[int, tuple[Indices, Cost]]:
-        return {}
-
     def cost(self, player: int, held: Indices) -> Cost:
-        """A cost has no state, so the player and the replay can have the same one."""
-        built = self._built.get(player)
-        if built is None or built[0] is not held:
-            built = self._built[player] = held, self._quickest(player, held)
-        return built[1]
+        return self._reused(player, held, self._quickest)
 
     def _quickest(self, player: int, held: Indices) -> Cost:
         formula, size = self.formulas[player], self.sets[player].size

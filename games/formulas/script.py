@@ -219,4 +219,4 @@ def scripts_of(
             continue
         for player, scripts in zip(chunk.tolist(), zip(*found, strict=True), strict=True):
             if all(scripts):
-                yield player, scripts  # type: ignore[misc]
+                yield player, scripts

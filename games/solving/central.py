@@ -119,6 +119,9 @@ class Central:
         if self.linear is not None:
             self.meter.reading += 20 + self.linear.matrix.nnz / 1000
             return np.asarray(self.linear.matrix @ point + self.linear.offset)
+        if (result := self.game.gradients(point)) is not None:
+            self.meter.reading += 20 + self.terms / 100
+            return result
         result = np.empty(len(point))
         for player, (cost, part) in enumerate(zip(self.costs, self.slices, strict=True)):
             result[part] = cost.gradient(self.row(player, point)[0])

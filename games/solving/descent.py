@@ -8,6 +8,7 @@ from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.model import model_minimum
+from nashnet.games.solving.scalars import first_minimum, scalar_descent
 
 
 def value_at(problem: OwnProblem, action: Array) -> float:
@@ -40,25 +41,21 @@ def descend(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
 
 def _from_inside(problem: OwnProblem, action: Array, kinks: bool) -> Array:
     actions, wanted, creeping = problem.actions, 0.0, 0
-    for _ in range(50 if actions.vector else 20):
+    if not actions.vector:
+        return np.array([scalar_descent(problem, action.item())])
+    for _ in range(50):
         if (gradient := _gradient_at(problem, action)) is None:
             break
         scale = problem.scale(action)
-        if actions.vector:
-            target = _newton_point(problem, action, gradient, float(scale.max()))
-        else:
-            target = actions.lower if gradient[0] > 0 else actions.upper
+        target = _newton_point(problem, action, gradient, float(scale.max()))
         before, action = action, _line_minimum(problem, action, target)
         moved = np.abs(action - before).max()
         last_wanted, wanted = wanted, np.abs((target - before) / scale).max()
         # Along a kink the moves are ever shorter, though the slope stays.
-        creeping += (
-            actions.vector and moved < 1e-3 * scale.min() and 1e-7 < wanted > last_wanted / 2
-        )
-        # A long move is only as exact as the point that it began from.
-        if creeping > 3 or moved <= (1e-13 if actions.vector else 4) * np.abs(action).max():
+        creeping += moved < 1e-3 * scale.min() and 1e-7 < wanted > last_wanted / 2
+        if creeping > 3 or moved <= 1e-13 * np.abs(action).max():
             break
-    if kinks and actions.vector and wanted > 1e-7:
+    if kinks and wanted > 1e-7:
         return _by_ellipsoids(problem, action)
     return action
 
@@ -98,27 +95,7 @@ def _line_minimum(problem: OwnProblem, start: Array, end: Array) -> Array:
     if not slope(0) < 0:
         return start
     length = float(np.abs(direction / problem.scale(start)).max())
-    low, high = 0.0, min(1.0, (1 if actions.vector else 2.0**-30) / length)
-    while (rise := slope(high)) < 0 and high < 1:
-        low, high = high, min(high * 8, 1.0)
-    for _ in range(60):  # back away from where the gradient is undefined, such as √x at 0
-        if not math.isnan(rise):
-            break
-        middle = (low + high) / 2
-        if (there := slope(middle)) < 0:
-            low = middle
-        else:
-            high, rise = middle, there
-    if math.isnan(rise):
-        return point(low)
-    if rise <= 0:
-        return point(high)
-    from scipy.optimize import brentq  # slow to import, and many runs never come here
-
-    def signed(share: float) -> float:
-        return rise if math.isnan(found := slope(share)) else found
-
-    return point(brentq(signed, low, high, xtol=1e-18 * high, maxiter=200, disp=False))
+    return point(first_minimum(slope, min(1.0, 1 / length)))
 
 
 def _by_ellipsoids(problem: OwnProblem, action: Array) -> Array:

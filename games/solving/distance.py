@@ -19,6 +19,7 @@ from nashnet.games.solving.newton import Rest, come_to_rest
 from nashnet.games.solving.response import best_responses
 
 _SAME = 1e-7
+_MANY = 300
 
 
 def is_indifferent(
@@ -105,15 +106,23 @@ class Distance:
             if found and found.face:
                 return found
             return come_to_rest(central, field, point, floor, stride=1e-4) or found
-        found = None
-        if self._in_intervals:
+        if 150 * len(central.players) > self._allowed:  # not enough for two Newton steps
+            return None
+
+        def by_differences() -> Rest | None:
+            differences = Differences(central, central.allow(self._allowed))
+            return come_to_rest(central, differences, point, floor, radius=radius)
+
+        # Intervals see a fainter pull, but are so slow that a large game has them only for that.
+        is_large = len(central.players) > _MANY
+        found = by_differences() if is_large else None
+        if self._in_intervals and (not is_large or (found and found.face and not found.isolated)):
             from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
 
             intervals = Intervals(central, central.allow(self._allowed))
-            found = come_to_rest(central, intervals, point, floor, radius=radius)
-        if found is None:
-            differences = Differences(central, central.allow(self._allowed))
-            found = come_to_rest(central, differences, point, floor, radius=radius)
+            found = come_to_rest(central, intervals, point, floor, radius=radius) or found
+        if found is None and not is_large:
+            found = by_differences()
         if found and found.face and ((found.reach <= self._wanted).all() or not self._kinked()):
             return found
         by_responses = Differences(central, central.allow(self._allowed / 2), responses=True)

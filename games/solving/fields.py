@@ -1,5 +1,7 @@
 """The gradients at a point and their Jacobian, from a game's matrix or by differences."""
 
+import contextlib
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -112,22 +114,47 @@ class Differences:
         )
         for player, (columns, part) in enumerate(zip(central.columns, central.slices, strict=True)):
             row, own = central.row(player, point)
+            if not (self._responses or central.game.sets[player].vector):
+                ends = sides[0][columns].tolist(), sides[1][columns].tolist()
+                blocks.append(self._scalar_block(player, row, values.item(part.start), *ends))
+                continue
             block = np.zeros((part.stop - part.start, len(row)))
             for entry, column in enumerate(columns.tolist()):
                 if self._responses and part.start <= column < part.stop:
                     block[column - part.start, entry] = 1  # a response does not depend on these
                     continue
-                ends = []
+                pairs = []
                 for side in sides:
                     row[entry] = side[column]
                     found = self._own(player, row, own)
                     defined = np.isfinite(found).all()
-                    ends.append((side[column], found) if defined else (point[column], values[part]))
+                    pairs.append(
+                        (side[column], found) if defined else (point[column], values[part])
+                    )
                 row[entry] = point[column]
-                if ends[1][0] > ends[0][0]:
-                    block[:, entry] = (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
+                if pairs[1][0] > pairs[0][0]:
+                    block[:, entry] = (pairs[1][1] - pairs[0][1]) / (pairs[1][0] - pairs[0][0])
             blocks.append(block)
         return assemble(central, blocks)
+
+    def _scalar_block(
+        self, player: int, row: Array, value: float, lows: list[float], highs: list[float]
+    ) -> Array:
+        """The same in floats, which is far quicker."""
+        cost, rates = self._central.costs[player], []
+        self._effort.spend(2 * len(row) * (cost.prices[1] + len(row) / 100))
+
+        def at(entry: int, side: float, now: float) -> tuple[float, float]:
+            row[entry], found = side, math.nan
+            with contextlib.suppress(CostError):
+                found = cost.gradient(row)
+            row[entry] = now
+            return (side, found) if math.isfinite(found) else (now, value)
+
+        for entry, (low, now, high) in enumerate(zip(lows, row.tolist(), highs, strict=True)):
+            (first, before), (last, after) = at(entry, low, now), at(entry, high, now)
+            rates.append((after - before) / (last - first) if last > first else 0.0)
+        return np.array([rates])
 
     def _operator(self, point: Array, values: Array, spacing: Array) -> Any:
         central = self._central

@@ -17,7 +17,7 @@ from nashnet.games.solving.response import best_responses, local_response
 
 _EFFORT = 800_000
 _PROOF = 400_000
-_DENSE = 60
+_DENSE, _LARGE = 60, 300
 _WIDE = 1000
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
@@ -63,7 +63,9 @@ class Solver:
         self._central = central
         self._width = np.where(central.upper > central.lower, central.upper - central.lower, 1.0)
         self._open = open_entries(central.lower, central.upper)
-        self._effort = central.allow(share * max(_EFFORT, 6000 * central.effort))
+        self._effort = central.allow(
+            share * max(_EFFORT, min(6000 * central.effort, 6e6 + 2000 * central.effort))
+        )
 
     def _gradients(self, point: Array) -> Array:
         self._effort.spend(10 + 30 * len(self._central.budgeted))
@@ -79,13 +81,16 @@ class Solver:
                     point = self._take_turns(point, 2 * attempt)
                 elif attempt:
                     point = self._extragradient(point, 100 * attempt)
-                if self._central.linear is not None or len(point) > _DENSE:
+                # In a large game that is not linear, a Jacobian costs as much as many sweeps.
+                is_cheap = _DENSE < len(point) <= _LARGE or self._central.linear is not None
+                if is_cheap:
                     found = self._certified(point)
                     if found is not None:
                         return found
                 candidate = self._newton(point)
-                if self._is_near_rest(candidate) or attempt % 2:
-                    found = self._certified(candidate if self._is_near_rest(candidate) else point)
+                is_near = self._is_near_rest(candidate)
+                if is_near or (attempt % 2 and (is_cheap or len(point) <= _LARGE)):
+                    found = self._certified(candidate if is_near else point)
                     if found is not None:
                         return found
         return None
@@ -104,7 +109,7 @@ class Solver:
         if any(is_same(central, point, other, _SOLVED) for other in self._refuted):
             return None
         self._effort.spend(2000)
-        allowed = _PROOF + 1200 * central.effort
+        allowed = _PROOF + min(1200 * central.effort, 1e6 + 150 * central.effort)
         rest = Distance(central, point, _DISTINCT * central.scale(point), 3 * allowed).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
             return None
@@ -178,7 +183,7 @@ class Solver:
         self._effort.spend()
         with contextlib.suppress(CostError):
             effort = central.allow(100_000) if central.effort < _DENSE else None
-            point = best_responses(central, point, effort).actions
+            point = best_responses(central, point, effort, most=_LARGE).actions
         point = point.copy()
         for _ in range(rounds):
             self._effort.spend(10 * len(point))

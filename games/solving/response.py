@@ -38,9 +38,12 @@ class Responses:
         return list(np.flatnonzero(far | self.leaps).tolist())
 
 
-def best_responses(central: Central, point: Array, effort: Effort | None = None) -> Responses:
+def best_responses(
+    central: Central, point: Array, effort: Effort | None = None, *, most: int | None = None
+) -> Responses:
     """Without `effort` the search is brief, and only what comes for free is proved.
 
+    Of more than `most` players, only so many look beyond the minimum that is downhill.
     Raises CostError if a cost is undefined at the point.
     """
     count = len(central.players)
@@ -57,13 +60,20 @@ def best_responses(central: Central, point: Array, effort: Effort | None = None)
             price = sum(central.costs[player].prices[0] for player in left) + central.terms / 100
             samples = int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
             in_intervals = central.interval_price <= effort.left
+        stride = -(-len(left) // most) if most else 1
         for done, player in enumerate(left):
             share = effort and effort.fresh(min(effort.left / (len(left) - done), _PER_PLAYER))
             with central.blaming(player):
                 problem = central.problem(player, point)
                 local = _downhill(problem, kinks=effort is not None)
                 best, gain, bound = _respond(
-                    central, player, point, local, share if in_intervals else None, samples
+                    central,
+                    player,
+                    problem,
+                    point,
+                    local,
+                    share if in_intervals else None,
+                    samples * (not done % stride),
                 )
                 found.leaps[player] = is_leap(problem, local, best)
             found.actions[central.slices[player]] = best
@@ -115,10 +125,15 @@ def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
 
 
 def _respond(
-    central: Central, player: int, point: Array, best: Array, effort: Effort | None, samples: int
+    central: Central,
+    player: int,
+    problem: OwnProblem,
+    point: Array,
+    best: Array,
+    effort: Effort | None,
+    samples: int,
 ) -> tuple[Array, float, float]:
     """From a local minimum: the best action, its gain, and a bound on any gain or NaN."""
-    problem = central.problem(player, point)
     proof = None
     if effort is not None:
         from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
@@ -130,7 +145,7 @@ def _respond(
         best, bound = proof.prove(best)
         if bound is not None:
             return best, proof.gain(best), bound
-    rival = best if problem.convex else search(problem, best, samples)
+    rival = best if problem.convex or not samples else search(problem, best, samples)
     if proof is not None:
         best = rival if proof.is_better(rival, best) else best
         return best, proof.gain(best), math.nan

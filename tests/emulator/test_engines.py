@@ -2,11 +2,23 @@
 
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import CASES, ROOT, cli, formula_game, records, strict_json, verdicts, write_records
+import simulate
+from support import (
+    CASES,
+    ROOT,
+    cli,
+    formula_game,
+    records,
+    ring,
+    strict_json,
+    verdicts,
+    write_records,
+)
 
 import nashnet
 
@@ -17,6 +29,7 @@ EVERY_FUNCTION = (
     " + 0.02*(abs(x[i] - 3*x[1]) + max(x[i], 3) + min(x[i], 4) + x[i]^x[3] + 2^x[i])"
     " + 0.01*sum(x[i]*x[j]*x[k] for j in others for k in out_neighbours(j))"
 )
+ENGINES = "tasks", "compiled"
 SCENARIOS = {
     "social-media": "social-media",
     "relays": "relays",
@@ -51,6 +64,90 @@ def test_the_compiled_engine_follows_the_tasks(name, step, mixing):
         assert compiled.checks["schedule"] == tasks.checks["schedule"]
 
 
+def follows(scenario, events, slack=1e-7, **overrides):
+    run = {"run.max_events": events, "run.tolerance": 0, "run.reference": False, **overrides}
+    tasks = nashnet.run(scenario, overrides=run)
+    compiled = nashnet.run(scenario, overrides={**run, "run.engine": "compiled"})
+    np.testing.assert_allclose(compiled.estimates, tasks.estimates, rtol=slack, atol=slack)
+    for name, price in tasks.prices.items():
+        assert compiled.prices[name] == pytest.approx(price, rel=slack, abs=slack)
+    for key in ("events", "time", "messages", "reason"):
+        assert compiled.summary[key] == tasks.summary[key]
+    lies = [[lie["pushed"] for lie in r.summary["network"].pop("lies")] for r in (tasks, compiled)]
+    assert lies[0] == pytest.approx(lies[1], abs=1e-5)
+    # Of two like replies to one request, a log does not tell which came first.
+    ages = [r.summary["network"].pop("staleness") for r in (tasks, compiled)]
+    assert ages[0] == pytest.approx(ages[1], rel=0.1)
+    assert ages[0]["mean_versions"] == ages[1]["mean_versions"]
+    assert compiled.summary["network"] == tasks.summary["network"]
+    assert compiled.checks["schedule"] == tasks.checks["schedule"]
+    assert nashnet.verify(compiled.folder).ok
+    return tasks.summary
+
+
+def simulated(first, algorithm, vectors):
+    """Some of the fault simulation's scenarios, without their phases."""
+    found = (simulate.draw(seed, algorithm)[0] for seed in range(first, first + 30))
+    chosen = [each for each in found if ("size" in each["game"]) == vectors][: 3 if vectors else 8]
+    return [{**each, "network": {**each["network"], "phases": None}} for each in chosen]
+
+
+# Each kind of loop is compiled once, so its tests share a process.
+@pytest.mark.slow
+@pytest.mark.xdist_group("compiled scalars")
+@pytest.mark.parametrize("algorithm", ["gossip", "push"])
+def test_it_follows_them_through_links_faults_noise_and_lies(algorithm):
+    seen = Counter()
+    for scenario in simulated(500, algorithm, vectors=False):
+        seen.update(follows(scenario, 1200)["network"]["faults"])
+    assert set(+seen) == {"cut", "partition", "pause", "crash", "lie"}
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("compiled scalars")
+def test_it_follows_them_where_queues_fill_and_ends_where_they_do():
+    pause = [{"kind": "pause", "players": [4], "at": 1, "until": 400}]
+    assert follows("crash", 1500, faults=pause)["network"]["lost"]["overflow"]
+    assert follows("crash", 300, **{"links.latency": 50})["network"]["skipped_wakes"]
+    assert follows("crash", 9000, faults=[{"kind": "crash", "players": [4]}])["reason"] == "cut-off"
+    for name in ("lossy-wireless", "partition", "noisy-links"):
+        tasks, compiled = (nashnet.run(name, overrides={"run.engine": e}) for e in ENGINES)
+        assert (compiled.events, compiled.summary["reason"]) == (
+            tasks.events,
+            tasks.summary["reason"],
+        )
+    dead = {"links.loss": 0.9999999, "run.engine": "compiled"}
+    assert nashnet.run("social-media", overrides=dead).summary["reason"] == "stalled"
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("compiled vectors")
+def test_it_follows_them_with_vectors_and_prices():
+    for scenario in simulated(500, "gossip", vectors=True):
+        follows(scenario, 1000)
+    follows("ev-charging", 200)
+    follows("ev-charging", 100, **{"game.budget_rule": "at-most", "algorithm.step": "harmonic"})
+    follows("ev-line-limit", 100, 1e-6)
+    crash = [{"kind": "crash", "players": [1], "at": 10, "until": 15}]
+    follows("river-basin", 150, 1e-6, faults=crash, **{"algorithm.exchange": "push"})
+    curved = {"round": "sum(x[j]^2 for j in players) <= 600", "tie": "x[1] == 2 * x[2]"}
+    follows("cournot", 150, 1e-6, **{"game.constraints": curved, "algorithm.mixing": "newest"})
+    for name in ("ev-charging", "river-basin"):
+        tasks, compiled = (nashnet.run(name, overrides={"run.engine": e}) for e in ENGINES)
+        assert (compiled.converged, compiled.events) == (True, tasks.events)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("compiled tracking")
+def test_it_follows_tracking():
+    for scenario in simulated(500, "tracking", vectors=False):
+        follows(scenario, 700, 1e-6)
+    follows("ev-charging", 60, **{"algorithm.name": "tracking"})
+    contest = ring(6, payoff="9 * x[i] / sum(x[j] for j in players) - x[i]", bounds=[0.1, 9])
+    follows(contest, 200, 1e-6, **{"algorithm.name": "tracking"})
+    assert nashnet.run("large-market", overrides={"run.engine": "compiled"}).converged
+
+
 @pytest.mark.parametrize(
     ("scenario", "settings"),
     [
@@ -78,8 +175,9 @@ def test_it_stops_where_the_tasks_do(scenario, settings):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("crash", "links or faults, or the Poisson clock"),
-        ("ev-charging", "vector actions"),
+        ("changing-graph --set clock.mode=rounds", "phases, or rounds"),
+        ("gradient-play", "the algorithm gradient-play"),
+        ("ev-charging --set game.constraints.near=norm(x[i])<=20", "own constraints"),
         ("star --set clock.time=real", "real time"),
         ("star --set run.log=full", "a full log"),
         ("star --processes 2", "one process"),

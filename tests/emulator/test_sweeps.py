@@ -247,3 +247,15 @@ def test_a_stored_format_1_sweep_still_resumes():
     stored, grid = journal("s"), {"algorithm.step": ["auto", 0.1]}
     result = nashnet.sweep("social-media", seeds=3, grid=grid, out="s", workers=1)
     assert (len(stored), len(result.rows), journal("s")[:4]) == (4, 6, stored)
+
+
+@pytest.mark.slow
+def test_a_sweep_that_would_be_much_quicker_compiled_says_so(monkeypatch):
+    def told(name):
+        outcome = cli("sweep", name, "--seeds=2", "--workers=1", "--set=run.max_events=1000")
+        return ["--engine compiled" in text for text in (outcome.stderr, outcome.stdout)]
+
+    assert told("cournot") == [False, False]
+    monkeypatch.setattr("nashnet.sweeps.sweep._WORTH_COMPILING", 1000)
+    assert told("social-media") == [True, True]
+    assert told("changing-graph") == [False, False]

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from support import random_edges
 
+from nashnet.analysis.constants import contraction_constants
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
-from nashnet.network.holdings import Holdings, add_relays, uncovered, unreachable
+from nashnet.network.holdings import Holdings, uncovered, unreachable
+from nashnet.network.relays import add_relays
 
 
 def as_networkx(graph):
@@ -65,3 +67,32 @@ def test_relays_reach_exactly_the_estimates_that_were_stranded(seed):
     assert stranded(mended.held) == []
     assert mended.count == holdings.count + len(relays)
     assert {owner for _, owner in relays} == {owner for _, owner in stranded(held)}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    graph, rates = generate("random", 90, degree=2, seed=seed), rng.uniform(1, 3, 90)
+    held = [np.union1d(rng.integers(90, size=2), [i]) for i in range(90)]
+    holdings, digraph = Holdings(held, np.ones(90, dtype=int)), as_networkx(graph)
+    lost = unreachable(graph, holdings)
+    monkeypatch.setattr("nashnet.network.entries._FEW_PLAYERS", 0)
+    monkeypatch.setattr("nashnet.network.relays._MANY", 0)
+    monkeypatch.setattr("nashnet.network.relays._HUB", 3)
+    monkeypatch.setattr("nashnet.network.relays._WORDS", 1)
+    monkeypatch.setattr("nashnet.network.relays._one_by_one", None)
+    assert unreachable(graph, holdings) == lost != []
+    assert contraction_constants(graph, holdings, rates).weights is None
+    mended, relays = add_relays(graph, holdings)
+    stacked = contraction_constants(graph, mended, rates)
+    monkeypatch.undo()
+    assert unreachable(graph, mended) == []
+    assert mended.count == holdings.count + len(relays)
+    far = dict(nx.all_pairs_shortest_path_length(digraph))
+    for relay, owner in relays:
+        targets = (holder for holder, whose in lost if whose == owner)
+        assert any(far[owner][relay] + far[relay][h] == far[owner][h] for h in targets)
+    plain = contraction_constants(graph, mended, rates)
+    assert stacked.gamma == pytest.approx(plain.gamma, abs=1e-12)
+    assert 1 - stacked.gamma_anchored == pytest.approx(1 - plain.gamma_anchored, rel=1e-6)
+    assert stacked.weights == pytest.approx(plain.weights, rel=1e-8)

@@ -30,6 +30,8 @@ class CompiledRun(Job):
         recording = Recording(self.plan, self.folder, lambda: None, self.curve, self.listener)
         try:
             recording.logger.open(self.plan.opening(rows))
+            if self.progress:
+                self.progress("starting; the first run of its kind compiles for up to a minute")
             driver, shown = _Driver(self.plan, rows, recording.logger), monotonic()
             try:
                 while recording.logger.ending is None:

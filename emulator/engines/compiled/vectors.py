@@ -117,12 +117,13 @@ class VectorGossip(Gossip):
         super().__init__(plan, rows)
         game, width = plan.scenario.game, plan.holdings.width
         flags = table(len(rows), {bool: "is_safe is_open"})
-        more, units = More(np.zeros((4, width)), flags, like([PricePace()] * width, PricePace)), []
+        more = More(np.zeros((4, width)), flags, like([PricePace()] * width, PricePace))
+        units = np.empty(0)
         if isinstance(game, PricedGame):
             each = np.ones(width)
             each[~game.is_action] = [p.unit for n in range(len(rows)) for p in game.prices(n)]
-            units = each[np.concatenate(plan.holdings.columns)]  # type: ignore[assignment]
-        self.state = self.state._replace(more=more, units=np.array(units, float))
+            units = each[np.concatenate(plan.holdings.columns)]
+        self.state = self.state._replace(more=more, units=units)
         for number in range(len(rows)):
             self._begin(number)
 
