@@ -61,6 +61,8 @@ ALGORITHMS = {
     "tracking": {"name": "tracking"},
 }
 _OF_SUMS = 1, 4
+TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", "gossip", "tracking"]
+"""By the seed's last digit. A run of proximal takes ten times as long as the others."""
 
 
 def draw(seed, algorithm="gossip"):
@@ -171,7 +173,7 @@ def main():
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
-    names = [options.algorithm or list(ALGORITHMS)[seed % len(ALGORITHMS)] for seed in seeds]
+    names = [options.algorithm or TURNS[seed % 10] for seed in seeds]
     if options.keep:
         print(*map(simulate, seeds, repeat(None), names), sep="\n")
         return 0

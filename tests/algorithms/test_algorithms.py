@@ -206,8 +206,11 @@ def test_auto_sees_swings_beside_a_bound():
     assert result.x == pytest.approx([90 / 201] * 200, abs=1e-5)
 
 
-def test_a_run_of_format_2_opens_whole():
-    result = nashnet.verify(ROOT / "tests" / "format-2")
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests/format-2").iterdir()), ids=lambda f: f.name
+)
+def test_a_run_of_release_0_2_opens_whole(folder):
+    result = nashnet.verify(folder)
     assert verdicts(result)["replay"] == "holds"
     assert result.checks["replay"]["unchecked"] == []
-    assert result.events == 40
+    assert result.events == 120

@@ -214,10 +214,14 @@ def test_a_false_last_state_in_a_summary_log_is_caught():
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("compiled vectors")
 def test_the_benchmark_runs():
-    command = [sys.executable, "-m", "benchmarks", "--race-only", "--events=200", "--rounds=1"]
+    command = [sys.executable, "-m", "benchmarks", "--events=200", "--rounds=1"]
+    command += [f"--job={job}" for job in ("quadratic-5", "lossy-wireless", "ev-charging")]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
-    assert all(row in printed for row in ("baseline", "1.00×", "nashnet verify", "compiled"))
+    assert all(
+        row in printed for row in ("baseline", "1.00×", "nashnet verify", "compiled", "same work")
+    )
 
 
 def test_a_stored_format_1_summary_log_still_verifies():

@@ -224,11 +224,14 @@ def test_a_bad_sweep_gets_a_message(flag, words):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("compiled scalars")
 def test_the_shipped_study_runs():
     command = [sys.executable, ROOT / "scenarios/step_study.py", "2"]
     subprocess.run(command, capture_output=True, check=True)
     rows = table("sweeps/step-study")
     assert [row["converged"] for row in rows] == ["false"] * 4 + ["true"] * 8
+    residuals = [float(row["residual"]) for row in table("sweeps/noise-study")]
+    assert max(residuals[4:6]) < min(residuals[:2]) / 3  # the paper's step, and a constant one
 
 
 @pytest.mark.parametrize("line_end", [b"\r", b"\r\n"])
