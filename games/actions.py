@@ -57,7 +57,8 @@ def _by_pinning(
 ) -> list[float] | None:
     """Price the budget as if no bound held, pin the side that is broken more, and repeat.
 
-    It is quicker than numpy for a few slots. None if rounding leaves the budget unmet.
+    It is quicker than numpy for a few slots. None if rounding leaves the budget unmet, or if the
+    price is so near 0 that rounding may have lifted a slot off its bound.
     """
     found, weights, left = point.tolist(), steps.tolist(), budget
     free = list(zip(range(len(found)), found, weights, lower.tolist(), upper.tolist(), strict=True))
@@ -74,7 +75,9 @@ def _by_pinning(
                 found[k], excess = high, excess - (value - high)
                 above.append(entry)
         if not excess:
-            return found if abs(sum(found) - budget) <= 16 * EPS * sum(map(abs, found)) else None
+            grain = 16 * EPS * sum(map(abs, found))
+            is_clear = abs(sum(found) - budget) <= grain < abs(price) * weight / 1000
+            return found if is_clear else None
         pinned = {entry[0] for entry in (below if excess > 0 else above)}
         left -= sum([found[k] for k in pinned])
         free = [entry for entry in free if entry[0] not in pinned]

@@ -28,7 +28,7 @@ def test_a_hostile_game_passes_the_oracle(seed):
 def test_the_oracle_catches_a_certificate_that_looks_no_further_than_downhill(monkeypatch):
     from nashnet.games.solving import response
 
-    monkeypatch.setattr(response, "_respond", lambda central, player, point, best, *_: (best, 0, 0))
+    monkeypatch.setattr(response, "_respond", lambda _, player, problem, x, best, *__: (best, 0, 0))
     with pytest.raises(AssertionError, match="a proved gap is wrong"):
         hostile.judge(10)
 

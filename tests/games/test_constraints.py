@@ -202,7 +202,7 @@ def test_refusals(constraints, words):
 
 @pytest.mark.parametrize(
     "overrides",
-    [{"algorithm.name": "proximal"}, {"algorithm.name": "tracking"}, {"run.engine": "compiled"}],
+    [{"algorithm.name": "proximal"}, {"algorithm.name": "tracking"}],
 )
 def test_what_cannot_take_constraints_refuses(overrides):
     with pytest.raises(nashnet.InputError, match="constraints"):

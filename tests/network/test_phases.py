@@ -66,6 +66,7 @@ def test_only_the_union_must_be_connected():
         nashnet.run(market(RING[:2]))
 
 
+@pytest.mark.slow
 def test_phases_come_from_edges_generators_and_files_and_are_stored_whole():
     Path("day.csv").write_text("from,to\nann,bo\nbo,cy\n")
     phases = [
