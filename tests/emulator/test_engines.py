@@ -75,10 +75,9 @@ def follows(scenario, events, slack=1e-7, **overrides):
         assert compiled.summary[key] == tasks.summary[key]
     lies = [[lie["pushed"] for lie in r.summary["network"].pop("lies")] for r in (tasks, compiled)]
     assert lies[0] == pytest.approx(lies[1], abs=1e-5)
-    # Of two like replies to one request, a log does not tell which came first.
-    ages = [r.summary["network"].pop("staleness") for r in (tasks, compiled)]
-    assert ages[0] == pytest.approx(ages[1], rel=0.1)
-    assert ages[0]["mean_versions"] == ages[1]["mean_versions"]
+    if tasks.summary["messages"]["duplicated"] and tasks.summary["format"] == 1:
+        for result in (tasks, compiled):  # a log does not tell which of two like replies came
+            result.summary["network"]["staleness"].update(mean_seconds=None, max_seconds=None)
     assert compiled.summary["network"] == tasks.summary["network"]
     assert compiled.checks["schedule"] == tasks.checks["schedule"]
     assert nashnet.verify(compiled.folder).ok

@@ -1,11 +1,11 @@
 """The players, the edges and the run's progress, as tables. Every algorithm has these."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nashnet.engines.compiled.code import Code
-from nashnet.engines.compiled.jit import Table, table
+from nashnet.engines.compiled.jit import Table, inlined, table
 from nashnet.games.actions import Array, Indices
 from nashnet.games.constrained.sets import KeeperSet
 from nashnet.games.tape import Tape
@@ -72,3 +72,17 @@ def new_board(plan: Plan, rows: list[Array], tape: Tape) -> Board:
 
 Draws = tuple[Indices, Array, Array]
 """Who wakes, after what pause, and its number. The status says how many have been `drawn`."""
+
+
+@inlined
+def is_due(may_have_converged: Any, board: Board, state: Any) -> bool:
+    """Count an event. Returns whether the logger must look at the run now."""
+    status = board.status[0]
+    status.events += 1
+    status.to_review -= 1
+    if status.events == status.stop_at:
+        return True
+    if status.to_review:
+        return False
+    status.to_review = status.interval
+    return status.tolerance > 0 and bool(may_have_converged(board, state))

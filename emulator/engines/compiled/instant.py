@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 
 from nashnet.engines.compiled import jit
-from nashnet.engines.compiled.board import HUNGRY, REVIEW, TIME_UP, UNDEFINED, Board, Draws
+from nashnet.engines.compiled.board import HUNGRY, REVIEW, TIME_UP, UNDEFINED, Board, Draws, is_due
 from nashnet.engines.compiled.gossip import Rows, may_have_converged, mix, step
 
 
@@ -33,14 +33,8 @@ def instant_loop() -> Callable[[Board, Rows, Draws], int]:
             if player.indegree:
                 board.edges[edge].pulls += 1
             status.time, status.drawn = time, drawn + 1
-            status.events += 1
-            status.to_review -= 1
-            if status.events == status.stop_at:
+            if is_due(may_have_converged, board, rows):
                 return REVIEW
-            if not status.to_review:
-                status.to_review = status.interval
-                if status.tolerance and may_have_converged(board, rows):
-                    return REVIEW
         return HUNGRY
 
     return jit.entry(advance)

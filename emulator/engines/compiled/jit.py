@@ -17,7 +17,7 @@ Table = Any
 
 # Counting references to the arrays would take most of the time, so only what allocates does so.
 _TIGHT: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
-_MODULES = {__name__, "nashnet.games.opcodes", "nashnet.network.messages", f"{__package__}.board"}
+_MODULES = {__name__, "nashnet.games.opcodes", "nashnet.network.messages"}
 
 
 def _marker(**options: Any) -> Callable[[F], F]:

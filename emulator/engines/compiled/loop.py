@@ -17,6 +17,7 @@ from nashnet.engines.compiled.board import (
     UNDEFINED,
     Board,
     Draws,
+    is_due,
 )
 from nashnet.engines.compiled.jit import inlined
 from nashnet.engines.compiled.timers import (
@@ -178,14 +179,8 @@ def network_loop(pack: Any, act: Any, may_have_converged: Any) -> Callable[..., 
             if outcome == MOVED:
                 board.players[number].changes += 1
                 status.time = tally.now
-                status.events += 1
-                status.to_review -= 1
-                if status.events == status.stop_at:
+                if is_due(may_have_converged, board, state):
                     return REVIEW
-                if not status.to_review:
-                    status.to_review = status.interval
-                    if status.tolerance and may_have_converged(board, state):
-                        return REVIEW
         return HUNGRY
 
     return jit.entry(advance)
