@@ -32,9 +32,10 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
     """Of a large grid, it shows evenly spaced points."""
     bars = some(len(groups), _BARS)
     heights = 3.2, 0.7 + 0.2 * len(bars)
-    figure = Figure((7, sum(heights)))
-    cells = figure.add_gridspec(2, 1, height_ratios=heights)
-    top, bottom = (figure.add_subfigure(cells[row]).subplots() for row in (0, 1))
+    panels = 1 + any(row["converged"] for rows in groups for row in rows)
+    figure = Figure((7, sum(heights[:panels])))
+    cells = figure.add_gridspec(panels, 1, height_ratios=heights[:panels])
+    top = figure.add_subfigure(cells[0]).subplots()
     entries: list[tuple[Any, str]] = []
     colours = {}
     for number, point in enumerate(some(len(groups), CURVES)):
@@ -57,7 +58,9 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
     top.set(xlabel="events", ylabel="residual", title="median, and 5% to 95% of the runs")
     if entries:
         legend(top, entries, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-    ticks, medians = [], []
+    if panels == 1:
+        return figure
+    bottom, ticks, medians = figure.add_subfigure(cells[1]).subplots(), [], []
     for place, point in enumerate(bars):
         needed = [row["events"] for row in groups[point] if row["converged"]]
         ticks.append(f"{short(labels[point], 34)} ({len(needed):,} of {len(groups[point]):,})")

@@ -17,7 +17,7 @@ from nashnet.outcomes.verdicts import speaking
 _TITLES = (
     "disagreement, against γ",
     "anchored error, against γ_anchored",
-    "disagreement at each wake, against γ on this network",
+    "at each wake, against its own γ",
 )
 
 

@@ -48,8 +48,10 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
     if wanders(audit.model):
         words.append(_WANDERS)
     elif is_noisy and audit.model.algorithm in ("gossip", "gradient-play"):
-        if step == "harmonic":
-            words.append("Under the step 1/ν the actions go on improving, but not the estimates.")
+        if step in ("harmonic", "auto"):
+            words.append(
+                "As this step shrinks, the actions go on improving, but not the estimates."
+            )
         elif isinstance(step, float):
             words.append('A smaller step, or "harmonic", would bring the actions closer.')
     return {
