@@ -94,8 +94,8 @@ def onto_budget(point: Array, steps: Array, lower: Array, upper: Array, budget: 
 
     The sum falls piecewise linearly with the price, so find the piece and interpolate within it.
     """
-    if len(point) <= _FEW and (found := _by_pinning(point, steps, lower, upper, budget)):
-        return np.array(found)
+    if len(point) <= _FEW and (quick := _by_pinning(point, steps, lower, upper, budget)):
+        return np.array(quick)
     knots = np.concatenate(((point - upper) / steps, (point - lower) / steps))
     knots.sort()
     rich, poor, most, least = upper, lower, math.nan, math.nan
@@ -114,9 +114,9 @@ def onto_budget(point: Array, steps: Array, lower: Array, upper: Array, budget: 
     span, free = (rich.sum() if math.isnan(most) else most) - least, rich != poor
     if span > 100 * np.abs(point).dot(free):  # between wide bounds, that would lose digits
         price = (np.where(free, point, rich).sum() - budget) / steps[free].sum()
-        return np.minimum(np.maximum(point - price * steps, lower), upper)
-    share = (budget - least) / span if span > 0 else 0.0
-    found: Array = poor + share * (rich - poor)
+        found: Array = point - price * steps
+    else:
+        found = poor + ((budget - least) / span if span > 0 else 0.0) * (rich - poor)
     return np.minimum(np.maximum(found, lower), upper)
 
 

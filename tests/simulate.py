@@ -127,7 +127,7 @@ def simulate(seed, out=None, algorithm="gossip"):
         assert _blur(scenario["links"]) > 1e-7, str(result)
         assert diagnosis["cause"] == "noise", str(result)
         assert result.events < 500_000, str(result)
-        near = diagnosis["overrides"]["run.tolerance"]
+        near = diagnosis["overrides"].get("run.tolerance", 10 * diagnosis["level"]["actions"])
     if answer is not None:
         assert np.abs(result.x - answer).max() < near
     elif result.summary["reference"]["status"] == "one":

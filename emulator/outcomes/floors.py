@@ -1,5 +1,7 @@
 """Where noise or rounding on the links is why a run did not converge: its level, and the mend."""
 
+import math
+
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.floor import WINDOW, floor_of, is_level, wanders
 from nashnet.analysis.records import Json
@@ -37,12 +39,14 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
         return None
     if floor.worst <= audit.model.tolerance:
         return None
+    met, ranges = round_up(3 * floor.worst), certificate.central.game.ranges
+    is_fine = met <= ranges[ranges > 0].min(initial=math.inf) / 4
     words = [
         f"The links' {_source(audit)} set{'s' * (' ' not in _source(audit))} a floor: the actions "
         f"are about {figure(floor.actions, 2)} from the equilibrium"
         + f", and the estimates {figure(floor.estimates, 2)} from the actions"
         * audit.model.knows_estimates
-        + ". Ask for no more than that."
+        + (". Ask for no more than that." if is_fine else ". That is too coarse for any answer.")
     ]
     is_noisy, step = any(link.noise for link in audit.model.conditions.links), spec.algorithm.step
     if wanders(audit.model):
@@ -57,6 +61,6 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
     return {
         "cause": "noise",
         "advice": " ".join(words),
-        "overrides": {"run.tolerance": round_up(3 * floor.worst)},
+        "overrides": {"run.tolerance": met} if is_fine else {},
         "level": {"actions": floor.actions, "estimates": floor.estimates},
     }

@@ -128,6 +128,11 @@ def test_noise_is_not_blamed_for_a_bad_step(step, cause):
     assert (summary["reason"], summary["diagnosis"]["cause"]) == ("max-events", cause)
 
 
+def test_no_tolerance_is_advised_that_would_pass_any_action():
+    diagnosis = nashnet.run("cournot", overrides={"links.quantum": 1000}).summary["diagnosis"]
+    assert (diagnosis["cause"], diagnosis["overrides"]) == ("noise", {})
+
+
 def test_noise_that_leaves_a_costs_domain_is_named():
     scenario = formula_game(["(x[1] - sqrt(x[2]))^2", "x[2]"], (0, 1), links={"noise": 0.1})
     assert "outside its bounds" in nashnet.run(scenario).summary["diagnosis"]["advice"]
