@@ -13,9 +13,10 @@ from benchmarks import rivals
 _METER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
-status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+done = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+status = done.returncode
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, status)
-sys.exit(status not in (0, 1))
+sys.exit(0 if status in (0, 1) else done.stderr)
 """
 
 
