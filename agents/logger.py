@@ -206,7 +206,7 @@ class Logger:
 
     def _is_frozen(self, state: State) -> bool:
         model = self.audit.model
-        is_rounded = any(link.quantum for link in model.conditions.links)
+        is_rounded = model.conditions.is_rounded
         stranded = bool(state.stranded) or (is_rounded and not model.conditions.phases)
         return self.watch.is_frozen(model.tolerances, stranded=stranded)
 

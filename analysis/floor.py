@@ -50,7 +50,7 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
 
 def wanders(model: Model) -> bool:
     """Gradient play averages noise into the own action, and a shrinking step cannot hold it."""
-    is_noisy = any(link.noise for link in model.conditions.links)
+    is_noisy = model.conditions.is_noisy
     return is_noisy and model.algorithm == "gradient-play" and model.step in ("auto", "harmonic")
 
 
@@ -83,6 +83,6 @@ def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Fl
     with np.errstate(all="ignore"):
         most = 20 * np.sqrt(len(audit.model.graph)) * _kick(audit, certificate, rest.point)
     # Noise has no bias, so a run that is far off beside its jitter is still on its way.
-    is_rounded = any(link.quantum for link in audit.model.conditions.links)
+    is_rounded = audit.model.conditions.is_rounded
     is_centred = is_rounded or floor.actions <= 3 * max(_rms(away - away.mean(0)), floor.estimates)
     return floor if is_centred and max(floor.actions, floor.estimates) <= most else None

@@ -59,6 +59,14 @@ class Conditions:
         is_instant = {replace(link, noise=0.0, quantum=0.0) for link in self.links} == {Link()}
         return is_instant and not (self.faults or self.rounds or self.phases)
 
+    @property
+    def is_noisy(self) -> bool:
+        return any(link.noise for link in self.links)
+
+    @property
+    def is_rounded(self) -> bool:
+        return any(link.quantum for link in self.links)
+
     @cached_property
     def blur(self) -> float:
         """The largest noise and quantum on a link, together."""

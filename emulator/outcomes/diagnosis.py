@@ -317,7 +317,7 @@ class _Course:
         return None if name in ("gossip", self._spec.algorithm.name) else name
 
     def _switch(self, name: str) -> Json:
-        """The compiled engine has only gossip."""
+        """On the tasks, which have every algorithm."""
         if self._central.game.pricers:  # which the other algorithms do not take
             return {}
         engine = {"run.engine": "tasks"} if self._spec.run.engine != "tasks" else {}

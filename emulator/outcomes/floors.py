@@ -16,8 +16,7 @@ _WANDERS = (
 
 
 def _source(audit: Audit) -> str:
-    links = audit.model.conditions.links
-    noise, rounding = any(link.noise for link in links), any(link.quantum for link in links)
+    noise, rounding = audit.model.conditions.is_noisy, audit.model.conditions.is_rounded
     return "noise and rounding" if noise and rounding else "noise" if noise else "rounding"
 
 
@@ -48,7 +47,7 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
         * audit.model.knows_estimates
         + (". Ask for no more than that." if is_fine else ". That is too coarse for any answer.")
     ]
-    is_noisy, step = any(link.noise for link in audit.model.conditions.links), spec.algorithm.step
+    is_noisy, step = audit.model.conditions.is_noisy, spec.algorithm.step
     if wanders(audit.model):
         words.append(_WANDERS)
     elif is_noisy and audit.model.algorithm in ("gossip", "gradient-play"):
