@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
-from nashnet.analysis import blocks
+from nashnet.analysis.blocks import Blocks
 from nashnet.network.entries import Entries
 from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
@@ -48,25 +48,23 @@ def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> A
 
 def _small(
     graph: Graph, holdings: Holdings, chances: Array
-) -> tuple[Any, list[tuple[Indices, Indices]]]:
-    """Stacks of the blocks that are many and small, each with its anchors; and the other groups."""
+) -> tuple[Blocks | None, list[tuple[Indices, Indices]]]:
+    """The blocks that are many and small, and the other groups."""
     if (entries := Entries.if_worthwhile(graph, holdings.held)) is None:
-        return (), holdings.groups
-    stacked, others = [np.empty(0, np.intp)], []
+        return None, holdings.groups
+    stacked, others = [], []
     for holders, owners in holdings.groups:
         if len(holders) <= _SMALL and len(owners) <= 2:
             stacked.append(owners)
         else:
             others.append((holders, owners))
-    found = blocks.stacks(entries, np.concatenate(stacked), chances)
-    return ((some, p, entries.anchors[some] - entries.first[some]) for some, p in found), others
+    return Blocks(entries, np.concatenate(stacked), chances) if stacked else None, others
 
 
 def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
     """With any chances of the edges. With what they leave over, nothing is mixed."""
-    gamma, (stacks, groups) = 0.0, _small(graph, holdings, chances)
-    for _, pulls, _ in stacks:
-        gamma = blocks.largest_gamma(pulls, gamma)
+    blocks, groups = _small(graph, holdings, chances)
+    gamma = blocks.largest_gamma() if blocks else 0.0
     for holders, _ in groups:
         edges, tails, heads = graph.edges_among(holders)
         gamma = max(gamma, _gamma(_matrix(chances[edges], heads, tails, len(holders))))
@@ -87,14 +85,11 @@ def contraction_constants(
     )
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
-    stacks, groups = _small(graph, holdings, chances)
-    for owners, pulls, anchors in stacks:
-        gamma = blocks.largest_gamma(pulls, gamma)
-        if by_owner is None or (found := blocks.anchored(pulls, anchors)) is None:
-            by_owner = None
-        else:
-            by_owner.update(zip(owners.tolist(), found[0], strict=True))
-            gap = min(gap, found[1])
+    blocks, groups = _small(graph, holdings, chances)
+    if blocks is not None:
+        gamma, small = blocks.largest_gamma(), blocks.anchored()
+        by_owner = small and dict(zip(blocks.owners.tolist(), small[0], strict=True))
+        gap = small[1] if small else gap
     for holders, owners in groups:
         edges, tails, heads = graph.edges_among(holders)
         pulls = _matrix(chances[edges], heads, tails, len(holders))

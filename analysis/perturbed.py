@@ -13,7 +13,7 @@ import numpy as np
 from nashnet.analysis.contraction import CEILING
 from nashnet.analysis.model import Model
 from nashnet.analysis.probes import Probes
-from nashnet.analysis.ratios import VaryingRatios
+from nashnet.analysis.ratios import NEARLY_ONE, VaryingRatios
 from nashnet.analysis.records import Json
 from nashnet.analysis.regimes import Regime, Regimes
 from nashnet.analysis.timeline import Timeline
@@ -79,7 +79,7 @@ class Perturbed:
             self._left_out["down" if self._is_down else "too_many_graphs"] += 1
             self._tag = None
             return
-        self._tag = 0 if regime.gamma < 1 - 1e-14 else 16
+        self._tag = 0 if regime.gamma < NEARLY_ONE else 16
         rows, probes = self._rows, self._probes
         sender = player if edge < 0 else sender
         probes.suppose(_WAKE, player, rows[player], sender, rows[sender])
@@ -143,7 +143,7 @@ class Perturbed:
         through, gamma, events = np.array(self._wakes).reshape(-1, 3).T
         self._wakes.clear()
         expected = changes[tags == _WAKE] * through
-        usable, contracts = np.isfinite(expected), gamma < 1 - 1e-14
+        usable, contracts = np.isfinite(expected), gamma < NEARLY_ONE
         self._left_out["rounding"] += int((~usable).sum())
         for ratios, chosen in ((self._good, contracts), (self._others, ~contracts)):
             ratios.add(expected[usable & chosen], gamma[usable & chosen])

@@ -6,6 +6,8 @@ from nashnet.analysis.records import Json
 from nashnet.network.graph import Array
 
 FALSE_ALARM = 1e-6
+NEARLY_ONE = 1 - 1e-14
+"""A constant from here up is not known to be below 1."""
 
 _BETS = np.concatenate([0.8 * 0.6 ** np.arange(23), [0.95]])
 _PRICES = -np.log1p(-_BETS) - _BETS
@@ -57,7 +59,7 @@ class Ratios:
             verdict, reason = "not-applicable", premises_off
         elif bounded and mean is not None and margin is not None and mean > self.constant + margin:
             verdict, reason = "violated", "the mean ratio is above the constant and its margin"
-        elif self.constant >= 1 - 1e-14:
+        elif self.constant >= NEARLY_ONE:
             verdict, reason = "no-guarantee", "the constant is not below 1 on this graph"
         elif mean is not None and 1 - mean > _margin(self.count, self._squares, self._ceiling - 1):
             verdict, reason = "holds", "mixing shrank the error as promised"

@@ -9,6 +9,7 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
 from nashnet.games.cost import Cost
+from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
@@ -90,6 +91,10 @@ class Game(ABC):
 
     def gradients(self, point: Array) -> Array | None:
         """All of them at once, if the game has a quicker way than one by one."""
+        return None
+
+    def crowd(self, rows: Rows) -> Crowd | None:
+        """Of a game of scalar actions, if it has a quicker way than cost by cost."""
         return None
 
     def sums(self) -> Sums:

@@ -14,13 +14,14 @@ from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.cost import Cost
+from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.game import Game
 from nashnet.games.opcodes import Op
 from nashnet.games.tape import Cells, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
-_AT_ONCE = 64
+_AT_ONCE, _MOST_POSTS = 64, 10_000_000
 _SHORT = 50
 """Up to so many posts, a plain loop is quicker than numpy."""
 
@@ -140,6 +141,29 @@ class SocialMedia(Game):
     def gradients(self, point: Array) -> Array:
         feeds = np.maximum(self._followed @ point, FEED_FLOOR)
         return np.asarray(self._effort - self._followers @ (self._interest / np.sqrt(feeds)) / 2)
+
+    def crowd(self, rows: Rows) -> Crowd | None:
+        (readers, first, sizes), count = self._posts, len(self.names)
+        if sizes[readers].sum() > _MOST_POSTS:
+            return None
+        users, posts = np.repeat(self.everyone, np.diff(first)), self._followed[readers].tocoo()
+        feeds, authors = posts.coords
+        places = feeds, rows.find(users[feeds], authors)
+        fill = sparse.csr_array((posts.data, places), (len(readers), len(rows.columns)))
+        reach = np.bincount(feeds, posts.data * (authors == users[feeds]), len(readers))
+        interest, is_others, own = self._interest[readers], readers != users, rows.own[users]
+
+        def values(state: Array) -> Array:
+            full = fill @ state
+            without = np.sqrt(np.maximum(full - reach * state[own], 0)) * is_others
+            gains = np.bincount(users, interest * (np.sqrt(np.maximum(full, 0)) - without), count)
+            return self._effort * state[rows.own] - gains
+
+        def slopes(state: Array) -> Array:
+            roots = np.sqrt(np.maximum(fill @ state, FEED_FLOOR))
+            return self._effort - np.bincount(users, interest * reach / 2 / roots, count)
+
+        return Crowd(rows, values, slopes, convex=True)
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
         cost = self.cost(player, held)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -101,10 +102,13 @@ def _holders(held: Sequence[Indices]) -> list[Indices]:
     count = len(held)
     if all(len(owners) == count for owners in held):
         return [np.arange(count)] * count
-    owners = np.concatenate(held)
-    holders = np.repeat(np.arange(count), [len(row) for row in held])
-    ends = np.cumsum(np.bincount(owners, minlength=count))
-    return np.split(holders[np.argsort(owners, kind="stable")], ends[:-1])
+    starts = np.cumsum([0, *map(len, held)])
+    table = sparse.csr_array(
+        (np.ones(starts[-1], bool), np.concatenate(held), starts), (count, count)
+    )
+    table = table.tocsc()
+    holders = table.indices.astype(np.intp)
+    return [holders[start:end] for start, end in pairwise(table.indptr.tolist())]
 
 
 def uncovered(graph: Graph, needs: Sequence[Indices]) -> Pairs:

@@ -8,6 +8,7 @@ import argparse
 import os
 import sys
 import tempfile
+import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
@@ -158,8 +159,9 @@ def _attempt(seed, algorithm):
     with tempfile.TemporaryDirectory() as folder:
         try:
             summary = simulate(seed, folder, algorithm).summary
-        except AssertionError as error:
-            print(f"Failed: --first {seed} --algorithm {algorithm} --keep\n{error}", flush=True)
+        except Exception:
+            how = f"--first {seed} --algorithm {algorithm} --keep"
+            print(f"Failed: {how}\n{traceback.format_exc()}", flush=True)
             return None
     return algorithm, summary
 

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from nashnet.analysis.checks import CONTRACTIONS
+from nashnet.analysis.ratios import NEARLY_ONE
 from nashnet.inspection.figures import Plotted, differ_in_length
 from nashnet.inspection.style import COLOURS, DASHES, legend
 from nashnet.network.graph import Array
@@ -25,7 +26,7 @@ def _running(run: Plotted, which: int) -> Array:
     """Rows of (event, mean ratio, margin, constant)."""
     check = run.summary["checks"][CONTRACTIONS[which]]
     if which == 2:
-        return run.trace.running_perturbed(below_one=(check["gamma"] or 0) < 1 - 1e-14)
+        return run.trace.running_perturbed(below_one=(check["gamma"] or 0) < NEARLY_ONE)
     rows = run.trace.running_ratio(which, check["gamma"])
     return np.column_stack([rows, np.full(len(rows), check["gamma"])])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.contraction import CEILING
-from nashnet.analysis.ratios import Ratios, VaryingRatios
+from nashnet.analysis.ratios import NEARLY_ONE, Ratios, VaryingRatios
 from nashnet.analysis.records import (
     FaultBase,
     Json,
@@ -142,7 +142,7 @@ class Trace(Sampler):
 
     def _measure_wakes(self, events: Array, changes: Array, constants: Array) -> None:
         stretch = np.minimum(np.searchsorted(self.ends, events + 1), max(len(self.ends) - 1, 0))
-        place = (constants >= 1 - 1e-14).astype(int), stretch
+        place = (constants >= NEARLY_ONE).astype(int), stretch
         np.add.at(self._wakes, place, VaryingRatios.terms(changes, constants).T)
 
     def running_perturbed(self, *, below_one: bool) -> Array:

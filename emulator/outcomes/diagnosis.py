@@ -317,10 +317,10 @@ class _Course:
         return None if name in ("gossip", self._spec.algorithm.name) else name
 
     def _switch(self, name: str) -> Json:
-        """On the tasks, which have every algorithm."""
         if self._central.game.pricers:  # which the other algorithms do not take
             return {}
-        engine = {"run.engine": "tasks"} if self._spec.run.engine != "tasks" else {}
+        is_there = self._spec.run.engine == "tasks" or name == "tracking"
+        engine = {} if is_there else {"run.engine": "tasks"}
         return {"algorithm.name": name, **engine, **self._longer(0)}
 
     def _longer(self, events: float) -> Json:

@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from nashnet.analysis.ratios import NEARLY_ONE
 from nashnet.analysis.records import Json
 from nashnet.network.text import printable
 from nashnet.outcomes.verdicts import check_rows
@@ -309,7 +310,7 @@ def describe_check(found: Json) -> str:
             near_one(found["gamma"])
             + (
                 ": each mixing step shrinks the expected disagreement by at least this factor."
-                if found["gamma"] < 1 - 1e-14
+                if found["gamma"] < NEARLY_ONE
                 else ": not below 1, so the paper's contraction lemma promises nothing on this "
                 "graph. A run may well converge all the same."
             ),
@@ -319,7 +320,7 @@ def describe_check(found: Json) -> str:
             near_one(found["gamma_anchored"])
             + (
                 ": the factor for the weighted error against the true actions."
-                if found["gamma_anchored"] < 1 - 1e-14
+                if found["gamma_anchored"] < NEARLY_ONE
                 else ": some action reaches a holder too weakly to measure, or not at all."
             ),
         ),

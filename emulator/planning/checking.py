@@ -105,8 +105,9 @@ def check_plan(plan: Plan) -> CheckResult:
     constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes, phases)
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     central = central_of(game)
+    plain = central if game.plain is game else central_of(game.plain)
     try:
-        assumptions = examine(central_of(game.plain))
+        assumptions = examine(plain)
     except CostError as error:
         raise InputError(f"{scenario.source}: game: {error}") from error.__cause__
 
@@ -134,7 +135,7 @@ def check_plan(plan: Plan) -> CheckResult:
             "relays": named(plan.relays),
             "gamma": constants.gamma,
             "gamma_anchored": constants.gamma_anchored,
-            "samples": sample_count(central_of(game.plain)),
+            "samples": sample_count(plain),
             "assumptions": {
                 name: {
                     "passed": finding.witness is None,

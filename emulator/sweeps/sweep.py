@@ -33,6 +33,11 @@ _WORTH_COMPILING = 500_000
 """Events, which take the tasks about as long as compiling does."""
 
 
+def _is_long(mean_events: float, runs: int) -> bool:
+    """Whether compiling would pay. A short run is mostly its set-up, on either engine."""
+    return mean_events >= 1000 and mean_events * runs >= _WORTH_COMPILING
+
+
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
     given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
     found = plain(list(itertools.islice(given, MAX_RUNS + 1)))
@@ -156,10 +161,7 @@ class Sweep:
                         journal.add(key, row)
                         spent += row.get("events") or 0
                         made = done - len(keys) + len(trials)
-                        is_long = (
-                            spent >= 1000 * made
-                            and spent / made * (len(keys) - done) >= _WORTH_COMPILING
-                        )
+                        is_long = _is_long(spent / max(made, 1), len(keys) - done)
                         if hint and self._could_compile and is_long:
                             hint(QUICKER_COMPILED)
                             hint = None
@@ -182,7 +184,7 @@ class Sweep:
         complete = all(key in journal.rows for key in keys)
         self.result = SweepResult(folder, self._name, table, self._choices, groups, complete)
         events = [row["events"] or 0 for row in table]
-        is_long = sum(events) >= _WORTH_COMPILING and np.mean(events) >= 1000
+        is_long = _is_long(sum(events) / max(len(events), 1), len(events))
         self.result.summary["quicker_compiled"] = bool(self._could_compile and is_long)
         lines = [[*self._choices[0], "seed", *COLUMNS], *(row.values() for row in table)]
         replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())

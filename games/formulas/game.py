@@ -8,8 +8,10 @@ import numpy as np
 
 from nashnet.games.actions import Indices
 from nashnet.games.cost import Cost
+from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.cost import AffineCost, ScriptCost, build_cost
+from nashnet.games.formulas.crowd import crowd_of
 from nashnet.games.formulas.evaluator import Builder
 from nashnet.games.formulas.linear import affine_rows, linear_form
 from nashnet.games.formulas.script import Script, scripts_of
@@ -85,6 +87,9 @@ class FormulaGame(Setting):
 
     def _linear_form(self) -> Linear | None:
         return linear_form(self)
+
+    def crowd(self, rows: Rows) -> Crowd | None:
+        return crowd_of(self, rows)
 
     @cached_property
     def _sums(self) -> Sums:

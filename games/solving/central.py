@@ -9,6 +9,7 @@ import numpy as np
 
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
 from nashnet.games.cost import Cost
+from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
 
 _KEPT_STEPS = 200_000
+_CROWD, _CROWD_TERMS = 300, 3_000_000
+"""A game of more players, and no more terms, is worked out for all of them at once."""
 
 
 class Central:
@@ -68,6 +71,19 @@ class Central:
     def effort(self) -> float:
         """Roughly what one evaluation of all the gradients costs, in small gradients."""
         return len(self.players) + self.terms / 300
+
+    @cached_property
+    def crowd(self) -> Crowd | None:
+        if len(self.players) <= _CROWD or not self.has_rows or self.terms > _CROWD_TERMS:
+            return None
+        if self.linear is not None or self.budgeted or any(s.vector for s in self.game.sets):
+            return None
+        return self.game.crowd(Rows(self.columns))
+
+    @property
+    def crowd_price(self) -> float:
+        """The effort of all the values, or all the slopes, at once."""
+        return 20 + self.terms / 100
 
     @contextmanager
     def blaming(self, player: int) -> Iterator[None]:
@@ -120,8 +136,12 @@ class Central:
             self.meter.reading += 20 + self.linear.matrix.nnz / 1000
             return np.asarray(self.linear.matrix @ point + self.linear.offset)
         if (result := self.game.gradients(point)) is not None:
-            self.meter.reading += 20 + self.terms / 100
+            self.meter.reading += self.crowd_price
             return result
+        if self.crowd is not None:
+            self.meter.reading += self.crowd_price
+            if np.isfinite(result := self.crowd.slopes(point[self.crowd.rows.columns])).all():
+                return result
         result = np.empty(len(point))
         for player, (cost, part) in enumerate(zip(self.costs, self.slices, strict=True)):
             result[part] = cost.gradient(self.row(player, point)[0])
@@ -148,7 +168,8 @@ class Central:
         return self.game.is_open and has_escaped(point, self.lower, self.upper)
 
     def interior(self) -> Array:
-        return np.concatenate([actions.interior() for actions in self.game.sets])
+        points = {actions: actions.interior() for actions in set(self.game.sets)}
+        return np.concatenate([points[actions] for actions in self.game.sets])
 
     def scale(self, point: Array) -> Array:
         return scale_of(point, self.lower, self.upper)

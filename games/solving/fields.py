@@ -16,10 +16,13 @@ from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend
+from nashnet.games.solving.together import Together
 
 EXACT = 3e-14
 """The least singular value that rounding leaves visible."""
 _SPACING = 1e-4
+_SHORT = 100
+"""The longest row whose differences are taken in a crowd."""
 
 
 class Local(NamedTuple):
@@ -85,6 +88,9 @@ class Differences:
 
     def _all(self, point: Array) -> Array:
         central = self._central
+        if central.crowd is not None and not self._responses:
+            self._effort.spend()
+            return Together(central, point).slopes(point)
         return np.concatenate([self._own(p, *central.row(p, point)) for p in central.players])
 
     def __call__(self, point: Array) -> Local:
@@ -112,7 +118,15 @@ class Differences:
             np.maximum(point - spacing, central.lower),
             np.minimum(point + spacing, central.upper),
         )
+        short: list[Array] = []
+        if central.crowd is not None and not self._responses:
+            self._effort.spend()
+            rates = Together(central, point).rates(values, sides, _SHORT)
+            short = np.split(rates[None], central.crowd.rows.starts[1:], axis=1)
         for player, (columns, part) in enumerate(zip(central.columns, central.slices, strict=True)):
+            if short and len(columns) <= _SHORT:
+                blocks.append(short[player])
+                continue
             row, own = central.row(player, point)
             if not (self._responses or central.game.sets[player].vector):
                 ends = sides[0][columns].tolist(), sides[1][columns].tolist()
@@ -177,7 +191,9 @@ class Differences:
 def assemble(central: Central, blocks: list[Array]) -> sparse.csr_array:
     """A Jacobian from each player's block: its own entries by the entries of its row."""
     lengths = np.repeat([block.shape[1] for block in blocks], central.game.sizes)
-    columns = [np.tile(c, len(block)) for c, block in zip(central.columns, blocks, strict=True)]
+    columns = central.columns
+    if len(lengths) > len(blocks):
+        columns = [np.tile(c, len(block)) for c, block in zip(columns, blocks, strict=True)]
     parts = np.concatenate([b.ravel() for b in blocks]), np.concatenate(columns)
     matrix = sparse.csr_array((*parts, np.append(0, np.cumsum(lengths))), shape=(len(lengths),) * 2)
     matrix.eliminate_zeros()

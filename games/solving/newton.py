@@ -108,7 +108,15 @@ def _iteratively(matrix: Any, sides: Array, damping: float) -> Array:
         found[:, column], failed = sparse_linalg.gmres(
             damped, side, rtol=1e-9 if explicit else 1e-4, restart=60, maxiter=3 if explicit else 1
         )
-        if failed and explicit and can_factor(sparse.csr_array(damped)):
+        if not (failed and explicit):
+            continue
+        # Elimination grows as the cube of a well-connected game, so it comes last.
+        size = np.linalg.norm(side)
+        if np.linalg.norm(damped @ found[:, column] - side) <= 1e-2 * size:
+            found[:, column], failed = sparse_linalg.gmres(
+                damped, side, found[:, column], rtol=1e-9, restart=60, maxiter=15
+            )
+        if failed and can_factor(sparse.csr_array(damped)):
             with contextlib.suppress(RuntimeError):
                 return np.asarray(sparse_linalg.splu(sparse.csc_array(damped)).solve(sides))
     return found

@@ -14,6 +14,7 @@ from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium
 from nashnet.games.solving.properties import has_one_equilibrium
 from nashnet.games.solving.response import best_responses, local_response
+from nashnet.games.solving.together import Together
 
 _EFFORT = 800_000
 _PROOF = 400_000
@@ -84,13 +85,13 @@ class Solver:
                 # In a large game that is not linear, a Jacobian costs as much as many sweeps.
                 is_cheap = _DENSE < len(point) <= _LARGE or self._central.linear is not None
                 if is_cheap:
-                    found = self._certified(point)
+                    found = self._certified(point, is_guess=True)
                     if found is not None:
                         return found
                 candidate = self._newton(point)
                 is_near = self._is_near_rest(candidate)
                 if is_near or (attempt % 2 and (is_cheap or len(point) <= _LARGE)):
-                    found = self._certified(candidate if is_near else point)
+                    found = self._certified(candidate if is_near else point, is_guess=not is_near)
                     if found is not None:
                         return found
         return None
@@ -101,7 +102,7 @@ class Solver:
             central, point, central.project(point - steps * self._gradients(point), steps)
         )
 
-    def _certified(self, point: Array) -> Array | None:
+    def _certified(self, point: Array, *, is_guess: bool) -> Array | None:
         central = self._central
         for known in self.found:
             if is_same(central, point, known, _SOLVED):
@@ -110,7 +111,10 @@ class Solver:
             return None
         self._effort.spend(2000)
         allowed = _PROOF + min(1200 * central.effort, 1e6 + 150 * central.effort)
-        rest = Distance(central, point, _DISTINCT * central.scale(point), 3 * allowed).rest
+        for_rest = 3 * allowed
+        if is_guess and len(point) > _DENSE and central.linear is None:
+            for_rest = min(for_rest, self._effort.left / 8)  # or it would leave no second attempt
+        rest = Distance(central, point, _DISTINCT * central.scale(point), for_rest).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
             return None
         point = rest.point
@@ -148,6 +152,10 @@ class Solver:
         self._effort.spend(10 * len(point))
         steps, scale = np.empty(len(point)), float(self._central.scale(point).max())
         width = np.where(self._open, self._central.scale(point), self._width)
+        if self._central.crowd is not None:
+            slopes = (together := Together(self._central, point)).slopes(point)
+            steps = 1 / np.maximum(together.curvatures(slopes, scale), np.abs(slopes) / width / 10)
+            return np.where(np.isfinite(steps), steps, width)
         for player, part in enumerate(self._central.slices):
             problem = self._central.problem(player, point)
             gradient = problem.gradient(problem.start)
@@ -185,11 +193,26 @@ class Solver:
             effort = central.allow(100_000) if central.effort < _DENSE else None
             point = best_responses(central, point, effort, most=_LARGE).actions
         point = point.copy()
+        if central.crowd is not None:
+            point = self._in_groups(point, 2 * rounds)
+            if rounds < 10 or self.found:  # a tight clique may need true turns, in the end
+                return point
         for _ in range(rounds):
             self._effort.spend(10 * len(point))
             for player, part in enumerate(central.slices):
                 response = local_response(central, player, point, kinks=central.effort < _DENSE)
                 point[part] += 0.7 * (response - point[part])
+        return point
+
+    def _in_groups(self, point: Array, rounds: int) -> Array:
+        """Half of a crowd goes at a time, and only roughly."""
+        random = np.random.Generator(np.random.PCG64(0))
+        for _ in range(rounds):
+            self._effort.spend()
+            is_first = random.random(len(point)) < 0.5
+            for group in (is_first, ~is_first):
+                found = Together(self._central, point).downhill(halvings=8)
+                point = point + 0.7 * np.where(group & found.is_sure, found.actions - point, 0)
         return point
 
     def _extragradient(self, point: Array, iterations: int) -> Array:

@@ -17,6 +17,7 @@ from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
+from nashnet.games.solving.together import Together
 
 _PER_PLAYER = 300_000
 """The most effort for one player's proof: a few seconds."""
@@ -57,15 +58,20 @@ def best_responses(
         left = np.flatnonzero(np.isnan(found.bounds)).tolist()
         samples, in_intervals = LIGHT, False
         if effort is not None and left:
-            price = sum(central.costs[player].prices[0] for player in left) + central.terms / 100
-            samples = int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
-            in_intervals = central.interval_price <= effort.left
+            samples = _affordable(central, left, effort)
+            # One evaluation each proves nothing, and would be most of a crowd's time.
+            in_intervals = central.interval_price * (2 if central.crowd else 1) <= effort.left
+        is_done = np.zeros(count, bool) if central.crowd is None else _all(central, samples, found)
+        if not in_intervals:
+            left = [player for player in left if not is_done[player]]
         stride = -(-len(left) // most) if most else 1
         for done, player in enumerate(left):
             share = effort and effort.fresh(min(effort.left / (len(left) - done), _PER_PLAYER))
             with central.blaming(player):
                 problem = central.problem(player, point)
-                local = _downhill(problem, kinks=effort is not None)
+                local = found.actions[central.slices[player]].copy()
+                if not is_done[player]:
+                    local = _downhill(problem, kinks=effort is not None)
                 best, gain, bound = _respond(
                     central,
                     player,
@@ -73,7 +79,7 @@ def best_responses(
                     point,
                     local,
                     share if in_intervals else None,
-                    samples * (not done % stride),
+                    samples * (not (is_done[player] or done % stride)),
                 )
                 found.leaps[player] = is_leap(problem, local, best)
             found.actions[central.slices[player]] = best
@@ -81,6 +87,24 @@ def best_responses(
     if central.has_escaped(found.actions):  # there is no best response, and no bound on the gain
         found.bounds[:] = np.nan
     return found
+
+
+def _affordable(central: Central, players: list[int], effort: Effort) -> int:
+    """The samples for each of them."""
+    if central.crowd is not None and central.crowd.convex:  # so none is taken
+        return LIGHT
+    price = sum(central.costs[player].prices[0] for player in players) + central.terms / 100
+    return int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
+
+
+def _all(central: Central, samples: int, found: Responses) -> Mask:
+    """Fill in a crowd's responses, which begin as its actions. Returns those that are final."""
+    assert central.crowd is not None
+    together = Together(central, found.actions.copy())
+    found.actions[:], found.gains[:], is_sure = together.downhill()
+    if central.crowd.convex:
+        return is_sure
+    return is_sure & together.has_one_valley(found.actions, samples)
 
 
 def local_response(central: Central, player: int, point: Array, *, kinks: bool = False) -> Array:

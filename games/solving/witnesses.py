@@ -1,7 +1,7 @@
 """Sample a game for the paper's assumptions. A witness disproves one; no witness proves nothing."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from nashnet.games.solving.central import Central
 from nashnet.games.solving.existence import monotonicity
 from nashnet.games.solving.faces import whole_face
 from nashnet.games.solving.fields import Differences
+from nashnet.games.solving.together import Together
 
 _NOISE = 1e-7
 
@@ -49,8 +50,14 @@ def not_finite(central: Central, count: int) -> Witness | None:
     corners = [np.arange(len(central.lower)) % 2, 1 - np.arange(len(central.lower)) % 2]
     edge = [central.at_fractions(np.asarray(f, dtype=float)) for f in (0, 1, *corners)]
     for number, point in enumerate([*_points(central, count, 0), *edge]):
-        for player, cost in enumerate(central.costs):
-            row, _ = central.row(player, point)
+        suspects: Iterable[int] = central.players
+        if central.crowd is not None:
+            together = Together(central, point)
+            suspects = np.flatnonzero(
+                np.isnan(together.values(point) + together.slopes(point))
+            ).tolist()
+        for player in suspects:
+            cost, (row, _) = central.costs[player], central.row(player, point)
             with central.blaming(player):
                 value, gradient = cost.value(row), cost.gradient(row)
             if not (np.isfinite(value) and np.isfinite(gradient).all()):
@@ -117,8 +124,12 @@ def along(central: Central, point: Array, direction: Array, share: float) -> Arr
 def not_convex(central: Central, count: int) -> Witness | None:
     for number, (point, far) in enumerate(_pairs(central, count, 1)):
         other = far if number % 4 < 2 else point + 0.05 * (far - point)
-        for player, part in enumerate(central.slices):
-            problem = central.problem(player, point)
+        suspects: Iterable[int] = central.players
+        if central.crowd is not None:
+            here, there = map(Together(central, point).slopes, (point, other))
+            suspects = np.flatnonzero(~((here - there) * (point - other) >= 0)).tolist()
+        for player in suspects:
+            problem, part = central.problem(player, point), central.slices[player]
             slopes = problem.gradient(point[part]), problem.gradient(other[part])
             if _falls(*slopes, point[part] - other[part]):
                 second = point.copy()
