@@ -110,21 +110,29 @@ class Contraction:
         start, row = self._starts[player], self._rows[player]
         self._state[start : start + len(row)] = row
 
-    def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
+    def _start(self) -> tuple[_Start, Array, Array, Array]:
+        """And for each estimate: its error, that times its weight, and its lead over the mean."""
         origin = self._state[self._true]
+        if self._dense:  # the same sums, in the same order
+            table = self._state.reshape(-1, len(origin)) - origin
+            weighted, sums = table * self._weights.reshape(table.shape), table.sum(axis=0)
+            start, centred = _Start(origin, sums, weighted.sum(axis=0)), table - sums * self._share
+            return start, table.ravel(), weighted.ravel(), centred.ravel()
         errors = self._state - origin[self._columns]
-        sums = np.bincount(self._columns, errors)
-        weighted = self._weights * errors
-        centred = errors - (sums * self._share)[self._columns]
+        weighted, sums = self._weights * errors, np.bincount(self._columns, errors)
         start = _Start(origin, sums, np.bincount(self._columns, weighted))
+        return start, errors, weighted, errors - (sums * self._share)[self._columns]
+
+    def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
+        start, errors, weighted, centred = self._start()
         changes = self._square_changes if self._square else self._ragged_changes
         by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
             np.array(who), np.concatenate(befores), np.concatenate(afters), mixed_own, start
         )
-        floors = ROUNDING**2 * np.square(self._state)
-        total, floor = _dot(centred, centred), float(floors.sum())
+        squares = np.square(self._state)
+        total, floor = _dot(centred, centred), ROUNDING**2 * float(squares.sum())
         levels, paper = _record(self.paper, total, by_event, by_mixing, floor)
-        total, floor = _dot(weighted, errors), _dot(self._weights, floors)
+        total, floor = _dot(weighted, errors), ROUNDING**2 * _dot(self._weights, squares)
         _, ratios = _record(self.anchored, total, anchored_by_event, anchored_by_mixing, floor)
         if self.observer:
             self.observer(levels, paper, ratios)
@@ -204,8 +212,10 @@ class Contraction:
         return earlier_in_column(columns, len(self._share))
 
     def _largest_steps(self, players: Any, steps: Any) -> list[float]:
-        """α_max(k): the largest of the players' latest steps."""
+        """α_max(k): the largest of the players' latest steps. Just one, if that is constant."""
         latest, largest, result = self._steps, self._largest_step, []
+        if steps.count(largest) == len(steps) and latest.count(largest) == len(latest):
+            return [largest]
         for player, step in zip(players, steps, strict=True):
             was, latest[player] = latest[player], step
             if step >= largest:
