@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -47,7 +48,21 @@ def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: 
         text.set(text=label, parse_math=False)
 
 
+def _settle(figure: Figure) -> None:
+    """Lay it out once for all formats. Minor ticks are slow to draw, so a long axis has none."""
+    if (engine := figure.get_layout_engine()) is None:
+        return
+    for axes in figure.axes:
+        for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
+            if axis.get_scale() == "log" and high > 1000 * low:
+                axis.set_minor_locator(NullLocator())
+    engine.execute(figure)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+
+
 def render(figure: Figure, kind: str, dpi: int = 300) -> bytes:
+    _settle(figure)
     buffer = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated)
