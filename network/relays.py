@@ -54,12 +54,13 @@ def _side_by_side(graph: Graph, entries: Entries, held: int) -> Indices | None:
     lost, count = entries.stranded(), len(graph)
     is_reached = np.ones(len(entries.codes), bool)
     is_reached[lost] = False
-    needy, relays = np.unique(entries.owners[lost]), [lost[:0]]
+    needy = np.random.Generator(np.random.PCG64(0)).permutation(np.unique(entries.owners[lost]))
+    first_lost, relays, counts = lost.searchsorted(entries.first), [lost[:0]], np.zeros(count, int)
     for first in range(0, len(needy), 64 * _WORDS):
-        owners = needy[first : first + 64 * _WORDS]
+        owners = np.sort(needy[first : first + 64 * _WORDS])
         if (levels := _levels(graph, owners)) is None:
             return None
-        mine = lost[slice(*np.searchsorted(lost, entries.first[[owners[0], owners[-1] + 1]]))]
+        mine = lost[spans(first_lost[owners], first_lost[owners + 1] - first_lost[owners])]
         waiting = np.searchsorted(owners, entries.owners[mine]), entries.holders[mine]
         walking = lost[:0]
         for level, nearer in zip(levels[:0:-1], levels[-2::-1], strict=True):
@@ -73,9 +74,16 @@ def _side_by_side(graph: Graph, entries: Entries, held: int) -> Indices | None:
             searches, parents = np.divmod(np.unique(searches * count + parents), count)
             places, holds = entries.find(owners[searches] * count + parents)
             relays.append((parents * count + owners[searches])[~holds])
+            np.add.at(counts, owners[searches[~holds]], 1)
             walking = (searches * count + parents)[~(holds & is_reached[places])]
-        require_room(held + sum(map(len, relays)))
+        require_room(held + _at_least(counts[needy[: first + len(owners)]], len(needy)))
     return np.concatenate(relays)
+
+
+def _at_least(sample: Indices, size: int) -> int:
+    """The sum of all, but for a chance of next to nothing. Finding it might take minutes."""
+    mean = sample.mean() - 6 * sample.std() / len(sample) ** 0.5
+    return int(sample.sum() + max(mean, 0) * (size - len(sample)))
 
 
 def _has(level: np.ndarray, searches: Indices, players: Indices) -> np.ndarray:

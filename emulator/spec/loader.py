@@ -17,7 +17,7 @@ from nashnet.games.actions import TOLERANCE
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
-from nashnet.network.holdings import MAX_ESTIMATES
+from nashnet.network.holdings import MAX_ESTIMATES, require_room
 from nashnet.network.links import Conditions
 from nashnet.spec import files
 from nashnet.spec.algorithms import fit_game, read_recipe, stored_recipe, take_class
@@ -152,6 +152,9 @@ def load(
             functions = import_game(spec.game, base)
         network = read_network(spec.network, declared_players(spec.game, functions), base)
         graph, roster = network.neighbours, Roster(network.names, network.graph.names)
+        if spec.network.estimates == "all" and recipe.kind.holds_estimates:
+            with at("network"):
+                require_room(len(graph) ** 2)
         game: Game
         if functions is None:
             game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)

@@ -40,7 +40,10 @@ def _is_long(mean_events: float, runs: int) -> bool:
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
     given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
-    found = plain(list(itertools.islice(given, MAX_RUNS + 1)))
+    found = list(itertools.islice(given, MAX_RUNS + 1))
+    if isinstance(given, range) and len(found) > MAX_RUNS:
+        return found  # to be refused with the grid
+    found = plain(found)
     if not found or not all(type(seed) is int and 0 <= seed < 2**63 for seed in found):
         raise InputError("seeds: give at least one, each a whole number of 0 or more.")
     return list(dict.fromkeys(found))

@@ -1,15 +1,18 @@
 """Generators and relays, against networkx."""
 
+from unittest.mock import Mock
+
 import networkx as nx
 import numpy as np
 import pytest
 from support import random_edges
 
 from nashnet.analysis.constants import contraction_constants
+from nashnet.network.errors import NetworkError
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import Holdings, uncovered, unreachable
-from nashnet.network.relays import add_relays
+from nashnet.network.relays import _levels, add_relays
 
 
 def as_networkx(graph):
@@ -96,3 +99,20 @@ def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monke
     assert stacked.gamma == pytest.approx(plain.gamma, abs=1e-12)
     assert 1 - stacked.gamma_anchored == pytest.approx(1 - plain.gamma_anchored, rel=1e-6)
     assert stacked.weights == pytest.approx(plain.weights, rel=1e-8)
+
+
+@pytest.mark.parametrize("share", [0.6, 1.0])
+def test_far_too_many_relays_are_refused_from_a_sample_and_just_enough_are_not(share, monkeypatch):
+    graph, rng = generate("random", 2100), np.random.default_rng(0)
+    held = [np.union1d(rng.integers(2100, size=3), [i]) for i in range(2100)]
+    holdings = Holdings(held, np.ones(2100, dtype=int))
+    needed = add_relays(graph, holdings)[0].count
+    monkeypatch.setattr("nashnet.network.holdings.MAX_ESTIMATES", int(share * needed))
+    if share == 1:
+        assert add_relays(graph, holdings)[0].count == needed
+        return
+    search = Mock(wraps=_levels)
+    monkeypatch.setattr("nashnet.network.relays._levels", search)
+    with pytest.raises(NetworkError, match="estimates, and the limit"):
+        add_relays(graph, holdings)
+    assert search.call_count == 1
