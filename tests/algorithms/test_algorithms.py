@@ -93,6 +93,7 @@ def minimax(loss):
     return linprog([0] * size + [1], worst, np.zeros(size), whole, [1], bounds).x[:size]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_proximal_solves_zero_sum_games_as_a_linear_programme_does(seed):
     loss = np.random.default_rng(seed).normal(size=(2 + seed, 2 + seed))
@@ -115,6 +116,7 @@ def test_the_diagnosis_of_matching_pennies_leads_to_its_solution():
     assert nashnet.run(PENNIES, overrides=overrides).x == pytest.approx([0, 0], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_proximal_rests_on_a_kink():
     costs = ["3 * abs(x[1] - 1) + x[1] * x[2]", "(x[2] - 2 * x[1])^2"]
     result = nashnet.run(formula_game(costs, algorithm={"name": "proximal"}))

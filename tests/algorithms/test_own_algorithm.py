@@ -121,6 +121,7 @@ def test_real_time(from_file, processes):
     assert verdicts(nashnet.verify(result.folder, allow_python=True))["replay"] == "holds"
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_its_parameters():
     grid = {"algorithm.parameters.step": [0.02, 0.1]}
     slow, quick = nashnet.sweep("cournot", seeds=1, grid=grid, overrides={"algorithm": Pusher}).rows

@@ -89,6 +89,7 @@ def test_a_gain_too_small_for_a_float_still_counts():
     assert result.summary["certificate"]["deviation"]["action"] < 850
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 3])
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_a_python_game_is_searched_across_scales_and_only_called_sampled(unit, size):
@@ -106,6 +107,7 @@ def test_a_python_game_is_searched_across_scales_and_only_called_sampled(unit, s
     assert "only sampled" in str(result)
 
 
+@pytest.mark.slow
 def test_an_equilibrium_on_a_kink_between_slots_is_certified_and_a_point_beside_it_is_not():
     cost = "(x[i][1] - 1)^2 + (x[i][2] - 3)^2 + 10*abs(x[i][1] - x[i][2])"
     kink = ring(2, cost=f"{cost} + x[i][1]*sum(x[j][1] for j in others)", size=2, bounds=[0, 9])
@@ -173,6 +175,7 @@ def test_a_tolerance_that_is_not_given_goes_by_each_range():
     assert "large beside" in cli("run", "social-media", "--set", "run.tolerance=1").stderr
 
 
+@pytest.mark.slow
 def test_a_production_game_that_is_singular_at_its_bounds_is_solved():
     payoff = "x[i][1]^0.3*x[i][2]^0.4*(5 - 0.1*sum(x[j][1] for j in others)) - x[i][1] - x[i][2]"
     result = nashnet.run(ring(2, payoff=payoff, size=2, bounds=[0, 100]))
@@ -182,6 +185,7 @@ def test_a_production_game_that_is_singular_at_its_bounds_is_solved():
     assert (first, second) == pytest.approx((0.3 * revenue, 0.4 * revenue), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "game",
     [

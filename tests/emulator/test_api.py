@@ -85,6 +85,7 @@ def test_a_python_game_is_imported_by_verify_only_when_asked():
     assert cli("verify", "run", "--allow-python").exit_code == 1
 
 
+@pytest.mark.slow
 def test_a_wrong_gradient_is_refused_with_a_witness():
     wrong = duel({**GRADIENTS, "b": lambda x: 2 * (x["b"] - 3) - x["a"]})
     found = nashnet.check(wrong)
@@ -120,6 +121,7 @@ def test_a_good_game_passes_and_sampling_is_not_called_proof():
     assert list(point.values()) == pytest.approx(ANSWER)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("costs", "status", "words"),
     [

@@ -21,6 +21,7 @@ def crash(at, until=None):
     return [{"kind": "crash", "players": [2], "at": at, "until": until}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "settings", "cause", "words"),
     [
@@ -91,6 +92,7 @@ def test_a_hopeless_pace_is_given_and_no_key_is_advised():
     assert re.search(r"about \d+,\d{3},\d{3},\d{3} events", diagnosis["advice"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [WELLS, CHOKED])
 def test_a_frozen_run_stops_early_and_at_the_same_event_on_both_engines(scenario):
     tasks, compiled = (

@@ -85,6 +85,7 @@ def leaves(value, path=()):
         yield path, value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["now", "format-1/faults"])
 def test_every_field_of_the_summary_is_held_to_the_log(stored, source):
     shutil.copytree(stored if source == "now" else ROOT / "tests" / source, "run")

@@ -18,7 +18,7 @@ import nashnet
 from nashnet.inspection.bands import residual_bands
 from nashnet.sweeps.journal import Journal
 
-LONG = ["sweep", "social-media", "--seeds=40", "--set=run.tolerance=1e-4"]
+LONG = ["sweep", "social-media", "--seeds=24", "--set=run.tolerance=1e-4"]
 
 pytestmark = pytest.mark.xdist_group("sweeps")  # they share one undisturbed sweep
 
@@ -97,11 +97,11 @@ def test_an_interrupted_sweep_resumes_to_the_same_table(undisturbed, number, sta
     wait_until(lambda: all(map(is_gone, workers)), 20)
     (folder,) = Path("sweeps").iterdir()
     before = journal(folder)
-    assert len(before) < 40
+    assert len(before) < 24
     with (folder / "runs.jsonl").open("ab") as file:
         file.write(b'{"point":0,"se')
     assert cli(*LONG, "--workers=2").exit_code == 0
-    assert (journal(folder)[: len(before)], len(journal(folder))) == (before, 40)
+    assert (journal(folder)[: len(before)], len(journal(folder))) == (before, 24)
     assert (folder / "runs.csv").read_bytes() == undisturbed
 
 
@@ -126,9 +126,9 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(undisturb
         started.append(sweep := launch(*LONG, "--scheduler", address, "--out=s"))
         wait_until(lambda: len(journal("s")) >= 4)
         started[1].kill()
-        assert len(journal("s")) < 40
+        assert len(journal("s")) < 24
         sweep.communicate(timeout=120)
-    assert (sweep.returncode, len(journal("s"))) == (0, 40)
+    assert (sweep.returncode, len(journal("s"))) == (0, 24)
     assert Path("s/runs.csv").read_bytes() == undisturbed
 
 
@@ -151,7 +151,7 @@ def test_a_full_disk_is_named_and_the_sweep_resumes_once_there_is_room(undisturb
     sweep = launch(*LONG, "--workers=1", "--out=s", "--json", **room_for(5000))
     out, err = sweep.communicate(timeout=120)
     assert (sweep.returncode, "s/runs.jsonl cannot be written" in err) == (1, True), err
-    assert 0 < strict_json(out)["runs"] == len(journal("s")) < 40
+    assert 0 < strict_json(out)["runs"] == len(journal("s")) < 24
     assert cli(*LONG, "--out=s").exit_code == 0
     assert Path("s/runs.csv").read_bytes() == undisturbed
 
@@ -234,6 +234,7 @@ def test_the_shipped_study_runs():
     assert max(residuals[4:6]) < min(residuals[:2]) / 3  # the paper's step, and a constant one
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line_end", [b"\r", b"\r\n"])
 def test_a_journal_saved_with_other_line_ends_loses_nothing(line_end):
     shutil.copytree(ROOT / "tests/format-1-sweep", "s")

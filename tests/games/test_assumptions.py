@@ -19,6 +19,7 @@ def two_way(players, cost, bounds=(0, 1)):
     return scenario
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("players", [4, 120, 2600])
 @pytest.mark.parametrize(
     ("coupling", "strict"), [(0.4999, True), (0.5, False), (0.5000001, None), (0.6, None)]
@@ -77,6 +78,7 @@ def test_a_run_that_ends_certified_elsewhere_has_found_another_equilibrium():
     assert "another than a central solver finds" in str(result)
 
 
+@pytest.mark.slow
 def test_a_flat_is_not_listed_as_an_equilibrium():
     payoff = "(x[i] - 1)*exp(2 - x[i])/(1 + sum(exp(2 - x[j]) for j in players))"
     (point,) = nashnet.check(ring(2, payoff=payoff, bounds=[0, 1e9])).summary["reference"][
@@ -102,6 +104,7 @@ SAME = "sum(x[1][t]*x[2][t] for t in slots)"
 BEATS = np.array([[0, -1, 1], [1, 0, -1], [-1, 1, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "mixed"),
     [

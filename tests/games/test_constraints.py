@@ -24,6 +24,7 @@ def wishing(constraints, wish=(3, 2, 1), **keys):
     return ring(len(wish), cost=cost, constraints=constraints, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -77,6 +77,7 @@ def test_the_radios_fill_water():
     assert distance(found, dict(zip(found, expected, strict=True))) < 1e-10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crowd", [0, COUNT])
 def test_every_user_who_posts_in_the_reference_gains_what_it_costs(crowd, monkeypatch):
     central = central_of(GAMES["social-media"])

@@ -189,6 +189,7 @@ WORDS = (
 TOKENS = WORDS.split()
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.lists(st.sampled_from(TOKENS), max_size=12).map(" ".join) | st.text(max_size=20))
 def test_any_text_is_a_formula_or_gets_a_message(text):

@@ -214,6 +214,7 @@ def test_no_convergence_before_the_timeline_has_ended():
     assert "timeline of faults had not ended" in str(early)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["poisson", "sequential"])
 @pytest.mark.parametrize(
     ("sections", "words"),

@@ -144,6 +144,7 @@ SAMPLES = [CLEAN.encode(), SAVED["labelled matrix"].encode()] + [
 JUNK = [b"", b"\n", b",", b" ", b'"', b"-1", b"nan", b"1e999", b"\xff", b"[", b"}", b"<", b"9" * 30]
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(damaged(SAMPLES, JUNK))
 def test_a_damaged_file_is_a_graph_or_gets_a_message(content):

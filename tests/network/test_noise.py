@@ -72,6 +72,7 @@ def test_noise_moves_no_wake_and_no_loss():
     assert last.keys() == other.keys()
 
 
+@pytest.mark.slow
 def test_the_floor_of_a_constant_step_is_its_closed_form():
     """x₂ = 0, so 1's estimate is e ← (e + σz)/2, and x₁ ← ρx₁ + αb e with ρ = 1 − α."""
     alpha, b, sigma, rho = 0.3, 2, 0.05, 0.7
@@ -105,6 +106,7 @@ def test_a_constant_step_levels_off_and_the_papers_goes_on_improving():
     assert last < late / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
 @pytest.mark.parametrize("key", ["noise", "quantum"])
 def test_a_run_at_its_floor_stops_says_so_and_verifies(algorithm, key):

@@ -84,6 +84,7 @@ def test_phases_come_from_edges_generators_and_files_and_are_stored_whole():
     assert "cy → di" in (result.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_redrawn_graph_is_new_each_turn_and_goes_by_the_seed():
     def graphs(seed):
         overrides = {"clock.rate": 30, "run.max_events": 2000, "run.tolerance": 0}
