@@ -96,7 +96,8 @@ def refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
     squarish = abs(width - len(rows)) <= 2 and _numeric(c for cells in inner for c in cells)
     hollow = squarish and len(inner) > 2 and width == len(rows) and _hollow(inner)
     gappy = squarish and width > 4 and sum(map(_nothing, last + rows[-2].cells)) > 2
-    named = {row.cells[0] for row in rows[1:] if sum(map(is_number, row.cells)) > 2}
+    long = (row.cells for row in rows[1:] if len(row.cells) > 2)
+    named = {cells[0] for cells in long if sum(map(is_number, cells)) > 2}
     crossed = len([c for c in named.intersection(rows[0].cells) if not is_number(c)]) > 2
     if options.format != "matrix" and not (binary or hollow or gappy or crossed):
         return

@@ -181,7 +181,7 @@ def split_rows(text: str, options: FileOptions) -> Table:
             total += len(cells)
             if (len(firsts) > MAX_PLAYERS + 100 and rows[0].cells[0]) or total > MAX_CELLS:
                 require_size(len(firsts), total)
-    data = _hashtags(marked, rows)
+    data = _hashtags(marked, rows) if marked else []
     kept = {row.line for row in data}
     comments += [lines[row.line - 1].strip() for row in marked if row.line not in kept]
     table = Table(sorted(rows + data), delimiter, comments, from_networkx=from_networkx)
