@@ -66,18 +66,17 @@ def start_up() -> None:
         "social-media": ("social-media",),
     }
     print(f"\n{'seconds':<16}{'start, 10,000':>15}{'ratio':>8}{'check, 5,000':>15}{'20,000':>9}")
-    first = 0.0
-    for name, game in games.items():
-        line = *game, "--set=network.generator=random"
-        once = "--set=network.players=10000", "--set=run.max_events=1", "--set=run.reference=false"
-        start = command("run", *line, *once)[0]
-        first = first or start
+    lines = {name: (*game, "--set=network.generator=random") for name, game in games.items()}
+    once = "--set=network.players=10000", "--set=run.max_events=1", "--set=run.reference=false"
+    starts = np.min(
+        [[command("run", *line, *once)[0] for line in lines.values()] for _ in range(3)], axis=0
+    )
+    for (name, line), start in zip(lines.items(), starts, strict=True):
         small, large = (
             command("check", *line, f"--set=network.players={n}")[0] for n in (5000, 20000)
         )
-        print(
-            f"{name:<16}{start:>15.1f}{start / first:>7.2f}×{small:>15.1f}{large:>9.1f}", flush=True
-        )
+        ratio = start / starts[0]
+        print(f"{name:<16}{start:>15.1f}{ratio:>7.2f}×{small:>15.1f}{large:>9.1f}", flush=True)
 
 
 def market() -> None:
