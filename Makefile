@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Python compiles a module when it is first imported, and most of the libraries' never are.
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+export PIP_COMPILE := 0
+INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check
 unexport PYTHONDONTWRITEBYTECODE
 PYTEST := $(BIN)/python -m pytest -q -rs -n auto --dist loadgroup
 
@@ -30,8 +31,10 @@ demos: .venv/.run
 	$(BIN)/nashnet compose social-media --set clock.mode=poisson --set clock.time=real \
 		--set clock.rate=3 > docker-compose.live.yml
 
+# The pip that comes with Python is slow to set up, and slower at resolving than a recent one.
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
+	$(PYTHON) -m pip --python $@ install --quiet pip 2> /dev/null || $(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(INSTALL) --editable .
