@@ -16,8 +16,9 @@ from nashnet.algorithms.messages import Codec
 from nashnet.engines.distributed.clock import RealClock
 from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.protocol import Join, WakeUp
 from nashnet.engines.distributed.role import listening
-from nashnet.engines.distributed.worker import RealWorker
+from nashnet.engines.distributed.worker import LockstepWorker, RealWorker
 from nashnet.engines.local import LocalRun
 from nashnet.engines.logs import stderr_log
 from nashnet.network.messages import Reply, Request, Timeout
@@ -197,3 +198,15 @@ async def test_a_peer_with_another_protocol_is_refused(monkeypatch, capsys):
         del rogue._transmit
     (refusal,) = lives(capsys.readouterr().err, "logger", "peer refused")
     assert (refusal["peer"], refusal["detail"][:21]) == ("worker-1", "it speaks protocol 99")
+
+
+async def test_an_order_that_comes_while_a_worker_closes_is_ignored():
+    layout, log = Layout(make_plan(load("star")), 1), stderr_log(role="worker-1")
+    async with listening(layout, SECRET, Address("127.0.0.1", 0), log) as (sockets, port):
+        places = dict.fromkeys(layout.roles, Address("127.0.0.1", port))
+        worker = LockstepWorker(layout, "worker-1", sockets, places, 60, log)
+        worker.handle("clock", Join(0.0, []))
+        await asyncio.sleep(0.01)
+        await worker.close()
+        worker.handle("clock", WakeUp(1.0, "1", 1, 0.5))
+        assert worker._time.now() == 0

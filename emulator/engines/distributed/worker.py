@@ -53,6 +53,7 @@ class WorkerRole(Follower):
         self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
         self._lives: dict[str, int] | None = None
         self._in_force: set[int] = set()
+        self._is_closed = False
 
     def _decode(self, edge: Edge, packed: bytes) -> Any:
         try:
@@ -81,10 +82,13 @@ class WorkerRole(Follower):
         raise NotImplementedError
 
     async def close(self) -> None:
+        self._is_closed = True
         self._time.stop()
         await self.host.close()
 
     def handle(self, peer: str, body: Any) -> None:
+        if self._is_closed:  # the sockets outlast the players
+            return
         if type(body) is Packed:
             try:
                 self._take_parcel(self._customs.unpack(peer, body), body)
