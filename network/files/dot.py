@@ -19,10 +19,11 @@ from nashnet.network.graph import require_size
 
 MAX_DEPTH = 50
 
+# Before Python 3.11.5 a possessive repeat of a group matches wrongly, and an atomic group does not.
 _TOKEN = re.compile(
-    r"(?:\s++|//[^\n]*|^[ \t]*#[^\n]*|(?<=\s)#[^\n]*|/\*.*?\*/)*+"
-    r'(?:"(?P<quoted>(?:[^"\\]++|\\.)*+)"'
-    r"|(?P<word>-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+(?![\w.])"
+    r"(?>(?:\s++|//[^\n]*|^[ \t]*#[^\n]*|(?<=\s)#[^\n]*|/\*.*?\*/)*)"
+    r'(?:"(?P<quoted>(?>(?:[^"\\]++|\\.)*))"'
+    r"|(?P<word>-?(?:\d++\.?\d*+|\.\d++)(?>(?:[eE][-+]?\d++)?)(?![\w.])"
     r"|[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*+)"
     r"|(?P<mark>->|--|.|\Z))",
     re.DOTALL | re.MULTILINE,

@@ -43,7 +43,7 @@ _ZIPPED = (
     (r".*", "a zip archive", _UNPACK),
 )
 _TEXT = (
-    (r"\A(?:c(?:[ \t].*)?\n|\n)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$", "DIMACS"),
+    (r"\A(?>(?:c(?:[ \t].*)?\n|\n)*)p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$", "DIMACS"),
     (r"^LEDA\.GRAPH", "LEDA"),
     (r"\A\s*(?:>>(?:di)?(?:graph|sparse)6<<|[:&]?[?-~]+\n*\Z)", "graph6, sparse6 or a lone word"),
     (r"\A\s*\(tlp\b", "Tulip's TLP"),
@@ -62,7 +62,7 @@ _TEXT = (
     (r"\A(?:---\n|%YAML|!!python)|^\w+:[ \t]*\n[ \t]*- ", "YAML"),
     (r"\Aversion \S+git-lfs", "a Git LFS pointer to a file that was not fetched"),
     (
-        r"\A(?:#.*\n)*+(?:[^{\n]+[ ,;\t]0\n)*+[^{\n]+[ ,;\t]\d+\n[^{\n]+\{(?:'.*)?\}$",
+        r"\A(?>(?:#.*\n)*)(?>(?:[^{\n]+[ ,;\t]0\n)*)[^{\n]+[ ,;\t]\d+\n[^{\n]+\{(?:'.*)?\}$",
         "networkx's multiline adjacency list",
     ),
 )

@@ -21,7 +21,7 @@ from nashnet.network.files.tables import read_table
 from nashnet.network.files.ucinet import read_dl
 from nashnet.network.files.workbook import read_workbook
 
-_REMARKS = r"(?:\s|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
+_REMARKS = r"(?>(?:\s|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*)"
 _READERS = {
     "gexf": (read_xml, r"\s*<gexf"),
     "graphml": (read_xml, r"\s*<(\?xml|!|graphml|html|(?s:([\w:]++)[\s>].*</\2>\s*\Z)|\w+\s+\w+=)"),
@@ -31,8 +31,11 @@ _READERS = {
         read_dot,
         rf'{_REMARKS}(strict\s+)?(di)?graph\b\s*("[^\n]*"|[\w.]+)?{_REMARKS}\{{(?!\')',
     ),
-    "pajek": (read_pajek, r"(?:(?:[ \t]*%[^\n]*\n)++|[^\n]*\n){0,20}?[ \t]*\*vertices\s"),
-    "gml": (formats.read_gml, r'(?:(?:#[^\n]*\n)++|[^\n]*\n){0,20}?(\w+ "[^"]*")?[ \t]*graph\s*\['),
+    "pajek": (read_pajek, r"(?:(?>(?:[ \t]*%[^\n]*\n)+)|[^\n]*\n){0,20}?[ \t]*\*vertices\s"),
+    "gml": (
+        formats.read_gml,
+        r'(?:(?>(?:#[^\n]*\n)+)|[^\n]*\n){0,20}?(\w+ "[^"]*")?[ \t]*graph\s*\[',
+    ),
     "dl": (read_dl, r"\s*dl[\s,]+(n[rcm]?\s*[=\s]\s*\d+(?s:.*)\bdata\s*:|(n[rcm]?|format)\s*=)"),
 }
 # These two have no mark of their own, and their lines can also be an edge list's.
