@@ -191,6 +191,8 @@ class Stored(Setting):
     game: Game | None
     """None for a Python game that was neither given nor allowed to be imported."""
     initial: Given | None
+    unreplayable: str | None = None
+    """Why the user's code cannot be run again from this folder, and what to pass instead."""
 
 
 def load_stored(
