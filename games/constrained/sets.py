@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nashnet.games.actions import EPS, OPEN, ActionSet, Array, Mask
-from nashnet.games.errors import CostError
-
-_EQUAL = 5
-"""daqp's mark of an equality."""
+from nashnet.games.actions import ActionSet, Array, Mask
+from nashnet.games.constrained.polytope import Polytope
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -50,35 +47,8 @@ class CutSet(ActionSet):
         return drawn_in(brentq(excess, least, 1, xtol=least, maxiter=200, disp=False))
 
     def _onto_polytope(self, point: Array, steps: Array) -> Array:
-        inside = np.minimum(np.maximum(point, self.lower), self.upper)
-        over = self.rows @ inside - self.limits
-        if (np.where(self.equal, np.abs(over), over) <= 0).all() or not np.isfinite(point).all():
-            return inside
-        import daqp
-
-        # In units where the norm is plain, each row has length 1, and the move is about 1.
-        roots = np.sqrt(np.maximum(steps / steps.max(), 1e-12))
-        rows, room = self.rows * roots, self.limits - self.rows @ point
-        lengths = np.linalg.norm(rows, axis=1)
-        upper = np.concatenate([(self.upper - point) / roots, room / lengths])
-        lower = np.append((self.lower - point) / roots, np.where(self.equal, room / lengths, -OPEN))
-        unit = max(lower.max(), -upper.min(), 1e3 * EPS * np.abs(point).max(), 1e-300)
-        sense = np.append(np.zeros(self.size), _EQUAL * self.equal).astype(np.intc)
-        with np.errstate(over="ignore"):
-            sides = np.clip([upper / unit, lower / unit], -1e30, 1e30)
-        rounding = 16 * EPS * np.abs(point / roots).max() / unit
-        for slack in (1e-13, 1e-10, 1e-7):
-            move, _, status, _ = daqp.solve(
-                np.eye(self.size),
-                np.zeros(self.size),
-                rows / lengths[:, None],
-                *sides,
-                sense.copy(),
-                primal_tol=max(slack, rounding),
-            )
-            if status > 0:
-                return np.asarray(np.clip(point + unit * roots * move, self.lower, self.upper))
-        raise CostError("no action was found that meets its own constraints. Loosen them")
+        polytope = Polytope(self.lower, self.upper, self.rows, self.limits, self.equal)
+        return polytope.project(point, steps)
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
