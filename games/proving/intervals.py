@@ -2,6 +2,10 @@
 
 The arithmetic is mpmath's, which rounds outwards and has no limit on exponents, so that a
 Gaussian's tail is not zero. Its plain functions are used, as its classes take twice as long.
+
+Sums, products, quotients, whole powers and square roots are worked out in integers, and their
+rounding is truly outward. A transcendental function is an approximation that is then rounded
+outwards, which can leave the true value just outside. Each of those passes through `_widened`.
 """
 
 import math
@@ -40,6 +44,9 @@ def point(value: float) -> Interval:
 ZERO, ONE, TWO, HALF = map(point, (0.0, 1.0, 2.0, 0.5))
 EVERYTHING, NOT_NEGATIVE, _SIGNS = span(-math.inf, math.inf), span(0, math.inf), span(-1, 1)
 _HUGE = span(-1e15, 1e15)
+_MARGIN = libmpi.mpi_add(ONE, span(-(2.0 ** (2 - _BITS)), 2.0 ** (2 - _BITS)))
+"""A factor that moves each end by two units in its last place, or more. mpmath approximates with
+at least 14 bits to spare, so it misses by a small part of one unit."""
 
 
 def add(first: Interval, second: Interval) -> Interval:
@@ -142,16 +149,36 @@ def ends(values: Sequence[Interval], unit: int = 0) -> tuple[Array, Array]:
     return np.array([low(value) for value in scaled]), np.array([high(value) for value in scaled])
 
 
+def _widened(found: Interval, known: Interval = EVERYTHING) -> Interval:
+    """mpmath's enclosure with a margin, but no wider than one that is `known` to be true.
+
+    The margin is a factor, so signs and zeros stay exact: exp ≥ 0, log 1 = 0 and sin 0 = 0.
+    """
+    bottom, top = multiply(found, _MARGIN)
+    return _most(bottom, known[0]), _least(top, known[1])
+
+
+_PI = _widened(libmpi.mpi_pi(_BITS))
+
+
 def _exp(value: Interval) -> Interval:
     """Past any float by far, an end is given up: exp(exp(1e9)) would not fit in memory."""
     bottom, top = _least(value[0], _HUGE[1]), _most(value[1], _HUGE[0])
     bottom = EVERYTHING[0] if _less(bottom, _HUGE[0]) else bottom
     top = EVERYTHING[1] if _less(_HUGE[1], top) else top
-    return libmpi.mpi_exp((bottom, top), _BITS)  # type: ignore[no-any-return]
+    known = (  # exp 0 is exactly 1
+        ONE[0] if never_negative(value) else ZERO[0],
+        ONE[1] if never_positive(value) else EVERYTHING[1],
+    )
+    return _widened(libmpi.mpi_exp((bottom, top), _BITS), known)
 
 
 def _log(value: Interval) -> Interval:
-    return libmpi.mpi_log(value, _BITS)  # type: ignore[no-any-return]
+    return _widened(libmpi.mpi_log(value, _BITS))
+
+
+def _atan(value: Interval) -> Interval:
+    return _widened(libmpi.mpi_atan(value, _BITS))
 
 
 def _root(value: Interval) -> Interval:
@@ -235,7 +262,10 @@ def entropy(value: Interval) -> Expansion:
 def _waves(value: Interval) -> tuple[Interval, Interval]:
     if _less(value[0], _HUGE[0]) or _less(_HUGE[1], value[1]):
         return _SIGNS, _SIGNS
-    return libmpi.mpi_cos_sin(value, _BITS)  # type: ignore[no-any-return]
+    if value == ZERO:
+        return ONE, ZERO
+    cos, sin = libmpi.mpi_cos_sin(value, _BITS)
+    return _widened(cos, _SIGNS), _widened(sin, _SIGNS)
 
 
 def _sine(value: Interval) -> Expansion:
@@ -258,13 +288,13 @@ def _tangent(value: Interval) -> Expansion:
 def _arc_tangent(value: Interval) -> Expansion:
     slope = _inverse(add(ONE, square(value)))
     bend = negate(multiply(TWO, multiply(value, square(slope))))
-    return libmpi.mpi_atan(value, _BITS), lambda: (slope, bend), True
+    return _atan(value), lambda: (slope, bend), True
 
 
 def _arc_sine(value: Interval) -> Expansion:
     def at(end: Interval) -> Interval:
         halved = multiply(end, _inverse(add(ONE, _root(subtract(ONE, square(end))))))
-        return multiply(TWO, libmpi.mpi_atan(halved, _BITS))
+        return multiply(TWO, _atan(halved))
 
     value, whole = _within(value, _SIGNS)
     slope = _inverse(_root(subtract(ONE, square(value))))
@@ -275,7 +305,7 @@ def _arc_sine(value: Interval) -> Expansion:
 def _arc_cosine(value: Interval) -> Expansion:
     found, slopes, whole = _arc_sine(value)
     first, second = map(negate, slopes())
-    return subtract(multiply(HALF, libmpi.mpi_pi(_BITS)), found), lambda: (first, second), whole
+    return subtract(multiply(HALF, _PI), found), lambda: (first, second), whole
 
 
 def _sinh(value: Interval) -> Interval:
@@ -293,11 +323,11 @@ def _hyperbolic_tangent(value: Interval) -> Expansion:
 
 
 def _error_function(value: Interval) -> Expansion:
-    """mpmath has it only on numbers, so its ends are taken with bits to spare, and padded."""
+    """mpmath has it only on numbers, so its ends are taken with bits to spare."""
     sides = (_most(_least(end, _HUGE[1]), _HUGE[0]) for end in value)
     least, most = (libhyper.mpf_erf(side, _BITS + 20) for side in sides)
-    found = multiply((least, most), add(ONE, span(-1e-24, 1e-24)))
-    factor = multiply(TWO, _inverse(_root(libmpi.mpi_pi(_BITS))))
+    found = _widened((least, most), _SIGNS)
+    factor = multiply(TWO, _inverse(_root(_PI)))
     slope = multiply(factor, _exp(negate(square(value))))
     return found, lambda: (slope, negate(multiply(TWO, multiply(value, slope)))), True
 

@@ -1,9 +1,14 @@
-"""Every enclosure holds what floats give at points inside its box."""
+"""Every enclosure holds what floats give at points inside its box, and the true value."""
 
+import math
+from fractions import Fraction
+
+import mpmath
 import numpy as np
 import pytest
 from support import ring
 
+from nashnet.games.opcodes import Op
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function
 from nashnet.games.solving.central import Central
@@ -61,3 +66,64 @@ def test_the_matrix_of_a_linear_formula_gives_its_gradient():
     slopes = [central.problem(p, point).gradient(point[2 * p : 2 * p + 2]) for p in range(3)]
     assert central.game.linear.at(point)[0] == pytest.approx(np.concatenate(slopes), rel=1e-13)
     assert load(scenario, {"game.parameters.p": 3}).game.linear is None
+
+
+def holds(interval, value):
+    return mpmath.mpf(interval[0]) <= value <= mpmath.mpf(interval[1])
+
+
+def values(op, low, high):
+    return iv.FUNCTIONS[op](iv.span(low, high))[0]
+
+
+def arguments(random):
+    """Floats of every size, and short ones beside 0 and 1. There the first terms of a series are
+    exact in 80 bits, and the rest is too small for mpmath to see, so it rounds the wrong way."""
+    tiny = [sign * 2.0**-bits for bits in range(20, 110, 3) for sign in (1, -1)]
+    drawn = random.normal(size=60) * 10 ** random.uniform(-3, 2, 60)
+    edges = [0.25 + 2.0**-54, 0.5, 1.0, 2.0, 7.9, 15.9, 16.0, math.pi, math.pi / 2, 1e-300, 1e14]
+    return [*tiny, *(1 + step for step in tiny[:22]), *drawn.tolist(), *edges]
+
+
+@pytest.mark.parametrize("op", iv.FUNCTIONS, ids=lambda op: Op(op).name.lower())
+def test_a_function_holds_its_value_at_high_precision(op):
+    random, true = np.random.default_rng(1), getattr(mpmath, Op(op).name.lower())
+    least, most = {Op.LOG: (1e-300, 1e15), Op.ASIN: (-1, 1), Op.ACOS: (-1, 1)}.get(op, (-1e3, 1e15))
+    with mpmath.workprec(2200):  # enough to tell sin x from x at 1e-300
+        for x in (x for x in arguments(random) if least <= x <= most):
+            found, value = values(op, x, x), true(x)
+            assert holds(found, value), x
+            assert mpmath.mpf(found[1]) - mpmath.mpf(found[0]) <= 1e-17 * max(abs(value), 1), x
+            width = random.random()
+            assert holds(values(op, x, x + width), value), x
+            assert holds(values(op, x - width, x), value), x
+
+
+@pytest.mark.parametrize("degree", [0.5, 1.5, -0.25, 2.0**-45, 3, 17, -2, -5, 1001])
+def test_a_power_holds_its_value_at_high_precision(degree):
+    with mpmath.workprec(600):
+        for x in arguments(np.random.default_rng(2)):
+            base = x if isinstance(degree, int) else abs(x)
+            found = iv.power(iv.point(base), iv.point(degree))[0]
+            assert holds(found, mpmath.mpf(base) ** degree), x
+
+
+def test_exp_holds_a_value_that_mpmath_leaves_out():
+    """exp x > 1 + x. At this x, mpmath's upper end is 1 + x itself."""
+    x = 2.0**-50
+    _, mantissa, exponent, _ = values(Op.EXP, x, x)[1]
+    assert int(mantissa) * Fraction(2) ** exponent > 1 + Fraction(x)
+
+
+def test_the_margin_loses_no_exact_fact():
+    assert values(Op.EXP, 0, 0) == values(Op.COS, 0, 0) == values(Op.COSH, 0, 0) == iv.ONE
+    assert values(Op.EXP, -math.inf, 0) == iv.span(0, 1)
+    assert values(Op.EXP, 0, math.inf) == iv.span(1, math.inf)
+    assert values(Op.LOG, 0, 1) == iv.span(-math.inf, 0)
+    assert values(Op.SIN, -2, 2) == values(Op.COS, 0, 4) == iv.span(-1, 1)
+    assert values(Op.ERF, -math.inf, math.inf) == iv.span(-1, 1)
+    for op in (Op.SIN, Op.TAN, Op.ASIN, Op.ATAN, Op.SINH, Op.TANH, Op.ERF):
+        assert values(op, 0, 0) == iv.ZERO
+        assert values(op, 0, 0.5)[0] == values(op, -0.5, 0)[1] == iv.ZERO[0]
+    assert iv.power(iv.span(0, 1), iv.point(1.5))[0] == iv.span(0, 1)
+    assert iv.power(iv.span(4, 9), iv.HALF)[0] == iv.span(2, 3)
