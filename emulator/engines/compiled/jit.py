@@ -11,6 +11,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from nashnet.engines.compiled.cache import check_cache
+
 F = TypeVar("F", bound=Callable[..., Any])
 Table = Any
 """An array of records."""
@@ -40,9 +42,11 @@ def stamp(module: str) -> str:
 
 def entry(function: F) -> F:
     try:
-        return numba.njit(cache=True, **_TIGHT)(function)  # type: ignore[no-any-return]
+        compiled = numba.njit(cache=True, **_TIGHT)(function)
     except RuntimeError:  # there is nowhere to keep a cache
         return numba.njit(**_TIGHT)(function)  # type: ignore[no-any-return]
+    check_cache(compiled)
+    return compiled  # type: ignore[no-any-return]
 
 
 def table(count: int, kinds: Mapping[type, str]) -> Table:
