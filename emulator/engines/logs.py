@@ -15,6 +15,8 @@ from nashnet.network.text import printable
 
 Log = FilteringBoundLogger
 EVERYTHING, TROUBLE, NOTHING = logging.INFO, logging.WARNING, logging.CRITICAL
+_RESERVED = {"message", "asctime", *vars(logging.LogRecord("", 0, "", 0, "", (), None))}
+"""The names that `logging` refuses in `extra`. Of a record's fields, `message` is one."""
 
 
 class _Stderr:
@@ -46,8 +48,33 @@ def stderr_log(level: int = EVERYTHING, **context: Any) -> Log:
     return log
 
 
+def _unreserved(logger: Any, method: str, rendered: Any) -> Any:
+    """Turn `message` into `message_` in the `extra` of a call to `logging`, and likewise the rest.
+
+    The last processor has `rendered` the call's keywords, or its arguments and its keywords.
+    """
+    keywords = rendered[1] if isinstance(rendered, tuple) else rendered
+    if isinstance(keywords, dict) and isinstance(extra := keywords.get("extra"), dict):
+        keywords["extra"] = {f"{key}_" if key in _RESERVED else key: extra[key] for key in extra}
+    return rendered
+
+
+def _fit_for_logging(log: Any) -> Any:
+    """A logger that ends in `logging` is copied, with `_unreserved` after its own processors.
+
+    So they all see the documented names, and only a call that would have failed is changed.
+    """
+    log = log.bind()
+    if isinstance(log, structlog.BoundLoggerBase) and isinstance(
+        log._logger, logging.Logger | logging.LoggerAdapter
+    ):
+        log._processors = [*log._processors, _unreserved]
+    return log
+
+
 def relay(log: Log, kinds: Collection[str] | None = None) -> Callable[[list[Record]], None]:
     """A listener that gives `log` each record, or those of some `kinds`, as an event."""
+    log = _fit_for_logging(log)
     encode, decode = msgspec.json.Encoder().encode, msgspec.json.Decoder().decode
 
     def hand_over(records: list[Record]) -> None:

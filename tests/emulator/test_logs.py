@@ -1,17 +1,21 @@
 """Records for the user's structlog logger, and live on the command line."""
 
 import io
+import logging
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
+import msgspec
 import pytest
 import structlog
 from structlog.testing import LogCapture
 from support import cli, on_a_terminal, records, strict_json
 
 import nashnet
-from nashnet.engines.logs import stderr_log
+from nashnet.analysis.records import Record, kind_of
+from nashnet.engines.logs import relay, stderr_log
 
 BRIEF = {"run.max_events": 300}
 
@@ -120,3 +124,52 @@ def test_a_users_text_cannot_steer_the_terminal(monkeypatch):
     stderr_log(role="clock").warning("peer lost", peer="a\x1b[2J\nb", all=["\x1b[2J"])
     (line,) = sys.stderr.getvalue().splitlines()
     assert ("peer lost" in line, "role=clock" in line, "\x1b" in line) == (True, True, False)
+
+
+@pytest.fixture(params=["render_to_log_kwargs", "render_to_log_args_and_kwargs"])
+def to_logging(request, caplog):
+    """A processor that hands each event to `logging`, with its fields in `extra`."""
+    caplog.set_level(logging.INFO, "study")
+    return getattr(structlog.stdlib, request.param)
+
+
+def test_every_field_of_every_kind_of_record_reaches_logging(to_logging, caplog):
+    log = structlog.wrap_logger(logging.getLogger("study"), [to_logging])
+    for kind in get_args(Record):
+        fields = {field.name: f"its {field.name}" for field in msgspec.structs.fields(kind)}
+        relay(log)([kind(**fields)])
+        logged = caplog.records[-1]
+        assert logged.getMessage() == kind_of(kind)
+        for name, value in fields.items():
+            assert getattr(logged, "message_" if name == "message" else name) == value
+
+
+@pytest.mark.parametrize("processes", [None, pytest.param(2, marks=pytest.mark.slow)])
+def test_processors_before_logging_see_each_record_once_as_stored(processes, to_logging, caplog):
+    seen = []
+
+    def watch(logger, method, entry):
+        seen.append(dict(entry))
+        return entry
+
+    chain = [structlog.stdlib.filter_by_level, watch, to_logging]
+    structlog.configure(chain, structlog.stdlib.BoundLogger, dict, structlog.stdlib.LoggerFactory())
+    try:
+        options = {"overrides": {**BRIEF, "links.loss": 0.3}, "processes": processes}
+        nashnet.run("star", seed=4, out="run", logger=structlog.get_logger("study"), **options)
+    finally:
+        structlog.reset_defaults()
+    context = {"scenario": "star", "seed": 4, "folder": "run"}
+    assert seen == [{**context, **record} for record in records("run")]
+    lost = [logged.message_ for logged in caplog.records if logged.msg == "drop"]
+    assert lost == [record["message"] for record in records("run", "drop")] != []
+    assert chain == [structlog.stdlib.filter_by_level, watch, to_logging]
+
+
+def test_a_formatter_of_logging_gets_the_documented_names(caplog):
+    caplog.set_level(logging.INFO, "study")
+    chain = [structlog.stdlib.ProcessorFormatter.wrap_for_formatter]
+    log = structlog.wrap_logger(logging.getLogger("study"), chain)
+    nashnet.run("star", overrides={**BRIEF, "links.loss": 0.3}, logger=log)
+    lost = {logged.msg["message"] for logged in caplog.records if logged.msg["event"] == "drop"}
+    assert lost == {"request", "reply"}
