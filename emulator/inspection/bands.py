@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from nashnet.analysis.records import Json
+from nashnet.inspection.plotting import Figure
 from nashnet.inspection.style import COLOURS, DASHES, legend, short
 from nashnet.network.graph import Array
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from nashnet.inspection.bands import CURVES, residual_bands, some
+from nashnet.inspection.plotting import Figure
 from nashnet.inspection.style import COLOURS, DASHES, legend, short
 from nashnet.network.graph import Array
 

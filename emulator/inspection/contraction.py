@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from nashnet.analysis.checks import CONTRACTIONS
 from nashnet.analysis.ratios import NEARLY_ONE
 from nashnet.inspection.figures import Plotted, differ_in_length
+from nashnet.inspection.plotting import Figure, Line2D, Patch
 from nashnet.inspection.style import COLOURS, DASHES, legend
 from nashnet.network.graph import Array
 from nashnet.outcomes.verdicts import speaking

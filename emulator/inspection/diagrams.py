@@ -4,13 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch, Patch
 
 from nashnet.games.game import Game
+from nashnet.inspection.plotting import Axes, FancyArrowPatch, Figure, Line2D, ListedColormap, Patch
 from nashnet.inspection.style import COLOURS, GREY, legend, short
 from nashnet.network.graph import Graph, Indices
 from nashnet.network.holdings import Holdings, unreachable

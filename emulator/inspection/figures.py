@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
+from nashnet.inspection.plotting import Axes, Figure, Line2D, LineCollection, Patch
 from nashnet.inspection.style import COLOURS, DASHES, GREY, legend, short
 from nashnet.inspection.trace import Trace
 from nashnet.network.graph import Array

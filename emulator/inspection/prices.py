@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from nashnet.analysis.priced import violations
 from nashnet.games.constrained.priced import PricedGame
 from nashnet.inspection.figures import Axis, Plotted
+from nashnet.inspection.plotting import Figure
 from nashnet.inspection.style import COLOURS, DASHES, legend, short
 
 _NAMED = 14

@@ -6,10 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import matplotlib.style
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from nashnet.inspection.plotting import Axes, Figure, NullLocator, rc_context, style_context
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -32,7 +29,7 @@ _STYLE = {
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with style_context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         yield
 
@@ -57,7 +54,7 @@ def _settle(figure: Figure) -> None:
             if axis.get_scale() == "log" and high > 1000 * low:
                 axis.set_minor_locator(NullLocator())
     engine.execute(figure)
-    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+    with rc_context({"figure.constrained_layout.use": False}):
         figure.set_layout_engine(None)
 
 
