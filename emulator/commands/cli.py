@@ -8,9 +8,11 @@ import typer
 import nashnet
 from nashnet.commands import inspecting, running, spreading, sweeping
 from nashnet.commands.terminal import friendly, say
+from nashnet.commands.usage import Commands
 from nashnet.engines.streams import prepare_streams
 
 app = typer.Typer(
+    cls=Commands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

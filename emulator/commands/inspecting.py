@@ -15,7 +15,7 @@ from nashnet.commands.options import (
     PythonOption,
     RunArgument,
 )
-from nashnet.commands.terminal import emit, finish, friendly, say, warn
+from nashnet.commands.terminal import emit, friendly, say, warn
 from nashnet.engines.streams import printing
 
 
@@ -29,8 +29,8 @@ def verify(
     run: RunArgument, allow_python: PythonOption = False, as_json: JsonOption = False
 ) -> None:
     """Rebuild and check a run from its folder alone."""
-    with friendly():
-        finish(nashnet.verify(run, allow_python=allow_python), as_json)
+    with friendly(as_json) as output:
+        output.finish(nashnet.verify(run, allow_python=allow_python))
 
 
 def log(
@@ -63,7 +63,7 @@ def log(
     ] = False,
 ) -> None:
     """Print a run's records, or what everyone believed at one event."""
-    with friendly():
+    with friendly(as_json) as output:
         import msgspec
 
         from nashnet.inspection import logview
@@ -85,7 +85,7 @@ def log(
         if at is not None:
             found = logview.beliefs(run, at, players)
             if as_json or form == "jsonl":
-                emit(msgspec.json.encode(found) + b"\n")
+                output.print_object(msgspec.json.encode(found) + b"\n")
             elif form == "csv":
                 emit("".join(map(csv_line, logview.belief_rows(found))).encode())
             else:
@@ -119,7 +119,8 @@ def report(
     as_json: JsonOption = False,
 ) -> None:
     """Verify runs, and write one HTML page with their verdicts and figures."""
-    with friendly():
+    with friendly(as_json) as output:
+        from nashnet.inspection import plotting  # noqa: F401  (before anything imports matplotlib)
         from nashnet.inspection.report import write_report
         from nashnet.outcomes.folder import find_log, to_json
 
@@ -127,6 +128,6 @@ def report(
             figures = find_log(runs[0]).parent / "figures"
         files = list(map(str, write_report(runs, out, figures, form or "pdf", allow_python)))
         if as_json:
-            emit(to_json({"report": files[0], "figures": files[1:]}))
+            output.print_object(to_json({"report": files[0], "figures": files[1:]}))
         else:
             say("\n".join(f"Wrote {file}" for file in files))

@@ -17,7 +17,7 @@ from nashnet.commands.options import (
     SeedOption,
     SetOption,
 )
-from nashnet.commands.terminal import finish, friendly, say, settings, show, status_line, warn
+from nashnet.commands.terminal import friendly, say, settings, status_line, warn
 
 if TYPE_CHECKING:
     from nashnet.engines.recording import Job
@@ -54,7 +54,7 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario, check it as it goes, and store it."""
-    with friendly():
+    with friendly(as_json) as output:
         from nashnet.api import prepare
         from nashnet.engines.loop import block_on
         from nashnet.inspection.logview import KINDS, known
@@ -70,27 +70,27 @@ def run(
                 result = block_on(job.run())
         except KeyboardInterrupt:
             if job.result is not None:
-                show(job.result, as_json)
+                output.show(job.result)
             raise
-        finish(result, as_json)
+        output.finish(result)
 
 
 def check(scenario: ScenarioArgument, set_: SetOption = None, as_json: JsonOption = False) -> None:
     """Say, without running, whether the method's assumptions hold."""
-    with friendly():
-        finish(nashnet.check(scenario, overrides=settings(set_)), as_json)
+    with friendly(as_json) as output:
+        output.finish(nashnet.check(scenario, overrides=settings(set_)))
 
 
 def list_(as_json: JsonOption = False) -> None:
     """Describe the shipped scenarios."""
-    with friendly():
+    with friendly(as_json) as output:
         import json
 
         from nashnet.spec.files import read, shipped
 
         found = {name: read(path)[0]["description"] for name, path in shipped().items()}
         if as_json:
-            say(json.dumps({"scenarios": found}, indent=2))
+            output.print_object(json.dumps({"scenarios": found}, indent=2).encode() + b"\n")
         else:
             say("\n".join(f"{name:<24}{text}" for name, text in found.items()))
 

@@ -15,7 +15,7 @@ from nashnet.commands.options import (
     SetOption,
     WaitOption,
 )
-from nashnet.commands.terminal import FAILED, emit, friendly, say, settings, show, warn
+from nashnet.commands.terminal import FAILED, emit, friendly, say, settings, warn
 
 
 def role(
@@ -40,7 +40,7 @@ def role(
     as_json: JsonOption = False,
 ) -> None:
     """Start one role of a run that spans hosts."""
-    with friendly():
+    with friendly(as_json) as output:
         from nashnet.api import workable_plan
         from nashnet.engines.distributed.launch import Launch, read_addresses
         from nashnet.engines.distributed.layout import Layout
@@ -57,9 +57,10 @@ def role(
         log = stderr_log(role=name)
         launch = Launch(layout, name, addresses, listen, secret, wait, log)
         try:
-            result = block_on(launch.run(out, lambda result: show(result, as_json)))
+            result = block_on(launch.run(out, output.show))
         except AbandonedError as error:
             log.error("gave up", detail=str(error))
+            output.refuse(str(error))
             raise typer.Exit(FAILED) from None
         raise typer.Exit(0 if result is None or result.ok else FAILED)
 

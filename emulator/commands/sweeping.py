@@ -14,7 +14,7 @@ from nashnet.commands.options import (
     ScenarioArgument,
     SetOption,
 )
-from nashnet.commands.terminal import finish, friendly, progress_bar, settings, show, warn
+from nashnet.commands.terminal import describe, friendly, progress_bar, settings, warn
 
 
 def _seeds(text: str) -> int | range | list[int]:
@@ -67,7 +67,7 @@ def sweep(
     as_json: JsonOption = False,
 ) -> None:
     """Run a scenario over seeds and a grid of keys. The same command resumes."""
-    with friendly():
+    with friendly(as_json) as output:
         from nashnet.sweeps.sweep import Sweep
 
         axes = dict(map(_axis, grid or ()))
@@ -79,8 +79,8 @@ def sweep(
                 result = job.run(
                     out, workers, scheduler, progress, lambda text: warn(f"note: {text}")
                 )
-        except (KeyboardInterrupt, OSError):
+        except (KeyboardInterrupt, OSError) as error:
             if job.result is not None:
-                show(job.result, as_json)
+                output.show(job.result, describe(error) if isinstance(error, OSError) else None)
             raise
-        finish(result, as_json)
+        output.finish(result)

@@ -1,9 +1,10 @@
 """What the commands share: output, progress, and the exit statuses."""
 
+import json
 import signal
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
@@ -37,45 +38,78 @@ def warn(text: str) -> None:
     write_aside(printable(text))
 
 
+class Output:
+    """A command's answer on standard output. With --json it is one object, whatever happens."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json, self._printed = as_json, False
+
+    def print_object(self, encoded: bytes) -> None:
+        self._printed = True
+        emit(encoded)
+
+    def refuse(self, message: str) -> None:
+        """With --json, print the message as `error`, unless the object has been printed."""
+        if self.as_json and not self._printed:
+            from nashnet.network.text import printable
+
+            with suppress(OSError):  # the first failure is the one to tell
+                self.print_object(f"{json.dumps({'error': printable(message)})}\n".encode())
+
+    def show(self, result: "Result | CheckResult | SweepResult", error: str | None = None) -> None:
+        """Print a result. With --json it carries the `error` that cut it short."""
+        if unstored := result.summary.get("unstored"):
+            warn(f"error: {unstored}")
+        if self.as_json:
+            from nashnet.network.text import printable
+            from nashnet.outcomes.folder import to_json
+
+            more = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
+            if error := error or unstored:
+                more["error"] = printable(error)
+            self.print_object(to_json({**result.summary, **more}))
+        else:
+            say(str(result))
+
+    def finish(self, result: "Result | CheckResult | SweepResult") -> NoReturn:
+        self.show(result)
+        raise typer.Exit(0 if result.ok else FAILED)
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
+
+
 @contextmanager
-def friendly() -> Iterator[None]:
+def friendly(as_json: bool = False) -> Iterator[Output]:
     """Turn a user's mistake, the machine's failure and a signal into a message and a status."""
     prepare_streams()
+    output = Output(as_json)
+
+    def fail(error: Exception, status: int) -> NoReturn:
+        warn(f"error: {describe(error)}")
+        output.refuse(describe(error))
+        raise typer.Exit(status) from None
+
     # Not by way of SIGINT, which is ignored in what a script starts with &.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from nashnet.spec.errors import InputError
 
         try:
-            yield
+            yield output
         except InputError as error:
-            warn(f"error: {error}")
-            raise typer.Exit(BAD_INPUT) from None
+            fail(error, BAD_INPUT)
     except KeyboardInterrupt:
+        output.refuse("interrupted before there was a result.")
         raise typer.Exit(INTERRUPTED) from None
     except OSError as error:
-        warn(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")
-        raise typer.Exit(FAILED) from None
+        fail(error, FAILED)
     finally:
         if signal.getsignal(signal.SIGTERM) is not signal.SIG_IGN:
             signal.signal(signal.SIGTERM, before)
-
-
-def show(result: "Result | CheckResult | SweepResult", as_json: bool) -> None:
-    if unstored := result.summary.get("unstored"):
-        warn(f"error: {unstored}")
-    if as_json:
-        from nashnet.outcomes.folder import to_json
-
-        folder = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
-        emit(to_json({**result.summary, **folder}))
-    else:
-        say(str(result))
-
-
-def finish(result: "Result | CheckResult | SweepResult", as_json: bool) -> NoReturn:
-    show(result, as_json)
-    raise typer.Exit(0 if result.ok else FAILED)
 
 
 def settings(given: list[str] | None, engine: str | None = None) -> dict[str, Any]:

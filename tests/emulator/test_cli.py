@@ -80,7 +80,7 @@ def test_not_converging_is_status_1_with_the_reason():
 def test_bad_input_names_the_file_the_place_and_the_mend(old, new, words):
     Path("bad.toml").write_text(GOOD.replace(old, new, 1))
     outcome = cli("run", "bad.toml", "--json")
-    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert (outcome.exit_code, list(strict_json(outcome.stdout))) == (2, ["error"])
     for word in ["bad.toml", *words]:
         assert word in outcome.stderr
     assert not Path("runs").exists()

@@ -116,6 +116,7 @@ def test_a_disk_that_fills_up_is_named_and_the_result_so_far_is_given(more):
     out, err = process.communicate(timeout=120)
     assert (process.returncode, "run/events.jsonl cannot be written" in err) == (1, True)
     summary, stored = strict_json(out), nashnet.verify("run")
+    assert f"error: {summary['error']}\n" in err
     assert (summary["complete"], summary["actions"].keys()) == (False, SOCIAL_MEDIA.keys())
     assert (stored.summary["reason"], verdicts(stored)["replay"]) == ("incomplete", "holds")
     assert 0 < stored.events <= summary["events"]
