@@ -8,7 +8,7 @@ from nashnet.analysis.logfile import LogWriter, WrongRecordError
 from nashnet.analysis.moments import Curve
 from nashnet.analysis.records import Final, Json, Record, Stop, Update
 from nashnet.analysis.state import State
-from nashnet.analysis.summary import is_converged, seal, summarise, totals
+from nashnet.analysis.summary import is_converged, seal, summarise, totals, whole_checksum
 from nashnet.analysis.watch import Watch
 from nashnet.games.actions import has_escaped
 
@@ -245,9 +245,10 @@ class Logger:
             for name, row in zip(audit.model.graph.names, audit.state.rows, strict=True):
                 last.append(Final(n=stop.n, k=stop.k, t=stop.t, player=name, row=row.tolist()))
                 stop.n += 1
-        last.append(stop)
         self._writer.write(last)
+        stop.checksum = whole_checksum(self._writer.checksum, stop)
+        self._writer.write([stop])
         self._writer.close()
         if self.listener:
-            self.listener(last)
+            self.listener([*last, stop])
         return summary

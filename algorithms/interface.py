@@ -1,6 +1,6 @@
 """What an algorithm is: a wake or a message comes in, and messages and an action go out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -16,7 +16,7 @@ from nashnet.network.messages import PUSH, REQUEST
 class Outlet:
     """What the last call of an algorithm led to. Whoever made the call empties it."""
 
-    __slots__ = ("draw", "moved", "sends", "step")
+    __slots__ = ("draw", "guide", "moved", "sends", "step")
 
     def __init__(self) -> None:
         self.draw: float | None = None
@@ -25,6 +25,8 @@ class Outlet:
         """(the kind of message, to whom, what it holds)"""
         self.moved = False
         self.step: Any = 0.0
+        self.guide: Callable[[Any], Any] | None = None
+        """In a replay on another machine: it turns each action into the one that was logged."""
 
 
 class Algorithm:
@@ -101,8 +103,10 @@ class Algorithm:
         if not self._is_built_in:
             action, step = self._allowed(action), np.asarray(step, dtype=float).tolist()
             self.estimates = np.array(self.estimates, dtype=float)
-        self.action = self.estimates[self.own] = action
         outlet = self._outlet
+        if outlet.guide is not None:
+            action = outlet.guide(action)
+        self.action = self.estimates[self.own] = action
         outlet.moved, outlet.step = True, step
 
     def pick(self, choices: Sequence[Any]) -> Any:

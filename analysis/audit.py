@@ -1,6 +1,7 @@
 """Follow a run record by record, and judge it. The live logger and `verify` both use this."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -151,8 +152,16 @@ class Audit:
         ):
             self.lies.setdefault(change.fault, []).append(state.gauge.actions(state.rows))
 
-    def reject(self, line: int, error: WrongRecordError) -> None:
-        self.wrong = {"line": line, "k": self.events + 1, "problem": str(error)}
+    def reject(self, line: int, error: WrongRecordError, k: int | None = None) -> None:
+        """Note a wrong record, unless one came before. `k` is the update that was due there."""
+        k = self.events + 1 if k is None else k
+        self.wrong = self.wrong or {"line": line, "k": k, "problem": str(error)}
+
+    def forget_estimates(self) -> None:
+        """The algorithm is no longer run again, so that only the logged actions are known."""
+        assert self.state is not None
+        self.model = replace(self.model, has_drifted=True)
+        self.state.gauge.forget_estimates()
 
     def _open(self, record: Record) -> None:
         model = self.model

@@ -1,5 +1,6 @@
 """The verdicts on a run, and whether the premises of each hold."""
 
+from nashnet.analysis.agreement import Agreement
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.model import Model
 from nashnet.analysis.perturbed import unperturbed
@@ -39,15 +40,41 @@ def _rough(audit: Audit) -> str | None:
     return None
 
 
-def _unchecked(model: Model) -> list[str]:
-    found = []
+def _unchecked(audit: Audit) -> list[str]:
+    model, found = audit.model, []
     if model.game is None:
         found.append("the gradient steps and the certificate, as the game's Python was not run")
-    if model.is_blind:
+    if model.has_drifted:
+        found.append("the algorithm and its estimates, from where the replay drifts")
+    elif model.is_blind:
         found.append("the algorithm and its estimates, as its Python was not run")
     elif model.mixing == "custom" and model.is_paper:
         found.append("the mixing, which is a custom rule")
     return found
+
+
+def rebuilt_words(events: int) -> str:
+    return f"all {events:,} updates were rebuilt"
+
+
+def _followed(audit: Audit) -> tuple[str, str]:
+    """The verdict on a replay that met no wrong record, and its reason."""
+    agreement = Agreement() if audit.state is None else audit.state.replay.agreement
+    difference = agreement.drift or (None if agreement.is_log_intact else agreement.unconfirmed)
+    why, reason = audit.model.may_differ, rebuilt_words(audit.events)
+    if difference is None:
+        is_rounded = why is not None and (agreement.is_rounded or agreement.unconfirmed)
+        return "holds", f"{reason} to rounding, as {why}" if is_rounded else reason
+    lead = (
+        "the replay drifts from the log" if agreement.drift else "the replay cannot confirm the log"
+    )
+    edits = "By its checksum, the log is as the run wrote it"
+    if not agreement.is_log_intact:
+        edits = "So may an edit, as this log has no checksum of the whole"
+    return "inconclusive", (
+        f"{lead} at line {difference.line:,}: {difference.problem}. An honest run may do that, as "
+        f"{why}. {edits}"
+    )
 
 
 def _replay(audit: Audit) -> Json:
@@ -55,16 +82,16 @@ def _replay(audit: Audit) -> Json:
         verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
     elif audit.model.summary_only:
         verdict, reason = "not-applicable", _NOT_LOGGED
-    elif audit.model.is_blind:
+    elif audit.model.is_blind and not audit.model.has_drifted:
         verdict, reason = "not-applicable", "the algorithm was not run again"
     else:
-        verdict, reason = "holds", f"all {audit.events:,} updates were rebuilt"
+        verdict, reason = _followed(audit)
     return {
         "verdict": verdict,
         "reason": reason,
         "events": audit.events,
         "first_wrong": audit.wrong,
-        "unchecked": _unchecked(audit.model),
+        "unchecked": _unchecked(audit),
     }
 
 

@@ -45,6 +45,10 @@ class Gauge:
         self.next_try = 0
         """The events before which `converged` says no without looking."""
 
+    def forget_estimates(self) -> None:
+        """From now on only the actions are known, so only they are judged."""
+        self._has_estimates = False
+
     @cached_property
     def central(self) -> Central:
         assert self._game is not None

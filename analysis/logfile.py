@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import gzip
+import itertools
 import os
 import time
 import zlib
@@ -32,6 +33,8 @@ class LogWriter:
         """With no path, the log is thrown away."""
         self.path = Path(path or os.devnull)
         self.failure: OSError | None = None
+        self.checksum = 0
+        """The CRC-32 of all that was written."""
         self._file = self.path.open("xb" if path else "wb", buffering=2**16)
         # structlog's JSONRenderer is slower, and writes bare NaN.
         self._encode = msgspec.json.Encoder().encode_lines
@@ -44,7 +47,9 @@ class LogWriter:
 
     def write(self, records: list[Record]) -> None:
         if self.failure is None:
-            self._attempt(self._file.write, self._encode(records))
+            lines = self._encode(records)
+            self.checksum = zlib.crc32(lines, self.checksum)
+            self._attempt(self._file.write, lines)
 
     def flush(self) -> None:
         self._attempt(self._file.flush)
@@ -98,6 +103,17 @@ class LogReader:
             if idle:  # the caller's own
                 raise
             raise LogError(f"{self.path} cannot be read: {error}.") from None
+
+    def checksum(self, records: int, *, rewritten: bool) -> int:
+        """The CRC-32 of the first so many records, as they stand or as nashnet would write them.
+
+        The second is slower, and is the same however another tool has laid the JSON out.
+        """
+        lines = map(msgspec.json.encode, self) if rewritten else self._lines()
+        found = 0
+        for line in itertools.islice(lines, records):
+            found = zlib.crc32(line + b"\n" if rewritten else line, found)
+        return found
 
     def count_events(self) -> int:
         """The `k` of the last readable record, without decoding the others."""

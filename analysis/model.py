@@ -29,6 +29,16 @@ class Model:
     """Whether gossip is pushed."""
     recipe: Recipe | None
     """None if it is Python code that may not be run."""
+    is_stored: bool = False
+    """Whether the log is of a finished run. It is then read to its end, whatever the replay says,
+    where a live run is stopped at the first record that the replay does not give."""
+    may_differ: str | None = None
+    """Why an honest log may differ from its replay. If None, it must be repeated bit for bit."""
+    checks_steps: bool = True
+    """Whether a gradient step that no rounding explains shows the log to be wrong. It does not if
+    the gradient may have changed since the run, or if the log's checksum will show any edit."""
+    has_drifted: bool = False
+    """Whether the algorithm was run again, and strayed so far from the log that it was stopped."""
 
     @property
     def is_paper(self) -> bool:
@@ -42,7 +52,7 @@ class Model:
     @property
     def is_blind(self) -> bool:
         """Whether the algorithm cannot be run again, so that only the actions are known."""
-        unknown = self.game is None or self.recipe is None
+        unknown = self.game is None or self.recipe is None or self.has_drifted
         return unknown and not self.is_paper and not self.summary_only
 
     @property

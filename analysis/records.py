@@ -31,6 +31,8 @@ class Start(Base, tag="start", omit_defaults=True, kw_only=True):
     """Whether each exchange has wake and reply records. If not, no reply is ever stale."""
     digests: dict[str, str] | None = None
     """Of each part of the scenario. The first release wrote none."""
+    arithmetic: str | None = None
+    """A fingerprint of what decided the run's last digits. Releases 0.1 and 0.2 wrote none."""
 
 
 class Kept(Struct):
@@ -188,6 +190,8 @@ class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
     diagnosis: dict[str, Any] | None = None
     seal: str | None = None
     """A digest of the summary that the run wrote. The first release wrote none."""
+    checksum: int | None = None
+    """Of the whole log, this record included. Releases 0.1 and 0.2 wrote none."""
 
 
 Record = (

@@ -6,16 +6,17 @@ rule must not be repeated by its check.
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
+from nashnet.analysis.agreement import ROUNDING, Agreement, is_rounding
 from nashnet.analysis.exchanges import Sent
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Init, Kept, Update
-from nashnet.games.actions import window
 from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
@@ -24,8 +25,20 @@ from nashnet.network.messages import LIFE
 from nashnet.network.noise import Ear
 
 _HALF = np.array(0.5)
-# Another processor may round a gradient differently. Mixing is exact everywhere.
-_SLACK = 1e-9
+
+_MIXED_OTHERWISE = (
+    "the checksum is not that of the rebuilt row, so the player mixed differently or the record "
+    "was edited"
+)
+
+_UNITS = 1e-3
+"""How far a price's unit may differ. It comes from a solver's point and a finite difference."""
+
+_LAST_DIGITS = 2.0**-48
+"""A row is shifted by this share, 16 units in the last place, to see how rounding moves a step."""
+
+_SAFETY = 1000
+"""A step is wrong on any machine if it is off by this many times what rounding was seen to do."""
 
 
 def kept_by(game: Game, player: int) -> Kept | None:
@@ -33,6 +46,11 @@ def kept_by(game: Game, player: int) -> Kept | None:
         return None
     own = game.plain.sets[player]
     return Kept(own.size if own.vector else None, list(prices))
+
+
+def same_units(logged: Sequence[Any], due: Sequence[Any]) -> bool:
+    """Whether two lists of prices, each (name, slot, unit), measure their errors alike."""
+    return all(math.isclose(a[2], b[2], rel_tol=_UNITS) for a, b in zip(logged, due, strict=True))
 
 
 def read_holds(model: Model, player: int, record: Init) -> Indices:
@@ -54,10 +72,8 @@ def read_holds(model: Model, player: int, record: Init) -> Indices:
         raise WrongRecordError("the prices that it keeps do not fit the size of its action")
     if game is not None:
         logged, due = ([] if k is None else k.prices for k in (record.kept, kept_by(game, player)))
-        if len(logged) != len(due) or any(
-            a[:2] != b[:2] or not math.isclose(a[2], b[2], rel_tol=1e-3)
-            for a, b in zip(logged, due, strict=True)
-        ):
+        is_named_alike = [each[:2] for each in logged] == [each[:2] for each in due]
+        if not is_named_alike or not (model.may_differ or same_units(logged, due)):
             raise WrongRecordError("the prices that it keeps are not the scenario's")
         is_partial = record.holds is not None and not game.by_sums and not model.is_blind
         if is_partial and not holds.issuperset(game.needs(player).tolist()):
@@ -76,6 +92,7 @@ class Rebuilt:
     ) -> None:
         """`sizes` are None for scalar actions."""
         self._model, self._holdings = model, holdings
+        self.agreement = Agreement()
         self._is_blurred = bool(model.conditions.blur)
         self._ears: dict[int, Ear] = {}
         self.rows = rows
@@ -154,8 +171,18 @@ class Replay(Rebuilt):
         stamps = None if self._stamps is None else self._stamps[sender]
         return Sent(self.versions[sender], self.rows[sender], stamps, self.changes[sender], time)
 
-    def apply(self, record: Update, player: int, sender: int | None, sent: Sent | None) -> Any:
-        """Replace the player's row. Returns its own entry as the mixing left it."""
+    def apply(
+        self,
+        record: Update,
+        player: int,
+        sender: int | None,
+        sent: Sent | None,
+        is_trial: bool = False,
+    ) -> Any:
+        """Replace the player's row. Returns its own entry as the mixing left it.
+
+        A trial changes nothing, and raises, if the checksum shows that another reply was heard.
+        """
         if sent is not None and sent.rival is not None:
             return self._apply_either(record, player, sender, sent, sent.rival)
         version = self.versions[player] + 1
@@ -175,23 +202,25 @@ class Replay(Rebuilt):
         if type(own) is int:
             mixed_own = row.item(own)
             row[own] = before.item(own)
-            self._check_scalar(record, player, row, own)
+            expected = self._scalar_step(record, player, row, own)
         else:
             mixed_own = row[own].copy()
             row[own] = before[own]
-            self._check_vector(record, player, row, own)
+            expected = self._vector_step(record, player, row, own)
         if self._custom_mixing:
             mixed_own = before[own]
+        row[own] = record.action
+        is_confirmed = crc32(row) == record.checksum  # type: ignore[arg-type,unused-ignore]
+        if is_trial and not is_confirmed:
+            raise WrongRecordError(_MIXED_OTHERWISE)
+        if record.action != expected:
+            self._check_difference(record, player, row, expected)
         if self._step is not None:
             step = 1 / version if self._step == "harmonic" else self._step
             if record.step != step:
-                raise WrongRecordError(f"the step should be {step!r}, not {record.step!r}")
-        row[own] = record.action
-        if crc32(row) != record.checksum:  # type: ignore[arg-type,unused-ignore]
-            raise WrongRecordError(
-                "the checksum is not that of the rebuilt row, so the player mixed differently "
-                "or the record was edited"
-            )
+                self._refuse(record, f"the step should be {step!r}, not {record.step!r}")
+        if not is_confirmed:
+            self._refuse(record, _MIXED_OTHERWISE)
         self.rows[player], self.versions[player] = row, version
         self.changes[player] += 1
         if self._stamps is not None and stamps is not None:
@@ -205,7 +234,7 @@ class Replay(Rebuilt):
         sent.rival, ear = None, self.ear(player) if self._is_blurred else None
         mark = ear.mark(len(sent.row)) if ear else 0
         with contextlib.suppress(WrongRecordError):
-            return self.apply(record, player, sender, sent)
+            return self.apply(record, player, sender, sent, is_trial=True)
         if ear:
             ear.rewind(mark)
         return self.apply(record, player, sender, rival)
@@ -234,26 +263,23 @@ class Replay(Rebuilt):
             stamps[target] = np.maximum(heard, stamps[target])
         return row
 
-    def _widths(self, player: int) -> Array:
-        low, high = window(self._sets[player].lower, self._sets[player].upper)
-        return high - low
+    def _refuse(self, record: Update, problem: str) -> None:
+        if not self._model.is_stored:
+            raise WrongRecordError(problem)
+        self.agreement.refuse(record, problem)
 
-    def _check_scalar(self, record: Update, player: int, row: Array, own: int) -> None:
+    def _scalar_step(self, record: Update, player: int, row: Array, own: int) -> Any:
+        """The action to which an update's step leads. Without the game, that is the logged one."""
         step, action = record.step, record.action
         if type(step) is not float or type(action) is not float or not 0 <= step < math.inf:
             raise WrongRecordError("the action must be a number, and the step one of 0 or more")
         if not self.costs:
-            return
+            return action
         low, high = self._bounds[player]
-        was = row.item(own)
-        expected = was - step * self.costs[player].gradient(row)
-        expected = low if expected < low else high if expected > high else expected
-        if action != expected:
-            slack = _SLACK * (abs(was) + abs(expected)) + _SLACK**1.5 * self._widths(player).item()
-            if not (abs(action - expected) <= slack and low <= action <= high):
-                raise WrongRecordError(f"the step leads to the action {expected!r}, not {action!r}")
+        expected = row.item(own) - step * self.costs[player].gradient(row)
+        return low if expected < low else high if expected > high else expected
 
-    def _check_vector(self, record: Update, player: int, row: Array, own: Any) -> None:
+    def _vector_step(self, record: Update, player: int, row: Array, own: Any) -> Any:
         was, action = row[own], record.action
         steps = record.step if isinstance(record.step, list) else [record.step] * len(was)
         if not isinstance(action, list) or not len(action) == len(steps) == len(was):
@@ -261,11 +287,39 @@ class Replay(Rebuilt):
         if not (min(steps) > 0 and sum(steps) > 0):
             raise WrongRecordError("the step must be above 0")
         if not self.costs:
-            return
+            return action
         actions, step = self._sets[player], np.array(steps)
-        expected = actions.project(was - step * self.costs[player].gradient(row), step)
-        if action == expected.tolist():
+        return actions.project(was - step * self.costs[player].gradient(row), step).tolist()
+
+    def _check_difference(self, record: Update, player: int, row: Array, expected: Any) -> None:
+        """Judge an action that is not, to the last digit, where its step leads here.
+
+        Even on one machine the compiled engine rounds a gradient otherwise, so that is allowed.
+        """
+        model, own, actions = self._model, self.own[player], self._sets[player]
+        was = self.rows[player][own]
+        rounding = ROUNDING * float(np.abs(was).max())
+        is_inside = actions.vector or actions.lower <= record.action <= actions.upper
+        if is_inside and is_rounding(expected, record.action, actions, rounding):
+            self.agreement.is_rounded = True
             return
-        slack = _SLACK * np.abs(expected).max() + _SLACK**1.5 * self._widths(player)
-        if not (np.abs(action - expected) <= slack).all():
-            raise WrongRecordError("the step does not lead to this action")
+        problem = f"the step leads to the action {expected!r}, not {record.action!r}"
+        is_wrong = model.may_differ is None or not is_inside
+        if model.checks_steps and not is_wrong:
+            mixed = row.copy()
+            mixed[own] = was
+            miss = np.abs(np.subtract(record.action, expected)).max()
+            is_wrong = miss > _SAFETY * (rounding + self._sensitivity(record, player, mixed))
+        (self._refuse if is_wrong else self.agreement.drifted)(record, problem)
+
+    def _sensitivity(self, record: Update, player: int, row: Array) -> float:
+        """How far the last digits of a row move its step: far at a kink, or under cancellation."""
+        step = np.broadcast_to(np.maximum(record.step, 1e-300), self._sets[player].size)
+        signs = np.ones(len(row)), (-1.0) ** np.arange(len(row))
+        rows = [row * (1 + way * _LAST_DIGITS * each) for each in signs for way in (1, -1)]
+        own, gradient = self.own[player], self.costs[player].gradient
+        project = self._sets[player].project
+        with np.errstate(all="ignore"):
+            ends = [project(each[own] - step * gradient(each), step) for each in rows]
+            spread = np.ptp(ends, axis=0).max()
+        return float(np.nan_to_num(spread, nan=np.inf))

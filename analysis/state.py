@@ -5,6 +5,7 @@ from functools import cached_property
 from nashnet.analysis.constants import contraction_constants
 from nashnet.analysis.contraction import Contraction
 from nashnet.analysis.convergence import Gauge
+from nashnet.analysis.following import Follower
 from nashnet.analysis.model import Model
 from nashnet.analysis.perturbed import Perturbed
 from nashnet.analysis.replay import Rebuilt, Replay
@@ -33,8 +34,10 @@ class State:
             self.replay = Replay(model, holdings, rows, sizes)
         elif model.summary_only or model.is_blind:
             self.replay = Twin(model, holdings, rows, sizes)
+        elif model.is_paper:
+            self.replay = Pushed(model, holdings, rows, sizes)
         else:
-            self.replay = (Pushed if model.is_paper else Rerun)(model, holdings, rows, sizes)
+            self.replay = (Follower if model.is_stored else Rerun)(model, holdings, rows, sizes)
         self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates, units)
         self.contraction: Contraction | None = None
         """Only of the paper's algorithm."""

@@ -1,6 +1,7 @@
 """The summary of a run, as stored in summary.json."""
 
 import hashlib
+import zlib
 from typing import Any
 
 import msgspec
@@ -8,7 +9,7 @@ import msgspec
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.checks import checks
 from nashnet.analysis.lies import lies
-from nashnet.analysis.records import Json
+from nashnet.analysis.records import Json, Stop
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
@@ -46,6 +47,12 @@ def digest(value: Any) -> str:
 def seal(summary: Json) -> str:
     """The reference is added after the log is closed, so it has a digest of its own."""
     return digest({key: value for key, value in summary.items() if key != "reference"})
+
+
+def whole_checksum(above: int, stop: Stop) -> int:
+    """The checksum of a log, from that of the records `above` its stop record."""
+    claims = msgspec.to_builtins(msgspec.structs.replace(stop, checksum=None))
+    return zlib.crc32(digest(claims).encode(), above)
 
 
 def totals(summary: Json) -> Json:

@@ -8,9 +8,9 @@ from zlib import crc32
 
 import numpy as np
 
-from nashnet.algorithms.knowledge import knowledge_of
+from nashnet.algorithms.knowledge import Knowledge, knowledge_of
 from nashnet.algorithms.messages import changed
-from nashnet.algorithms.seat import Letter, Move, Seat
+from nashnet.algorithms.seat import Letter, Move, Recipe, Seat
 from nashnet.analysis.logfile import WrongRecordError
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Send, Update
@@ -20,10 +20,14 @@ from nashnet.network.graph import Array, Graph
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import PUSH
 
-_UNSTEADY = (
-    "The algorithm is not deterministic, or the log or the code was changed, or this processor "
-    "rounds differently from the run's"
-)
+
+class RerunError(WrongRecordError):
+    """The algorithm, run again, does not do what the log says that it did."""
+
+    def __init__(self, difference: str) -> None:
+        causes = "The algorithm is not deterministic, or the log or the code was changed"
+        super().__init__(f"{difference}. {causes}")
+        self.difference = difference
 
 
 class Twin(Rebuilt):
@@ -87,21 +91,21 @@ class Rerun(Twin):
                 known = knowledge_of(
                     player, model.graph, model.game, self._holdings, first, model.seed
                 )
-                self._seats[player] = Seat(model.recipe, known, self.lives[player])
+                self._seats[player] = self._new_seat(model.recipe, known, self.lives[player])
             if player in self._met:
                 self._seats[player].meet(*self._met.pop(player))
             move, letters = call(seat := self._seats[player], *arguments)
         except Exception as error:
-            problem = f"player {name}, run again, fails here ({error}). {_UNSTEADY}"
-            raise WrongRecordError(problem) from error
+            raise RerunError(f"player {name}, run again, fails here ({error})") from error
         self._due[player] = deque(letters if move is None else [move, *letters])
         if move is None:
             self.rows[player] = seat.row
 
-    def _differs(self, player: int, how: str) -> WrongRecordError:
-        return WrongRecordError(
-            f"player {self._model.graph.names[player]}, run again, differs: {how}. {_UNSTEADY}"
-        )
+    def _new_seat(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Seat:
+        return Seat(recipe, knowledge, life)
+
+    def _differs(self, player: int, how: str) -> RerunError:
+        return RerunError(f"player {self._model.graph.names[player]}, run again, differs: {how}")
 
     def woken(self, player: int, draw: float, graph: Graph) -> None:
         self._call(player, Seat.wake, draw)
@@ -123,21 +127,27 @@ class Rerun(Twin):
         letter = self._next(player)
         if not isinstance(letter, Letter) or (letter.kind, letter.to) != (record.message, to):
             raise self._differs(player, f"it sends no {record.message} to {to} here")
-        if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
-            raise self._differs(player, f"its {record.message} to {to} holds something else")
+        self._check_contents(player, letter, record)
         return letter.body
+
+    def _check_contents(self, player: int, letter: Letter, record: Send) -> None:
+        if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
+            raise self._differs(player, f"its {letter.kind} to {letter.to} holds something else")
 
     def moved(self, record: Update, player: int) -> None:
         self.require_next(record, player)
         move = self._next(player)
         if not isinstance(move, Move):
             raise self._differs(player, "it does not move here")
+        row = self._seats[player].row
+        self._check_move(player, move, row, record)
+        self.set_row(player, row)
+
+    def _check_move(self, player: int, move: Move, row: Array, record: Update) -> None:
         if move != (record.action, record.step):
             raise self._differs(player, f"it moves to {move.action!r} by the step {move.step!r}")
-        row = self._seats[player].row
         if crc32(row.data) != record.checksum:
             raise self._differs(player, "its estimates are not those of the checksum")
-        self.set_row(player, row)
 
 
 class Pushed(Twin, Replay):

@@ -74,6 +74,19 @@ def try_graph_files(nashnet):
         assert (found["players"], found["edges"]) == (3, 3)
 
 
+def try_stored_runs(nashnet):
+    folders = [*ROOT.glob("tests/format-2/*"), *ROOT.glob("tests/format-2-kernels/*")]
+    script = (
+        "import sys, nashnet\n"
+        "for folder in sys.argv[1:]:\n"
+        "    result = nashnet.verify(folder, allow_python=True)\n"
+        "    print(result.ok, result.checks['replay']['verdict'])"
+    )
+    command = [nashnet.bin / "python", "-I", "-c", script, *folders]
+    found = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    assert found.splitlines() == ["True holds"] * 20
+
+
 def try_roles(nashnet):
     places = zip(("logger", "clock", "workers"), free_addresses(3), strict=True)
     flags = "social-media", BRIEF, "--secret=key", *(f"--{key}={place}" for key, place in places)
@@ -105,6 +118,7 @@ def test_every_command_works(name):
     assert distance(actions, SOCIAL_MEDIA) < 1e-5
     assert "Converged" in nashnet("run", "social-media", BRIEF, "--processes=2")
     assert strict_json(nashnet("verify", "run", "--json"))["actions"] == actions
+    try_stored_runs(nashnet)
     assert nashnet("log", "run", "--kind=init", "--format=jsonl").count("\n") == 5
     assert "as estimated by" in nashnet("log", "run", "--at=10")
     nashnet("report", "run", "--format=png")

@@ -41,7 +41,7 @@ class History:
             raise InputError(f"every = {every!r}: give a whole number of events, 1 or more.")
         sampler = Sampler(itertools.count(every, every))
         self.result: Result = self._run.verify(sampler)
-        """What `verify` says. The arrays end before the first wrong record, if there is one."""
+        """What `verify` says. The arrays end early only at a record with no place in the log."""
         self._audit = self._run.audit
         self.players: tuple[str, ...] = self.result.players
         self.k: NDArray[np.int64] = np.array(sampler.k, dtype=np.int64)

@@ -145,9 +145,15 @@ def beliefs(run: Path, event: int, holders: list[str]) -> Json:
             "nashnet.open_run(..., allow_python=True).estimates."
         )
     audit = stored.replay(None, until=event)
-    if audit.state is None or audit.events != event:
+    if audit.state is None or audit.events != event or audit.wrong:
         why = f" (line {audit.wrong['line']}: {audit.wrong['problem']})" if audit.wrong else ""
-        raise InputError(f"--at {event}: the log can be rebuilt up to event {audit.events:,}{why}.")
+        last = audit.wrong["k"] - 1 if audit.wrong else audit.events
+        raise InputError(f"--at {event}: the log can be rebuilt up to event {last:,}{why}.")
+    if audit.model.has_drifted:
+        raise InputError(
+            f"--at {event}: the estimates are not known there, as the replay drifts from the log "
+            "before it. `nashnet verify` says where and why. Choose an earlier event."
+        )
     names, holdings = audit.model.graph.names, audit.state.holdings
     estimates = {}
     for name, held, row in zip(names, holdings.held, audit.state.rows, strict=True):

@@ -69,8 +69,6 @@ class Trace(Sampler):
                 state.contraction.observer = self._measure
             if state.perturbed is not None:
                 state.perturbed.observer, self._scale = self._measure_wakes, state.perturbed.scale
-            if not audit.model.knows_estimates:
-                self._frames.clear()
             self._offsets = state.holdings.offsets.tolist()
             self._begin_stretch(state.gauge.actions(state.rows))
         if type(record) is Update:
@@ -89,14 +87,15 @@ class Trace(Sampler):
             self._extra -= 1
             self.take(audit, state)
         super().see(record, audit)
-        if audit.events in self._frames:
+        if audit.events in self._frames and audit.model.knows_estimates:
             self._frames.remove(audit.events)
             self.frames.append(_frame(audit, state))
 
     def finish(self, audit: Audit) -> None:
         if audit.state is not None:
             self.take(audit, audit.state)
-            if self.frames and self.frames[-1]["k"] != audit.events:
+            is_due = self.frames and self.frames[-1]["k"] != audit.events
+            if is_due and audit.model.knows_estimates:
                 self.frames.append(_frame(audit, audit.state))
 
     def _begin_stretch(self, actions: Array) -> None:

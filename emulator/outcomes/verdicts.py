@@ -39,5 +39,7 @@ def check_rows(summary: Json) -> list[tuple[str, str, str]]:
     for name in ("replay", "schedule", *speaking(checks)):
         check = checks[name]
         more = "" if check.get("achieved_ratio") is None else _perturbation(check)
+        if check.get("refuted"):
+            more += f". But what the run stored is false: {'; '.join(check['refuted'])}"
         rows.append((name, check["verdict"], _figures(name, check) + more))
     return rows

@@ -10,6 +10,7 @@ import numpy as np
 from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
 from nashnet.algorithms.knowledge import knowledge_of
+from nashnet.analysis.arithmetic import fingerprint
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.model import Model
 from nashnet.analysis.records import Init, Record, Start
@@ -139,6 +140,7 @@ class Plan:
             engine=spec.run.engine,
             traced=self.is_traced(spread),
             digests=self.scenario.digests(),
+            arithmetic=fingerprint(int(game.sizes.sum())),
         )
         for player, (name, row) in enumerate(zip(game.names, rows, strict=True)):
             size = game.sets[player].size if game.sets[player].vector else None

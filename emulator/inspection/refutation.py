@@ -1,0 +1,119 @@
+"""Test what a stored certificate and reference claim, on the game itself.
+
+They are not compared with what today's solvers would find, since two honest searches differ. A
+claim is refuted only by a witness: an action, and what a player gains or fails to gain by it.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from nashnet.analysis.agreement import ROUNDING, ROUNDING_OF_RANGE
+from nashnet.analysis.certificate import Certificate
+from nashnet.analysis.records import Json
+from nashnet.games.actions import Array
+from nashnet.games.constrained.lagrangian import Lagrangian
+from nashnet.games.errors import CostError
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.distance import is_indifferent
+from nashnet.games.solving.response import best_responses
+from nashnet.outcomes.wording import figure
+
+_MARGIN = 2.0
+"""A figure is refuted only if it is wrong by this factor, and by more than rounding."""
+
+_TESTED_EQUILIBRIA = 5
+"""Each costs a search for every player's best response, so only the first few are tested."""
+
+_ELSEWHERE = 1e-4
+"""A best response is away from a stored equilibrium if it is this share of the scale from it."""
+
+_NOT_A_CLAIM = CostError, LookupError, TypeError, ValueError, AttributeError
+"""What a part raises that does not fit the game. The seal has then shown it to be edited."""
+
+
+def refutations(today: Certificate, certificate: Json, reference: Json) -> list[str]:
+    """The stored claims that are false, each as a clause. `today` is of the run's last actions."""
+    found: list[str] = []
+    with np.errstate(all="ignore"):
+        for claims in (_gap(today, certificate), _deviation(today, certificate)):
+            with contextlib.suppress(*_NOT_A_CLAIM):
+                found += claims
+        with contextlib.suppress(*_NOT_A_CLAIM):
+            found += _equilibria(today, reference)
+    return found
+
+
+def is_distance_confirmed(today: Json, certificate: Json, size: float) -> bool:
+    """Whether today's certificate bears out a stored proof of the distance to an equilibrium."""
+    stored, found = certificate.get("distance"), today.get("distance")
+    if certificate.get("distance_basis") != "proved" or not isinstance(stored, int | float):
+        return True
+    return found is not None and found <= _MARGIN * stored + ROUNDING * size
+
+
+def _gain(central: Central, player: int, point: Array, action: Any) -> tuple[float, float]:
+    """What a player gains by an action, before any prices, and how much rounding may hide."""
+    if isinstance(game := central.game, Lagrangian):
+        central, point = Central(game.plain), point[: central.width]
+    problem = central.problem(player, point)
+    now, then = problem.value(problem.start), problem.value(np.array(action, float, ndmin=1))
+    return now - then, ROUNDING * (abs(now) + abs(then))
+
+
+def _gap(today: Certificate, stored: Json) -> Iterator[str]:
+    if stored["gap_basis"] != "proved" or (found := today.as_json()["deviation"]) is None:
+        return
+    central = today.central
+    player = central.game.names.index(found["player"])
+    gain, rounding = _gain(central, player, today.actions, found["action"])
+    if gain > _MARGIN * stored["gap"] + rounding:
+        yield (
+            f"its certificate says that no player can gain over {figure(stored['gap'], 2)}, but "
+            f"player {found['player']} gains {figure(gain, 3)} by playing "
+            f"{figure(found['action'], 7)}"
+        )
+
+
+def _deviation(today: Certificate, stored: Json) -> Iterator[str]:
+    if (claimed := stored["deviation"]) is None:
+        return
+    player = today.central.game.names.index(claimed["player"])
+    gain, rounding = _gain(today.central, player, today.actions, claimed["action"])
+    # A cost can be a small difference of large terms, whose rounding the cost does not show.
+    if claimed["gain"] > _MARGIN * max(gain, 0) + rounding + _rounding_of_terms(today, player):
+        yield (
+            f"its certificate says that player {claimed['player']} would gain "
+            f"{figure(claimed['gain'], 3)} by playing {figure(claimed['action'], 7)}, but the "
+            f"gain is {figure(gain, 3)}"
+        )
+
+
+def _rounding_of_terms(today: Certificate, player: int) -> float:
+    """The rounding of a cost's terms, whose size is judged by the cost at the range's ends."""
+    central, part = today.central, today.central.slices[player]
+    ends = (central.at_fractions(fraction)[part] for fraction in (0.0, 1.0))
+    sizes = [_gain(central, player, today.actions, end)[1] / ROUNDING for end in ends]
+    return float(max(filter(np.isfinite, sizes), default=0.0) * ROUNDING_OF_RANGE)
+
+
+def _equilibria(today: Certificate, reference: Json) -> Iterator[str]:
+    central = today.central
+    if central.game.pricers:  # a deviation must then meet the constraints, which this cannot see
+        return
+    for number, named in enumerate(reference["equilibria"][:_TESTED_EQUILIBRIA], 1):
+        point = np.hstack([named[name] for name in central.game.names]).astype(float)
+        responses = best_responses(central, point)
+        for player in responses.unsettled(central, point, _ELSEWHERE * central.scale(point)):
+            action = central.action(player, responses.actions)
+            gain, rounding = _gain(central, player, point, action)
+            is_real = gain > rounding + _rounding_of_terms(today, player)
+            if is_real and not is_indifferent(central, player, point, np.array(action, ndmin=1)):
+                yield (
+                    f"point {number} of its reference is no equilibrium: player "
+                    f"{central.game.names[player]} gains {figure(gain, 3)} there by playing "
+                    f"{figure(action, 7)}"
+                )
+                break
