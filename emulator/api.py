@@ -157,7 +157,9 @@ def sweep(
     """Run a scenario for each seed, at each point of a grid such as `{"links.loss": [0, 0.3]}`.
 
     A number of `seeds` means 1 to that. The runs are shared among local `workers`, or given to
-    the Dask `scheduler` at that address. The same call resumes a sweep that was interrupted.
+    the Dask `scheduler` at that address. The same call resumes a sweep that was interrupted,
+    and raises InputError if your code or its data has changed since. The workers get your games,
+    classes and functions as they are at the time of the call.
     """
     from nashnet.sweeps.sweep import Sweep
 

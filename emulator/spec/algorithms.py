@@ -1,7 +1,7 @@
 """Read the `[algorithm]` section."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from nashnet.algorithms.tracking import Tracking
 from nashnet.games.errors import GameError, suggest
 from nashnet.games.game import Game
 from nashnet.spec.errors import InputError
+from nashnet.spec.objects import Objects, is_algorithm, marked_parameters
 from nashnet.spec.python import run_code
 from nashnet.spec.schema import AlgorithmSpec
 
@@ -27,40 +28,17 @@ BUILT_IN: dict[str, tuple[type[Algorithm], tuple[str, ...]]] = {
 _OWN_KEYS = "file", "module", "object", "parameters"
 
 
-def _is_algorithm(value: Any) -> bool:
-    return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
-
-
-def take_class(data: dict[str, Any]) -> type[Algorithm] | None:
-    """Take a user's class out of the data, and leave keys that can be stored."""
-    section = data.get("algorithm")
-    if isinstance(section, type | Algorithm):
-        section = data["algorithm"] = {"name": section}
-    if not isinstance(section, dict) or not isinstance(
-        kind := section.get("name"), type | Algorithm
-    ):
-        return None
-    if not isinstance(kind, type) or not _is_algorithm(kind):
-        raise InputError("algorithm: give a subclass of nashnet.Algorithm, and no instance of it.")
-    section.update(name="python", object=kind.__name__)
-    for key in ("file", "module"):
-        section.pop(key, None)
-    return kind
-
-
 def read_recipe(
-    spec: AlgorithmSpec,
-    rules: Mapping[str, Callable[..., Any]],
-    own: type[Algorithm] | None,
-    base: Path,
-    overridden: Iterable[str],
+    spec: AlgorithmSpec, objects: Objects, overridden: Iterable[str] = ("algorithm.name",)
 ) -> tuple[Recipe, list[str]]:
     """A key that the algorithm has no use for gets a note, as a grid may run over several."""
     if spec.name == "python":
-        recipe, keys = _users(spec, own or _imported(spec, base)), _OWN_KEYS
+        assert objects.algorithm is not None
+        parameters = {**(spec.parameters or {}), **objects.parameters}
+        recipe, keys = _users(objects.algorithm, parameters), _OWN_KEYS
     else:
         kind, keys = BUILT_IN[spec.name]  # type: ignore[assignment]
-        parameters = {key: rules.get(key, getattr(spec, key)) for key in keys}
+        parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in keys}
         recipe = Recipe(kind, parameters, spec.name == "gossip" and spec.exchange == "pull")
     default = AlgorithmSpec()
     idle = [
@@ -74,20 +52,53 @@ def read_recipe(
 
 
 def stored_recipe(
-    spec: AlgorithmSpec, own: type[Algorithm] | None, base: Path, allow_python: bool
-) -> Recipe | None:
-    """None if it takes code that may not be run, or that was not stored."""
-    if spec.name == "python":
-        is_there = own is not None or (allow_python and bool(spec.file or spec.module))
-    else:
-        taken = [getattr(spec, key) for key in BUILT_IN[spec.name][1]]
-        is_there = spec.name == "gossip" or "custom" not in taken
-    return read_recipe(spec, {}, own, base, ["algorithm.name"])[0] if is_there else None
+    spec: AlgorithmSpec,
+    own: type[Algorithm] | None,
+    base: Path,
+    allow_python: bool,
+    flaw: str | None,
+) -> tuple[Recipe | None, str | None]:
+    """None if it takes code that may not be run; or that was not stored, and then with why.
+
+    `flaw` is what keeps the folder's copy from standing for the class.
+    """
+    if spec.name != "python":
+        custom = [key for key in BUILT_IN[spec.name][1] if getattr(spec, key) == "custom"]
+        if custom and spec.name != "gossip":
+            return None, (
+                f"The {custom[0]} rule was a Python function, which is not stored and cannot be "
+                "passed, so only the logged actions are checked."
+            )
+        return read_recipe(spec, Objects())[0], None
+    if marked := marked_parameters(spec):
+        if own and _supplies(own, marked):
+            rest = {key: item for key, item in (spec.parameters or {}).items() if key not in marked}
+            return _users(own, rest), None
+        return None, (
+            f"The folder cannot hold the Python object that was given as {' and as '.join(marked)} "
+            "in algorithm.parameters, so pass as algorithm= a subclass whose `start` supplies it "
+            "and names only the other parameters."
+        )
+    if own is None and (flaw or not (spec.file or spec.module)):
+        flaw = flaw or f"the source of {spec.object} could not be written out"
+        return None, (
+            f"The folder cannot stand for the class that ran, because {flaw}, so pass that class "
+            "to nashnet.verify as algorithm=."
+        )
+    if own is None and not allow_python:
+        return None, None
+    return _users(own or import_class(spec, base), spec.parameters or {}), None
 
 
-def _imported(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
+def _supplies(kind: type[Algorithm], names: list[str]) -> bool:
+    """Whether a class's `start` cannot be given these parameters, and so has them by itself."""
+    taken = inspect.signature(kind.start).parameters
+    return not any(name in names or each.kind is each.VAR_KEYWORD for name, each in taken.items())
+
+
+def import_class(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
     names = run_code("algorithm", spec.file, spec.module, base, dict)
-    found: dict[str, type[Algorithm]] = {n: v for n, v in names.items() if _is_algorithm(v)}
+    found: dict[str, type[Algorithm]] = {n: v for n, v in names.items() if is_algorithm(v)}
     if spec.object is None and len(found) == 1:
         return found.popitem()[1]
     if spec.object not in found:
@@ -98,10 +109,10 @@ def _imported(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
     return found[spec.object]
 
 
-def _users(spec: AlgorithmSpec, kind: type[Algorithm]) -> Recipe:
+def _users(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recipe:
     if kind.__init__ is not object.__init__:
         raise InputError(f"algorithm: {kind.__name__} has an __init__. Call it `start` instead.")
-    parameters, signature = spec.parameters or {}, inspect.signature(kind.start)
+    signature = inspect.signature(kind.start)
     try:
         signature.bind(None, **parameters)
     except TypeError as error:

@@ -3,8 +3,10 @@
 import contextlib
 import hashlib
 import os
+import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,27 +22,24 @@ from nashnet.network.graph import Array, Graph
 from nashnet.network.holdings import MAX_ESTIMATES, require_room
 from nashnet.network.links import Conditions
 from nashnet.spec import files
-from nashnet.spec.algorithms import fit_game, read_recipe, stored_recipe, take_class
+from nashnet.spec.algorithms import fit_game, import_class, read_recipe, stored_recipe
 from nashnet.spec.conditions import read_conditions
+from nashnet.spec.copies import ALGORITHM_FILE, GAME_FILE, copies_of, flaw_of
+from nashnet.spec.copies import CODE_FILES as CODE_FILES
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.games import build_game, declared_players, game_notes, with_constraints
 from nashnet.spec.graphs import networkx_section
 from nashnet.spec.initial import Given, read_initial
+from nashnet.spec.objects import Objects, marked_parameters, take_objects
 from nashnet.spec.phases import Network, read_network
 from nashnet.spec.python import Scenario, build_callable_game, import_game
+from nashnet.spec.reach import Reach
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
 from nashnet.spec.sources import source_of
 from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
-
-CODE_FILES = GAME_FILE, ALGORITHM_FILE = "game.py", "algorithm.py"
-
-
-def file_key(name: str) -> str:
-    """The key that names one of CODE_FILES."""
-    return f"{Path(name).stem}.file"
 
 
 @dataclass(frozen=True)
@@ -63,41 +62,51 @@ class Loaded(Setting):
     game: Game
     initial: Given
     network: Network
-    rules: dict[str, Callable[..., Any]]
-    """The user's own `step` and `mixing`."""
+    objects: Objects
+    """All the user's Python that a run calls, whether it was given or imported."""
     base: Path
     notes: list[str]
     """What was assumed or dropped in reading it."""
     code: dict[str, bytes]
     """The user's Python as it was when loaded, by the name that each file has in a run folder."""
-
-    def code_files(self) -> dict[str, Path]:
-        """Where that came from, if from a file."""
-        return _code_files(self.spec, self.base)
+    copies: dict[str, bytes]
+    """That code as it is stored, with what was set later or a line on why it cannot be run."""
+    given: Objects = field(default_factory=Objects)
+    """Those of the objects that were passed as such."""
+    in_use: frozenset[str] = frozenset()
+    """The modules that had been imported before, and so may differ from their files."""
 
     @property
-    def runs_code(self) -> bool:
-        return isinstance(self.spec.game, PythonSpec) or self.spec.algorithm.name == "python"
+    def rules(self) -> dict[str, Callable[..., Any]]:
+        return self.objects.rules
+
+    @cached_property
+    def reach(self) -> Reach:
+        return self.objects.reach()
+
+    def code_files(self) -> dict[str, Path]:
+        """Where the code came from, if from a file."""
+        return _code_files(self.spec, self.base)
 
     def require_stored_whole(self) -> None:
-        """Refuse what `to_files` cannot carry to another process."""
-        game = self.spec.game
-        if self.rules or (isinstance(game, PythonSpec) and not (game.file or game.module)):
+        """Refuse what `to_files` cannot carry to a role that is started by itself."""
+        found = [f"{key} is a Python object" for key in self.given.by_key()]
+        found += filter(None, map(flaw_of, self.copies.values()))
+        if found:
             raise InputError(
-                f"{self.source}: Python objects are not sent to other processes. Put the game "
-                'in a file, with kind = "python", and use a built-in step and mixing rule.'
-            )
-        algorithm = self.spec.algorithm
-        if algorithm.name == "python" and not (algorithm.module or ALGORITHM_FILE in self.code):
-            raise InputError(
-                f"{self.source}: algorithm: this class cannot be sent to other processes, as its "
-                "source cannot be read or it uses an object that has none. Put it in a file, and "
-                'give that as algorithm.file, with name = "python".'
+                f"{self.source}: containers and roles are given only files, and {found[0]}. Put "
+                "all the code in the files game.file and algorithm.file, with built-in rules and "
+                "plain parameters, or use nashnet.run with `processes`."
             )
 
-    def fingerprint(self) -> str:
-        """The same wherever a scenario resolves to the same thing, whatever it is called."""
-        spec, extra = self._stored()
+    def fingerprint(self, *, with_source: bool = True) -> str:
+        """The same wherever a scenario resolves to the same thing, whatever it is called.
+
+        The source of a class that was given as an object can be left out, as it may not be the
+        class that runs, and may not be there at all.
+        """
+        extra = self.code if with_source else {name: self.code[name] for name in self.code_files()}
+        spec = self.written_out(extra)
         spec = msgspec.structs.replace(spec, name="", description=None)
         if spec.run.tolerance == TOLERANCE:  # sweeps of the first release left it out
             spec.run = msgspec.structs.replace(spec.run, tolerance=None)
@@ -106,26 +115,27 @@ class Loaded(Setting):
         return hashlib.sha256(content).hexdigest()[:20]
 
     def digests(self) -> dict[str, str]:
-        return files.digests(*self._stored())
+        return files.digests(self.written_out(self.copies), self.copies)
 
     def to_files(self) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
-        spec, extra = self._stored()
-        return {"scenario.toml": files.dumps(spec).encode(), **extra}
+        spec = self.written_out(self.copies)
+        return {"scenario.toml": files.dumps(spec).encode(), **self.copies}
 
-    def _stored(self) -> tuple[Spec, dict[str, bytes]]:
-        spec, extra = self.spec, self.code
+    def written_out(self, code: Mapping[str, bytes]) -> Spec:
+        """The keys, as they are beside these files of code."""
+        spec = self.spec
         spec = msgspec.structs.replace(spec, network=self.network.written_out(spec.network))
         ranges = self.game.ranges
         if (
             spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all()
         ):  # else it has no one value
             spec.run = msgspec.structs.replace(spec.run, tolerance=TOLERANCE)
-        if GAME_FILE in extra:
+        if GAME_FILE in code and not getattr(spec.game, "module", None):
             spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
-        if ALGORITHM_FILE in extra:
+        if ALGORITHM_FILE in code and not spec.algorithm.module:
             spec.algorithm = msgspec.structs.replace(spec.algorithm, file=ALGORITHM_FILE)
-        return spec, extra
+        return spec
 
 
 def load(
@@ -136,20 +146,72 @@ def load(
         data, base, notes = _read(source)
         files.override(data, files.plain({**(overrides or {})}))
         files.override(data, files.plain({"run.seed": seed}))
-        functions, rules = _take_objects(data)
-        own = take_class(data)
+        given = take_objects(data)
         spec = validate(data)
         if spec.run.engine == "compiled" and "log" not in data["run"]:
             spec.run.log = "summary"
-        for key in ("step", "mixing"):
-            if getattr(spec.algorithm, key) == "custom" and key not in rules:
-                raise InputError(
-                    f"algorithm.{key}: a custom rule is a Python function, and is not stored. "
-                    "Pass it to nashnet.run in `overrides`, or choose another rule."
-                )
-        recipe, algorithm_notes = read_recipe(spec.algorithm, rules, own, base, overrides or ())
-        if isinstance(spec.game, PythonSpec) and functions is None:
-            functions = import_game(spec.game, base)
+        _require_objects(spec, given, base)
+        in_use = frozenset(sys.modules)
+        objects = import_objects(spec, given, base)
+        code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
+        if given.algorithm and (written := source_of(given.algorithm)):
+            code[ALGORITHM_FILE] = written.encode()
+        copies = copies_of(code, objects, given, in_use)
+    loaded = resolve(label, spec, objects, base, code, tuple(overrides or ()))
+    return replace(loaded, notes=notes + loaded.notes, copies=copies, given=given, in_use=in_use)
+
+
+def _require_objects(spec: Spec, given: Objects, base: Path) -> None:
+    """Refuse a stored scenario that has only a mark, or a flawed copy, in place of an object."""
+    for key in ("step", "mixing"):
+        if getattr(spec.algorithm, key) == "custom" and key not in given.rules:
+            raise InputError(
+                f"algorithm.{key}: a custom rule is a Python function, and is not stored. "
+                "Pass it to nashnet.run in `overrides`, or choose another rule."
+            )
+    for key in marked_parameters(spec.algorithm):
+        if key not in given.parameters:
+            raise InputError(
+                f"algorithm.parameters.{key}: this was a Python object, and is not stored. "
+                "Pass it to nashnet.run in `overrides`, or create it in the class's `start`."
+            )
+    for name, file in _code_files(spec, base).items():
+        if flaw := _flaw_in(file):
+            raise InputError(
+                f"{file} cannot stand for the code that ran, because {flaw}. Pass the "
+                f"{Path(name).stem} itself to nashnet.run, or correct the file and delete its "
+                "first line."
+            )
+
+
+def _flaw_in(file: Path) -> str | None:
+    try:
+        return flaw_of(file.read_bytes())
+    except (OSError, ValueError):  # that is told if the file is ever run
+        return None
+
+
+def import_objects(spec: Spec, given: Objects, base: Path) -> Objects:
+    """The given objects, with the class and the game that the scenario names."""
+    if spec.algorithm.name == "python" and given.algorithm is None:
+        given = replace(given, algorithm=import_class(spec.algorithm, base))
+    if isinstance(spec.game, PythonSpec) and given.game is None:
+        given = replace(given, game=import_game(spec.game, base))
+    return given
+
+
+def resolve(
+    label: str,
+    spec: Spec,
+    objects: Objects,
+    base: Path,
+    code: dict[str, bytes],
+    overridden: tuple[str, ...] = ("algorithm.name",),
+) -> Loaded:
+    """Build the graph, the game and the rest, from valid keys and the user's objects."""
+    with at(label):
+        functions = objects.game
+        recipe, notes = read_recipe(spec.algorithm, objects, overridden)
         network = read_network(spec.network, declared_players(spec.game, functions), base)
         graph, roster = network.neighbours, Roster(network.names, network.graph.names)
         if spec.network.estimates == "all" and recipe.kind.holds_estimates:
@@ -164,11 +226,8 @@ def load(
         fit_game(game, recipe, spec.algorithm)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
         conditions = read_conditions(spec, network, roster, rates)
-        notes += algorithm_notes + network.notes + roster.notes()
-        notes += game_notes(spec.game, game.plain, used, overrides or ())
-        code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
-        if own and (written := source_of(own)):
-            code[ALGORITHM_FILE] = written.encode()
+        notes += network.notes + roster.notes()
+        notes += game_notes(spec.game, game.plain, used, overridden)
     return Loaded(
         label,
         spec,
@@ -179,10 +238,11 @@ def load(
         game,
         initial,
         network,
-        rules,
+        objects,
         base,
         notes,
         code,
+        copies=code,
     )
 
 
@@ -205,13 +265,17 @@ def load_stored(
     """A run's scenario."""
     with at(str(path)):
         spec = validate(files.read(path)[0])
-        if isinstance(spec.game, PythonSpec) and game is None and allow_python:
-            game = import_game(spec.game, path.parent)
+        no_game = None
+        if isinstance(spec.game, PythonSpec) and game is None:
+            game, no_game = _stored_game(spec.game, path.parent, allow_python)
         network = read_network(spec.network, declared_players(spec.game, None), path.parent)
         graph, roster = network.neighbours, Roster(network.names, network.graph.names)
         rates = _rates(spec, roster)
         conditions = read_conditions(spec, network, roster, rates)
-        recipe = stored_recipe(spec.algorithm, algorithm, path.parent, allow_python)
+        flaw = _flaw_in(path.parent / ALGORITHM_FILE)
+        recipe, no_recipe = stored_recipe(
+            spec.algorithm, algorithm, path.parent, allow_python, flaw
+        )
         # If the algorithm is unknown, no player's cost is needed, and there may be no room for all.
         by_sums = not recipe.kind.holds_estimates if recipe else len(graph) ** 2 > MAX_ESTIMATES
         built: Game | None
@@ -227,7 +291,23 @@ def load_stored(
             with contextlib.suppress(GameError):
                 built.by_sums = bool(built.sums())
         initial = None if built is None else read_initial(spec.initial, built, roster)
-        return Stored(str(path), spec, network.graph, rates, conditions, recipe, built, initial)
+        why = " ".join(filter(None, (no_game, no_recipe))) or None
+        return Stored(
+            str(path), spec, network.graph, rates, conditions, recipe, built, initial, why
+        )
+
+
+def _stored_game(
+    spec: PythonSpec, folder: Path, allow_python: bool
+) -> tuple[callables.Game | None, str | None]:
+    """None if its code may not be run; or if it cannot be, and then with why."""
+    flaw = _flaw_in(folder / GAME_FILE) if spec.file or spec.module else "it was a Python object"
+    if flaw:
+        return None, (
+            f"The folder cannot stand for the game that was played, because {flaw}, so pass that "
+            "game to nashnet.verify as game=."
+        )
+    return import_game(spec, folder) if allow_python else None, None
 
 
 def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
@@ -253,18 +333,6 @@ def _read(source: Source) -> tuple[files.Data, Path, list[str]]:
     path = files.locate(os.fspath(source))
     data, notes = files.read(path)
     return {"name": path.stem, **data}, path.parent, notes
-
-
-def _take_objects(data: files.Data) -> tuple[callables.Game | None, dict[str, Callable[..., Any]]]:
-    """Take the user's functions out of the data, and leave marks that can be stored."""
-    game, rules = None, {}
-    if isinstance(data.get("game"), callables.Game):
-        game, data["game"] = data["game"], {"kind": "python"}
-    algorithm = data.get("algorithm")
-    for key in ("step", "mixing"):
-        if isinstance(algorithm, dict) and callable(algorithm.get(key)):
-            rules[key], algorithm[key] = algorithm[key], "custom"
-    return game, rules
 
 
 def _rates(spec: Spec, roster: Roster) -> Array:

@@ -23,13 +23,14 @@ def source_of(kind: type) -> str | None:
     writer = _Writer(kind.__module__)
     try:
         writer.define(kind.__name__, kind, None)
-    except (_NoSourceError, SyntaxError, RecursionError):
+    except (_NoSourceError, SyntaxError, RecursionError, ValueError):
         return None
     return "\n\n".join(["from __future__ import annotations", *writer.parts]) + "\n"
 
 
-def _literal(value: Any) -> str | None:
-    if type(value) is np.ndarray and (items := _literal(value.tolist())):
+def literal(value: Any) -> str | None:
+    """An expression for a value that is plain data."""
+    if type(value) is np.ndarray and (items := literal(value.tolist())):
         return f"__import__('numpy').array({items}, {value.dtype.str!r})"
     value = value.item() if isinstance(value, np.generic) else value
     try:
@@ -54,7 +55,7 @@ class _Writer:
             self.parts.append(f"import {value.__name__} as {name}")
         elif module == self._home and (inspect.isclass(value) or inspect.isfunction(value)):
             self._write_out(name, value, near)
-        elif (text := _literal(value)) is not None:
+        elif (text := literal(value)) is not None:
             self.parts.append(f"{name} = {text}")
         else:
             self.parts.append(self._import(name, value, module))

@@ -17,11 +17,18 @@ MANIFEST, JOURNAL, LOCK = "sweep.json", "runs.jsonl", "runs.lock"
 
 
 class Journal:
-    def __init__(self, folder: Path, stack: contextlib.ExitStack, manifest: Json) -> None:
-        """`stack` closes the file. The manifest's `fingerprint` tells one sweep from another."""
+    def __init__(
+        self, folder: Path, stack: contextlib.ExitStack, manifest: Json, former: str | None = None
+    ) -> None:
+        """`stack` closes the file. The manifest's `fingerprint` tells one sweep from another.
+
+        `former` is the fingerprint that earlier releases gave the same sweep.
+        """
+        self._manifest_path, self._manifest = folder / MANIFEST, {"format": FORMAT, **manifest}
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._claim(folder, {"format": FORMAT, **manifest})
+            self.stored = self._claim(folder, self._manifest, former)
+            """The manifest as it was found."""
             stack.enter_context(filelock.FileLock(folder / LOCK, timeout=0))
             self._path = folder / JOURNAL
             self._file = self._path.open("a+b")
@@ -40,13 +47,13 @@ class Journal:
             self._file.close()
 
     @staticmethod
-    def _claim(folder: Path, manifest: Json) -> None:
+    def _claim(folder: Path, manifest: Json, former: str | None) -> Json:
         path = folder / MANIFEST
         if not path.exists():
             if any(entry.name != f"{MANIFEST}.part" for entry in folder.iterdir()):
                 raise InputError(f"{folder}: it holds other files. Choose another --out.")
             replace_file(path, to_json(manifest))
-            return
+            return manifest
         try:
             stored = msgspec.json.decode(path.read_text("utf-8-sig"), type=Json)
         except (ValueError, msgspec.DecodeError):
@@ -55,10 +62,18 @@ class Journal:
             ) from None
         if stored.get("format") != FORMAT:
             raise InputError(f"{path}: it is of a newer format. Upgrade nashnet to resume it.")
-        if stored.get("fingerprint") != manifest["fingerprint"]:
+        if stored.get("fingerprint") not in (manifest["fingerprint"], former or ""):
             raise InputError(
-                f"{folder}: it holds a sweep of another scenario or grid. Choose another --out."
+                f"{folder}: it holds a sweep of another scenario or grid"
+                + ", or of other code" * ("code" in manifest)
+                + ". Choose another --out."
             )
+        return stored
+
+    def describe_code(self) -> None:
+        """Store today's digests of the user's code, once the rows are known to be its own."""
+        if self.stored.get("code") != self._manifest.get("code"):
+            replace_file(self._manifest_path, to_json(self._manifest))
 
     def _read(self, path: Path) -> Iterator[tuple[Key, Json]]:
         self._file.seek(0)

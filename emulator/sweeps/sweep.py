@@ -5,7 +5,11 @@ import hashlib
 import itertools
 import math
 import re
+import uuid
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +26,13 @@ from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
+from nashnet.spec.objects import is_storable, name_of
+from nashnet.spec.reach import Parts
+from nashnet.spec.shipping import ship
 from nashnet.sweeps import pools
-from nashnet.sweeps.journal import Journal
+from nashnet.sweeps.journal import MANIFEST, Journal
 from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_mishap, label
+from nashnet.sweeps.resuming import Resumption, parts_of, require_same_experiment
 from nashnet.sweeps.trial import COLUMNS, Point, failure
 from nashnet.version import __version__
 
@@ -66,29 +74,38 @@ def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-def _named(value: Any) -> Any:
-    """With the name of each class in its place."""
+def _named(value: Any, namesakes: dict[str, list[int]] | None) -> Any:
+    """With the name of each object in its place. Those of one name are numbered in `namesakes`."""
     if isinstance(value, dict):
-        return {key: _named(item) for key, item in value.items()}
-    return value.__name__ if isinstance(value, type) else value
+        return {key: _named(item, namesakes) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_named(item, namesakes) for item in value]
+    if value is None or is_storable(value):
+        return value
+    name = name_of(value)
+    others = [] if namesakes is None else namesakes.setdefault(name, [])
+    others += [id(value)] * (id(value) not in others)
+    return f"{name} #{others.index(id(value)) + 1}" if others[0] != id(value) else name
 
 
-def _point(
-    scenario: Source, overrides: Json, force: bool, compares: bool
-) -> tuple[str, Point, bool]:
-    """With its name, and whether it is on the tasks though it could be compiled."""
-    loaded = load(scenario, overrides, seed=0)
-    loaded.require_stored_whole()
-    loaded.spec.run.reference = False
-    plan = make_plan(loaded)
-    if not force:
-        require_workable(plan)
-    job_for(plan)
-    originals = tuple((name, str(file.resolve())) for name, file in loaded.code_files().items())
-    path = str(loaded.base.resolve()) if loaded.runs_code else None
-    files = tuple(loaded.to_files().items())
-    point = Point(loaded.fingerprint(), files, originals, path, compares)
-    return loaded.spec.name, point, loaded.spec.run.engine == "tasks" and not obstacles(plan)
+def _digest(*values: Any) -> str:
+    return hashlib.sha256(msgspec.json.encode(values)).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
+class _Planned:
+    """A point of the grid that can be run, with what only the caller needs to know of it."""
+
+    point: Point
+    name: str
+    fingerprint: str
+    former: str
+    """The fingerprint as earlier releases took it."""
+    parts: Parts
+    given: Parts
+    """The parts of those objects that were passed as such."""
+    real_time: bool
+    could_compile: bool
 
 
 class Sweep:
@@ -102,30 +119,87 @@ class Sweep:
     ) -> None:
         self._seeds = _seeds(seeds)
         choices = _choices(grid, len(self._seeds))
-        self._choices = list(map(_named, choices))
+        namesakes: dict[str, list[int]] = {}
+        self._choices = [_named(choice, namesakes) for choice in choices]
         self._compares = any(key.partition(".")[0] == "algorithm" for key in grid)
-        self._points: list[Point | str] = []
+        self._call = uuid.uuid4().hex
+        self._files: dict[Path, str] = {}
+        self._pickles: dict[bytes, bytes] = {}
+        """So that the points which have the same objects share one copy."""
+        self._points: list[_Planned | str] = []
         """Each point of the grid, or why it cannot be run."""
-        names, self._could_compile = [], True
         for choice in choices:
             try:
-                name, point, could_compile = _point(
-                    scenario, {**overrides, **choice}, force, self._compares
-                )
+                self._points.append(self._plan(scenario, {**overrides, **choice}, force))
             except InputError as error:
                 self._points.append(str(error))
-            else:
-                names.append(name)
-                self._could_compile &= could_compile
-                self._points.append(point)
-        if not names:
+        points = [None if isinstance(point, str) else point for point in self._points]
+        if not (planned := [point for point in points if point]):
             raise InputError(self._points[0])
-        self._name = names[0]
-        contents = [None if isinstance(point, str) else point.fingerprint for point in self._points]
-        identity = msgspec.json.encode([self._choices, contents])
-        self._fingerprint = hashlib.sha256(identity).hexdigest()[:16]
+        self._name = planned[0].name
+        self._could_compile = all(point.could_compile for point in planned)
+        self._fingerprint = _digest(self._choices, [p and p.fingerprint for p in points])
+        self._former = _digest(_named(choices, None), [p and p.former for p in points])
+        self._given = [point.given for point in planned if point.given]
         self.result: SweepResult | None = None
         """Set when it is over, even if it was interrupted or could not be stored."""
+
+    def _plan(self, scenario: Source, overrides: Json, force: bool) -> _Planned:
+        loaded = load(scenario, overrides, seed=0)
+        loaded.spec.run.reference = False
+        parts, shipment = parts_of(loaded, self._files), ship(loaded, many_runs=True)
+        given = loaded.given.reach().parts
+        plan = make_plan(loaded)
+        if not force:
+            require_workable(plan)
+        job_for(plan)
+        pickled = self._pickles.setdefault(shipment.pickled, shipment.pickled)
+        return _Planned(
+            Point(self._call, replace(shipment, pickled=pickled), self._compares),
+            loaded.spec.name,
+            loaded.fingerprint(with_source=False),
+            loaded.fingerprint(),
+            parts,
+            given,
+            loaded.conditions.real_time,
+            loaded.spec.run.engine == "tasks" and not obstacles(plan),
+        )
+
+    def _default_folder(self) -> Path:
+        """Named after all that was passed, unless an earlier release began this sweep."""
+        stem = re.sub(r"[^\w-]+", "-", self._name)[:50]
+        former = Path("sweeps", f"{stem}-{self._former[:8]}")
+        if not self._given or former.exists():
+            return former
+        return Path("sweeps", f"{stem}-{_digest(self._fingerprint, self._given)[:8]}")
+
+    def _manifest(self) -> Json:
+        manifest: Json = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
+        manifest["fingerprint"] = self._fingerprint
+        parts = [{} if isinstance(point, str) else point.parts for point in self._points]
+        if any(parts):  # most points have the same, so each table of digests is stored once
+            names = list(map(_digest, parts))
+            manifest["code"] = {"points": names, "parts": dict(zip(names, parts, strict=True))}
+        return manifest
+
+    def _resumptions(self, folder: Path, journal: Journal) -> list[Resumption]:
+        before: list[Parts | None] = [None] * len(self._points)
+        try:
+            if (code := journal.stored.get("code")) is not None:
+                tables = msgspec.convert(code["parts"], dict[str, Parts])
+                before = [tables[code["points"][number]] for number in range(len(before))]
+        except (msgspec.ValidationError, LookupError, TypeError):
+            raise InputError(
+                f"{folder / MANIFEST}: it is damaged. Restore it, or choose another --out."
+            ) from None
+        rows: list[dict[pools.Key, Json]] = [{} for _ in self._points]
+        for key, row in journal.rows.items():
+            rows[key[0]][key] = row
+        return [
+            Resumption(each.point, self._choices[n], rows[n], before[n], each.parts, each.real_time)
+            for n, each in enumerate(self._points)
+            if not isinstance(each, str) and each.parts
+        ]
 
     def run(
         self,
@@ -137,12 +211,19 @@ class Sweep:
     ) -> SweepResult:
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("workers: give 1 or more, or else a scheduler, which has its own.")
-        stem = re.sub(r"[^\w-]+", "-", self._name)[:50]
-        folder = Path("sweeps", f"{stem}-{self._fingerprint[:8]}") if out is None else Path(out)
-        manifest = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
+        folder = self._default_folder() if out is None else Path(out)
+        on_workers: Callable[[list[pools.Trial]], pools.Rows] = (
+            partial(pools.on_cluster, scheduler=scheduler)
+            if scheduler
+            else partial(pools.on_cores, workers=workers)
+        )
         fill_closed_streams()
         with contextlib.ExitStack() as stack:
-            journal = Journal(folder, stack, {**manifest, "fingerprint": self._fingerprint})
+            journal = Journal(folder, stack, self._manifest(), self._former)
+            stored = self._resumptions(folder, journal)
+            if doubt := require_same_experiment(folder, stored, on_workers):
+                (hint or partial(warnings.warn, stacklevel=3))(doubt)
+            journal.describe_code()
             keys = list(itertools.product(range(len(self._points)), self._seeds))
             trials = []
             for key in keys:
@@ -151,12 +232,8 @@ class Sweep:
                 if isinstance(point := self._points[key[0]], str):
                     journal.add(key, failure("refused", point))
                 else:
-                    trials.append((key, point))
-            rows = (
-                pools.on_cluster(trials, scheduler)
-                if scheduler
-                else pools.on_cores(trials, workers)
-            )
+                    trials.append((key, point.point))
+            rows = on_workers(trials)
             spent = 0
             try:
                 with contextlib.closing(rows):

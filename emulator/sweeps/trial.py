@@ -1,12 +1,8 @@
 """One run of a sweep, as a worker does it. It needs nothing but what it is sent."""
 
-import contextlib
 import math
-import sys
-import tempfile
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -19,10 +15,11 @@ from nashnet.engines.recording import describe
 from nashnet.games.actions import Array
 from nashnet.games.solving.reference import find_equilibria
 from nashnet.games.solving.summed import central_of
-from nashnet.outcomes.folder import SCENARIO, replace_file
 from nashnet.planning.plan import Plan, make_plan
+from nashnet.spec.algorithms import read_recipe
 from nashnet.spec.errors import InputError
-from nashnet.spec.loader import file_key, load
+from nashnet.spec.loader import resolve
+from nashnet.spec.shipping import Shipment
 
 _COPIED = (
     "converged",
@@ -57,29 +54,31 @@ _ACTIONS_UP_TO = 200
 class Point:
     """A scenario with one choice from the grid."""
 
-    fingerprint: str
-    files: tuple[tuple[str, bytes], ...]
-    originals: tuple[tuple[str, str], ...]
-    """Where each Python file came from. It is used there if it can be, beside its imports."""
-    path: str | None
-    """The scenario's folder, if it names a module that may lie there."""
+    sweep: str
+    """New for each call, so that a worker takes nothing over from an earlier one."""
+    shipment: Shipment
     compares: bool
     """Whether the sweep is over algorithms, and so wants the distance to the equilibrium."""
 
 
 @lru_cache(maxsize=2)
 def _plan(point: Point) -> Plan:
-    overrides = {}
-    if point.path and point.path not in sys.path:
-        sys.path.append(point.path)
-    for name, original in point.originals:
-        with contextlib.suppress(OSError):
-            if Path(original).read_bytes() == dict(point.files)[name]:
-                overrides[file_key(name)] = original
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in point.files:
-            replace_file(Path(folder, name), content)
-        return make_plan(load(Path(folder, SCENARIO), overrides))
+    return make_plan(point.shipment.load())
+
+
+def _fresh_plan(point: Point, seed: int) -> Plan:
+    """With new copies of the user's objects, as a run may leave its traces in them."""
+    plan = _plan(point)
+    loaded = plan.scenario
+    objects = point.shipment.objects(loaded.spec)
+    run = msgspec.structs.replace(loaded.spec.run, seed=seed)
+    spec = msgspec.structs.replace(loaded.spec, run=run)
+    if objects.game is not None:
+        return replace(
+            plan, scenario=resolve(loaded.source, spec, objects, loaded.base, loaded.code)
+        )
+    recipe = read_recipe(spec.algorithm, objects)[0]
+    return replace(plan, scenario=replace(loaded, spec=spec, objects=objects, recipe=recipe))
 
 
 @lru_cache(maxsize=2)
@@ -113,10 +112,7 @@ def failure(reason: str, detail: str) -> Json:
 
 def run_trial(point: Point, seed: int) -> Json:
     """A row of results. Only a fault of the worker's own set-up is raised."""
-    plan = _plan(point)
-    spec = plan.scenario.spec
-    spec = msgspec.structs.replace(spec, run=msgspec.structs.replace(spec.run, seed=seed))
-    job = job_for(replace(plan, scenario=replace(plan.scenario, spec=spec)))
+    job = job_for(_fresh_plan(point, seed))
     job.curve = curve = Curve()
     try:
         result = block_on(job.run())

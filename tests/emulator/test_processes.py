@@ -109,7 +109,7 @@ def test_so_do_links_and_faults_with_vectors_and_newest_mixing():
 
 
 @pytest.mark.slow
-def test_a_python_game_that_fails_in_a_worker_ends_the_run_and_objects_are_refused():
+def test_a_python_game_that_fails_in_a_worker_ends_the_run():
     Path("helper.py").write_text("import sys\nFAR = 'worker-2' in sys.argv")
     Path("g.py").write_text(
         "import helper, nashnet\nprint('noise')\n"
@@ -118,8 +118,6 @@ def test_a_python_game_that_fails_in_a_worker_ends_the_run_and_objects_are_refus
     scenario = {"game": {"kind": "python", "file": "g.py"}, "network": {"generator": "ring"}}
     detail = nashnet.run(scenario, processes=2).summary["detail"]
     assert detail.startswith("player 2: its function raised IndexError")
-    with pytest.raises(nashnet.InputError, match="not sent to other processes"):
-        nashnet.run("cournot", overrides={"algorithm.step": lambda *_: 0.1}, processes=2)
 
 
 @pytest.mark.slow

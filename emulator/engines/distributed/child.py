@@ -20,20 +20,23 @@ from nashnet.engines.streams import write_aside
 from nashnet.network.zeromq.sockets import Address
 from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError
-from nashnet.spec.loader import load
 
 
 def _listen_to_parent(lines: queue.Queue[bytes]) -> None:
-    with open(0, "rb", buffering=0, closefd=False) as pipe:
-        for line in pipe:
-            lines.put(line)
+    """Not through a buffered file, whose lock this thread would hold as Python shuts down."""
+    line = bytearray()
+    while chunk := os.read(0, 2**16):
+        for piece in chunk.splitlines(keepends=True):
+            line += piece
+            if line.endswith(b"\n"):
+                lines.put(bytes(line))
+                line.clear()
     os._exit(1)
 
 
 async def _serve(lines: queue.Queue[bytes], answer: int) -> None:
     task = msgspec.json.decode(lines.get(), type=Task)
-    sys.path += task.path
-    layout = Layout(make_plan(load(task.scenario, task.overrides)), task.workers)
+    layout = Layout(make_plan(task.shipment.load()), task.workers)
     place, log = Address(LOOPBACK, task.port), stderr_log(task.life, role=task.role)
     async with listening(layout, task.secret.encode(), place, log) as (sockets, port):
         os.write(answer, b"%d\n" % port)

@@ -49,6 +49,7 @@ def checkout() -> Path | None:
 
 def _environment(layout: Layout) -> dict[str, str]:
     scenario, variables = layout.plan.scenario, {}
+    scenario.require_stored_whole()
     for section in ("game", "algorithm"):
         if getattr(getattr(scenario.spec, section), "module", None):
             raise InputError(

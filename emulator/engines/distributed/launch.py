@@ -52,6 +52,9 @@ class Launch:
     wait: float
     log: Log
 
+    def __post_init__(self) -> None:
+        self.layout.plan.scenario.require_stored_whole()
+
     async def _secret(self) -> bytes:
         """The logger makes the file if there is none, and the others wait for it."""
         path, deadline = self.secret_file, time.monotonic() + self.wait

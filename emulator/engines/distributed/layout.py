@@ -12,7 +12,6 @@ MAX_WORKERS = 64
 class Layout:
     def __init__(self, plan: Plan, workers: int) -> None:
         scenario = plan.scenario
-        scenario.require_stored_whole()
         count = len(scenario.graph)
         if scenario.spec.run.engine != "tasks":
             raise InputError('the compiled engine runs in one process. Use run.engine = "tasks".')

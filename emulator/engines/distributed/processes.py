@@ -1,7 +1,8 @@
 """`--processes K`: this process is the logger, and starts the clock and K workers on loopback.
 
 A child is told its task and the secret on its standard input, and ends when that is closed. So
-no child outlives this process, however this one ends.
+no child outlives this process, however this one ends. That pipe is the only way by which a child
+gets the user's pickled objects.
 """
 
 import asyncio
@@ -20,9 +21,8 @@ from nashnet.engines.distributed.role import listening
 from nashnet.engines.logs import NOTHING, stderr_log
 from nashnet.engines.recording import Job
 from nashnet.network.zeromq.sockets import Address
-from nashnet.outcomes.folder import SCENARIO
 from nashnet.outcomes.results import Result
-from nashnet.spec.loader import file_key
+from nashnet.spec.shipping import Shipment, ship
 
 LOOPBACK = "127.0.0.1"
 WAIT = 60.0
@@ -34,9 +34,7 @@ _RESTARTS = 5
 class Task(msgspec.Struct):
     role: str
     workers: int
-    scenario: str
-    overrides: dict[str, str]
-    path: list[str]
+    shipment: Shipment
     secret: str
     port: int
     life: int
@@ -46,6 +44,7 @@ class SpreadRun(Job):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout.plan)
         self._layout = layout
+        self._shipment = ship(layout.plan.scenario, many_runs=False)
         self._secret = secrets.token_hex(32)
         self._ports = dict.fromkeys(layout.roles, 0)
         self._children: dict[str, subprocess.Popen[bytes]] = {}
@@ -60,6 +59,8 @@ class SpreadRun(Job):
                 try:
                     for role in followers:
                         self._spawn(role)
+                    for role in followers:
+                        await self._brief(role)
                     for role in followers:
                         await self._read_port(role)
                 except asyncio.CancelledError:  # go on, so that the logger leaves a valid folder
@@ -79,10 +80,6 @@ class SpreadRun(Job):
                 self._end_children()
 
     def _spawn(self, role: str) -> None:
-        assert self.folder is not None
-        scenario = self.plan.scenario
-        # The original files, since they may import or read their neighbours.
-        originals = {file_key(n): str(file.resolve()) for n, file in scenario.code_files().items()}
         self._children[role] = subprocess.Popen(
             [sys.executable, "-P", "-m", "nashnet.engines.distributed.child", role],
             stdin=subprocess.PIPE,
@@ -90,22 +87,19 @@ class SpreadRun(Job):
             env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
             start_new_session=True,  # Ctrl-C is for the logger
         )
-        task = Task(
-            role,
-            len(self._layout.workers),
-            str(self.folder.resolve() / SCENARIO),
-            originals,
-            [str(scenario.base.resolve()), *sys.path] if scenario.runs_code else [],
-            self._secret,
-            self._ports[role],
-            self.life or NOTHING,
-        )
-        self._tell(role, task)
+
+    async def _brief(self, role: str) -> None:
+        """A task that is larger than the pipe has to wait until the child reads it."""
+        workers, port = len(self._layout.workers), self._ports[role]
+        task = Task(role, workers, self._shipment, self._secret, port, self.life or NOTHING)
+        await asyncio.to_thread(self._tell, role, task)
 
     def _tell(self, role: str, message: object) -> None:
         pipe = self._children[role].stdin
         assert pipe is not None
-        with contextlib.suppress(OSError):  # it has died, which the supervisor will notice
+        with contextlib.suppress(
+            OSError, ValueError
+        ):  # it has died, which the supervisor will notice
             pipe.write(msgspec.json.encode(message) + b"\n")
             pipe.flush()
 
@@ -130,6 +124,7 @@ class SpreadRun(Job):
                 restarts += 1
                 _reap(child)
                 self._spawn(name)
+                await self._brief(name)
                 self._tell(name, self._ports)
             await asyncio.sleep(0.1)
 

@@ -5,6 +5,7 @@ causal order, and a killed worker leaves no trace of an update that was not logg
 """
 
 from collections.abc import Callable
+from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
@@ -33,6 +34,17 @@ from nashnet.network.faults import Change, Edge
 from nashnet.network.messages import Parcel, Wake
 from nashnet.network.time import RealTime, VirtualTime
 from nashnet.network.zeromq.wire import Customs, Packed, RejectedError, pack
+from nashnet.spec.loader import Loaded
+
+
+def _codec_for(scenario: Loaded) -> Codec:
+    """One that also knows the classes of messages that a factory made, or another module has."""
+    codec = Codec(scenario.recipe.kind)
+    if scenario.objects.algorithm is not None:
+        for kind in scenario.reach.classes:
+            if is_dataclass(kind) or hasattr(kind, "_fields"):
+                codec._classes.setdefault(kind.__name__, kind)
+    return codec
 
 
 class WorkerRole(Follower):
@@ -46,7 +58,7 @@ class WorkerRole(Follower):
         self._known = known = {brief.name: brief.knowledge for brief in briefs}
         outgoing = {(name, receiver) for name in known for receiver in known[name].receivers}
         incoming = {(sender, name) for name in known for sender in known[name].senders}
-        self._codec = Codec(scenario.recipe.kind)
+        self._codec = _codec_for(scenario)
         self._customs = Customs(layout.homes, outgoing, incoming, self._decode)
         self._time = self._new_time()
         outlets = self._log, self._done, self._fail_player, self._post

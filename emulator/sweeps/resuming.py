@@ -1,0 +1,162 @@
+"""Make sure that the rows which a sweep has stored are those of the user's code as it is now.
+
+Each point's code is described by digests of its parts. These miss a file whose name is worked out
+on the way, and a library that has changed. They also differ for reasons that do not matter, such
+as a cache that has filled. So they only decide how many stored rows are run again: one if they are
+the same, and every one if not.
+"""
+
+import contextlib
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nashnet.analysis.records import Json
+from nashnet.spec.errors import InputError
+from nashnet.spec.loader import Loaded
+from nashnet.spec.reach import Parts, changed_parts
+from nashnet.sweeps.outcome import is_mishap, label
+from nashnet.sweeps.pools import Key, Rows, Trial
+from nashnet.sweeps.trial import Point
+
+_COUNTED = "reason", "events", "sent", "lost"
+_ROUNDING = 1e-8
+"""How far a repeated number may stray, as a share of the row's largest. Finite differences keep
+only half the digits, so another processor's rounding shows at about this size."""
+_ROWS_IF_UNDESCRIBED = 3
+"""For each point of a sweep that an earlier release stored, which has no digests to go by."""
+_MEND = "Undo the change to resume it, or choose another --out."
+
+
+def parts_of(loaded: Loaded, known: dict[Path, str]) -> Parts:
+    """Of the code, and of the data files that it names. `known` holds the files read so far."""
+    if not loaded.objects.by_key():
+        return {}
+    parts = dict(loaded.reach.parts)
+    texts = (item for item in _leaves(loaded.spec.algorithm.parameters) if isinstance(item, str))
+    for name, paths in loaded.reach.files(texts).items():
+        for path in set(paths) - known.keys():
+            known[path] = "unreadable"
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                known[path] = hashlib.file_digest(file, "sha256").hexdigest()[:16]
+        parts[name] = " ".join(sorted({known[path] for path in paths}))
+    return parts
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _leaves(item)
+    elif value is not None:
+        yield value
+
+
+def _agree(first: Json, second: Json) -> bool:
+    """Whether two rows are of one run, but for rounding. The verdicts are a release's own."""
+    if any(first.get(key) != second.get(key) for key in _COUNTED):
+        return False
+    numbers = []
+    for row in (first, second):
+        residuals = [residual for _, residual in row.get("curve") or ()]
+        numbers.append(np.array([*_leaves(row.get("actions")), *residuals], dtype=float))
+    if numbers[0].shape != numbers[1].shape:
+        return False
+    slack = _ROUNDING * np.abs(numbers[0]).max(initial=0)
+    return bool((np.abs(numbers[0] - numbers[1]) <= slack).all())
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """One point of the grid whose rows come from the user's code."""
+
+    point: Point
+    choice: Json
+    rows: Mapping[Key, Json]
+    """Those that are stored for it."""
+    before: Parts | None
+    """None if an earlier release stored them."""
+    now: Parts
+    real_time: bool
+
+    @property
+    def changed(self) -> list[str]:
+        return [] if self.before is None else changed_parts(self.before, self.now)
+
+    def to_repeat(self) -> list[Key]:
+        """A run that ended in an error says little, so such rows come last, if at all."""
+        kept = [key for key, row in sorted(self.rows.items()) if not is_mishap(row)]
+        sound = [key for key in kept if self.rows[key].get("reason") != "error"]
+        if self.changed:
+            return sound + sorted(set(kept) - set(sound))
+        return (sound or kept)[:_ROWS_IF_UNDESCRIBED] if self.before is None else sound[:1]
+
+    def refusal(self, folder: Path, evidence: str) -> InputError:
+        where = f" at {label(self.choice)}" if self.choice else ""
+        if changed := self.changed:
+            names = ", ".join(f"`{name}`" for name in changed[:3])
+            cause = f"Your code or its data has changed since, in {names}"
+        else:
+            cause = "A module that your code imports, or a data file that it reads, has changed"
+            cause += ", or a value in it" * (self.before is None)
+        return InputError(
+            f"{folder}: it holds the rows of another experiment{where}: {evidence}. {cause}. "
+            f"{_MEND} (If you changed nothing, this machine may round differently, or have "
+            "another version of nashnet or of a library.)"
+        )
+
+
+def require_same_experiment(
+    folder: Path, points: Iterable[Resumption], run: Callable[[list[Trial]], Rows]
+) -> str | None:
+    """Refuse to add to another experiment's rows. Returns a warning if some cannot be repeated."""
+    by_key: dict[Key, Resumption] = {}
+    unrepeatable = set()
+    for each in points:
+        if not (keys := each.to_repeat()):
+            continue
+        if not each.real_time:
+            by_key |= dict.fromkeys(keys, each)
+        elif each.changed:
+            raise each.refusal(folder, "they ran in real time, and cannot be repeated to compare")
+        else:
+            unrepeatable.add("they ran in real time")
+
+    def repeat(keys: Iterable[Key]) -> Iterator[tuple[Key, Json]]:
+        if trials := [(key, by_key[key].point) for key in keys]:
+            with contextlib.closing(run(trials)) as rows:
+                for key, row in rows:
+                    if is_mishap(row):
+                        raise InputError(
+                            f"{folder}: seed {key[1]} was run again, to see that nothing has "
+                            f"changed, and failed: {row['detail']}. Mend that, and the same "
+                            "command resumes the sweep."
+                        )
+                    yield key, row
+
+    def refuse(key: Key, row: Json) -> InputError:
+        then, now = (each.get("events") for each in (by_key[key].rows[key], row))
+        how = (
+            f"{now:,} events, and not {then:,}" if then and now and then != now else "other results"
+        )
+        return by_key[key].refusal(folder, f"seed {key[1]}, run again, gives {how}")
+
+    differing = {}
+    for key, row in repeat(by_key):
+        if not _agree(by_key[key].rows[key], row):
+            if by_key[key].changed:
+                raise refuse(key, row)
+            differing[key] = row
+    for key, row in repeat(differing):
+        if _agree(differing[key], row):
+            raise refuse(key, row)
+        unrepeatable.add("your code gives other results each time for one seed")
+    if not unrepeatable:
+        return None
+    return (
+        f"The stored rows cannot be repeated, as {' and '.join(sorted(unrepeatable))}. So a change "
+        "in your code or its data may have gone unnoticed. If you made one, choose another --out."
+    )
