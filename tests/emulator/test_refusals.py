@@ -71,9 +71,10 @@ def test_a_failing_disk_and_ctrl_c(failure, status, error, monkeypatch):
     assert (outcome.exit_code, strict_json(outcome.stdout)) == (status, {"error": error})
 
 
+@pytest.mark.slow
 def test_a_sweep_that_cannot_be_stored_prints_its_results_and_the_error_as_one_object():
     sweep = "sweep", "social-media", "--seeds=1", "--workers=1", "--out=sweep", "--json"
-    Path("sweep").mkdir()
+    assert "error" not in strict_json(cli(*sweep).stdout)
     Path("sweep/runs.csv.part").symlink_to("/dev/full")
     outcome = cli(*sweep)
     printed = strict_json(outcome.stdout)
