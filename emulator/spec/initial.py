@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.network.graph import Array
 from nashnet.network.holdings import Holdings
@@ -63,7 +64,11 @@ def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> lis
         if len(special):
             for owner, start in zip(special.tolist(), game.positions(held, special), strict=True):
                 entries = slice(start, start + game.sizes[owner])
-                row[entries] = game.sets[owner].project(chosen.get(owner, row[entries]))
+                try:
+                    row[entries] = game.sets[owner].project(chosen.get(owner, row[entries]))
+                except CostError as error:
+                    name = game.names[owner]
+                    raise InputError(f"game.constraints: player {name}: {error}.") from None
         rows.append(row)
     if given.exact:
         parts = zip(rows, holdings.own, game.sizes, strict=True)
