@@ -36,6 +36,8 @@ _PLUMBING = {
 }
 """Instructions that depend on where a function is written, and not on what it does."""
 _ALIKE = {"LOAD_METHOD": "LOAD_ATTR", "LOAD_DEREF": "LOAD_GLOBAL"}
+_WRITTEN_IN_C = 1 << 8
+"""The flag of a class whose attributes cannot be set."""
 _LONGEST_PATH = 260
 """A longer text is not tried as the name of a file. This is the limit of Windows."""
 
@@ -62,8 +64,8 @@ def is_own(module: str | None) -> bool:
         return package not in sys.stdlib_module_names
     names = getattr(found, "__dict__", {})
     file = names.get("__file__") or next(iter(names.get("__path__", ())), None)
-    if file is None:
-        return names.get("__spec__") is None and package not in sys.modules.keys() - {module}
+    if file is None:  # one that was made in memory, and not by some package for itself
+        return names.get("__spec__") is None and package == module
     return (file.endswith(".py") or os.path.isdir(file)) and not is_installed(file)
 
 
@@ -141,7 +143,7 @@ class Reach:
             name = f"{label} #{(count := count + 1)}"
         self.values[name] = value
         try:
-            self.parts[name] = self._digest(value, name)
+            self.parts[name] = _hashed(self._digest(value, name))
         except RecursionError:
             self.parts[name] = _hashed(type(value).__name__)
 
@@ -209,12 +211,18 @@ class Reach:
 
     def _class(self, kind: type) -> Iterable[object]:
         package = str(kind.__module__).partition(".")[0]
-        if issubclass(kind, Algorithm) and package != "nashnet":
-            self._packages.add(package)
-        if not self.is_own(kind.__module__):
-            return package, kind.__qualname__
+        if package in sys.stdlib_module_names and not is_own(kind.__module__):
+            # A class that `exec` or `make_dataclass` made claims a module that does not have it.
+            is_there = hasattr(sys.modules.get(kind.__module__), kind.__name__)
+            if is_there or kind.__flags__ & _WRITTEN_IN_C:
+                return package, kind.__qualname__
+        else:
+            if issubclass(kind, Algorithm) and package != "nashnet":
+                self._packages.add(package)
+            if not self.is_own(kind.__module__):
+                return package, kind.__qualname__
+            self.modules.add(kind.__module__)
         self.classes.append(kind)
-        self.modules.add(kind.__module__)
         for name, item in sorted(vars(kind).items()):
             if not _is_special(name) or (type(item) is FunctionType and "annotate" not in name):
                 self._waiting.append((f"{kind.__name__}.{name}", item))

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.records import Json
+from nashnet.outcomes.wording import listing
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
 from nashnet.spec.reach import Parts, changed_parts
@@ -55,6 +56,10 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
+def _listed(parts: list[str]) -> str:
+    return listing((f"`{name}`" for name in parts), 3)
+
+
 def _agree(first: Json, second: Json) -> bool:
     """Whether two rows are of one run, but for rounding. The verdicts are a release's own."""
     if any(first.get(key) != second.get(key) for key in _COUNTED):
@@ -62,7 +67,8 @@ def _agree(first: Json, second: Json) -> bool:
     numbers = []
     for row in (first, second):
         residuals = [residual for _, residual in row.get("curve") or ()]
-        numbers.append(np.array([*_leaves(row.get("actions")), *residuals], dtype=float))
+        found = _leaves([row.get("actions"), row.get("prices"), residuals])
+        numbers.append(np.array(list(found), dtype=float))
     if numbers[0].shape != numbers[1].shape:
         return False
     slack = _ROUNDING * np.abs(numbers[0]).max(initial=0)
@@ -97,8 +103,7 @@ class Resumption:
     def refusal(self, folder: Path, evidence: str) -> InputError:
         where = f" at {label(self.choice)}" if self.choice else ""
         if changed := self.changed:
-            names = ", ".join(f"`{name}`" for name in changed[:3])
-            cause = f"Your code or its data has changed since, in {names}"
+            cause = f"Your code or its data has changed since, in {_listed(changed)}"
         else:
             cause = "A module that your code imports, or a data file that it reads, has changed"
             cause += ", or a value in it" * (self.before is None)
@@ -111,8 +116,8 @@ class Resumption:
 
 def require_same_experiment(
     folder: Path, points: Iterable[Resumption], run: Callable[[list[Trial]], Rows]
-) -> str | None:
-    """Refuse to add to another experiment's rows. Returns a warning if some cannot be repeated."""
+) -> list[str]:
+    """Refuse to add to another experiment's rows. Returns what the user should be warned of."""
     by_key: dict[Key, Resumption] = {}
     unrepeatable = set()
     for each in points:
@@ -154,9 +159,16 @@ def require_same_experiment(
         if _agree(differing[key], row):
             raise refuse(key, row)
         unrepeatable.add("your code gives other results each time for one seed")
-    if not unrepeatable:
-        return None
-    return (
-        f"The stored rows cannot be repeated, as {' and '.join(sorted(unrepeatable))}. So a change "
-        "in your code or its data may have gone unnoticed. If you made one, choose another --out."
-    )
+    notes = []
+    if changed := sorted({name for each in by_key.values() for name in each.changed}):
+        notes.append(
+            f"Your code or its data has changed, in {_listed(changed)}. But every stored row was "
+            "run again and is the same, so the sweep goes on."
+        )
+    if unrepeatable:
+        notes.append(
+            f"The stored rows cannot be repeated, as {' and '.join(sorted(unrepeatable))}. So a "
+            "change in your code or its data may have gone unnoticed. If you made one, choose "
+            "another --out."
+        )
+    return notes

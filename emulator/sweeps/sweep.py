@@ -221,8 +221,8 @@ class Sweep:
         with contextlib.ExitStack() as stack:
             journal = Journal(folder, stack, self._manifest(), self._former)
             stored = self._resumptions(folder, journal)
-            if doubt := require_same_experiment(folder, stored, on_workers):
-                (hint or partial(warnings.warn, stacklevel=3))(doubt)
+            for note in require_same_experiment(folder, stored, on_workers):
+                (hint or partial(warnings.warn, stacklevel=3))(note)
             journal.describe_code()
             keys = list(itertools.product(range(len(self._points)), self._seeds))
             trials = []

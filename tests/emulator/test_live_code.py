@@ -241,6 +241,14 @@ def test_a_changed_class_is_not_resumed(here, change, cause):
     assert Path("s/runs.jsonl").read_bytes() == stored
 
 
+def test_a_class_that_belongs_to_no_module_is_sent_and_compared_too(here, paper):
+    names = cell(f"{CODE}Mine.rate = 0.06", {})
+    assert swept(names["Mine"])[0, 1]["actions"] == paper
+    names["Mine"].rate = 0.07
+    with pytest.raises(nashnet.InputError, match=r"`Mine\.rate`"):
+        swept(names["Mine"], 2)
+
+
 def test_without_a_folder_a_changed_class_gets_a_new_one(here):
     closed = cell(CODE)["closed"]
     for size in (0.05, 0.06, 0.05):
@@ -259,13 +267,13 @@ def play(target, seeds, **more):
 
 def test_a_change_that_shows_only_for_a_later_seed_is_noticed(here):
     def rule(size):
-        return lambda count, action, gradient: size if action == first else 0.1
+        return lambda count, action, gradient: size if action == first else 0.001
 
     second = nashnet.run("cournot", seed=2, overrides=SHORT)
     first = records(second.folder, "init")[0]["row"][0]
-    swept({"step": rule(0.001)}, 2)
+    swept({"step": rule(0.002)}, 2)
     with pytest.raises(nashnet.InputError, match=r"seed 2, run again.*`size in algorithm.step`"):
-        swept({"step": rule(0.002)}, 3)
+        swept({"step": rule(0.003)}, 3)
 
 
 def test_a_cache_that_has_filled_is_no_change(here):
@@ -276,7 +284,8 @@ def test_a_cache_that_has_filled_is_no_change(here):
 
     play(target, 1)
     cache[5] = 3
-    assert len(play(target, 2)) == 2
+    with pytest.warns(UserWarning, match="`cache in target`.*every stored row"):
+        assert len(play(target, 2)) == 2
 
 
 @pytest.mark.parametrize(("name", "cause"), [("t.txt", "`t.txt`"), ("t", "a data file")])
