@@ -18,7 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 # Western European text has lone accents, and no symbols within words.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[A-Za-z][ƒ„†‡ˆ‰‹›˜¡-©«¬®¯±¶¸¹¼-¿÷][A-Za-z]|[£¥³][a-z]")
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{4}|([¡-ÿ])(?!\1)[¡-ÿ]{3}|[¨¯¸][¡-ÿ]|[£¥³][a-z]"
+    r"|[A-Za-z][ƒ„†‡ˆ‰‹›˜¡-©«¬®¯±¶¸¹¼-¿÷][A-Za-z]"
+)
 _UTF8_ACCENT = re.compile(rb"[\xc3-\xc5][\x80-\xbf]")  # then the file mixes two encodings
 _UNSAFE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -67,7 +70,11 @@ def decode(data: bytes, encoding: str | None, key: str) -> tuple[str, list[str]]
         raise NetworkError(f"{encoding!r} is not a known text encoding. {mend}") from None
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
-        raise NetworkError("this is not a text file. Export it as CSV or plain text.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise NetworkError(
+            f"line {line} holds a NUL byte, so the file is damaged or is not a text file. "
+            "Export it as CSV or plain text."
+        )
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")) if "\r" in text else text
     return unicodedata.normalize("NFC", text.replace("\ufeff", "")), notes
 
@@ -81,6 +88,11 @@ def player_name(value: object) -> str:
             "with no control characters."
         )
     return name
+
+
+def folded(text: str) -> str:
+    """The same for texts that differ only in case, spacing or the width of their letters."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def printable(text: str) -> str:

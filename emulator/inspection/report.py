@@ -29,7 +29,7 @@ from nashnet.network.holdings import unreachable
 from nashnet.network.phases import Phases
 from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
-from nashnet.outcomes.folder import SCENARIO
+from nashnet.outcomes.folder import SCENARIO, stored_readings
 from nashnet.outcomes.results import Result
 from nashnet.outcomes.verdicts import check_rows
 from nashnet.outcomes.wording import figure, listing
@@ -134,6 +134,7 @@ class _Subject:
                 "grouped": len(groups) < len(names),
                 "frames": self.trace.frames,
             },
+            "readings": stored_readings(self.result.folder),
             "links": self.links(),
             "phases": _phase_rows(self.stored.model.conditions.phases),
             "edges": len(self.stored.model.graph.senders),

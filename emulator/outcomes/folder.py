@@ -1,4 +1,4 @@
-"""The run folder: scenario.toml, events.jsonl and summary.json."""
+"""The run folder: scenario.toml, events.jsonl, summary.json and readings.json."""
 
 import contextlib
 import itertools
@@ -10,10 +10,15 @@ from pathlib import Path
 import msgspec
 
 from nashnet.analysis.records import Json
+from nashnet.network.errors import NetworkError
+from nashnet.network.files.reading import readings_in
+from nashnet.network.text import decode, read_bytes
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
 
 SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
+READINGS = "readings.json"
+"""This says how the user's files were read, since the stored scenario has only their values."""
 
 Place = str | os.PathLike[str]
 
@@ -56,10 +61,13 @@ def _create(files: dict[Path, bytes]) -> None:
 def create_folder(scenario: Loaded, out: Place | None) -> Path:
     """Claim a folder and store the scenario in it. Another run's folder is never written to."""
     contents = scenario.to_files()
+    if readings := readings_in(scenario.notes):
+        contents[READINGS] = to_json({"files": readings, "notes": list(map(str, scenario.notes))})
     try:
         folder = fresh_folder(Path("runs"), scenario.spec.name) if out is None else Path(out)
         folder.mkdir(parents=True, exist_ok=True)
-        if any((folder / name).exists() for name in (EVENTS, f"{EVENTS}.gz", SUMMARY, *contents)):
+        taken = EVENTS, f"{EVENTS}.gz", SUMMARY, READINGS, *contents
+        if any((folder / name).exists() for name in taken):
             raise FileExistsError
         _create({folder / name: content for name, content in contents.items()})
     except FileExistsError:
@@ -73,6 +81,21 @@ def create_folder(scenario: Loaded, out: Place | None) -> Path:
             "Choose another folder with --out."
         ) from None
     return folder
+
+
+class _Readings(msgspec.Struct):
+    notes: list[str]
+
+
+def stored_readings(folder: Path) -> list[str]:
+    """The notes on how a run's files were read. Old folders lack them."""
+    if not os.path.isfile(folder / READINGS):
+        return []
+    try:
+        text = decode(read_bytes(folder / READINGS), None, "encoding")[0]
+        return msgspec.json.decode(text, type=_Readings).notes
+    except (NetworkError, msgspec.DecodeError, RecursionError):
+        return [f"{READINGS} is damaged, so it is not known how the files were read."]
 
 
 def write_new(path: Path, content: bytes) -> None:

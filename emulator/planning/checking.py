@@ -1,5 +1,7 @@
 """Say, without running, whether a scenario meets the method's assumptions."""
 
+from dataclasses import asdict
+
 import numpy as np
 
 from nashnet.analysis.audit import Audit
@@ -15,6 +17,7 @@ from nashnet.games.solving.central import Central
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
 from nashnet.games.solving.summed import central_of
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
+from nashnet.network.files.reading import readings_in
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.network.phases import Phases
 from nashnet.outcomes.results import CheckResult
@@ -148,7 +151,8 @@ def check_plan(plan: Plan) -> CheckResult:
             },
             "not_tried": assumptions.not_tried,
             "reference": _reference(central, find_equilibria(central)),
-            "notes": plan.notes(),
+            "files": list(map(asdict, readings_in(scenario.notes))),
+            "notes": list(map(str, plan.notes())),
             "problems": plan.problems() + [_sentence(w) for w in witnesses if w and w.fatal],
         }
     )

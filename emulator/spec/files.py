@@ -14,7 +14,8 @@ import msgspec
 import tomli_w
 
 from nashnet.games.errors import suggest
-from nashnet.network.text import decode, read_bytes
+from nashnet.network.files.numbers import MAYBE_THOUSANDS
+from nashnet.network.text import decode, folded, read_bytes
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import FILE_KEYS, Spec
 
@@ -26,6 +27,9 @@ _BARE_POINT = re.compile(
     r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
 )
 _WITH_ZERO: dict[str | None, str] = {"before": "0.", "after": ".0"}
+_FENCED = re.compile(r"\A(\s*)```[\w ]*(\n.*\n)```\s*\Z", re.DOTALL)
+"""A scenario that was copied from a manual or a chat may still be in its code fence."""
+_NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?(e[-+]?\d\d?)?", re.ASCII)
 _ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
 
 
@@ -53,6 +57,7 @@ def read(path: Path) -> tuple[Data, list[str]]:
     raw = read_bytes(path)
     stated = _ENCODING.search(raw[:10_000])
     text, notes = decode(raw, stated[1].decode() if stated else None, "encoding")
+    text = _FENCED.sub(r"\1\2", text)
     try:
         data = tomllib.loads(text.replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
@@ -75,6 +80,14 @@ def _mend(text: str, error: str) -> str:
     if line.count('"') > 2 and "x[" in line:
         return 'Put a formula that holds "names" in single quotes.'
     return "Each line is a [section], key = value or a # comment; text and odd names need quotes."
+
+
+def meant(text: str) -> str | float:
+    """What text can only mean where a keyword or a number is due, as "Ring" or "3" can."""
+    word = folded(text).removesuffix(".")
+    if _NUMBER.fullmatch(word) and not MAYBE_THOUSANDS.fullmatch(word):
+        return int(word) if word.lstrip("+-").isdigit() else float(word)
+    return {"true": True, "false": False}.get(word, word)
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:

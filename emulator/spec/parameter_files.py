@@ -4,16 +4,24 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from nashnet.games.errors import suggest
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
+from nashnet.network.files.columns import cell
+from nashnet.network.files.headers import note_titles
+from nashnet.network.files.numbers import MISSING, is_amount
 from nashnet.network.files.opening import read_rows
-from nashnet.network.files.rows import FileOptions, Row, is_number, number_reader
-from nashnet.network.text import player_name
+from nashnet.network.files.reading import Column
+from nashnet.network.files.rows import FileOptions, Row, Table
+from nashnet.network.files.separators import TITLE_ROWS, has_headings, places_of
+from nashnet.network.files.totals import TOTAL
 from nashnet.spec.errors import InputError
+from nashnet.spec.matching import as_name, match_players, names_column
 from nashnet.spec.roster import Roster
-
-_KEYS = "file", "column", "names", "sheet", "encoding", "delimiter", "decimal"
+from nashnet.spec.schema import ParameterFileSpec
+from nashnet.spec.validate import validate_section
 
 
 def is_file(value: Any) -> bool:
@@ -22,167 +30,227 @@ def is_file(value: Any) -> bool:
 
 
 def read_parameter(
-    given: dict[str, Any], name: str, axes: tuple[bool, ...], roster: Roster, base: Path
+    given: dict[str, Any],
+    name: str,
+    axes: tuple[bool, ...],
+    roster: Roster,
+    base: Path,
+    section: str = "game",
 ) -> Any:
     """As it would be written in a scenario. Each of `axes` goes by player, or else by slot."""
-    for key, value in given.items():
-        if key not in _KEYS:
-            raise InputError(f"{key}: unknown key. {suggest(key, _KEYS)}")
-        if not isinstance(value, str):
-            raise InputError(f"{key}: give text in quotes.")
-    if not 0 < len(axes) <= 2 - ("column" in given):
+    spec = validate_section(ParameterFileSpec, given, name)
+    if not 0 < len(axes) <= 2 - (spec.column is not None):
         raise InputError("a column takes one subscript, and a matrix two. Match the formula to it.")
+    keys = msgspec.structs.asdict(spec)
+    if spec.comments is None and any(player[0] in "#%" for player in roster.listed):
+        keys["comments"] = False
     options = FileOptions(
-        encoding=given.get("encoding"),
-        delimiter=given.get("delimiter"),
-        relation=given.get("sheet"),
+        **{key: keys[key] for key in keys.keys() & FileOptions.__dataclass_fields__},
+        fields=[field for field in (spec.column, spec.names) if field is not None],
+        relation=spec.sheet,
     )
+    # With a decimal comma 1,5 is one number, even if that leaves no column for the players' names.
+    may_be_one_column = axes == (False,) or spec.decimal == ","
     try:
-        table = read_rows(base / given["file"], options, name)
-        roster.remarks += table.notes
+        table = read_rows(base / spec.file, options, name, may_be_one_column=may_be_one_column)
         if not table.rows:
             raise InputError("it is empty. Fill it.")
-        sheet = _Sheet(table.rows, given, roster)
-        return sheet.column(axes[0]) if len(axes) == 1 else sheet.matrix(*axes)
-    except DoubtError as doubt:
-        words = doubt.advising(doubt.settings, name)
+        sheet = _Sheet(table, spec, options.headings, roster)
+        values = sheet.column(axes[0]) if len(axes) == 1 else sheet.matrix(*axes)
     except (InputError, NetworkError) as error:
-        words = str(error)
-    raise InputError(f"{given['file']}: {words.replace(f'{name}.relation', f'{name}.sheet')}")
-
-
-def _name(cell: str) -> str:
-    try:
-        return player_name(cell)
-    except NetworkError:
-        return ""
-
-
-def _cell(row: Row, place: int) -> str:
-    return row.cells[place] if place < len(row.cells) else ""
+        words = error.advising(error.settings, name) if isinstance(error, DoubtError) else error
+        raise InputError(
+            f"{spec.file}: {words}".replace(f"{name}.relation", f"{name}.sheet")
+        ) from None
+    reading = table.reading
+    by = " and ".join("player" if by_player else "slot" for by_player in axes)
+    reading.key, reading.form = f"{section}.parameters.{name}", f"the parameter {name}, by {by}"
+    for note in table.notes:
+        note = note if reading.file in note else f"{spec.file}: {note}"
+        roster.remarks.append(note.replace("network.relation", f"{name}.sheet"))
+    roster.remarks.append(reading.note("" if all(axes) else "Slots go in the file's order"))
+    return values
 
 
 class _Sheet:
-    def __init__(self, rows: list[Row], given: dict[str, str], roster: Roster) -> None:
-        self._given = given
-        self._roster = roster
-        self._rows = rows
-        self._width = max(len(row.cells) for row in rows)
+    """A table of parameters, which is a title, a header and a body. The first two may be absent."""
 
-    def _place(self, key: str) -> int:
-        """Of the column that a key names. Lines above its header are a title."""
-        wanted = " ".join(self._given[key].split()).casefold()
-        for number, row in enumerate(self._rows[:20]):
-            found = [n for n, c in enumerate(row.cells) if " ".join(c.split()).casefold() == wanted]
-            if len(found) > 1:
-                raise InputError(f"two columns are headed {self._given[key]!r}. Rename one.")
-            if found:
-                self._rows = self._rows[number:]
-                return found[0]
-        header = max(self._rows[:20], key=lambda row: len(row.cells)).cells
-        raise InputError(f"no column is headed {self._given[key]!r}. {suggest(wanted, header)}")
+    def __init__(
+        self, table: Table, spec: ParameterFileSpec, headings: list[str], roster: Roster
+    ) -> None:
+        self._table, self._spec, self._roster = table, spec, roster
+        self._rows = rows = table.rows
+        self._width = max(len(row.cells) for row in rows[len(rows) // 2 :])
+        """A title can be wider than the table, so this is the width of the lower half."""
+        self._header: list[str] = []
+        self._named = self._row_with(headings) if headings else None
+        """This is the row that has the headings that the user gave."""
 
-    def _reader(self, rows: list[Row], places: list[int]) -> Callable[[Row, int], float]:
-        cells = [_cell(row, place) for row in rows for place in places]
-        read = number_reader(cells, self._given.get("decimal"))
+    def _row_with(self, headings: list[str]) -> int:
+        top = [row.cells for row in self._rows[:TITLE_ROWS]]
+        found = [number for number, cells in enumerate(top) if has_headings(cells, headings)]
+        if found:  # a title may repeat a heading
+            return next((number for number in found if len(top[number]) >= self._width), found[0])
+        header = max(
+            top, key=lambda cells: (any(places_of(h, cells) for h in headings), len(cells))
+        )
+        absent = next(heading for heading in headings if not places_of(heading, header))
+        raise InputError(f"no column is headed {absent!r}. {suggest(absent, header)}")
+
+    def _place(self, field: str | int) -> int:
+        """The column that the user gave, by its heading or counted from 1."""
+        if isinstance(field, int):
+            if not 0 < field <= self._width:
+                raise InputError(f"there is no column {field}. Count from 1 to {self._width}.")
+            return field - 1
+        first, *others = places_of(field, self._header)
+        if others:
+            raise InputError(f"two columns are headed {field!r}. Give the number of one.")
+        return first
+
+    def _body_from(self, start: int, *, headed: bool) -> list[Row]:
+        """The rows of a table that starts here, below its header if it has one."""
+        note_titles(self._rows[:start], self._table.notes)
+        if headed:
+            self._table.reading.header_line, self._header = self._rows[start]
+        if not (body := self._rows[start + headed :]):
+            raise InputError("it has a header, but no rows of numbers below it. Add them.")
+        return body
+
+    def _names_player(self, row: Row) -> bool:
+        return as_name(row.cells[0]) in self._roster.index
+
+    def _slots(self, body: list[Row]) -> list[Row]:
+        """The rows that stand for slots, which a row of units or of totals does not."""
+        first, last = body[0], body[-1]
+        units = not any(
+            c in MISSING or is_amount(c) or set(c) & set("0123456789#") for c in first.cells
+        )
+        if units and self._header and len(body) > 1:
+            self._table.notes.append(f"Line {first.line} has no number, and was left out.")
+            body = body[1:]
+        if len(body) > 1 and any(map(TOTAL.fullmatch, last.cells[:-1])):
+            self._table.notes.append(f"Line {last.line} holds totals, and was left out.")
+            body = body[:-1]
+        return body
+
+    def _players(self, body: list[Row], place: int) -> dict[str, Row]:
+        self._table.reading.matched_on = Column.under(self._header, place)
+        labels = [cell(row, place) for row in body]
+        found = match_players(labels, "row", self._roster, self._table.notes)
+        return {name: body[number] for name, number in found.items()}
+
+    def _reader(self, rows: Any, places: Any) -> Callable[[Row, int], float]:
+        """The rows and the places are each a list by slot or a dictionary by player."""
+        rows, places = (x.values() if isinstance(x, dict) else x for x in (rows, places))
+        cells = (cell(row, place) for row in rows for place in places)
+        read = self._table.number_reader(cells, self._spec.decimal)
 
         def value(row: Row, place: int) -> float:
-            if not (cell := _cell(row, place)):
+            if not (text := cell(row, place)):
                 raise InputError(f"line {row.line}: column {place + 1} is empty. Fill it.")
-            if not abs(found := read(cell, row.line)) < 1e308:
-                raise InputError(f"line {row.line}: {cell[:40]!r} is not finite. Correct it.")
+            if not abs(found := read(text, row.line)) < 1e308:
+                raise InputError(f"line {row.line}: {text[:40]!r} is not finite. Correct it.")
             return found
 
         return value
 
-    def _matched(self, labels: list[str], what: str) -> dict[str, int]:
-        """Where each player is among the labels."""
-        found: dict[str, int] = {}
-        for place, label in enumerate(map(_name, labels)):
-            if label in found:
-                raise InputError(f"player {label!r} has two {what}s. Remove one.")
-            if label in self._roster.index:
-                found[label] = place
-        for name in self._roster.names:
-            if name not in found:
-                others = [label for label in labels if _name(label) not in found]
-                hint = suggest(name, others)
-                hint = hint if hint.startswith("Did") else "Add one, or correct its name."
-                raise InputError(f"player {name!r} has no {what}. {hint}")
-        if extra := len(labels) - len(found):
-            self._roster.remarks.append(
-                f"{self._given['file']}: {extra:,} {what}(s) name no player, and were left out."
-            )
-        return found
-
-    def _names_column(self, body: list[Row], but: int) -> int:
-        if "names" in self._given:
-            return self._place("names")
-        columns = {
-            place: [_name(_cell(row, place)) for row in body]
-            for place in range(self._width)
-            if place != but
-        }
-        counts = {place: len(self._roster.index.keys() & c) for place, c in columns.items()}
-        best = [place for place in counts if counts[place] == max(counts.values())]
-        if not best:
-            raise InputError("no column has the players' names. Add one.")
-        is_whole = counts[best[0]] == len(self._roster.names)
-        if is_whole and any(columns[place] != columns[best[0]] for place in best):
-            raise InputError('two columns could be the players\' names. Say which: names = "...".')
-        return best[0]
-
     def column(self, by_player: bool) -> Any:
-        if "column" in self._given:
-            place = self._place("column")
-            body = self._rows[1:]
-        elif self._width <= 2:
-            place = self._width - 1
-            is_label = self._width == 2 and not _cell(self._rows[0], 0)  # as pandas writes it
-            body = self._rows[is_label or not is_number(_cell(self._rows[0], place)) :]
+        column, names = self._spec.column, self._spec.names
+        if self._named is not None:
+            body = self._body_from(self._named, headed=True)
         else:
-            raise InputError(f'it has {self._width} columns. Say which: column = "...".')
-        if wide := [row for row in body if len(row.cells) > len(self._rows[0].cells)]:
+            place = self._width - 1 if column is None else self._place(column)
+            start = next((n for n, row in enumerate(self._rows) if self._is_data(row, place)), 1)
+            # One word above two columns is a title, unless a decimal comma may have made them two.
+            is_title = (
+                0 < start < len(self._rows) and len(self._rows[start - 1].cells) < self._width
+            )
+            if is_title and self._table.reading.separator == ",":
+                is_title = not self._rows[start].cells[0][-1:].isdigit()
+            headed = start > 0 and not is_title
+            body = self._body_from(start - headed, headed=headed)
+        width = len(self._header or body[0].cells)
+        if column is None and (most := max(width, self._width)) > 2:
+            raise InputError(f'it has {most} columns. Say which: column = "...".')
+        if wide := [row for row in body if len(row.cells) > width]:
             raise InputError(
                 f"line {wide[0].line} has more cells than the header. Name every column, and "
                 "quote numbers that have commas."
             )
+        if column is not None:
+            place = self._place(column)
+        else:
+            place = 0 if names is not None and self._place(names) == 1 else width - 1
+        self._table.reading.columns = {"values": Column.under(self._header, place)}
+        rows: Any
         if not by_player:
-            value = self._reader(body, [place])
-            return [value(row, place) for row in body]
-        names = self._names_column(body, place)
-        found = self._matched([_cell(row, names) for row in body], "row")
-        value = self._reader([body[number] for number in found.values()], [place])
-        return {name: value(body[number], place) for name, number in found.items()}
+            rows = self._slots(body)
+        elif names is None:
+            rows = self._players(body, names_column(self._header, body, place, self._roster))
+        else:
+            rows = self._players(body, self._place(names))
+        value = self._reader(rows, [place])
+        return _over(rows, lambda row: value(row, place))
+
+    def _is_data(self, row: Row, place: int) -> bool:
+        """A number below an empty corner is a heading, as pandas writes it."""
+        text = cell(row, place)
+        if place and not row.cells[0] and row is self._rows[0]:
+            return False
+        return is_amount(text) or text in MISSING or (not text and self._names_player(row))
+
+    def _matrix_start(self, columns_by_player: bool) -> int:
+        """The first row below any title. A title is short, or stands above a row of words."""
+        rows = self._rows[:TITLE_ROWS]
+        numeric = [len(r.cells) > 1 and all(map(is_amount, r.cells[1:])) for r in rows]
+        first = numeric.index(True) if any(numeric) and self._width > 1 else 0
+        for number in range(first, -1, -1) if columns_by_player else ():
+            if self._roster.index.keys() <= set(map(as_name, rows[number].cells)):
+                return number
+        for number, row in enumerate(rows[:first]):
+            is_last = number == first - 1 and len(row.cells) >= max(2, self._width - 1)
+            if is_last or self._names_player(row) or any(map(is_amount, row.cells[1:])):
+                return number
+        return first
 
     def matrix(self, rows_by_player: bool, columns_by_player: bool) -> Any:
         """Whichever goes by player has their names, in the first column or the first row."""
-        rows, first = self._rows, self._rows[0].cells
-        if len(first) == self._width - 1 and len(rows) > 1:  # R leaves the corner out
-            rows = [Row(rows[0].line, first := ["", *first]), *rows[1:]]
-        has_words = any(not is_number(cell) for cell in first[1:])
-        has_corner = not is_number(first[0]) and _name(first[0]) not in self._roster.index
-        if (rows_by_player or columns_by_player) and all(
-            is_number(cell) for row in rows for cell in row.cells
-        ):
+        top = self._matrix_start(columns_by_player) if self._named is None else self._named
+        rows, first = self._rows[top:], self._rows[top].cells
+        self._width = width = max(len(row.cells) for row in rows)
+        if len(first) == width - 1 and len(rows) > 1:  # R leaves the corner out
+            first = ["", *first]
+        has_words = any(not is_amount(text) for text in first[1:])
+        has_corner = not is_amount(first[0]) and as_name(first[0]) not in self._roster.index
+        is_bare = all(is_amount(text) for row in rows for text in row.cells) and not has_corner
+        if is_bare and (columns_by_player or (rows_by_player and not top)):
             raise InputError(
                 "it has only numbers, so the players' names cannot be told from values. Give it "
                 "a first row and a first column of names, with a word in the corner."
             )
-        body = rows[columns_by_player or has_words or has_corner :]
-        start = int(rows_by_player or has_corner)
-        places: Any = range(start, self._width)
+        body = self._body_from(top, headed=columns_by_player or has_words or has_corner)
+        self._header = self._header and first
+        names = 0 if self._spec.names is None else self._place(self._spec.names)
+        start = names + 1 if rows_by_player or has_corner else 0
+        places: Any = range(start, width)
         if columns_by_player:
-            found = self._matched(first[start:], "column")
+            found = match_players(first[start:], "column", self._roster, self._table.notes)
             places = {name: start + place for name, place in found.items()}
-        lines: Any = range(len(body))
-        if rows_by_player:
-            lines = self._matched([row.cells[0] for row in body], "row")
+        taken = sorted(places.values() if columns_by_player else places)
+        if not taken:
+            raise InputError("it has no column of values beside the names. Add them.")
+        self._table.reading.columns = {
+            "first values": Column.under(self._header, taken[0]),
+            "last values": Column.under(self._header, taken[-1]),
+        }
+        lines = self._players(body, names) if rows_by_player else self._slots(body)
+        value = self._reader(lines, places)
+        return _over(lines, lambda row: _over(places, lambda place: value(row, place)))
 
-        def over(keys: Any, item: Callable[[int], Any]) -> Any:
-            if isinstance(keys, dict):
-                return {name: item(place) for name, place in keys.items()}
-            return list(map(item, keys))
 
-        value = self._reader(body, list(range(start, self._width)))
-        return over(lines, lambda line: over(places, lambda place: value(body[line], place)))
+def _over(items: Any, change: Callable[[Any], Any]) -> Any:
+    """Change each item of a dictionary by player, or of a list by slot."""
+    if isinstance(items, dict):
+        return {name: change(item) for name, item in items.items()}
+    return list(map(change, items))

@@ -72,8 +72,11 @@ class Parameters:
             self._shared[name] = read_parameter(
                 self._shared[name], name, axes, self._roster, self._base
             )
-        for own in (own for own in self._own if is_file(own.get(name))):
-            own[name] = read_parameter(own[name], name, axes[1:], self._roster, self._base)
+        for player, own in zip(self._roster.names, self._own, strict=True):
+            if is_file(own.get(name)):
+                own[name] = read_parameter(
+                    own[name], name, axes[1:], self._roster, self._base, f"game.players.{player}"
+                )
         value = self._shared.get(name)
         if name in self.personal:
             shared = self._roster.each(value, partial=True)

@@ -1,12 +1,13 @@
 """Read `[network]` whole: one graph, or `[[network.phases]]` that take turns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from nashnet.network.edges import EdgeList
+from nashnet.network.files.reading import ReadingNote
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph, require_size
 from nashnet.network.phases import Phase, Phases
@@ -124,12 +125,18 @@ def _read_phases(
         with at(place):
             if found is not None:
                 graph = found.graph(names, reverse=bool(phase.reverse))
-                notes += [f"{place}: {note}" for note in found.notes]
+                notes += [_placed(note, place) for note in found.notes]
             elif not phase.redraw:
                 graph = graphs.generated(phase, names)
             require_size(0, edges := edges + (0 if graph is None else len(graph.senders)))
         phases.append(Phase(phase.duration, graph, phase.degree or 3, phase.seed or 0))
     return names, phases
+
+
+def _placed(note: str, place: str) -> str:
+    if isinstance(note, ReadingNote):
+        return ReadingNote.of(replace(note.reading, key=place), f"{place}: {note}")
+    return f"{place}: {note}"
 
 
 def _union(names: list[str], phases: list[Phase], notes: list[str]) -> Graph:

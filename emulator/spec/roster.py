@@ -9,6 +9,7 @@ from nashnet.games.errors import suggest
 from nashnet.network.graph import Array
 from nashnet.network.text import player_name
 from nashnet.spec.errors import InputError
+from nashnet.spec.files import meant
 
 
 class Roster:
@@ -75,6 +76,8 @@ class Roster:
 
 
 def number(value: Any) -> float:
+    if isinstance(value, str) and type(meant(value)) in (int, float):
+        return float(meant(value))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(
             f"{repr(value)[:40]} is not a number. Write it without quotes, with a decimal point."

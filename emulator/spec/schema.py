@@ -30,6 +30,8 @@ Burst = Annotated[float, Meta(ge=1, description="a mean number of messages, 1 or
 Blur = Annotated[float, Meta(ge=0, le=1e30, description="a number from 0 to 1e30")]
 Lie = Annotated[float, Meta(ge=-1e30, le=1e30, description="one number, from -1e30 to 1e30")]
 Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")]
+DecimalMark = Literal[".", ","]
+Heading = Annotated[Name, Meta(description="a heading in quotes, or a column's number")]
 BudgetRule = Literal["equal", "at-most"]
 
 
@@ -78,6 +80,22 @@ class FormulaSpec(GameSpec, tag="formula"):
     definitions: dict[str, Text] | None = None
 
 
+class ParameterFileSpec(Struct):
+    """A parameter whose values are in a file. docs/formulas.md describes its keys."""
+
+    file: Text
+    column: Heading | None = None
+    names: Heading | None = None
+    sheet: Text | None = None
+    encoding: Text | None = None
+    delimiter: (
+        Annotated[str, Meta(min_length=1, max_length=1, description="one character")] | None
+    ) = None
+    decimal: DecimalMark | None = None
+    comments: bool | None = None
+    trust_formulas: bool | None = None
+
+
 class PythonSpec(GameSpec, tag="python"):
     file: Text | None = None
     module: Text | None = None
@@ -103,6 +121,7 @@ FILE_KEYS = (
     "fields",
     "labels",
     "relation",
+    "trust_formulas",
 )
 
 
@@ -135,7 +154,7 @@ class GraphSpec(Struct, kw_only=True):
     ) = None
     encoding: Text | None = None
     delimiter: Literal[",", ";", "\t", " ", "|"] | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: DecimalMark | None = None
     header: bool | None = None
     comments: bool | None = None
     fields: (
@@ -151,6 +170,7 @@ class GraphSpec(Struct, kw_only=True):
     ) = None
     labels: bool | None = None
     relation: Annotated[Name, Meta(description="a relation's name in quotes")] | None = None
+    trust_formulas: bool | None = None
     undirected: bool | None = None
     reverse: bool | None = None
 

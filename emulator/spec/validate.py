@@ -1,5 +1,6 @@
 """Check plain data against the schema, with messages that name the key and the mend."""
 
+import contextlib
 import math
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
@@ -8,6 +9,7 @@ import msgspec
 
 from nashnet.games.errors import suggest
 from nashnet.spec.errors import InputError
+from nashnet.spec.files import meant
 from nashnet.spec.schema import GAMES, GameSpec, Spec
 
 S = TypeVar("S", bound=msgspec.Struct)
@@ -18,7 +20,7 @@ _MAX_NESTING = 8
 
 def validate(data: Any) -> Spec:
     _check_values(data, "", 0)
-    return _section(Spec, data, "")
+    return validate_section(Spec, data, "")
 
 
 def _check_values(value: Any, place: str, depth: int) -> None:
@@ -40,12 +42,14 @@ def _check_values(value: Any, place: str, depth: int) -> None:
         raise InputError(f"{place}: this must be finite. {mend}.")
 
 
-def _section(kind: type[S], data: Any, place: str) -> S:
+def validate_section(kind: type[S], data: Any, place: str) -> S:
+    """One table of keys as its kind. `place` is what messages call it."""
     if not isinstance(data, dict):
         raise InputError(f"{place}: this must be a table. Write it as a section, [{place}].")
     if kind is GameSpec:
         data = dict(data)
         name = data.pop("kind", "formula")
+        name = meant(name) if isinstance(name, str) and meant(name) in GAMES else name
         if not isinstance(name, str) or name not in GAMES:
             raise InputError(f"game.kind: there is no game {name!r}. {suggest(str(name), GAMES)}")
         kind = GAMES[name]  # type: ignore[assignment]
@@ -88,20 +92,28 @@ def _value(kind: Any, value: Any, place: str) -> Any:
     kind = _without_none(kind)
     origin, arguments = get_origin(kind), get_args(kind)
     if _is_section(kind):
-        return _section(kind, value, place)
+        return validate_section(kind, value, place)
     if origin is dict and _is_section(arguments[1]):
         if not isinstance(value, dict):
             raise InputError(f"{place}: write a section for each, as [{place}.NAME].")
-        return {key: _section(arguments[1], item, f"{place}.{key}") for key, item in value.items()}
+        return {
+            key: validate_section(arguments[1], item, f"{place}.{key}")
+            for key, item in value.items()
+        }
     if origin is list and _is_section(arguments[0]):
         if not isinstance(value, list):
             raise InputError(f"{place}: write each with double brackets, as [[{place}]].")
-        return [_section(arguments[0], item, f"{place}[{n}]") for n, item in enumerate(value, 1)]
+        return [
+            validate_section(arguments[0], item, f"{place}[{n}]") for n, item in enumerate(value, 1)
+        ]
     if origin is Annotated and arguments[0] is int and type(value) is float and value % 1 == 0:
         value = int(value)  # max_events = 1e6
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError:
+        if isinstance(value, str) and (other := meant(value)) != value:
+            with contextlib.suppress(InputError):
+                return _value(kind, other, place)
         if origin is Literal:
             mend = suggest(str(value), arguments)
         elif origin is Annotated:

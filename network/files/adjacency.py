@@ -8,14 +8,15 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
 from nashnet.network.files.choices import choose_relation
 from nashnet.network.files.headers import note_titles
-from nashnet.network.files.rows import (
+from nashnet.network.files.numbers import (
     MISSING,
-    FileOptions,
-    Row,
     is_number,
     is_zero,
-    number_reader,
+    refuse_placeholders,
 )
+from nashnet.network.files.reading import Column
+from nashnet.network.files.rows import FileOptions, Row, Table
+from nashnet.network.files.separators import TITLE_ROWS
 from nashnet.network.files.totals import without_totals
 
 _NO_EDGE = {*MISSING, "-", "–", "—", "."}
@@ -24,14 +25,16 @@ Layout = tuple[list[str], list[str], list[Row]]
 """The labels of the columns and of the rows, and the rows' values."""
 
 
-def read_matrix(rows: list[Row], options: FileOptions, edges: EdgeList) -> bool:
+def read_matrix(table: Table, options: FileOptions, edges: EdgeList) -> bool:
     """Add the edges, and say so, if the rows are a matrix."""
-    found = _find(rows, options, edges.notes)
+    found = _find(table.rows, options, edges.notes)
     if found is None:
         return False
     choose_relation((), options, edges.notes)
     columns, labels, body = found
-    number = number_reader((cell for row in body for cell in row.cells), options.decimal)
+    refuse_placeholders(columns + labels)
+    number = table.number_reader((cell for row in body for cell in row.cells), options.decimal)
+    _describe(table, columns, body)
     for name in columns:
         edges.add_player(name)
     if len(edges.numbers) < len(columns):
@@ -50,9 +53,19 @@ def read_matrix(rows: list[Row], options: FileOptions, edges: EdgeList) -> bool:
     return True
 
 
+def _describe(table: Table, columns: list[str], body: list[Row]) -> None:
+    """Say in the reading whether the matrix had labels above it and beside it."""
+    start = next(n for n, row in enumerate(table.rows) if row.line == body[0].line)
+    above, first = table.rows[start - 1], table.rows[start].cells
+    if start and len(above.cells) >= len(columns):
+        table.reading.header_line = above.line
+    if first != body[0].cells:
+        table.reading.matched_on = Column(1, None)
+
+
 def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | None:
     certain = options.format == "matrix"
-    for start, (_, cells) in enumerate(rows[: min(len(rows) - 1, 20)]):
+    for start, (_, cells) in enumerate(rows[: min(len(rows) - 1, TITLE_ROWS)]):
         trimmed, left_out = without_totals(rows[start:], options.decimal)
         found = _labelled(trimmed, options, certain) if left_out else None
         if found is not None:
@@ -63,7 +76,8 @@ def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | N
             note_titles(rows[:start], notes)
             return found
         # Only a title may be passed over.
-        if len(cells) > 1 and ((start and is_number(cells[-1])) or _numeric(cells)):
+        is_data = _numeric(cells) or (len(cells) > 2 and all(map(is_number, cells[1:])))
+        if len(cells) > 1 and (is_data or (start and is_number(cells[-1]))):
             break
     return None
 

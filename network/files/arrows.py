@@ -8,7 +8,8 @@ from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
 from nashnet.network.files.choices import choose_relation
-from nashnet.network.files.rows import FileOptions, Row, is_number, number_reader
+from nashnet.network.files.numbers import NumberReader, is_number
+from nashnet.network.files.rows import FileOptions, Row
 from nashnet.network.graph import require_size
 
 _QUOTED = r'"[^"]*"'
@@ -67,7 +68,7 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
         groups = [*([_plain(cell)] for cell in cells[:-1:2]), last]
         for arrow, (tails, heads) in zip(cells[1::2], pairwise(groups), strict=True):
             found += [(line, tails[0], arrow, head, weight) for head in heads]
-    number = number_reader((entry[4] for entry in found), options.decimal)
+    number = NumberReader((entry[4] for entry in found), options.decimal)
     for line, tail, arrow, head, weight in found:
         back = arrow[0] in "<←" and arrow[-1] != ">"
         both = not back and (arrow[0] in "<↔⇄⇔" or arrow == "--")

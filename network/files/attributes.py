@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.advice import listing
+from nashnet.network.files.advice import DoubtError, listing
 from nashnet.network.files.choices import choose_relation
-from nashnet.network.files.rows import RELATIONS, FileOptions, is_number, number_reader
+from nashnet.network.files.numbers import NumberReader, is_number
+from nashnet.network.files.rows import RELATIONS, FileOptions
 
 _NO_DATA = {"id", "key", "source", "target", "edge id", "suid", "networkx_key", "index"}
-_decimal = number_reader((), None)
 
 
 class Link(NamedTuple):
@@ -38,7 +38,7 @@ def add_links(
     wanted = choose_relation(kinds, options, edges.notes)
     if wanted is not None:
         links = [link for link, kind in zip(links, kinds, strict=True) if kind == wanted]
-    blank = 0
+    blank, number = 0, NumberReader((), options.decimal)
     for tail, head, attributes, both in links:
         for end in (tail, head):
             if end not in names:
@@ -47,7 +47,8 @@ def add_links(
                 )
         value = label_in(attributes, "weight", "value")
         blank += value is None
-        edges.add(names[tail], names[head], _weight(value), both or bool(options.undirected))
+        weight = _weight(value, number)
+        edges.add(names[tail], names[head], weight, both or bool(options.undirected))
     if blank < len(links):
         edges.note_unweighted(blank)
         return
@@ -76,11 +77,14 @@ def _relations(links: Sequence[Link], keys: set[str]) -> list[str]:
     return []
 
 
-def _weight(value: Any) -> float:
+def _weight(value: Any, number: NumberReader) -> float:
     try:
         if isinstance(value, str):
-            return _decimal(value.strip(), 0)
+            return number(value.strip(), 0)
         return 1.0 if value is None else float(value)
+    except DoubtError as doubt:
+        cause = doubt.cause.replace("line 0", "an edge's weight", 1)
+        raise DoubtError(cause, doubt.mend, decimal=[mark for _, mark in doubt.settings]) from None
     except (TypeError, ValueError, OverflowError):
         raise NetworkError(
             f"an edge has the weight {str(value)[:40]!r}. Give it a number, with a decimal point."

@@ -1,18 +1,30 @@
 """Work out what each column of an edge list holds."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
-from nashnet.network.files.headers import ANY_END, RECEIVER, SENDER, find_column, headings
-from nashnet.network.files.rows import MISSING, RELATIONS, FileOptions, Row, is_number
+from nashnet.network.files.headers import (
+    ANY_END,
+    RECEIVER,
+    SENDER,
+    find_column,
+    headings,
+    paired_ends,
+)
+from nashnet.network.files.numbers import MISSING, is_number
+from nashnet.network.files.rows import RELATIONS, FileOptions, Row
+from nashnet.network.files.separators import places_of
 
 _WEIGHT = re.compile(r"(edge_?)?(weights?|value|count|strength|w|q|gewicht|poids)")
 _NO_WEIGHT = re.compile(
-    r".*(time|date|year).*|ts|t|(edge_?)?(id|key|index|label|type)|layer|unnamed:_\d+|_1|row|#|"
+    r".*(time|date|year).*|ts|t|(edge_?)?(u?id|key|index|name|label|type)|layer|unnamed:_\d+|_1|row|#|"
 )
 _PLAYER = re.compile(r"neighbou?r|contact|choice|nominee|via|cc")
+_END_COLUMNS = 6
+"""The ends of an edge come early in its row, so only this many columns are tried for them."""
 
 
 class Columns(NamedTuple):
@@ -35,15 +47,15 @@ def filled_columns(body: list[Row]) -> list[int]:
 
 
 def choose_columns(
-    header: list[str], body: list[Row], options: FileOptions, delimiter: str
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
 ) -> Columns:
     width = max(len(row.cells) for row in body)
+    if header and len(header) == width - 1 and _headed_past_numbers(header, body, options):
+        header = ["", *header]  # R and pandas leave their row numbers without a heading
     if options.fields:
         sender, receiver, *more = (_column(field, header, width) for field in options.fields)
         weight = more[0] if more else None
     else:
-        if header and len(header) == width - 1 and _headed_past_numbers(header, body):
-            header = ["", *header]  # R and pandas leave their row numbers without a heading
         sender, receiver, weight = _guess(header, body, options, delimiter)
     labels = headings(header)
     rest = [column for column in range(width) if column not in (sender, receiver, weight)]
@@ -64,8 +76,10 @@ def choose_columns(
 
 
 def _column(field: str | int, header: list[str], width: int) -> int:
-    if isinstance(field, str) and field in header:
-        return header.index(field)
+    if isinstance(field, str) and (places := places_of(field, header)):
+        if len(places) > 1:
+            raise NetworkError(f"two columns are headed {field!r}. Give the number of one.")
+        return places[0]
     if isinstance(field, int) and 1 <= field <= width:
         return field - 1
     raise NetworkError(
@@ -74,10 +88,11 @@ def _column(field: str | int, header: list[str], width: int) -> int:
     )
 
 
-def _headed_past_numbers(header: list[str], body: list[Row]) -> bool:
+def _headed_past_numbers(header: list[str], body: list[Row], options: FileOptions) -> bool:
     """A title of two words above a ring has the same shape, so there must be another sign."""
     seconds, thirds = ({cell(row, column) for row in body} for column in (1, 2))
     known = any(find_column(pattern, header) is not None for pattern in (SENDER, ANY_END))
+    known = known or bool(options.headings or paired_ends(header))
     ends = known or header[0] == "0" or seconds == thirds or not any(map(is_number, thirds))
     return ends and _numbered(body, len(header) + 1)
 
@@ -89,16 +104,49 @@ def _numbered(body: list[Row], width: int) -> bool:
     )
 
 
+def _shared(body: list[Row], pair: tuple[int, int]) -> float:
+    """The share of the names in two columns that are in both. It is 1 in a usable digraph."""
+    first, second = ({cell(row, column) for row in body} - {""} for column in pair)
+    return len(first & second) / max(len(first | second), 1)
+
+
+def _ends(
+    header: list[str], body: list[Row], filled: list[int], options: FileOptions
+) -> tuple[int, int]:
+    """The columns of the sender and the receiver: by their headings, or else the first two."""
+    sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
+    if sender is not None and receiver is not None:
+        return sender, receiver
+    width, labels = max(len(row.cells) for row in body), headings(header)
+    ends = [c for c in filled if labels[c : c + 1] not in (["weight"], ["weights"])]
+    first, second = [*ends, width, width][:2]
+    shared, paired = _shared(body, (first, second)), paired_ends(header)
+    if paired and ({first, second} & set(paired) or _shared(body, paired) > shared == 0):
+        return paired
+    # A first column that never repeats may name the edges, if a later pair is more like two ends.
+    if len(body) < 3 or options.format or len({cell(row, first) for row in body}) < len(body):
+        return first, second
+    later = [c for c in ends[1:_END_COLUMNS] if not shared or c != find_column(_WEIGHT, header)]
+    for tail, head in [paired] if paired else pairwise(later):
+        apart = all("" != cell(row, tail) != cell(row, head) != "" for row in body)
+        if apart and _shared(body, (tail, head)) > shared:
+            pairs = [tail + 1, head + 1], [first + 1, second + 1]
+            weighted = [[*pair, max(pair) + 1] for pair in pairs if max(pair) < width]
+            raise DoubtError(
+                f"column {first + 1} may name the edges, and columns {tail + 1} and {head + 1} "
+                "their ends",
+                fields=[*pairs, *weighted],
+            )
+    return first, second
+
+
 def _guess(
-    header: list[str], body: list[Row], options: FileOptions, delimiter: str
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
 ) -> tuple[int, int, int | None]:
     """The columns of the sender, the receiver and the weight."""
     width, labels = max(len(row.cells) for row in body), headings(header)
     filled = [c for c in filled_columns(body) if c >= len(header) or header[c]]
-    sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
-    if sender is None or receiver is None:
-        ends = [c for c in filled if labels[c : c + 1] not in (["weight"], ["weights"])]
-        sender, receiver = [*ends, width, width][:2]
+    sender, receiver = _ends(header, body, filled, options)
     rest = [column for column in filled if column not in (sender, receiver)]
     pair = [sender + 1, receiver + 1]
 
@@ -121,9 +169,10 @@ def _guess(
     if not header:
         if delimiter == " " and rest and not options.format:
             _refuse_torn_names(body, values(rest[-1]), [*pair, rest[0] + 1])
-        if delimiter == "," and len(rest) == 2 and len(values(rest[1])) < len(body):
+        extra = values(rest[1]) if delimiter == "," and len(rest) == 2 else []
+        if extra and (len(extra) < len(body) or options.decimal == ","):
             raise DoubtError(
-                f"line {values(rest[1])[0].line} has an extra cell, perhaps from a decimal comma",
+                f"line {extra[0].line} has an extra cell, perhaps from a decimal comma",
                 "Put quotes around such numbers",
                 fields=[[*pair, rest[0] + 1]],
             )
@@ -139,6 +188,15 @@ def _guess(
                 format=["adjlist"] if pair == [1, 2] else [],
             )
     numeric = [c for c in numeric if not _NO_WEIGHT.fullmatch(labels[c])]
+    if (
+        numeric
+        and numeric[0] < min(sender, receiver)
+        and (paired_ends(header) or _numbered(body, width))
+    ):
+        raise DoubtError(
+            f"the column {header[numeric[0]][:40]!r} may number the edges or weigh them",
+            fields=[pair, *([*pair, column + 1] for column in numeric[:4])],
+        )
     numeric = [c for c in numeric if options.relation is None or labels[c] not in RELATIONS]
     if len(numeric) > 1:
         raise DoubtError(

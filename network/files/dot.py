@@ -28,6 +28,9 @@ _TOKEN = re.compile(
     r"|(?P<mark>->|--|.|\Z))",
     re.DOTALL | re.MULTILINE,
 )
+_CHARSET = re.compile(
+    rb'(?:"charset"|\bcharset)\s*=\s*"?([\w-]+)|"(?:[^"\\\n]|\\.)*"|(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)'
+)
 _ANGLE = re.compile("[<>]")
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
 
@@ -48,6 +51,23 @@ class _Graph:
     arcs: dict[object, tuple[str, str, dict[str, str]]] = field(default_factory=dict)
     subgraphs: dict[str, dict[str, None]] = field(default_factory=dict)
     stated: int = 0
+
+
+def stated_charset(data: bytes) -> str | None:
+    """The encoding that a DOT file names for itself, unless it is UTF-8 all the same.
+
+    Editors save a file in a new encoding and leave the attribute. Text in a code page is next to
+    never valid UTF-8, so the bytes have the last word on that.
+    """
+    if b"charset" not in data or data.decode(errors="ignore").encode() == data:
+        return None
+    name = next(filter(None, _CHARSET.findall(data)), b"utf-8").decode().lower()
+    if name.startswith("utf"):
+        return None
+    # These are the spellings that Graphviz takes. Windows-1252 is Latin-1 with some more signs.
+    if re.fullmatch(r"l1|latin-?1|iso[-_]?8859-1|iso-ir-100", name):
+        return "cp1252"
+    return "cp950" if name in ("big5", "big-5") else name
 
 
 def read_dot(text: str, options: FileOptions, edges: EdgeList) -> str:

@@ -4,7 +4,7 @@ import re
 
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
-from nashnet.network.files.rows import is_number
+from nashnet.network.files.numbers import is_number
 
 _EXPORT = "Export it as GraphML, or as CSV headed source,target,weight"
 _UNPACK = "Unpack it, and give the file inside"

@@ -112,7 +112,7 @@ def read_matrix_market(text: str, options: FileOptions, edges: EdgeList) -> str:
 
     choose_relation((), options, edges.notes)
     banner, *lines = (line.strip() for line in text.strip().split("\n"))
-    lines = [line.replace(",", ".") for line in lines if line and not line.startswith("%")]
+    lines = [line.replace(options.decimal or ",", ".") for line in lines if line[:1] not in "%"]
     size = re.fullmatch(r"(\d{1,12})\s+\1(?:\s+(\d{1,12}))?", lines[0], re.ASCII) if lines else None
     if size is None or "complex" in banner.lower():
         raise NetworkError("it is not a square, real Matrix Market matrix. Give one that is.")

@@ -10,16 +10,18 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.files import formats
 from nashnet.network.files.advice import DoubtError, Setting
 from nashnet.network.files.arrows import has_arrows, read_arrows
-from nashnet.network.files.dot import read_dot
+from nashnet.network.files.dot import read_dot, stated_charset
 from nashnet.network.files.foreign import refuse_text
 from nashnet.network.files.lists import NETWORKX_HEADER, read_written_lists
 from nashnet.network.files.markup import read_xml
 from nashnet.network.files.opening import as_text, is_zip, unpacked
 from nashnet.network.files.pajek import read_pajek
+from nashnet.network.files.reading import Reading
 from nashnet.network.files.rows import FileOptions, split_rows
 from nashnet.network.files.tables import read_table
 from nashnet.network.files.ucinet import read_dl
 from nashnet.network.files.workbook import read_workbook
+from nashnet.network.text import folded
 
 _REMARKS = r"(?>(?:\s|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*)"
 _READERS = {
@@ -29,7 +31,7 @@ _READERS = {
     "matrix-market": (formats.read_matrix_market, r"\s*%+MatrixMarket"),
     "dot": (
         read_dot,
-        rf'{_REMARKS}(strict\s+)?(di)?graph\b\s*("[^\n]*"|[\w.]+)?{_REMARKS}\{{(?!\')',
+        rf'{_REMARKS}(strict\s+)?(di)?graph\b\s*("[^\n]*"|[\w.\xa1-\xff]+)?{_REMARKS}\{{(?!\')',
     ),
     "pajek": (read_pajek, r"(?:(?>(?:[ \t]*%[^\n]*\n)+)|[^\n]*\n){0,20}?[ \t]*\*vertices\s"),
     "gml": (
@@ -40,6 +42,8 @@ _READERS = {
 }
 # These two have no mark of their own, and their lines can also be an edge list's.
 _SUFFIXES = {".adjlist": "adjlist", ".sif": "sif"}
+_OPENING = 20_000
+"""A format shows itself within this many characters, even below a licence."""
 _TRIED_UP_TO = 2**20
 """Advice on a larger file is given untried, so that the refusal is quick."""
 
@@ -71,25 +75,37 @@ def _helps(data: bytes, name: str, options: FileOptions, setting: Setting, depth
 
 
 def _read(data: bytes, name: str, options: FileOptions) -> EdgeList:
-    edges = EdgeList()
+    edges, reading = EdgeList(), Reading(name)
     if is_zip(data):
-        table, inside = read_workbook(data, options)
-        how = "a workbook with " + read_table(table, inside, edges)
+        table, inside = read_workbook(data, options, reading)
+        reading.form = "a workbook with " + read_table(table, inside, edges)
     else:
-        text, notes = as_text(data, options.encoding)
+        opening = data[:_OPENING].decode("latin-1")
+        is_dot = options.format == "dot" or re.match(_READERS["dot"][1], opening, re.IGNORECASE)
+        text, notes = as_text(data, options.encoding or (stated_charset(data) if is_dot else None))
         edges.notes += [f"{name} {note}" for note in notes]
-        how = _read_text(text, Path(name.lower().removesuffix(".gz")).suffix, options, edges)
+        reading.form = _read_text(text, reading, options, edges)
     if len(edges.numbers) < 2:
         raise NetworkError("it has fewer than two players. Give a file with at least one edge.")
+    _note_lookalikes(edges)
     arrow = "from the second to the first (reversed)" if options.reverse else "from first to second"
-    edges.notes.append(f"Read {name} as {how}. In each pair, estimates go {arrow}.")
+    edges.notes.append(reading.note(f"In each pair, estimates go {arrow}"))
     return edges
 
 
-def _read_text(text: str, suffix: str, options: FileOptions, edges: EdgeList) -> str:
+def _note_lookalikes(edges: EdgeList) -> None:
+    firsts: dict[str, str] = {}
+    for name in edges.numbers:
+        if (first := firsts.setdefault(folded(name), name)) != name:
+            edges.notes.append(f"{first!r} and {name!r} are two players. If not, spell them alike.")
+            return
+
+
+def _read_text(text: str, reading: Reading, options: FileOptions, edges: EdgeList) -> str:
+    suffix = Path(reading.file.lower().removesuffix(".gz")).suffix
     kind = options.format
     for name, (_, opening) in _READERS.items():
-        if kind is None and re.match(opening, text[:20_000], re.IGNORECASE):
+        if kind is None and re.match(opening, text[:_OPENING], re.IGNORECASE):
             kind = name
     if kind in _READERS:
         return _READERS[kind][0](text, options, edges)
@@ -104,4 +120,4 @@ def _read_text(text: str, suffix: str, options: FileOptions, edges: EdgeList) ->
         return how
     if options.format == "sif" and options.delimiter is None and "\t" in text:
         options = replace(options, delimiter="\t")  # the format's own rule
-    return read_table(split_rows(text, options), options, edges)
+    return read_table(split_rows(text, options, reading), options, edges)

@@ -9,7 +9,10 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
 from nashnet.network.files.choices import choose_relation
 from nashnet.network.files.headers import note_titles
-from nashnet.network.files.rows import MISSING, FileOptions, Row, Table, is_number, words
+from nashnet.network.files.numbers import MISSING, is_number, refuse_placeholders
+from nashnet.network.files.reading import Reading
+from nashnet.network.files.rows import FileOptions, Row, Table
+from nashnet.network.files.separators import words
 from nashnet.network.graph import require_size
 
 NETWORKX_HEADER = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
@@ -27,7 +30,8 @@ def read_written_lists(text: str, options: FileOptions, edges: EdgeList) -> str 
     require_size(0, text.count("\n") - 1000)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     rows = _networkx_rows(lines[3:], options) if signed else _colon_rows(lines)
-    return read_lists(rows, "adjlist", replace(options, header=False), edges) if rows else None
+    options = replace(options, header=False)
+    return read_lists(rows, "adjlist", options, edges, Reading()) if rows else None
 
 
 def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[Row]:
@@ -116,15 +120,27 @@ def list_format(table: Table, options: FileOptions) -> str | None:
             # Players who send nothing need no line of their own.
             namelike = not any(" " in cell or is_number(cell) for cell in later)
             short = any(len(row.cells) == 2 for row in rows)
-            if one_each and short and namelike and seconds & heads and table.delimiter != " ":
+            if (
+                one_each
+                and short
+                and namelike
+                and seconds & heads
+                and table.reading.separator != " "
+            ):
                 raise DoubtError(
                     f"line {line}: the third column may name players",
                     format=["adjlist"],
                     fields=[[1, 2]],
                 )
             return None
+        if not heads & (seconds | later):  # nobody who sends would receive
+            raise DoubtError(
+                f"{named}, and the first may name the edges",
+                fields=[[2, 3], [2, 3, 4]][: width - 2],
+                format=["adjlist"],
+            )
         # Between spaces, a name with no line of its own may be the second half of another.
-        strays = (later | seconds) - heads if table.delimiter == " " else set()
+        strays = (later | seconds) - heads if table.reading.separator == " " else set()
         if one_each and not strays and not any(map(is_number, later - heads - seconds)):
             return "adjlist"
         raise DoubtError(
@@ -157,7 +173,10 @@ def _with_lone_players(rows: list[Row]) -> str | None:
     return None
 
 
-def read_lists(rows: list[Row], kind: str, options: FileOptions, edges: EdgeList) -> str:
+def read_lists(
+    rows: list[Row], kind: str, options: FileOptions, edges: EdgeList, reading: Reading
+) -> str:
+    refuse_placeholders(cell for row in rows for cell in row.cells)
     sif = kind == "sif"
     seen = Counter(cell for row in rows for cell in set(row.cells))
     (line, first), headed = rows[0], bool(options.header)
@@ -169,7 +188,7 @@ def read_lists(rows: list[Row], kind: str, options: FileOptions, edges: EdgeList
                 header=[True, False],
             )
         note_titles(rows[:1], edges.notes)
-    rows = rows[headed:]
+    rows, reading.header_line = rows[headed:], line if headed else None
     kinds = (row.cells[1] for row in rows if sif and len(row.cells) > 2)
     wanted = choose_relation(kinds, options, edges.notes)
     heads, gaps = {row.cells[0] for row in rows}, 0

@@ -7,6 +7,7 @@ from pathlib import Path
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError
 from nashnet.network.files.foreign import refuse_binary, refuse_undecoded
+from nashnet.network.files.reading import Reading
 from nashnet.network.files.rows import FileOptions, Table, split_rows
 from nashnet.network.files.workbook import read_workbook
 from nashnet.network.text import MAX_BYTES, decode, has_mark, read_bytes
@@ -14,19 +15,24 @@ from nashnet.network.text import MAX_BYTES, decode, has_mark, read_bytes
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 
 
-def read_rows(path: Path, options: FileOptions | None = None, section: str = "network") -> Table:
+def read_rows(
+    path: Path,
+    options: FileOptions | None = None,
+    section: str = "network",
+    *,
+    may_be_one_column: bool = False,
+) -> Table:
     """A delimited text file or an .xlsx workbook, as rows of cells.
 
-    Of the options, `encoding`, `delimiter`, `comments` and `relation` (the sheet) count. Messages
-    name them as keys of `section`. `rows.number_reader` turns the cells into numbers.
+    The option `relation` is the sheet. Messages name the options as keys of `section`.
     """
-    options = options or FileOptions()
+    options, reading = options or FileOptions(), Reading(path.name)
     data = unpacked(path)
     try:
         if is_zip(data):
-            return read_workbook(data, options)[0]
+            return read_workbook(data, options, reading)[0]
         text, notes = as_text(data, options.encoding, section)
-        table = split_rows(text, options)
+        table = split_rows(text, options, reading, may_be_one_column=may_be_one_column)
     except DoubtError as doubt:
         raise NetworkError(doubt.advising(doubt.settings, section)) from None
     table.notes[:0] = [f"{path.name} {note}" for note in notes]

@@ -7,7 +7,9 @@ from dataclasses import replace
 from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.choices import add_nodes, choose_network, choose_relation
-from nashnet.network.files.rows import MISSING, FileOptions, number_reader, words
+from nashnet.network.files.numbers import MISSING, NumberReader
+from nashnet.network.files.rows import FileOptions
+from nashnet.network.files.separators import words
 from nashnet.network.graph import MAX_EDGES, require_size
 
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
@@ -103,7 +105,7 @@ def _read_network(lines: Lines, options: FileOptions, edges: EdgeList) -> None:
     if str(options.relation) in titles and str(options.relation) not in titles.values():
         options = replace(options, relation=titles[str(options.relation)])
     wanted = choose_relation((titles.get(e[5], e[5]) for e in found), options, edges.notes)
-    number = number_reader((entry[3] for entry in found), options.decimal)
+    number = NumberReader((entry[3] for entry in found), options.decimal)
     for line, tail, head, weight, both, kind in found:
         if wanted in (None, titles.get(kind, kind)):
             both = both or bool(options.undirected)

@@ -1,26 +1,29 @@
-"""Split a delimited text file into rows of cells, and read its numbers."""
+"""Split a delimited text file into rows of cells."""
 
-import csv
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.advice import DoubtError, listing
+from nashnet.network.files.numbers import NumberReader, is_amount, refuse_placeholders
+from nashnet.network.files.reading import Reading
+from nashnet.network.files.separators import (
+    LINE_BREAK,
+    TITLE_ROWS,
+    find_separator,
+    has_headings,
+    split_line,
+    whole_rows,
+)
 from nashnet.network.graph import MAX_EDGES, MAX_PLAYERS, require_size
 
 MAX_CELLS = 10_000_000
 RELATIONS = ("relation", "relationship", "interaction", "predicate", "kind", "layer", "type")
 """What the column or attribute that tells relations apart is called."""
-MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
 
-_NUMBER = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:[., \u00a0\u202f'’][0-9]{3})+(?:[.,][0-9]+)?")
-_MAYBE_THOUSANDS = re.compile(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,14 @@ class FileOptions:
     reverse: bool | None = None
     labels: bool | None = None
     relation: str | int | None = None
+    trust_formulas: bool | None = None
     within: str = ""
     """No key: the part of `relation` that has been used to choose a network or a sheet."""
+
+    @property
+    def headings(self) -> list[str]:
+        """These are the `fields` that are given by heading, and not by number."""
+        return [field for field in self.fields or () if isinstance(field, str)]
 
 
 class Row(NamedTuple):
@@ -51,104 +60,47 @@ class Row(NamedTuple):
 class Table:
     rows: list[Row]
     """Those that hold something. Cells are trimmed, and a row's empty last cells are left out."""
-    delimiter: str = ","
+    reading: Reading
     comments: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     from_networkx: bool = False
     """Whether its lines end in tables of attributes, which only edge lists have."""
 
-
-class Exact(str):
-    """A cell that a spreadsheet holds as a number, so that its point is a decimal point."""
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell)) or cell.lower() in _TRUTH
-
-
-def is_zero(cell: str) -> bool:
-    return not cell.lower().partition("e")[0].strip("0.,+-−")
+    def number_reader(self, cells: Iterable[str], decimal: str | None) -> NumberReader:
+        """The reader of those cells that hold the values. It notes their mark in the reading."""
+        refuse_placeholders(cells := list(cells))
+        around = (cell for row in self.rows for cell in row.cells)
+        number = NumberReader(cells, decimal, around, self.reading.separator)
+        self.reading.decimal = number.marks if any(cells) else None
+        return number
 
 
-def number_reader(cells: Iterable[str], decimal: str | None) -> Callable[[str, int], float]:
-    """A function from (cell, line) to a number, with the decimal mark that `cells` show."""
-    if decimal is None:
-        marks = set()
-        for cell in {cell for cell in cells if not isinstance(cell, Exact)}:
-            found = re.findall("[.,]", cell)
-            if found and is_number(cell) and not _MAYBE_THOUSANDS.fullmatch(cell):
-                repeated = len(found) > 1 and len(set(found)) == 1
-                marks.add(".,".replace(found[0], "") if repeated else found[-1])
-        decimal = marks.pop() if len(marks) == 1 else None
-
-    def read(cell: str, line: int) -> float:
-        if (cell.isascii() and cell.isdigit()) or isinstance(cell, Exact):
-            return float(cell)
-        if cell.lower() in _TRUTH:
-            return _TRUTH[cell.lower()]
-        if not is_number(cell):
-            raise NetworkError(f"line {line}: {cell[:40]!r} is not a number. Correct it.")
-        if decimal is None and "," in cell and _GROUPED.fullmatch(cell):
-            raise DoubtError(
-                f"line {line}: the comma in {cell!r} may mark decimals or thousands",
-                decimal=[",", "."],
-            )
-        mark = decimal or ("," if "," in cell else ".")
-        text = cell.replace("−", "-")
-        if _GROUPED.fullmatch(cell):
-            whole, _, fraction = text.partition(mark)
-            # Thousands come in threes, and before the decimal mark.
-            grouped = re.fullmatch(r"[-+]?\d+(\D\d{3})*", whole) and not re.search(r"\D", fraction)
-            text = re.sub(f"[^-0-9{mark}]", "", text) if grouped else ""
-        elif ".,".replace(mark, "") in cell:
-            text = ""
-        try:
-            value = float(text.replace(",", "."))
-        except ValueError:
-            raise DoubtError(
-                f"line {line}: {cell!r} is no number if {mark!r} marks decimals",
-                "Correct it",
-                decimal=[".,".replace(mark, "")],
-            ) from None
-        if value == 0 and not is_zero(cell):
-            raise NetworkError(f"line {line}: {cell[:40]!r} is too small to hold. Scale it up.")
-        return value
-
-    return read
-
-
-def words(line: str) -> list[str]:
-    """Split at white space, outside quotes. A lone # starts a comment."""
-    if '"' not in line and "#" not in line:
-        return line.split()
-    found = []
-    for quoted, bare in _WORD.findall(line):
-        if bare == "#":
-            break
-        found.append(bare or quoted.strip())
-    return found
-
-
-def split_rows(text: str, options: FileOptions) -> Table:
+def split_rows(
+    text: str, options: FileOptions, reading: Reading, *, may_be_one_column: bool = False
+) -> Table:
     if text.count("\n") > MAX_EDGES + 1000:
         raise NetworkError(f"it has over {MAX_EDGES:,} lines, the limit. Use a smaller graph.")
-    lines = text.split("\n")
+    lines = whole_rows(text)
     delimiter = options.delimiter
     if stated := re.match(r'"?sep=(.)', lines[0]):  # Excel's hint
         delimiter, lines[0] = delimiter or stated[1], ""
     sample = [_attributes(line)[0].strip() for line in lines[:2000]]
-    plain = [line for line in sample if line.strip(",;\t") and line[0] not in "#%"]
     before = next((start for start, found in map(_attributes, lines[:20]) if found), "")
     # What stands before networkx's attributes is the delimiter, whatever the names hold.
     if before.endswith(tuple(" ,;\t|")) and not before.endswith((", ", "; ")):
         delimiter = delimiter or before[-1]
-    delimiter = delimiter or _delimiter(plain or [line for line in sample if line])
-    if (text.count(delimiter) > MAX_CELLS and delimiter != " ") or len(text) > 8 * MAX_CELLS:
+    delimiter = reading.separator = delimiter or find_separator(
+        sample, options.decimal, options.headings, may_be_one_column
+    )
+    if (delimiter.strip(" ") and text.count(delimiter) > MAX_CELLS) or len(text) > 8 * MAX_CELLS:
         raise NetworkError(f"it has over {MAX_CELLS:,} cells, the limit. Use an edge list.")
 
-    rows, marked, comments, firsts, total = list[Row](), list[Row](), [], set(), 0
-    unread, from_networkx = set[str](), False
-    for number, line in enumerate(lines, 1):
+    rows, marked, comments, firsts, total = list[Row](), list[Row](), dict[int, str](), set(), 0
+    unread, from_networkx, following, notes = set[str](), False, 1, list[str]()
+    for line in lines:
+        number, following = following, following + 1 + line.count(LINE_BREAK)
+        if following > number + 1 and not notes:
+            notes.append(f"A quoted cell runs from line {number} to line {following - 1}.")
         start = line.lstrip()[:2]
         if (
             not start
@@ -157,34 +109,35 @@ def split_rows(text: str, options: FileOptions) -> Table:
         ):
             continue
         may_be_comment = start[0] in "#%" and options.comments is not False
-        if may_be_comment and (options.comments or start[1:] in ("", " ", "\t", "#", "%")):
-            comments.append(line.strip())
-            continue
+        if may_be_comment:
+            comments[number] = line.strip()
+            if options.comments or start[1:] in ("", " ", "\t", "#", "%"):
+                continue
         line, attributes = _attributes(line)
         if attributes:
             weight = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes)
             from_networkx = True
-            if len(list(filter(None, _cells(line, delimiter, number)))) > 2 and delimiter == " ":
+            if delimiter == " " and len(list(filter(None, split_line(line, " ", number)))) > 2:
                 raise NetworkError(
                     f"line {number}: the names have spaces in them, and cannot be told apart. "
                     "Export it as GraphML, or with tabs between the names."
                 )
             line += weight[1] if weight else ""
             unread.update(re.findall(r"[{ ]'(\w+)': ", attributes))
-        cells = _cells(line, delimiter, number)
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        if cells := split_line(line, delimiter, number):
             may_be_comment = may_be_comment and (bool(cells[0]) or len(cells) < 3)
             (marked if may_be_comment else rows).append(Row(number, cells))
             firsts.update(cells[:2])
             total += len(cells)
             if (len(firsts) > MAX_PLAYERS + 100 and rows[0].cells[0]) or total > MAX_CELLS:
                 require_size(len(firsts), total)
-    data = _hashtags(marked, rows) if marked else []
-    kept = {row.line for row in data}
-    comments += [lines[row.line - 1].strip() for row in marked if row.line not in kept]
-    table = Table(sorted(rows + data), delimiter, comments, from_networkx=from_networkx)
+    if rows and options.comments is None:
+        rows = sorted(rows + _commented_header(comments, rows, delimiter, options.headings))
+    kept = {row.line for row in rows}
+    data = _hashtags([row for row in marked if row.line not in kept], rows) if marked else []
+    kept.update(row.line for row in data)
+    remarks = [line for number, line in comments.items() if number not in kept]
+    table = Table(sorted(rows + data), reading, remarks, notes, from_networkx)
     if unread := unread - {"weight"}:
         table.notes.append(f"The attribute(s) {listing(sorted(unread))} were not read.")
     shapes = {len(row.cells) for row in rows}
@@ -203,41 +156,24 @@ def _attributes(line: str) -> tuple[str, str]:
     return line, ""
 
 
-def _cells(line: str, delimiter: str, number: int) -> list[str]:
-    if delimiter == " ":
-        return words(line)
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
-    try:
-        cells = next(csv.reader([line + "\n"], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise NetworkError(f"line {number}: {error}. Correct the line.") from None
-    if cells[-1].endswith("\n"):
-        raise NetworkError(f"line {number}: a quote is not closed. Keep each cell on one line.")
-    return [cell.strip() for cell in cells]
-
-
-def _delimiter(lines: list[str]) -> str:
-    # A lone name, as an adjacency list has, shows nothing.
-    lines = [line for line in lines if re.search(r"[\s,;|]", line)] or lines
-    body = lines[min(len(lines) // 2, 20) :]  # past any title
-    bare = [re.sub(r'"[^"]*"', "q", line) for line in body]
-    split = [line.split() for line in bare]
-    if all("\t" in line for line in bare) and not any(re.search("[,;]\t", line) for line in bare):
-        numeric = all(_NUMBER.fullmatch(word) for row in split for word in row)
-        return " " if numeric and any(re.search(r"\d +\d", line) for line in bare) else "\t"
-    for mark in ";,|":
-        if sum(mark in line for line in bare) > len(bare) / 2:
-            # In "1 2 0,5" the comma is a decimal mark.
-            decimals = mark == "," and all(
-                len(row) > 2
-                and all(map(_NUMBER.fullmatch, row[2:]))
-                and all("," not in w or re.fullmatch(r"-?\d+,\d+", w) for w in row[:2])
-                for row in split
-            )
-            if not decimals:
-                return mark
-    return " "
+def _commented_header(
+    comments: dict[int, str], rows: list[Row], delimiter: str, headings: list[str]
+) -> list[Row]:
+    """The header, if it looks like a comment: it has the user's headings, or its first is #."""
+    if not comments or any(has_headings(row.cells, headings) for row in rows[:TITLE_ROWS]):
+        return []
+    width = max(len(row.cells) for row in rows[len(rows) // 2 :])
+    full = [row for row in rows if len(row.cells) >= width][:2]  # the first may be a title
+    first = next((row for row in full if any(map(is_amount, row.cells))), full[0]).line
+    above = [number for number in comments if number < first]
+    for number in above[::-1][:TITLE_ROWS]:
+        line = comments[number]
+        for text in (line.lstrip("#% "), line) if line.count('"') % 2 == 0 else ():
+            cells = split_line(text, delimiter, number)
+            fits = len(cells) == width or (len(cells) > width and delimiter in (",", ";"))
+            if fits and (has_headings(cells, headings) if headings else cells[0] == "#"):
+                return [Row(number, cells)]
+    return []
 
 
 def _hashtags(marked: list[Row], rows: list[Row]) -> list[Row]:

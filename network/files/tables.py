@@ -18,8 +18,17 @@ from nashnet.network.files.headers import (
     split_header,
 )
 from nashnet.network.files.lists import list_format, read_lists
-from nashnet.network.files.rows import MISSING, FileOptions, Row, Table, is_number, number_reader
+from nashnet.network.files.numbers import (
+    MISSING,
+    is_amount,
+    is_number,
+    refuse_placeholders,
+)
+from nashnet.network.files.reading import Column
+from nashnet.network.files.rows import FileOptions, Row, Table
 from nashnet.network.files.totals import TOTAL
+
+_ROLES = "sender", "receiver", "weight", "relation", "direction"
 
 
 def read_table(table: Table, options: FileOptions, edges: EdgeList) -> str:
@@ -32,7 +41,7 @@ def read_table(table: Table, options: FileOptions, edges: EdgeList) -> str:
 
 
 def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
-    rows = table.rows
+    rows, reading = table.rows, table.reading
     if not rows:
         raise NetworkError("it has no edges. Give each a line, as: sender,receiver")
     preamble = "\n".join(table.comments[:5]).lower()
@@ -52,17 +61,19 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
         if top is not None:
             note_titles(rows[:top], edges.notes)
             rows, marked = rows[top:], replace(marked, header=True)
-        return read_lists(rows, options.format, marked, edges)
+        return read_lists(rows, options.format, marked, edges, reading)
     told = options.format or options.fields or konect or table.from_networkx
     unknown, matrix = not told and top is None, options.format == "matrix"
     square = top is not None and heads_matrix(rows[top:])
-    if (matrix or unknown or (square and not told)) and read_matrix(rows, options, edges):
+    if (matrix or unknown or (square and not told)) and read_matrix(table, options, edges):
         return "an adjacency matrix, with a pair for each (row, column)"
     if matrix or unknown:
         refuse_near_miss(rows, options)
     if unknown and (kind := list_format(table, options)):
-        return read_lists(rows, kind, marked, edges)
+        return read_lists(rows, kind, marked, edges, reading)
     header, body = split_header(table, top, options)
+    if header and body and _is_units(body[0]):
+        body = body[1:]
     if not body:
         raise DoubtError(
             "it has no edges below its header", "Add some", header=[False] if top is None else []
@@ -72,16 +83,23 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
     if _is_total(body):
         edges.notes.append(f"Line {body[-1].line} holds totals, and was left out.")
         body = body[:-1]
-    columns = choose_columns(header, body, options, table.delimiter)
-    _require_names(body, columns, options, table.delimiter)
-    _add_edges(body, columns, marked, edges)
+    reading.header_line = next((row.line for row in rows if row.cells is header), None)
+    columns = choose_columns(header, body, options, reading.separator)
+    taken = dict(zip(_ROLES, columns[1:], strict=True))
+    reading.columns = {
+        r: Column.under(columns.header, c) for r, c in taken.items() if c is not None
+    }
+    _require_names(body, columns, options, reading.separator or ",")
+    _add_edges(table, body, columns, marked, edges)
     _note_unread(body, columns, options, edges.notes)
-    weights = "no weights" if columns.weight is None else f"weights in column {columns.weight + 1}"
-    return (
-        f"{'an undirected' if marked.undirected else 'a directed'} edge list from line "
-        f"{body[0].line}, with pairs in columns {columns.sender + 1} and {columns.receiver + 1} "
-        f"and {weights}"
-    )
+    weights = "with no weights" if columns.weight is None else "with weights"
+    way = "an undirected" if marked.undirected else "a directed"
+    return f"{way} edge list from line {body[0].line}, {weights}"
+
+
+def _is_units(row: Row) -> bool:
+    """Whether the row below a header gives units: it has no number, and no room for two names."""
+    return not any(row.cells[:2]) and not any(map(is_amount, row.cells)) and len(set(row.cells)) < 3
 
 
 def _is_total(body: list[Row]) -> bool:
@@ -98,6 +116,7 @@ def _is_total(body: list[Row]) -> bool:
 def _require_names(body: list[Row], columns: Columns, options: FileOptions, delimiter: str) -> None:
     """Refuse rows whose two ends are not players' names, however well they split."""
     pairs = [(cell(row, columns.sender), cell(row, columns.receiver)) for row in body]
+    refuse_placeholders(name for pair in pairs for name in pair)
     for row, pair in zip(body, pairs, strict=True):
         if not all(pair):
             text = delimiter.join(row.cells)
@@ -128,11 +147,13 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
             )
 
 
-def _add_edges(body: list[Row], columns: Columns, options: FileOptions, edges: EdgeList) -> None:
+def _add_edges(
+    table: Table, body: list[Row], columns: Columns, options: FileOptions, edges: EdgeList
+) -> None:
     sender, receiver, weight = columns.sender, columns.receiver, columns.weight
     kinds = () if columns.relation is None else (cell(row, columns.relation) for row in body)
     wanted = choose_relation(kinds, options, edges.notes)
-    number = number_reader((cell(row, weight) for row in body), options.decimal)
+    number = table.number_reader((cell(row, weight) for row in body), options.decimal)
     whole = _whole_numbers({cell(row, column) for row in body for column in (sender, receiver)})
     blank = 0
     for row in body:
@@ -142,7 +163,7 @@ def _add_edges(body: list[Row], columns: Columns, options: FileOptions, edges: E
             edges.add_player(tail)
             edges.add_player(head)
             continue
-        if text and not text.isdigit() and not is_number(text):
+        if text and not text.isdigit() and not is_amount(text):
             what = "a missing weight" if text in MISSING else "not a number"
             raise DoubtError(
                 f"line {row.line}: {text[:40]!r} is {what}",

@@ -4,7 +4,8 @@ import math
 import re
 
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.rows import Row, is_number, number_reader
+from nashnet.network.files.numbers import NumberReader, is_number
+from nashnet.network.files.rows import Row
 
 TOTAL = re.compile(
     r"((grand|row|col|column)[ _]?)?(totals?|sums?|all|totale|totaal|summe|somme|suma|gesamt\w*|σ)"
@@ -46,7 +47,7 @@ def _sums_up(grid: list[list[str]], decimal: str | None) -> bool:
     """Whether the last row is the sum of the others, but for rounding."""
     if len(grid) < 3 or not any(map(is_number, grid[-1])):
         return False
-    number = number_reader(grid[-1], decimal)
+    number = NumberReader(grid[-1], decimal)
     try:
         for column in zip(*grid, strict=True):
             *parts, total = (number(cell, 0) if is_number(cell) else 0 for cell in column)

@@ -6,7 +6,8 @@ from nashnet.network.edges import EdgeList
 from nashnet.network.errors import NetworkError
 from nashnet.network.files.choices import add_nodes, choose_relation
 from nashnet.network.files.foreign import refusal
-from nashnet.network.files.rows import MAX_CELLS, FileOptions, number_reader
+from nashnet.network.files.numbers import NumberReader
+from nashnet.network.files.rows import MAX_CELLS, FileOptions
 from nashnet.network.graph import require_size
 
 _LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1"}
@@ -68,7 +69,7 @@ def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
     if len(nodes) > count or not nodes.keys() >= set(players):
         raise _unplaced(f"other nodes than the {count} that it declares")
     names = add_nodes(nodes, options, edges)
-    number = number_reader((), ".")
+    number = NumberReader((), options.decimal or ".")
     for line, tail, head, weight in found:
         edges.add(names[tail], names[head], number(weight, line), bool(options.undirected))
     return f"UCINET DL ({layout})"
