@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nashnet import algorithms, analysis, games
+from nashnet import algorithms, analysis, games, thresholds
 from nashnet.network.streams import stream
 
 _LIBRARIES = "numpy", "scipy", "sympy", "mpmath", "daqp"
@@ -57,6 +57,7 @@ def _versions() -> Iterator[bytes]:
 
 def _own_source() -> Iterator[bytes]:
     """The code that moves the players and judges them. A version number would miss an edit."""
+    yield Path(thresholds.__file__).read_bytes()
     for package in (algorithms, analysis, games):
         for file in sorted(Path(str(package.__file__)).parent.rglob("*.py")):
             yield file.read_bytes()

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.analysis.certificate import Certificate
 from nashnet.analysis.exchanges import Exchanges, Sent
 from nashnet.analysis.logfile import WrongRecordError
@@ -77,7 +78,8 @@ class Audit:
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
         ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
-        for edge, (sender, player) in enumerate(ends if len(graph.senders) < 200_000 else ()):
+        is_indexed = len(graph.senders) < thresholds.INDEXED_EDGES
+        for edge, (sender, player) in enumerate(ends if is_indexed else ()):
             self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
         self._traced, self._is_faulty = False, bool(model.conditions.faults)
         self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.analysis.records import Json
 from nashnet.games.actions import TOLERANCE, Array
 from nashnet.games.constrained.priced import PricedGame
@@ -16,8 +17,6 @@ from nashnet.games.solving.response import Responses, best_responses, is_beaten,
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""
-_SEARCHED = 300
-"""The players whose other wells are looked for, in a run that has not converged in any case."""
 
 
 def tolerances(game: Game, given: float | None) -> Array:
@@ -49,7 +48,10 @@ class Certificate:
     @cached_property
     def responses(self) -> Responses | None:
         try:
-            effort, most = self.central.allow(self._allowed), None if self.agreed else _SEARCHED
+            effort, most = (
+                self.central.allow(self._allowed),
+                None if self.agreed else thresholds.LARGE_GAME_PLAYERS,
+            )
             return best_responses(self.central, self.actions, effort, most=most)
         except CostError as error:
             self.failure = str(error)

@@ -11,14 +11,12 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from nashnet import thresholds
 from nashnet.analysis.blocks import Blocks
 from nashnet.network.entries import Entries
 from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.phases import Phases
-
-_DENSE = 2_500
-_SMALL = 200
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def _small(
         return None, holdings.groups
     stacked, others = [], []
     for holders, owners in holdings.groups:
-        if len(holders) <= _SMALL and len(owners) <= 2:
+        if len(holders) <= thresholds.SMALL_MATRIX_ROWS and len(owners) <= 2:
             stacked.append(owners)
         else:
             others.append((holders, owners))
@@ -112,7 +110,7 @@ def contraction_constants(
 
 
 def _matrix(values: Array, rows: Indices, columns: Indices, size: int) -> Any:
-    if size > _SMALL:
+    if size > thresholds.SMALL_MATRIX_ROWS:
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
     matrix = np.zeros((size, size))
     matrix[rows, columns] = values
@@ -140,7 +138,7 @@ def _gamma(pulls: Any) -> float:
     both = pulls + pulls.T
     spread = (1 - 1 / size) / 4
     b = _diagonal(spread * (into + out) - into, pulls) + (0.5 - spread) * both
-    if size <= _DENSE:
+    if size <= thresholds.DENSE_MATRIX_ROWS:
         block = _dense(b) + np.eye(size)
         block -= block.mean(axis=0)
         block -= block.mean(axis=1)[:, None]

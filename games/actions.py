@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from nashnet import thresholds
 from nashnet.games.errors import GameError
 
 Array = NDArray[np.float64]
@@ -22,7 +23,7 @@ ESCAPED = 1e30
 """An action this far out on an open side is on its way to infinity."""
 TOLERANCE = 1e-6
 """The default, for an action whose range is 1 or more."""
-_FEW, _TRIED = 48, 2000
+_TRIED = 2000
 
 
 def scale_of(point: Array, lower: Array, upper: Array) -> Array:
@@ -94,7 +95,9 @@ def onto_budget(point: Array, steps: Array, lower: Array, upper: Array, budget: 
 
     The sum falls piecewise linearly with the price, so find the piece and interpolate within it.
     """
-    if len(point) <= _FEW and (quick := _by_pinning(point, steps, lower, upper, budget)):
+    if len(point) <= thresholds.PINNING_SLOTS and (
+        quick := _by_pinning(point, steps, lower, upper, budget)
+    ):
         return np.array(quick)
     knots = np.concatenate(((point - upper) / steps, (point - lower) / steps))
     knots.sort()

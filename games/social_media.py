@@ -12,6 +12,7 @@ from math import sqrt
 import numpy as np
 from scipy import sparse
 
+from nashnet import thresholds
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.cost import Cost
 from nashnet.games.crowd import Crowd, Rows
@@ -21,9 +22,7 @@ from nashnet.games.tape import Cells, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
-_AT_ONCE, _MOST_POSTS = 64, 10_000_000
-_SHORT = 50
-"""Up to so many posts, a plain loop is quicker than numpy."""
+_AT_ONCE = 64
 
 
 class SocialMediaCost(Cost):
@@ -42,7 +41,7 @@ class SocialMediaCost(Cost):
         self.pull = interest * self.reach / 2
         self._short: list[tuple[float, list[tuple[int, float]]]] | None = None
         """For each follower: its pull, and the posts in its feed."""
-        if len(posts) <= _SHORT:
+        if len(posts) <= thresholds.PLAIN_LOOP_POSTS:
             self._short = [(pull, []) for pull in self.pull.tolist()]
             for feed, post, quality in zip(feeds.tolist(), posts.tolist(), q.tolist(), strict=True):
                 self._short[feed][1].append((post, quality))
@@ -144,7 +143,7 @@ class SocialMedia(Game):
 
     def crowd(self, rows: Rows) -> Crowd | None:
         (readers, first, sizes), count = self._posts, len(self.names)
-        if sizes[readers].sum() > _MOST_POSTS:
+        if sizes[readers].sum() > thresholds.BATCH_POSTS:
             return None
         users, posts = np.repeat(self.everyone, np.diff(first)), self._followed[readers].tocoo()
         feeds, authors = posts.coords

@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from nashnet import thresholds
 from nashnet.network.graph import Graph, Indices, spans
-
-_FEW_PLAYERS, _MOST_STEPS = 300, 20_000_000
 
 
 class Entries:
@@ -32,8 +31,15 @@ class Entries:
     @staticmethod
     def if_worthwhile(graph: Graph, held: Sequence[Indices]) -> "Entries | None":
         lengths = np.array(list(map(len, held)))
-        is_sparse = lengths.sum() < len(graph) ** 2 / 4 and lengths @ graph.indegree < _MOST_STEPS
-        return Entries(graph, held) if len(graph) > _FEW_PLAYERS and is_sparse else None
+        is_sparse = (
+            lengths.sum() < len(graph) ** 2 / 4
+            and lengths @ graph.indegree < thresholds.FLAT_HOLDINGS_STEPS
+        )
+        return (
+            Entries(graph, held)
+            if len(graph) > thresholds.LARGE_GRAPH_PLAYERS and is_sparse
+            else None
+        )
 
     def find(self, codes: Indices) -> tuple[Indices, np.ndarray]:
         """Of each owner × players + holder: its entry, and whether there is one."""

@@ -3,17 +3,20 @@
 import numpy as np
 from scipy.sparse import csgraph
 
+from nashnet import thresholds
 from nashnet.network.entries import Entries
 from nashnet.network.graph import Graph, Indices, spans
 from nashnet.network.holdings import Holdings, Pairs, require_room, stranded_holders
 
-_MANY = 2000
-"""Players, above which the searches go side by side. They may choose other shortest paths."""
-_WORDS, _DEEPEST, _HUB = 8, 60, 100
+_WORDS, _DEEPEST = 8, 60
 
 
 def add_relays(graph: Graph, holdings: Holdings) -> tuple[Holdings, Pairs]:
-    entries = Entries.if_worthwhile(graph, holdings.held) if len(graph) > _MANY else None
+    entries = (
+        Entries.if_worthwhile(graph, holdings.held)
+        if len(graph) > thresholds.PARALLEL_RELAY_PLAYERS
+        else None
+    )
     codes = None if entries is None else _side_by_side(graph, entries, holdings.count)
     if codes is None:
         codes = _one_by_one(graph, holdings)
@@ -98,9 +101,15 @@ def _levels(graph: Graph, owners: Indices) -> list[np.ndarray] | None:
     front[owners, words] = np.uint64(1) << bits.astype(np.uint64)
     unseen, levels = ~front, list[np.ndarray]()
     # Each player's k-th sender is heard at once, but for the few who have very many.
-    few, hubs = (np.flatnonzero(test(graph.indegree, _HUB)) for test in (np.less_equal, np.greater))
+    few, hubs = (
+        np.flatnonzero(test(graph.indegree, thresholds.HUB_INDEGREE))
+        for test in (np.less_equal, np.greater)
+    )
     few = few[np.argsort(-graph.indegree[few], kind="stable")]
-    ranks = [graph.senders[graph.first_edge[few[graph.indegree[few] > k]] + k] for k in range(_HUB)]
+    ranks = [
+        graph.senders[graph.first_edge[few[graph.indegree[few] > k]] + k]
+        for k in range(thresholds.HUB_INDEGREE)
+    ]
     while front.any():
         if len(levels) == _DEEPEST:
             return None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from nashnet import thresholds
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR, Certificate, tolerances
 from nashnet.analysis.records import Json
@@ -27,8 +28,6 @@ from nashnet.spec.schema import RunSpec, Spec
 _PATIENCE = 10_000_000
 """The most events that are advised: some minutes on the tasks."""
 _LONG = 100_000
-_FEW = 200
-"""Up to this many entries, a start is worked out, and the Jacobian's eigenvalues."""
 _ENDED = {
     "interrupted": "It was stopped from outside. Run it again.",
     "incomplete": "Its log breaks off. Run it again.",
@@ -115,7 +114,7 @@ class _Course:
 
     def _fresh_start(self, near: Array) -> tuple[str, Json]:
         central, point = self._central, None
-        if len(near) <= _FEW and not central.game.pricers:
+        if len(near) <= thresholds.DIAGNOSED_ENTRIES and not central.game.pricers:
             others = central.project(np.ones(len(near))), *map(central.at_fractions, (0.01, 0.5))
             for start in (near, *others):
                 point = Solver(central, 0.25).solve(start)
@@ -133,7 +132,7 @@ class _Course:
         central, responses = self._central, self._certificate.responses
         assert responses is not None
         lead: Array = np.abs(responses.actions - self._actions)
-        for player in central.players if len(lead) <= 10 * _FEW else ():
+        for player in central.players if len(lead) <= 10 * thresholds.DIAGNOSED_ENTRIES else ():
             if (lead[part := central.slices[player]] > self.tolerance[part]).any():
                 local = local_response(central, player, self._actions, kinks=True)
                 lead[part] = np.abs(local - self._actions[part])
@@ -207,7 +206,11 @@ class _Course:
     def _target(self) -> Rest | None:
         """The stationary point that the run is going to, or around."""
         rest, central = self._certificate.rest, self._central
-        if (rest and rest.face) or not self._samples or len(self._actions) > _FEW:
+        if (
+            (rest and rest.face)
+            or not self._samples
+            or len(self._actions) > thresholds.DIAGNOSED_ENTRIES
+        ):
             return rest if rest and rest.face else None
         middle = central.project(np.mean([sample.actions for sample in self._samples], axis=0))
         if (point := Solver(central, 0.2).solve(middle)) is None:
@@ -244,7 +247,7 @@ class _Course:
     @cached_property
     def _flow(self) -> Array | None:
         flow: Any = self._target and self._target.flow
-        if sparse.issparse(flow) and 0 < flow.shape[0] <= _FEW:
+        if sparse.issparse(flow) and 0 < flow.shape[0] <= thresholds.DIAGNOSED_ENTRIES:
             return np.asarray(flow.toarray())
         return None
 
@@ -254,7 +257,7 @@ class _Course:
         central, target, largest = self._central, self._target, 0.0
         if target is None or target.face is None:
             return math.nan
-        for player in central.players[:_FEW]:
+        for player in central.players[: thresholds.DIAGNOSED_ENTRIES]:
             problem, free = (
                 central.problem(player, target.point),
                 target.face.free[central.slices[player]],

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines
 from nashnet.games.formulas.setting import Setting
-
-_SHARED = 20
-"""The fewest players to a formula, on average, for which this is quicker."""
 
 
 class _CrowdBuilder(Builder):
@@ -33,7 +31,7 @@ class _CrowdBuilder(Builder):
 def crowd_of(game: Setting, rows: Rows) -> Crowd | None:
     """None if the sums, written out, are too long."""
     groups = list(map(np.array, game.users().values()))
-    if len(groups) * _SHARED > len(game.names):
+    if len(groups) * thresholds.BATCH_PLAYERS_PER_FORMULA > len(game.names):
         return None
 
     def together(part: str) -> Callable[[Array], Array]:

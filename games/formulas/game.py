@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Indices
 from nashnet.games.cost import Cost
 from nashnet.games.crowd import Crowd, Rows
@@ -21,9 +22,6 @@ from nashnet.games.formulas.tape import TapeBuilder
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
 from nashnet.games.tape import Tape
-
-_DENSE = 20_000
-"""The most entries in the matrix of a vector's gradient."""
 
 
 class FormulaGame(Setting):
@@ -75,7 +73,10 @@ class FormulaGame(Setting):
                 places = {column: k for k, column in enumerate(self.columns(held).tolist())}
             return ScriptCost(formula, scripts, places)
         cost = self._build(player, self.world(held))
-        if 1 < size <= _DENSE / self.sizes.sum() and not formula.has_jumps:
+        if (
+            1 < size <= thresholds.AFFINE_GRADIENT_ENTRIES / self.sizes.sum()
+            and not formula.has_jumps
+        ):
             rows = affine_rows(self, formula.gradient, player, size)
             if rows is not None and np.isfinite(rows).all():
                 matrix = np.ascontiguousarray(rows[:, self.columns(held)])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines, top_lines
@@ -14,7 +15,6 @@ from nashnet.games.linear import Linear, Terms
 
 _BATCH = 1_000_000
 """Terms that are written out at a time."""
-_LARGEST = 40_000_000
 
 
 class _NotLinearError(Exception):
@@ -68,7 +68,7 @@ def _terms(game: Setting) -> Iterator[Terms]:
         for batch in np.split(players, np.flatnonzero(np.diff(batches)) + 1):
             terms = _AffineBuilder(game, batch).terms(game.formulas[batch[0]].gradient)
             total += len(terms[0])
-            if total > _LARGEST:
+            if total > thresholds.LINEAR_GAME_TERMS:
                 raise _NotLinearError
             yield terms
 
@@ -77,7 +77,9 @@ class _AffineBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player's slot."""
 
     def __init__(self, game: Setting, players: Indices) -> None:
-        super().__init__(game.world(game.everyone, allowance=_LARGEST), int(players[0]))
+        super().__init__(
+            game.world(game.everyone, allowance=thresholds.LINEAR_GAME_TERMS), int(players[0])
+        )
         self._game = game
         self._players = players
         self._one = int(game.sizes.sum())
@@ -107,7 +109,7 @@ class _AffineBuilder(Builder):
             return (found * np.ones(len(players)))[wanted]
         counts = np.bincount(found.lines, minlength=len(players))
         copies = counts[wanted]
-        if copies.sum() > _LARGEST:
+        if copies.sum() > thresholds.LINEAR_GAME_TERMS:
             raise _NotLinearError
         shifts = np.cumsum(counts)[wanted] - np.cumsum(copies)
         picks = np.argsort(found.lines, kind="stable")[

@@ -12,14 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Function, Lines, Names
 from nashnet.games.formulas.setting import Setting
 
-_LONGEST = 160
-"""Arguments, or a twentieth of that for each part of a long formula. Beyond, numpy is quicker."""
 _DEEPEST = 150
 """Python's parser takes 200 levels of brackets."""
 _CHUNK = 1000
@@ -115,7 +114,7 @@ class ScriptBuilder(Builder):
         """None where it is too long."""
         game, players = self._game, self._players
         sizes = game.sizes[players] if by_slot else np.ones(len(players), np.intp)
-        if sizes.sum() > _LONGEST * len(players) / 4:
+        if sizes.sum() > thresholds.GENERATED_CODE_ARGUMENTS * len(players) / 4:
             raise GameError("it has too many slots")
         rank = np.repeat(np.arange(len(players)), sizes)
         slots = np.arange(len(rank)) - (np.cumsum(sizes) - sizes)[rank]
@@ -124,7 +123,7 @@ class ScriptBuilder(Builder):
             code = _gathered(
                 _coded(self._build(expr, lines), lines.count), rank, len(players), ",".join
             )
-        longest = _LONGEST * min(max(self._nodes / 20, 1), 20)
+        longest = thresholds.GENERATED_CODE_ARGUMENTS * min(max(self._nodes / 20, 1), 20)
         return [
             Script(f"array(({text},))" if by_slot and game.sets[player].vector else text, arguments)
             if len(arguments) <= longest and _is_shallow(text)
@@ -210,9 +209,9 @@ def scripts_of(
         chunk = np.array(players[first : first + _CHUNK])
         try:
             found = [
-                ScriptBuilder(game, names(_LONGEST * (len(chunk) + 10)), chunk).scripts(
-                    expr, by_slot=by_slot
-                )
+                ScriptBuilder(
+                    game, names(thresholds.GENERATED_CODE_ARGUMENTS * (len(chunk) + 10)), chunk
+                ).scripts(expr, by_slot=by_slot)
                 for expr, by_slot in parts
             ]
         except GameError:

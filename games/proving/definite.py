@@ -8,9 +8,8 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
-
-_SMALL, _DENSE = 200, 2500
 
 
 class Definiteness(NamedTuple):
@@ -43,7 +42,7 @@ def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiten
     sums = (abs(matrix) + error).sum(axis=1) * (1 + size * EPS)
     if not np.isfinite(sums).all():
         return Definiteness("unknown")
-    if size > _SMALL and (2 * diagonal > sums).all():
+    if size > thresholds.SMALL_MATRIX_ROWS and (2 * diagonal > sums).all():
         return Definiteness("positive", 2 * diagonal - sums)
     units = np.where(diagonal > 100 * error.diagonal(), diagonal, np.where(sums > 0, sums, 1))
     scale = sparse.diags_array(units**-0.5)
@@ -52,7 +51,9 @@ def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiten
     doubt = (scale @ error @ scale).sum(axis=1) + 4 * EPS
     doubt += 4 * size**0.5 * EPS * abs(matrix).sum(axis=1).max()
     low, high = matrix - sparse.diags_array(doubt), matrix + sparse.diags_array(doubt)
-    sign, least, direction = (_dense if size <= _DENSE else _sparse)(low, high, patient)
+    sign, least, direction = (_dense if size <= thresholds.DENSE_MATRIX_ROWS else _sparse)(
+        low, high, patient
+    )
     return Definiteness(
         sign,
         None if least is None else least * units,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.game import Game
@@ -17,7 +18,6 @@ from nashnet.games.proving.jets import Jet
 from nashnet.games.tape import Tape
 
 _ENTROPY = -1
-_LONG_SUM = 24
 _KINKS = (Op.LARGER, Op.ABS)
 _PRICES: dict[int, int] = {
     Op.LINEAR: 0,
@@ -170,7 +170,7 @@ class Function:
         varying = [(iv.point(weight), cell) for weight, cell in pairs if cell in moving]
         pairs = [pair for pair in pairs if pair[1] not in moving]
         plain, constant = [pair for pair in pairs if pair[1] < self._program.width], iv.ZERO
-        if len(plain) > _LONG_SUM and (found := self._long_sum(plain)):
+        if len(plain) > thresholds.LONG_SUM_TERMS and (found := self._long_sum(plain)):
             constant, pairs = found, [pair for pair in pairs if pair[1] >= self._program.width]
         self.effort.spend(3 * len(pairs) + len(plain) // 8)
         return jets.weighted(constant, ((iv.point(w), self._fixed(c)) for w, c in pairs)), varying

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
 from nashnet.games.cost import Cost
 from nashnet.games.crowd import Crowd, Rows
@@ -20,8 +21,6 @@ if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
 
 _KEPT_STEPS = 200_000
-_CROWD, _CROWD_TERMS = 300, 3_000_000
-"""A game of more players, and no more terms, is worked out for all of them at once."""
 
 
 class Central:
@@ -74,7 +73,11 @@ class Central:
 
     @cached_property
     def crowd(self) -> Crowd | None:
-        if len(self.players) <= _CROWD or not self.has_rows or self.terms > _CROWD_TERMS:
+        if (
+            len(self.players) <= thresholds.LARGE_GAME_PLAYERS
+            or not self.has_rows
+            or self.terms > thresholds.BATCH_TERMS
+        ):
             return None
         if self.linear is not None or self.budgeted or any(s.vector for s in self.game.sets):
             return None

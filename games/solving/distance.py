@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
@@ -19,7 +20,6 @@ from nashnet.games.solving.newton import Rest, come_to_rest
 from nashnet.games.solving.response import best_responses
 
 _SAME = 1e-7
-_MANY = 300
 
 
 def is_indifferent(
@@ -114,7 +114,7 @@ class Distance:
             return come_to_rest(central, differences, point, floor, radius=radius)
 
         # Intervals see a fainter pull, but are so slow that a large game has them only for that.
-        is_large = len(central.players) > _MANY
+        is_large = len(central.players) > thresholds.LARGE_GAME_PLAYERS
         found = by_differences() if is_large else None
         if self._in_intervals and (not is_large or (found and found.face and not found.isolated)):
             from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.low_rank import LowRank
 from nashnet.games.proving.definite import Definiteness, definiteness
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.faces import Face, unspent, whole_face
 
-_DENSE = 2500
 _MARGIN = 1 + 1e-9
 
 
@@ -117,7 +117,7 @@ def by_monotonicity(central: Central, point: Array, face: Face, found: Enclosure
 def by_newton(central: Central, point: Array, face: Face, found: Enclosure) -> Array | None:
     """Krawczyk's test on the face, and then that the bounds which are met do push back."""
     off, size = _onto_budgets(central, point, face), len(face.moving)
-    if off is None or size > _DENSE:
+    if off is None or size > thresholds.DENSE_MATRIX_ROWS:
         return None
     basis, sizes, radius = face.basis, abs(face.basis), off
     spread = found.sizes()

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.errors import CostError
@@ -21,8 +22,6 @@ from nashnet.games.solving.together import Together
 EXACT = 3e-14
 """The least singular value that rounding leaves visible."""
 _SPACING = 1e-4
-_SHORT = 100
-"""The longest row whose differences are taken in a crowd."""
 
 
 class Local(NamedTuple):
@@ -74,7 +73,10 @@ class Differences:
         self._central = central
         self._effort = effort
         self._responses = responses
-        is_small = central.terms <= max(30_000, 60 * len(central.players))
+        is_small = central.terms <= max(
+            thresholds.EXPLICIT_JACOBIAN_TERMS,
+            thresholds.EXPLICIT_JACOBIAN_ROW * len(central.players),
+        )
         self._explicit = explicit or (central.has_rows and is_small)
         self._last: tuple[Array, Local] | None = None
 
@@ -121,10 +123,10 @@ class Differences:
         short: list[Array] = []
         if central.crowd is not None and not self._responses:
             self._effort.spend()
-            rates = Together(central, point).rates(values, sides, _SHORT)
+            rates = Together(central, point).rates(values, sides, thresholds.BATCH_ROW_LENGTH)
             short = np.split(rates[None], central.crowd.rows.starts[1:], axis=1)
         for player, (columns, part) in enumerate(zip(central.columns, central.slices, strict=True)):
-            if short and len(columns) <= _SHORT:
+            if short and len(columns) <= thresholds.BATCH_ROW_LENGTH:
                 blocks.append(short[player])
                 continue
             row, own = central.row(player, point)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import SpentError
 from nashnet.games.proving.definite import can_factor
@@ -90,7 +91,9 @@ class _System:
         matrix, size = self.matrix, len(self.left)
         if not size:
             found = sides
-        elif sparse.issparse(matrix) and (size <= 600 or size**2 <= 20 * matrix.nnz):
+        elif sparse.issparse(matrix) and (
+            size <= thresholds.DENSE_SOLVE_ROWS or size**2 <= 20 * matrix.nnz
+        ):
             factors = linalg.lu_factor(
                 matrix.toarray() + damping * np.eye(size), check_finite=False
             )

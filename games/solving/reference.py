@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, open_entries
 from nashnet.games.constrained.lagrangian import PriceCost
 from nashnet.games.effort import SpentError
@@ -18,7 +19,6 @@ from nashnet.games.solving.together import Together
 
 _EFFORT = 800_000
 _PROOF = 400_000
-_DENSE, _LARGE = 60, 300
 _WIDE = 1000
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
@@ -43,7 +43,7 @@ def find_equilibria(central: Central) -> Equilibria:
     if np.ptp(central.game.window, axis=0).max() > _WIDE:  # such bounds say nothing of the scale
         points.insert(0, central.project(random.random(size)))
     solver, successes, unique = Solver(central), 0, has_one_equilibrium(central)
-    for point in points if size <= _DENSE else points[:2]:
+    for point in points if size <= thresholds.SMALL_GAME_ENTRIES else points[:2]:
         successes += solver.solve(point) is not None
         if successes and unique:
             break
@@ -83,14 +83,19 @@ class Solver:
                 elif attempt:
                     point = self._extragradient(point, 100 * attempt)
                 # In a large game that is not linear, a Jacobian costs as much as many sweeps.
-                is_cheap = _DENSE < len(point) <= _LARGE or self._central.linear is not None
+                is_cheap = (
+                    thresholds.SMALL_GAME_ENTRIES < len(point) <= thresholds.LARGE_GAME_PLAYERS
+                    or self._central.linear is not None
+                )
                 if is_cheap:
                     found = self._certified(point, is_guess=True)
                     if found is not None:
                         return found
                 candidate = self._newton(point)
                 is_near = self._is_near_rest(candidate)
-                if is_near or (attempt % 2 and (is_cheap or len(point) <= _LARGE)):
+                if is_near or (
+                    attempt % 2 and (is_cheap or len(point) <= thresholds.LARGE_GAME_PLAYERS)
+                ):
                     found = self._certified(candidate if is_near else point, is_guess=not is_near)
                     if found is not None:
                         return found
@@ -112,7 +117,7 @@ class Solver:
         self._effort.spend(2000)
         allowed = _PROOF + min(1200 * central.effort, 1e6 + 150 * central.effort)
         for_rest = 3 * allowed
-        if is_guess and len(point) > _DENSE and central.linear is None:
+        if is_guess and len(point) > thresholds.SMALL_GAME_ENTRIES and central.linear is None:
             for_rest = min(for_rest, self._effort.left / 8)  # or it would leave no second attempt
         rest = Distance(central, point, _DISTINCT * central.scale(point), for_rest).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
@@ -126,7 +131,7 @@ class Solver:
                 return known
         if not any(is_same(central, point, other, _SOLVED) for other in self._refuted):
             # On a flat, samples show least, and a solver that starts there never leaves.
-            is_flat = not (rest.isolated or central.effort > _DENSE)
+            is_flat = not (rest.isolated or central.effort > thresholds.SMALL_GAME_ENTRIES)
             if is_flat and central.game.opaque:  # which has no proof, so only a true flat counts
                 is_flat = any(self._is_level(player, point) for player in central.movers)
             passed = is_equilibrium(central, point, central.allow(allowed), proved=is_flat)
@@ -175,7 +180,7 @@ class Solver:
             stepped = central.project(inside - steps * self._gradients(inside), steps)
             return np.nan_to_num(scaled - stepped / scale, nan=1e6)
 
-        if len(point) <= _DENSE:
+        if len(point) <= thresholds.SMALL_GAME_ENTRIES:
             method, options = "hybr", {"xtol": 1e-13, "maxfev": 30 * (len(point) + 1)}
         else:
             method, options = "krylov", {"fatol": 1e-11, "maxiter": 12}
@@ -190,8 +195,12 @@ class Solver:
         central = self._central
         self._effort.spend()
         with contextlib.suppress(CostError):
-            effort = central.allow(100_000) if central.effort < _DENSE else None
-            point = best_responses(central, point, effort, most=_LARGE).actions
+            effort = (
+                central.allow(100_000) if central.effort < thresholds.SMALL_GAME_ENTRIES else None
+            )
+            point = best_responses(
+                central, point, effort, most=thresholds.LARGE_GAME_PLAYERS
+            ).actions
         point = point.copy()
         if central.crowd is not None:
             point = self._in_groups(point, 2 * rounds)
@@ -200,7 +209,9 @@ class Solver:
         for _ in range(rounds):
             self._effort.spend(10 * len(point))
             for player, part in enumerate(central.slices):
-                response = local_response(central, player, point, kinks=central.effort < _DENSE)
+                response = local_response(
+                    central, player, point, kinks=central.effort < thresholds.SMALL_GAME_ENTRIES
+                )
                 point[part] += 0.7 * (response - point[part])
         return point
 

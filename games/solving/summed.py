@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
 from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.cost import Cost
@@ -13,7 +14,6 @@ from nashnet.games.linear import Linear
 from nashnet.games.low_rank import LowRank
 from nashnet.games.solving.central import Central
 
-_MANY = 300
 _LONG = 2.0**80
 """A step beside which a linear function's constant vanishes, and by which division is exact."""
 
@@ -21,7 +21,11 @@ _LONG = 2.0**80
 def central_of(game: Game) -> Central:
     if isinstance(game, PricedGame):
         return Central(game.lagrangian)
-    return (SummedCentral if game.by_sums and len(game.names) > _MANY else Central)(game)
+    return (
+        SummedCentral
+        if game.by_sums and len(game.names) > thresholds.LARGE_GAME_PLAYERS
+        else Central
+    )(game)
 
 
 class SummedCentral(Central):

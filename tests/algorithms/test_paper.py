@@ -11,7 +11,6 @@ from support import SOCIAL_MEDIA, distance, random_edges, records, verdicts
 
 import nashnet
 from nashnet.algorithms.update import average
-from nashnet.analysis import constants
 from nashnet.network.holdings import Holdings
 
 
@@ -49,8 +48,8 @@ def test_large_blocks_give_the_same_constants_as_small_ones(monkeypatch):
         on({"generator": "star", "players": 80}, coupling="neighbours"),
     ]
     small = [nashnet.check(scenario) for scenario in scenarios]
-    monkeypatch.setattr(constants, "_SMALL", 10)
-    monkeypatch.setattr(constants, "_DENSE", 10)
+    monkeypatch.setattr("nashnet.thresholds.SMALL_MATRIX_ROWS", 10)
+    monkeypatch.setattr("nashnet.thresholds.DENSE_MATRIX_ROWS", 10)
     for scenario, expected in zip(scenarios, small, strict=True):
         found = nashnet.check(scenario)
         assert found.gamma == pytest.approx(expected.gamma, abs=1e-8)

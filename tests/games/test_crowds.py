@@ -32,8 +32,8 @@ GAMES = {
 
 @pytest.fixture(autouse=True)
 def _few_are_a_crowd(monkeypatch):
-    monkeypatch.setattr("nashnet.games.solving.central._CROWD", 0)
-    monkeypatch.setattr("nashnet.games.solving.fields._SHORT", 20)
+    monkeypatch.setattr("nashnet.thresholds.LARGE_GAME_PLAYERS", 0)
+    monkeypatch.setattr("nashnet.thresholds.BATCH_ROW_LENGTH", 20)
 
 
 def scenario(game, generator="random"):
@@ -81,7 +81,7 @@ def test_the_radios_fill_water():
 @pytest.mark.parametrize("crowd", [0, COUNT])
 def test_every_user_who_posts_in_the_reference_gains_what_it_costs(crowd, monkeypatch):
     central = central_of(GAMES["social-media"])
-    monkeypatch.setattr("nashnet.games.solving.central._CROWD", crowd)
+    monkeypatch.setattr("nashnet.thresholds.LARGE_GAME_PLAYERS", crowd)
     (found,) = nashnet.check(scenario(GAMES["social-media"])).summary["reference"]["equilibria"]
     point = np.array(list(found.values()))
     slopes = np.array(

@@ -249,7 +249,7 @@ def test_generated_code_agrees_with_numpy(text, monkeypatch):
         return type(costs[0]), found
 
     kind, quick = values()
-    monkeypatch.setattr(script, "_LONGEST", 0)
+    monkeypatch.setattr("nashnet.thresholds.GENERATED_CODE_ARGUMENTS", 0)
     other, plain = values()
     assert kind is not other
     known = np.isfinite(plain)

@@ -79,9 +79,9 @@ def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monke
     held = [np.union1d(rng.integers(90, size=2), [i]) for i in range(90)]
     holdings, digraph = Holdings(held, np.ones(90, dtype=int)), as_networkx(graph)
     lost = unreachable(graph, holdings)
-    monkeypatch.setattr("nashnet.network.entries._FEW_PLAYERS", 0)
-    monkeypatch.setattr("nashnet.network.relays._MANY", 0)
-    monkeypatch.setattr("nashnet.network.relays._HUB", 3)
+    monkeypatch.setattr("nashnet.thresholds.LARGE_GRAPH_PLAYERS", 0)
+    monkeypatch.setattr("nashnet.thresholds.PARALLEL_RELAY_PLAYERS", 0)
+    monkeypatch.setattr("nashnet.thresholds.HUB_INDEGREE", 3)
     monkeypatch.setattr("nashnet.network.relays._WORDS", 1)
     monkeypatch.setattr("nashnet.network.relays._one_by_one", None)
     assert unreachable(graph, holdings) == lost != []
