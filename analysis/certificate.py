@@ -138,6 +138,16 @@ class Certificate:
         player = max(self._unsettled, key=gains.item)
         return player if gains[player] > 0 else None
 
+    @cached_property
+    def crosses_jump(self) -> bool:
+        """Whether the deviator's cost jumps on the way to its better action, or right at it."""
+        return False
+
+    @cached_property
+    def random_player(self) -> int | None:
+        """A player whose cost gave two values at these actions. Nothing is then certified."""
+        return None
+
     def refutes(self, point: Array) -> bool:
         """Whether a well that was met here shows another point to be no equilibrium.
 

@@ -1,9 +1,13 @@
 """One player's cost."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from nashnet.games.actions import Array
+
+Conditions = Callable[[Array], Array]
+"""From a row to some numbers. The cost can jump only where one of them changes its sign."""
 
 
 class Cost(ABC):

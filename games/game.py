@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
@@ -44,6 +44,10 @@ class Game(ABC):
     @abstractmethod
     def cost(self, player: int, held: Indices) -> Cost:
         """The player's cost over a row with the actions of `held`, which covers its needs."""
+
+    def conditions(self, player: int, held: Indices) -> Conditions | None:
+        """Where that cost can jump, over the same row. None if it cannot, or if it is `opaque`."""
+        return None
 
     def _reused(self, player: int, held: Indices, build: Callable[[int, Indices], C]) -> C:
         """A cost has no state, so the player, the replay and the certificate can have one."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.effort import Meter
 
 
@@ -19,6 +19,10 @@ class OwnProblem:
         self._prices = [price + len(row) / 100 for price in cost.prices]
         self.actions = actions
         self.convex = cost.convex
+        self.conditions: Conditions | None = None
+        """Where the cost can jump, if it is a formula that can."""
+        self.may_jump = False
+        """Whether it has conditions, or is a function of which nothing is known."""
         self.cost = cost
         self._row = row.copy()
         self._own = slice(own, own + actions.size)
@@ -40,6 +44,17 @@ class OwnProblem:
         self.meter.reading += self._prices[1]
         found = self.cost.gradient(self._row)
         return found if type(found) is float else float(np.asarray(found).item())
+
+    def signs(self, action: Array) -> Array:
+        """On which side of each of its conditions an action is: −1, 0 or 1, or NaN."""
+        assert self.conditions is not None
+        self._row[self._own] = action
+        self.meter.reading += 2 * self._prices[0]
+        return np.sign(self.conditions(self._row))
+
+    def others(self) -> Array:
+        """The entries of the row that are not the player's own."""
+        return np.delete(self._row, self._own)
 
     def scale(self, action: Array) -> Array:
         return scale_of(action, self.actions.lower, self.actions.upper)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nashnet.games.actions import Array
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.tape import Tape
 
 
@@ -28,6 +28,10 @@ class Sums(ABC):
 
     @abstractmethod
     def share(self, player: int) -> Share: ...
+
+    def conditions(self, player: int) -> Conditions | None:
+        """Where the cost of that share can jump, over its row. None if it cannot."""
+        return None
 
     @abstractmethod
     def write_share(self, tape: Tape, player: int, start: int) -> None:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices, scale_of
 from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Curved
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
 from nashnet.games.opcodes import Op
@@ -152,6 +152,13 @@ class Lagrangian(Game):
         return _Charged(
             cost, self.sets[player].vector, mine, bundle, width, places, self.units[numbers]
         )
+
+    def conditions(self, player: int, held: Indices) -> Conditions | None:
+        plain, real = self._plain, held[held < len(self._plain.names)]
+        if player >= len(plain.names) or (found := plain.conditions(player, real)) is None:
+            return None
+        width = int(plain.sizes[real].sum())
+        return lambda row: found(row[:width])
 
     def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
         plain, (real, numbers, places) = self._plain, self._layout(player, held)

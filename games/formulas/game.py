@@ -8,9 +8,10 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Indices
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.cost import AffineCost, ScriptCost, build_cost
 from nashnet.games.formulas.crowd import crowd_of
 from nashnet.games.formulas.evaluator import Builder
@@ -64,6 +65,9 @@ class FormulaGame(Setting):
 
     def cost(self, player: int, held: Indices) -> Cost:
         return self._reused(player, held, self._quickest)
+
+    def conditions(self, player: int, held: Indices) -> Conditions | None:
+        return conditions_of(self.formulas[player], self.world(held), player)
 
     def _quickest(self, player: int, held: Indices) -> Cost:
         formula, size = self.formulas[player], self.sets[player].size

@@ -8,9 +8,10 @@ import numpy as np
 import sympy
 
 from nashnet.games.actions import Array, Indices
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.cost import ScriptCost, build_cost
 from nashnet.games.formulas.evaluator import Builder, top_lines, variables_of
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
@@ -148,6 +149,9 @@ class FormulaSums(Sums):
             parts = list(zip(functions, map(slice, self._starts, self._starts[1:]), strict=True))
             self._shares[player] = Share(cost, _Contribution(parts, self.count), self.count)
         return self._shares[player]
+
+    def conditions(self, player: int) -> Conditions | None:
+        return conditions_of(self._formula(player), self._world(), player)
 
     def _formula(self, player: int) -> Formula:
         return self._formulas[id(self._game.formulas[player])]

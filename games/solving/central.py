@@ -9,7 +9,7 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
@@ -38,6 +38,7 @@ class Central:
         self.budgeted = [p for p in self.players if game.sets[p].budget is not None]
         self._programs: dict[int, tuple[Program, float]] = {}
         self._kept = 0
+        self._conditions: dict[int, Conditions | None] = {}
         self.meter = Meter()
 
     def allow(self, effort: float) -> Effort:
@@ -104,7 +105,24 @@ class Central:
         return self.problem_on(player, *self.row(player, point))
 
     def problem_on(self, player: int, row: Array, own: int) -> OwnProblem:
-        return OwnProblem(self.costs[player], self.game.sets[player], row, own, self.meter)
+        problem = OwnProblem(self.costs[player], self.game.sets[player], row, own, self.meter)
+        problem.conditions = self.conditions(player)
+        problem.may_jump = self.game.opaque or problem.conditions is not None
+        return problem
+
+    def conditions(self, player: int) -> Conditions | None:
+        """Where a player's cost can jump, over its `row`. None if it is known not to."""
+        if player not in self._conditions:
+            self._conditions[player] = self._find_conditions(player)
+        return self._conditions[player]
+
+    def _find_conditions(self, player: int) -> Conditions | None:
+        return self.game.conditions(player, self.game.needs(player))
+
+    @cached_property
+    def has_conditions(self) -> bool:
+        """Whether some cost has a condition on an action, so that it can jump."""
+        return any(self.conditions(player) is not None for player in self.movers)
 
     def program(self, player: int, effort: Effort) -> "Program":
         """It costs the same effort each time, so that no answer depends on what came before."""

@@ -8,7 +8,7 @@ from scipy import sparse
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
 from nashnet.games.constrained.priced import PricedGame
-from nashnet.games.cost import Cost
+from nashnet.games.cost import Conditions, Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
 from nashnet.games.low_rank import LowRank
@@ -54,6 +54,9 @@ class SummedCentral(Central):
     @cached_property
     def interval_price(self) -> float:
         return np.inf
+
+    def _find_conditions(self, player: int) -> Conditions | None:
+        return self._sums.conditions(player)
 
     def row(self, player: int, point: Array) -> tuple[Array, int]:
         if not np.array_equal(point, self._point):

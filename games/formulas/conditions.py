@@ -1,0 +1,60 @@
+"""The conditions on actions in a formula, as numbers that change sign where its cost can jump."""
+
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.cost import Conditions
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.evaluator import Builder, Function, Lines, Names, Part, top_lines
+from nashnet.games.formulas.setting import Formula
+
+
+class _ConditionBuilder(Builder):
+    """The same walk over a formula as its parent's, which keeps each side of each comparison.
+
+    `a > b` gives a − b. Inside a comparison, `abs(d)` and `d^2` give d as well: a narrow window
+    such as abs(x − 3) < 1e-9 may lie between any two samples, but d changes sign in its middle.
+    """
+
+    def __init__(self, world: Names, player: int) -> None:
+        super().__init__(world, player)
+        self.found: list[Function] = []
+        self._depth = 0
+
+    def _build(self, expr: ex.Expr, lines: Lines) -> Part:
+        is_comparison = isinstance(expr, ex.Above)
+        self._depth += is_comparison
+        built = super()._build(expr, lines)
+        self._depth -= is_comparison
+        return built
+
+    def _combine(self, expr: ex.Expr, parts: list[Part], lines: Lines) -> Part:
+        is_marked = isinstance(expr, ex.Above | ex.Magnitude | ex.Power)
+        if self._depth and is_marked and callable(parts[0]):
+            self.found.append(parts[0])
+        return super()._combine(expr, parts, lines)
+
+
+def conditions_of(formula: Formula, world: Names, player: int) -> Conditions | None:
+    """Those of one player's cost, over the row that `world` lays out. None if it has none."""
+    if not formula.has_jumps:
+        return None
+    builder = _ConditionBuilder(world, player)
+    builder.function(formula.cost, top_lines(player, None))
+    functions = builder.found
+    if not functions:
+        return None
+
+    def value(function: Function, row: Array) -> Any:
+        try:
+            return function(row)
+        except (ArithmeticError, ValueError):
+            return np.nan
+
+    def conditions(row: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.hstack([value(function, row) for function in functions])
+
+    return conditions
