@@ -10,6 +10,9 @@ from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.model import model_minimum
 from nashnet.games.solving.scalars import first_minimum, scalar_descent
 
+_ONE_SIDED = 4
+"""Rounding across an action is taken to be at most this many times what is seen on one side."""
+
 
 def value_at(problem: OwnProblem, action: Array) -> float:
     """Infinite where the cost is undefined, so that no such action is ever preferred."""
@@ -18,6 +21,27 @@ def value_at(problem: OwnProblem, action: Array) -> float:
     except CostError:
         return math.inf
     return math.inf if math.isnan(value) else value
+
+
+def value_noise(problem: OwnProblem, action: Array) -> float:
+    """What rounding does to the value, as seen at the floats around an action.
+
+    The action may be at a jump, which is no rounding. So where the cost may jump, the values are
+    also taken on each side by itself, where they show rounding alone.
+    """
+    actions = problem.actions
+
+    def values(*shifts: int) -> list[float]:
+        near = (np.clip(action * (1 + n * 4e-16), actions.lower, actions.upper) for n in shifts)
+        found = (value_at(problem, each) for each in near)
+        return [value for value in found if math.isfinite(value)] or [0.0]
+
+    around = values(0, -3, -1, 2, 5)
+    spread = max(around) - min(around)
+    if problem.may_jump and spread:
+        sides = values(-20, -33, -58, -97), values(21, 35, 61, 103)
+        spread = min(spread, _ONE_SIDED * max(max(side) - min(side) for side in sides))
+    return 2 * spread + 2e-15 * abs(around[0])
 
 
 def _gradient_at(problem: OwnProblem, action: Array) -> Array | None:

@@ -1,13 +1,13 @@
 """Look for a better action by sampling: evenly, across scales, and downhill from several starts."""
 
-import math
 from itertools import zip_longest
 
 import numpy as np
 
 from nashnet.games.actions import Array, open_entries
 from nashnet.games.problem import OwnProblem
-from nashnet.games.solving.descent import descend, value_at
+from nashnet.games.solving.descent import value_at, value_noise
+from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece
 
 LIGHT, THOROUGH = 100, 3000
 """Numbers of samples."""
@@ -26,12 +26,18 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
             if number > 1 and problem.meter.reading > limit:
                 break
             # The start is the better of the two if the gradient is not the cost's.
-            for rival in (descend(problem, start, kinks=False), start):
+            for rival in (descend_within_piece(problem, start, kinks=False), start):
                 value = value_at(problem, rival)
-                if value < least and value < least - _noise(problem, best) - _noise(problem, rival):
+                if value < least and value < least - value_noise(problem, best) - value_noise(
+                    problem, rival
+                ):
                     best, least = rival, value
                     if problem.actions.vector:
-                        best = min(best, descend(problem, best), key=lambda a: value_at(problem, a))
+                        best = min(
+                            best,
+                            descend_within_piece(problem, best),
+                            key=lambda a: value_at(problem, a),
+                        )
                         least = value_at(problem, best)
     return best
 
@@ -43,17 +49,8 @@ def is_leap(problem: OwnProblem, local: Array, best: Array) -> bool:
     with np.errstate(all="ignore"):
         values = [value_at(problem, local + share * (best - local)) for share in (0, 0.25, 0.5, 1)]
         gain = values[0] - values[-1]
-        is_real = gain > 8 * (_noise(problem, local) + _noise(problem, best))
+        is_real = gain > 8 * (value_noise(problem, local) + value_noise(problem, best))
         return is_real and max(values[1:3]) > values[0] - gain / 8
-
-
-def _noise(problem: OwnProblem, action: Array) -> float:
-    """What rounding does to the value, as seen at the floats around an action."""
-    actions = problem.actions
-    near = [action * (1 + shift * 4e-16) for shift in (0, -3, -1, 2, 5)]
-    values = [value_at(problem, np.clip(each, actions.lower, actions.upper)) for each in near]
-    finite = [value for value in values if math.isfinite(value)] or [0.0]
-    return 2 * (max(finite) - min(finite)) + 2e-15 * abs(finite[0])
 
 
 def _line(low: float, high: float, now: float, samples: int) -> Array:
@@ -98,7 +95,7 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
         far = _line(actions.lower[slot], actions.upper[slot], best[slot], each)
         lines[slot] = np.union1d(lines[slot], far[np.abs(far) < 1e20])
     random = np.random.Generator(np.random.PCG64(0))
-    noise = 4 * _noise(problem, best)
+    noise = 4 * value_noise(problem, best)
     dips: list[tuple[float, Array]] = []
     for slot in np.argsort(random.random(size))[: max(samples // 40, 1)]:
         points = np.tile(best, (len(lines[slot]), 1))

@@ -1,0 +1,175 @@
+"""Costs that jump, as in an auction or past a threshold. No slope can see a jump; values can.
+
+A condition on an action cuts the action set into pieces, on each of which the cost is continuous.
+The functions here find the boundaries of those pieces, keep a descent from crossing one uphill,
+and tell a gain that comes from a jump from one that comes from a slope.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from nashnet.games.actions import Array
+from nashnet.games.problem import OwnProblem
+from nashnet.games.solving.descent import descend, value_at, value_noise
+
+_HALVINGS = 120
+"""The most halvings of a segment. Sixty reach neighbouring floats, and the rest are for a boundary
+at zero, or one that is very near an end."""
+
+_JUMP_SHARE = 0.25
+"""A cost jumps if this share of its change along a segment is made between neighbouring floats."""
+
+_BEYOND_NOISE = 8
+"""A change in a cost is real if it is this many times what rounding does to the cost there."""
+
+_CLEARANCE = 1e-12
+"""A share of the action's scale. Two ways of rounding a condition agree on which side of its
+boundary an action is, if the action is this far from it."""
+
+_SHOWN_DIGITS = 7
+_KEPT_GAIN = 0.999
+"""A deviation is moved to an action of so many digits, if that keeps this share of its gain."""
+
+
+def _halved(
+    inside: Array, outside: Array, is_inside: Callable[[Array], bool]
+) -> tuple[Array, Array]:
+    """The two actions next to each other on a segment, between which a test begins to fail."""
+    for _ in range(_HALVINGS):
+        middle = inside / 2 + outside / 2
+        if ((middle == inside) | (middle == outside)).all():
+            break
+        inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
+    return inside, outside
+
+
+def _is_real(problem: OwnProblem, change: float, first: Array, second: Array) -> bool:
+    return change > _BEYOND_NOISE * (value_noise(problem, first) + value_noise(problem, second))
+
+
+def find_jump(problem: OwnProblem, start: Array, end: Array) -> tuple[Array, Array] | None:
+    """The two sides of a jump that makes much of the cost's change from `start` to `end`.
+
+    It follows the half in which the cost changes more. On a continuous cost that change soon
+    shrinks, so it takes only a few values to find none.
+    """
+    values = [value_at(problem, start), value_at(problem, end)]
+    change = abs(values[1] - values[0])
+    if not 0 < change < math.inf:
+        return None
+    for _ in range(_HALVINGS):
+        middle = start / 2 + end / 2
+        if ((middle == start) | (middle == end)).all():
+            break
+        if not math.isfinite(value := value_at(problem, middle)):
+            return None
+        if abs(value - values[0]) >= abs(values[1] - value):
+            end, values[1] = middle, value
+        else:
+            start, values[0] = middle, value
+        if abs(values[1] - values[0]) < _JUMP_SHARE * change:
+            return None
+    return (start, end) if _is_real(problem, abs(values[1] - values[0]), start, end) else None
+
+
+def gains_by_jump(problem: OwnProblem, better: Array) -> bool:
+    """Whether an action is better than the present one, and much of that is by a jump."""
+    if not problem.may_jump:
+        return False
+    with np.errstate(all="ignore"):
+        if not value_at(problem, better) < value_at(problem, problem.start):
+            return False
+        return find_jump(problem, problem.start, better) is not None
+
+
+def jumps_between(problem: OwnProblem, start: Array, end: Array) -> bool:
+    """Whether the cost jumps anywhere on a segment, however little of its change that makes."""
+    with np.errstate(all="ignore"):
+        if problem.conditions is None:
+            return problem.may_jump and find_jump(problem, start, end) is not None
+        points = start + np.linspace(0, 1, 33)[:, None] * (end - start)
+        points[-1] = end
+        return any(
+            _is_real(problem, abs(value_at(problem, one) - value_at(problem, other)), one, other)
+            for one, other in boundaries(problem, points, start, most=8)
+        )
+
+
+def descend_within_piece(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
+    """`descend`, but it stops before a jump that would leave the cost higher than it began."""
+    found = descend(problem, action, kinks=kinks)
+    if not problem.may_jump:
+        return found
+    with np.errstate(all="ignore"):
+        level = value_at(problem, action)
+        if not level < (there := value_at(problem, found)) < math.inf:
+            return found
+        if not _is_real(problem, there - level, action, found):
+            return found
+        level += 2 * value_noise(problem, action)
+        inside, outside = _halved(action, found, lambda at: value_at(problem, at) <= level)
+        rise = value_at(problem, outside) - value_at(problem, inside)
+        return inside if _is_real(problem, rise, inside, outside) else found
+
+
+def boundaries(
+    problem: OwnProblem, points: Array, near: Array, most: int
+) -> Iterator[tuple[Array, Array]]:
+    """Both sides of the boundaries that a path of points crosses, those nearest to `near` first.
+
+    Each boundary that is found becomes a point of the path, so that several between two points are
+    all found, and so are the two ends of a narrow window whose middle is marked.
+    """
+
+    def signs(action: Array) -> Array:
+        return np.nan_to_num(problem.signs(action), nan=2)
+
+    marks = list(map(signs, points))
+    waiting = [
+        (points[k], marks[k], points[k + 1], marks[k + 1])
+        for k in range(len(points) - 1)
+        if not np.array_equal(marks[k], marks[k + 1])
+    ]
+    waiting.sort(key=lambda part: -min(np.abs(part[k] - near).max() for k in (0, 2)))
+    while waiting and most:
+        start, first, end, last = waiting.pop()
+        inside, outside = _halved(start, end, lambda at: np.array_equal(signs(at), first))  # noqa: B023
+        most -= 1
+        yield inside, outside
+        beyond = signs(outside)
+        if not np.array_equal(beyond, last):
+            waiting.append((outside, beyond, end, last))
+
+
+def beside_boundaries(problem: OwnProblem, points: Array, near: Array, most: int) -> list[Array]:
+    """Actions on both sides of each of those boundaries: next to it, and clear of its rounding."""
+    found = []
+    for inside, outside in boundaries(problem, points, near, most):
+        away = np.sign(outside - inside) * _CLEARANCE * problem.scale(inside)
+        found += [inside, outside, *map(problem.actions.project, (inside - away, outside + away))]
+    return found
+
+
+def clear_of_boundary(problem: OwnProblem, action: Array) -> Array:
+    """An action that is nearly as good, and still is once it has been printed.
+
+    The best bid in an auction is the float above a rival's. Printed, it would be the rival's own.
+    """
+    now = value_at(problem, problem.start)
+    wanted = now - _KEPT_GAIN * (now - value_at(problem, action))
+    scale = problem.scale(action)
+    grain = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(action), scale))) + 1 - _SHOWN_DIGITS)
+    nearest = np.array([float(f"{each:.{_SHOWN_DIGITS}g}") for each in action.tolist()])
+    shifts = [sign * row for row in np.diag(grain) for sign in (1, -1)]
+    for shift in (0 * grain, *shifts):
+        near = np.round(nearest / grain) * grain + shift
+        rival = np.array([float(f"{each:.{_SHOWN_DIGITS}g}") for each in near.tolist()])
+        actions = problem.actions
+        is_allowed = np.array_equal(actions.project(rival), rival) or (
+            actions.budget is not None and actions.contains(rival)
+        )
+        if is_allowed and value_at(problem, rival) <= wanted:
+            return rival
+    return action
