@@ -16,6 +16,7 @@ from nashnet.games.proving.bounds import Region, fall, least_curvature, side_fal
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
+from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
 from nashnet.games.solving.together import Together
 
@@ -52,6 +53,7 @@ def best_responses(
     with np.errstate(all="ignore"):
         if central.linear is not None:
             _linear(central, central.linear, point, found)
+            found.bounds[[p for p in central.movers if central.conditions(p) is not None]] = np.nan
         for player in central.players[len(central.movers) :]:
             found.actions[central.slices[player]] = local_response(central, player, point)
             found.gains[player] = found.bounds[player] = 0
@@ -62,6 +64,8 @@ def best_responses(
             # One evaluation each proves nothing, and would be most of a crowd's time.
             in_intervals = central.interval_price * (2 if central.crowd else 1) <= effort.left
         is_done = np.zeros(count, bool) if central.crowd is None else _all(central, samples, found)
+        for player in left:
+            is_done[player] &= central.conditions(player) is None
         if not in_intervals:
             left = [player for player in left if not is_done[player]]
         stride = -(-len(left) // most) if most else 1
@@ -72,6 +76,7 @@ def best_responses(
                 local = found.actions[central.slices[player]].copy()
                 if not is_done[player]:
                     local = _downhill(problem, kinks=effort is not None)
+                is_skipped = done % stride and central.conditions(player) is None
                 best, gain, bound = _respond(
                     central,
                     player,
@@ -79,9 +84,9 @@ def best_responses(
                     point,
                     local,
                     share if in_intervals else None,
-                    samples * (not (is_done[player] or done % stride)),
+                    samples * (not (is_done[player] or is_skipped)),
                 )
-                found.leaps[player] = is_leap(problem, local, best)
+                found.leaps[player] = is_leap(problem, local, best) or gains_by_jump(problem, best)
             found.actions[central.slices[player]] = best
             found.gains[player], found.bounds[player] = gain, bound
     if central.has_escaped(found.actions):  # there is no best response, and no bound on the gain
@@ -119,7 +124,7 @@ def local_response(central: Central, player: int, point: Array, *, kinks: bool =
     if isinstance(cost := problem.cost, QuadraticCost) and cost.weights[cost.own] > 0:
         lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
         return problem.actions.project(lowest)
-    return descend(problem, problem.start, kinks=kinks)
+    return descend_within_piece(problem, problem.start, kinks=kinks)
 
 
 def leads_away(central: Central, player: int, point: Array, known: Array) -> bool:
@@ -141,7 +146,7 @@ def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
     now = problem.value(problem.start)
     if not math.isfinite(now):
         raise CostError("its cost is not finite at the true actions")
-    found = descend(problem, problem.start, kinks=kinks)
+    found = descend_within_piece(problem, problem.start, kinks=kinks)
     # A short move is judged by its slope, as the values then differ by rounding alone.
     is_short = (np.abs(found - problem.start) <= 1e-6 * problem.scale(found)).all()
     is_higher = value_at(problem, found) > now + 1e-9 * abs(now)  # it passed over a ridge
