@@ -20,7 +20,7 @@ _WHO = (
     "|buyer|consumer|customer|household|user|person|actor|country|vehicle|car|ev"
 )
 _WHICH = "name|id|label|code|key|no|nr|num|number|index|i|#"
-_NAMES_HEADING = re.compile(rf"({_WHO})s?(_?({_WHICH}))?_?|({_WHICH})s?_?")
+_NAMES_HEADING = re.compile(rf"({_WHO})(_?({_WHICH}))?_?|({_WHICH})_?|players|names")
 """A heading such as `firm`, `Bus ID` or `name` says that its column tells who a row is about."""
 
 
@@ -99,6 +99,9 @@ def names_column(header: list[str], body: list[Row], values: int, roster: Roster
         """Whether this other column may just as well tell who a row is about."""
         texts = [text for text in cells[place] if text]
         is_wordy = not any(map(is_amount, texts))
+        numbers = [re.sub(r"^\D+", "", text) for text in cells[place]]  # Firm 2 may be player 2
+        if by_number and numbers != columns[best] and roster.index.keys() <= set(numbers):
+            return True
         if counts[place] == counts[best] or best in headed:
             return counts[place] == counts[best] or (place in headed and counts[place] > 0)
         if may_fit_by_chance:

@@ -118,7 +118,12 @@ class _Sheet:
         return body
 
     def _names_player(self, row: Row) -> bool:
-        return as_name(row.cells[0]) in self._roster.index
+        """Whether this is the one row that starts with a certain player's name."""
+        name = row.cells[0]
+        return (
+            as_name(name) in self._roster.index
+            and [r.cells[0] for r in self._rows].count(name) == 1
+        )
 
     def _slots(self, body: list[Row]) -> list[Row]:
         """The rows that stand for slots, which a row of units or of totals does not."""
@@ -126,7 +131,7 @@ class _Sheet:
         units = not any(
             c in MISSING or is_amount(c) or set(c) & set("0123456789#") for c in first.cells
         )
-        if units and self._header and len(body) > 1:
+        if units and self._header and len(body) > 1 and len(first.cells) >= min(2, self._width):
             self._table.notes.append(f"Line {first.line} has no number, and was left out.")
             body = body[1:]
         if len(body) > 1 and any(map(TOTAL.fullmatch, last.cells[:-1])):
@@ -161,7 +166,9 @@ class _Sheet:
             body = self._body_from(self._named, headed=True)
         else:
             place = self._width - 1 if column is None else self._place(column)
-            start = next((n for n, row in enumerate(self._rows) if self._is_data(row, place)), 1)
+            start = next(
+                (n for n, row in enumerate(self._rows[:TITLE_ROWS]) if self._is_data(row, place)), 1
+            )
             # One word above two columns is a title, unless a decimal comma may have made them two.
             is_title = (
                 0 < start < len(self._rows) and len(self._rows[start - 1].cells) < self._width
@@ -198,7 +205,7 @@ class _Sheet:
         text = cell(row, place)
         if place and not row.cells[0] and row is self._rows[0]:
             return False
-        return is_amount(text) or text in MISSING or (not text and self._names_player(row))
+        return is_amount(text) or text in MISSING or self._names_player(row)
 
     def _matrix_start(self, columns_by_player: bool) -> int:
         """The first row below any title. A title is short, or stands above a row of words."""
@@ -222,6 +229,7 @@ class _Sheet:
         if len(first) == width - 1 and len(rows) > 1:  # R leaves the corner out
             first = ["", *first]
         has_words = any(not is_amount(text) for text in first[1:])
+        has_words = has_words and not (rows_by_player and self._names_player(Row(0, first)))
         has_corner = not is_amount(first[0]) and as_name(first[0]) not in self._roster.index
         is_bare = all(is_amount(text) for row in rows for text in row.cells) and not has_corner
         if is_bare and (columns_by_player or (rows_by_player and not top)):

@@ -9,7 +9,7 @@ from nashnet.network.files.rows import FileOptions, Row, Table
 from nashnet.network.files.separators import TITLE_ROWS, has_headings
 
 _FROM = "source|src|from|sender|ego|tail|origin|start|subject|von|quelle"
-_TO = "target|tgt|dst|dest|destination|to|receiver|recipient|alter|head|end|object|nach|ziel"
+_TO = "target|tgt|dst|destination|dest|to|receiver|recipient|alter|head|end|object|nach|ziel"
 SENDER = re.compile(rf"({_FROM})_?(node)?_?(id|name)?|f_?bus")  # MATPOWER's fbus
 RECEIVER = re.compile(rf"({_TO})_?(node)?_?(id|name)?|t_?bus")
 _NUMBERED_END = re.compile(r"(node|vertex|bus)_?[0-9ab]?")

@@ -74,16 +74,17 @@ def _marks_shown(cells: set[str]) -> set[str]:
     return marks
 
 
-def _may_group_by_points(cells: set[str], around: Iterable[str], separator: str | None) -> bool:
+def _may_group_by_points(cells: list[str], around: Iterable[str], separator: str | None) -> bool:
     """Whether there is a reason to think that 1.200 among these cells means twelve hundred."""
-    pointed = [cell for cell in cells if "." in cell and MAYBE_THOUSANDS.fullmatch(cell)]
+    typed = set(map(_bare, _typed(cells)))
+    pointed = [cell for cell in typed if "." in cell and MAYBE_THOUSANDS.fullmatch(cell)]
     if not pointed:
         return False
-    if marks := _marks_shown(cells | set(map(_bare, _typed(around)))):
+    if marks := _marks_shown(typed | set(map(_bare, _typed(around)))):
         return "," in marks
     # Semicolons are used where commas mark decimals, and whoever pads 1.2 to 1.200 pads 900 too.
     padded = any(cell.endswith("0") for cell in pointed)
-    return separator == ";" or (padded and any(re.fullmatch(r"-?\d\d\d?", c) for c in cells))
+    return separator == ";" or (padded and any(re.fullmatch(r"-?\d\d\d?", _bare(c)) for c in cells))
 
 
 class NumberReader:
@@ -97,7 +98,8 @@ class NumberReader:
         separator: str | None = None,
     ) -> None:
         """The rest of the table (`around`) and its separator can raise a doubt about the mark."""
-        written = _typed(cells)
+        every = list(cells)
+        written = _typed(every)
         typed = set(map(_bare, written))
         signs = (_CURRENCY.search(cell) for cell in written - typed if is_amount(cell))
         if len(currencies := sorted({sign[2] or sign[3] for sign in signs if sign})) > 1:
@@ -105,15 +107,21 @@ class NumberReader:
         marks = {decimal} if decimal else _marks_shown(typed)
         self.decimal = marks.pop() if len(marks) == 1 else None
         """None if the cells show no mark or both, so that each goes by its own."""
+        self._values: dict[str, float] = {}
         self._doubted = ""
         if self.decimal is None:
-            self._doubted = ",." if _may_group_by_points(typed, around, separator) else ","
+            self._doubted = ",." if _may_group_by_points(every, around, separator) else ","
         self.marks = self.decimal or "".join(m for m in ".," if any(m in c for c in typed)) or "."
         """What is taken to mark decimals."""
 
     def __call__(self, written: str, line: int) -> float:
         if (written.isascii() and written.isdigit()) or isinstance(written, Exact):
             return float(written)
+        if written not in self._values:  # a large graph's weights repeat
+            self._values[written] = self._read(written, line)
+        return self._values[written]
+
+    def _read(self, written: str, line: int) -> float:
         cell, place = _bare(written), f"line {line}: {written[:40]!r}"
         if cell.lower() in _TRUTH:
             return _TRUTH[cell.lower()]

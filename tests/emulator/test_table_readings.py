@@ -114,6 +114,9 @@ def formula_book(stored, flags='fullCalcOnLoad="1"'):
         ("h;toll\n1;1.125\n2;3\n", "slot", PQ, "decimal", ".", [1.125, 3]),
         ("h\ttoll\n1\t1.500\n2\t750\n", "slot", PQ, "decimal", ",", [1500, 750]),
         ("place,town,toll\n1,Ulm,9\n2,Hof,4\n", "player", NUMBERED, "names", "place", [9, 4]),
+        ("name,no,toll\nMill 1,2,9\nMill 2,1,4\n", "player", NUMBERED, "names", "no", [4, 9]),
+        ("users,toll\n2,9\n1,4\n", "player", NUMBERED, "names", "users", [4, 9]),
+        (workbook(s=[["toll"], ["1.500"], [750]]), "slot", PQ, "decimal", ",", [1500, 750]),
         ("zone,toll\n2,9\n1,4\n", "player", NUMBERED, "names", "zone", [4, 9]),
         ("id,bus,toll\n1,2,9\n2,7,4\n", "player", NUMBERED, "names", "id", [9, 4]),
         ("town,grade,toll\nUlm,Q,9\nHof,P,4\n", "player", PQ, "names", "grade", [4, 9]),
@@ -121,7 +124,7 @@ def formula_book(stored, flags='fullCalcOnLoad="1"'):
         (formula_book(0), "player", PQ, "trust_formulas", True, [4, 0]),
         (formula_book(0, 'calcOnSave="0"'), "player", PQ, "trust_formulas", True, [4, 0]),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_two_readings_get_a_question_whose_key_settles_it(
     content, by, players, key, answer, expected
@@ -137,6 +140,7 @@ def test_two_readings_get_a_question_whose_key_settles_it(
     ("content", "keys", "cause"),
     [
         ("1,5\n2,75\n", {"decimal": ","}, "no column has the players' names"),
+        ("id,toll\n1,four\n2,9\n", {}, "line 2: 'four' is not a number"),
         ("id,toll\n1,$4\n2,£9\n", {}, "one currency"),
         ("id,toll\n1,4%\n2,9%\n", {}, "line 2: '4%' is not a number"),
         ('id,toll,memo\n1,4,"a\nb"\n2,x\n', {"column": "toll"}, "line 4: 'x'"),
@@ -194,6 +198,7 @@ def test_cells_that_are_merged_for_the_look_add_no_row_or_column():
         ("Road,To Town,From Town\nR1,b,a\nR2,c,b\nR3,a,c\n", {}, "ab bc ca"),
         ("id,kv,zone_from,zone_to,weight\n1,9,1,2,4\n2,9,2,1,5\n", {}, "12:4 21:5"),
         ("name,bus0,bus1\n1,a,b\n2,b,c\n3,c,a\n", {}, "ab bc ca"),
+        ("ID,Origin port,Destination port\n1,a,b\n2,b,a\n", {}, "ab ba"),
         ("#,fbus,tbus\n1,2,3\n2,3,1\n3,1,2\n", {}, "23 31 12"),
         ("user,friend,start_date,end_date\na,b,1,2\nb,a,2,1\n", {}, "ab ba"),
         ("# to,from\nb,a\nc,b\n", {"fields": ["From", "To"]}, "ab bc"),
