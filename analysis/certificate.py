@@ -1,5 +1,6 @@
 """Whether some actions are an equilibrium: the gap, the distance, and on what each rests."""
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,25 @@ from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
+from nashnet.games.solving.descent import value_at, value_noise
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
+from nashnet.games.solving.jumps import clear_of_boundary, gains_by_jump, jumps_between
 from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.repeatability import random_player
 from nashnet.games.solving.response import Responses, best_responses, is_beaten, leads_away
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""
+
+_BEYOND_SLOPE = 100
+"""A gain comes from a jump if it is this many times what the slopes at both ends could give."""
+
+_LOOSE = 1000
+"""A proved bound is not shown if it is this many times the gain that was found, and also more than
+the whole cost nearby. The gain that was found is then given, as sampled."""
+
+_UNDERFLOW = 1e-300
+"""A gain below this is known only to be above zero. It fails the run, but is no figure to show."""
 
 
 def tolerances(game: Game, given: float | None) -> Array:
@@ -47,6 +61,10 @@ class Certificate:
 
     @cached_property
     def responses(self) -> Responses | None:
+        if (player := self.random_player) is not None:
+            name = self.central.game.names[player]
+            self.failure = f"player {name}: its cost is random: it gave two values at one point"
+            return None
         try:
             effort, most = (
                 self.central.allow(self._allowed),
@@ -65,7 +83,7 @@ class Certificate:
 
     @property
     def rest(self) -> Rest | None:
-        return self._distance.rest
+        return self._distance.rest if self.random_player is None else None
 
     @cached_property
     def is_near(self) -> bool:
@@ -78,8 +96,10 @@ class Certificate:
     @cached_property
     def _proved(self) -> Array | None:
         """A bound is set aside only if its allowance for rounding is what would fail the run."""
-        bound, rest = self._distance.proved, self.rest
-        if bound is not None and rest is not None and (rest.reach <= FAR * self.tolerance).all():
+        if (rest := self.rest) is None:
+            return None
+        bound = self._distance.proved
+        if bound is not None and (rest.reach <= FAR * self.tolerance).all():
             loose = (bound > FAR * self.tolerance) & (bound - rest.reach > self.tolerance)
             return None if loose.any() else bound
         return bound
@@ -88,7 +108,24 @@ class Certificate:
     def _unsettled(self) -> list[int]:
         """The players whose best response is in another well, or over the tolerance away."""
         assert self.responses is not None
-        return self.responses.unsettled(self.central, self.actions, self.tolerance)
+        found = set(self.responses.unsettled(self.central, self.actions, self.tolerance))
+        if self.central.has_conditions:
+            found.update(filter(self._gains_beyond_slope, set(self.central.movers) - found))
+        return sorted(found)
+
+    def _gains_beyond_slope(self, player: int) -> bool:
+        """Whether a response within the tolerance gains more than a continuous cost could."""
+        assert self.responses is not None
+        if self.central.conditions(player) is None or not (gain := self.responses.gains[player]):
+            return False
+        problem = self.central.problem(player, self.actions)
+        ends = problem.start, self.responses.actions[self.central.slices[player]]
+        with np.errstate(all="ignore"):
+            by_slope = sum(np.abs(problem.gradient(end)) for end in ends) @ np.abs(
+                ends[1] - ends[0]
+            )
+            by_rounding = sum(value_noise(problem, end) for end in ends)
+        return bool(gain > _BEYOND_SLOPE * (by_slope + by_rounding))
 
     @cached_property
     def rests_at_equilibrium(self) -> bool:
@@ -141,12 +178,19 @@ class Certificate:
     @cached_property
     def crosses_jump(self) -> bool:
         """Whether the deviator's cost jumps on the way to its better action, or right at it."""
+        if (player := self.deviator) is None:
+            return False
+        assert self.responses is not None
+        problem = self.central.problem(player, self.actions)
+        better = self.responses.actions[self.central.slices[player]]
+        with contextlib.suppress(CostError):
+            return gains_by_jump(problem, better) or jumps_between(problem, problem.start, better)
         return False
 
     @cached_property
     def random_player(self) -> int | None:
-        """A player whose cost gave two values at these actions. Nothing is then certified."""
-        return None
+        """A player whose cost gave two values at one point. Nothing is then certified."""
+        return random_player(self.central, self.actions)
 
     def refutes(self, point: Array) -> bool:
         """Whether a well that was met here shows another point to be no equilibrium.
@@ -163,20 +207,39 @@ class Certificate:
             for known in (responses.actions, self.actions)
         )
 
+    def _is_bound_of_use(self, responses: Responses) -> bool:
+        """A slope's rounding, times an action without bounds, is a true bound that says nothing."""
+        player = int(responses.bounds.argmax())
+        if (bound := responses.bounds.item(player)) <= max(_LOOSE * responses.gains.max(), 1):
+            return True
+        problem = self.central.problem(player, self.actions)
+        start, step = problem.start, problem.scale(problem.start)
+        with np.errstate(all="ignore"):
+            near = (problem.actions.project(start + sign * step) for sign in (0, 1, -1))
+            sizes = [abs(value_at(problem, action)) for action in near]
+        return bound <= max(filter(np.isfinite, sizes), default=0)
+
+    def _deviation(self, player: int, responses: Responses) -> Json:
+        central, point, gain = self.central, responses.actions, responses.gains.item(player)
+        if self.crosses_jump:
+            problem, part = central.problem(player, self.actions), central.slices[player]
+            point = point.copy()
+            point[part] = clear_of_boundary(problem, point[part])
+            if not np.array_equal(point, responses.actions):
+                gain = problem.value(problem.start) - problem.value(point[part])
+        name = central.game.names[player]
+        return {"player": name, "action": central.action(player, point), "gain": gain}
+
     def as_json(self) -> Json:
         found: Json = dict.fromkeys(("gap", "gap_basis", "deviation", "distance", "distance_basis"))
         if (responses := self.responses) is None:
             return found
         width = self.central.width
-        proved = not np.isnan(responses.bounds).any()
+        proved = not np.isnan(responses.bounds).any() and self._is_bound_of_use(responses)
         found["gap"] = float((responses.bounds if proved else responses.gains).max())
         found["gap_basis"] = "proved" if proved else "sampled"
-        if (player := self.deviator) is not None:
-            found["deviation"] = {
-                "player": self.central.game.names[player],
-                "action": self.central.action(player, responses.actions),
-                "gain": responses.gains.item(player),
-            }
+        if (player := self.deviator) is not None and responses.gains[player] > _UNDERFLOW:
+            found["deviation"] = self._deviation(player, responses)
         if self._proved is not None:
             found |= {"distance": float(self._proved[:width].max()), "distance_basis": "proved"}
         elif self.rest and (self.rest.isolated or not self.rest.face) and self.rests_at_equilibrium:

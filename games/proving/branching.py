@@ -7,6 +7,7 @@ once its lower bound is no better, and is split otherwise.
 import contextlib
 import heapq
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,9 @@ from nashnet.games.proving.program import Function
 
 # Below this share of a cost's terms, a difference may come from how its constants were rounded.
 ROUNDING = iv.point(1e-14)
+
+_NEIGHBOURING = 1e-13
+"""Actions within this share of their scale are neighbours: some hundreds of floats apart."""
 
 
 class BetterError(Exception):
@@ -85,9 +89,9 @@ class Minimum:
                     return trial.floor
                 core = trial
                 break
-        if core is None:
-            return self._branch([region], target, feasible)
-        return iv.hull(core.floor, self._branch(self._outside(core.region), target, feasible))
+        boxes = [region] if core is None else self._outside(core.region)
+        found = self._branch(boxes, target, feasible, may_round=self._function.has_conditions)
+        return found if core is None else iv.hull(core.floor, found)
 
     def has_no_rival(self, radius: Array, feasible: Callable[[Array], Array]) -> bool:
         """Whether any stationary point within `radius` of the centre is a global minimum."""
@@ -119,10 +123,44 @@ class Minimum:
 
     def _resolution(self) -> Interval:
         """What the cost may fall by between the centre and the floats next to it."""
-        box = self._region.around(self._centre, 1e-13 * self._scale)
+        box = self._region.around(self._centre, _NEIGHBOURING * self._scale)
         jet = self._function(box.lower, box.upper, 1)
         found = self._first_order(box, self._centre, jet)
         return found if jet.regular and iv.is_finite(found) else iv.ZERO
+
+    def _is_resolved(self, box: Region, bound: Interval, target: Interval) -> bool:
+        """Whether a box on a boundary is as small as floats make useful, and its bound misses the
+        target only by what the cost can fall within it. No split would close that last gap."""
+        centre = _middle(box, self._scale)
+        if (box.upper - box.lower > _NEIGHBOURING * np.maximum(self._scale, np.abs(centre))).any():
+            return False
+        self._function(box.lower, box.upper, 0)
+        pieces = self._pieces(box, centre, self._function.undecided())
+        most = reduce(iv.larger, (falls for _, falls in pieces if falls), iv.ZERO)
+        lifted = iv.add(bound, iv.multiply(iv.TWO, most))
+        return iv.is_finite(most) and not iv.is_below((lifted[0],) * 2, target)
+
+    def _pieces(
+        self, box: Region, centre: Array, comparisons: list[int]
+    ) -> list[tuple[Interval, Interval | None]]:
+        """For each piece of a cost that jumps in the box: a lower bound on it, and how far it can
+        fall from the centre if it is regular."""
+        function, found = self._function, list[tuple[Interval, Interval | None]]()
+        with contextlib.closing(function.cases(comparisons)) as cases:
+            for _ in cases:
+                try:
+                    jet = function(box.lower, box.upper, 1)
+                except iv.UndefinedError:  # so no action of the box is in this piece
+                    continue
+                bound, falls = jet.value, None
+                if jet.regular:
+                    falls = self._first_order(box, centre, jet)
+                    with contextlib.suppress(iv.UndefinedError):
+                        bound = iv.larger(
+                            bound, iv.subtract(function(centre, centre, 0).value, falls)
+                        )
+                found.append((bound, falls))
+        return found
 
     def _first_order(self, box: Region, centre: Array, jet: Jet) -> Interval:
         slopes = self._slopes(jet)
@@ -188,16 +226,25 @@ class Minimum:
         return boxes
 
     def _branch(
-        self, boxes: list[Region], target: Interval, feasible: Callable[[Array], Array]
+        self,
+        boxes: list[Region],
+        target: Interval,
+        feasible: Callable[[Array], Array],
+        *,
+        may_round: bool = False,
     ) -> Interval:
-        """The least of the bounds of the boxes, once none is below the target."""
+        """The least of the bounds of the boxes, once none is below the target.
+
+        With `may_round`, a bound at a jump may stay below it by the last digits of the action.
+        """
         floor, count = self._here.value, 0
         waiting: list[tuple[float, int, Region, Array]] = []
         while True:
             for box in filter(None, map(Region.narrowed, boxes)):
                 with contextlib.suppress(iv.UndefinedError):
                     bound, box, spread = self._bound(box, target, feasible)
-                    if iv.is_below((bound[0],) * 2, target):
+                    is_open = iv.is_below((bound[0],) * 2, target)
+                    if is_open and not (may_round and self._is_resolved(box, bound, target)):
                         count += 1
                         heapq.heappush(waiting, (iv.low(bound), count, box, spread))
                     else:
@@ -219,6 +266,10 @@ class Minimum:
         if jet.regular:
             box = self._pinned(box, jet)
         centre = _middle(box, self._scale)
+        if comparisons := function.undecided():
+            if not (pieces := self._pieces(box, centre, comparisons)):
+                raise iv.UndefinedError
+            bound = iv.larger(bound, reduce(iv.hull, (piece for piece, _ in pieces)))
         with contextlib.suppress(iv.UndefinedError):
             value = function(centre, centre, 0).value
             if jet.regular:

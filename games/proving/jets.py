@@ -118,6 +118,29 @@ def larger(first: Jet, second: Jet, rows: Container[int]) -> Jet:
     return result
 
 
+def above(lead: Jet) -> Jet:
+    """A comparison: 1 where `lead` is above zero, and else 0. It is regular if it is constant."""
+    if iv.is_below(iv.ZERO, lead.value):
+        return Jet(iv.ONE, regular=lead.regular)
+    if iv.never_positive(lead.value):
+        return Jet(iv.ZERO, regular=lead.regular)
+    return Jet(iv.hull(iv.ZERO, iv.ONE), regular=False)
+
+
+def only(term: Jet | None, flag: Jet) -> Jet:
+    """The term where the flag is not zero, and else 0. The term is None if it has no value."""
+    if flag.value == iv.ZERO:
+        return Jet(iv.ZERO, regular=flag.regular)
+    is_on = iv.is_below(iv.ZERO, iv.magnitude(flag.value))
+    if term is None:
+        if is_on:
+            raise iv.UndefinedError
+        return Jet(iv.ZERO, regular=False)
+    if is_on:
+        return term if flag.regular else Jet(term.value, regular=False)
+    return Jet(iv.hull(iv.ZERO, term.value), regular=False)
+
+
 def opposite(jet: Jet) -> Jet:
     return weighted(iv.ZERO, [(iv.negate(iv.ONE), jet)])
 

@@ -1,7 +1,8 @@
 """One player's cost as steps that interval arithmetic can run, on any box of its row."""
 
+import itertools
 import math
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Generator, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,24 @@ from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.jets import Jet
 from nashnet.games.tape import Tape
 
-_ENTROPY = -1
+_ENTROPY, _ABOVE = -1, -2
+"""Steps that the tape writes as two: u·log u, and a comparison."""
+
+_NO_VALUE = Jet(iv.EVERYTHING, regular=False)
+"""A cell that is undefined on the whole box. A condition may yet leave it out of the cost."""
+
+_EITHER = iv.hull(iv.ZERO, iv.ONE)
+
+_MOST_CASES = 3
+"""The most comparisons that are taken both ways on one box, since each doubles the work."""
+
 _KINKS = (Op.LARGER, Op.ABS)
 _PRICES: dict[int, int] = {
     Op.LINEAR: 0,
     Op.MULTIPLY: 2,
     Op.LARGER: 4,
+    Op.ONLY: 2,
+    _ABOVE: 2,
     Op.ABS: 8,
     Op.EXP: 10,
     Op.LOG: 12,
@@ -53,21 +66,40 @@ class Program:
         self.result = game.write_cost(tape, player, needs, 0).item()
         self.memory, steps, cells, weights = tape.arrays()
         effort.spend(len(steps))
-        if (steps[:, 0] == Op.STEP).any():
-            raise ArithmeticError("a cost that can jump has no enclosure here")
+        self.has_conditions = bool((steps[:, 0] == Op.ONLY).any())
+        """Whether an action is in a condition, so that the cost can jump."""
         self.steps: dict[int, Step] = {}
         for op, result, a, b in steps.tolist():
             if op == Op.LINEAR:
                 self.steps[result] = Step(op, cells[a:b].tolist(), weights[a:b].tolist())
             else:
                 self.steps[result] = self._simplified(Step(op, [a, b]))
+        if self.has_conditions:
+            self._merge_equal_steps()
         self.slots = self.reads(self.own)
         """For each cell that the player can change, the own entries that it depends on."""
         self.terms = list(self._terms(iv.ONE, self.result))
         """They add up to the cost, but for what the player cannot change."""
         self.kinked = any(self.steps[cell].op in _KINKS for cell in self.steps.keys() & self.slots)
 
+    def _merge_equal_steps(self) -> None:
+        """`a if c else b` works c out twice. As one cell, it cannot be both true and false."""
+        first: dict[object, int] = {}
+        same: dict[int, int] = {}
+
+        def merged(cell: int) -> int:
+            if self._is_constant(cell):
+                return first.setdefault(self.memory.item(cell), cell)
+            return same.get(cell, cell)
+
+        for cell, step in self.steps.items():
+            self.steps[cell] = step = step._replace(inputs=list(map(merged, step.inputs)))
+            key = step.op, tuple(step.inputs), tuple(step.weights)
+            same[cell] = first.setdefault(key, cell)
+
     def _simplified(self, step: Step) -> Step:
+        if step.op == Op.ONLY and (term := self.steps.get(step.inputs[0])) and term.op == Op.STEP:
+            return Step(_ABOVE, step.inputs[1:])  # only a comparison puts a STEP in a cost
         if step.op == Op.MULTIPLY:
             for plain, other in (step.inputs, step.inputs[::-1]):
                 if self.steps.get(other) == Step(Op.LOG, [plain, plain]):
@@ -134,8 +166,11 @@ class Function:
         self.terms = terms
         self.entries = entries
         self.effort = effort
+        self.has_conditions = program.has_conditions
         self.shares: Mapping[int, float] = {}
         """Kinks to take as this share of the first side, and the rest of the second."""
+        self._assumed: Mapping[int, Jet] = {}
+        """Comparisons to take as true or as false, whatever they are on the box."""
         self._program = program
         self._box = box
         self._cells: dict[int, Jet] = {}
@@ -185,6 +220,19 @@ class Function:
         return iv.add(iv.span(*map(math.fsum, sides.tolist())), iv.span(-error, error))
 
     def _run(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
+        if not self.has_conditions:
+            return self._result(cell, step, rest, parts, rows)
+        if cell in self._assumed:
+            return self._assumed[cell]
+        inputs = step.inputs[1:] if step.op == Op.ONLY else step.inputs
+        if any(self._cells.get(source) is _NO_VALUE for source in inputs):
+            return _NO_VALUE
+        try:
+            return self._result(cell, step, rest, parts, rows)
+        except iv.UndefinedError:
+            return _NO_VALUE
+
+    def _result(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
         if step.op == Op.LINEAR:
             jet = jets.weighted(rest.value, ((w, self._cells[source]) for w, source in parts))
             jet.regular &= rest.regular
@@ -207,9 +255,38 @@ class Function:
             self._cells[entry] = Jet(iv.span(low, high), {entry: iv.ONE} if order else {})
         for cell, step, rest, parts in self._varying:
             self._cells[cell] = self._run(cell, step, rest, parts, rows)
+        if any(self._cells[cell] is _NO_VALUE for _, cell in self.terms):
+            raise iv.UndefinedError
         result = jets.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
         self.effort.spend(result.work + 3 * len(self.terms))
         return result
+
+    def undecided(self) -> list[int]:
+        """The comparisons that go both ways on the last box, if there are few enough to try all.
+
+        One that only joins others, as `or` does, is left to follow from them.
+        """
+        found, joining = [], set[int]()
+        for cell, step, _, _ in self._varying:
+            if step.op == _ABOVE and self._cells[cell].value == _EITHER:
+                if joining.isdisjoint(step.inputs):
+                    found.append(cell)
+                joining.add(cell)
+            elif not joining.isdisjoint(step.inputs):
+                joining.add(cell)
+        return found if len(found) <= _MOST_CASES else []
+
+    def cases(self, comparisons: list[int]) -> Generator[None, None, None]:
+        """Make the function each of its pieces in turn: one for each way that these can go.
+
+        Each piece is then evaluated on the whole box, which holds the part where it is the cost.
+        """
+        try:
+            for values in itertools.product((iv.ZERO, iv.ONE), repeat=len(comparisons)):
+                self._assumed = dict(zip(comparisons, map(Jet, values), strict=True))
+                yield
+        finally:
+            self._assumed = {}
 
     def size(self) -> Interval:
         """The sum of the terms without their signs, as last evaluated."""
@@ -239,6 +316,10 @@ class Function:
 def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
     if op == Op.MULTIPLY and first is not second:
         return jets.product(first, second, rows)
+    if op == _ABOVE:
+        return jets.above(first)
+    if op == Op.ONLY:
+        return jets.only(None if first is _NO_VALUE else first, second)
     if op == Op.LARGER:
         return jets.larger(first, second, rows)
     if op == Op.ABS:

@@ -1,6 +1,7 @@
 """How far a point is from an equilibrium: an estimate, and a proof where one can be had."""
 
 import contextlib
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,10 +17,27 @@ from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.existence import Enclosure, by_monotonicity, by_newton
 from nashnet.games.solving.faces import Face, face_of
 from nashnet.games.solving.fields import Differences, from_matrix
+from nashnet.games.solving.jumps import (
+    descend_within_piece,
+    gains_by_jump,
+    is_at_jump,
+    is_at_open_end,
+)
 from nashnet.games.solving.newton import Rest, come_to_rest
 from nashnet.games.solving.response import best_responses
 
 _SAME = 1e-7
+
+_SHRINKING = 30
+"""If the others' moves shrink by the square of this, a continuous cost's change does by this."""
+
+_ROUNDS_BESIDE_JUMPS = 12
+_SETTLED = 1e-11
+"""A boundary may move with the others' actions. It is followed for so many rounds, until no entry
+moves by this share of its scale."""
+
+_NOISY = 1e-11
+"""A share of a cost, within which its changes may be rounding in the user's own arithmetic."""
 
 
 def is_indifferent(
@@ -29,10 +47,27 @@ def is_indifferent(
 
     That is by default a few of the point's last digits.
     """
-    random, scale = np.random.Generator(np.random.PCG64(0)), central.scale(point)
+    scale, problem = central.scale(point), central.problem(player, point)
     if not central.game.opaque:  # whose gradients by differences are far less exact
         scale = np.maximum(np.abs(point), 1e-6 * scale)
     within = 1e-8 * scale if within is None else within
+    gain, spread, size = _gains_nearby(central, player, point, action, within)
+    # Where both values underflow to zero, floats cannot tell.
+    if not (0 < spread < np.inf and abs(gain) <= spread + 4 * EPS * size):
+        return False
+    if not problem.may_jump:
+        return True
+    # A slope's share of the spread shrinks with the others' moves, and a jump's does not.
+    nearer = _gains_nearby(central, player, point, action, within / _SHRINKING**2)[1]
+    is_jump = nearer > spread / _SHRINKING + _NOISY * size
+    return not (is_jump or gains_by_jump(problem, action))
+
+
+def _gains_nearby(
+    central: Central, player: int, point: Array, action: Array, within: Array
+) -> tuple[float, float, float]:
+    """An action's gain; how that varies as the others move by `within`; and the cost's size."""
+    random = np.random.Generator(np.random.PCG64(0))
     columns, gains, size = central.columns[player], [], 0.0
     for trial in range(8 if central.has_rows else 2):
         near = point.copy()
@@ -42,9 +77,7 @@ def is_indifferent(
         values = value_at(problem, problem.start), value_at(problem, action)
         gains.append(values[0] - values[1])
         size = max(size, *map(abs, values))
-    # Where both values underflow to zero, floats cannot tell.
-    spread = max(gains) - min(gains)
-    return 0 < spread < np.inf and abs(gains[0]) <= spread + 4 * EPS * size
+    return gains[0], max(gains) - min(gains), size
 
 
 def is_equilibrium(central: Central, point: Array, effort: Effort, *, proved: bool = False) -> bool:
@@ -78,6 +111,8 @@ class Distance:
     def rest(self) -> Rest | None:
         """The stationary point that Newton's method leads to."""
         found, point = self._rest_from(self._point), self._point
+        if self._central.has_conditions:
+            found = self._rest_among_jumps(found)
         if found and self._central.has_escaped(found.point):
             return None
         if found and found.face and not (found.isolated or found.is_exact) and point.any():
@@ -87,6 +122,52 @@ class Distance:
             if other and other.isolated and (size > 1000 or self._is_in_valley(other.point)):
                 return replace(other, reach=np.abs(other.point - point))
         return found
+
+    def _rest_among_jumps(self, found: Rest | None) -> Rest | None:
+        """Newton's method would take a player across a jump that holds it, as a bound does.
+
+        A player who is held by a boundary that it may not touch is never at rest.
+        """
+        central = self._central
+        with np.errstate(all="ignore"), contextlib.suppress(CostError):
+            if not (found and found.face and (found.reach <= self._wanted).all()):
+                found = self._rest_beside_jumps() or found
+            players = central.movers if found and found.face else ()
+            if found and any(is_at_open_end(central.problem(p, found.point)) for p in players):
+                return replace(found, face=None, reach=np.full(len(found.point), np.inf))
+        return found
+
+    def _rest_beside_jumps(self) -> Rest | None:
+        """Fix the players that a jump holds, and bring the rest to rest, until neither moves."""
+        central, point = self._central, self._point.copy()
+        held = [p for p in central.movers if self._held_at(p, point) is not None]
+        for _ in range(_ROUNDS_BESIDE_JUMPS if held else 0):
+            before, pinned = point.copy(), copy.copy(central)
+            pinned.lower, pinned.upper = central.lower.copy(), central.upper.copy()
+            for player in held:
+                if (action := self._held_at(player, point)) is None:
+                    return None
+                part = central.slices[player]
+                point[part] = pinned.lower[part] = pinned.upper[part] = action
+            field = Differences(pinned, central.allow(self._allowed))
+            rest = come_to_rest(pinned, field, point, 1e-6 * central.scale(point))
+            if rest is None or not rest.face:
+                return None
+            point = rest.point.copy()
+            if (np.abs(point - before) <= _SETTLED * central.scale(point) + rest.doubt).all():
+                return replace(rest, reach=np.abs(point - self._point) + rest.doubt)
+        return None
+
+    def _held_at(self, player: int, point: Array) -> Array | None:
+        """The action at which a descent stops, if that is near and at a jump."""
+        problem, part = self._central.problem(player, point), self._central.slices[player]
+        if problem.conditions is None:
+            return None
+        found = descend_within_piece(problem, problem.start)
+        if not value_at(problem, found) < value_at(problem, problem.start):
+            found = problem.start
+        is_near = (np.abs(found - self._point[part]) <= self._wanted[part]).all()
+        return found if is_near and is_at_jump(problem, found) else None
 
     def _is_in_valley(self, other: Array) -> bool:
         """Whether there is next to no slope half-way to another point of rest, either."""
@@ -138,8 +219,10 @@ class Distance:
         central = self._central
         effort = central.allow(self._allowed)
         with contextlib.suppress(SpentError, ArithmeticError):
-            return central.interval_price == np.inf or any(
-                central.program(player, effort).kinked for player in central.players
+            return (
+                central.interval_price == np.inf
+                or central.has_conditions
+                or any(central.program(player, effort).kinked for player in central.players)
             )
         return True
 

@@ -16,7 +16,7 @@ from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.central import Central
-from nashnet.games.solving.descent import descend
+from nashnet.games.solving.jumps import descend_within_piece
 from nashnet.games.solving.together import Together
 
 EXACT = 3e-14
@@ -59,7 +59,7 @@ def _slope(problem: OwnProblem) -> Array:
 
 
 def _lead(problem: OwnProblem) -> Array:
-    return problem.start - descend(problem, problem.start)
+    return problem.start - descend_within_piece(problem, problem.start)
 
 
 class Differences:

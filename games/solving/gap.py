@@ -14,7 +14,8 @@ from nashnet.games.proving.bounds import Region
 from nashnet.games.proving.branching import ROUNDING, BetterError, Minimum, UnprovedError
 from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.program import Function, Program, Terms
-from nashnet.games.solving.descent import descend
+from nashnet.games.solving.descent import value_at
+from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
 from nashnet.games.solving.search import LIGHT, search
 
 _LEAPS = 12
@@ -56,15 +57,36 @@ class GapProof:
 
     def gain(self, action: Array) -> float:
         """Rounded down, but above zero if it is so however far it underflows."""
+        if self._jumps_to(action):
+            return self._problem.value(self._problem.start) - self._problem.value(action)
         gain = iv.subtract(self._now, self._value(action)[0])
         return max(iv.low(gain), 5e-324) if iv.is_below(iv.ZERO, gain) else 0.0
 
+    def _jumps_to(self, action: Array) -> bool:
+        """Right at a boundary, floats and exact arithmetic may disagree on the side. A player and
+        its user compute in floats, so a jump that floats show is a gain."""
+        return self._program.has_conditions and gains_by_jump(self._problem, action)
+
     def is_better(self, action: Array, than: Array) -> bool:
+        if self._jumps_to(action):
+            return value_at(self._problem, action) < value_at(self._problem, than)
         (value, size), (other, other_size) = self._value(action), self._value(than)
         return iv.is_below(iv.add(value, iv.multiply(ROUNDING, iv.larger(size, other_size))), other)
 
     def prove(self, best: Array) -> tuple[Array, float | None]:
         """The best action, and a bound on the gain of any, if one is reached within the effort."""
+        if not self._program.has_conditions:
+            return self._bounded(best)
+        sampled = search(self._problem, best, LIGHT)
+        best, bound = self._bounded(sampled)
+        if self._jumps_to(sampled) and not self.gain(best) >= self.gain(sampled):
+            best = sampled
+        if bound is not None and self._jumps_to(best):
+            gain = self.gain(best)
+            bound = max(bound, gain) if gain <= bound * (1 + iv.high(_TIGHT)) else None
+        return best, bound
+
+    def _bounded(self, best: Array) -> tuple[Array, float | None]:
         problem, total, searched = self._problem, iv.ZERO, False
         try:
             for entries, terms in _parts(self._program, problem.actions):
@@ -92,7 +114,7 @@ class GapProof:
 
     def _polished(self, best: Array, function: Function, slots: Indices, searched: bool) -> Array:
         """Floats go downhill quickly, but are believed only where the intervals agree."""
-        rival = descend(self._problem, best)
+        rival = descend_within_piece(self._problem, best)
         for found in (rival, rival if searched else search(self._problem, rival, LIGHT)):
             trial = best.copy()
             trial[slots] = found[slots]

@@ -28,6 +28,9 @@ _CLEARANCE = 1e-12
 """A share of the action's scale. Two ways of rounding a condition agree on which side of its
 boundary an action is, if the action is this far from it."""
 
+_NEXT_TO = 1e-9
+"""A share of the action's scale. A solver's point is exact to this, so it may be on a boundary."""
+
 _SHOWN_DIGITS = 7
 _KEPT_GAIN = 0.999
 """A deviation is moved to an action of so many digits, if that keeps this share of its gain."""
@@ -97,6 +100,14 @@ def jumps_between(problem: OwnProblem, start: Array, end: Array) -> bool:
         )
 
 
+def is_at_jump(problem: OwnProblem, action: Array) -> bool:
+    """Whether the cost jumps at an action, or right beside it in some slot."""
+    steps = np.diag(_NEXT_TO * problem.scale(action))
+    sides = (problem.actions.project(action + sign * step) for step in steps for sign in (1, -1))
+    with np.errstate(all="ignore"):
+        return any(find_jump(problem, action, side) is not None for side in sides)
+
+
 def descend_within_piece(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
     """`descend`, but it stops before a jump that would leave the cost higher than it began."""
     found = descend(problem, action, kinks=kinks)
@@ -150,6 +161,25 @@ def beside_boundaries(problem: OwnProblem, points: Array, near: Array, most: int
         away = np.sign(outside - inside) * _CLEARANCE * problem.scale(inside)
         found += [inside, outside, *map(problem.actions.project, (inside - away, outside + away))]
     return found
+
+
+def is_at_open_end(problem: OwnProblem) -> bool:
+    """Whether the cost falls towards a boundary right beside the action, and is higher on it.
+
+    Then no action is best, as no bid is the least that beats a rival's.
+    """
+    if problem.conditions is None:
+        return False
+    with np.errstate(all="ignore"):
+        start = problem.start
+        way = -np.sign(np.nan_to_num(problem.gradient(start)))
+        beyond = problem.actions.project(start + _NEXT_TO * way * problem.scale(start))
+        for inside, outside in boundaries(problem, np.array([start, beyond]), start, most=2):
+            is_on_boundary = (problem.signs(outside) == 0) & (problem.signs(inside) != 0)
+            rise = value_at(problem, outside) - value_at(problem, inside)
+            if is_on_boundary.any() and _is_real(problem, rise, inside, outside):
+                return True
+    return False
 
 
 def clear_of_boundary(problem: OwnProblem, action: Array) -> Array:

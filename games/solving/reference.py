@@ -13,8 +13,10 @@ from nashnet.games.effort import SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.distance import Distance, is_equilibrium
+from nashnet.games.solving.jumps import descend_within_piece, is_at_jump
 from nashnet.games.solving.properties import has_one_equilibrium
 from nashnet.games.solving.response import best_responses, local_response
+from nashnet.games.solving.search import LIGHT, search
 from nashnet.games.solving.together import Together
 
 _EFFORT = 800_000
@@ -22,6 +24,12 @@ _PROOF = 400_000
 _WIDE = 1000
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
+
+_ROUNDS_OF_RESPONSES = 20
+"""Responses that halve their distance in each round settle to six digits in so many."""
+
+_TURNS_SHARE = 10
+"""They may take one part in so many of the effort that is left, for each start."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,13 @@ class Solver:
         failures = SpentError, ArithmeticError, np.linalg.LinAlgError
         with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.suppress(*failures):
             warnings.simplefilter("ignore")
+            if self._central.has_conditions and not self._central.game.pricers:
+                settled = self._respond_in_turn(point)
+                if (
+                    settled is not None
+                    and (found := self._certified(settled, is_guess=True)) is not None
+                ):
+                    return found
             for attempt in range(7):
                 if attempt % 2:
                     point = self._take_turns(point, 2 * attempt)
@@ -101,6 +116,24 @@ class Solver:
                         return found
         return None
 
+    def _respond_in_turn(self, point: Array) -> Array | None:
+        """Best responses, one player after another, which need no slope to cross a jump.
+
+        None if they do not settle soon, as when bidders outbid each other by ever less.
+        """
+        central, point = self._central, point.copy()
+        allowed = central.allow(self._effort.left / _TURNS_SHARE)
+        with contextlib.suppress(CostError, SpentError):
+            for _ in range(_ROUNDS_OF_RESPONSES):
+                before = point.copy()
+                for player, part in enumerate(central.slices):
+                    allowed.spend()
+                    problem = central.problem(player, point)
+                    point[part] = search(problem, descend_within_piece(problem, point[part]), LIGHT)
+                if is_same(central, point, before, _SOLVED):
+                    return point
+        return None
+
     def _is_near_rest(self, point: Array) -> bool:
         central, steps = self._central, self._steps(point)
         return is_same(
@@ -122,6 +155,8 @@ class Solver:
         rest = Distance(central, point, _DISTINCT * central.scale(point), for_rest).rest
         if rest is None or not rest.face or rest.doubt > _DISTINCT * central.scale(point).max():
             return None
+        if central.has_conditions and self._is_tie(rest.point):
+            return None
         point = rest.point
         for bound in (central.lower, central.upper):  # a bound but for rounding is that bound
             point = np.where(np.abs(point - bound) <= 1e-13 * central.scale(point), bound, point)
@@ -139,6 +174,18 @@ class Solver:
             if passed:
                 return point
         return None
+
+    def _is_tie(self, point: Array) -> bool:
+        """Whether some player's cost is flat at its action, and jumps right there.
+
+        A line of such points, as when two bidders tie above their values and neither wins, may be
+        equilibria. But no run comes to one of them, so none is a reference for a run.
+        """
+        problems = (self._central.problem(player, point) for player in self._central.movers)
+        return any(
+            not each.gradient(each.start).any() and is_at_jump(each, each.start)
+            for each in problems
+        )
 
     def _is_level(self, player: int, point: Array) -> bool:
         """Whether its cost has neither a slope nor a bend in some direction of its own."""

@@ -34,7 +34,10 @@ def first_minimum(slope: Slope, high: float) -> float:
     def signed(share: float) -> float:
         return rise if math.isnan(found := slope(share)) else found
 
-    return float(brentq(signed, low, high, xtol=1e-18 * high, maxiter=200, disp=False))
+    try:
+        return float(brentq(signed, low, high, xtol=1e-18 * high, maxiter=200, disp=False))
+    except ValueError:  # the slope has changed its sign at an end, as a random one can
+        return low
 
 
 def slope_at(problem: OwnProblem, action: float) -> float:

@@ -1,6 +1,6 @@
 """Look for a better action by sampling: evenly, across scales, and downhill from several starts."""
 
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece
 LIGHT, THOROUGH = 100, 3000
 """Numbers of samples."""
 
+_SAMPLES_PER_BOUNDARY = 8
+"""One boundary is located for so many samples. Locating one takes about sixty evaluations."""
+
+_PIECES_DESCENDED = 4
+"""Of the actions beside boundaries, the best so many are starts for a descent in any case."""
+
 
 def search(problem: OwnProblem, best: Array, samples: int) -> Array:
     """The best action found. It is `best` unless another is better beyond rounding."""
@@ -19,11 +25,16 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
         least = value_at(problem, best)
         before = problem.meter.reading
         starts = _starts(problem, best, samples)
+        if problem.may_jump:
+            pieces = _in_other_pieces(problem, best, samples)
+            starts = [
+                start for pair in zip_longest(pieces, starts) for start in pair if start is not None
+            ]
         # The descents may take a few times as long as the samples did.
         value, gradient = problem.cost.prices
         limit = before + 4 * (problem.meter.reading - before) * (gradient / value) ** 0.5
         for number, start in enumerate(starts):
-            if number > 1 and problem.meter.reading > limit:
+            if number > 1 + _PIECES_DESCENDED * problem.may_jump and problem.meter.reading > limit:
                 break
             # The start is the better of the two if the gradient is not the cost's.
             for rival in (descend_within_piece(problem, start, kinks=False), start):
@@ -82,9 +93,9 @@ def _dips(values: Array, noise: float, most: int) -> list[int]:
     return kept
 
 
-def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
+def _lines(problem: OwnProblem, best: Array, samples: int) -> tuple[list[Array], Array, Array]:
+    """For each slot, the values to try in it; and the box in which they are evenly spread."""
     actions, size = problem.actions, problem.actions.size
-    descents = max(3, samples // 100)
     each = samples if size == 1 else samples // (2 * size)
     # On an open side, the even samples go a hundred times as far out as the action is.
     is_open, reach = open_entries(actions.lower, actions.upper), 100 * problem.scale(best)
@@ -94,15 +105,55 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     for slot in np.flatnonzero(is_open):
         far = _line(actions.lower[slot], actions.upper[slot], best[slot], each)
         lines[slot] = np.union1d(lines[slot], far[np.abs(far) < 1e20])
+    return lines, lower, upper
+
+
+def _along(problem: OwnProblem, best: Array, slot: int, line: Array) -> Array:
+    """The actions that have those values in one slot. Under a budget the other slots give way."""
+    actions, points = problem.actions, np.tile(best, (len(line), 1))
+    points[:, slot] = line
+    if actions.budget is None:
+        return points
+    steps = np.where(np.arange(actions.size) == slot, 1e-6, 1.0)
+    return np.array([actions.project(point, steps) for point in points])
+
+
+def _in_other_pieces(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
+    """The most promising actions on either side of a boundary, and between two, the best first.
+
+    A Python function does not show its conditions. Its likeliest boundaries are ties with the
+    others' actions, so those are tried.
+    """
+    actions, found = problem.actions, list[Array]()
+    most = max(samples // _SAMPLES_PER_BOUNDARY // actions.size, 2)
+    for slot, line in enumerate(_lines(problem, best, min(samples, 4 * LIGHT))[0]):
+        if problem.conditions is None:
+            ties = np.unique(problem.others())
+            ties = ties[np.argsort(np.abs(ties - best[slot]), kind="stable")[:most]]
+            line = np.concatenate([ties, *(np.nextafter(ties, end) for end in (-np.inf, np.inf))])
+            line = np.clip(line, actions.lower[slot], actions.upper[slot])
+            found += list(_along(problem, best, slot, line))
+            continue
+        sides = beside_boundaries(problem, _along(problem, best, slot, line), best, most)
+        sides.sort(key=lambda action: action.item(slot))
+        found += [*sides, *((one + other) / 2 for one, other in pairwise(sides))]
+    found.sort(key=lambda action: value_at(problem, action))
+    if problem.conditions is None:
+        return found[:1]
+    by_piece = {problem.signs(action).tobytes(): action for action in reversed(found)}
+    starts = sorted(by_piece.values(), key=lambda action: value_at(problem, action))
+    return starts[: max(_PIECES_DESCENDED, most)]
+
+
+def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
+    actions, size = problem.actions, problem.actions.size
+    descents = max(3, samples // 100)
+    lines, lower, upper = _lines(problem, best, samples)
     random = np.random.Generator(np.random.PCG64(0))
     noise = 4 * value_noise(problem, best)
     dips: list[tuple[float, Array]] = []
     for slot in np.argsort(random.random(size))[: max(samples // 40, 1)]:
-        points = np.tile(best, (len(lines[slot]), 1))
-        points[:, slot] = lines[slot]
-        if actions.budget is not None:  # the other slots give way
-            steps = np.where(np.arange(size) == slot, 1e-6, 1.0)
-            points = np.array([actions.project(point, steps) for point in points])
+        points = _along(problem, best, slot, lines[slot])
         values = np.array([value_at(problem, point) for point in points])
         dips += [(values[k], points[k]) for k in _dips(values, noise, descents)]
     dips.sort(key=lambda pair: pair[0])
