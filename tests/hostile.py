@@ -16,6 +16,7 @@ import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -247,47 +248,55 @@ def judge(seed, out=None):
     return result
 
 
-def _attempt(seed):
-    started, game = time.monotonic(), draw(seed)
+def describe(seed):
+    game = draw(seed)
+    return "Python" if game.python else "formula", ", ".join(game.kinds)
+
+
+def _attempt(judge, describe, seed):
+    started, (group, words) = time.monotonic(), describe(seed)
     with tempfile.TemporaryDirectory() as folder:
         try:
             summary = judge(seed, folder).summary
         except Exception as error:
             what = error if isinstance(error, AssertionError) else traceback.format_exc()
-            print(f"seed {seed} {game.kinds}{' in Python' * game.python}: {what}", flush=True)
+            print(f"seed {seed} ({group}; {words}): {what}", flush=True)
             return None
-    return summary, game.python, time.monotonic() - started
+    return summary, group, time.monotonic() - started
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+def study(about, draw, judge, describe):
+    """The command line of a study. `describe` gives a seed's group, and some words on its game."""
+    parser = argparse.ArgumentParser(description=about.split("\n")[0])
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--games", type=int)
+    parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     if options.games is None:
         print(draw(options.first))
         print(judge(options.first))
         return 0
     seeds = range(options.first, options.first + options.games)
-    with ProcessPoolExecutor() as pool:
-        outcomes = dict(zip(seeds, pool.map(_attempt, seeds), strict=True))
+    with ProcessPoolExecutor(options.workers) as pool:
+        outcomes = dict(
+            zip(seeds, pool.map(partial(_attempt, judge, describe), seeds), strict=True)
+        )
     passed = {seed: outcome for seed, outcome in outcomes.items() if outcome}
     print(f"{len(passed)} of {len(seeds)} games passed the oracle")
-    causes = Counter(
-        (s["diagnosis"] or {"cause": "converged"})["cause"] for s, *_ in passed.values()
-    )
-    print(dict(causes.most_common()))
-    formulas = [summary for summary, python, _ in passed.values() if not python]
-    for label, group in (
-        ("formula", formulas),
-        ("converged", [s for s in formulas if s["converged"]]),
-    ):
-        for key in ("gap_basis", "distance_basis"):
-            print(f"{label} games, {key}: {dict(Counter(s['certificate'][key] for s in group))}")
+    for group in sorted({group for _, group, _ in passed.values()}):
+        summaries = [summary for summary, its_group, _ in passed.values() if its_group == group]
+        causes = Counter((s["diagnosis"] or {"cause": "converged"})["cause"] for s in summaries)
+        print(f"{group}: {len(summaries)} games, {dict(causes.most_common())}")
+        for label, some in (
+            ("all", summaries),
+            ("converged", [s for s in summaries if s["converged"]]),
+        ):
+            for key in ("gap_basis", "distance_basis"):
+                print(f"  {label}, {key}: {dict(Counter(s['certificate'][key] for s in some))}")
     slowest = sorted(passed, key=lambda seed: -passed[seed][2])[:8]
     print("slowest:", ", ".join(f"{seed} ({passed[seed][2]:.0f} s)" for seed in slowest))
     return int(len(passed) < len(seeds))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(study(__doc__, draw, judge, describe))

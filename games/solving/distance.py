@@ -20,7 +20,7 @@ from nashnet.games.solving.fields import Differences, from_matrix
 from nashnet.games.solving.jumps import (
     descend_within_piece,
     gains_by_jump,
-    is_at_jump,
+    is_at_boundary,
     is_at_open_end,
 )
 from nashnet.games.solving.newton import Rest, come_to_rest
@@ -159,7 +159,7 @@ class Distance:
         return None
 
     def _held_at(self, player: int, point: Array) -> Array | None:
-        """The action at which a descent stops, if that is near and at a jump."""
+        """The action at which a descent stops, if that is near and at a boundary."""
         problem, part = self._central.problem(player, point), self._central.slices[player]
         if problem.conditions is None:
             return None
@@ -167,7 +167,7 @@ class Distance:
         if not value_at(problem, found) < value_at(problem, problem.start):
             found = problem.start
         is_near = (np.abs(found - self._point[part]) <= self._wanted[part]).all()
-        return found if is_near and is_at_jump(problem, found) else None
+        return found if is_near and is_at_boundary(problem, found) else None
 
     def _is_in_valley(self, other: Array) -> bool:
         """Whether there is next to no slope half-way to another point of rest, either."""

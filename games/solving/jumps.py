@@ -100,12 +100,22 @@ def jumps_between(problem: OwnProblem, start: Array, end: Array) -> bool:
         )
 
 
-def is_at_jump(problem: OwnProblem, action: Array) -> bool:
-    """Whether the cost jumps at an action, or right beside it in some slot."""
+def _beside(problem: OwnProblem, action: Array) -> Iterator[Array]:
+    """The actions right beside one, on both sides of each slot."""
     steps = np.diag(_NEXT_TO * problem.scale(action))
-    sides = (problem.actions.project(action + sign * step) for step in steps for sign in (1, -1))
+    return (problem.actions.project(action + sign * step) for step in steps for sign in (1, -1))
+
+
+def is_at_boundary(problem: OwnProblem, action: Array) -> bool:
+    """Whether a condition changes at an action or right beside it, with or without a jump."""
+    here = problem.signs(action)
+    return any(not np.array_equal(problem.signs(side), here) for side in _beside(problem, action))
+
+
+def is_at_jump(problem: OwnProblem, action: Array) -> bool:
+    """Whether the cost jumps at an action or right beside it."""
     with np.errstate(all="ignore"):
-        return any(find_jump(problem, action, side) is not None for side in sides)
+        return any(find_jump(problem, action, side) for side in _beside(problem, action))
 
 
 def descend_within_piece(problem: OwnProblem, action: Array, *, kinks: bool = True) -> Array:
