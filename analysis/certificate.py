@@ -30,7 +30,7 @@ _LOOSE = 1000
 the whole cost nearby. The gain that was found is then given, as sampled."""
 
 _UNDERFLOW = 1e-300
-"""A gain below this is known only to be above zero. It fails the run, but is no figure to show."""
+"""A gain below this is known only to be above zero. It fails the run, and is shown as 0."""
 
 
 def tolerances(game: Game, given: float | None) -> Array:
@@ -219,9 +219,13 @@ class Certificate:
             sizes = [abs(value_at(problem, action)) for action in near]
         return bound <= max(filter(np.isfinite, sizes), default=0)
 
-    def _deviation(self, player: int, responses: Responses) -> Json:
+    def _deviation(self, player: int, responses: Responses) -> Json | None:
         central, point, gain = self.central, responses.actions, responses.gains.item(player)
-        if self.crosses_jump:
+        if gain < _UNDERFLOW:
+            if central.game.is_open:  # the cost only fades, and no action far out is better to name
+                return None
+            gain = 0.0
+        elif self.crosses_jump:
             problem, part = central.problem(player, self.actions), central.slices[player]
             point = point.copy()
             point[part] = clear_of_boundary(problem, point[part])
@@ -237,8 +241,10 @@ class Certificate:
         width = self.central.width
         proved = not np.isnan(responses.bounds).any() and self._is_bound_of_use(responses)
         found["gap"] = float((responses.bounds if proved else responses.gains).max())
+        if not proved and found["gap"] < _UNDERFLOW:
+            found["gap"] = 0.0
         found["gap_basis"] = "proved" if proved else "sampled"
-        if (player := self.deviator) is not None and responses.gains[player] > _UNDERFLOW:
+        if (player := self.deviator) is not None:
             found["deviation"] = self._deviation(player, responses)
         if self._proved is not None:
             found |= {"distance": float(self._proved[:width].max()), "distance_basis": "proved"}
