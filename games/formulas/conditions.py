@@ -55,6 +55,6 @@ def conditions_of(formula: Formula, world: Names, player: int) -> Conditions | N
 
     def conditions(row: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.hstack([value(function, row) for function in functions])
+            return np.concatenate([value(function, row) for function in functions], axis=None)
 
     return conditions

@@ -42,10 +42,16 @@ def _halved(
     """The two actions next to each other on a segment, between which a test begins to fail."""
     for _ in range(_HALVINGS):
         middle = inside / 2 + outside / 2
-        if ((middle == inside) | (middle == outside)).all():
+        if middle.tobytes() in (inside.tobytes(), outside.tobytes()):
             break
         inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
     return inside, outside
+
+
+def piece_of(problem: OwnProblem, action: Array) -> bytes:
+    """A label that is the same for actions on the same side of every condition."""
+    signs = problem.signs(action)
+    return (signs > 0).tobytes() + (signs == 0).tobytes()
 
 
 def _is_real(problem: OwnProblem, change: float, first: Array, second: Array) -> bool:
@@ -108,8 +114,8 @@ def _beside(problem: OwnProblem, action: Array) -> Iterator[Array]:
 
 def is_at_boundary(problem: OwnProblem, action: Array) -> bool:
     """Whether a condition changes at an action or right beside it, with or without a jump."""
-    here = problem.signs(action)
-    return any(not np.array_equal(problem.signs(side), here) for side in _beside(problem, action))
+    here = piece_of(problem, action)
+    return any(piece_of(problem, side) != here for side in _beside(problem, action))
 
 
 def is_at_jump(problem: OwnProblem, action: Array) -> bool:
@@ -144,23 +150,23 @@ def boundaries(
     all found, and so are the two ends of a narrow window whose middle is marked.
     """
 
-    def signs(action: Array) -> Array:
-        return np.nan_to_num(problem.signs(action), nan=2)
+    def signs(action: Array) -> bytes:
+        return piece_of(problem, action)
 
     marks = list(map(signs, points))
     waiting = [
         (points[k], marks[k], points[k + 1], marks[k + 1])
         for k in range(len(points) - 1)
-        if not np.array_equal(marks[k], marks[k + 1])
+        if marks[k] != marks[k + 1]
     ]
     waiting.sort(key=lambda part: -min(np.abs(part[k] - near).max() for k in (0, 2)))
     while waiting and most:
         start, first, end, last = waiting.pop()
-        inside, outside = _halved(start, end, lambda at: np.array_equal(signs(at), first))  # noqa: B023
+        inside, outside = _halved(start, end, lambda at: signs(at) == first)  # noqa: B023
         most -= 1
         yield inside, outside
         beyond = signs(outside)
-        if not np.array_equal(beyond, last):
+        if beyond != last:
             waiting.append((outside, beyond, end, last))
 
 

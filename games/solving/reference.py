@@ -25,10 +25,14 @@ _WIDE = 1000
 _SOLVED = 1e-7
 _DISTINCT = 1e-4
 
+_ATTEMPTS = 7
+"""Newton's method is tried from a start, and then after each of three ever longer spells of turns
+and of extragradient steps."""
+
 _ROUNDS_OF_RESPONSES = 20
 """Responses that halve their distance in each round settle to six digits in so many."""
 
-_TURNS_SHARE = 10
+_TURNS_SHARE = 6
 """They may take one part in so many of the effort that is left, for each start."""
 
 
@@ -85,14 +89,12 @@ class Solver:
         failures = SpentError, ArithmeticError, np.linalg.LinAlgError
         with warnings.catch_warnings(), np.errstate(all="ignore"), contextlib.suppress(*failures):
             warnings.simplefilter("ignore")
+            attempts = _ATTEMPTS
             if self._central.has_conditions and not self._central.game.pricers:
-                settled = self._respond_in_turn(point)
-                if (
-                    settled is not None
-                    and (found := self._certified(settled, is_guess=True)) is not None
-                ):
-                    return found
-            for attempt in range(7):
+                if (settled := self._respond_in_turn(point)) is not None:
+                    return self._certified(settled, is_guess=True)
+                attempts = 1  # the later ones follow slopes and turns, which have just failed
+            for attempt in range(attempts):
                 if attempt % 2:
                     point = self._take_turns(point, 2 * attempt)
                 elif attempt:
@@ -123,15 +125,25 @@ class Solver:
         """
         central, point = self._central, point.copy()
         allowed = central.allow(self._effort.left / _TURNS_SHARE)
+
+        def has_moved(*, searches: bool) -> bool:
+            before = point.copy()
+            for player, part in enumerate(central.slices):
+                allowed.spend()
+                problem = central.problem(player, point)
+                point[part] = descend_within_piece(problem, point[part])
+                if searches and problem.may_jump:
+                    point[part] = search(problem, point[part], LIGHT)
+            return not is_same(central, point, before, _SOLVED)
+
         with contextlib.suppress(CostError, SpentError):
-            for _ in range(_ROUNDS_OF_RESPONSES):
-                before = point.copy()
-                for player, part in enumerate(central.slices):
-                    allowed.spend()
-                    problem = central.problem(player, point)
-                    point[part] = search(problem, descend_within_piece(problem, point[part]), LIGHT)
-                if is_same(central, point, before, _SOLVED):
-                    return point
+            while has_moved(searches=True):
+                for _ in range(_ROUNDS_OF_RESPONSES):  # within the pieces, which is far cheaper
+                    if not has_moved(searches=False):
+                        break
+                if any(is_same(central, point, known, _SOLVED) for known in self.found):
+                    break
+            return point
         return None
 
     def _is_near_rest(self, point: Array) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from nashnet.games.actions import Array, open_entries
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.descent import value_at, value_noise
-from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece
+from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece, piece_of
 
 LIGHT, THOROUGH = 100, 3000
 """Numbers of samples."""
@@ -140,7 +140,7 @@ def _in_other_pieces(problem: OwnProblem, best: Array, samples: int) -> list[Arr
     found.sort(key=lambda action: value_at(problem, action))
     if problem.conditions is None:
         return found[:1]
-    by_piece = {problem.signs(action).tobytes(): action for action in reversed(found)}
+    by_piece = {piece_of(problem, action): action for action in reversed(found)}
     starts = sorted(by_piece.values(), key=lambda action: value_at(problem, action))
     return starts[: max(_PIECES_DESCENDED, most)]
 
