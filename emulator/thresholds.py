@@ -32,6 +32,11 @@ LARGE_GAME_PLAYERS = 300
 sums; Newton's method takes differences before intervals; and while the estimates still disagree,
 only this many players are searched for other wells."""
 
+BATCH_PROOF_PLAYERS = 100
+"""In a formula game of more players, best responses are proved for many players at once: in closed
+form for those whose gradients are linear, and by intervals in doubles for the rest. Only those who
+are then left are taken one by one, which is quicker in a smaller game."""
+
 BATCH_TERMS = 3_000_000
 """The most terms, over all costs, that are evaluated at once. They are all in memory together."""
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
+from nashnet.games.batches import Batches
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.errors import GameError
@@ -99,6 +100,10 @@ class Game(ABC):
 
     def crowd(self, rows: Rows) -> Crowd | None:
         """Of a game of scalar actions, if it has a quicker way than cost by cost."""
+        return None
+
+    def batches(self) -> Batches | None:
+        """Its costs over the entries of a point, if it can write them for many players at once."""
         return None
 
     def sums(self) -> Sums:

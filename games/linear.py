@@ -25,13 +25,13 @@ class Linear:
     """With `sizes`: the same sums without their signs, to which rounding is in proportion."""
 
     @staticmethod
-    def of(parts: Iterable[Terms], width: int) -> "Linear | None":
-        """None if a coefficient is not finite."""
+    def of(parts: Iterable[Terms], width: int, height: int | None = None) -> "Linear | None":
+        """None if a coefficient is not finite. The matrix is square unless `height` is given."""
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
         if not np.isfinite(weights).all():
             return None
         signed, plain = (
-            sparse.csr_array((values, (rows, columns)), shape=(width, width + 1))
+            sparse.csr_array((values, (rows, columns)), shape=(height or width, width + 1))
             for values in (weights, np.abs(weights))
         )
         offset, offset_sizes = (both[:, [width]].toarray().ravel() for both in (signed, plain))
@@ -40,6 +40,6 @@ class Linear:
     def at(self, point: Array) -> tuple[Array, Array]:
         """F(point), and a bound on its rounding, that of the coefficients included."""
         sizes = self.sizes @ np.abs(point) + self.offset_sizes
-        terms = np.diff(self.matrix.indptr) if sparse.issparse(self.matrix) else len(point)
+        terms = np.diff(self.matrix.indptr) if sparse.issparse(self.matrix) else self.matrix.terms
         roundings = terms / 2 + 4
         return self.matrix @ point + self.offset, roundings * EPS * sizes

@@ -16,12 +16,17 @@ class LowRank(LinearOperator):  # type: ignore[misc]
         super().__init__(float, own.shape)
         self.own, self.local, self.left, self.right = own, local, left, right
         self.nnz = own.nnz + left.size + right.size
+        self.terms = len(left) + 2 * len(right)
+        """The most additions that lead to one entry of its product with a vector."""
 
     def _matvec(self, vector: Array) -> Any:
         return self.local @ vector + self.left @ (self.right @ vector)
 
     def __abs__(self) -> "LowRank":
         return LowRank(abs(self.own), abs(self.local), np.abs(self.left), np.abs(self.right))
+
+    def __rmul__(self, factor: float) -> "LowRank":
+        return LowRank(factor * self.own, factor * self.local, factor * self.left, self.right)
 
     def __getitem__(self, block: tuple[slice, slice]) -> Any:
         return self.own[block]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.batches import LinearPlayers
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear, Terms
@@ -17,12 +18,11 @@ from nashnet.games.tape import Cells, Tape
 class QuadraticCost(Cost):
     """The cost whose gradient in the own action is weights·row + offset."""
 
-    convex = True
-
     def __init__(self, weights: Array, offset: float, own: int) -> None:
         self.weights = weights
         self.offset = offset
         self.own = own
+        self.convex = bool(weights[own] >= 0)
 
     def value(self, row: Array) -> float:
         action = row.item(self.own)
@@ -30,6 +30,15 @@ class QuadraticCost(Cost):
 
     def gradient(self, row: Array) -> float:
         return float(self.weights.dot(row)) + self.offset
+
+    def write_gradient(self, tape: Tape, start: int) -> Cells:
+        used = np.flatnonzero(self.weights)
+        return tape.linear([(Cells(start + used, self.weights[used]), 0), (self.offset, 0)], 1)
+
+    def write(self, tape: Tape, start: int) -> Cells:
+        slope, own = self.write_gradient(tape, start), np.array([start + self.own])
+        mean = tape.linear([(slope, 0), (Cells(own, -self.weights[self.own] / 2), 0)], 1)
+        return tape.apply(Op.MULTIPLY, Cells(own), mean)
 
 
 class QuadraticGame(Game):
@@ -40,15 +49,10 @@ class QuadraticGame(Game):
         return Linear.of(map(self._terms, range(len(self.names))), len(self.names))
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
-        cost = self.cost(player, held)
-        used = np.flatnonzero(cost.weights)
-        return tape.linear([(Cells(start + used, cost.weights[used]), 0), (cost.offset, 0)], 1).at
+        return self.cost(player, held).write_gradient(tape, start).at
 
     def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
-        cost, slope = self.cost(player, held), Cells(self.write_gradient(tape, player, held, start))
-        own = np.array([start + cost.own])
-        mean = tape.linear([(slope, 0), (Cells(own, -cost.weights[cost.own] / 2), 0)], 1)
-        return tape.apply(Op.MULTIPLY, Cells(own), mean).at
+        return self.cost(player, held).write(tape, start).at
 
     def _terms(self, player: int) -> Terms:
         needs = self.needs(player)
@@ -100,7 +104,7 @@ class Quadratic(QuadraticGame):
 class Cournot(QuadraticGame, Sums):
     """J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)."""
 
-    count, is_linear = 1, True
+    count = 1
 
     def __init__(
         self,
@@ -127,11 +131,34 @@ class Cournot(QuadraticGame, Sums):
     def sums(self) -> Sums:
         return self
 
-    def share(self, player: int) -> Share:
+    def _share_cost(self, player: int) -> QuadraticCost:
         weights = np.array([self._curvature[player], self._slope])
-        return Share(QuadraticCost(weights, float(self._offset[player]), 0), np.asarray, 1)
+        return QuadraticCost(weights, float(self._offset[player]), 0)
+
+    def share(self, player: int) -> Share:
+        return Share(self._share_cost(player), np.asarray, 1)
 
     def write_share(self, tape: Tape, player: int, start: int) -> None:
         weights = np.array([[self._curvature[player], self._slope]])
         tape.add_program(lambda: tape.affine(weights, start, self._offset[player, None]).at)
         tape.add_program(lambda: np.array([start]))
+
+    def write_share_cost(self, tape: Tape, player: int, start: int) -> Indices:
+        return self._share_cost(player).write(tape, start).at
+
+    def write_contributions(self, tape: Tape) -> Indices:
+        return self.everyone[:, None]
+
+    def linear_contributions(self) -> Linear | None:
+        firms = self.everyone
+        return Linear.of([(firms, firms, np.ones(len(firms)))], len(firms))
+
+    def linear_shares(self) -> LinearPlayers | None:
+        firms, count = self.everyone, len(self.names)
+        terms = [
+            (firms, firms, self._curvature),
+            (firms, count + firms, np.full(count, self._slope)),
+            (firms, np.full(count, 2 * count), self._offset),
+        ]
+        gradients = Linear.of(terms, 2 * count, count)
+        return gradients and LinearPlayers(np.ones(count, bool), gradients)

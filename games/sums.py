@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nashnet.games.actions import Array
+from nashnet.games.actions import Array, Indices
+from nashnet.games.batches import Batches, LinearPlayers
 from nashnet.games.cost import Conditions, Cost
+from nashnet.games.linear import Linear
 from nashnet.games.tape import Tape
 
 
@@ -23,8 +25,6 @@ class Share:
 
 class Sums(ABC):
     count: int
-    is_linear: bool
-    """Whether every gradient and every contribution is."""
 
     @abstractmethod
     def share(self, player: int) -> Share: ...
@@ -36,3 +36,23 @@ class Sums(ABC):
     @abstractmethod
     def write_share(self, tape: Tape, player: int, start: int) -> None:
         """Add the programs of its gradient and its contribution, over a row from `start` on."""
+
+    @abstractmethod
+    def write_share_cost(self, tape: Tape, player: int, start: int) -> Indices:
+        """Write its cost over such a row, and return the cell."""
+
+    @abstractmethod
+    def write_contributions(self, tape: Tape) -> Indices:
+        """Over a point that begins the tape. Returns a cell for each player and sum."""
+
+    @abstractmethod
+    def linear_contributions(self) -> Linear | None:
+        """The same as a matrix with a row for each player and sum, if all of them are linear."""
+
+    @abstractmethod
+    def linear_shares(self) -> LinearPlayers | None:
+        """Over the inputs of `share_batches`. None if no player's gradient is linear in them."""
+
+    def share_batches(self) -> Batches | None:
+        """The costs over a point, and then each player's others' part of each sum."""
+        return None

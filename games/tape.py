@@ -37,6 +37,10 @@ class Tape:
         cells, weights = map(np.concatenate, zip(*self._terms, strict=True))
         return np.concatenate(self._memory), np.vstack(self._steps), cells, weights
 
+    def blocks(self) -> list[Indices]:
+        """The same steps in blocks. Those of a block share an op, and read only earlier blocks."""
+        return self._steps
+
     def _allot(self, values: Array) -> Indices:
         self._memory.append(values)
         self._cell_count += len(values)

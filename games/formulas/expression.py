@@ -132,11 +132,17 @@ def actions_in(expr: Expr) -> list[Reference]:
     return [m for m in meanings if isinstance(m, Reference) and m.name == ACTION]
 
 
+def varies(expr: Expr) -> bool:
+    """Whether any action is in it, by itself or in the others' part of a sum."""
+    meanings = (leaf.meaning for leaf in expr.free_symbols)
+    return any(isinstance(m, Reference) and m.name in (ACTION, OTHERS) for m in meanings)
+
+
 def where(term: Expr, condition: Expr) -> Expr:
     """The term where the condition holds, and else 0."""
     if condition.is_Number or term.is_zero:
         return term if term.is_zero or float(condition) else sympy.S.Zero
-    return (Only if actions_in(condition) else Guard)(term, condition)
+    return (Only if varies(condition) else Guard)(term, condition)
 
 
 def renamed(expr: Expr, old: str, new: str | int) -> Expr:

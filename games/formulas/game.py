@@ -1,16 +1,18 @@
 """Games given as formulas. The gradients and the interference graph are derived from them."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 
 import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Indices
+from nashnet.games.batches import Batches
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.batches import FormulaBatches
 from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.cost import AffineCost, ScriptCost, build_cost
 from nashnet.games.formulas.crowd import crowd_of
@@ -95,6 +97,11 @@ class FormulaGame(Setting):
 
     def crowd(self, rows: Rows) -> Crowd | None:
         return crowd_of(self, rows)
+
+    def batches(self) -> Batches:
+        formulas = {id(formula): formula for formula in self.formulas}
+        world = partial(self.world, self.everyone)
+        return FormulaBatches(self, formulas, world, int(self.sizes.sum()))
 
     @cached_property
     def _sums(self) -> Sums:

@@ -65,11 +65,15 @@ def _is_whole(exponent: Expr) -> bool:
     return bool(exponent.is_Number and exponent >= 0 and float(exponent).is_integer())
 
 
+class MissingSlotError(GameError):
+    """A lag or a lead goes past the first slot or the last."""
+
+
 def require_slots(slots: Indices, sizes: Any) -> None:
     if (wrong := (slots < 0) | (slots >= sizes)).any():
         slot = slots[wrong.argmax()] + 1
         guard = "t > 1" if slot < 1 else "t < len(slots)"
-        raise GameError(
+        raise MissingSlotError(
             f"it reads slot {slot}, which does not exist. Leave it out, as with `if {guard}`."
         )
 

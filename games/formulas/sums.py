@@ -1,34 +1,33 @@
 """Rewrite formulas that see the other players only through sums, so that no sum is written out."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sympy
 
 from nashnet.games.actions import Array, Indices
+from nashnet.games.batches import Batches, LinearPlayers
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.batches import BatchTapeBuilder, FormulaBatches
 from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.cost import ScriptCost, build_cost
-from nashnet.games.formulas.evaluator import Builder, top_lines, variables_of
+from nashnet.games.formulas.evaluator import Builder, Lines, top_lines, variables_of
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
-from nashnet.games.formulas.linear import is_linear_for
+from nashnet.games.formulas.linear import PartlyAffineBuilder
 from nashnet.games.formulas.script import Script, scripts_of
-from nashnet.games.formulas.setting import MAX_TERMS, Formula, Setting, World
+from nashnet.games.formulas.setting import MAX_TERMS, Formula, MissingSlotError, Setting, World
 from nashnet.games.formulas.tape import TapeBuilder
+from nashnet.games.linear import Linear
 from nashnet.games.sums import Share, Sums
 from nashnet.games.tape import Tape
 
 _MAX_SUMS = 1000
-
-
-def _is_affine(expr: Expr) -> bool:
-    varying = [part for part in expr.args if ex.actions_in(part)]
-    is_plain = expr.is_Add or isinstance(expr, ex.Total) or (expr.is_Mul and len(varying) == 1)
-    return not varying or (is_plain and all(map(_is_affine, varying)))
 
 
 class FormulaSums(Sums):
@@ -47,6 +46,8 @@ class FormulaSums(Sums):
             raise GameError(
                 f"it has {self.count:,} sums over the players, and not 1 to {_MAX_SUMS:,}"
             )
+        self._missing = [self._missing_slots(term) for term in self._terms]
+        self._terms = list(map(_without, self._terms, self._missing))
         self._starts = np.cumsum([0, *(slots or 1 for slots in self._slots)])
         self._shares: dict[int, Share] = {}
         self._scripts: dict[int, tuple[Script, ...]] = {}
@@ -54,9 +55,26 @@ class FormulaSums(Sums):
             parts = [(self._formulas[key].cost, False), (self._formulas[key].gradient, True)]
             parts += zip(self._terms, slotted, strict=True)
             self._scripts.update(scripts_of(game, players, parts, self._world))
-        self.is_linear = all(map(_is_affine, self._terms)) and all(
-            is_linear_for(game, players[0]) for players in users.values()
-        )
+
+    def _missing_slots(self, term: Expr) -> dict[int, str]:
+        """The slots in which a term with a lag or a lead has no value, each with the reason.
+
+        A condition around the sum may leave them out, so they are an error only if they are read.
+        """
+        game, missing = self._game, {}
+        meanings = (leaf.meaning for leaf in term.free_symbols)
+        indices = [index for each in meanings for index in getattr(each, "indices", ())]
+        shifts = [index.shift for index in indices if index.at == ex.SLOT]
+        size, count = game.sizes.item(0), len(game.names)
+        for slot in range(size):
+            if not all(0 <= slot + shift < size for shift in shifts):
+                lines = Lines(count, {ex.OWN: game.everyone, ex.SLOT: np.full(count, slot)})
+                try:
+                    builder = BatchTapeBuilder(game, game.world(game.everyone), Tape(np.zeros(0)))
+                    builder.write_lines(term, lines)
+                except MissingSlotError as error:
+                    missing[slot] = str(error)
+        return missing
 
     def _reduced(self, players: list[int]) -> Formula:
         formula, alone = self._game.formulas[players[0]], players[0] if len(players) == 1 else None
@@ -128,7 +146,7 @@ class FormulaSums(Sums):
         )
 
     def _world(self, allowance: int = MAX_TERMS // 10) -> "_SumsWorld":
-        return _SumsWorld(self._game, self._starts, allowance)
+        return _SumsWorld(self._game, self._starts, self._missing, allowance)
 
     def share(self, player: int) -> Share:
         if player not in self._shares:
@@ -165,6 +183,80 @@ class FormulaSums(Sums):
         tape.add_program(lambda: write(self._formula(player).gradient, slots))
         tape.add_program(lambda: np.concatenate(list(map(write, self._terms, self._slots))))
 
+    def write_share_cost(self, tape: Tape, player: int, start: int) -> Indices:
+        return TapeBuilder(self._world(), player, tape, start).write(self._formula(player).cost)
+
+    def _contributions(self) -> Iterator[tuple[Expr, Lines, Indices]]:
+        """Each sum's term, with lines for all players, and their places by player and sum."""
+        for term, slots, first in zip(self._terms, self._slots, self._starts, strict=False):
+            players, at = np.divmod(np.arange(len(self._game.names) * (slots or 1)), slots or 1)
+            lines = Lines(len(players), {ex.OWN: players, ex.SLOT: at})
+            yield self._with_numbers(term), lines, players * self.count + first + at
+
+    def write_contributions(self, tape: Tape) -> Indices:
+        game = self._game
+        cells = np.empty((len(game.names), self.count), np.intp)
+        for term, lines, places in self._contributions():
+            builder = BatchTapeBuilder(game, game.world(game.everyone, MAX_TERMS), tape)
+            cells.flat[places] = builder.write_lines(term, lines)
+        return cells
+
+    def linear_contributions(self) -> Linear | None:
+        game, parts, width = self._game, [], int(self._game.sizes.sum())
+        for term, lines, places in self._contributions():
+            builder = PartlyAffineBuilder(game.world(game.everyone, MAX_TERMS), width)
+            (at, columns, weights), is_curved = builder.linear_terms(term, lines)
+            if is_curved.any():
+                return None
+            parts.append((places[at], columns, weights))
+        return Linear.of(parts, width, len(game.names) * self.count)
+
+    def linear_shares(self) -> LinearPlayers | None:
+        return self._batches.linear_players()
+
+    def share_batches(self) -> Batches:
+        return self._batches
+
+    @cached_property
+    def _batches(self) -> Batches:
+        game = self._game
+        formulas = {
+            key: replace(
+                each, cost=self._with_numbers(each.cost), gradient=self._with_numbers(each.gradient)
+            )
+            for key, each in self._formulas.items()
+        }
+        return FormulaBatches(
+            game,
+            formulas,
+            lambda allowance: _InputsWorld(game, self._starts, self._missing, allowance),
+            int(game.sizes.sum()) + len(game.names) * self.count,
+        )
+
+    def _with_numbers(self, expr: Expr) -> Expr:
+        """With a number for each sum that is one constant for all, as the count in a mean is.
+
+        Written out for every player, such a sum would have the square of their number of terms.
+        """
+        numbers = {}
+        for total in expr.atoms(ex.Total):
+            body, loop = total.args[0], total.args[1].meaning
+            is_public = variables_of(body) <= {loop.variable} and self._is_public(body, loop)
+            is_for_all = loop.domain == "players" or (loop.domain == "others" and body.is_Number)
+            if is_public and is_for_all and not ex.varies(body):
+                everyone = ex.Total(body, Leaf.of(loop._replace(of=Index(True, ex.OWN))))
+                value = Builder(self._world(), 0).function(everyone, top_lines(0, None))
+                if math.isfinite(number := float(value(np.zeros(0)))):
+                    numbers[total] = sympy.Float(number)
+        return expr.xreplace(numbers)
+
+
+def _without(term: Expr, slots: dict[int, str]) -> Expr:
+    """The term, but zero in those slots, where it is not even read."""
+    own = Index(False, ex.SLOT)
+    tests = (1 - Leaf.of(Reference(ex.SAME, (own, Index(False, slot)))) for slot in slots)
+    return ex.where(term, sympy.Mul(*tests))
+
 
 class _Contribution:
     def __init__(self, parts: list[tuple[Any, slice]], count: int) -> None:
@@ -185,12 +277,30 @@ class _Contribution:
 class _SumsWorld(World):
     """Over a row of the own action, and then the others' part of each sum."""
 
-    def __init__(self, game: Setting, starts: Indices, allowance: int) -> None:
+    def __init__(
+        self, game: Setting, starts: Indices, missing: list[dict[int, str]], allowance: int
+    ) -> None:
         super().__init__(game, game.everyone, allowance)
-        self._starts = starts
+        self._starts, self._missing = starts, missing
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         if reference.name == ex.ACTION:
             return super().locate(reference, at) - self._game.offsets[at[0]]
-        own, number, *slots = at
-        return np.asarray(self._game.sizes[own] + self._starts[number] + sum(slots))
+        return np.asarray(self._game.sizes[at[0]] + self._among_sums(reference, at))
+
+    def _among_sums(self, reference: Reference, at: list[Indices]) -> Indices:
+        number, slots = int(reference.indices[1].at), at[2:]
+        for slot, reason in self._missing[number].items():
+            if (slots[0] == slot).any():
+                raise MissingSlotError(reason)
+        return np.asarray(self._starts[at[1]] + sum(slots))
+
+
+class _InputsWorld(_SumsWorld):
+    """Over a point, and then each player's others' part of each sum."""
+
+    def locate(self, reference: Reference, at: list[Indices]) -> Indices:
+        if reference.name == ex.ACTION:
+            return World.locate(self, reference, at)
+        first = self._game.sizes.sum() + at[0] * self._starts[-1]
+        return np.asarray(first + self._among_sums(reference, at))

@@ -9,9 +9,11 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
+from nashnet.games.batches import Batches, LinearPlayers
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.effort import Effort, Meter, SpentError
+from nashnet.games.enclosures import Spans, exactly
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
@@ -47,6 +49,29 @@ class Central:
     @cached_property
     def linear(self) -> Linear | None:
         return self.game.linear
+
+    @cached_property
+    def batches(self) -> Batches | None:
+        is_large = len(self.players) > thresholds.BATCH_PROOF_PLAYERS
+        return self.game.batches() if is_large else None
+
+    def inputs(self, point: Array) -> Spans:
+        """Bounds on the numbers that `batches` and `linear_players` take, at a point."""
+        return exactly(point)
+
+    @cached_property
+    def linear_players(self) -> LinearPlayers | None:
+        """Those whose gradients are linear, and whose costs cannot jump, if there are any."""
+        found = self._find_linear_players()
+        if found is None:
+            return None
+        is_continuous = [self.conditions(player) is None for player in self.players]
+        return found._replace(is_linear=found.is_linear & is_continuous)
+
+    def _find_linear_players(self) -> LinearPlayers | None:
+        if self.linear is not None:
+            return LinearPlayers(np.ones(len(self.players), bool), self.linear)
+        return self.batches and self.batches.linear_players()
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -101,6 +126,15 @@ class Central:
         columns = self.columns[player]
         return point[columns], int(columns.searchsorted(self.slices[player].start))
 
+    def row_bounds(self, player: int, point: Array) -> Spans:
+        """Bounds on the exact values of that row. They differ only if it has rounded sums."""
+        return exactly(self.row(player, point)[0])
+
+    def row_ranges(self, player: int) -> Spans:
+        """Bounds on that row over all actions."""
+        columns = self.columns[player]
+        return Spans(self.lower[columns], self.upper[columns])
+
     def problem(self, player: int, point: Array) -> OwnProblem:
         return self.problem_on(player, *self.row(player, point))
 
@@ -132,15 +166,27 @@ class Central:
             effort.spend(self._programs[player][1])
             return self._programs[player][0]
         before = effort.left
-        program = Program(self.game, player, effort)
+        program = Program(*self._game_of_row(player), effort)
         self._kept += len(program.steps) + program.width
         if self._kept < _KEPT_STEPS:
             self._programs[player] = program, before - effort.left
         return program
 
+    def _game_of_row(self, player: int) -> tuple[Game, int]:
+        """A game, and a player in it whose cost is this player's over its `row`."""
+        return self.game, player
+
     @cached_property
     def interval_price(self) -> float:
-        """Roughly the effort of every cost's two derivatives in intervals, from a sample."""
+        """Roughly the effort of the Jacobian in intervals, which needs rows that are actions."""
+        return self.program_price if self.has_rows else np.inf
+
+    @cached_property
+    def program_price(self) -> float:
+        """Roughly the effort of every cost's two derivatives in intervals, from a sample.
+
+        It only decides whether a proof is tried. Each proof then takes every player by itself.
+        """
         if self.game.opaque:
             return np.inf
         sample = self.players[:: -(-len(self.players) // 5)]

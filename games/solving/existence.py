@@ -4,6 +4,7 @@ At a stationary point no player's slope calls for a move. Both proofs take the g
 given point, and bounds on their Jacobian over a box that must hold the radius which they return.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,15 +33,15 @@ class Enclosure(NamedTuple):
 def monotonicity(face: Face, jacobian: Any, error: Any, *, patient: bool = False) -> Definiteness:
     """Of the Jacobian along the face."""
     if isinstance(jacobian, LowRank):
-        return _of_low_rank(face, jacobian)
+        return _of_low_rank(face, jacobian, error)
     basis, sizes = face.basis, abs(face.basis)
     error = sizes.T @ (error + 4 * EPS * abs(jacobian)) @ sizes
     return definiteness(basis.T @ jacobian @ basis, error, patient=patient)
 
 
-def _of_low_rank(face: Face, matrix: LowRank) -> Definiteness:
+def _of_low_rank(face: Face, matrix: LowRank, error: LowRank) -> Definiteness:
     """What the local part has to spare, against the least eigenvalue of the rest."""
-    least = monotonicity(face, matrix.local, 4 * EPS * (abs(matrix.local) + abs(matrix.own))).least
+    least = monotonicity(face, matrix.local, error.local).least
     if least is None or not (least > 0).all():
         return Definiteness("unknown")
     roots = np.sqrt(least * np.ones(len(face.moving)))[:, None]
@@ -48,14 +49,15 @@ def _of_low_rank(face: Face, matrix: LowRank) -> Definiteness:
     basis, reduced = np.linalg.qr(sides)
     left, right = np.hsplit(reduced, 2)
     values, vectors = np.linalg.eigh((left @ right.T + right @ left.T) / 2)
-    spare = (
-        1 + min(values[0], 0) - 8 * len(roots) * EPS * np.linalg.norm(left) * np.linalg.norm(right)
-    )
+    rounding = 8 * len(roots) * EPS * np.linalg.norm(left) * np.linalg.norm(right)
+    doubts = (np.linalg.norm(abs(face.basis.T) @ e / roots) for e in (error.left, error.right.T))
+    spare = 1 + min(values[0], 0) - rounding - math.prod(doubts)
     if spare > 0:
         return Definiteness("positive", least * spare)
     direction = basis @ vectors[:, 0] / roots[:, 0]
     move = face.basis @ direction
-    if move @ (matrix @ move) < -1e-9 * np.abs(move) @ (abs(matrix) @ np.abs(move)):
+    doubt = np.abs(move) @ (error @ np.abs(move))
+    if move @ (matrix @ move) < -1e-9 * np.abs(move) @ (abs(matrix) @ np.abs(move)) - doubt:
         return Definiteness("negative", None, direction)
     return Definiteness("unknown")
 
@@ -72,7 +74,7 @@ def strong_monotonicity(
     for weights in (np.ones(len(own)), 1 / np.where(own > 0, own, 1)):
         rows = sparse.diags_array(weights)
         if isinstance(jacobian, LowRank):
-            least = _of_low_rank(face, jacobian.weighted(weights)).least
+            least = _of_low_rank(face, jacobian.weighted(weights), error.weighted(weights)).least
         else:
             least = monotonicity(face, rows @ jacobian, rows @ error).least
         if least is not None and (least > 0).all():

@@ -74,9 +74,9 @@ def _holds_for_all(
 ) -> bool:
     effort = central.allow(_EFFORT)
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-        return central.interval_price < _EFFORT and all(
-            test(central.program(p, effort), central.lower[columns], central.upper[columns], effort)
-            for p, columns in enumerate(central.columns)
+        return central.program_price < _EFFORT and all(
+            test(central.program(player, effort), *central.row_ranges(player), effort)
+            for player in central.players
         )
     return False
 
@@ -107,5 +107,7 @@ def is_finite_everywhere(central: Central) -> bool:
             function(lower[program.own], upper[program.own], 1).regular and function.fits_floats()
         )
 
-    built_in_linear = central.linear is not None and isinstance(central.costs[0], QuadraticCost)
+    built_in_linear = central.linear is not None and all(
+        isinstance(cost, QuadraticCost) for cost in central.costs
+    )
     return built_in_linear or _holds_for_all(central, test)

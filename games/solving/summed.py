@@ -1,21 +1,30 @@
 """A large game of sums seen whole, in memory that grows only as its players do."""
 
+import contextlib
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from nashnet import thresholds
-from nashnet.games.actions import Array, Indices
+from nashnet.games import enclosures as en
+from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.batch_program import enclose
+from nashnet.games.batches import Batches, LinearPlayers
 from nashnet.games.constrained.priced import PricedGame
 from nashnet.games.cost import Conditions, Cost
+from nashnet.games.enclosures import Spans
+from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
 from nashnet.games.low_rank import LowRank
 from nashnet.games.solving.central import Central
+from nashnet.games.sums import Sums
+from nashnet.games.tape import Tape
 
-_LONG = 2.0**80
-"""A step beside which a linear function's constant vanishes, and by which division is exact."""
+_LARGEST_TERM = 1e290
+"""Any number of players can add up terms of this size, and the sum does not overflow."""
 
 
 def central_of(game: Game) -> Central:
@@ -28,7 +37,27 @@ def central_of(game: Game) -> Central:
     )(game)
 
 
+class _OneShare(Game):
+    """One player's share as a game of two, in which the second's action is the others' sums."""
+
+    def __init__(self, sums: Sums, player: int, actions: ActionSet) -> None:
+        super().__init__(("own", "others"), (actions, actions))
+        self.sizes[1] = sums.count
+        self._sums, self._player = sums, player
+
+    def needs(self, player: int) -> Indices:
+        return self.everyone
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        return self._sums.share(self._player).cost
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        return self._sums.write_share_cost(tape, self._player, start)
+
+
 class SummedCentral(Central):
+    """A player's row is its own action, and then the others' part of each sum."""
+
     has_rows = False
 
     def __init__(self, game: Game) -> None:
@@ -38,6 +67,7 @@ class SummedCentral(Central):
         self._point = np.full(len(self.lower), np.nan)
         self._parts = np.zeros((len(self.players), self._sums.count))
         self._totals = self._parts[0]
+        self._enclosed: tuple[Array, Spans] | None = None
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -52,8 +82,14 @@ class SummedCentral(Central):
         return len(self.lower) + len(self.players) * self._sums.count
 
     @cached_property
-    def interval_price(self) -> float:
-        return np.inf
+    def batches(self) -> Batches | None:
+        return self._sums.share_batches()
+
+    def _find_linear_players(self) -> LinearPlayers | None:
+        return self._sums.linear_shares()
+
+    def _game_of_row(self, player: int) -> tuple[Game, int]:
+        return _OneShare(self._sums, player, self.game.sets[player]), 0
 
     def _find_conditions(self, player: int) -> Conditions | None:
         return self._sums.conditions(player)
@@ -66,33 +102,73 @@ class SummedCentral(Central):
             self._point, self._totals = point.copy(), self._parts.sum(axis=0)
         return np.concatenate([point[self.slices[player]], self._totals - self._parts[player]]), 0
 
+    def _others_over(self, box: Spans) -> Spans:
+        """Bounds on the others' part of each sum, by player, over a box of points.
+
+        A sum is unbounded if some player's term in it may be undefined or infinite there.
+        """
+        terms, is_known = en.exactly(np.zeros_like(self._parts)), np.zeros(self._sums.count, bool)
+        with contextlib.suppress(GameError):  # if the terms are too many to write out
+            tape = Tape(np.zeros(len(self.lower)))
+            terms, is_regular = enclose(tape, box, self._sums.write_contributions(tape))
+            is_known = (is_regular & (en.magnitude(terms).high < _LARGEST_TERM)).all(axis=0)
+        others = en.all_but_each(en.choose(is_known, terms, en.exactly(0.0)))
+        return en.choose(is_known, others, en.EVERYTHING)
+
+    def _others_at(self, point: Array) -> Spans:
+        if self._enclosed is None or not np.array_equal(point, self._enclosed[0]):
+            self._enclosed = point.copy(), self._others_over(en.exactly(point))
+        return self._enclosed[1]
+
+    @cached_property
+    def _others_anywhere(self) -> Spans:
+        return self._others_over(Spans(self.lower, self.upper))
+
+    def inputs(self, point: Array) -> Spans:
+        return Spans(*(np.append(point, ends) for ends in self._others_at(point)))
+
+    def row_bounds(self, player: int, point: Array) -> Spans:
+        own = en.exactly(point[self.slices[player]])
+        return self._row_within(own, self._others_at(point).at(player))
+
+    def row_ranges(self, player: int) -> Spans:
+        own = Spans(self.lower, self.upper).at(self.slices[player])
+        return self._row_within(own, self._others_anywhere.at(player))
+
+    @staticmethod
+    def _row_within(own: Spans, others: Spans) -> Spans:
+        if not np.isfinite(others).all():
+            raise ArithmeticError("a sum over the players has no bounds here")
+        return Spans(*map(np.append, own, others))
+
     @cached_property
     def linear(self) -> Linear | None:
-        if not self._sums.is_linear:
+        """From the coefficients in the expressions, if every gradient and every sum is linear."""
+        players = self.linear_players
+        if players is None or not players.is_linear.all():
             return None
-        count, width = self._sums.count, len(self.lower)
-        left, right = np.zeros((width, count)), np.zeros((count, width))
-        offset, constants, blocks = np.zeros(width), np.zeros((len(self.players), count)), []
-        for player, (share, part) in enumerate(zip(self._shares, self.slices, strict=True)):
-            size = part.stop - part.start
-            probes = np.vstack([np.zeros(size + count), _LONG * np.eye(size + count)])
-            slopes = np.array([share.cost.gradient(p) for p in probes]).reshape(-1, size)
-            parts = np.array([share.contribution(p[:size]) for p in probes[: size + 1]])
-            rates = ((slopes[1:] - slopes[0]) / _LONG).T
-            # An exponent that differs by player may make this one's gradient a curve.
-            trial = np.atleast_1d(share.cost.gradient(np.full(size + count, 0.75)))
-            doubt = 1e-12 * (np.abs(slopes[0]) + np.abs(rates).sum(axis=1))
-            if not (np.abs(trial - slopes[0] - 0.75 * rates.sum(axis=1)) <= doubt).all():
-                return None
-            offset[part], constants[player] = slopes[0], parts[0]
-            left[part], right[:, part] = rates[:, size:], ((parts[1:] - parts[0]) / _LONG).T
-            blocks.append(rates[:, :size])
-        others = np.repeat(constants.sum(axis=0) - constants, self.game.sizes, axis=0)
-        local = [
-            block - left[part] @ right[:, part]
-            for block, part in zip(blocks, self.slices, strict=True)
-        ]
-        own, local = (sparse.csr_array(sparse.block_diag(each)) for each in (blocks, local))
-        matrix, shifts = LowRank(own, local, left, right), left * others
-        sizes = np.abs(offset) + np.abs(shifts).sum(axis=1)
-        return Linear(matrix, offset + shifts.sum(axis=1), abs(matrix), sizes)
+        try:
+            parts = self._sums.linear_contributions()
+        except GameError:  # the terms are too many to write out
+            return None
+        if parts is None:
+            return None
+        slopes = players.gradients
+        matrix, offset = self._joined(slopes.matrix, slopes.offset, parts.matrix, parts.offset, -1)
+        sizes = self._joined(slopes.sizes, slopes.offset_sizes, parts.sizes, parts.offset_sizes, 1)
+        return Linear(matrix, offset, *sizes)
+
+    def _joined(
+        self, slopes: Any, offset: Array, parts: Any, constants: Array, sign: int
+    ) -> tuple[LowRank, Array]:
+        """The gradients over a point alone, once the contributions are put in for the sums.
+
+        The others' part of a sum is the whole less the own, and so `sign` is −1. It is +1 for the
+        sizes of the terms, which nothing cancels.
+        """
+        width, count = len(self.lower), self._sums.count
+        own, across = slopes[:, :width], slopes[:, width:]
+        whole = sparse.csr_array(sparse.kron(np.ones((len(self.players), 1)), sparse.eye(count)))
+        local = sparse.csr_array(own + sign * (across @ parts))
+        matrix = LowRank(own, local, (across @ whole).toarray(), (whole.T @ parts).toarray())
+        return matrix, offset + across @ (whole @ (whole.T @ constants) + sign * constants)
