@@ -7,7 +7,11 @@ from typing import Any
 from nashnet.games.actions import Array
 
 Conditions = Callable[[Array], Array]
-"""From a row to some numbers. The cost can jump only where one of them changes its sign."""
+"""From a row to some signs. The cost can jump only where one of them changes.
+
+A comparison a > b gives the sign of a − b, so its boundary belongs to the side that is not +1. Any
+other sign that is worth following is given as ±2.
+"""
 
 
 class Cost(ABC):

@@ -46,11 +46,11 @@ class OwnProblem:
         return found if type(found) is float else float(np.asarray(found).item())
 
     def signs(self, action: Array) -> Array:
-        """On which side of each of its conditions an action is: −1, 0 or 1, or NaN."""
+        """On which side of each of its conditions an action is, as `Conditions` gives that."""
         assert self.conditions is not None
         self._row[self._own] = action
         self.meter.reading += 2 * self._prices[0]
-        return np.sign(self.conditions(self._row))
+        return self.conditions(self._row)
 
     def others(self) -> Array:
         """The entries of the row that are not the player's own."""

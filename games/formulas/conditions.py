@@ -14,13 +14,14 @@ from nashnet.games.formulas.setting import Formula
 class _ConditionBuilder(Builder):
     """The same walk over a formula as its parent's, which keeps each side of each comparison.
 
-    `a > b` gives a − b. Inside a comparison, `abs(d)` and `d^2` give d as well: a narrow window
-    such as abs(x − 3) < 1e-9 may lie between any two samples, but d changes sign in its middle.
+    `a > b` gives a − b. Inside a comparison, `abs(d)` and `d^2` give d as a landmark: a narrow
+    window such as abs(x − 3) < 1e-9 may lie between any two samples, but d changes sign in it.
     """
 
     def __init__(self, world: Names, player: int) -> None:
         super().__init__(world, player)
-        self.found: list[Function] = []
+        self.found: list[tuple[Function, int]] = []
+        """Each function, with the size of its sign: 1 for a comparison, and 2 for a landmark."""
         self._depth = 0
 
     def _build(self, expr: ex.Expr, lines: Lines) -> Part:
@@ -31,9 +32,11 @@ class _ConditionBuilder(Builder):
         return built
 
     def _combine(self, expr: ex.Expr, parts: list[Part], lines: Lines) -> Part:
-        is_marked = isinstance(expr, ex.Above | ex.Magnitude | ex.Power)
-        if self._depth and is_marked and callable(parts[0]):
-            self.found.append(parts[0])
+        if self._depth and callable(parts[0]):
+            if isinstance(expr, ex.Above):
+                self.found.append((parts[0], 2 if expr.args[0].has(ex.Above) else 1))
+            elif isinstance(expr, ex.Magnitude | ex.Power):
+                self.found.append((parts[0], 2))
         return super()._combine(expr, parts, lines)
 
 
@@ -55,6 +58,8 @@ def conditions_of(formula: Formula, world: Names, player: int) -> Conditions | N
 
     def conditions(row: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.concatenate([value(function, row) for function in functions], axis=None)
+            return np.concatenate(
+                [size * np.sign(value(function, row)) for function, size in functions], axis=None
+            )
 
     return conditions

@@ -191,9 +191,9 @@ def is_at_open_end(problem: OwnProblem) -> bool:
         way = -np.sign(np.nan_to_num(problem.gradient(start)))
         beyond = problem.actions.project(start + _NEXT_TO * way * problem.scale(start))
         for inside, outside in boundaries(problem, np.array([start, beyond]), start, most=2):
-            is_on_boundary = (problem.signs(outside) == 0) & (problem.signs(inside) != 0)
+            is_strict = (problem.signs(inside) == 1) & (problem.signs(outside) != 1)
             rise = value_at(problem, outside) - value_at(problem, inside)
-            if is_on_boundary.any() and _is_real(problem, rise, inside, outside):
+            if is_strict.any() and _is_real(problem, rise, inside, outside):
                 return True
     return False
 

@@ -97,6 +97,13 @@ def test_no_bid_is_the_least_that_wins(above):
     assert not certificate(ring(2, **AUCTION), [5 + above, 5]).holds
 
 
+@pytest.mark.parametrize(("sign", "holds"), [(">", False), (">=", True)])
+def test_only_a_boundary_that_belongs_to_the_better_piece_is_a_best_response(sign, holds):
+    """No float is on this boundary, so only the formula can tell."""
+    game = ring(2, cost=f"x[i]^2 - (5 if x[i]^2 {sign} 2 else 0)", bounds=[0, 3])
+    assert certificate(game, [2**0.5] * 2).holds == holds
+
+
 def test_a_hair_short_of_a_bonus_is_no_equilibrium():
     assert not certificate(ring(2, **BONUS), [5 - 1e-9, 5]).holds
 
