@@ -120,7 +120,6 @@ def report(
 ) -> None:
     """Verify runs, and write one HTML page with their verdicts and figures."""
     with friendly(as_json) as output:
-        from nashnet.inspection import plotting  # noqa: F401  (before anything imports matplotlib)
         from nashnet.inspection.report import write_report
         from nashnet.outcomes.folder import find_log, to_json
 

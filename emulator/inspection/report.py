@@ -12,7 +12,6 @@ from typing import Any
 import jinja2
 import msgspec
 import numpy as np
-from matplotlib.figure import Figure
 
 from nashnet.analysis.moments import distances
 from nashnet.analysis.records import Json
@@ -21,6 +20,7 @@ from nashnet.inspection.comparison import comparison_figure
 from nashnet.inspection.contraction import contraction_figure
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.figures import Plotted
+from nashnet.inspection.plotting import Figure
 from nashnet.inspection.prices import prices_figure
 from nashnet.inspection.trace import Trace, blocks
 from nashnet.inspection.verification import StoredRun
