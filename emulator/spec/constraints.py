@@ -36,7 +36,7 @@ def constrained(
     keys = spec if isinstance(spec, FormulaSpec) else FormulaSpec()
     table = roster.table(keys.players or {})
     players = [table.get(name, PlayerSpec()) for name in game.names]
-    parameters = Parameters(keys, players, roster, int(game.sizes.max()), base)
+    parameters = Parameters(keys, players, roster, game.sizes.tolist(), base)
 
     def game_of(formula: Formula) -> FormulaGame:
         formulas, lookup = [formula] * len(players), parameters.lookup

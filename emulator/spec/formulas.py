@@ -30,7 +30,7 @@ def build_formula_game(
             "Give one formula for everyone, as game.cost."
         )
     sets = _action_sets(spec, players, roster)
-    parameters = Parameters(spec, players, roster, max(actions.size for actions in sets), base)
+    parameters = Parameters(spec, players, roster, [actions.size for actions in sets], base)
     vocabulary = Vocabulary(roster.index, parameters.names, spec.definitions or {})
     for name in vocabulary.definitions:
         require_usable(name, "game.definitions")

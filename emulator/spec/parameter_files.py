@@ -1,6 +1,6 @@
 """Read a parameter from a CSV or xlsx file: a column or a matrix, matched to players by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +36,12 @@ def read_parameter(
     roster: Roster,
     base: Path,
     section: str = "game",
+    sizes: Collection[int] = (),
 ) -> Any:
-    """As it would be written in a scenario. Each of `axes` goes by player, or else by slot."""
+    """As it would be written in a scenario. Each of `axes` goes by player, or else by slot.
+
+    `sizes` are those that the actions have. Values by slot may end early at any of them.
+    """
     spec = validate_section(ParameterFileSpec, given, name)
     if not 0 < len(axes) <= 2 - (spec.column is not None):
         raise InputError("a column takes one subscript, and a matrix two. Match the formula to it.")
@@ -55,7 +59,7 @@ def read_parameter(
         table = read_rows(base / spec.file, options, name, may_be_one_column=may_be_one_column)
         if not table.rows:
             raise InputError("it is empty. Fill it.")
-        sheet = _Sheet(table, spec, options.headings, roster)
+        sheet = _Sheet(table, spec, options.headings, roster, sizes)
         values = sheet.column(axes[0]) if len(axes) == 1 else sheet.matrix(*axes)
     except (InputError, NetworkError) as error:
         words = error.advising(error.settings, name) if isinstance(error, DoubtError) else error
@@ -76,9 +80,16 @@ class _Sheet:
     """A table of parameters, which is a title, a header and a body. The first two may be absent."""
 
     def __init__(
-        self, table: Table, spec: ParameterFileSpec, headings: list[str], roster: Roster
+        self,
+        table: Table,
+        spec: ParameterFileSpec,
+        headings: list[str],
+        roster: Roster,
+        sizes: Collection[int],
     ) -> None:
         self._table, self._spec, self._roster = table, spec, roster
+        self._short_sizes = set(sizes) - {max(sizes, default=0)}
+        """These are the sizes of the actions that have fewer slots than the largest."""
         self._rows = rows = table.rows
         self._width = max(len(row.cells) for row in rows[len(rows) // 2 :])
         """A title can be wider than the table, so this is the width of the lower half."""
@@ -139,6 +150,11 @@ class _Sheet:
             body = body[:-1]
         return body
 
+    def _length(self, cells: list[str]) -> int:
+        """How many of these cells by slot count. Those after a short action's last may be empty."""
+        filled = len(_without_empty_end(cells))
+        return filled if filled in self._short_sizes else len(cells)
+
     def _players(self, body: list[Row], place: int) -> dict[str, Row]:
         self._table.reading.matched_on = Column.under(self._header, place)
         labels = [cell(row, place) for row in body]
@@ -193,6 +209,7 @@ class _Sheet:
         rows: Any
         if not by_player:
             rows = self._slots(body)
+            rows = rows[: self._length([cell(row, place) for row in rows])]
         elif names is None:
             rows = self._players(body, names_column(self._header, body, place, self._roster))
         else:
@@ -210,7 +227,8 @@ class _Sheet:
     def _matrix_start(self, columns_by_player: bool) -> int:
         """The first row below any title. A title is short, or stands above a row of words."""
         rows = self._rows[:TITLE_ROWS]
-        numeric = [len(r.cells) > 1 and all(map(is_amount, r.cells[1:])) for r in rows]
+        filled = [_without_empty_end(r.cells) if self._short_sizes else r.cells for r in rows]
+        numeric = [len(cells) > 1 and all(map(is_amount, cells[1:])) for cells in filled]
         first = numeric.index(True) if any(numeric) and self._width > 1 else 0
         for number in range(first, -1, -1) if columns_by_player else ():
             if self._roster.index.keys() <= set(map(as_name, rows[number].cells)):
@@ -254,7 +272,25 @@ class _Sheet:
         }
         lines = self._players(body, names) if rows_by_player else self._slots(body)
         value = self._reader(lines, places)
-        return _over(lines, lambda row: _over(places, lambda place: value(row, place)))
+        if not columns_by_player:
+
+            def by_slot(row: Row) -> list[float]:
+                length = self._length([cell(row, place) for place in places])
+                return [value(row, place) for place in places[:length]]
+
+            return _over(lines, by_slot)
+        if rows_by_player:
+            return _over(lines, lambda row: _over(places, lambda place: value(row, place)))
+        assert isinstance(lines, list)
+        lengths = _over(places, lambda place: self._length([cell(row, place) for row in lines]))
+        return [
+            {name: value(row, place) for name, place in places.items() if slot < lengths[name]}
+            for slot, row in enumerate(lines)
+        ]
+
+
+def _without_empty_end(cells: list[str]) -> list[str]:
+    return cells[: max((place + 1 for place, text in enumerate(cells) if text), default=0)]
 
 
 def _over(items: Any, change: Callable[[Any], Any]) -> Any:

@@ -30,18 +30,30 @@ def require_usable(name: str, place: str) -> None:
 
 
 class Parameters:
+    """A player need not have a parameter, nor a value for a slot, unless a formula reads it."""
+
     def __init__(
-        self, spec: FormulaSpec, players: list[PlayerSpec], roster: Roster, slots: int, base: Path
+        self,
+        spec: FormulaSpec,
+        players: list[PlayerSpec],
+        roster: Roster,
+        sizes: Iterable[int],
+        base: Path,
     ) -> None:
-        """What it reads from a file takes the file's place in `spec`, and so is stored."""
+        """`sizes` are those of the actions.
+
+        What it reads from a file takes the file's place in `spec`, and so is stored.
+        """
         self._roster = roster
-        self._slots = slots
+        self._sizes = sorted(set(sizes))
+        self._slots = self._sizes[-1]
         self._base = base
         self._shared = spec.parameters or {}
         self._own = [player.parameters or {} for player in players]
         self.personal = {name for own in self._own for name in own}
         self.names = sorted(self.personal | self._shared.keys())
         self._tables: dict[tuple[str, tuple[bool, ...]], Array] = {}
+        """By name and axes, each of which goes by player or by slot. NaN where none was given."""
         for name in self.names:
             require_usable(name, "game.parameters")
 
@@ -53,12 +65,27 @@ class Parameters:
             try:
                 self._tables[name, axes] = self._table(name, axes)
             except InputError as error:
-                written = name + "".join("[player]" if axis else "[slot]" for axis in axes)
-                raise GameError(f"game.parameters.{name}, read as {written}: {error}") from None
+                raise _refusal(name, axes, str(error)) from None
         for by_player, column in zip(axes, where, strict=True):
             if not by_player:
                 require_slots(column, self._slots)
-        return np.asarray(self._tables[name, axes][tuple(where)])
+        table = self._tables[name, axes]
+        values = np.asarray(table[tuple(where)])
+        if (missing := np.isnan(values)).any():
+            place = [int(column[missing.argmax()]) for column in where]
+            raise _refusal(name, axes, self._lack(table, axes, place))
+        return values
+
+    def _lack(self, table: Array, axes: tuple[bool, ...], place: list[int]) -> str:
+        """Say what was not given, of which the value at this place is a part."""
+        depth = next(n for n in range(len(place) + 1) if np.isnan(table[tuple(place[:n])]).all())
+        words = [
+            f"player {self._roster.names[at]!r}" if by_player else f"slot {at + 1}"
+            for by_player, at in zip(axes, place[: max(depth, 1)], strict=False)
+        ]
+        subject = words.pop(0) if axes[:1] == (True,) else "it"
+        which = f" for {', '.join(words)}, which a formula reads" * bool(words)
+        return f"{subject} has no value{which}. Add one."
 
     def _table(self, name: str, axes: tuple[bool, ...]) -> Array:
         if len(axes) > 3:
@@ -69,14 +96,10 @@ class Parameters:
         ):
             raise InputError("this table is too large. Put the values on edges, as weights.")
         if is_file(self._shared.get(name)):
-            self._shared[name] = read_parameter(
-                self._shared[name], name, axes, self._roster, self._base
-            )
+            self._shared[name] = self._from_file(self._shared[name], name, axes, "game")
         for player, own in zip(self._roster.names, self._own, strict=True):
             if is_file(own.get(name)):
-                own[name] = read_parameter(
-                    own[name], name, axes[1:], self._roster, self._base, f"game.players.{player}"
-                )
+                own[name] = self._from_file(own[name], name, axes[1:], f"game.players.{player}")
         value = self._shared.get(name)
         if name in self.personal:
             shared = self._roster.each(value, partial=True)
@@ -87,21 +110,33 @@ class Parameters:
             }
         return np.array(self._read(value, axes, pairs=axes[:2] == (True, True)), dtype=float)
 
+    def _from_file(self, given: Any, name: str, axes: tuple[bool, ...], section: str) -> Any:
+        return read_parameter(given, name, axes, self._roster, self._base, section, self._sizes)
+
     def _read(self, value: Any, axes: tuple[bool, ...], *, pairs: bool) -> Any:
-        """In a table by pairs of players, a pair left out is 0."""
+        """What is left out is NaN. But in a table by pairs of players, a pair left out is 0."""
         if not axes:
             if isinstance(value, list | dict):
                 raise InputError("it has several values. Add a subscript, such as [i].")
-            return 0.0 if value is None and pairs else number(value)
+            if value is None:
+                return 0.0 if pairs else math.nan
+            return number(value)
         if axes[0]:
-            items = self._roster.each(value, partial=pairs)
+            items = self._roster.each(value, partial=True)
         elif isinstance(value, list):
-            if len(value) != self._slots:
-                raise InputError(f"it has {len(value)} values for {self._slots} slots. Match them.")
-            items = value
+            if len(value) not in self._sizes:
+                sizes = " or ".join(map(str, self._sizes))
+                raise InputError(f"it has {len(value)} values for {sizes} slots. Match them.")
+            given = [self._read(item, axes[1:], pairs=pairs) for item in value]
+            return given + [np.full(np.shape(given[0]), math.nan)] * (self._slots - len(given))
         else:
             items = [value] * self._slots
         return [self._read(item, axes[1:], pairs=pairs) for item in items]
+
+
+def _refusal(name: str, axes: tuple[bool, ...], problem: str) -> GameError:
+    written = name + "".join("[player]" if axis else "[slot]" for axis in axes)
+    return GameError(f"game.parameters.{name}, read as {written}: {problem}")
 
 
 def unused_parameters(spec: FormulaSpec, used: set[str], keys: Iterable[str]) -> list[str]:
