@@ -9,8 +9,9 @@ Where its point is in doubt, a slower method that factors the rows themselves is
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from nashnet.games.actions import EPS, OPEN, Array, Mask
+from nashnet.games.actions import EPS, OPEN, Array, Mask, scale_of
 from nashnet.games.errors import CostError
 
 _EQUAL = 5
@@ -26,6 +27,10 @@ nearly parallel, a small flaw moves the point by far more."""
 _PASSABLE = 1e-6
 """The largest flaw that is ever let through. Constraints that conflict by 10⁻⁷ pass the linear
 programme that admits them, and then no point has a much smaller one."""
+_LEAST_STEP = 1e-12
+"""A step counts at first as no less than this share of the longest, which keeps the rows apart."""
+_SAME = 1e-9
+"""Two projections whose slots differ by less than this share of their scale are one answer."""
 
 
 class Polytope(NamedTuple):
@@ -43,21 +48,35 @@ class Polytope(NamedTuple):
         over = self.rows @ inside - self.limits
         if (np.where(self.equal, np.abs(over), over) <= 0).all() or not np.isfinite(point).all():
             return inside
-        problem = _LeastMove(self, point, steps)
-        best = problem.by_daqp()
-        if best.flaw > _ROUNDING:
-            other = problem.by_least_squares()
-            apart = np.abs(other.point - best.point).max() / problem.scale(best.point)
-            # Where they agree daqp's point stays, as stored runs replay it to the last bit.
-            agree = best.flaw <= _PASSABLE and apart <= _AGREEMENT * max(other.flaw, _ROUNDING)
-            if other.flaw <= _PASSABLE and not agree:
-                best = other
-        if best.flaw > _PASSABLE:
+        shares = steps / steps.max()
+        best = _LeastMove(self, point, np.maximum(shares, _LEAST_STEP)).solve()
+        if (shares[self.rows.any(axis=0)] < _LEAST_STEP).any():
+            # Slots in very different units have such steps. Any other norm than theirs would move
+            # the point at which the player comes to rest.
+            exact = _LeastMove(self, point, np.maximum(shares, 1e-200)).solve()
+            scale = scale_of(best.point, self.lower, self.upper)
+            differs = (np.abs(exact.point - best.point) > _SAME * scale).any()
+            if exact.flaw <= _PASSABLE and (differs or best.flaw > _PASSABLE):
+                best = exact
+        return best.point if best.flaw <= _PASSABLE else self._point_near(inside)
+
+    def _point_near(self, point: Array) -> Array:
+        """A point of the polytope that need not be the nearest.
+
+        It is for slots whose units differ so much more than their steps, as at a run's start, that
+        floats cannot tell the rows apart in the steps' norm.
+        """
+        from nashnet.games.constrained.inequalities import Inequalities  # slow to import
+
+        rows, limits = (np.concatenate([v, -v[self.equal]]) for v in (self.rows, self.limits))
+        system = Inequalities(sparse.csr_array(rows), limits, self.lower, self.upper)
+        found = system.solution_near(point)
+        if found is None or not system.are_met(found, _PASSABLE):
             raise CostError(
                 "no action was found that meets its own constraints. Loosen them, or remove one "
                 "that nearly repeats the others"
             )
-        return best.point
+        return found
 
 
 class _Answer(NamedTuple):
@@ -73,8 +92,9 @@ class _LeastMove:
     """
 
     def __init__(self, polytope: Polytope, point: Array, steps: Array) -> None:
+        """The longest of the `steps` is 1."""
         self.polytope, self.point = polytope, point
-        roots = np.sqrt(np.maximum(steps / steps.max(), 1e-12))
+        roots = np.sqrt(steps)
         rows, room = polytope.rows * roots, polytope.limits - polytope.rows @ point
         lengths = np.linalg.norm(rows, axis=1)
         most = np.concatenate([(polytope.upper - point) / roots, room / lengths])
@@ -86,6 +106,17 @@ class _LeastMove:
             self.most, self.least = np.clip([most / unit, least / unit], -1e30, 1e30)
         self.normals, self.units = rows / lengths[:, None], unit * roots
         self.rounding = 16 * EPS * np.abs(point / roots).max() / unit
+
+    def solve(self) -> _Answer:
+        best = self.by_daqp()
+        if best.flaw > _ROUNDING:
+            other = self.by_least_squares()
+            apart = np.abs(other.point - best.point).max() / self.scale(best.point)
+            # Where they agree daqp's point stays, as stored runs replay it to the last bit.
+            agree = best.flaw <= _PASSABLE and apart <= _AGREEMENT * max(other.flaw, _ROUNDING)
+            if other.flaw <= _PASSABLE and not agree:
+                best = other
+        return best
 
     def by_daqp(self) -> _Answer:
         import daqp

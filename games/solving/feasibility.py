@@ -1,21 +1,37 @@
 """Before a run: can the constraints be met, and are they convex?"""
 
 import itertools
+import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from nashnet.games.actions import OPEN, Array, scale_of
+from nashnet.games.actions import EPS, OPEN, Array, scale_of
 from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Curved
+from nashnet.games.constrained.inequalities import Inequalities
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.games.solving.central import Central
 
 _ROUNDS, _PAIRS, _NAMED = 60, 200, 8
-_INFEASIBLE = 2
-Cut = tuple[Constraint, Array, float]
-"""weights · x ≤ limit, or = for an equality, wherever the constraint holds."""
+_MET = 1e-9
+"""No more tangents are taken once no constraint is broken by over this share of its terms."""
+_TYPED = 1e-7
+"""A row may be broken by this share of its terms, as when it repeats others to eight digits."""
+_BY_DIFFERENCES = 1e-6
+"""The share of its terms by which a tangent may be off, if its slopes come from differences."""
+
+
+class _Cut(NamedTuple):
+    """row · x ≤ limit, or = for an equality, wherever the constraint holds."""
+
+    constraint: Constraint
+    row: Array
+    limit: float
+    doubt: float = 0.0
+    """How far the limit of a tangent may be off."""
 
 
 def require_convex(game: Game, constraint: Curved) -> None:
@@ -45,64 +61,89 @@ def feasible_point(game: Game, constraints: list[Constraint]) -> Array:
     Raises GameError, with a smallest set of those in conflict.
     """
     start = point = Central(game).project(np.ones(len(game.bounds[0])))
-    measure, cuts = Bundle(constraints, game, game.everyone), list[Cut]()
-    for turn in range(_ROUNDS):
+    measure, cuts = Bundle(constraints, game, game.everyone), list[_Cut]()
+    for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
             values, slopes = measure(point)
-            lengths = np.linalg.norm(slopes, axis=1)
-        slack = 1e-9 * (lengths * np.abs(point).max() + 1e-300)
+            slack = _MET * (np.abs(slopes) @ np.abs(point)) if cuts else 0
         broken = np.where([c.equal for c in constraints], np.abs(values), values) > slack
         if not broken.any():
             break
-        before = len(cuts)
-        for number, each in enumerate(constraints):
-            is_new = not turn if isinstance(each, Affine) else broken[number]
-            if is_new and np.isfinite(lengths[number]):
-                row = slopes[number] / (lengths[number] or 1)
-                cuts.append(
-                    (each, row, row @ point - values[number] / (lengths[number] or values[number]))
-                )
-        if len(cuts) == before:
+        new = [
+            _tangent(each, point, values.item(number), slopes[number])
+            for number, each in enumerate(constraints)
+            if (not cuts if isinstance(each, Affine) else broken[number])
+            and np.isfinite(slopes[number]).all()
+            and np.isfinite(values[number])
+        ]
+        if not new:
             break
+        cuts += new
         if (found := _nearest(game, cuts, start)) is None:
             raise GameError(_conflict(game, cuts, start))
         point = found
     return point
 
 
-def _nearest(game: Game, cuts: list[Cut], start: Array) -> Array | None:
-    """In the largest component. None only if the solver shows that there is no point."""
-    width = len(start)
-    rows = [(sparse.csr_array(row[None]), limit, each.equal) for each, row, limit in cuts]
+def _tangent(constraint: Constraint, point: Array, value: float, slopes: Array) -> _Cut:
+    """The cut that a constraint's value and slopes at a point give. Its row has length 1, or 0."""
+    length = math.hypot(*slopes) or value
+    row = slopes / length
+    if isinstance(constraint, Affine):
+        return _Cut(constraint, row, -constraint.constant / length)
+    is_inexact = isinstance(constraint, Curved) and constraint.function.opaque
+    share = _BY_DIFFERENCES if is_inexact else (len(row) + 4) * EPS
+    doubt = share * (np.abs(row) @ np.abs(point) + abs(value / length))
+    return _Cut(constraint, row, float(row @ point) - value / length, doubt)
+
+
+def _nearest(game: Game, cuts: list[_Cut], start: Array) -> Array | None:
+    """A point that meets the cuts and the budgets. None only if it is shown that there is none."""
+    sides = [(cut.row, cut.limit, cut.doubt, cut.constraint.equal) for cut in cuts]
     for actions, first in zip(game.sets, game.offsets, strict=True):
         if actions.budget is not None:
-            row = np.zeros((1, width))
-            row[0, first : first + actions.size] = 1
-            rows.append((sparse.csr_array(row), actions.budget, actions.spend_all))
-    rows += [(-row, -limit, False) for row, limit, equal in rows if equal]
-    limits = np.array([limit for _, limit, _ in rows])
-    size, unit = np.abs(limits).max(initial=0), scale_of(start, *game.bounds).max()
+            row = np.zeros(len(start))
+            row[first : first + actions.size] = 1
+            sides.append((row, actions.budget, 0.0, actions.spend_all))
+    if not sides:
+        return start
+    sides += [(-row, -limit, doubt, False) for row, limit, doubt, equal in sides if equal]
+    rows, limits, doubts, _ = map(np.array, zip(*sides, strict=True))
+    system = Inequalities(sparse.csr_array(rows), limits, *game.bounds)
+    found = _in_one_unit(system, start)
+    # The verdict is sought near 0, where the rows' terms are least, and so hide least.
+    origin = np.clip(0, *game.bounds)
+    eased = limits + doubts + (found is not None) * _TYPED * system.sizes(origin)
+    checked = system._replace(limits=eased).solution_near(origin)
+    is_sound = found is not None and checked is not None and system.are_met(found, 2 * _TYPED)
+    return found if is_sound else checked
+
+
+def _in_one_unit(system: Inequalities, start: Array) -> Array | None:
+    """The solution that is nearest in its largest component, if the solver finds one.
+
+    That is the point at which the prices get their units. It takes all the actions to be of one
+    scale, so where they are not, it may find no point or a wrong one.
+    """
+    rows, limits, *box = system
+    size, unit = np.abs(limits).max(), scale_of(start, *box).max()
     unit = size if 1e-12 * unit < size < unit else unit  # the solver's tolerance is absolute
-    eye, ones = sparse.eye_array(width), np.ones((width, 1))
-    matrix = sparse.block_array([*([row, None] for row, _, _ in rows), [eye, -ones], [-eye, -ones]])
-    sides = [
-        np.where(np.abs(side) >= OPEN, np.copysign(np.inf, side), side) for side in game.bounds
-    ]
+    eye, ones = sparse.eye_array(len(start)), np.ones((len(start), 1))
+    matrix = sparse.block_array([[rows, None], [eye, -ones], [-eye, -ones]])
+    sides = [np.where(np.abs(side) >= OPEN, np.copysign(np.inf, side), side) for side in box]
     bounds = np.vstack([np.transpose(sides) / unit, [0, np.inf]])
-    goal = np.append(np.zeros(width), 1)
+    goal = np.append(np.zeros(len(start)), 1)
     found = linprog(goal, matrix, np.concatenate([limits, start, -start]) / unit, bounds=bounds)
-    if found.status == _INFEASIBLE:
-        return None
-    return start if found.x is None else np.clip(found.x[:-1] * unit, *game.bounds)
+    return None if found.x is None else np.asarray(np.clip(found.x[:-1] * unit, *box))
 
 
-def _conflict(game: Game, cuts: list[Cut], start: Array) -> str:
+def _conflict(game: Game, cuts: list[_Cut], start: Array) -> str:
     """Leave out whatever is not needed for it: whole names first, and then halves of the rest."""
-    kept = list(dict.fromkeys(cut[0] for cut in cuts))
+    kept = list(dict.fromkeys(cut.constraint for cut in cuts))
 
     def without(dropped: list[Constraint]) -> list[Constraint]:
         rest = [each for each in kept if each not in dropped]
-        still = _nearest(game, [cut for cut in cuts if cut[0] in rest], start) is None
+        still = _nearest(game, [cut for cut in cuts if cut.constraint in rest], start) is None
         return rest if still else kept
 
     for name in list(dict.fromkeys(each.name for each in kept))[:50]:
