@@ -1,7 +1,8 @@
 """A constrained game as it is judged: a plain game whose equilibria are the variational ones.
 
 Each player's cost gains Σ λ_k c_k, and each price is one more player, with the cost −λ_k c_k.
-Own constraints get prices here too, so that every action set is a plain one. A point has
+Own constraints get prices here too, so that every action set is a plain one; but one on a single
+slot is only a bound, and its price stays 0. A point has
 p_k = λ_k / unit_k, which is in the units of the actions however costs and constraints are scaled.
 """
 
@@ -11,12 +12,20 @@ import numpy as np
 from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices, scale_of
+from nashnet.games.constrained.boxes import budget_rows, enclosing_set, is_bound
 from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Curved
+from nashnet.games.constrained.multipliers import multipliers, slot_bends
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear
 from nashnet.games.opcodes import Op
+from nashnet.games.problem import OwnProblem
 from nashnet.games.tape import Cells, Tape
+
+_NEAR = 1e-4
+"""An own constraint that is farther from an action than this share of its size has no price."""
+_OTHER_SCALE = 1000
+"""An own price leaves the game's one stiffness if that of its slots is this many times off."""
 
 
 def curvature(cost: Cost, actions: ActionSet, row: Array, own: int, gradient: Any) -> float:
@@ -33,11 +42,24 @@ def curvature(cost: Cost, actions: ActionSet, row: Array, own: int, gradient: An
     return float(found if least < found < np.inf else least) or 1.0
 
 
+def _price_set(constraint: Constraint) -> ActionSet:
+    if is_bound(constraint):
+        return ActionSet.interval(0, 0)
+    return ActionSet.interval(-np.inf if constraint.equal else 0, np.inf)
+
+
 class Lagrangian(Game):
     def __init__(self, plain: Game, constraints: list[Constraint], feasible: Array) -> None:
-        prices = [ActionSet.interval(-np.inf if c.equal else 0, np.inf) for c in constraints]
+        self._in: list[list[int]] = [[] for _ in plain.names]
+        for number, each in enumerate(constraints):
+            for member in each.members:
+                self._in[member].append(number)
+        sets = [
+            enclosing_set(plain, player, [constraints[n] for n in mine if constraints[n].is_own])
+            for player, mine in enumerate(self._in)
+        ]
         names = [*plain.names, *(f"price of {each.label(plain)}" for each in constraints)]
-        super().__init__(names, [*plain.sets, *prices])
+        super().__init__(names, [*sets, *map(_price_set, constraints)])
         self._plain, self.constraints, self.pricers = plain, constraints, len(constraints)
         curves = [each.function for each in constraints if isinstance(each, Curved)]
         self.opaque = plain.opaque or any(curve.opaque for curve in curves)
@@ -45,12 +67,14 @@ class Lagrangian(Game):
         """Whether the constraints are known to be so, and not only sampled."""
         self.measure = Bundle(constraints, plain, plain.everyone)
         self._costs = [plain.cost(player, plain.everyone) for player in range(len(plain.names))]
-        self._in: list[list[int]] = [[] for _ in plain.names]
-        for number, each in enumerate(constraints):
-            for member in each.members:
-                self._in[member].append(number)
-        self.stiffness = self._stiffness(feasible)
-        self.units: Array = self.stiffness / self._steepness(feasible)
+        self._stiffnesses = np.full(len(constraints), self._stiffness(feasible))
+        """For each price, how fast the slope turns that it has to balance."""
+        self._priced_own = [
+            [n for n in mine if constraints[n].is_own and not is_bound(constraints[n])]
+            for mine in self._in
+        ]
+        self._fit_own_stiffnesses(feasible)
+        self.units: Array = self._stiffnesses / self._steepness(feasible)
 
     @property
     def plain(self) -> Game:
@@ -62,6 +86,26 @@ class Lagrangian(Game):
         for cost, actions, own in zip(self._costs, plain.sets, plain.offsets, strict=True):
             found.append(curvature(cost, actions, feasible, own, cost.gradient(feasible)))
         return max(value for value in found if np.isfinite(value)) or 1.0
+
+    def _fit_own_stiffnesses(self, feasible: Array) -> None:
+        """Where slots are in very different units, go by the one that an own price moves most."""
+        for player, mine in enumerate(self._priced_own):
+            if not (mine := [n for n in mine if isinstance(self.constraints[n], Affine)]):
+                continue
+            rows = Bundle([self.constraints[n] for n in mine], self._plain, np.array([player]))
+            problem = self._own_problem(player, feasible)
+            normals = rows(problem.start)[1]
+            with np.errstate(all="ignore"):
+                moves = np.abs(normals) / slot_bends(problem, 0, normals)
+                fitted = np.linalg.norm(normals, axis=1) / moves.max(axis=1)
+                off = np.abs(np.log(fitted / self._stiffnesses[mine]))
+            is_off = np.isfinite(off) & (off > np.log(_OTHER_SCALE))
+            self._stiffnesses[mine] = np.where(is_off, fitted, self._stiffnesses[mine])
+
+    def _own_problem(self, player: int, actions: Array) -> OwnProblem:
+        """The player's cost without any price."""
+        own = self._plain.offsets[player]
+        return OwnProblem(self._costs[player], self.sets[player], actions, own)
 
     def _steepness(self, feasible: Array) -> Array:
         """‖∂c/∂x‖, near where it binds."""
@@ -82,45 +126,49 @@ class Lagrangian(Game):
                     best, found[number] = abs(value) / size, size
         return np.where(np.isfinite(found) & (found > 0), found, 1.0)
 
+    def constraints_of(self, player: int) -> list[Constraint]:
+        """Those that a player's action is in."""
+        return [self.constraints[number] for number in self._in[player]]
+
     def point(self, actions: Array, prices: Array) -> Array:
         """The prices of own constraints are those that best explain where their player rests."""
-        prices = prices / self.units
-        own = np.array([each.is_own for each in self.constraints])
-        if own.any():
-            values, slopes = self.measure(actions)
-            slopes = slopes * self.units[:, None] / self.stiffness
-            near = values * self.units / self.stiffness > -1e-4 * np.abs(actions).max()
-            for player, cost in enumerate(self._costs):
-                if mine := [n for n in self._in[player] if own[n] and near[n]]:
-                    start = self._plain.offsets[player]
-                    part = slice(start, start + self._plain.sizes[player])
-                    force = cost.gradient(actions) / self.stiffness + prices @ slopes[:, part]
-                    prices[mine] = self._explaining(
-                        player, actions[part], force, mine, slopes[mine, part]
-                    )
-        return np.append(actions, prices)
+        prices = prices.copy()
+        if any(self._priced_own):
+            with np.errstate(all="ignore"):
+                values, slopes = self.measure(actions)
+                for player, mine in enumerate(self._priced_own):
+                    if mine:
+                        first = self._plain.offsets[player]
+                        normals = slopes[:, first : first + self._plain.sizes[player]]
+                        prices[mine] = self._own_prices(
+                            player, actions, prices @ normals, mine, normals[mine], -values[mine]
+                        )
+        return np.append(actions, prices / self.units)
 
-    def _explaining(
-        self, player: int, action: Array, force: Array, mine: list[int], normals: Array
+    def _own_prices(
+        self,
+        player: int,
+        actions: Array,
+        charge: Array,
+        mine: list[int],
+        normals: Array,
+        slacks: Array,
     ) -> Array:
-        from scipy.optimize import lsq_linear  # slow to import
-
-        actions, unit = self.sets[player], np.eye(len(action))
-        close = 1e-4 * np.abs(action).max()
-        sides = [
-            normals,
-            unit[actions.upper - action <= close],
-            -unit[action - actions.lower <= close],
-        ]
-        least = np.zeros(sum(map(len, sides)))
-        least[: len(mine)] = [-np.inf if self.constraints[n].equal else 0 for n in mine]
-        if actions.budget is not None and actions.budget - action.sum() <= close:
-            sides.append(np.ones((1, len(action))))
-            least = np.append(least, -np.inf if actions.spend_all else 0)
-        if not np.isfinite(force).all():
-            return np.zeros(len(mine))
-        found = lsq_linear(np.vstack(sides).T, -force, (least, np.inf), "bvls", tol=1e-14).x
-        return np.asarray(np.maximum(found, least)[: len(mine)])
+        """`charge` is the slope that the shared prices add. The bounds and budget push back too."""
+        box, problem = self.sets[player], self._own_problem(player, actions)
+        action, unit, budget = problem.start, np.eye(box.size), budget_rows(box)
+        normals = np.vstack([normals, unit, -unit, *(row for row, _ in budget)])
+        unspent = [limit - row @ action for row, limit in budget]
+        slacks = np.concatenate([slacks, box.upper - action, action - box.lower, unspent])
+        equal, found = np.zeros(len(slacks), bool), np.zeros(len(slacks))
+        equal[: len(mine)] = [self.constraints[number].equal for number in mine]
+        scale = problem.scale(action)
+        near = equal | (slacks <= _NEAR * np.abs(normals) @ scale)
+        if near[: len(mine)].any():
+            force = problem.gradient(action) + charge
+            bends = slot_bends(problem, charge, normals[: len(mine)])
+            found[near] = multipliers(force, bends, normals[near], slacks[near], equal[near])
+        return found[: len(mine)]
 
     def _numbers(self, player: int) -> list[int]:
         count = len(self._plain.names)
@@ -143,9 +191,8 @@ class Lagrangian(Game):
         bundle = Bundle([self.constraints[number] for number in numbers], plain, real)
         width = int(plain.sizes[real].sum())
         if player >= len(plain.names):
-            return PriceCost(
-                bundle, width, places.item(), self.units.item(numbers[0]), self.stiffness
-            )
+            unit, stiffness = self.units.item(numbers[0]), self._stiffnesses.item(numbers[0])
+            return PriceCost(bundle, width, places.item(), unit, stiffness)
         own = int(plain.positions(real, np.array([player]))[0])
         mine = slice(own, own + plain.sizes[player])
         cost = plain.cost(player, real)
