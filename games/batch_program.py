@@ -113,8 +113,10 @@ class _Memory:
         if step.op == Op.LARGER:
             either = en.choose(second.low > first.high, other, en.hull(one, other))
             return en.choose(first.low > second.high, one, either)
-        if step.op != Op.POWER:
+        if step.op in en.SLOPES:
             return en.multiply(en.SLOPES[step.op](first, value), one)
+        if step.op != Op.POWER:
+            return en.EVERYTHING
         slope = en.multiply(en.power_slope(first, second), one)
         if other.low.any() or other.high.any():
             rate = en.multiply(value, en.IMAGES[Op.LOG](first).value)
@@ -132,7 +134,7 @@ def _image(step: _Step, first: Spans, second: Spans) -> Image:
         return en.power(first, second)
     if step.op in en.IMAGES:
         return en.IMAGES[step.op](first)
-    return Image(en.EVERYTHING, False)
+    return Image(en.EVERYTHING, False)  # a condition, which is left to `proving/program.py`
 
 
 def enclose(tape: Tape, inputs: Spans, cells: Indices) -> Image:

@@ -161,4 +161,4 @@ class Cournot(QuadraticGame, Sums):
             (firms, np.full(count, 2 * count), self._offset),
         ]
         gradients = Linear.of(terms, 2 * count, count)
-        return gradients and LinearPlayers(np.ones(count, bool), gradients)
+        return None if gradients is None else LinearPlayers(np.ones(count, bool), gradients)

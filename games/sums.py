@@ -29,7 +29,7 @@ class Sums(ABC):
     @abstractmethod
     def share(self, player: int) -> Share: ...
 
-    def conditions(self, player: int) -> Conditions | None:
+    def share_conditions(self, player: int) -> Conditions | None:
         """Where the cost of that share can jump, over its row. None if it cannot."""
         return None
 

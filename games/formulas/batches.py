@@ -96,7 +96,7 @@ class FormulaBatches(Batches):
         if not is_linear.any():
             return None
         gradients = Linear.of(parts, self._inputs, int(game.sizes.sum()))
-        return gradients and LinearPlayers(is_linear, gradients)
+        return None if gradients is None else LinearPlayers(is_linear, gradients)
 
     def of(self, players: Indices) -> Iterator[Batch]:
         game, is_wanted = self._game, np.zeros(len(self._game.names), bool)

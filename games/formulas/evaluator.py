@@ -12,6 +12,7 @@ from functools import cache, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
+import sympy
 
 from nashnet.games.actions import Array, Indices
 from nashnet.games.errors import GameError
@@ -23,6 +24,10 @@ MAX_NODES = 200_000
 Function = Callable[[Array], Any]
 Part = Function | float | Array
 """A function of the row, or the value itself where it is constant."""
+
+
+class MissingSlotError(GameError):
+    """A lag or a lead goes past the first slot or the last."""
 
 
 class Names(Protocol):
@@ -98,7 +103,14 @@ class Builder:
             return self._folded(expr, lines)
         if isinstance(expr, ex.Guard):
             return self._guarded(expr, lines)
-        return self._combine(expr, [self._build(argument, lines) for argument in expr.args], lines)
+        try:
+            parts = [self._build(argument, lines) for argument in expr.args]
+        except MissingSlotError:
+            fixed = _fixed_conditions(expr)
+            if len(self._passing(fixed, lines)) == lines.count:
+                raise
+            return self._guarded(ex.Guard(expr, fixed), lines)
+        return self._combine(expr, parts, lines)
 
     def _combine(self, expr: Expr, parts: list[Part], lines: Lines) -> Part:
         if expr.is_Add or expr.is_Mul:
@@ -198,6 +210,13 @@ class Builder:
         if lines.scalar:
             return _call(lambda values: float((values * ones).sum()), [body])
         return _call(lambda values: np.bincount(parents, values * ones, count), [body])
+
+
+def _fixed_conditions(expr: Expr) -> Expr:
+    """The conditions that it needs and that no action enters, as t > 1 in `t > 1 and x[1] > 0`."""
+    product = expr.args[1] if isinstance(expr, ex.Only) else expr
+    factors = product.args if product.is_Mul else ()
+    return sympy.Mul(*(each for each in factors if each.has(ex.Above) and not ex.varies(each)))
 
 
 @lru_cache(maxsize=4096)

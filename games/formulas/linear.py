@@ -230,8 +230,9 @@ class PartlyAffineBuilder(_AffineBuilder):
             is_defined[:] = False
         found, is_left = [], np.ones(lines.count, bool)
         for terms, is_multiple, factor in multiples:
-            scaled = terms._replace(weights=terms.weights * factor[terms.lines])
-            found.append(_Affine(*(column[is_multiple[terms.lines]] for column in scaled)))
+            kept = is_multiple[terms.lines]
+            at = terms.lines[kept]
+            found.append(_Affine(at, terms.columns[kept], terms.weights[kept] * factor[at]))
             is_left &= ~is_multiple
         values: Any = Builder._combine(
             self, expr, [each.constant for each in operands], replace(lines, scalar=False)

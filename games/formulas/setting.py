@@ -11,6 +11,7 @@ from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.errors import GameError
+from nashnet.games.formulas.evaluator import MissingSlotError
 from nashnet.games.formulas.expression import (
     Above,
     Expr,
@@ -63,10 +64,6 @@ class Formula:
 
 def _is_whole(exponent: Expr) -> bool:
     return bool(exponent.is_Number and exponent >= 0 and float(exponent).is_integer())
-
-
-class MissingSlotError(GameError):
-    """A lag or a lead goes past the first slot or the last."""
 
 
 def require_slots(slots: Indices, sizes: Any) -> None:

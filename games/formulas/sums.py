@@ -17,11 +17,17 @@ from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.batches import BatchTapeBuilder, FormulaBatches
 from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.cost import ScriptCost, build_cost
-from nashnet.games.formulas.evaluator import Builder, Lines, top_lines, variables_of
+from nashnet.games.formulas.evaluator import (
+    Builder,
+    Lines,
+    MissingSlotError,
+    top_lines,
+    variables_of,
+)
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.linear import PartlyAffineBuilder
 from nashnet.games.formulas.script import Script, scripts_of
-from nashnet.games.formulas.setting import MAX_TERMS, Formula, MissingSlotError, Setting, World
+from nashnet.games.formulas.setting import MAX_TERMS, Formula, Setting, World
 from nashnet.games.formulas.tape import TapeBuilder
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Share, Sums
@@ -168,7 +174,7 @@ class FormulaSums(Sums):
             self._shares[player] = Share(cost, _Contribution(parts, self.count), self.count)
         return self._shares[player]
 
-    def conditions(self, player: int) -> Conditions | None:
+    def share_conditions(self, player: int) -> Conditions | None:
         return conditions_of(self._formula(player), self._world(), player)
 
     def _formula(self, player: int) -> Formula:

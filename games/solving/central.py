@@ -71,7 +71,7 @@ class Central:
     def _find_linear_players(self) -> LinearPlayers | None:
         if self.linear is not None:
             return LinearPlayers(np.ones(len(self.players), bool), self.linear)
-        return self.batches and self.batches.linear_players()
+        return None if self.batches is None else self.batches.linear_players()
 
     @cached_property
     def costs(self) -> list[Cost]:

@@ -59,7 +59,7 @@ def best_responses(
         work = _Responder(central, point, kinks=effort is not None)
         work.in_closed_form()
         allowed = effort.left if effort else 0
-        if effort or most:
+        if effort is not None or most is not None:
             work.in_batches()
         work.one_by_one(effort and effort.fresh(allowed), most)
     found = work.found

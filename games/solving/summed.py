@@ -92,7 +92,7 @@ class SummedCentral(Central):
         return _OneShare(self._sums, player, self.game.sets[player]), 0
 
     def _find_conditions(self, player: int) -> Conditions | None:
-        return self._sums.conditions(player)
+        return self._sums.share_conditions(player)
 
     def row(self, player: int, point: Array) -> tuple[Array, int]:
         if not np.array_equal(point, self._point):

@@ -14,6 +14,10 @@ from nashnet.games.solving.central import Central
 _HALVINGS = 58
 """Enough to take a bracket from x/8 to x down to neighbouring floats."""
 
+_SHORTER_SPACINGS = 1e-4, 1e-5
+"""As shares of the usual spacing. They see a well that is 10⁻⁷ of its action wide, and still keep
+six digits of a slope's change."""
+
 
 class Downhill(NamedTuple):
     actions: Array
@@ -69,7 +73,20 @@ class Together:
             run, rise = ends[1] - ends[0]
             found[entries] = np.where(run > 0, rise / run, 0)
             self._central.meter.reading += 2 * self._central.crowd_price
+        found[rows.own] = self._in_narrow_wells(found[rows.own], sides)
         return found
+
+    def _in_narrow_wells(self, curvatures: Array, sides: tuple[Array, Array]) -> Array:
+        """A difference across a well that is narrower than its spacing misses the well's curvature.
+
+        Two far shorter differences then agree on a larger one. On a kink they do not agree.
+        """
+        point, shorter = self._point, []
+        for share in _SHORTER_SPACINGS:
+            low, high = (point + share * (side - point) for side in sides)
+            shorter.append((self.slopes(high) - self.slopes(low)) / (high - low))
+        is_narrow = np.abs(shorter[0] - shorter[1]) < shorter[1] / 10
+        return np.where(is_narrow & (shorter[1] > 2 * np.abs(curvatures)), shorter[1], curvatures)
 
     def downhill(self, halvings: int = _HALVINGS) -> Downhill:
         central, start = self._central, self._point

@@ -120,7 +120,8 @@ def test_a_jump_in_a_cost_is_not_hidden_by_its_linear_gradient():
     cost = "(x[i] - 1)^2 - (9 if x[i] > 3 else 0)"
     result = nashnet.run(ring(2, {"actions": 0}, cost=cost, bounds=[0, 5]))
     assert not result.converged
-    assert result.summary["certificate"]["gap_basis"] == "sampled"
+    assert result.summary["certificate"]["gap_basis"] == "proved"
+    assert 5 <= result.summary["certificate"]["gap"] <= 5.05
     assert result.summary["certificate"]["deviation"]["gain"] == pytest.approx(5, abs=0.05)
 
 

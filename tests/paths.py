@@ -1,0 +1,324 @@
+"""Send seeded formulas down every path that takes them, and hold each to the naive evaluator.
+
+python tests/paths.py --formulas 2000    # seeds 0 to 1999
+python tests/paths.py --first 17         # show one
+
+A path is forced by setting `nashnet.thresholds`. Values and slopes must be the evaluator's, and so
+must whatever is said to be proved: a gap, convexity, or that the gradients are linear.
+"""
+
+import argparse
+import math
+import os
+import sys
+import traceback
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from naive import draw
+
+from nashnet import thresholds
+from nashnet.games.batch_program import BatchProgram
+from nashnet.games.enclosures import exactly
+from nashnet.games.errors import GameError
+from nashnet.games.formulas.cost import AffineCost, ScriptCost
+from nashnet.games.opcodes import Op
+from nashnet.games.proving import intervals as iv
+from nashnet.games.proving.program import Function
+from nashnet.games.solving import properties
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.response import best_responses
+from nashnet.games.solving.summed import SummedCentral
+from nashnet.games.tape import Tape
+from nashnet.spec.loader import load
+
+NEVER = 10**9
+CLOSURES = {"GENERATED_CODE_ARGUMENTS": 0, "AFFINE_GRADIENT_ENTRIES": 0}
+MATRIX = {"GENERATED_CODE_ARGUMENTS": 0}
+LARGE = {"LARGE_GAME_PLAYERS": 0, "BATCH_PROOF_PLAYERS": 0, "BATCH_PLAYERS_PER_FORMULA": 1}
+ALONE = {"BATCH_PLAYERS_PER_FORMULA": NEVER, "LONG_SUM_TERMS": 1}
+
+CLOSE = 1e-11
+"""Two ways of rounding agree to this, since the terms of these costs are below about 1,000."""
+CONSTANTS = 1e-13
+"""A proof speaks of the game with its constants multiplied out in doubles, and the evaluator
+does not. That moves a cost by less than this share of its size."""
+EFFORT = 20_000
+
+STEPS = {
+    Op.MULTIPLY: lambda a, b: a * b,
+    Op.LARGER: max,
+    Op.POWER: math.pow,
+    Op.ONLY: lambda a, b: a if b else 0.0,
+    Op.STEP: lambda a, _: (1 + np.sign(a)) / 2,
+    Op.ABS: lambda a, _: abs(a),
+}
+
+
+def forced(sizes):
+    return patch.multiple(thresholds, **sizes)
+
+
+def run_tape(tape):
+    memory, steps, cells, weights = tape.arrays()
+    for op, result, a, b in steps.tolist():
+        if op == Op.LINEAR:
+            memory[result] = weights[a:b] @ memory[cells[a:b]]
+        elif op in STEPS:
+            memory[result] = STEPS[op](memory[a], memory[b])
+        else:
+            memory[result] = getattr(math, Op(op).name.lower())(memory[a])
+    return memory
+
+
+class Trial:
+    """One formula at one point. `taken` names each path that it went down."""
+
+    def __init__(self, seed):
+        self.case = case = draw(seed)
+        self.rng, self.taken = np.random.default_rng(seed), set()
+        self.players = range(len(case.texts))
+        self.point = self.some_point()
+        self.values = [float(case.cost(p, self.point)) for p in self.players]
+        self.slopes = self.all_slopes(self.point)
+        self.responses = {}
+
+    def some_point(self):
+        return self.rng.uniform(*self.case.bounds, len(self.players) * (self.case.size or 1))
+
+    def all_slopes(self, point):
+        return np.array([self.case.slopes(p, point) for p in self.players], float)
+
+    def moved(self, player, action, point=None):
+        point = (self.point if point is None else point).copy()
+        point[self.case.entries(player)] = action
+        return point
+
+    def same(self, path, found, expected):
+        self.taken.add(path)
+        found, expected = np.ravel(found), np.ravel(expected)
+        assert np.allclose(found, expected, CLOSE, CLOSE), f"{path}: {found} is not {expected}"
+
+    def within(self, path, low, high, expected):
+        self.taken.add(path)
+        blur = CONSTANTS * (10 + np.abs(expected))
+        assert np.all((low - blur <= expected) & (expected <= high + blur)), (
+            f"{path}: {expected} is not between {low} and {high}"
+        )
+
+    def costs(self, central, prefix=""):
+        for player, cost in enumerate(central.costs):
+            names = {ScriptCost: "generated code", AffineCost: "a vector's matrix"}
+            path, row = prefix + names.get(type(cost), "closures"), central.row(player, self.point)
+            self.same(path, cost.value(row[0]), self.values[player])
+            self.same(path, cost.gradient(row[0]), self.slopes[player])
+
+    def tape(self, game):
+        for player in self.players:
+            held = game.needs(player)
+            tape = Tape(self.point[game.columns(held)])
+            cells = [
+                write(tape, player, held, 0) for write in (game.write_cost, game.write_gradient)
+            ]
+            memory = run_tape(tape)
+            self.same("tape", memory[cells[0]], self.values[player])
+            self.same("tape", memory[cells[1]], self.slopes[player])
+
+    def tape_of_sums(self, central):
+        sums = central.game.sums()
+        for player in self.players:
+            row = central.row(player, self.point)[0]
+            sums.write_share(tape := Tape(row), player, 0)
+            slopes, parts = np.split(run_tape(tape)[tape.programs()[1]], [self.case.size or 1])
+            self.same("sums, tape", slopes, self.slopes[player])
+            self.same("sums, tape", parts, sums.share(player).contribution(row))
+
+    def crowd(self, central):
+        if (crowd := central.crowd) is not None:
+            self.same("crowd", crowd.values(self.point[crowd.rows.columns]), self.values)
+            self.same("crowd", crowd.slopes(self.point[crowd.rows.columns]), self.slopes)
+
+    def linearity(self, central, prefix=""):
+        """A gradient that is called linear is so at the corners too, which lie past every kink."""
+        corners = [np.full(len(self.point), bound) for bound in self.case.bounds]
+        inside = [0.999 * corner + 0.001 * self.point for corner in corners]
+        for point in (self.point, *inside) if central.linear_players else ():
+            expected = self.all_slopes(point).ravel()
+            if central.linear is not None:
+                found, error = central.linear.at(point)
+                self.within(prefix + "matrix", found - error, found + error, expected)
+            is_linear, gradients = central.linear_players
+            found = gradients.at(np.mean(central.inputs(point), axis=0))[0]
+            kept = np.repeat(is_linear, central.game.sizes)
+            if kept.any() and central.linear is None:
+                self.same(prefix + "linear players", found[kept], expected[kept])
+
+    def intervals(self, central, prefix=""):
+        for player in self.players:
+            effort = central.allow(NEVER)
+            program, box = central.program(player, effort), central.row_bounds(player, self.point)
+            function = Function(program, [(iv.ONE, program.result)], program.own, box, effort)
+            jet = function(box.low[program.own], box.high[program.own], 1)
+            slopes = [jet.slopes.get(entry, iv.ZERO) for entry in program.own]
+            ends = iv.ends([jet.value, *slopes], 0)
+            self.within(
+                prefix + "intervals", *ends, np.append(self.values[player], self.slopes[player])
+            )
+
+    def batch_intervals(self, central, prefix=""):
+        """Over a box, the slopes hold those inside, and the values hold the change in the cost."""
+        inputs, other = central.inputs(self.point), self.some_point()
+        other = self.point + (other - self.point) * self.rng.choice([1, 0.1, 1e-4])
+        for players, tape, cells in central.batches.of(np.array(self.players)):
+            entries = central.game.columns(players)
+            program = BatchProgram(tape, inputs, len(inputs.low) + entries, cells)
+            ends = np.sort([self.point[entries], other[entries]], axis=0)
+            box, here = (
+                program.over(type(inputs)(*ends)),
+                program.over(exactly(self.point[entries])),
+            )
+            for number, player in enumerate(players.tolist()):
+                lanes = np.flatnonzero(np.isin(entries, self.case.entries(player)))
+                if not (program.is_separable[number] and box.is_regular[lanes].all()):
+                    continue
+                path = prefix + "batch intervals"
+                there = self.moved(player, other[entries[lanes]])
+                self.within(path, *here.slope.at(lanes), self.slopes[player])
+                self.within(
+                    path, *box.slope.at(lanes), np.array(self.case.slopes(player, there), float)
+                )
+                low, high = np.sum(np.subtract(box.value, here.value[::-1])[:, lanes], axis=1)
+                self.within(
+                    path, low, high, float(self.case.cost(player, there)) - self.values[player]
+                )
+
+    def convexity(self, central, prefix=""):
+        if central.linear is not None:
+            sign = properties.linear_monotonicity(central, central.linear, own=True).sign
+            if sign not in ("positive", "semi"):
+                return
+        elif not properties.is_convex_everywhere(central):
+            return
+        self.taken.add(prefix + "convexity proved")
+        for player in self.players:
+            point, marks = (
+                self.some_point(),
+                [*self.case.landmarks, *np.linspace(*self.case.bounds, 9)],
+            )
+            for mark in marks:
+                middle = np.clip(mark + 0 * point[self.case.entries(player)], *self.case.bounds)
+                room = min(middle[0] - self.case.bounds[0], self.case.bounds[1] - middle[0], 0.3)
+                arm = room * self.rng.uniform(-1, 1, len(middle))
+                a, b, c = (
+                    self.case.cost(player, self.moved(player, middle + k * arm, point), math)
+                    for k in (-1, 0, 1)
+                )
+                assert a + c - 2 * b >= -CLOSE * (1 + abs(b)), (
+                    f"{prefix}convexity is false at {mark}"
+                )
+
+    def respond(self, central, path):
+        self.responses[path] = best_responses(central, self.point, central.allow(EFFORT))
+
+    def gaps(self):
+        """No action gains more than a proved bound: on a grid, in a well, or as any path found."""
+        case = self.case
+        marks = [*np.linspace(*case.bounds, 41), *case.landmarks, *np.add(case.landmarks, 1e-9)]
+        for player in self.players:
+            part, now = case.entries(player), case.cost(player, self.point)
+            rivals = [found.actions[part] for found in self.responses.values()]
+            best = rivals[0]
+            for slot in range(len(part)):
+                line = [np.where(np.arange(len(part)) == slot, mark, best) for mark in marks]
+                best = min(
+                    best, *line, key=lambda a: case.cost(player, self.moved(player, a), math)
+                )
+            gains = [float(now - case.cost(player, self.moved(player, a))) for a in (*rivals, best)]
+            blur = CONSTANTS * (10 + abs(self.values[player]) + max(gains))
+            for (path, found), gain in zip(self.responses.items(), gains, strict=False):
+                floats = self.values[player] - case.cost(
+                    player, self.moved(player, found.actions[part]), math
+                )
+                assert found.gains[player] <= max(gain, floats) + blur, f"{path}: a gain is false"
+                if not np.isnan(bound := found.bounds[player]):
+                    assert max(gains) <= bound + blur, f"{path}: {max(gains)} is over {bound}"
+                    assert bound <= 1.01 * max(gains) + 1e-9, f"{path}: {bound} is loose"
+        for path, found in self.responses.items():
+            self.taken.add(f"{path} {'sampled' if np.isnan(found.bounds).any() else 'proved'}")
+
+    def down_every_path(self):
+        scenario = self.case.scenario()
+        for sizes in (CLOSURES, MATRIX) if self.case.size else (CLOSURES,):
+            with forced(sizes):
+                self.costs(Central(game := load(scenario).game))
+                if sizes is CLOSURES and (has_sums := self.has_sums(game)):
+                    self.costs(SummedCentral(game), "sums, ")
+        game = load(scenario).game
+        self.tape(game)
+        for kind, prefix in [(Central, ""), (SummedCentral, "sums, ")][: 1 + has_sums]:
+            with forced(ALONE):
+                central = kind(game)
+                for check in (self.costs, self.intervals, self.convexity):
+                    check(central, prefix)
+                self.respond(central, prefix + "gap one by one")
+            with forced(LARGE):
+                central = kind(game)
+                self.linearity(central, prefix)
+                self.batch_intervals(central, prefix)
+                (self.tape_of_sums if prefix else self.crowd)(central)
+                self.respond(central, prefix + "gap in batches")
+        self.gaps()
+
+    def has_sums(self, game):
+        """A refusal must give a true reason, and no lag here is left without its condition."""
+        try:
+            for player in self.players:
+                game.sums().share(player)
+        except GameError as error:
+            if "does not exist" in str(error):
+                raise
+            return False
+        return True
+
+
+def judge(seed):
+    """The paths that the formula took. Raises AssertionError if one of them is wrong."""
+    trial = Trial(seed)
+    with np.errstate(all="ignore"):
+        trial.down_every_path()
+    return trial.taken
+
+
+def _attempt(seed):
+    try:
+        return judge(seed)
+    except Exception as error:
+        what = error if isinstance(error, AssertionError) else traceback.format_exc()
+        print(f"seed {seed}: {what}", flush=True)
+        return None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--formulas", type=int)
+    options = parser.parse_args()
+    if options.formulas is None:
+        print(draw(options.first))
+        print(*sorted(judge(options.first)), sep="\n")
+        return 0
+    seeds = range(options.first, options.first + options.formulas)
+    with ProcessPoolExecutor() as pool:
+        passed = [taken for taken in pool.map(_attempt, seeds, chunksize=5) if taken]
+    print(f"{len(passed)} of {len(seeds)} formulas passed on every path")
+    for path, count in sorted(Counter(path for taken in passed for path in taken).items()):
+        print(f"{count:>7}  {path}")
+    return int(len(passed) < len(seeds))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
