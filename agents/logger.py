@@ -6,9 +6,10 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.floor import WINDOW, floor_of, is_level, wanders
 from nashnet.analysis.logfile import LogWriter, WrongRecordError
 from nashnet.analysis.moments import Curve
+from nashnet.analysis.prospects import Patience
 from nashnet.analysis.records import Final, Json, Record, Stop, Update
 from nashnet.analysis.state import State
-from nashnet.analysis.summary import is_converged, seal, summarise, totals, whole_checksum
+from nashnet.analysis.summary import GIVEN_UP, is_converged, seal, summarise, totals, whole_checksum
 from nashnet.analysis.watch import Watch
 from nashnet.games.actions import has_escaped
 
@@ -27,8 +28,13 @@ class Logger:
         max_events: int,
         on_stop: Callable[[], None],
         curve: Curve | None = None,
+        *,
+        may_give_up: bool = False,
     ) -> None:
-        """A `curve` is filled with moments, at events that grow by a third or so."""
+        """A `curve` is filled with moments, at events that grow by a third or so.
+
+        If it `may_give_up`, a run that cycles or has stalled is stopped before `max_events`.
+        """
         self.audit = audit
         self.ending: tuple[str, str] | None = None
         """Why the run is over, once it is: a reason and its detail."""
@@ -40,6 +46,7 @@ class Logger:
         """For an engine that makes no records to bring the audit's counts up to date."""
         self._writer = writer
         self._max_events = max_events
+        self._patience = Patience(max_events) if may_give_up else None
         self._on_stop = on_stop
         # Looking at every estimate once per N events keeps the work per event at O(row).
         self.interval = max(50, len(audit.model.graph))
@@ -193,6 +200,8 @@ class Logger:
             self.stop("converged" if is_converged(audit, "converged") else "noise-floor")
         elif model.has_no_hidden_state and self._is_frozen(state):
             self.stop("converged" if is_converged(audit, "converged") else "frozen")
+        elif self._patience and self._patience.has_run_out(audit, self.watch):
+            self.stop("converged" if is_converged(audit, "converged") else GIVEN_UP)
 
     def _is_at_floor(self) -> bool:
         """Never under a step that may shrink for ever, which averages the noise away."""

@@ -29,6 +29,12 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.square(values).mean()))
 
 
+def has_used_every_phase(audit: Audit, samples: list[Sample]) -> bool:
+    """Whether a graph that changes has had time, many times over, to carry news on every edge."""
+    phases, waited = audit.model.conditions.phases, samples[-1].time - samples[0].time
+    return not phases or waited >= 20 * phases.time_to_use_all(float(audit.model.rates.min()))
+
+
 def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
     """Whether the estimates' error is steady, and the actions jitter without a drift.
 
@@ -36,8 +42,7 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
     """
     if len(samples) < _SAMPLES or (samples[-1].updates - samples[0].updates).min() < STILL:
         return False
-    phases, waited = audit.model.conditions.phases, samples[-1].time - samples[0].time
-    if phases and waited < 20 * phases.time_to_use_all(float(audit.model.rates.min())):
+    if not has_used_every_phase(audit, samples):
         return False
     errors = np.array([sample.mean_error for sample in samples])
     early, late = map(_rms, np.array_split(errors, 2))

@@ -60,7 +60,12 @@ class Model:
         return not self.is_blind and (self.recipe is None or self.recipe.kind.holds_estimates)
 
     @property
+    def takes_gradient_steps(self) -> bool:
+        """Whether the algorithm is a built-in one whose players move against their gradients."""
+        return self.algorithm in ("gossip", "gradient-play")
+
+    @property
     def has_no_hidden_state(self) -> bool:
         """Whether rows that have long been still will stay so."""
         is_plain = "custom" not in (self.step, self.mixing)
-        return is_plain and self.algorithm in ("gossip", "gradient-play")
+        return is_plain and self.takes_gradient_steps

@@ -13,7 +13,18 @@ from nashnet.analysis.records import Json, Stop
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
-FULL_RUN = ("converged", "max-events", "max-time", "cut-off", "frozen", "noise-floor", "deceived")
+GIVEN_UP = "given-up"
+"""The reason of a run that had no given length, and was stopped as it cycled or had stalled."""
+FULL_RUN = (
+    "converged",
+    "max-events",
+    "max-time",
+    "cut-off",
+    "frozen",
+    "noise-floor",
+    "deceived",
+    GIVEN_UP,
+)
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
 

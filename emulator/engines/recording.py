@@ -10,6 +10,7 @@ from pathlib import Path
 
 from nashnet.agents.logger import Listener, Logger
 from nashnet.analysis.audit import Audit
+from nashnet.analysis.course import LATER_PART
 from nashnet.analysis.logfile import LogWriter
 from nashnet.analysis.moments import Curve
 from nashnet.analysis.records import Record
@@ -66,7 +67,10 @@ class Recording:
         self._over = asyncio.Event()
         audit = Audit(model_of(scenario, scenario.game), plan.holdings)
         self._writer = LogWriter(folder and folder / EVENTS)
-        self.logger = Logger(audit, self._writer, scenario.spec.run.max_events, halt, curve)
+        run = scenario.spec.run
+        self.logger = Logger(
+            audit, self._writer, run.event_limit, halt, curve, may_give_up=run.may_give_up
+        )
         self._raised: Exception | None = None
         if listener:
             self.logger.listener = partial(self._tell, listener)
@@ -91,7 +95,7 @@ class Recording:
 
     def close(self) -> Result:
         self.logger.stop("interrupted")
-        audit, samples = self.logger.audit, self.logger.watch.since(0.25)
+        audit, samples = self.logger.audit, self.logger.watch.since(LATER_PART)
         summary = self.logger.close(partial(diagnose, self._scenario.spec, audit, samples))
         return self._store(Result(summary, self._folder or Path(), audit))
 

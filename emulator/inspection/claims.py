@@ -8,7 +8,7 @@ import numpy as np
 from nashnet.analysis.agreement import ROUNDING
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Stop
-from nashnet.analysis.summary import is_converged, may_converge
+from nashnet.analysis.summary import GIVEN_UP, is_converged, may_converge
 from nashnet.spec import files
 from nashnet.spec.initial import initial_rows
 from nashnet.spec.loader import CODE_FILES, Stored
@@ -83,8 +83,11 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
         return f"the run itself failed its replay: {stop.detail}"
     if stop.estimate_error != error and _has_exact_estimates(audit):
         return f"the estimate error is {error}, not {stop.estimate_error}"
-    if audit.events > run.max_events or (stop.reason == "max-events") > (stop.k == run.max_events):
-        return f"the run made {audit.events:,} updates, and run.max_events is {run.max_events:,}"
+    limit = run.event_limit
+    if audit.events > limit or (stop.reason == "max-events" and stop.k != limit):
+        return f"the run made {audit.events:,} updates, and run.max_events is {limit:,}"
+    if stop.reason == GIVEN_UP and not run.may_give_up:
+        return "the run was given up early, and the scenario asks for a length"
     is_late = stop.t > (run.max_time or math.inf) and not audit.model.conditions.real_time
     if is_late or (stop.reason == "max-time" and stop.t < (run.max_time or math.inf)):
         return f"the run ended at t = {stop.t}, and run.max_time is {run.max_time}"

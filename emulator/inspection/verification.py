@@ -18,6 +18,7 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.chance import Chance
 from nashnet.analysis.checks import rebuilt_words
+from nashnet.analysis.course import LATER_PART
 from nashnet.analysis.following import Follower
 from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
 from nashnet.analysis.records import Json, Record, Restart, Start, Stop
@@ -234,7 +235,7 @@ class StoredRun:
         replay["unchecked"] += self._unchecked
         if not summary["converged"] and (summary["diagnosis"] is None or audit.wrong):
             reason = "check-failed" if audit.wrong else summary["reason"]
-            samples = self._watch.since(0.25)
+            samples = self._watch.since(LATER_PART)
             summary["diagnosis"] = diagnose(
                 self.setting.spec, audit, samples, reason, summary["detail"]
             )

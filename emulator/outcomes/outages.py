@@ -4,7 +4,7 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.records import Json
 from nashnet.network.isolation import cut_off
 from nashnet.outcomes.wording import figure, round_up
-from nashnet.spec.schema import RunSpec, Spec
+from nashnet.spec.schema import DEFAULT_EVENTS, Spec
 
 _LONGEST = 3_000_000
 """The most wakes that are advised to sit through a timeline."""
@@ -53,8 +53,8 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
             moved = zip(("at", "until"), pair, strict=True)
             overrides |= {f"faults.{number}.{key}": t * shrink for key, t in moved if t}
         end *= shrink
-    events = round_up(end * rate + RunSpec().max_events / 2)
-    if events > spec.run.max_events:
+    events = round_up(end * rate + DEFAULT_EVENTS / 2)
+    if events > spec.run.event_limit:
         overrides["run.max_events"] = int(events)
     if spec.run.max_time is not None:
         overrides["run.max_time"] = min(max(round_up(2 * events / rate), spec.run.max_time), 1e9)

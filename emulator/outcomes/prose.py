@@ -8,17 +8,34 @@ from typing import Any
 
 from nashnet.analysis.ratios import NEARLY_ONE
 from nashnet.analysis.records import Json
+from nashnet.analysis.summary import GIVEN_UP
 from nashnet.network.text import printable
 from nashnet.outcomes.verdicts import check_rows
-from nashnet.outcomes.wording import cut_off_words, figure, listing, near_one, round_up
+from nashnet.outcomes.wording import (
+    cut_off_words,
+    deviation_words,
+    figure,
+    listing,
+    near_one,
+    point_words,
+    round_up,
+)
 
 _SHOWN_ACTIONS = 25
+_SMALLEST = 1e-300
+"""Floats lose their digits below this, so no smaller figure is shown."""
+
+
+def _has_random_cost(summary: Json) -> bool:
+    return bool(summary["diagnosis"]) and summary["diagnosis"].get("cause") == "random"
 
 
 def outcome(summary: Json) -> str:
     """Whether the run converged, and why it ended."""
     events, detail = f"{summary['events']:,} events", summary["detail"]
     if summary["checks"]["replay"]["verdict"] == "violated":
+        if _has_random_cost(summary):
+            return f"Not converged: a cost is random, so the replay failed after {events}."
         return f"Do not trust this run: {summary['checks']['replay']['reason']}."
     if summary["converged"]:
         reference, where = summary["reference"], ""
@@ -31,6 +48,7 @@ def outcome(summary: Json) -> str:
         "max-time": f"it reached run.max_time after {events}",
         "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
         "frozen": f"it froze for good within {events}",
+        GIVEN_UP: f"it was given up after {events}. A run.max_events would make it go on",
         "noise-floor": f"it reached a noise floor within {events}",
         "deceived": f"a player lies to the end, and the run levelled off within {events}",
         "diverged": f"it diverged, and passed 1e30 within {events}",
@@ -55,15 +73,12 @@ def _setting(value: Any) -> str:
 def advice(summary: Json) -> list[str]:
     """Why a run did not converge, and what to try next."""
     diagnosis, deviation = summary["diagnosis"], (summary["certificate"] or {}).get("deviation")
-    if diagnosis is None or summary["checks"]["replay"]["verdict"] == "violated":
+    is_violated = summary["checks"]["replay"]["verdict"] == "violated"
+    if diagnosis is None or (is_violated and not _has_random_cost(summary)):
         return []
-    lines = []
-    if deviation is not None:
-        lines.append(
-            f"Player {deviation['player']} would gain {figure(deviation['gain'], 3)} by playing "
-            f"{figure(deviation['action'], 7)}."
-        )
-    lines.append(diagnosis["advice"])
+    lines = [diagnosis["advice"]]
+    if deviation is not None and (gain := deviation_words(deviation)) not in diagnosis["advice"]:
+        lines.insert(0, gain)
     keys = (
         f"{key}={value if isinstance(value, str) else _setting(value)}"
         for key, value in diagnosis["overrides"].items()
@@ -75,7 +90,7 @@ def advice(summary: Json) -> list[str]:
 
 def _upwards(value: float) -> str:
     """A bound stays one as it is rounded."""
-    return figure(round_up(max(value, 1e-300)) if value else 0.0, 2)
+    return figure(round_up(max(value, _SMALLEST)) if value else 0.0, 2)
 
 
 def certificate_words(summary: Json) -> list[str]:
@@ -95,6 +110,8 @@ def _gap_words(summary: Json) -> list[str]:
         return []
     if found["gap_basis"] == "proved":
         gap = f"proved: no player can gain over {_upwards(found['gap'])}"
+    elif 0 < found["gap"] < _SMALLEST:
+        gap = "only sampled: the best gain found is too small for a float to hold"
     else:
         gap = f"only sampled: the best gain found is {figure(found['gap'], 2)}"
     if found["distance_basis"] == "proved":
@@ -160,13 +177,9 @@ def reference_words(reference: Json) -> str:
     return "a central solver finds no equilibrium to compare with"
 
 
-def _point(actions: Json) -> str:
-    return "(" + listing((f"{name}: {figure(value)}" for name, value in actions.items()), 8) + ")"
-
-
 def _assumption(name: str, test: Json, not_tried: list[str]) -> str:
     if not test["passed"]:
-        points = " and ".join(map(_point, test["witness"]))
+        points = " and ".join(map(point_words, test["witness"]))
         return f"Fails ({test['basis']}). {test['problem']} Witness: {points}."
     if name != "monotone":
         return "Proved." if test["basis"] == "proved" else "Sampled: nothing speaks against it."
@@ -180,6 +193,8 @@ def _assumption(name: str, test: Json, not_tried: list[str]) -> str:
 
 def _game_rows(found: Json) -> list[tuple[str, str]]:
     tests, reference = found["assumptions"], found["reference"]
+    if not tests:
+        return [("Game", "A cost is random, so nothing about the game was tested or solved.")]
     rows = [(n.capitalize(), _assumption(n, test, found["not_tried"])) for n, test in tests.items()]
     if "lipschitz" in found["not_tried"]:
         rows.append(("Lipschitz", "Not proved, and sampling was not tried: it cannot tell."))
@@ -195,7 +210,7 @@ def _game_rows(found: Json) -> list[tuple[str, str]]:
     }[reference["status"]]
     if reference["unique"]:
         solved = "There is exactly one equilibrium, as is proved by strong monotonicity: "
-    points = " and ".join(map(_point, reference["equilibria"][:3]))
+    points = " and ".join(map(point_words, reference["equilibria"][:3]))
     return [*rows, *[("", " ".join(caveats))] * bool(caveats), ("Reference", f"{solved}{points}.")]
 
 
@@ -234,7 +249,8 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     ]
     # Where the certificate has a distance, it says as much as the reference would.
     reference, certificate = summary["reference"], summary["certificate"] or {}
-    if reference and not summary["converged"] and certificate.get("distance") is None:
+    is_open = not summary["converged"] and certificate.get("distance") is None
+    if reference and is_open and not _has_random_cost(summary):
         lines.append(f"  {reference_words(reference)}")
     lines += [_row("", text, 0) for text in network_words(summary)]
     lines.append("")
@@ -335,7 +351,8 @@ def describe_check(found: Json) -> str:
             row for row in rows if row[0] not in ("Estimates", "Covering", "Unreachable", "Relays")
         ]
     rows += _game_rows(found)
-    rows.append(("Algorithm", _suited_words(found)))
+    if found["assumptions"]:
+        rows.append(("Algorithm", _suited_words(found)))
     lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
     if found["problems"]:
         lines.append("This scenario cannot work as it is.")

@@ -20,7 +20,8 @@ class Suited(NamedTuple):
     why: str
 
 
-def suited(central: Central) -> Suited:
+def suited(central: Central, *, kinks: bool = True) -> Suited:
+    """Without `kinks`, any that the costs have are known to lie out of a run's way."""
     game = central.game
     if game.pricers:
         return Suited("gossip", "it takes constraints")
@@ -31,7 +32,7 @@ def suited(central: Central) -> Suited:
     with np.errstate(all="ignore"), contextlib.suppress(CostError, SpentError, ArithmeticError):
         if _only_turns(central):
             return Suited("proximal", "the game is monotone but not strictly, so gradients circle")
-        if _has_kinks(central):
+        if kinks and _has_kinks(central):
             return Suited("proximal", "a cost has kinks, on which a gradient step chatters")
         if _is_stiff(central):
             return Suited("proximal", "a cost is stiff in a direction across its slots")

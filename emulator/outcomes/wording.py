@@ -20,6 +20,25 @@ def figure(value: Any, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def point_words(actions: dict[str, Any]) -> str:
+    return "(" + listing((f"{name}: {figure(value)}" for name, value in actions.items()), 8) + ")"
+
+
+def deviation_words(deviation: dict[str, Any]) -> str:
+    return (
+        f"Player {deviation['player']} would gain {figure(deviation['gain'], 3)} by playing "
+        f"{figure(deviation['action'], 7)}."
+    )
+
+
+def random_words(player: str) -> str:
+    return (
+        f"Player {player}'s cost is random: it gave two values at one point. So a run cannot be "
+        "replayed, and no equilibrium can be certified. Return the expected cost, or the mean over "
+        "samples that are drawn once, outside the function."
+    )
+
+
 def round_up(value: float) -> float:
     """To two digits, for a figure that is only a guide."""
     if not 0 < value < math.inf:

@@ -7,14 +7,16 @@ import numpy as np
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR
 from nashnet.analysis.constants import contraction_constants, edge_chances, gamma_of
+from nashnet.analysis.course import reference_of
 from nashnet.analysis.records import Json
 from nashnet.analysis.summary import digest
 from nashnet.games.constrained.lagrangian import Lagrangian
 from nashnet.games.constrained.priced import named_prices
 from nashnet.games.errors import CostError
-from nashnet.games.solving.assumptions import examine
+from nashnet.games.solving.assumptions import Assumptions, examine
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
+from nashnet.games.solving.repeatability import random_player
 from nashnet.games.solving.summed import central_of
 from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
 from nashnet.network.files.reading import readings_in
@@ -22,22 +24,34 @@ from nashnet.network.holdings import Pairs, uncovered
 from nashnet.network.phases import Phases
 from nashnet.outcomes.results import CheckResult
 from nashnet.outcomes.suiting import suited
+from nashnet.outcomes.wording import random_words
 from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
+
+_ASSUMED = "finite", "convex", "monotone"
+"""What `check` tests of every game, unless a cost is random."""
 
 
 def require_workable(plan: Plan) -> None:
     """The checks that are quick enough to come before every run."""
     problems = plan.problems()
     if isinstance(plan.scenario.spec.game, PythonSpec):
+        central = Central(plan.scenario.game.plain)
         try:
-            witness = wrong_gradient(Central(plan.scenario.game.plain), 3)
+            witness = wrong_gradient(central, 3)
         except CostError:  # the run will meet this too, and log it
             witness = None
-        problems += [_sentence(witness)] if witness else []
+        if witness:  # no gradient fits the differences of a random cost
+            problems += _random_cost(central) or [_sentence(witness)]
     if problems:
         raise InputError(f"{plan.scenario.source}: {' '.join(problems)} Or run it with --force.")
+
+
+def _random_cost(central: Central) -> list[str]:
+    """The problem that a cost is random, if one is."""
+    player = random_player(central, central.interior())
+    return [] if player is None else [random_words(central.game.names[player])]
 
 
 def _sentence(witness: Witness) -> str:
@@ -65,7 +79,8 @@ def compare_with_reference(audit: Audit) -> Json:
     certificate = audit.certificate()
     assert certificate is not None
     central, rest = certificate.central, certificate.rest
-    found, is_new = find_equilibria(central), False
+    is_random, is_new = certificate.random_player is not None, False
+    found = Equilibria([], 0, False) if is_random else reference_of(central)
     if not found.unique:
         found.points[:] = [point for point in found.points if not certificate.refutes(point)]
     if certificate.holds and rest is not None and not found.unique:
@@ -109,12 +124,15 @@ def check_plan(plan: Plan) -> CheckResult:
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     central = central_of(game)
     plain = central if game.plain is game else central_of(game.plain)
+    random = _random_cost(plain)
     try:
-        assumptions = examine(plain)
+        assumptions = Assumptions({}, None, list(_ASSUMED)) if random else examine(plain)
     except CostError as error:
         raise InputError(f"{scenario.source}: game: {error}") from error.__cause__
 
     witnesses = [finding.witness for finding in assumptions.findings.values()]
+    equilibria = Equilibria([], 0, False) if random else find_equilibria(central)
+    fatal = random + [_sentence(each) for each in witnesses if each and each.fatal]
 
     def named(pairs: Pairs) -> list[list[str]]:
         return [[graph.names[holder], graph.names[owner]] for holder, owner in pairs]
@@ -150,9 +168,9 @@ def check_plan(plan: Plan) -> CheckResult:
                 for name, finding in assumptions.findings.items()
             },
             "not_tried": assumptions.not_tried,
-            "reference": _reference(central, find_equilibria(central)),
+            "reference": _reference(central, equilibria),
             "files": list(map(asdict, readings_in(scenario.notes))),
             "notes": list(map(str, plan.notes())),
-            "problems": plan.problems() + [_sentence(w) for w in witnesses if w and w.fatal],
+            "problems": plan.problems() + fatal,
         }
     )

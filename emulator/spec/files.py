@@ -17,7 +17,7 @@ from nashnet.games.errors import suggest
 from nashnet.network.files.numbers import MAYBE_THOUSANDS
 from nashnet.network.text import decode, folded, read_bytes
 from nashnet.spec.errors import InputError
-from nashnet.spec.schema import FILE_KEYS, Spec
+from nashnet.spec.schema import DEFAULT_EVENTS, FILE_KEYS, RunSpec, Spec
 
 Data = dict[str, Any]
 
@@ -165,7 +165,13 @@ def _graph_table(heading: str, table: Data) -> str:
 
 
 def without_defaults(value: Any) -> Any:
-    """A scenario as data that stays the same when a later release adds keys."""
+    """A scenario as data that stays the same when a later release adds keys.
+
+    A `run.max_events` of the default length is left out too. Earlier releases wrote it into every
+    folder, and left it out of their digests and fingerprints.
+    """
+    if isinstance(value, RunSpec) and value.max_events == DEFAULT_EVENTS:
+        value = msgspec.structs.replace(value, max_events=None)
     if isinstance(value, dict):
         return {key: without_defaults(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -175,8 +181,9 @@ def without_defaults(value: Any) -> Any:
     given = {"kind": value.__struct_config__.tag}
     for field in msgspec.structs.fields(value):
         made = field.default_factory
-        if (item := getattr(value, field.name)) != (made() if callable(made) else field.default):
-            given[field.name] = without_defaults(item)
+        item = without_defaults(getattr(value, field.name))
+        if item != without_defaults(made() if callable(made) else field.default):
+            given[field.name] = item
     return given
 
 

@@ -8,10 +8,15 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 MAX_EVENTS = 10**10 - 1
+DEFAULT_EVENTS = 1_000_000
+"""The most events of a run whose scenario gives no `run.max_events`."""
 MAX_SLOTS = 500
 
 Name = str | int
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Events = Annotated[
+    int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
+]
 Positive = Annotated[float, Meta(gt=0, description="a number above 0")]
 PerPlayer = Annotated[
     float | list[float] | dict[str, float],
@@ -260,14 +265,22 @@ class InitialSpec(Struct):
 
 class RunSpec(Struct):
     seed: Seed = 1
-    max_events: Annotated[
-        int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
-    ] = 1_000_000
+    max_events: Events | None = None
     max_time: Duration | None = None
     tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] | None = None
     reference: bool = True
     log: Literal["full", "summary"] = "full"
     engine: Literal["tasks", "compiled"] = "tasks"
+
+    @property
+    def event_limit(self) -> int:
+        """The most events that the run makes."""
+        return self.max_events or DEFAULT_EVENTS
+
+    @property
+    def may_give_up(self) -> bool:
+        """Whether no length was asked for, so that a run which cycles or stalls is stopped."""
+        return self.max_events is None and self.max_time is None and self.tolerance != 0
 
 
 class Spec(Struct, kw_only=True):

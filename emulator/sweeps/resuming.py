@@ -9,13 +9,14 @@ the same, and every one if not.
 import contextlib
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from nashnet.analysis.records import Json
+from nashnet.analysis.summary import GIVEN_UP
 from nashnet.outcomes.wording import listing
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
@@ -100,6 +101,10 @@ class Resumption:
             return sound + sorted(set(kept) - set(sound))
         return (sound or kept)[:_ROWS_IF_UNDESCRIBED] if self.before is None else sound[:1]
 
+    def point_for(self, key: Key) -> Point:
+        """What repeats a row. One that was not given up may be from before any run was."""
+        return replace(self.point, in_full=self.rows[key].get("reason") != GIVEN_UP)
+
     def refusal(self, folder: Path, evidence: str) -> InputError:
         where = f" at {label(self.choice)}" if self.choice else ""
         if changed := self.changed:
@@ -131,7 +136,7 @@ def require_same_experiment(
             unrepeatable.add("they ran in real time")
 
     def repeat(keys: Iterable[Key]) -> Iterator[tuple[Key, Json]]:
-        if trials := [(key, by_key[key].point) for key in keys]:
+        if trials := [(key, by_key[key].point_for(key)) for key in keys]:
             with contextlib.closing(run(trials)) as rows:
                 for key, row in rows:
                     if is_mishap(row):

@@ -17,6 +17,7 @@ import msgspec
 import numpy as np
 
 from nashnet.analysis.records import Json
+from nashnet.analysis.summary import GIVEN_UP
 from nashnet.engines.choice import job_for, obstacles
 from nashnet.engines.streams import fill_closed_streams
 from nashnet.outcomes.folder import Place, StorageError, replace_file
@@ -106,6 +107,7 @@ class _Planned:
     """The parts of those objects that were passed as such."""
     real_time: bool
     could_compile: bool
+    may_give_up: bool
 
 
 class Sweep:
@@ -163,6 +165,7 @@ class Sweep:
             given,
             loaded.conditions.real_time,
             loaded.spec.run.engine == "tasks" and not obstacles(plan),
+            loaded.spec.run.may_give_up,
         )
 
     def _default_folder(self) -> Path:
@@ -181,6 +184,16 @@ class Sweep:
             names = list(map(_digest, parts))
             manifest["code"] = {"points": names, "parts": dict(zip(names, parts, strict=True))}
         return manifest
+
+    def _forget_short_runs(self, journal: Journal) -> None:
+        """Runs that were given up are made again, if the scenario now asks for their length.
+
+        The default length has one fingerprint whether it is given or not, so they share a folder.
+        """
+        for key, row in list(journal.rows.items()):
+            point = self._points[key[0]]
+            if row.get("reason") == GIVEN_UP and not (isinstance(point, str) or point.may_give_up):
+                del journal.rows[key]
 
     def _resumptions(self, folder: Path, journal: Journal) -> list[Resumption]:
         before: list[Parts | None] = [None] * len(self._points)
@@ -220,6 +233,7 @@ class Sweep:
         fill_closed_streams()
         with contextlib.ExitStack() as stack:
             journal = Journal(folder, stack, self._manifest(), self._former)
+            self._forget_short_runs(journal)
             stored = self._resumptions(folder, journal)
             for note in require_same_experiment(folder, stored, on_workers):
                 (hint or partial(warnings.warn, stacklevel=3))(note)

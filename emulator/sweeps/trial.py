@@ -59,6 +59,8 @@ class Point:
     shipment: Shipment
     compares: bool
     """Whether the sweep is over algorithms, and so wants the distance to the equilibrium."""
+    in_full: bool = False
+    """Whether no run is given up early, as none was by the releases that stored some rows."""
 
 
 @lru_cache(maxsize=2)
@@ -72,6 +74,8 @@ def _fresh_plan(point: Point, seed: int) -> Plan:
     loaded = plan.scenario
     objects = point.shipment.objects(loaded.spec)
     run = msgspec.structs.replace(loaded.spec.run, seed=seed)
+    if point.in_full:
+        run.max_events = run.event_limit
     spec = msgspec.structs.replace(loaded.spec, run=run)
     if objects.game is not None:
         return replace(

@@ -1,5 +1,7 @@
 """A run that does not converge says why, and its advice works."""
 
+import math
+import random
 import re
 import shlex
 
@@ -107,3 +109,76 @@ def test_a_run_that_leaves_a_summit_slowly_or_waits_for_a_rare_player_is_not_fro
     assert nashnet.run(summit, overrides={"algorithm.step": 0.01}).converged
     rare = formula_game(["(x[1] - 1)^2", "(x[2] - 2)^2"], clock={"rate": [1, 0.002]})
     assert nashnet.run(rare).converged
+
+
+def advice_of(scenario, **settings):
+    result = nashnet.run(scenario, overrides={"run.reference": False, **settings})
+    return result, result.summary["diagnosis"]
+
+
+def test_a_jump_is_named_with_its_deviation_and_no_start_that_a_step_would_leave():
+    # At 2 the cost is 0, and at 7 it is 25 - 40. From 7 the slope leads back below the threshold.
+    bonus = ring(2, {"actions": 1}, cost="(x[i] - 2)^2 - (40 if x[i] >= 7 else 0)", bounds=[0, 10])
+    result, diagnosis = advice_of(bonus)
+    for words in ("Player 1 would gain 15 by playing 7.", "cannot see a jump", "no pure equilib"):
+        assert words in diagnosis["advice"]
+    assert str(result).count("would gain") == 1
+    assert (diagnosis["cause"], diagnosis["overrides"]) == ("stuck", {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("cost", "best"),
+    [
+        ("(x[i] - 8)^2 - 5 if x[i] > 6 else (x[i] - 2)^2", 8),
+        ("-x[i] if x[i] > 6 else (x[i] - 2)^2", 10),
+        ("abs(x[i] - 8.1) + x[i]/3 - 9 if x[i] > 6 else (x[i] - 2)^2", 8.1),
+    ],
+)
+def test_a_start_beyond_a_jump_is_advised_where_a_run_stays_there(cost, best):
+    game = ring(2, {"actions": 1.5}, cost=cost, bounds=[0, 10])
+    overrides = advice_of(game)[1]["overrides"]
+    followed = advice_of(game, **overrides, **{"run.max_events": 2000})[0]
+    assert followed.converged
+    assert followed.x == pytest.approx([best, best], abs=1e-5)
+
+
+@pytest.mark.slow
+def test_a_cost_with_no_least_value_is_not_called_slow_or_kinked():
+    result, diagnosis = advice_of(
+        ring(2, cost="exp(-x[i])", bounds=[0, math.inf]), **{"run.max_events": 1000}
+    )
+    assert "has no bound" in diagnosis["advice"]
+    assert not re.search("steady|kink|rounding level|ill-cond|e-3[12]", str(result))
+
+
+@pytest.mark.slow
+def test_a_kink_or_ill_conditioning_is_named_only_where_there_is_one():
+    def advice(cost):
+        game = ring(2, {"actions": 3}, cost=cost, bounds=[0, 10])
+        return advice_of(game, **{"run.max_events": 1500})[1]["advice"]
+
+    # The Jacobian's eigenvalues are 4 and 2e-8, and the kink at 9 is out of the way.
+    valley = advice(f"(x[i] - {OTHERS})^2 + 1e-8*(x[i] - 5)^2 + max(x[i] - 9, 0)")
+    assert ("condition number is 2e+08" in valley, "kink" in valley) == (True, False)
+    kinked = advice(f"abs(x[i] - 5.1) + x[i]*{OTHERS}/20")
+    assert ("ill-conditioned" in kinked, "kink" in kinked) == (False, True)
+
+
+@pytest.mark.parametrize("log", ["full", "summary"])
+def test_a_random_cost_is_named_and_not_certified(log):
+    noise = random.Random(1)
+    costs = {
+        "a": lambda x: (x["a"] - 1) ** 2,
+        "b": lambda x: (x["b"] - 1) ** 2 + 1e-3 * noise.random(),
+    }
+    game = nashnet.Game(costs, bounds=(0, 2))
+    scenario = {"game": game, "network": {"generator": "ring"}}
+    result = nashnet.run(scenario, overrides={"run.log": log, "run.max_events": 200})
+    assert (result.converged, result.summary["diagnosis"]["cause"]) == (False, "random")
+    assert result.summary["certificate"]["gap"] is None
+    checked = nashnet.check(scenario)
+    assert (checked.ok, checked.summary["reference"]["equilibria"]) == (False, [])
+    for text in map(str, (result, checked, nashnet.verify(result.folder, game=game))):
+        assert "Player b's cost is random" in text
+    assert "Do not trust" not in str(result)

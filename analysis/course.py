@@ -1,0 +1,135 @@
+"""The course of a run's later part: how the actions move, and which equilibria lie about them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from nashnet import thresholds
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.watch import Sample
+from nashnet.games.actions import Array
+from nashnet.games.solving.central import Central
+from nashnet.games.solving.distance import Distance
+from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.reference import Equilibria, Solver, find_equilibria
+
+LATER_PART = 0.25
+"""The samples from this share of the run on make up its course."""
+
+_FEWEST_SAMPLES = 6
+"""Fewer show neither a trend nor a swing."""
+
+_ONE_WAY = 0.7
+"""The actions move one way if they end this share of their path from where they began."""
+
+_STANDARD_ERRORS = 5
+"""A fitted fall of the error is beyond chance if it is this many standard errors."""
+
+_SOLVER_SHARE = 0.25
+"""Of the reference's effort, for a search from one start."""
+
+_NEWTON_EFFORT = 300_000
+"""About a second, for the Jacobian at an equilibrium that is known."""
+
+_REFERENCES: WeakKeyDictionary[Central, Equilibria] = WeakKeyDictionary()
+
+
+def reference_of(central: Central) -> Equilibria:
+    """What a central solver finds. It is kept, as one run may ask for it several times."""
+    if central not in _REFERENCES:
+        _REFERENCES[central] = find_equilibria(central)
+    return replace(_REFERENCES[central], points=list(_REFERENCES[central].points))
+
+
+class Trend(NamedTuple):
+    """The slopes of the error's logarithm, which are negative."""
+
+    by_events: float
+    by_log_events: float
+
+
+def is_one_way(actions: Array) -> bool:
+    """Whether a path, with a row for each sample, is nearly straight."""
+    path = np.linalg.norm(np.diff(actions, axis=0), axis=1).sum()
+    return bool(np.linalg.norm(actions[-1] - actions[0]) >= _ONE_WAY * path)
+
+
+class Course:
+    def __init__(self, audit: Audit, samples: list[Sample]) -> None:
+        certificate, state = audit.certificate(), audit.state
+        assert certificate is not None
+        assert state is not None
+        self.certificate = certificate
+        self.central = certificate.central
+        self.samples = samples
+        self.events = np.array([sample.events for sample in samples])
+        self.actions = np.array([state.gauge.point(sample.actions) for sample in samples])
+        """A row for each sample, with any prices after the actions."""
+        self.is_long_enough = len(samples) >= _FEWEST_SAMPLES
+        self.is_searched = len(certificate.actions) <= thresholds.DIAGNOSED_ENTRIES
+        """Whether the game is small enough to be solved centrally on the way."""
+
+    @property
+    def middle(self) -> Array:
+        """The mean of the sampled actions."""
+        if not self.samples:
+            return self.certificate.actions
+        return self.central.project(self.actions.mean(axis=0))
+
+    def surrounds(self, point: Array) -> bool:
+        """Whether a point is among the sampled actions, or no farther off than they swing."""
+        swing = np.ptp(self.actions, axis=0).max()
+        return bool(np.abs(point - self.middle).max() <= 2 * swing)
+
+    def trend(self, point: Array | None) -> Trend | None:
+        """If the distance to a point falls beyond chance. Without one, the moves are measured."""
+        if not self.is_long_enough:
+            return None
+        if point is None:
+            errors = np.gradient(self.actions, self.events, axis=0) * len(self.central.players)
+        else:
+            errors = self.actions - point
+        lags = np.array([sample.mean_error for sample in self.samples])
+        logs = np.log(np.hypot(np.sqrt(np.square(errors).mean(axis=1)), lags))
+        if not np.isfinite(logs).all():
+            return None
+        axes = self.events, np.log(self.events)
+        fit = min(np.corrcoef(axis, logs)[0, 1] for axis in axes)
+        if not fit * math.sqrt(len(logs) - 2) < -_STANDARD_ERRORS * math.sqrt(max(1 - fit**2, 0)):
+            return None
+        return Trend(*(np.polyfit(axis - axis.mean(), logs, 1)[0] for axis in axes))
+
+    def solve(self, start: Array) -> Array | None:
+        """An equilibrium that a central solver reaches from a start."""
+        point = Solver(self.central, _SOLVER_SHARE).solve(start) if self.is_searched else None
+        return None if point is None or self.certificate.refutes(point) else point
+
+    @cached_property
+    def listed(self) -> list[Array]:
+        """The equilibria that the reference has."""
+        points = reference_of(self.central).points if self.is_searched else []
+        return [point for point in points if not self.certificate.refutes(point)]
+
+    @cached_property
+    def target(self) -> Rest | None:
+        """The equilibrium that the run is going to, or around, if one is found from here."""
+        rest = self.certificate.rest
+        if rest and rest.face and self.certificate.rests_at_equilibrium:
+            return rest
+        point = self.solve(self.middle)
+        return None if point is None else self._rest_at(point)
+
+    def equilibria(self) -> Iterator[Rest]:
+        """The target, and then any others. Each is looked for only when it is asked for."""
+        if self.target:
+            yield self.target
+        yield from filter(None, map(self._rest_at, self.listed))
+
+    def _rest_at(self, point: Array) -> Rest | None:
+        rest = Distance(self.central, point, np.full(len(point), np.inf), _NEWTON_EFFORT).rest
+        return rest if rest and rest.face else None

@@ -1,0 +1,270 @@
+"""What is established about a run that did not converge. The diagnosis says no more than this."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nashnet import thresholds
+from nashnet.analysis.audit import Audit
+from nashnet.analysis.certificate import FAR, tolerances
+from nashnet.analysis.course import Course, Trend, is_one_way
+from nashnet.analysis.stability import Stability
+from nashnet.analysis.summary import GIVEN_UP
+from nashnet.analysis.watch import Sample
+from nashnet.games.actions import EPS, Array
+from nashnet.games.solving.descent import value_at
+from nashnet.games.solving.response import local_response
+from nashnet.outcomes import landscape
+from nashnet.spec.algorithms import BUILT_IN
+from nashnet.spec.schema import Spec
+
+_BOTTOM = 100
+"""A player is at the bottom of its well if its better action is this many times as far away."""
+
+_ILL_CONDITIONED = 1000
+"""The least condition number that is called ill. A run's length grows in proportion to it."""
+
+_NOISY_GRADIENT = 1e-9
+"""The share of an action by which rounding in a gradient may keep it from rest."""
+
+_LAG_SHARE = 30
+"""The estimates hold a run back if their error is over one part in so many of its distance."""
+
+
+class Start(NamedTuple):
+    """An equilibrium, as a place to start a run."""
+
+    point: Array
+    is_kept: bool
+    """Whether players who follow their slopes stay there."""
+    is_on_kink: bool
+
+
+class Findings:
+    """Each finding is worked out when it is first asked for."""
+
+    def __init__(self, spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> None:
+        assert audit.state is not None
+        self.course = Course(audit, samples)
+        self.certificate, self.central = self.course.certificate, self.course.central
+        self.keys = BUILT_IN[spec.algorithm.name][1] if spec.algorithm.name in BUILT_IN else ()
+        """Those that the algorithm takes."""
+        self.step = spec.algorithm.step if "step" in self.keys else None
+        self.tolerance = tolerances(self.central.game, spec.run.tolerance or None)
+        self.is_given_up = reason == GIVEN_UP
+        self._has_frozen = reason in ("frozen", "noise-floor")
+        self._actions = self.certificate.actions
+        self._events = audit.events
+        self._estimate_error = audit.state.gauge.estimate_error(audit.state.rows)
+
+    # How the actions move.
+
+    @cached_property
+    def trend(self) -> Trend | None:
+        """The fall of the distance to the target, or of the moves if there is no target."""
+        target = self.course.target
+        return self.course.trend(target.point if target else None)
+
+    @cached_property
+    def is_still(self) -> bool:
+        """Whether the actions have stopped for good."""
+        if not self.is_given_up:
+            return self._has_frozen
+        grain = np.maximum(self.tolerance, _NOISY_GRADIENT * np.abs(self._actions))
+        is_steady = self.trend is not None and self.course.target is not None
+        return bool((np.ptp(self.course.actions, axis=0) <= grain).all()) and not is_steady
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether it is known that more events would not have helped."""
+        return self.is_still or self.is_given_up
+
+    @cached_property
+    def swings(self) -> bool:
+        """Whether the actions go back and forth, and come no closer to rest."""
+        if self.is_still or not self.course.is_long_enough or self.trend:
+            return False
+        return not is_one_way(self.course.actions / self.tolerance)
+
+    @cached_property
+    def circles(self) -> bool:
+        """Whether the actions turn around an equilibrium at which no gradient step settles."""
+        if self.is_still or not self.course.is_long_enough or self._stability is None:
+            return False
+        # An orbit's own shape can bring it nearer for a while, but not as a power of the events.
+        is_closing_in = self.trend is not None and self.trend.by_log_events < -0.5
+        return self._stability.is_circled and not is_closing_in
+
+    @property
+    def is_not_strictly_monotone(self) -> bool:
+        """Whether the Jacobian at the target shows that."""
+        return self._stability is not None and self._stability.is_undamped
+
+    @property
+    def overshoots(self) -> bool:
+        """Whether a constant step is over the limit for a player's own curvature."""
+        return isinstance(self.step, float) and self.step * self.curvature > 2
+
+    @property
+    def lags(self) -> bool:
+        """Whether the estimates are what is most wrong."""
+        target = self.course.target
+        away = np.abs(target.point - self._actions).max() if target else 0
+        return bool(self._estimate_error > max(self._lead.max(), away / _LAG_SHARE))
+
+    @cached_property
+    def needed_events(self) -> float | None:
+        """All that it would take at this pace. A small game must have a target to be on its way."""
+        is_lost = self.course.target is None and self.course.is_searched
+        if self.trend is None or self.is_still or is_lost:
+            return None
+        fall = math.log(max((self.level / self.tolerance).max(), 2))
+        # There the step shrinks as the run goes on, and the error falls as a power of the events.
+        if self.step == "harmonic" or (self.step and self.is_on_kink):
+            return self._events * math.exp(min(fall / -self.trend.by_log_events, 100))
+        return self._events + fall / -self.trend.by_events
+
+    # What keeps a player from its best response.
+
+    @cached_property
+    def _lead(self) -> Array:
+        """How far each action is from the nearest local minimum downhill."""
+        central, responses = self.central, self.certificate.responses
+        assert responses is not None
+        lead: Array = np.abs(responses.actions - self._actions)
+        for player in central.players if len(lead) <= 10 * thresholds.DIAGNOSED_ENTRIES else ():
+            if (lead[part := central.slices[player]] > self.tolerance[part]).any():
+                local = local_response(central, player, self._actions, kinks=True)
+                lead[part] = np.abs(local - self._actions[part])
+        return lead
+
+    @cached_property
+    def nears_false_rest(self) -> bool:
+        """Whether the actions close in on a point where the slopes vanish, but not the gains."""
+        certificate, rest = self.certificate, self.certificate.rest
+        if rest is None or not rest.face or certificate.rests_at_equilibrium:
+            return False
+        return certificate.is_near or self.course.trend(rest.point) is not None
+
+    @cached_property
+    def is_behind_jump(self) -> bool:
+        """Whether a player gains by a jump, and the run is not on its way to an equilibrium."""
+        if not self.certificate.crosses_jump:
+            return False
+        if self.has_ended or self.nears_false_rest:
+            return True
+        target = self.course.target
+        return not (target and landscape.slopes_keep(self.central, target.point, self.tolerance))
+
+    @cached_property
+    def trapped_player(self) -> int | None:
+        """Who rests where its slope leads nowhere, though it has a better action elsewhere."""
+        player, responses = self.certificate.deviator, self.certificate.responses
+        if player is None or responses is None:
+            return None
+        part = self.central.slices[player]
+        if _BOTTOM * self._lead[part].max() > np.abs(responses.actions - self._actions)[part].max():
+            return None
+        is_resting = self.has_ended and not self.swings
+        return player if is_resting or self.nears_false_rest else None
+
+    def is_on_flat(self, player: int) -> bool:
+        """Whether a player's cost is level for the first part of the way to its better action."""
+        assert self.certificate.responses is not None
+        problem = self.central.problem(player, self._actions)
+        way = self.certificate.responses.actions[self.central.slices[player]] - problem.start
+        return value_at(problem, problem.start + 1e-3 * way) == value_at(problem, problem.start)
+
+    @cached_property
+    def escaping_player(self) -> int | None:
+        """Whose cost falls towards an end without a bound, where no equilibrium is found."""
+        if self.central.game.pricers or self.swings:
+            return None
+        player = landscape.falls_without_end(self.central, self._actions)
+        return None if player is None or any(self.course.equilibria()) else player
+
+    # What the game is like at the target.
+
+    @cached_property
+    def _stability(self) -> Stability | None:
+        target = self.course.target
+        return None if target is None else Stability(self.central, target)
+
+    @cached_property
+    def is_on_kink(self) -> bool:
+        target = self.course.target
+        return target is not None and landscape.is_on_kink(self.central, target.point)
+
+    @cached_property
+    def rests_on_kink(self) -> bool:
+        """The same of the actions themselves."""
+        return landscape.is_on_kink(self.central, self._actions)
+
+    @cached_property
+    def curvature(self) -> float:
+        if (target := self.course.target) is None or target.face is None:
+            return math.nan
+        return landscape.largest_curvature(self.central, target.point, target.face.free)
+
+    @property
+    def _jacobian(self) -> Array | None:
+        return None if self._stability is None else self._stability.jacobian
+
+    @property
+    def ill_conditioning(self) -> float | None:
+        """The Jacobian's condition number, if it is large. Scaling a cost does not change it."""
+        if self._jacobian is None or self.is_on_kink:
+            return None
+        number = float(np.linalg.cond(self._jacobian))
+        return number if _ILL_CONDITIONED < number < 1 / EPS else None
+
+    @property
+    def is_diagonally_dominant(self) -> bool:
+        """Whether each player's own pull outweighs the others'."""
+        jacobian = self._jacobian
+        return jacobian is not None and all(2 * jacobian.diagonal() > abs(jacobian).sum(axis=1))
+
+    # Rounding.
+
+    @cached_property
+    def level(self) -> Array:
+        """The tolerance that would be met now, by entry."""
+        rest = self.certificate.rest
+        reach = rest.reach / FAR if rest and rest.face else 0
+        return np.maximum(np.maximum(self._lead, reach), self._estimate_error)
+
+    @property
+    def size(self) -> float:
+        """That of the largest action."""
+        return float(np.abs(self._actions).max())
+
+    @cached_property
+    def is_at_rounding_level(self) -> bool:
+        """Whether the actions are as near to an equilibrium as floats let them come."""
+        rest = self.certificate.rest
+        floor = 64 * EPS * self.size + (4 * rest.doubt if rest else 0)
+        if self.is_still or (self.course.samples and not self.trend):
+            floor += _NOISY_GRADIENT * self.size
+        return bool(self.level.max() <= floor) and self.course.target is not None
+
+    # Where to start again.
+
+    def start_near(self, near: Array) -> Start | None:
+        """An equilibrium that the players would stay at, or else any. None if none is found."""
+        found = None
+        for point in self._equilibria_from(near):
+            is_kept = landscape.slopes_keep(self.central, point, self.tolerance)
+            start = Start(point, is_kept, landscape.is_on_kink(self.central, point))
+            if is_kept:
+                return start
+            found = found or start
+        return found
+
+    def _equilibria_from(self, near: Array) -> Iterator[Array]:
+        for start in (near, self.central.project(np.ones(len(near)))):
+            if (point := self.course.solve(start)) is not None:
+                yield point
+        yield from self.course.listed
