@@ -51,7 +51,7 @@ def _halved(
 def piece_of(problem: OwnProblem, action: Array) -> bytes:
     """A label that is the same for actions on the same side of every condition."""
     signs = problem.signs(action)
-    return (signs > 0).tobytes() + (signs == 0).tobytes()
+    return bytes((signs > 0).tobytes() + (signs == 0).tobytes())
 
 
 def _is_real(problem: OwnProblem, change: float, first: Array, second: Array) -> bool:
@@ -159,7 +159,7 @@ def boundaries(
         for k in range(len(points) - 1)
         if marks[k] != marks[k + 1]
     ]
-    waiting.sort(key=lambda part: -min(np.abs(part[k] - near).max() for k in (0, 2)))
+    waiting.sort(key=lambda part: -min(np.abs(end - near).max() for end in (part[0], part[2])))
     while waiting and most:
         start, first, end, last = waiting.pop()
         inside, outside = _halved(start, end, lambda at: signs(at) == first)  # noqa: B023
