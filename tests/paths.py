@@ -8,6 +8,7 @@ must whatever is said to be proved: a gap, convexity, or that the gradients are 
 """
 
 import argparse
+import itertools
 import math
 import os
 import sys
@@ -224,6 +225,11 @@ class Trial:
     def respond(self, central, path):
         self.responses[path] = best_responses(central, self.point, central.allow(EFFORT))
 
+    def least_beside(self, player, action):
+        """On a boundary or a needle's wall, an action's last digits decide what it gains."""
+        shifts = itertools.product((-1e-14, 0, 1e-14), repeat=len(action))
+        return min(self.case.cost(player, self.moved(player, action + each)) for each in shifts)
+
     def gaps(self):
         """No action gains more than a proved bound: on a grid, in a well, or as any path found."""
         case = self.case
@@ -240,13 +246,13 @@ class Trial:
             gains = [float(now - case.cost(player, self.moved(player, a))) for a in (*rivals, best)]
             blur = CONSTANTS * (10 + abs(self.values[player]) + max(gains))
             for (path, found), gain in zip(self.responses.items(), gains, strict=False):
-                floats = self.values[player] - case.cost(
-                    player, self.moved(player, found.actions[part]), math
-                )
-                assert found.gains[player] <= max(gain, floats) + blur, f"{path}: a gain is false"
+                claimed = found.gains[player]
+                if claimed > gain + blur:
+                    beside = now - self.least_beside(player, found.actions[part])
+                    assert claimed <= beside + blur, f"{path}: a gain is false"
                 if not np.isnan(bound := found.bounds[player]):
                     assert max(gains) <= bound + blur, f"{path}: {max(gains)} is over {bound}"
-                    assert bound <= 1.01 * max(gains) + 1e-9, f"{path}: {bound} is loose"
+                    assert bound <= 1.01 * max(*gains, claimed) + 1e-9, f"{path}: {bound} is loose"
         for path, found in self.responses.items():
             self.taken.add(f"{path} {'sampled' if np.isnan(found.bounds).any() else 'proved'}")
 

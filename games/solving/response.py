@@ -61,7 +61,11 @@ def best_responses(
         allowed = effort.left if effort else 0
         if effort is not None or most is not None:
             work.in_batches()
-        work.one_by_one(effort and effort.fresh(allowed), most)
+            if effort is not None:
+                effort = effort.fresh(allowed)  # the batches have a limit of their own
+            elif central.batches and len(work.left()) < thresholds.BATCH_PLAYERS_PER_FORMULA:
+                effort = central.allow(_PER_PLAYER)  # for the odd few whom no batch has taken
+        work.one_by_one(effort, most)
     found = work.found
     if central.has_escaped(found.actions):  # there is no best response, and no bound on the gain
         found.bounds[:] = np.nan
@@ -81,7 +85,7 @@ class _Responder:
         self._better: dict[int, Array] = {}
         """By player, an action that a scan has shown to be better than that."""
 
-    def _left(self) -> list[int]:
+    def left(self) -> list[int]:
         return list(np.flatnonzero(np.isnan(self.found.bounds)).tolist())
 
     def in_closed_form(self) -> None:
@@ -118,7 +122,7 @@ class _Responder:
             return
         players = [
             player
-            for player in self._left()
+            for player in self.left()
             if central.game.sets[player].budget is None and central.conditions(player) is None
         ]
         for batch in central.batches.of(np.array(players, np.intp)):
@@ -131,7 +135,7 @@ class _Responder:
             found.actions[entries] = minima[entries]
 
     def one_by_one(self, effort: Effort | None, most: int | None) -> None:
-        central, left = self._central, self._left()
+        central, left = self._central, self.left()
         if not left:
             return
         samples = LIGHT if effort is None else _affordable(central, left, effort)

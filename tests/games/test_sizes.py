@@ -140,9 +140,10 @@ def test_one_narrow_well_among_many_players_is_found(players, algorithm):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("large")
-@pytest.mark.parametrize("algorithm", ["gossip", "tracking"])
-def test_the_reference_of_a_large_game_has_the_odd_player_in_its_well(algorithm):
-    cost = f"cosh(x[i] - 0.5 - 0.5*mean(x[j] for j in others)) - ({WELL} if i == 7 else 0)"
+@pytest.mark.parametrize(("algorithm", "bowl"), [("gossip", "({})^2"), ("tracking", "cosh({})")])
+def test_the_reference_of_a_large_game_has_the_odd_player_in_its_well(algorithm, bowl):
+    bowl = bowl.format("x[i] - 0.5 - 0.5*mean(x[j] for j in others)")
+    cost = f"{bowl} - ({WELL} if i == 7 else 0)"
     (point,) = find_equilibria(central(cost, 70, algorithm, bounds=[-5, 5])).points
     usual = (0.5 + 0.5 * 2.7183 / 69) / (1 - 0.5 * 68 / 69)
     assert point == pytest.approx(only_odd(usual, 2.7183, 70), abs=1e-7)
