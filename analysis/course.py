@@ -33,6 +33,9 @@ _STANDARD_ERRORS = 5
 _SOLVER_SHARE = 0.25
 """Of the reference's effort, for a search from one start."""
 
+_SAME = 1e-4
+"""Points that differ by less than this share of their scale are one equilibrium."""
+
 _NEWTON_EFFORT = 300_000
 """About a second, for the Jacobian at an equilibrium that is known."""
 
@@ -104,6 +107,14 @@ class Course:
             return None
         return Trend(*(np.polyfit(axis - axis.mean(), logs, 1)[0] for axis in axes))
 
+    @cached_property
+    def nears_false_rest(self) -> bool:
+        """Whether the actions close in on a point where the slopes vanish, but not the gains."""
+        certificate, rest = self.certificate, self.certificate.rest
+        if rest is None or not rest.face or certificate.rests_at_equilibrium:
+            return False
+        return certificate.is_near or self.trend(rest.point) is not None
+
     def solve(self, start: Array) -> Array | None:
         """An equilibrium that a central solver reaches from a start."""
         point = Solver(self.central, _SOLVER_SHARE).solve(start) if self.is_searched else None
@@ -128,8 +139,11 @@ class Course:
         """The target, and then any others. Each is looked for only when it is asked for."""
         if self.target:
             yield self.target
-        yield from filter(None, map(self._rest_at, self.listed))
+        yield from map(self._rest_at, self.listed)
 
-    def _rest_at(self, point: Array) -> Rest | None:
-        rest = Distance(self.central, point, np.full(len(point), np.inf), _NEWTON_EFFORT).rest
-        return rest if rest and rest.face else None
+    def _rest_at(self, point: Array) -> Rest:
+        """An equilibrium with its Jacobian, unless Newton's method leaves it, as at a jump."""
+        near = _SAME * self.central.scale(point)
+        rest = Distance(self.central, point, near, _NEWTON_EFFORT).rest
+        is_there = rest is not None and rest.face is not None and (rest.reach <= near).all()
+        return rest if rest and is_there else Rest(point, np.zeros(len(point)))

@@ -15,6 +15,7 @@ from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR
 from nashnet.analysis.course import LATER_PART, Course, is_one_way
 from nashnet.analysis.floor import has_used_every_phase
+from nashnet.analysis.landscape import falls_without_end, slopes_lead_away
 from nashnet.analysis.stability import Stability
 from nashnet.analysis.watch import Watch
 from nashnet.games.actions import EPS, Array
@@ -27,7 +28,7 @@ _FIRST_TEST = 40_000
 """No run is given up in fewer events, which take some seconds on the tasks."""
 
 _EARLY_TESTS = 50_000
-"""Before this the tests are a fifth of the run apart, as the samples may hide a cycle by chance.
+"""Before this the tests are an eighth of the run apart, as the samples may hide a cycle by chance.
 After it the run doubles between tests, so that they cost next to nothing."""
 
 _FEWEST_UPDATES = 500
@@ -81,7 +82,7 @@ class Patience:
             return False
         if not has_used_every_phase(audit, samples):
             return False
-        self._next_test = events + events // 5 if events < _EARLY_TESTS else 2 * events
+        self._next_test = events + events // 8 if events < _EARLY_TESTS else 2 * events
         if watch.is_frozen(audit.model.tolerances, stranded=False):
             return True
         with np.errstate(all="ignore"), contextlib.suppress(CostError):
@@ -128,6 +129,8 @@ class _Prospects:
         """Whether a brief look, by Newton's method and for better actions, finds anything amiss."""
         central, allowed = self._central, _NEWTON_SHARE * self._course.events[-1]
         anywhere = np.full(len(self._now), np.inf)
+        if falls_without_end(central, self._now) is not None:
+            return True
         rest = Distance(central, self._course.middle, anywhere, allowed).rest
         if rest and rest.face:
             return not self._may_reach(rest) or any(best_responses(central, rest.point).leaps)
@@ -163,15 +166,17 @@ class _Prospects:
 
     def _may_reach(self, rest: Rest) -> bool:
         """Whether nothing shows that the run will stay away from an equilibrium."""
-        way = np.abs(rest.point - self._now)
-        if way.max() > self._reach.max():
+        model, central = self._model, self._central
+        if model.takes_gradient_steps and slopes_lead_away(central, rest.point, self._wide):
+            return False
+        if np.abs(rest.point - self._now).max() > self._reach.max():
             return self._steepens_towards(rest.point)
         early, late = (_size((h - rest.point) / self._tolerance) for h in (self._early, self._late))
         is_near = (np.abs(self._late - rest.point) <= self._wide).all()
         # Prices have a rule of their own, of which the game's Jacobian says nothing.
-        if is_near or late < _LEVEL * early or self._central.game.pricers:
+        if is_near or late < _LEVEL * early or central.game.pricers:
             return True
-        model, stability = self._model, Stability(self._central, rest)
+        stability = Stability(central, rest)
         if stability.attracts:
             is_constant = model.takes_gradient_steps and isinstance(model.step, float)
             if is_constant and self._swings and self._overshoots(rest):
@@ -198,9 +203,8 @@ class _Prospects:
 
     def _meets_bounds(self, rest: Rest) -> bool:
         """Whether the swings still reach a bound that the equilibrium is clear of."""
-        assert rest.face is not None
         at_bound = (self._late <= self._central.lower) | (self._late >= self._central.upper)
-        return bool(at_bound[:, rest.face.free].any())
+        return rest.face is not None and bool(at_bound[:, rest.face.free].any())
 
     def _overshoots(self, rest: Rest) -> bool:
         """Whether a constant step keeps the swings up. They might else be dying very slowly."""
@@ -227,9 +231,14 @@ class _Prospects:
     def _has_stalled(self) -> bool:
         """Whether a player has a better action that it will not come to."""
         certificate, reach = self._certificate, self._reach
+        if falls_without_end(self._central, self._now) is not None:
+            return True
+        if self._course.nears_false_rest:
+            assert certificate.rest is not None
+            return Stability(self._central, certificate.rest).attracts
         if certificate.deviator is None or certificate.responses is None:
             return False
         if certificate.crosses_jump:
-            return bool((reach < self._central.scale(self._now)).all())
+            return bool(np.isfinite(reach).all())
         better = certificate.responses.actions
         return np.abs(better - self._now).max() > reach.max() and not self._steepens_towards(better)

@@ -87,10 +87,17 @@ class Adviser:
         found, responses = self._found, self._certificate.responses
         assert responses is not None
         if (player := found.trapped_player) is not None:
-            where = "on a flat" if found.is_on_flat(player) else "at a local minimum"
+            rise = found.first_rise(player)
+            where = (
+                "at a local minimum"
+                if rise > 0
+                else "at a stationary point"
+                if rise
+                else "on a flat"
+            )
             name = self._central.game.names[player]
             what = f"Player {name} is stuck {where} of its cost, where no slope leads it on."
-        elif found.is_given_up and found.nears_false_rest and not found.swings:
+        elif found.is_given_up and found.course.nears_false_rest and not found.swings:
             what = "The actions near a point that is no equilibrium, though no slope leads on."
         else:
             return None
@@ -236,8 +243,8 @@ class Adviser:
         if not start.is_kept:
             return diagnosis(
                 cause,
-                f"{what} A central solver does find one, at {point_words(actions)}. But a player "
-                "who follows its slope would leave it, so a start there would not help.",
+                f"{what} A central solver finds an equilibrium at {point_words(actions)}. But a "
+                "player who follows its slope would leave it, so a start there would not help.",
             )
         overrides: Json = {"initial": {"actions": actions, "estimates": "exact"}}
         if found.step and start.is_on_kink:  # which a gradient step leaves

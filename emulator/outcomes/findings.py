@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nashnet import thresholds
+from nashnet.analysis import landscape
 from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR, tolerances
 from nashnet.analysis.course import Course, Trend, is_one_way
@@ -17,7 +18,6 @@ from nashnet.analysis.watch import Sample
 from nashnet.games.actions import EPS, Array
 from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.response import local_response
-from nashnet.outcomes import landscape
 from nashnet.spec.algorithms import BUILT_IN
 from nashnet.spec.schema import Spec
 
@@ -142,19 +142,11 @@ class Findings:
         return lead
 
     @cached_property
-    def nears_false_rest(self) -> bool:
-        """Whether the actions close in on a point where the slopes vanish, but not the gains."""
-        certificate, rest = self.certificate, self.certificate.rest
-        if rest is None or not rest.face or certificate.rests_at_equilibrium:
-            return False
-        return certificate.is_near or self.course.trend(rest.point) is not None
-
-    @cached_property
     def is_behind_jump(self) -> bool:
         """Whether a player gains by a jump, and the run is not on its way to an equilibrium."""
         if not self.certificate.crosses_jump:
             return False
-        if self.has_ended or self.nears_false_rest:
+        if self.has_ended or self.course.nears_false_rest:
             return True
         target = self.course.target
         return not (target and landscape.slopes_keep(self.central, target.point, self.tolerance))
@@ -169,19 +161,19 @@ class Findings:
         if _BOTTOM * self._lead[part].max() > np.abs(responses.actions - self._actions)[part].max():
             return None
         is_resting = self.has_ended and not self.swings
-        return player if is_resting or self.nears_false_rest else None
+        return player if is_resting or self.course.nears_false_rest else None
 
-    def is_on_flat(self, player: int) -> bool:
-        """Whether a player's cost is level for the first part of the way to its better action."""
+    def first_rise(self, player: int) -> float:
+        """How a player's cost changes on the first part of the way to its better action."""
         assert self.certificate.responses is not None
         problem = self.central.problem(player, self._actions)
         way = self.certificate.responses.actions[self.central.slices[player]] - problem.start
-        return value_at(problem, problem.start + 1e-3 * way) == value_at(problem, problem.start)
+        return value_at(problem, problem.start + 1e-3 * way) - value_at(problem, problem.start)
 
     @cached_property
     def escaping_player(self) -> int | None:
         """Whose cost falls towards an end without a bound, where no equilibrium is found."""
-        if self.central.game.pricers or self.swings:
+        if self.swings:
             return None
         player = landscape.falls_without_end(self.central, self._actions)
         return None if player is None or any(self.course.equilibria()) else player

@@ -48,7 +48,7 @@ def outcome(summary: Json) -> str:
         "max-time": f"it reached run.max_time after {events}",
         "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
         "frozen": f"it froze for good within {events}",
-        GIVEN_UP: f"it was given up after {events}. A run.max_events would make it go on",
+        GIVEN_UP: f"it was given up after {events}, as no run.max_events asked for more",
         "noise-floor": f"it reached a noise floor within {events}",
         "deceived": f"a player lies to the end, and the run levelled off within {events}",
         "diverged": f"it diverged, and passed 1e30 within {events}",

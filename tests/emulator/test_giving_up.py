@@ -32,6 +32,7 @@ def _impatient(monkeypatch):
         ("cournot", {**COMPILED, "algorithm.step": 2}, "unstable"),
         (PAIR, COMPILED, "slow"),
         (BONUS, {**COMPILED, "algorithm.step": "harmonic"}, "stuck"),
+        (BONUS, {**COMPILED, "algorithm.step": 1e-5}, "stuck"),
     ],
 )
 def test_a_cycle_or_a_stall_is_given_up_within_60_000_events(scenario, settings, cause):

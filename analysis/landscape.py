@@ -84,7 +84,19 @@ def _slope_keeps(problem: OwnProblem, tolerance: Array) -> bool:
         return True
     if is_at_jump(problem, start):
         return np.array_equal(problem.actions.project(start - gradient), start)
-    return bool((np.abs(descend(problem, start) - start) <= tolerance).all())
+    return not _slope_leads_away(problem, tolerance)
+
+
+def slopes_lead_away(central: Central, point: Array, tolerance: Array) -> bool:
+    """Whether only a jump holds some player at an equilibrium, and its slope leads far from it."""
+    return any(
+        problem.may_jump and _slope_leads_away(problem, tolerance[part])
+        for problem, part in zip(_problems(central, point), central.slices, strict=False)
+    )
+
+
+def _slope_leads_away(problem: OwnProblem, tolerance: Array) -> bool:
+    return bool((np.abs(descend(problem, problem.start) - problem.start) > tolerance).any())
 
 
 def falls_without_end(central: Central, point: Array) -> int | None:
@@ -92,7 +104,7 @@ def falls_without_end(central: Central, point: Array) -> int | None:
 
     It is sampled at doublings of the action, and never rises there.
     """
-    if not central.game.is_open:
+    if not central.game.is_open or central.game.pricers:
         return None
     for player, problem in enumerate(_problems(central, point)):
         actions, inside = problem.actions, problem.actions.interior()
