@@ -119,6 +119,9 @@ class Distance:
             # Rounding grows with the actions, and may hide a pull that shows nearer to zero.
             size = np.abs(point).max()
             other = self._rest_from(self._central.project(1e-9 * point), 1e-9 * size)
+            if other and other.face:  # where other constraints bind, it is no hidden pull
+                prices = slice(self._central.width, None)
+                other = other if (other.face.free == found.face.free)[prices].all() else None
             if other and other.isolated and (size > 1000 or self._is_in_valley(other.point)):
                 return replace(other, reach=np.abs(other.point - point))
         return found
@@ -186,7 +189,11 @@ class Distance:
             found = come_to_rest(central, field, point, floor)
             if found and found.face:
                 return found
-            return come_to_rest(central, field, point, floor, stride=1e-4) or found
+            found = come_to_rest(central, field, point, floor, stride=1e-4) or found
+            if central.game.pricers and not (found and found.face):
+                # A price's rounding reaches the actions, however near to zero they are.
+                return come_to_rest(central, field, point, central.scale(point)) or found
+            return found
         if 150 * len(central.players) > self._allowed:  # not enough for two Newton steps
             return None
 

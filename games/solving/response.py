@@ -18,6 +18,7 @@ from nashnet.games.proving.bounds import Region, fall, least_curvature, side_fal
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.central import Central
 from nashnet.games.solving.descent import descend, value_at
+from nashnet.games.solving.deviations import Deviations, shows_no_convexity
 from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
 from nashnet.games.solving.scan import scan
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
@@ -182,6 +183,7 @@ class _Responder:
     def _alone(self, player: int, effort: Effort | None, samples: int) -> None:
         central, found = self._central, self.found
         best = local = self._minimum(player)
+        allowed = effort.left if effort else 0
         with central.blaming(player):
             problem = central.problem(player, self._point)
             if (better := self._better.get(player)) is not None:
@@ -190,7 +192,12 @@ class _Responder:
             best, gain, bound = _respond(
                 central, player, problem, self._point, best, effort, samples
             )
-            found.leaps[player] = is_leap(problem, local, best) or gains_by_jump(problem, best)
+            leaps = is_leap(problem, local, best) or gains_by_jump(problem, best)
+            if central.game.pricers and (leaps or shows_no_convexity(problem, best)):
+                best, gain, bound, leaps = Deviations(central, player, self._point).respond(
+                    local, best, effort and effort.fresh(allowed), samples
+                )
+        found.leaps[player] = leaps
         found.actions[central.slices[player]] = best
         found.gains[player], found.bounds[player] = gain, bound
 
@@ -215,7 +222,10 @@ def local_response(central: Central, player: int, point: Array, *, kinks: bool =
     if isinstance(cost := problem.cost, QuadraticCost) and cost.weights[cost.own] > 0:
         lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
         return problem.actions.project(lowest)
-    return descend_within_piece(problem, problem.start, kinks=kinks)
+    found = descend_within_piece(problem, problem.start, kinks=kinks)
+    if central.game.pricers and shows_no_convexity(problem, found):
+        return Deviations(central, player, point).downhill(problem.start)
+    return found
 
 
 def leads_away(central: Central, player: int, point: Array, known: Array) -> bool:
