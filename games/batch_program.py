@@ -18,6 +18,9 @@ from nashnet.games.tape import Tape
 _FIXED, _SEVERAL = -1, -2
 """In place of the variable that a cell depends on: it depends on none, or on more than one."""
 
+_ABOVE = -1
+"""A comparison with zero, which the tape writes as a STEP and then an ONLY."""
+
 _STEP_PRICE, _CELLS_PER_UNIT = 30, 30
 """In units of effort, an operation on arrays takes the first, and one more for so many cells."""
 
@@ -60,8 +63,14 @@ class _Step(NamedTuple):
 
 def _steps_of(tape: Tape, cells: Indices, weights: Array) -> Iterator[_Step]:
     """Without the terms whose weight is zero."""
+    halves = None  # the results of the last STEP
     for block in filter(len, tape.blocks()):
         ops, results, first, second = block.T
+        if ops[0] == Op.STEP:
+            halves = results
+        if ops[0] == Op.ONLY and halves is not None and np.array_equal(first, halves):
+            yield _Step(_ABOVE, results, second, second)
+            continue
         if ops[0] != Op.LINEAR:
             yield _Step(ops.item(0), results, first, second)
             continue
@@ -91,8 +100,9 @@ class _Memory:
         first, second = self.value.at(step.first), self.value.at(step.second)
         value, is_regular = _image(step, first, second)
         self.value.put(step.results, value)
+        is_left_out = (second.high < 0.5) & (step.op == Op.ONLY)  # and so may be undefined
         self.is_regular[step.results] = (
-            is_regular & self.is_regular[step.first] & self.is_regular[step.second]
+            is_regular & (self.is_regular[step.first] | is_left_out) & self.is_regular[step.second]
         )
         if slopes:
             self.slope.put(step.results, self._slope(step, first, second, value))
@@ -115,7 +125,7 @@ class _Memory:
             return en.choose(first.low > second.high, one, either)
         if step.op in en.SLOPES:
             return en.multiply(en.SLOPES[step.op](first, value), one)
-        if step.op != Op.POWER:
+        if step.op != Op.POWER:  # a condition, whose slopes are left to `proving/program.py`
             return en.EVERYTHING
         slope = en.multiply(en.power_slope(first, second), one)
         if other.low.any() or other.high.any():
@@ -134,7 +144,14 @@ def _image(step: _Step, first: Spans, second: Spans) -> Image:
         return en.power(first, second)
     if step.op in en.IMAGES:
         return en.IMAGES[step.op](first)
-    return Image(en.EVERYTHING, False)  # a condition, which is left to `proving/program.py`
+    if step.op == _ABOVE:
+        low, high = ((ends > 0).astype(float) for ends in first)
+        return Image(Spans(low, high), low == high)
+    if step.op == Op.ONLY:  # whose flag is 0 or 1, but for the rounding of its enclosure
+        is_on, is_off, zero = second.low > 0.5, second.high < 0.5, en.exactly(0.0)
+        value = en.choose(is_on, first, en.choose(is_off, zero, en.hull(first, zero)))
+        return Image(value, is_on | is_off)
+    return Image(en.EVERYTHING, False)
 
 
 def enclose(tape: Tape, inputs: Spans, cells: Indices) -> Image:

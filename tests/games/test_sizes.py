@@ -175,6 +175,17 @@ def test_a_large_game_of_sums_is_proved_convex_by_intervals():
     assert not is_convex_everywhere(central("x[i]^2*(100 - sum(x[j] for j in others))"))
 
 
+@pytest.mark.usefixtures("large")
+def test_a_count_of_the_others_past_a_threshold_is_enclosed():
+    count = "sum((log(x[j] - 3) if x[j] > 3 else -0.25*x[j]) for j in others)"
+    whole = central(f"exp(x[i]) - x[i]*(9 + {count})")
+    point = np.array(only_odd(2.0, 3 + np.e))
+    found = responses_at(whole, point)
+    pulls = np.array(only_odd(9 + 1 - 6 * 0.5, 9 - 7 * 0.5))
+    gains = np.exp(point) - point * pulls - pulls * (1 - np.log(pulls))
+    assert found.bounds == pytest.approx(gains, rel=1e-9)
+
+
 def test_a_condition_on_the_others_total_counts_in_the_gradient_of_a_share():
     cost = "x[i]^2 - (4*x[i] if sum(x[j] for j in others) > 5 else 0)"
     share = load(scenario(cost, 3)).game.sums().share(0).cost
