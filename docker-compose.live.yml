@@ -45,7 +45,6 @@ x-role: &role
 
       [run]
       seed = 1
-      max_events = 1000000
       tolerance = 1e-06
       reference = true
       log = "full"
