@@ -35,7 +35,7 @@ def outcome(summary: Json) -> str:
     events, detail = f"{summary['events']:,} events", summary["detail"]
     if summary["checks"]["replay"]["verdict"] == "violated":
         if _has_random_cost(summary):
-            return f"Not converged: a cost is random, so the replay failed after {events}."
+            return "Not converged: a cost is random, so the replay could not repeat the run."
         return f"Do not trust this run: {summary['checks']['replay']['reason']}."
     if summary["converged"]:
         reference, where = summary["reference"], ""

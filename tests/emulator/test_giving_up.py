@@ -124,12 +124,20 @@ def test_stating_the_default_length_changes_no_digest(bounds):
 
 @pytest.mark.slow
 def test_a_sweep_makes_its_short_runs_again_when_the_length_is_asked_for(tmp_path):
-    def events(**settings):
-        overrides = {**COMPILED, **settings}
-        done = nashnet.sweep(PENNIES, seeds=[1], overrides=overrides, out=tmp_path / "s", workers=1)
-        return done.rows[0]["events"]
+    def reason(**overrides):
+        done = nashnet.sweep("cournot", seeds=[1], overrides=overrides, out=tmp_path / "s")
+        return done.rows[0]["reason"]
 
-    assert events() < 60_000
-    assert events(**{"run.max_events": 1_000_000}) == 1_000_000
-    lines = (tmp_path / "s/runs.jsonl").read_text("utf-8").splitlines()
-    assert [json.loads(line)["reason"] for line in lines] == ["given-up", "max-events"]
+    assert reason() == "converged"
+    journal = tmp_path / "s/runs.jsonl"
+    row = {**json.loads(journal.read_text("utf-8")), "reason": "given-up"}
+    journal.write_text(json.dumps(row) + "\n", "utf-8")
+    assert reason() == "given-up"
+    assert reason(**{"run.max_events": 1_000_000}) == "converged"
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_impatient")
+def test_a_run_over_processes_is_given_up_at_the_same_event():
+    alone, spread = (nashnet.run(PENNIES, processes=count) for count in (None, 1))
+    assert (spread.summary["reason"], spread.events) == ("given-up", alone.events)
