@@ -1,4 +1,4 @@
-"""Solve a game centrally, from several starts. No run ever uses the answer to stop or to steer."""
+"""Solve a game centrally, from several starts. No run uses the answer to steer or to converge."""
 
 import contextlib
 import warnings
