@@ -9,6 +9,10 @@ class GameError(ValueError):
     """The game is badly described. The message gives the cause and the mend."""
 
 
+class MissingSlotError(GameError):
+    """A lag or a lead goes past the first slot or the last."""
+
+
 class CostError(ArithmeticError):
     """A cost or its gradient has no finite value at a point where it was needed."""
 

@@ -11,7 +11,7 @@ from nashnet.algorithms.interface import Algorithm
 from nashnet.algorithms.proximal import Proximal
 from nashnet.algorithms.seat import Recipe
 from nashnet.algorithms.tracking import Tracking
-from nashnet.games.errors import GameError, suggest
+from nashnet.games.errors import GameError, MissingSlotError, suggest
 from nashnet.games.game import Game
 from nashnet.spec.errors import InputError
 from nashnet.spec.objects import Objects, is_algorithm, marked_parameters
@@ -131,6 +131,8 @@ def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
         sums = game.sums()
         for player in range(len(game.names)):
             sums.share(player)  # which finds every mistake before a run starts
+    except MissingSlotError as error:
+        raise InputError(f"game: {error}") from None
     except GameError as error:
         raise InputError(
             f"algorithm: {spec.name} needs costs that see the other players only through sums over "

@@ -15,7 +15,7 @@ import numpy as np
 import sympy
 
 from nashnet.games.actions import Array, Indices
-from nashnet.games.errors import GameError
+from nashnet.games.errors import GameError, MissingSlotError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.expression import Expr, Index, Loop, Reference
 
@@ -24,10 +24,6 @@ MAX_NODES = 200_000
 Function = Callable[[Array], Any]
 Part = Function | float | Array
 """A function of the row, or the value itself where it is constant."""
-
-
-class MissingSlotError(GameError):
-    """A lag or a lead goes past the first slot or the last."""
 
 
 class Names(Protocol):

@@ -13,7 +13,7 @@ from nashnet.games.actions import Array, Indices, Mask
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines, Names, top_lines
-from nashnet.games.formulas.setting import Setting
+from nashnet.games.formulas.setting import MAX_TERMS, Setting
 from nashnet.games.linear import Linear, Terms
 
 _BATCH = 1_000_000
@@ -95,7 +95,7 @@ def slot_lines(game: Setting, players: Indices) -> Lines:
 
 
 def _over_point(game: Setting) -> "_AffineBuilder":
-    world = game.world(game.everyone, allowance=thresholds.LINEAR_GAME_TERMS)
+    world = game.world(game.everyone, allowance=MAX_TERMS)
     return _AffineBuilder(world, int(game.sizes.sum()))
 
 

@@ -10,8 +10,7 @@ import sympy
 from scipy import sparse
 
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.errors import GameError
-from nashnet.games.formulas.evaluator import MissingSlotError
+from nashnet.games.errors import GameError, MissingSlotError
 from nashnet.games.formulas.expression import (
     Above,
     Expr,

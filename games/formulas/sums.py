@@ -12,7 +12,7 @@ import sympy
 from nashnet.games.actions import Array, Indices
 from nashnet.games.batches import Batches, LinearPlayers
 from nashnet.games.cost import Conditions, Cost
-from nashnet.games.errors import GameError
+from nashnet.games.errors import GameError, MissingSlotError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.batches import BatchTapeBuilder, FormulaBatches
 from nashnet.games.formulas.conditions import conditions_of
@@ -20,7 +20,6 @@ from nashnet.games.formulas.cost import ScriptCost, build_cost
 from nashnet.games.formulas.evaluator import (
     Builder,
     Lines,
-    MissingSlotError,
     top_lines,
     variables_of,
 )

@@ -16,6 +16,7 @@ from nashnet.games.constrained.boxes import budget_rows, implied_box
 from nashnet.games.constrained.constraints import Affine, Bundle
 from nashnet.games.constrained.lagrangian import Lagrangian
 from nashnet.games.effort import Effort, SpentError
+from nashnet.games.enclosures import Spans
 from nashnet.games.errors import CostError, GameError
 from nashnet.games.problem import OwnProblem
 from nashnet.games.solving.central import Central
@@ -199,7 +200,7 @@ class Deviations:
             program = central.program(player, effort)
             for point in [self._unpriced] if self._is_box else [self._point, self._unpriced]:
                 problem, row = self._problem_at(point), central.row(player, point)[0]
-                found, bound = GapProof(program, problem, row, effort).prove(best)
+                found, bound = GapProof(program, problem, Spans(row, row), effort).prove(best)
                 if self.allows(found) and self.gain(found) > self.gain(best):
                     best = found
                 if bound is not None and np.allclose(found, best, 0, _SHORT * problem.scale(best)):

@@ -8,6 +8,7 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
 from nashnet.games.effort import Effort, SpentError
+from nashnet.games.enclosures import Spans
 from nashnet.games.problem import OwnProblem
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.bounds import Region
@@ -40,10 +41,15 @@ def _claim(
 
 
 class GapProof:
-    def __init__(self, program: Program, problem: OwnProblem, row: Array, effort: Effort) -> None:
+    """Bounds what one player can gain, for every row between the two ends of `row`.
+
+    The ends differ where the row is known only to within rounding, as a sum over players is.
+    """
+
+    def __init__(self, program: Program, problem: OwnProblem, row: Spans, effort: Effort) -> None:
         self._program = program
         self._problem = problem
-        self._function = partial(Function, program, box=(row, row), effort=effort, known={})
+        self._function = partial(Function, program, box=row, effort=effort, known={})
         self._cost = self._function(program.terms, program.own)
         self._now = self._cost(problem.start, problem.start, 0).value
         self._cost.effort = effort.fresh(math.inf)  # a few values are needed even once it is spent

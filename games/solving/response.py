@@ -266,11 +266,11 @@ def _respond(
     """From a local minimum: the best action, its gain, and a bound on any gain or NaN."""
     proof = None
     if effort is not None:
-        from nashnet.games.solving.row_gap import gap_proof  # mpmath is slow to import
+        from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
 
         with contextlib.suppress(SpentError, ArithmeticError):
             row = central.row_bounds(player, point)
-            proof = gap_proof(central.program(player, effort), problem, row, effort)
+            proof = GapProof(central.program(player, effort), problem, row, effort)
     if proof is not None:
         best, bound = proof.prove(best)
         if bound is not None:

@@ -224,8 +224,9 @@ def test_tracking_takes_a_lag_behind_its_own_condition(term, expected):
 @pytest.mark.parametrize("test", ["t < 3", "t > 1 or i == 2"])
 def test_a_lag_that_its_condition_does_not_cover_is_refused(test):
     cost = LAGGED.format(f"x[i][t]*sum(x[j][t-1] for j in others) if {test}")
-    with pytest.raises(InputError, match="it reads slot 0, which does not exist"):
+    with pytest.raises(InputError, match="it reads slot 0, which does not exist") as refusal:
         load(scenario(cost, 2, size=3))
+    assert "gossip" not in str(refusal.value)
 
 
 @pytest.mark.usefixtures("either_side")
