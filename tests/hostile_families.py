@@ -91,7 +91,9 @@ class Family:
 
     def cost(self, player, own, mean):
         """At the unscaled actions `own`."""
-        own = np.asarray(own, WIDE) / self.units[player]
+        return self.scaled_cost(player, np.asarray(own, WIDE) / self.units[player], mean)
+
+    def scaled_cost(self, player, own, mean):
         found = (own - self.aims[player] - self.pull * mean) ** 2
         return self.weights[player] * (found + self.is_odd[player] * self.feature(own, mean))
 
@@ -129,6 +131,7 @@ def draw(seed):
     spread = 6 if family == "mixed units" else 0
     units, weights = 10.0 ** rng.integers(-spread, spread + 1, (2, players))
     aims, pull = rng.uniform(-1, 1, players).round(2), round(float(rng.uniform(-0.4, 0.4)), 2)
+    pull = pull or 0.01  # with none, the costs have no sum for `tracking` to follow
     is_odd = np.ones(players, bool)
     parameters = {"unit": units.tolist(), "heft": weights.tolist(), "aim": aims.tolist()}
     if family != "jumps":
@@ -199,9 +202,9 @@ def judge(seed, out=None):
         assert (gains <= certificate["gap"] * (1 + 1e-9) + slack).all(), "a proved gap is wrong"
     if deviation := certificate["deviation"]:
         player = int(deviation["player"]) - 1
-        now, then = game.cost(
-            player, [point[player], deviation["action"]], game.means(point)[player]
-        )
+        # On a boundary, as 0.00501 / 0.01 >= 0.501 is, the side is the one that doubles give.
+        own = np.array([point[player], deviation["action"]]) / game.units[player]
+        now, then = game.scaled_cost(player, own.astype(WIDE), game.means(point)[player])
         miss = abs(now - then - deviation["gain"])
         assert miss <= 1e-6 * deviation["gain"] + slack[player], "a deviation's gain is wrong"
         assert not result.converged, "converged, beside a deviation"

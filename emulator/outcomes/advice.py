@@ -127,11 +127,11 @@ class Adviser:
                 "Ask for no more than that.",
                 {"run.tolerance": round_up(4 * max(level, *errors, EPS * found.size))},
             )
-        if found.tolerance.max() < EPS * found.size / 8:
+        if found.tolerance.max() < EPS * (size := found.size_without_prices) / 8:
             return diagnosis(
                 "rounding",
                 "The tolerance is below rounding level for actions of this size. Ask for less.",
-                {"run.tolerance": round_up(1e4 * EPS * found.size), **self._longer()},
+                {"run.tolerance": round_up(1e4 * EPS * size), **self._longer()},
             )
         return None
 

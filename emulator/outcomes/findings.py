@@ -230,8 +230,14 @@ class Findings:
 
     @property
     def size(self) -> float:
-        """That of the largest action."""
+        """That of the largest action or price."""
         return float(np.abs(self._actions).max())
+
+    @property
+    def size_without_prices(self) -> float:
+        """That of the largest action. On its way, a price may be far larger than any of them."""
+        parts = (self.central.slices[player] for player in self.central.movers)
+        return max(float(np.abs(self._actions[part]).max()) for part in parts)
 
     @cached_property
     def is_at_rounding_level(self) -> bool:

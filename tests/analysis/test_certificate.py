@@ -3,6 +3,7 @@
 import math
 
 import hostile
+import hostile_families
 import networkx as nx
 import numpy as np
 import pytest
@@ -23,6 +24,12 @@ def at(scenario, actions, **overrides):
 @pytest.mark.parametrize("seed", range(36))
 def test_a_hostile_game_passes_the_oracle(seed):
     assert hostile.judge(seed).summary["certificate"]["gap"] >= 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 2, 3, 5, 6, 7, 8, 9, 11, 12, 14, 17, 38])
+def test_a_game_with_jumps_an_odd_player_or_mixed_units_passes_the_oracle(seed):
+    assert hostile_families.judge(seed).summary["certificate"]["gap_basis"] == "proved"
 
 
 def test_the_oracle_catches_a_certificate_that_looks_no_further_than_downhill(monkeypatch):

@@ -32,6 +32,15 @@ def test_a_deeper_well_counts_only_if_the_constraint_allows_it(room, converged):
     assert (result.summary["certificate"]["deviation"] is None) == converged
 
 
+def test_a_huge_price_on_its_way_is_not_taken_for_rounding_in_the_actions():
+    """The equilibrium is (1, 1e10), and after 2,000 events the second action is still below 100."""
+    need = {"need": "x[1] + 1e-10 * x[2] >= 2"}
+    scenario = ring(2, cost="(x[i] - 1)^2", bounds=[0, [1, 1e12]], constraints=need)
+    result = nashnet.run(scenario, overrides=BRIEFLY)
+    assert result.x[1] < 100
+    assert result.summary["diagnosis"]["cause"] == "slow"
+
+
 def test_a_cost_that_is_flat_along_an_own_equality_is_at_rest_at_zero():
     drawn = draw(1, (-3, 5), own=True, flat=True)
     initial = {"actions": drawn.answer.reshape(2, -1).tolist(), "estimates": "exact"}
