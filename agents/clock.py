@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from nashnet.analysis.records import Record, fault_record
-from nashnet.network.draws import Draws
+from nashnet.analysis.log.records import Record, fault_record
 from nashnet.network.faults import Change, timeline
 from nashnet.network.links import Conditions
 from nashnet.network.messages import Wake
+from nashnet.network.randomness import Draws
 from nashnet.network.time import VirtualTime
 
 _TICK = 1000

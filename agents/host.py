@@ -10,11 +10,10 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from nashnet.agents.player import Brief, Player
+from nashnet.agents.player import Brief, Player, Senses
 from nashnet.agents.pulling import PullingPlayer
-from nashnet.agents.senses import Senses
-from nashnet.algorithms.messages import changed
-from nashnet.analysis.records import Drop, Duplicate, Lie, Record, Restart
+from nashnet.algorithms.codec import changed
+from nashnet.analysis.log.records import Drop, Duplicate, Lie, Record, Restart
 from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
 from nashnet.network.faults import Change, Damage
 from nashnet.network.links import Conditions, Links, Way

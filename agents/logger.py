@@ -2,15 +2,14 @@
 
 from collections.abc import Callable, Iterable
 
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.floor import WINDOW, floor_of, is_level, wanders
-from nashnet.analysis.logfile import LogWriter, WrongRecordError
+from nashnet.analysis.log.file import LogWriter, WrongRecordError
+from nashnet.analysis.log.records import Final, Json, Record, Stop, Update
 from nashnet.analysis.moments import Curve
-from nashnet.analysis.prospects import Patience
-from nashnet.analysis.records import Final, Json, Record, Stop, Update
-from nashnet.analysis.state import State
+from nashnet.analysis.progress.course import Watch
+from nashnet.analysis.progress.floor import WINDOW, floor_of, is_level, wanders
+from nashnet.analysis.progress.giving_up import Patience
+from nashnet.analysis.replay.audit import Audit, State
 from nashnet.analysis.summary import GIVEN_UP, is_converged, seal, summarise, totals, whole_checksum
-from nashnet.analysis.watch import Watch
 from nashnet.games.actions import has_escaped
 
 # Wakes in a row without an update after which a run is given up, besides 100 for each player.

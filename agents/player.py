@@ -1,14 +1,20 @@
-"""A player: one task that moves messages to and from its algorithm, and logs what it did."""
+"""A player: one task that moves messages to and from its algorithm, and logs what it did.
+
+What the network lets one player perceive: numbers through noise, and who is in reach.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 from zlib import crc32
 
-from nashnet.agents.senses import Senses
+from nashnet.algorithms.codec import changed
+from nashnet.algorithms.driver import Letter, Move, Recipe, Seat
 from nashnet.algorithms.knowledge import Knowledge
-from nashnet.algorithms.seat import Letter, Move, Recipe, Seat
-from nashnet.analysis.records import Discard, Receive, Record, Send, TimedOut, Turn, Update
+from nashnet.analysis.log.records import Discard, Met, Receive, Record, Send, TimedOut, Turn, Update
 from nashnet.network.channels import Channels
+from nashnet.network.links import Conditions
 from nashnet.network.messages import (
     LIFE,
     MAX_PENDING,
@@ -20,6 +26,29 @@ from nashnet.network.messages import (
     Request,
     Wake,
 )
+from nashnet.network.noise import Ear
+
+
+class Senses:
+    def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
+        self._name, self._seed = name, seed
+        self._phases = conditions.phases
+        self._ear = Ear(conditions, seed, name, life) if conditions.blur else None
+        self._turn = -1
+        self.is_blurred = self._ear is not None
+        self.is_changing = self._phases is not None
+
+    def heard(self, sender: str, body: Any) -> Any:
+        return body if self._ear is None else changed(body, partial(self._ear.hear, sender))
+
+    def look(self, now: float) -> tuple[Met, tuple[tuple[str, ...], ...]] | None:
+        """If the phase has changed since the last look: its record, the senders and receivers."""
+        phases = self._phases
+        if phases is None or (turn := phases.turn_at(now)) == self._turn:
+            return None
+        self._turn = turn
+        record = Met(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
+        return record, phases.neighbours(turn, self._seed, self._name)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ Then an update says all that happened in an exchange, so on perfect links the lo
 from zlib import crc32
 
 from nashnet.agents.player import BasePlayer
-from nashnet.analysis.records import Replied, Update, Woke
+from nashnet.analysis.log.records import Replied, Update, Woke
 from nashnet.network.messages import MAX_PENDING, Reply, Request, Wake
 
 

@@ -2,13 +2,87 @@
 
 x̃^i_l ← (x̃^i_l + x̃^j_l) / 2   for each l ≠ i that both hold
 x_i   ← Proj[x_i − α ∂J_i/∂x_i (x̃^i)]
+
+Gossip's way of learning the others' actions, which more than one algorithm shares.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from nashnet.algorithms.mixing import Gossiping
+import numpy as np
+
+from nashnet.algorithms import update
+from nashnet.algorithms.codec import is_array
+from nashnet.algorithms.interface import Algorithm
 from nashnet.algorithms.update import descent
+from nashnet.games.actions import Array, Indices
+from nashnet.network.messages import LIFE
+
+Message = tuple[Array, Indices | None]
+"""The estimates that both ends hold; and under `newest` mixing, the owner's stamp for each."""
+
+
+class Gossiping(Algorithm):
+    """A woken player exchanges with one neighbour. Whoever hears mixes, and then responds."""
+
+    _is_built_in = True
+    _respond: update.Descent
+    """The new action and its step, from the mixed row, whose own entry is the old action."""
+
+    def start(self, mixing: str | Callable[..., Any] = "average", exchange: str = "pull") -> None:
+        self.count = 0
+        """ν: this player's updates."""
+        self._pushes = exchange == "push"
+        self._rule = mixing if callable(mixing) else None
+        self._stamps: Indices | None = None
+        if mixing == "newest":
+            self._stamps = np.full(len(self.estimates), -1)  # a guess is older than any action
+            self._stamps[self.own] = self.life * LIFE
+
+    def wake(self) -> None:
+        if self.senders and not self._pushes:
+            self.pull()
+            return
+        if not self.senders:  # in a phase, or a forced run
+            self._update(self.estimates.copy())
+        if self._pushes and self.receivers:
+            receiver = self.pick(self.receivers)
+            self.push(self.answer(receiver), receiver)
+
+    def answer(self, receiver: str) -> Message:
+        entries, stamps = self._knowledge.receivers[receiver], self._stamps
+        if entries is None:
+            return self.estimates, stamps
+        return self.estimates[entries], None if stamps is None else stamps[entries]
+
+    def hear(self, sender: str, message: Any) -> None:
+        at, row = self._knowledge.senders[sender], self.estimates
+        if self._stamps is not None:
+            row, self._stamps = update.newest(row, self._stamps, message[0], message[1], at)
+        elif self._rule is None:
+            row = update.average(row, message[0], at)
+        else:
+            row = update.custom(self._rule, row, message[0], at)
+        self._update(row)
+
+    def _update(self, row: Array) -> None:
+        self.count += 1
+        row[self.own] = self.action  # the own entry is never averaged
+        action, step = self._respond(row, self.count)
+        if self._stamps is not None:
+            self._stamps = self._stamps.copy()
+            self._stamps[self.own] = self.life * LIFE + self.count
+        self.estimates = row
+        self.move(action, step)
+
+    @classmethod
+    def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:
+        match message:
+            case (estimates, stamps) if parameters.get("mixing") == "newest":
+                return is_array(estimates, entries) and is_array(stamps, entries, "i")
+            case (estimates, None):
+                return is_array(estimates, entries)
+        return False
 
 
 class Gossip(Gossiping):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from nashnet.algorithms.codec import is_array
 from nashnet.algorithms.interface import Algorithm
-from nashnet.algorithms.messages import is_array
 from nashnet.algorithms.update import descent
 from nashnet.games.actions import Array
 from nashnet.network.messages import LIFE

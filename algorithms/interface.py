@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from nashnet.algorithms.codec import Codec
 from nashnet.algorithms.errors import AlgorithmError
 from nashnet.algorithms.knowledge import Knowledge
-from nashnet.algorithms.messages import Codec
 from nashnet.games.actions import Array, Indices
 from nashnet.network.messages import PUSH, REQUEST
 

@@ -8,7 +8,7 @@ from nashnet.games.game import Game
 from nashnet.games.sums import Share
 from nashnet.network.graph import Graph
 from nashnet.network.holdings import Holdings
-from nashnet.network.streams import stream_seed
+from nashnet.network.randomness import stream_seed
 
 
 @dataclass(frozen=True, slots=True)

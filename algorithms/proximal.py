@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.algorithms.mixing import Gossiping
+from nashnet.algorithms.gossip import Gossiping
 from nashnet.algorithms.responding import Responder, rates_of_change
 from nashnet.algorithms.steps import Pace, review_pace
 from nashnet.algorithms.update import undefined

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
-from nashnet.games.cost import Cost
-from nashnet.games.problem import OwnProblem
-from nashnet.games.solving.descent import descend
-from nashnet.games.solving.model import model_minimum
+from nashnet.games.cost import Cost, OwnProblem
+from nashnet.games.solving.local_minimum import descend, model_minimum
 
 Slope = Callable[[Array], Array]
 

@@ -24,8 +24,8 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms import push_sum
+from nashnet.algorithms.codec import is_array
 from nashnet.algorithms.interface import Algorithm
-from nashnet.algorithms.messages import is_array
 from nashnet.algorithms.push_sum import NUMBERS, Sum, Tracker
 from nashnet.algorithms.responding import Responder
 from nashnet.algorithms.update import undefined

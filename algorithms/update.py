@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms.knowledge import Knowledge
-from nashnet.algorithms.prices import KeeperAuto
+from nashnet.algorithms.price_steps import KeeperAuto
 from nashnet.algorithms.steps import ScalarAuto, StepRule, step_rule
 from nashnet.algorithms.vector_steps import VectorAuto
 from nashnet.games.actions import LARGEST_BOUND, Array, Indices
-from nashnet.games.constrained.sets import KeeperSet
+from nashnet.games.constrained.priced_game import KeeperSet
 from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from nashnet.algorithms.steps import new_pace, review_pace
 from nashnet.games.actions import ActionSet, Array, open_entries, widths_at
-from nashnet.games.cost import Cost
-from nashnet.games.problem import hessian_of
+from nashnet.games.cost import Cost, hessian_of
 
 
 class Box(NamedTuple):

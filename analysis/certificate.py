@@ -6,18 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from nashnet import thresholds
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.games.actions import TOLERANCE, Array
-from nashnet.games.constrained.priced import PricedGame
+from nashnet.games.constrained.priced_game import PricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.descent import value_at, value_noise
+from nashnet.games.solving.best_response import Responses, best_responses, is_beaten, leads_away
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
+from nashnet.games.solving.joint_game import Central
 from nashnet.games.solving.jumps import clear_of_boundary, gains_by_jump, jumps_between
+from nashnet.games.solving.local_minimum import value_at, value_noise
 from nashnet.games.solving.newton import Rest
-from nashnet.games.solving.repeatability import random_player
-from nashnet.games.solving.response import Responses, best_responses, is_beaten, leads_away
+from nashnet.games.solving.witnesses import random_player
 
 FAR = 10
 """In tolerances: a run that is farther from an equilibrium has not converged."""

@@ -1,10 +1,10 @@
 """The verdicts on a run, and whether the premises of each hold."""
 
-from nashnet.analysis.agreement import Agreement
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.model import Model
-from nashnet.analysis.perturbed import unperturbed
-from nashnet.analysis.records import Json
+from nashnet.analysis.contraction.perturbed import unperturbed
+from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.replay.agreement import Agreement
+from nashnet.analysis.replay.audit import Audit
 
 CONTRACTIONS = "contraction", "anchored_contraction", "perturbed_contraction"
 _NOT_LOGGED = "not checked, as only a summary was logged"

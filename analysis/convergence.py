@@ -7,14 +7,14 @@ from itertools import chain
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.priced import PricedCertificate
-from nashnet.games.constrained.priced import PricedGame
+from nashnet.analysis.constrained_certificate import PricedCertificate
+from nashnet.games.constrained.priced_game import PricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.best_response import best_responses, leads_away, local_response
 from nashnet.games.solving.distance import is_indifferent
-from nashnet.games.solving.response import best_responses, leads_away, local_response
-from nashnet.games.solving.summed import central_of
+from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_sums import central_of
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 

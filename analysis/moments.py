@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit
+from nashnet.analysis.replay.audit import Audit
 from nashnet.network.graph import Array
 
 MEASURES = "events", "time", "messages", "numbers"

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from nashnet.analysis.logfile import WrongRecordError
-from nashnet.analysis.ratios import FALSE_ALARM
-from nashnet.analysis.records import Json
+from nashnet.analysis.contraction.statistics import FALSE_ALARM
+from nashnet.analysis.log.file import WrongRecordError
+from nashnet.analysis.log.records import Json
 from nashnet.network.graph import Array, Graph
 from nashnet.network.phases import Phases
 

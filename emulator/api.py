@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from nashnet.algorithms.interface import Algorithm
+from nashnet.engines.blocking import block_on
 from nashnet.engines.choice import job_for
-from nashnet.engines.loop import block_on
 from nashnet.engines.recording import Job
 from nashnet.games.callables import Game
 from nashnet.inspection.history import History

@@ -8,9 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
-from nashnet.games.batches import Batches
+from nashnet.games.batches import Batches, Crowd, Rows
 from nashnet.games.cost import Conditions, Cost
-from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums

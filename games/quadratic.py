@@ -10,9 +10,8 @@ from nashnet.games.batches import LinearPlayers
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
 from nashnet.games.linear import Linear, Terms
-from nashnet.games.opcodes import Op
 from nashnet.games.sums import Share, Sums
-from nashnet.games.tape import Cells, Tape
+from nashnet.games.tape import Cells, Op, Tape
 
 
 class QuadraticCost(Cost):

@@ -14,11 +14,10 @@ from scipy import sparse
 
 from nashnet import thresholds
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.batches import Crowd, Rows
 from nashnet.games.cost import Cost
-from nashnet.games.crowd import Crowd, Rows
 from nashnet.games.game import Game
-from nashnet.games.opcodes import Op
-from nashnet.games.tape import Cells, Tape
+from nashnet.games.tape import Cells, Op, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12

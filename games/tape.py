@@ -1,16 +1,43 @@
 """Costs as a flat list of arithmetic steps, which compiled code can run whatever the game.
 
 A step reads and writes cells of one array. Its first cells are the players' rows, end to end.
+
+The steps of a tape. `a` and `b` are cells, but for LINEAR, where they bound its terms.
 """
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from typing import Any
 
 import numpy as np
 
 from nashnet.games.actions import Array, Indices
-from nashnet.games.opcodes import Op
+
+
+class Op(IntEnum):
+    LINEAR = auto()
+    MULTIPLY = auto()
+    LARGER = auto()
+    INVERSE_ROOT = auto()
+    POWER = auto()
+    ONLY = auto()
+    FINITE = auto()
+    STEP = auto()
+    ABS = auto()
+    EXP = auto()
+    ERF = auto()
+    # From here on, named as in sympy.
+    LOG = auto()
+    SIN = auto()
+    COS = auto()
+    TAN = auto()
+    ASIN = auto()
+    ACOS = auto()
+    ATAN = auto()
+    SINH = auto()
+    COSH = auto()
+    TANH = auto()
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import Graph, Indices, require_size
-from nashnet.network.streams import stream
+from nashnet.network.randomness import stream
 
 
 def generate(

@@ -7,7 +7,7 @@ from itertools import chain
 
 from nashnet.network.faults import Edge, Fault
 from nashnet.network.phases import Phases
-from nashnet.network.streams import stream
+from nashnet.network.randomness import stream
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nashnet.network.graph import Array
 from nashnet.network.links import Conditions
-from nashnet.network.streams import stream
+from nashnet.network.randomness import stream
 
 _BLOCK = 64
 GRAIN = 2.0**20

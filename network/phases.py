@@ -10,7 +10,7 @@ import numpy as np
 
 from nashnet.network.generators import distinct_edges
 from nashnet.network.graph import Graph, Indices
-from nashnet.network.streams import stream
+from nashnet.network.randomness import stream
 
 
 class Phase(NamedTuple):

@@ -4,9 +4,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from nashnet import thresholds
-from nashnet.network.entries import Entries
 from nashnet.network.graph import Graph, Indices, spans
-from nashnet.network.holdings import Holdings, Pairs, require_room, stranded_holders
+from nashnet.network.holdings import Entries, Holdings, Pairs, require_room, stranded_holders
 
 _WORDS, _DEEPEST = 8, 60
 

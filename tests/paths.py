@@ -23,18 +23,17 @@ import numpy as np
 from naive import draw
 
 from nashnet import thresholds
-from nashnet.games.batch_program import BatchProgram
-from nashnet.games.enclosures import exactly
 from nashnet.games.errors import GameError
-from nashnet.games.formulas.cost import AffineCost, ScriptCost
-from nashnet.games.opcodes import Op
+from nashnet.games.formulas.player_costs import AffineCost, ScriptCost
 from nashnet.games.proving import intervals as iv
+from nashnet.games.proving.array_intervals import exactly
+from nashnet.games.proving.batch_program import BatchProgram
 from nashnet.games.proving.program import Function
 from nashnet.games.solving import properties
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.response import best_responses
-from nashnet.games.solving.summed import SummedCentral
-from nashnet.games.tape import Tape
+from nashnet.games.solving.best_response import best_responses
+from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_sums import SummedCentral
+from nashnet.games.tape import Op, Tape
 from nashnet.spec.loader import load
 
 NEVER = 10**9

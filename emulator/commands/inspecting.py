@@ -9,14 +9,17 @@ from typing import Annotated
 import typer
 
 import nashnet
-from nashnet.commands.options import (
+from nashnet.commands.terminal import (
     FigureFormat,
     JsonOption,
     PythonOption,
     RunArgument,
+    emit,
+    friendly,
+    say,
+    warn,
 )
-from nashnet.commands.terminal import emit, friendly, say, warn
-from nashnet.engines.streams import printing
+from nashnet.engines.standard_streams import printing
 
 
 class LogFormat(StrEnum):
@@ -67,9 +70,9 @@ def log(
         import msgspec
 
         from nashnet.inspection import logview
-        from nashnet.inspection.query import Query
+        from nashnet.inspection.logview import Query
         from nashnet.outcomes.folder import EVENTS, find_log
-        from nashnet.outcomes.spreadsheet import csv_line
+        from nashnet.readers.text import csv_line
 
         if at is not None and (edge or kind or events or seconds or follow):
             raise nashnet.InputError("--at shows one moment. Combine it with --player only.")

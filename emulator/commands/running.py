@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import nashnet
-from nashnet.commands.options import (
+from nashnet.commands.terminal import (
     EngineOption,
     ForceOption,
     JsonOption,
@@ -16,8 +16,12 @@ from nashnet.commands.options import (
     ScenarioArgument,
     SeedOption,
     SetOption,
+    friendly,
+    say,
+    settings,
+    status_line,
+    warn,
 )
-from nashnet.commands.terminal import friendly, say, settings, status_line, warn
 
 if TYPE_CHECKING:
     from nashnet.engines.recording import Job
@@ -56,7 +60,7 @@ def run(
     """Run a scenario, check it as it goes, and store it."""
     with friendly(as_json) as output:
         from nashnet.api import prepare
-        from nashnet.engines.loop import block_on
+        from nashnet.engines.blocking import block_on
         from nashnet.inspection.logview import KINDS, known
 
         kinds = set(known(shown or (), KINDS, "show"))
@@ -86,7 +90,7 @@ def list_(as_json: JsonOption = False) -> None:
     with friendly(as_json) as output:
         import json
 
-        from nashnet.spec.files import read, shipped
+        from nashnet.spec.scenario_file import read, shipped
 
         found = {name: read(path)[0]["description"] for name, path in shipped().items()}
         if as_json:
@@ -101,7 +105,7 @@ def new(
     """Write a commented scenario to start from."""
     with friendly():
         from nashnet.outcomes.folder import write_new
-        from nashnet.spec.files import shipped
+        from nashnet.spec.scenario_file import shipped
 
         path = file if file.suffix else file.with_name(f"{file.name or 'scenario'}.toml")
         write_new(path, shipped()["starter"].read_bytes())

@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 import nashnet
-from nashnet.commands.options import (
+from nashnet.commands.terminal import (
+    FAILED,
     ForceOption,
     JsonOption,
     OutOption,
@@ -14,8 +15,12 @@ from nashnet.commands.options import (
     SeedOption,
     SetOption,
     WaitOption,
+    emit,
+    friendly,
+    say,
+    settings,
+    warn,
 )
-from nashnet.commands.terminal import FAILED, emit, friendly, say, settings, warn
 
 
 def role(
@@ -42,11 +47,11 @@ def role(
     """Start one role of a run that spans hosts."""
     with friendly(as_json) as output:
         from nashnet.api import workable_plan
+        from nashnet.engines.blocking import block_on
         from nashnet.engines.distributed.launch import Launch, read_addresses
         from nashnet.engines.distributed.layout import Layout
         from nashnet.engines.distributed.role import AbandonedError
         from nashnet.engines.logs import stderr_log
-        from nashnet.engines.loop import block_on
         from nashnet.games.errors import suggest
 
         places = workers.replace(",", " ").split()

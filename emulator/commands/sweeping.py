@@ -7,14 +7,18 @@ from typing import Annotated, Any
 import typer
 
 import nashnet
-from nashnet.commands.options import (
+from nashnet.commands.terminal import (
     EngineOption,
     ForceOption,
     JsonOption,
     ScenarioArgument,
     SetOption,
+    describe,
+    friendly,
+    progress_bar,
+    settings,
+    warn,
 )
-from nashnet.commands.terminal import describe, friendly, progress_bar, settings, warn
 
 
 def _seeds(text: str) -> int | range | list[int]:
@@ -32,7 +36,7 @@ def _seeds(text: str) -> int | range | list[int]:
 
 def _axis(text: str) -> tuple[str, list[Any]]:
     """key=a,b,c or key=[a,b,c]. Each value is read as TOML, else as a string."""
-    from nashnet.spec.files import parse_setting
+    from nashnet.spec.scenario_file import parse_setting
 
     key, equals, values = text.partition("=")
     if not equals or not key.strip() or not values.strip():

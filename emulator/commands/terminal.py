@@ -1,15 +1,54 @@
-"""What the commands share: output, progress, and the exit statuses."""
+"""What the commands share: output, progress, and the exit statuses.
+
+Arguments and options that several commands share.
+"""
 
 import json
 import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, NoReturn
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from nashnet.engines.streams import prepare_streams, printing, write_aside
+from nashnet.engines.standard_streams import prepare_streams, printing, write_aside
+
+
+class FigureFormat(StrEnum):
+    pdf = "pdf"
+    svg = "svg"
+    png = "png"
+
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a shipped scenario's name.")
+]
+RunArgument = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Set a scenario key. Repeatable."),
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object, and no text.")]
+SeedOption = Annotated[int | None, typer.Option(help="The root seed, in place of run.seed.")]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder. Default: a new one in runs/.")
+]
+PythonOption = Annotated[
+    bool, typer.Option("--allow-python", help="Run the code of a Python game, which you trust.")
+]
+WaitOption = Annotated[
+    int, typer.Option(min=3, metavar="SECONDS", help="How long to wait for a silent role.")
+]
+EngineOption = Annotated[
+    str | None, typer.Option(metavar="tasks|compiled", help="In place of run.engine.")
+]
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="Run even if the equilibrium is out of reach.")
+]
+
 
 if TYPE_CHECKING:
     from nashnet.outcomes.results import CheckResult, Result
@@ -19,7 +58,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def say(text: str) -> None:
-    from nashnet.network.text import printable
+    from nashnet.readers.text import printable
 
     with printing():
         print(printable(text))
@@ -33,7 +72,7 @@ def emit(data: bytes) -> None:
 
 
 def warn(text: str) -> None:
-    from nashnet.network.text import printable
+    from nashnet.readers.text import printable
 
     write_aside(printable(text))
 
@@ -51,7 +90,7 @@ class Output:
     def refuse(self, message: str) -> None:
         """With --json, print the message as `error`, unless the object has been printed."""
         if self.as_json and not self._printed:
-            from nashnet.network.text import printable
+            from nashnet.readers.text import printable
 
             with suppress(OSError):  # the first failure is the one to tell
                 self.print_object(f"{json.dumps({'error': printable(message)})}\n".encode())
@@ -61,8 +100,8 @@ class Output:
         if unstored := result.summary.get("unstored"):
             warn(f"error: {unstored}")
         if self.as_json:
-            from nashnet.network.text import printable
             from nashnet.outcomes.folder import to_json
+            from nashnet.readers.text import printable
 
             more = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
             if error := error or unstored:
@@ -113,7 +152,7 @@ def friendly(as_json: bool = False) -> Iterator[Output]:
 
 
 def settings(given: list[str] | None, engine: str | None = None) -> dict[str, Any]:
-    from nashnet.spec.files import parse_setting
+    from nashnet.spec.scenario_file import parse_setting
 
     return dict(map(parse_setting, given or ())) | ({"run.engine": engine} if engine else {})
 

@@ -4,8 +4,7 @@ from importlib.util import find_spec
 
 from nashnet.engines.local import LocalRun
 from nashnet.engines.recording import Job
-from nashnet.games.constrained.priced import PricedGame
-from nashnet.games.constrained.sets import CutSet, KeeperSet
+from nashnet.games.constrained.priced_game import CutSet, KeeperSet, PricedGame
 from nashnet.planning.plan import Plan
 from nashnet.spec.errors import InputError
 

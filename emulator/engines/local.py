@@ -1,7 +1,7 @@
 """Run a plan in this process: a task for each player, the clock and the logger."""
 
 from nashnet.agents.host import Host
-from nashnet.analysis.records import Lag
+from nashnet.analysis.log.records import Lag
 from nashnet.engines.recording import Job, Recording, describe
 from nashnet.network.time import RealTime, VirtualTime
 from nashnet.outcomes.results import Result

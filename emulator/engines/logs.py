@@ -9,9 +9,9 @@ import msgspec
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
-from nashnet.analysis.records import Record, kind_of
-from nashnet.engines.streams import write_aside
-from nashnet.network.text import printable
+from nashnet.analysis.log.records import Record, kind_of
+from nashnet.engines.standard_streams import write_aside
+from nashnet.readers.text import printable
 
 Log = FilteringBoundLogger
 EVERYTHING, TROUBLE, NOTHING = logging.INFO, logging.WARNING, logging.CRITICAL

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from nashnet.agents.logger import Listener, Logger
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.course import LATER_PART
-from nashnet.analysis.logfile import LogWriter
+from nashnet.analysis.log.file import LogWriter
+from nashnet.analysis.log.records import Record
 from nashnet.analysis.moments import Curve
-from nashnet.analysis.records import Record
+from nashnet.analysis.progress.course import LATER_PART
+from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import FULL_RUN
 from nashnet.games.errors import CostError
 from nashnet.outcomes.diagnosis import diagnose

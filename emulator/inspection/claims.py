@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from nashnet.analysis.agreement import ROUNDING
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.records import Stop
+from nashnet.analysis.log.records import Stop
+from nashnet.analysis.replay.agreement import ROUNDING
+from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import GIVEN_UP, is_converged, may_converge
-from nashnet.spec import files
-from nashnet.spec.initial import initial_rows
+from nashnet.spec import scenario_file
 from nashnet.spec.loader import CODE_FILES, Stored
 from nashnet.spec.schema import RunSpec
+from nashnet.spec.sections.initial import initial_rows
 
 _FIRST_ROW_ROUNDING = 1e-12
 """The share by which a first row may differ from the seed's, as it is projected onto a set."""
@@ -41,8 +41,8 @@ def changed_part(stored: Stored, folder: Path, digests: dict[str, str]) -> str |
     for name in CODE_FILES:
         if name in digests and (folder / name).is_file():
             others[name] = (folder / name).read_bytes()
-    now = {**digests, **files.digests(stored.spec, others)}
-    gone = digests.keys() - files.digests(stored.spec, {}).keys() - set(CODE_FILES)
+    now = {**digests, **scenario_file.digests(stored.spec, others)}
+    gone = digests.keys() - scenario_file.digests(stored.spec, {}).keys() - set(CODE_FILES)
     part = next((name for name in now if now[name] != digests.get(name) or name in gone), None)
     return part if part in (None, *CODE_FILES) else f"`{part}` in scenario.toml"
 

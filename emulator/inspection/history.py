@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
-from nashnet.games.constrained.priced import named_prices
+from nashnet.games.constrained.priced_game import named_prices
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.verification import StoredRun
 from nashnet.outcomes.folder import Place

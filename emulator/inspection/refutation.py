@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.analysis.agreement import ROUNDING, ROUNDING_OF_RANGE
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.replay.agreement import ROUNDING, ROUNDING_OF_RANGE
 from nashnet.games.actions import Array
 from nashnet.games.constrained.lagrangian import Lagrangian
 from nashnet.games.errors import CostError
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.distance import is_indifferent
-from nashnet.games.solving.response import best_responses
+from nashnet.games.solving.joint_game import Central
 from nashnet.outcomes.wording import figure
 
 _MARGIN = 2.0

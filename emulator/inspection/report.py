@@ -13,30 +13,27 @@ import jinja2
 import msgspec
 import numpy as np
 
+from nashnet.analysis.log.records import Json
 from nashnet.analysis.moments import distances
-from nashnet.analysis.records import Json
-from nashnet.inspection import figures, style
-from nashnet.inspection.comparison import comparison_figure
-from nashnet.inspection.contraction import contraction_figure
+from nashnet.inspection import run_figures, style
 from nashnet.inspection.diagrams import graphs_figure
-from nashnet.inspection.figures import Plotted
 from nashnet.inspection.plotting import Figure
-from nashnet.inspection.prices import prices_figure
+from nashnet.inspection.run_figures import Plotted, contraction_figure, prices_figure
+from nashnet.inspection.sweep_figures import comparison_figure
 from nashnet.inspection.trace import Trace, blocks
 from nashnet.inspection.verification import StoredRun
 from nashnet.network.graph import Array
 from nashnet.network.holdings import unreachable
 from nashnet.network.phases import Phases
-from nashnet.network.text import decode, read_bytes
 from nashnet.outcomes import prose
 from nashnet.outcomes.folder import SCENARIO, stored_readings
 from nashnet.outcomes.results import Result
-from nashnet.outcomes.verdicts import check_rows
-from nashnet.outcomes.wording import figure, listing
+from nashnet.outcomes.wording import check_rows, figure, listing
 from nashnet.planning.checking import compare_with_reference
-from nashnet.spec.algorithms import BUILT_IN
+from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import AlgorithmSpec
+from nashnet.spec.sections.algorithm import BUILT_IN
 
 MAX_RUNS = 6
 _LINKS, _SCENARIO_TEXT = 60, 20_000
@@ -219,8 +216,8 @@ def write_report(
     with style.drawing():
         drawn = {f"graphs-{n + 1}" if n else "graphs": s.graphs() for n, s in begun.items()}
         if plotted:
-            drawn["actions"] = figures.actions_figure(plotted)
-            drawn["convergence"] = figures.convergence_figure(plotted)
+            drawn["actions"] = run_figures.actions_figure(plotted)
+            drawn["convergence"] = run_figures.convergence_figure(plotted)
         if priced := [run for run in plotted if run.audit.kept]:
             drawn["prices"] = prices_figure(priced)
         if any(courses := [subject.course() for subject in begun.values()]):

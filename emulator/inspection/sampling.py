@@ -4,10 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit
+from nashnet.analysis.log.records import Record
 from nashnet.analysis.moments import moment
-from nashnet.analysis.records import Record
-from nashnet.analysis.state import State
+from nashnet.analysis.replay.audit import Audit, State
 from nashnet.network.graph import Array
 
 

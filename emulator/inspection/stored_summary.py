@@ -7,11 +7,11 @@ from typing import Any
 
 import msgspec
 
-from nashnet.analysis.model import Model
-from nashnet.analysis.records import Json, Stop
+from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.records import Json, Stop
 from nashnet.analysis.summary import digest, seal
 from nashnet.network.errors import NetworkError
-from nashnet.network.text import decode, read_bytes
+from nashnet.readers.text import decode, read_bytes
 
 _SEARCHED = {"certificate", "reference", "network.lies"}
 """What a solver found. It is never compared with today's search: the seal shows an edit, and

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.contraction import CEILING
-from nashnet.analysis.ratios import NEARLY_ONE, Ratios, VaryingRatios
-from nashnet.analysis.records import (
+from nashnet.analysis.contraction.measured import CEILING
+from nashnet.analysis.contraction.statistics import NEARLY_ONE, Ratios, VaryingRatios
+from nashnet.analysis.log.records import (
     FaultBase,
     Json,
     OnEdge,
@@ -22,7 +21,7 @@ from nashnet.analysis.records import (
     Update,
     kind_of,
 )
-from nashnet.analysis.state import State
+from nashnet.analysis.replay.audit import Audit, State
 from nashnet.inspection.sampling import Sampler
 from nashnet.network.graph import Array, Indices
 from nashnet.network.messages import REQUEST

@@ -13,21 +13,20 @@ from dataclasses import replace
 import numpy as np
 
 from nashnet.algorithms.interface import Algorithm
-from nashnet.analysis.arithmetic import fingerprint
-from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import tolerances
-from nashnet.analysis.chance import Chance
 from nashnet.analysis.checks import rebuilt_words
-from nashnet.analysis.course import LATER_PART
-from nashnet.analysis.following import Follower
-from nashnet.analysis.logfile import LogError, LogReader, WrongRecordError
-from nashnet.analysis.records import Json, Record, Restart, Start, Stop
-from nashnet.analysis.replay import same_units
+from nashnet.analysis.log.file import LogError, LogReader, WrongRecordError
+from nashnet.analysis.log.fingerprint import fingerprint
+from nashnet.analysis.log.records import Json, Record, Restart, Start, Stop
+from nashnet.analysis.progress.course import LATER_PART, Watch
+from nashnet.analysis.replay.audit import Audit
+from nashnet.analysis.replay.rerun import Follower
+from nashnet.analysis.replay.rows import same_units
+from nashnet.analysis.replay.seed import Chance
 from nashnet.analysis.summary import is_converged, summarise, whole_checksum
-from nashnet.analysis.watch import Watch
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
-from nashnet.games.constrained.priced import PricedGame
+from nashnet.games.constrained.priced_game import PricedGame
 from nashnet.inspection import claims
 from nashnet.inspection.refutation import is_distance_confirmed, refutations
 from nashnet.inspection.sampling import Sampler

@@ -3,11 +3,11 @@
 Each sentence states one finding. The first cause that applies is the only one that is given.
 """
 
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.replay.audit import Audit
 from nashnet.games.actions import EPS, Array
+from nashnet.outcomes.algorithm_choice import Suited, suited
 from nashnet.outcomes.findings import Findings
-from nashnet.outcomes.suiting import Suited, suited
 from nashnet.outcomes.wording import deviation_words, figure, point_words, round_up
 from nashnet.spec.schema import DEFAULT_EVENTS, Spec
 

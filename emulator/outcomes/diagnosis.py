@@ -6,13 +6,12 @@ For the rest, `findings` establishes the facts and `advice` puts them into words
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit
-from nashnet.analysis.records import Json
-from nashnet.analysis.watch import Sample
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.progress.course import Sample
+from nashnet.analysis.replay.audit import Audit
 from nashnet.outcomes.advice import Adviser, diagnosis
 from nashnet.outcomes.findings import Findings
-from nashnet.outcomes.floors import noise_floor
-from nashnet.outcomes.outages import outage
+from nashnet.outcomes.network_causes import noise_floor, outage
 from nashnet.outcomes.wording import random_words
 from nashnet.spec.schema import Spec
 

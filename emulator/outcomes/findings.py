@@ -8,18 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from nashnet import thresholds
-from nashnet.analysis import landscape
-from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR, tolerances
-from nashnet.analysis.course import Course, Trend, is_one_way
-from nashnet.analysis.stability import Stability
+from nashnet.analysis.progress import landscape
+from nashnet.analysis.progress.course import Course, Sample, Trend, is_one_way
+from nashnet.analysis.progress.landscape import Stability
+from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import GIVEN_UP
-from nashnet.analysis.watch import Sample
 from nashnet.games.actions import EPS, Array
-from nashnet.games.solving.descent import value_at
-from nashnet.games.solving.response import local_response
-from nashnet.spec.algorithms import BUILT_IN
+from nashnet.games.solving.best_response import local_response
+from nashnet.games.solving.local_minimum import value_at
 from nashnet.spec.schema import Spec
+from nashnet.spec.sections.algorithm import BUILT_IN
 
 _BOTTOM = 100
 """A player is at the bottom of its well if its better action is this many times as far away."""

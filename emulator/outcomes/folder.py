@@ -9,10 +9,10 @@ from pathlib import Path
 
 import msgspec
 
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.reading import readings_in
-from nashnet.network.text import decode, read_bytes
+from nashnet.readers.reading import readings_in
+from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
 

@@ -6,12 +6,11 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from nashnet.analysis.ratios import NEARLY_ONE
-from nashnet.analysis.records import Json
+from nashnet.analysis.contraction.statistics import NEARLY_ONE
+from nashnet.analysis.log.records import Json
 from nashnet.analysis.summary import GIVEN_UP
-from nashnet.network.text import printable
-from nashnet.outcomes.verdicts import check_rows
 from nashnet.outcomes.wording import (
+    check_rows,
     cut_off_words,
     deviation_words,
     figure,
@@ -20,6 +19,7 @@ from nashnet.outcomes.wording import (
     point_words,
     round_up,
 )
+from nashnet.readers.text import printable
 
 _SHOWN_ACTIONS = 25
 _SMALLEST = 1e-300

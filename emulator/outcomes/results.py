@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nashnet.analysis.audit import Audit
-from nashnet.network.text import printable
+from nashnet.analysis.replay.audit import Audit
 from nashnet.outcomes import prose
+from nashnet.readers.text import printable
 
 
 class Result:

@@ -4,28 +4,27 @@ from dataclasses import asdict
 
 import numpy as np
 
-from nashnet.analysis.audit import Audit
 from nashnet.analysis.certificate import FAR
-from nashnet.analysis.constants import contraction_constants, edge_chances, gamma_of
-from nashnet.analysis.course import reference_of
-from nashnet.analysis.records import Json
+from nashnet.analysis.contraction.constants import contraction_constants, edge_chances, gamma_of
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.progress.course import reference_of
+from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import digest
 from nashnet.games.constrained.lagrangian import Lagrangian
-from nashnet.games.constrained.priced import named_prices
+from nashnet.games.constrained.priced_game import named_prices
 from nashnet.games.errors import CostError
 from nashnet.games.solving.assumptions import Assumptions, examine
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_sums import central_of
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
-from nashnet.games.solving.repeatability import random_player
-from nashnet.games.solving.summed import central_of
-from nashnet.games.solving.witnesses import Witness, sample_count, wrong_gradient
-from nashnet.network.files.reading import readings_in
+from nashnet.games.solving.witnesses import Witness, random_player, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.network.phases import Phases
+from nashnet.outcomes.algorithm_choice import suited
 from nashnet.outcomes.results import CheckResult
-from nashnet.outcomes.suiting import suited
 from nashnet.outcomes.wording import random_words
 from nashnet.planning.plan import Plan
+from nashnet.readers.reading import readings_in
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import PythonSpec
 

@@ -10,14 +10,13 @@ import numpy as np
 from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
 from nashnet.algorithms.knowledge import knowledge_of
-from nashnet.analysis.arithmetic import fingerprint
 from nashnet.analysis.certificate import tolerances
-from nashnet.analysis.model import Model
-from nashnet.analysis.records import Init, Record, Start
-from nashnet.analysis.replay import kept_by
+from nashnet.analysis.log.fingerprint import fingerprint
+from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.records import Init, Record, Start
+from nashnet.analysis.replay.rows import kept_by
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
-from nashnet.network.draws import Draws
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import (
     Holdings,
@@ -27,12 +26,13 @@ from nashnet.network.holdings import (
     unreachable,
 )
 from nashnet.network.isolation import cut_off
+from nashnet.network.randomness import Draws
 from nashnet.network.relays import add_relays
 from nashnet.network.time import VirtualTime
 from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at
-from nashnet.spec.initial import initial_rows
 from nashnet.spec.loader import Loaded, Setting
+from nashnet.spec.sections.initial import initial_rows
 from nashnet.version import __version__
 
 # How long a run that is cut off goes on after its timeline, in mean wakes of a player.

@@ -12,8 +12,8 @@ from typing import Any
 
 import msgspec
 
+from nashnet.algorithms.driver import Recipe
 from nashnet.algorithms.interface import Algorithm
-from nashnet.algorithms.seat import Recipe
 from nashnet.games import callables
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.errors import GameError
@@ -21,22 +21,22 @@ from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.holdings import MAX_ESTIMATES, require_room
 from nashnet.network.links import Conditions
-from nashnet.spec import files
-from nashnet.spec.algorithms import fit_game, import_class, read_recipe, stored_recipe
-from nashnet.spec.conditions import read_conditions
-from nashnet.spec.copies import ALGORITHM_FILE, GAME_FILE, copies_of, flaw_of
-from nashnet.spec.copies import CODE_FILES as CODE_FILES
+from nashnet.spec import scenario_file
 from nashnet.spec.errors import InputError, at
-from nashnet.spec.games import build_game, declared_players, game_notes, with_constraints
-from nashnet.spec.graphs import networkx_section
-from nashnet.spec.initial import Given, read_initial
-from nashnet.spec.objects import Objects, marked_parameters, take_objects
-from nashnet.spec.phases import Network, read_network
 from nashnet.spec.python import Scenario, build_callable_game, import_game
-from nashnet.spec.reach import Reach
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
-from nashnet.spec.sources import source_of
+from nashnet.spec.sections.algorithm import fit_game, import_class, read_recipe, stored_recipe
+from nashnet.spec.sections.conditions import read_conditions
+from nashnet.spec.sections.game import build_game, declared_players, game_notes, with_constraints
+from nashnet.spec.sections.graphs import networkx_section
+from nashnet.spec.sections.initial import Given, read_initial
+from nashnet.spec.sections.network import Network, read_network
+from nashnet.spec.user_code.copies import ALGORITHM_FILE, GAME_FILE, copies_of, flaw_of
+from nashnet.spec.user_code.copies import CODE_FILES as CODE_FILES
+from nashnet.spec.user_code.objects import Objects, marked_parameters, take_objects
+from nashnet.spec.user_code.reach import Reach
+from nashnet.spec.user_code.sources import source_of
 from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -110,17 +110,17 @@ class Loaded(Setting):
         spec = msgspec.structs.replace(spec, name="", description=None)
         if spec.run.tolerance == TOLERANCE:  # sweeps of the first release left it out
             spec.run = msgspec.structs.replace(spec.run, tolerance=None)
-        content = msgspec.json.encode(files.without_defaults(spec), order="sorted")
+        content = msgspec.json.encode(scenario_file.without_defaults(spec), order="sorted")
         content += b"".join(extra.values()).replace(b"\r\n", b"\n")
         return hashlib.sha256(content).hexdigest()[:20]
 
     def digests(self) -> dict[str, str]:
-        return files.digests(self.written_out(self.copies), self.copies)
+        return scenario_file.digests(self.written_out(self.copies), self.copies)
 
     def to_files(self) -> dict[str, bytes]:
         """The scenario as files that need nothing outside their folder."""
         spec = self.written_out(self.copies)
-        return {"scenario.toml": files.dumps(spec).encode(), **self.copies}
+        return {"scenario.toml": scenario_file.dumps(spec).encode(), **self.copies}
 
     def written_out(self, code: Mapping[str, bytes]) -> Spec:
         """The keys, as they are beside these files of code."""
@@ -144,8 +144,8 @@ def load(
     label = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
     with at(label):
         data, base, notes = _read(source)
-        files.override(data, files.plain({**(overrides or {})}))
-        files.override(data, files.plain({"run.seed": seed}))
+        scenario_file.override(data, scenario_file.plain({**(overrides or {})}))
+        scenario_file.override(data, scenario_file.plain({"run.seed": seed}))
         given = take_objects(data)
         spec = validate(data)
         if spec.run.engine == "compiled" and "log" not in data["run"]:
@@ -264,7 +264,7 @@ def load_stored(
 ) -> Stored:
     """A run's scenario."""
     with at(str(path)):
-        spec = validate(files.read(path)[0])
+        spec = validate(scenario_file.read(path)[0])
         no_game = None
         if isinstance(spec.game, PythonSpec) and game is None:
             game, no_game = _stored_game(spec.game, path.parent, allow_python)
@@ -318,7 +318,7 @@ def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
     return {name: base / file for name, file in given.items() if file is not None}
 
 
-def _read(source: Source) -> tuple[files.Data, Path, list[str]]:
+def _read(source: Source) -> tuple[scenario_file.Data, Path, list[str]]:
     if isinstance(source, Scenario):
         algorithm = {"name": source.algorithm, "step": source.step, "mixing": source.mixing}
         sections = {"game": source.game, "network": source.graph, "algorithm": algorithm}
@@ -327,11 +327,11 @@ def _read(source: Source) -> tuple[files.Data, Path, list[str]]:
         data = dict(source)
         if hasattr(data.get("network"), "is_directed"):
             data["network"] = networkx_section(data["network"])
-        return {"name": "scenario", **files.plain(data)}, Path(), []
+        return {"name": "scenario", **scenario_file.plain(data)}, Path(), []
     if not isinstance(source, str | os.PathLike):
         raise InputError("give a file, a shipped scenario's name, a dictionary or a Scenario.")
-    path = files.locate(os.fspath(source))
-    data, notes = files.read(path)
+    path = scenario_file.locate(os.fspath(source))
+    data, notes = scenario_file.read(path)
     return {"name": path.stem, **data}, path.parent, notes
 
 

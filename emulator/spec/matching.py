@@ -5,13 +5,12 @@ from collections import Counter
 
 from nashnet.games.errors import suggest
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.advice import DoubtError
-from nashnet.network.files.columns import cell
-from nashnet.network.files.headers import headings
-from nashnet.network.files.numbers import is_amount, refuse_placeholders
-from nashnet.network.files.reading import Column
-from nashnet.network.files.rows import Row
-from nashnet.network.text import folded, player_name
+from nashnet.readers.columns import cell
+from nashnet.readers.headers import headings
+from nashnet.readers.numbers import is_amount, refuse_placeholders
+from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.rows import Row
+from nashnet.readers.text import folded, player_name
 from nashnet.spec.errors import InputError
 from nashnet.spec.roster import Roster
 

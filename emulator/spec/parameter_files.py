@@ -8,15 +8,14 @@ import msgspec
 
 from nashnet.games.errors import suggest
 from nashnet.network.errors import NetworkError
-from nashnet.network.files.advice import DoubtError
-from nashnet.network.files.columns import cell
-from nashnet.network.files.headers import note_titles
-from nashnet.network.files.numbers import MISSING, is_amount
-from nashnet.network.files.opening import read_rows
-from nashnet.network.files.reading import Column
-from nashnet.network.files.rows import FileOptions, Row, Table
-from nashnet.network.files.separators import TITLE_ROWS, has_headings, places_of
-from nashnet.network.files.totals import TOTAL
+from nashnet.readers.columns import cell
+from nashnet.readers.headers import note_titles
+from nashnet.readers.numbers import MISSING, is_amount
+from nashnet.readers.opening import read_rows
+from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.rows import FileOptions, Row, Table
+from nashnet.readers.separators import TITLE_ROWS, has_headings, places_of
+from nashnet.readers.totals import TOTAL
 from nashnet.spec.errors import InputError
 from nashnet.spec.matching import as_name, match_players, names_column
 from nashnet.spec.roster import Roster

@@ -16,8 +16,8 @@ from nashnet.games.actions import ActionSet, Array
 from nashnet.games.callables import CallableGame, Game
 from nashnet.games.errors import suggest
 from nashnet.spec.errors import InputError, at
-from nashnet.spec.files import plain
 from nashnet.spec.roster import Roster, components, number
+from nashnet.spec.scenario_file import plain
 from nashnet.spec.schema import MAX_SLOTS, PythonSpec
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ import numpy as np
 
 from nashnet.games.errors import suggest
 from nashnet.network.graph import Array
-from nashnet.network.text import player_name
+from nashnet.readers.text import player_name
 from nashnet.spec.errors import InputError
-from nashnet.spec.files import meant
+from nashnet.spec.scenario_file import meant
 
 
 class Roster:

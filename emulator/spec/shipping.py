@@ -19,13 +19,14 @@ from types import ModuleType
 
 import msgspec
 
-from nashnet.spec import files, pickling
-from nashnet.spec.copies import ALGORITHM_FILE, GAME_FILE
+from nashnet.spec import scenario_file
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded, import_objects, resolve
-from nashnet.spec.objects import Objects
-from nashnet.spec.reach import Reach, changed_parts, is_installed, is_own
 from nashnet.spec.schema import Spec
+from nashnet.spec.user_code import pickling
+from nashnet.spec.user_code.copies import ALGORITHM_FILE, GAME_FILE
+from nashnet.spec.user_code.objects import Objects
+from nashnet.spec.user_code.reach import Reach, changed_parts, is_installed, is_own
 from nashnet.spec.validate import validate
 
 _IMPORTING = threading.RLock()
@@ -137,7 +138,7 @@ def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
     originals = {name: file.resolve() for name, file in loaded.code_files().items()}
     shipment = Shipment(
         loaded.source,
-        files.dumps(loaded.written_out(loaded.code)),
+        scenario_file.dumps(loaded.written_out(loaded.code)),
         tuple(loaded.code.items()),
         tuple((name, str(file)) for name, file in originals.items()),
         str(loaded.base.resolve()),

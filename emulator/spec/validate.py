@@ -9,7 +9,7 @@ import msgspec
 
 from nashnet.games.errors import suggest
 from nashnet.spec.errors import InputError
-from nashnet.spec.files import meant
+from nashnet.spec.scenario_file import meant
 from nashnet.spec.schema import GAMES, GameSpec, Spec
 
 S = TypeVar("S", bound=msgspec.Struct)

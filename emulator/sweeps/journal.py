@@ -7,7 +7,7 @@ from pathlib import Path
 import filelock
 import msgspec
 
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.outcomes.folder import StorageError, replace_file, to_json, unwritable
 from nashnet.spec.errors import InputError
 from nashnet.sweeps.pools import Key

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.network.text import printable
 from nashnet.outcomes.wording import figure
+from nashnet.readers.text import printable
 
 Json = dict[str, Any]
 

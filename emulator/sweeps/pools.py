@@ -16,7 +16,7 @@ from typing import Any
 import loky
 import psutil
 
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.spec.errors import InputError
 from nashnet.sweeps.outcome import DIED
 from nashnet.sweeps.trial import Point, failure, run_trial

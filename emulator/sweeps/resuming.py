@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.analysis.summary import GIVEN_UP
 from nashnet.outcomes.wording import listing
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
-from nashnet.spec.reach import Parts, changed_parts
+from nashnet.spec.user_code.reach import Parts, changed_parts
 from nashnet.sweeps.outcome import is_mishap, label
 from nashnet.sweeps.pools import Key, Rows, Trial
 from nashnet.sweeps.trial import Point

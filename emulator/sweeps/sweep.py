@@ -16,20 +16,20 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from nashnet.analysis.records import Json
+from nashnet.analysis.log.records import Json
 from nashnet.analysis.summary import GIVEN_UP
 from nashnet.engines.choice import job_for, obstacles
-from nashnet.engines.streams import fill_closed_streams
+from nashnet.engines.standard_streams import fill_closed_streams
 from nashnet.outcomes.folder import Place, StorageError, replace_file
-from nashnet.outcomes.spreadsheet import csv_line
 from nashnet.planning.checking import require_workable
 from nashnet.planning.plan import make_plan
+from nashnet.readers.text import csv_line
 from nashnet.spec.errors import InputError
-from nashnet.spec.files import plain
 from nashnet.spec.loader import Source, load
-from nashnet.spec.objects import is_storable, name_of
-from nashnet.spec.reach import Parts
+from nashnet.spec.scenario_file import plain
 from nashnet.spec.shipping import ship
+from nashnet.spec.user_code.objects import is_storable, name_of
+from nashnet.spec.user_code.reach import Parts
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import MANIFEST, Journal
 from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_mishap, label
@@ -268,7 +268,7 @@ class Sweep:
             return self._write(folder, journal, keys)
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
-        from nashnet.inspection import bands, comparison, style  # matplotlib is slow to import
+        from nashnet.inspection import style, sweep_figures
 
         groups: list[list[Json]] = [[] for _ in self._points]
         table = []
@@ -284,10 +284,10 @@ class Sweep:
         replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
         labels = [label(choice) or self._name for choice in self._choices]
         with style.drawing():
-            drawn = {"figure": bands.sweep_figure(labels, groups)}
+            drawn = {"figure": sweep_figures.sweep_figure(labels, groups)}
             if self._compares:
                 courses = [[np.array(r["course"]) for r in g if r.get("course")] for g in groups]
-                drawn["comparison"] = comparison.comparison_figure(labels, courses)
+                drawn["comparison"] = sweep_figures.comparison_figure(labels, courses)
             for (name, figure), kind in itertools.product(drawn.items(), ("png", "pdf")):
                 replace_file(folder / f"{name}.{kind}", style.render(figure, kind, dpi=200))
         return self.result

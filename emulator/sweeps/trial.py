@@ -7,18 +7,18 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
+from nashnet.analysis.log.records import Json
 from nashnet.analysis.moments import Curve, distances
-from nashnet.analysis.records import Json
+from nashnet.engines.blocking import block_on
 from nashnet.engines.choice import job_for
-from nashnet.engines.loop import block_on
 from nashnet.engines.recording import describe
 from nashnet.games.actions import Array
+from nashnet.games.solving.joint_sums import central_of
 from nashnet.games.solving.reference import find_equilibria
-from nashnet.games.solving.summed import central_of
 from nashnet.planning.plan import Plan, make_plan
-from nashnet.spec.algorithms import read_recipe
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import resolve
+from nashnet.spec.sections.algorithm import read_recipe
 from nashnet.spec.shipping import Shipment
 
 _COPIED = (

@@ -8,8 +8,7 @@ import numpy as np
 
 from nashnet.games.actions import Array, Indices
 from nashnet.games.game import Game
-from nashnet.games.opcodes import Op
-from nashnet.games.tape import Cells, Tape
+from nashnet.games.tape import Cells, Op, Tape
 
 Measure = Callable[[Array], tuple[float, Array]]
 """A row → c, and its gradient in every entry of that row."""

@@ -9,8 +9,7 @@ from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Cu
 from nashnet.games.constrained.lagrangian import curvature
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
-from nashnet.games.opcodes import Op
-from nashnet.games.tape import Cells, Tape
+from nashnet.games.tape import Cells, Op, Tape
 
 
 class PricedCost(Cost):

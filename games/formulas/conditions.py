@@ -8,7 +8,7 @@ from nashnet.games.actions import Array
 from nashnet.games.cost import Conditions
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Function, Lines, Names, Part, top_lines
-from nashnet.games.formulas.setting import Formula
+from nashnet.games.formulas.scope import Formula
 
 
 class _ConditionBuilder(Builder):

@@ -16,7 +16,7 @@ import sympy
 
 from nashnet.games.errors import GameError, suggest
 from nashnet.games.formulas import expression as ex
-from nashnet.games.formulas import hints
+from nashnet.games.formulas import syntax
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.functions import (
     FOLDS,
@@ -27,7 +27,7 @@ from nashnet.games.formulas.functions import (
     divide,
     folded,
 )
-from nashnet.games.formulas.text import GRAMMAR, MAX_LENGTH, plainly, syntax
+from nashnet.games.formulas.syntax import GRAMMAR, MAX_LENGTH, plainly, syntax_tree
 
 MAX_DEPTH = 40
 MAX_FACTORS = 40
@@ -53,7 +53,7 @@ class Vocabulary:
 
 def parse(text: str, vocabulary: Vocabulary) -> tuple[Expr, set[str]]:
     """The expression, and the parameters that it names."""
-    source, tree = syntax(text)
+    source, tree = syntax_tree(text)
     reader = Reader(source, vocabulary)
     return reader.read(tree, {}, 0), reader.used
 
@@ -132,7 +132,7 @@ class Reader:
             case ast.Call(func=ast.Name() as name, keywords=[]):
                 return self._call(node, self._name(name), scope, depth)
             case ast.Call(func=ast.Attribute() as dotted) | (ast.Attribute() as dotted):
-                if hint := hints.for_dotted(dotted, (*FUNCTIONS, *CONSTANTS)):
+                if hint := syntax.for_dotted(dotted, (*FUNCTIONS, *CONSTANTS)):
                     raise self._error(node, hint)
             case ast.Call(args=[_], keywords=[]):
                 raise self._error(node, "a * is missing. Write every product with one: (a)*(b).")
@@ -168,7 +168,7 @@ class Reader:
             loop = Loop(f"#{len(scope)}", *self._domain(node.args[0], scope))
             return ex.Total(ex.TRUE, Leaf.of(loop))
         if name not in FUNCTIONS:
-            mend = hints.for_function(name, FUNCTIONS)
+            mend = syntax.for_function(name, FUNCTIONS)
             if name == ex.ACTION or name in self._parameters:
                 mend = f"Write {name}[...] for a subscript, or {name}*(...) for a product."
             raise self._error(node, f"there is no function {name!r}. {mend}")
@@ -270,7 +270,7 @@ class Reader:
         outer = self._source
         self._within.append(name)
         try:
-            self._source, tree = syntax(self._definitions[name])
+            self._source, tree = syntax_tree(self._definitions[name])
             return self.read(tree, scope, depth)
         except GameError as error:
             place = f"game.definitions.{name}: " * (not str(error).startswith("game."))
@@ -281,7 +281,7 @@ class Reader:
 
     def _domain(self, node: ast.expr, scope: Scope) -> tuple[str, Index]:
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("range", "enumerate"):
-            raise self._error(node, hints.RANGE)
+            raise self._error(node, syntax.RANGE)
         of = Index(True, ex.OWN)
         if isinstance(node, ast.Call) and len(node.args) == 1 and not node.keywords:
             of, node = self._index(node.args[0], scope, of_player=True), node.func

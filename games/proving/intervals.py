@@ -17,7 +17,7 @@ import numpy as np
 from mpmath.libmp import libhyper, libmpf, libmpi
 
 from nashnet.games.actions import Array
-from nashnet.games.opcodes import Op
+from nashnet.games.tape import Op
 
 Number = Any
 Interval = tuple[Number, Number]

@@ -11,12 +11,11 @@ from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
 from nashnet.games.game import Game
-from nashnet.games.opcodes import Op
+from nashnet.games.proving import autodiff
 from nashnet.games.proving import intervals as iv
-from nashnet.games.proving import jets
+from nashnet.games.proving.autodiff import Jet
 from nashnet.games.proving.intervals import Interval
-from nashnet.games.proving.jets import Jet
-from nashnet.games.tape import Tape
+from nashnet.games.tape import Op, Tape
 
 _ENTROPY, _ABOVE = -1, -2
 """Steps that the tape writes as two: u·log u, and a comparison."""
@@ -208,7 +207,9 @@ class Function:
         if len(plain) > thresholds.LONG_SUM_TERMS and (found := self._long_sum(plain)):
             constant, pairs = found, [pair for pair in pairs if pair[1] >= self._program.width]
         self.effort.spend(3 * len(pairs) + len(plain) // 8)
-        return jets.weighted(constant, ((iv.point(w), self._fixed(c)) for w, c in pairs)), varying
+        return autodiff.weighted(
+            constant, ((iv.point(w), self._fixed(c)) for w, c in pairs)
+        ), varying
 
     def _long_sum(self, pairs: list[tuple[float, int]]) -> Interval | None:
         """In floats, with a bound on their rounding: each product is off by half an ulp at most."""
@@ -234,12 +235,12 @@ class Function:
 
     def _result(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
         if step.op == Op.LINEAR:
-            jet = jets.weighted(rest.value, ((w, self._cells[source]) for w, source in parts))
+            jet = autodiff.weighted(rest.value, ((w, self._cells[source]) for w, source in parts))
             jet.regular &= rest.regular
         elif cell in self.shares:
             share = iv.point(self.shares[cell])
             weights = share, iv.subtract(iv.ONE, share)
-            jet = jets.weighted(iv.ZERO, zip(weights, self.sides(cell), strict=True))
+            jet = autodiff.weighted(iv.ZERO, zip(weights, self.sides(cell), strict=True))
         else:
             jet = _apply(step.op, self._cells[step.inputs[0]], self._cells[step.inputs[-1]], rows)
         self.effort.spend(jet.work + 2 * len(parts) + _PRICES.get(step.op, 30))
@@ -257,7 +258,7 @@ class Function:
             self._cells[cell] = self._run(cell, step, rest, parts, rows)
         if any(self._cells[cell] is _NO_VALUE for _, cell in self.terms):
             raise iv.UndefinedError
-        result = jets.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
+        result = autodiff.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
         self.effort.spend(result.work + 3 * len(self.terms))
         return result
 
@@ -310,35 +311,35 @@ class Function:
         """Of a kink, as last evaluated."""
         step = self._program.steps[cell]
         first, second = (self._cells[source] for source in step.inputs)
-        return first, jets.opposite(first) if step.op == Op.ABS else second
+        return first, autodiff.opposite(first) if step.op == Op.ABS else second
 
 
 def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
     if op == Op.MULTIPLY and first is not second:
-        return jets.product(first, second, rows)
+        return autodiff.product(first, second, rows)
     if op == _ABOVE:
-        return jets.above(first)
+        return autodiff.above(first)
     if op == Op.ONLY:
-        return jets.only(None if first is _NO_VALUE else first, second)
+        return autodiff.only(None if first is _NO_VALUE else first, second)
     if op == Op.LARGER:
-        return jets.larger(first, second, rows)
+        return autodiff.larger(first, second, rows)
     if op == Op.ABS:
-        return jets.magnitude(first, rows)
+        return autodiff.magnitude(first, rows)
     if op == Op.POWER and second.slopes:
         if not iv.is_below(iv.ZERO, first.value):
             value = iv.power(first.value, second.value)[0]
             return Jet(value, dict(second.slopes), {}, False, False, regular=False)
-        inner = jets.product(_apply(Op.LOG, first, first, rows), second, rows)
+        inner = autodiff.product(_apply(Op.LOG, first, first, rows), second, rows)
         return _apply(Op.EXP, inner, inner, rows)
     if op in (Op.POWER, Op.MULTIPLY):
         degree = second.value if op == Op.POWER else iv.TWO
-        jet = jets.composed(iv.power(first.value, degree), first, rows)
+        jet = autodiff.composed(iv.power(first.value, degree), first, rows)
         jet.regular &= second.regular
         jet.root_convex = degree == iv.TWO and first.convex and first.concave
         jet.convex |= first.root_convex and iv.low(degree) >= 0.5
         return jet
     function = iv.entropy if op == _ENTROPY else iv.FUNCTIONS[op]
-    jet = jets.composed(function(first.value), first, rows)
+    jet = autodiff.composed(function(first.value), first, rows)
     jet.log_convex = op == Op.EXP and first.convex
     jet.convex |= op == Op.LOG and first.log_convex
     return jet

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nashnet.games.solving import properties, witnesses
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.active_set import whole_face
 from nashnet.games.solving.existence import monotonicity
-from nashnet.games.solving.faces import whole_face
+from nashnet.games.solving.joint_game import Central
 from nashnet.games.solving.witnesses import Witness
 
 

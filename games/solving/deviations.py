@@ -15,13 +15,13 @@ from nashnet.games.actions import EPS, OPEN, ActionSet, Array
 from nashnet.games.constrained.boxes import budget_rows, implied_box
 from nashnet.games.constrained.constraints import Affine, Bundle
 from nashnet.games.constrained.lagrangian import Lagrangian
+from nashnet.games.cost import OwnProblem
 from nashnet.games.effort import Effort, SpentError
-from nashnet.games.enclosures import Spans
 from nashnet.games.errors import CostError, GameError
-from nashnet.games.problem import OwnProblem
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.descent import value_at, value_noise
+from nashnet.games.proving.array_intervals import Spans
+from nashnet.games.solving.joint_game import Central
 from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
+from nashnet.games.solving.local_minimum import value_at, value_noise
 from nashnet.games.solving.search import is_leap, search
 
 _ROUNDING = 1e-13

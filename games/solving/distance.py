@@ -12,19 +12,19 @@ from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.proving.bounds import least_curvature
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.descent import value_at
+from nashnet.games.solving.active_set import Face, face_of
+from nashnet.games.solving.best_response import best_responses
+from nashnet.games.solving.differences import Differences, from_matrix
 from nashnet.games.solving.existence import Enclosure, by_monotonicity, by_newton
-from nashnet.games.solving.faces import Face, face_of
-from nashnet.games.solving.fields import Differences, from_matrix
+from nashnet.games.solving.joint_game import Central
 from nashnet.games.solving.jumps import (
     descend_within_piece,
     gains_by_jump,
     is_at_boundary,
     is_at_open_end,
 )
+from nashnet.games.solving.local_minimum import value_at
 from nashnet.games.solving.newton import Rest, come_to_rest
-from nashnet.games.solving.response import best_responses
 
 _SAME = 1e-7
 
@@ -205,7 +205,9 @@ class Distance:
         is_large = len(central.players) > thresholds.LARGE_GAME_PLAYERS
         found = by_differences() if is_large else None
         if self._in_intervals and (not is_large or (found and found.face and not found.isolated)):
-            from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
+            from nashnet.games.solving.interval_jacobian import (
+                Intervals,
+            )  # mpmath is slow to import
 
             intervals = Intervals(central, central.allow(self._allowed))
             found = come_to_rest(central, intervals, point, floor, radius=radius) or found
@@ -265,7 +267,7 @@ class Distance:
         )
 
     def _curved(self, rest: Rest, face: Face) -> Array | None:
-        from nashnet.games.solving.enclosed import Intervals
+        from nashnet.games.solving.interval_jacobian import Intervals
 
         central, point = self._central, rest.point
         intervals = Intervals(central, central.allow(self._allowed))

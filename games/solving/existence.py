@@ -12,10 +12,10 @@ from scipy import sparse
 
 from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
-from nashnet.games.low_rank import LowRank
-from nashnet.games.proving.definite import Definiteness, definiteness
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.faces import Face, unspent, whole_face
+from nashnet.games.linear import LowRank
+from nashnet.games.proving.definiteness import Definiteness, definiteness
+from nashnet.games.solving.active_set import Face, unspent, whole_face
+from nashnet.games.solving.joint_game import Central
 
 _MARGIN = 1 + 1e-9
 

@@ -13,7 +13,7 @@ from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Cu
 from nashnet.games.constrained.inequalities import Inequalities
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.joint_game import Central
 
 _ROUNDS, _PAIRS, _NAMED = 60, 200, 8
 _MET = 1e-9

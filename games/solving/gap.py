@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices
+from nashnet.games.cost import OwnProblem
 from nashnet.games.effort import Effort, SpentError
-from nashnet.games.enclosures import Spans
-from nashnet.games.problem import OwnProblem
 from nashnet.games.proving import intervals as iv
+from nashnet.games.proving.array_intervals import Spans
 from nashnet.games.proving.bounds import Region
-from nashnet.games.proving.branching import ROUNDING, BetterError, Minimum, UnprovedError
+from nashnet.games.proving.branch_and_bound import ROUNDING, BetterError, Minimum, UnprovedError
 from nashnet.games.proving.intervals import Interval
 from nashnet.games.proving.program import Function, Program, Terms
-from nashnet.games.solving.descent import value_at
 from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
+from nashnet.games.solving.local_minimum import value_at
 from nashnet.games.solving.search import LIGHT, search
 
 _LEAPS = 12

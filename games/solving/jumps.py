@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from nashnet.games.actions import Array
-from nashnet.games.problem import OwnProblem
-from nashnet.games.solving.descent import descend, value_at, value_noise
+from nashnet.games.cost import OwnProblem
+from nashnet.games.solving.local_minimum import descend, value_at, value_noise
 
 _HALVINGS = 120
 """The most halvings of a segment. Sixty reach neighbouring floats, and the rest are for a boundary

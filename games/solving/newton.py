@@ -17,10 +17,10 @@ from scipy.sparse import linalg as sparse_linalg
 from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import SpentError
-from nashnet.games.proving.definite import can_factor
-from nashnet.games.solving.central import Central
-from nashnet.games.solving.faces import Face, face_of, unspent
-from nashnet.games.solving.fields import Field, Local, row_sizes
+from nashnet.games.proving.definiteness import can_factor
+from nashnet.games.solving.active_set import Face, face_of, unspent
+from nashnet.games.solving.differences import Field, Local, row_sizes
+from nashnet.games.solving.joint_game import Central
 
 _ITERATIONS, _PATIENCE = 100, 8
 

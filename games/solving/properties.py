@@ -9,13 +9,12 @@ from scipy import sparse
 
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort, SpentError
-from nashnet.games.linear import Linear
-from nashnet.games.low_rank import LowRank
-from nashnet.games.proving.definite import Definiteness
+from nashnet.games.linear import Linear, LowRank
+from nashnet.games.proving.definiteness import Definiteness
 from nashnet.games.quadratic import QuadraticCost
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.active_set import whole_face
 from nashnet.games.solving.existence import Enclosure, monotonicity, strong_monotonicity
-from nashnet.games.solving.faces import whole_face
+from nashnet.games.solving.joint_game import Central
 
 if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
@@ -50,7 +49,7 @@ def jacobian_bounds(central: Central) -> Enclosure | None:
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, 4 * EPS * linear.sizes)
     if central.game.is_open or 3 * central.interval_price > _EFFORT:
         return None
-    from nashnet.games.solving.enclosed import Intervals  # mpmath is slow to import
+    from nashnet.games.solving.interval_jacobian import Intervals  # mpmath is slow to import
 
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
         intervals = Intervals(central, central.allow(_EFFORT))
@@ -83,7 +82,7 @@ def _holds_for_all(
 
 def is_convex_everywhere(central: Central) -> bool:
     def test(program: "Program", lower: Array, upper: Array, effort: Effort) -> bool:
-        from nashnet.games.proving.branching import is_convex
+        from nashnet.games.proving.branch_and_bound import is_convex
         from nashnet.games.proving.program import Function
 
         own = program.own

@@ -11,13 +11,13 @@ from nashnet.games.actions import Array, open_entries
 from nashnet.games.constrained.lagrangian import PriceCost
 from nashnet.games.effort import SpentError
 from nashnet.games.errors import CostError
-from nashnet.games.solving.central import Central
+from nashnet.games.solving.batch_search import Together
+from nashnet.games.solving.best_response import best_responses, local_response
 from nashnet.games.solving.distance import Distance, is_equilibrium
+from nashnet.games.solving.joint_game import Central
 from nashnet.games.solving.jumps import descend_within_piece, is_at_jump
 from nashnet.games.solving.properties import has_one_equilibrium
-from nashnet.games.solving.response import best_responses, local_response
 from nashnet.games.solving.search import LIGHT, search
-from nashnet.games.solving.together import Together
 
 _EFFORT = 800_000
 _PROOF = 400_000

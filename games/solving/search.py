@@ -5,9 +5,9 @@ from itertools import pairwise, zip_longest
 import numpy as np
 
 from nashnet.games.actions import Array, open_entries
-from nashnet.games.problem import OwnProblem
-from nashnet.games.solving.descent import value_at, value_noise
+from nashnet.games.cost import OwnProblem
 from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece, piece_of
+from nashnet.games.solving.local_minimum import value_at, value_noise
 
 LIGHT, THOROUGH = 100, 3000
 """Numbers of samples."""

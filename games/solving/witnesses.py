@@ -1,4 +1,7 @@
-"""Sample a game for the paper's assumptions. A witness disproves one; no witness proves nothing."""
+"""Sample a game for the paper's assumptions. A witness disproves one; no witness proves nothing.
+
+Find a Python cost that is no function of the actions, since it gives two values at one point.
+"""
 
 import contextlib
 from collections.abc import Iterable, Iterator
@@ -10,11 +13,44 @@ import numpy as np
 from nashnet.games.actions import Array, open_entries, widths_at
 from nashnet.games.callables import differences
 from nashnet.games.effort import SpentError
-from nashnet.games.solving.central import Central
+from nashnet.games.errors import CostError
+from nashnet.games.solving.active_set import whole_face
+from nashnet.games.solving.batch_search import Together
+from nashnet.games.solving.differences import Differences
 from nashnet.games.solving.existence import monotonicity
-from nashnet.games.solving.faces import whole_face
-from nashnet.games.solving.fields import Differences
-from nashnet.games.solving.together import Together
+from nashnet.games.solving.joint_game import Central
+
+_CALLS = 4
+"""Calls at each point. Noise of only two values shows in all but one case in eight, at each."""
+
+_ROUNDING = 1e-13
+"""The share by which two calls may differ, as when threads add the same terms in another order."""
+
+
+def random_player(central: Central, point: Array) -> int | None:
+    """The first player whose cost, or given gradient, is seen to be random. A formula never is.
+
+    It tries two more points, since noise that goes with the actions vanishes where they are zero.
+    """
+    if not central.game.opaque:
+        return None
+    with np.errstate(all="ignore"):
+        for at in (point, central.interior(), central.at_fractions(0.3)):
+            for player in central.movers:
+                with contextlib.suppress(CostError):
+                    if _is_random(central, player, at):
+                        return player
+    return None
+
+
+def _is_random(central: Central, player: int, point: Array) -> bool:
+    cost, (row, _) = central.costs[player], central.row(player, point)
+    for function in (cost.value, cost.gradient) if cost.supplied_gradient else (cost.value,):
+        found = np.array([function(row) for _ in range(_CALLS)])
+        if (np.ptp(found, axis=0) > _ROUNDING * np.abs(found).max()).any():
+            return True
+    return False
+
 
 _NOISE = 1e-7
 

@@ -33,9 +33,11 @@ def test_a_game_with_jumps_an_odd_player_or_mixed_units_passes_the_oracle(seed):
 
 
 def test_the_oracle_catches_a_certificate_that_looks_no_further_than_downhill(monkeypatch):
-    from nashnet.games.solving import response
+    from nashnet.games.solving import best_response
 
-    monkeypatch.setattr(response, "_respond", lambda _, player, problem, x, best, *__: (best, 0, 0))
+    monkeypatch.setattr(
+        best_response, "_respond", lambda _, player, problem, x, best, *__: (best, 0, 0)
+    )
     with pytest.raises(AssertionError, match="a proved gap is wrong"):
         hostile.judge(10)
 

@@ -10,7 +10,7 @@ from support import cli, records, verdicts, write_records
 import nashnet
 from nashnet.agents import clock
 from nashnet.algorithms import update
-from nashnet.analysis.ratios import Ratios
+from nashnet.analysis.contraction.statistics import Ratios
 
 
 @pytest.fixture

@@ -11,14 +11,14 @@ import pytest
 from support import Proactor, lives
 
 from nashnet.agents import host
+from nashnet.algorithms.codec import Codec
 from nashnet.algorithms.gossip import Gossip
-from nashnet.algorithms.messages import Codec
-from nashnet.engines.distributed.clock import RealClock
+from nashnet.engines.distributed.clock_role import RealClock
 from nashnet.engines.distributed.layout import Layout
-from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.logger_role import LoggerRole
 from nashnet.engines.distributed.protocol import Join, WakeUp
 from nashnet.engines.distributed.role import listening
-from nashnet.engines.distributed.worker import LockstepWorker, RealWorker
+from nashnet.engines.distributed.worker_role import LockstepWorker, RealWorker
 from nashnet.engines.local import LocalRun
 from nashnet.engines.logs import stderr_log
 from nashnet.network.messages import Reply, Request, Timeout

@@ -22,7 +22,7 @@ from support import (
 
 import nashnet
 from nashnet.agents.pulling import PullingPlayer
-from nashnet.algorithms import mixing
+from nashnet.algorithms import gossip
 from nashnet.spec.loader import load
 
 ROUGH = {
@@ -201,7 +201,7 @@ def test_a_restarted_player_outranks_its_old_values(monkeypatch):
     result, error = echo()
     assert verdicts(result)["replay"] == "holds"
     assert error < 0.01
-    monkeypatch.setattr(mixing, "LIFE", 0)
+    monkeypatch.setattr(gossip, "LIFE", 0)
     assert verdicts(echo()[0])["replay"] == "violated"
 
 

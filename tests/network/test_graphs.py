@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import random_edges
 
-from nashnet.analysis.constants import contraction_constants
+from nashnet.analysis.contraction.constants import contraction_constants
 from nashnet.network.errors import NetworkError
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph

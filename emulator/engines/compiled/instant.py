@@ -4,8 +4,16 @@ from collections.abc import Callable
 from functools import cache
 
 from nashnet.engines.compiled import jit
-from nashnet.engines.compiled.board import HUNGRY, REVIEW, TIME_UP, UNDEFINED, Board, Draws, is_due
-from nashnet.engines.compiled.gossip import Rows, may_have_converged, mix, step
+from nashnet.engines.compiled.run_state import (
+    HUNGRY,
+    REVIEW,
+    TIME_UP,
+    UNDEFINED,
+    Board,
+    Draws,
+    is_due,
+)
+from nashnet.engines.compiled.scalar_gossip import Rows, may_have_converged, mix, step
 
 
 @cache

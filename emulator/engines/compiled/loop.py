@@ -6,8 +6,10 @@ from typing import Any
 
 from nashnet.agents.host import MAX_BACKLOG
 from nashnet.engines.compiled import jit
-from nashnet.engines.compiled import wires as w
-from nashnet.engines.compiled.board import (
+from nashnet.engines.compiled import link_state as w
+from nashnet.engines.compiled.jit import inlined
+from nashnet.engines.compiled.link_state import Wires
+from nashnet.engines.compiled.run_state import (
     CROWDED,
     HUNGRY,
     MOVED,
@@ -19,7 +21,6 @@ from nashnet.engines.compiled.board import (
     Draws,
     is_due,
 )
-from nashnet.engines.compiled.jit import inlined
 from nashnet.engines.compiled.timers import (
     ALARM,
     DONE,
@@ -34,7 +35,6 @@ from nashnet.engines.compiled.timers import (
     pop,
     post,
 )
-from nashnet.engines.compiled.wires import Wires
 from nashnet.network.messages import LIFE, MAX_PENDING
 
 

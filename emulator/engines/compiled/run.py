@@ -7,16 +7,16 @@ from time import monotonic
 import numpy as np
 
 from nashnet.agents.logger import Logger
-from nashnet.engines.compiled.board import HUNGRY, REVIEW, TIME_UP, UNDEFINED
-from nashnet.engines.compiled.gossip import Gossip
 from nashnet.engines.compiled.instant import instant_loop
-from nashnet.engines.compiled.network import Network
-from nashnet.engines.compiled.tracking import Tracking
-from nashnet.engines.compiled.vectors import VectorGossip
+from nashnet.engines.compiled.run_state import HUNGRY, REVIEW, TIME_UP, UNDEFINED
+from nashnet.engines.compiled.scalar_gossip import Gossip
+from nashnet.engines.compiled.stretches import Network
+from nashnet.engines.compiled.sum_tracking import Tracking
+from nashnet.engines.compiled.vector_gossip import VectorGossip
 from nashnet.engines.recording import Job, Recording, describe
-from nashnet.network.draws import Draws
 from nashnet.network.faults import timeline
 from nashnet.network.graph import Array
+from nashnet.network.randomness import Draws
 from nashnet.outcomes.results import Result
 from nashnet.planning.plan import Plan
 

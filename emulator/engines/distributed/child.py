@@ -10,13 +10,13 @@ import traceback
 
 import msgspec
 
+from nashnet.engines.blocking import block_on
 from nashnet.engines.distributed.launch import follower_class
 from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.processes import GAVE_UP, LOOPBACK, WAIT, Task
 from nashnet.engines.distributed.role import AbandonedError, listening
 from nashnet.engines.logs import stderr_log
-from nashnet.engines.loop import block_on
-from nashnet.engines.streams import write_aside
+from nashnet.engines.standard_streams import write_aside
 from nashnet.network.zeromq.sockets import Address
 from nashnet.planning.plan import make_plan
 from nashnet.spec.errors import InputError

@@ -10,17 +10,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from nashnet.engines.distributed.clock import LockstepClock, RealClock
+from nashnet.engines.distributed.clock_role import LockstepClock, RealClock
 from nashnet.engines.distributed.layout import Layout
-from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.logger_role import LoggerRole
 from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.engines.distributed.role import Follower, listening
-from nashnet.engines.distributed.worker import LockstepWorker, RealWorker
+from nashnet.engines.distributed.worker_role import LockstepWorker, RealWorker
 from nashnet.engines.logs import Log
-from nashnet.network.text import decode, read_bytes
 from nashnet.network.zeromq.sockets import Address
 from nashnet.outcomes.folder import create_folder
 from nashnet.outcomes.results import Result
+from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError, at
 
 _SHORTEST_SECRET = 32

@@ -15,7 +15,7 @@ import sys
 import msgspec
 
 from nashnet.engines.distributed.layout import Layout
-from nashnet.engines.distributed.logger import LoggerRole
+from nashnet.engines.distributed.logger_role import LoggerRole
 from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.engines.distributed.role import listening
 from nashnet.engines.logs import NOTHING, stderr_log

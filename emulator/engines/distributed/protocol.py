@@ -5,7 +5,7 @@ No message to or from the clock has room for an estimate.
 
 from msgspec import Struct
 
-from nashnet.analysis.records import Record
+from nashnet.analysis.log.records import Record
 from nashnet.network.zeromq.wire import Packed
 
 LOGGER, CLOCK = "logger", "clock"

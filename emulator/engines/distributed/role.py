@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
-from nashnet.analysis.records import Reject
+from nashnet.analysis.log.records import Reject
 from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.protocol import LOGGER, Bye, Failed, Kinds, Records
 from nashnet.engines.logs import Log

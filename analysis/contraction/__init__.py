@@ -1,0 +1,1 @@
+"""The contraction lemma: its constants, and the ratios that a run is held to."""

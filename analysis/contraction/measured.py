@@ -1,0 +1,254 @@
+"""Measure what each event's mixing did to the disagreement ‖P x̃‖² and the anchored error V.
+
+An event changes one row, so both change by a sum over that row. Events are taken in batches:
+the two totals are computed afresh at the start of each, and carried through it by running sums.
+A batch has at least as many events as there are players, so the work per event is O(row).
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nashnet.analysis.contraction.constants import Constants
+from nashnet.analysis.contraction.statistics import Ratios
+from nashnet.analysis.log.records import Json
+from nashnet.network.graph import Array, Indices, spans
+from nashnet.network.holdings import Holdings
+
+# The largest ‖W‖², which bounds every ratio of disagreements.
+CEILING = (3 + 5**0.5) / 4
+# A running total is trusted down to this share of its largest value in the batch.
+TRUSTED = 1e-8
+ROUNDING = 1e-13
+
+
+class _Start(NamedTuple):
+    """By action, as a batch begins: its true value, and the plain and weighted sums of errors."""
+
+    actions: Array
+    errors: Any
+    weighted: Any
+
+
+def _dot(first: Array, second: Array) -> float:
+    """Without BLAS, whose threads would cost more than they give."""
+    return float(np.einsum("i,i", first, second))
+
+
+def earlier_in_column(columns: Indices, width: int) -> Callable[[Array], Array]:
+    """A function that gives, for each entry, the sum of the entries before it in its column."""
+    narrow = columns.astype(np.uint16) if width < 2**16 else columns  # for a radix sort
+    order = np.argsort(narrow, kind="stable")
+    heads = np.flatnonzero(np.diff(columns[order], prepend=-1))
+    head_of = np.repeat(heads, np.diff(heads, append=len(order)))
+
+    def earlier(values: Array) -> Array:
+        running = values[order]
+        running = running.cumsum() - running
+        result = np.empty(len(values))
+        result[order] = running - running[head_of]
+        return result
+
+    return earlier
+
+
+class Contraction:
+    def __init__(
+        self, holdings: Holdings, constants: Constants, rows: list[Array], scalars: bool
+    ) -> None:
+        """`rows` is the rebuilt state, which its owner keeps up to date."""
+        self._rows = rows
+        self._holdings = holdings
+        self._dense = all(holdings.full)
+        self._scalars = scalars
+        self._square = self._dense and scalars
+        self._lengths = np.array([len(columns) for columns in holdings.columns])
+        self._starts = np.cumsum(self._lengths) - self._lengths
+        self._columns = np.concatenate(holdings.columns)
+        self._own = np.array(holdings.own)
+        self._true = spans(self._starts + self._own, holdings.sizes)
+        self._share = 1 / np.bincount(self._columns)
+        self.bounded = constants.weights is not None
+        if constants.weights is None:
+            self._weights = np.ones(len(self._columns))
+            self._weights[self._true] = 0
+        else:
+            self._weights = constants.weights
+        self._mass = np.bincount(self._columns, self._weights)
+        used = self._weights[self._weights > 0]
+        self.paper = Ratios(constants.gamma, CEILING)
+        self.anchored = Ratios(
+            constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
+        )
+        self.observer: Callable[[Array, Array, Array], None] | None = None
+        """It gets, for each event, the disagreement before it, and both r − 1 or NaN."""
+        self._sums = [0.0, 0.0]
+        self._steps = [0.0] * len(rows)
+        self._largest_step = 0.0
+        self._size = max(len(rows), min(512, 2**13 // int(self._lengths.mean())))
+        self._batch: list[Any] = []
+        self._state = np.concatenate(rows)
+
+    def add(self, player: int, before: Array, after: Array, mixed_own: Any, step: float) -> None:
+        """`mixed_own` is the own entry of x̄ = W x̃, which the gradient step then overwrote."""
+        batch = self._batch
+        batch += player, before, after, mixed_own, step  # flat, to spare the garbage collector
+        if len(batch) == 5 * self._size:
+            self.flush()
+
+    def flush(self) -> None:
+        """Take in the pending events."""
+        if self._batch:
+            with np.errstate(all="ignore"):
+                self._measure(*(self._batch[column::5] for column in range(5)))
+            self._batch.clear()
+            self._state = np.concatenate(self._rows)
+
+    def reset(self, player: int) -> None:
+        """A row has changed outside an event. Flush before such a change."""
+        start, row = self._starts[player], self._rows[player]
+        self._state[start : start + len(row)] = row
+
+    def _start(self) -> tuple[_Start, Array, Array, Array]:
+        """And for each estimate: its error, that times its weight, and its lead over the mean."""
+        origin = self._state[self._true]
+        if self._dense:  # the same sums, in the same order
+            table = self._state.reshape(-1, len(origin)) - origin
+            weighted, sums = table * self._weights.reshape(table.shape), table.sum(axis=0)
+            start, centred = _Start(origin, sums, weighted.sum(axis=0)), table - sums * self._share
+            return start, table.ravel(), weighted.ravel(), centred.ravel()
+        errors = self._state - origin[self._columns]
+        weighted, sums = self._weights * errors, np.bincount(self._columns, errors)
+        start = _Start(origin, sums, np.bincount(self._columns, weighted))
+        return start, errors, weighted, errors - (sums * self._share)[self._columns]
+
+    def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
+        start, errors, weighted, centred = self._start()
+        changes = self._square_changes if self._square else self._ragged_changes
+        by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
+            np.array(who), np.concatenate(befores), np.concatenate(afters), mixed_own, start
+        )
+        squares = np.square(self._state)
+        total, floor = _dot(centred, centred), ROUNDING**2 * float(squares.sum())
+        levels, paper = _record(self.paper, total, by_event, by_mixing, floor)
+        total, floor = _dot(weighted, errors), ROUNDING**2 * _dot(self._weights, squares)
+        _, ratios = _record(self.anchored, total, anchored_by_event, anchored_by_mixing, floor)
+        if self.observer:
+            self.observer(levels, paper, ratios)
+        levels = np.maximum(levels, 0)
+        self._sums[0] += float(levels.sum())
+        self._sums[1] += float((np.sqrt(levels) * self._largest_steps(who, steps)).sum())
+
+    def _ragged_changes(
+        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
+    ) -> tuple[Array, Array, Array, Array]:
+        """What each event, and its mixing alone, added to the disagreement; and the same for V."""
+        origin = start.actions
+        lengths, sizes = self._lengths[players], self._holdings.sizes[players]
+        firsts = np.cumsum(lengths) - lengths
+        entries = spans(self._starts[players], lengths)
+        columns = self._columns[entries]
+        own = spans(firsts + self._own[players], sizes)
+        own_firsts = np.cumsum(sizes) - sizes
+        earlier = self._earlier(columns, len(players))
+
+        change = after - before
+        error = before - origin[columns]
+        share = self._share[columns]
+        moved = change[own]
+        mixed = (np.array(mixed_own) if self._scalars else np.hstack(mixed_own)) - before[own]
+
+        # Moving one of n estimates by δ changes the disagreement by 2δ(x − mean) + δ²(1 − 1/n).
+        off_mean = 2 * (error - (start.errors[columns] + earlier(change)) * share)
+        terms = change * (off_mean + change * (1 - share))
+        by_event = np.add.reduceat(terms, firsts)
+        terms[own] = mixed * (off_mean[own] + mixed * (1 - share[own]))
+
+        # V changes with the mixed estimates, and with the own action, which all holders now miss.
+        true_moves = np.zeros(len(change))
+        true_moves[own] = moved
+        error -= earlier(true_moves)
+        pulls = self._weights[entries] * change
+        by_mixing = np.add.reduceat(pulls * (2 * error + change), firsts)
+        mass = self._mass[columns[own]]
+        pull = start.weighted[columns[own]] + earlier(pulls)[own]
+        pull -= mass * (before[own] - origin[columns[own]])
+        by_step = np.add.reduceat(moved * (mass * moved - 2 * pull), own_firsts)
+        return by_event, np.add.reduceat(terms, firsts), by_mixing + by_step, by_mixing
+
+    def _square_changes(
+        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
+    ) -> tuple[Array, Array, Array, Array]:
+        """The same in far fewer passes, where everyone holds every action, and each is a number."""
+        count, own = len(start.actions), (np.arange(len(players)), players)
+        before, change = before.reshape(-1, count), after.reshape(-1, count)
+        change -= before
+        mixed = np.array(mixed_own, dtype=float) - before[own]
+        error = np.subtract(before, start.actions, out=before)
+        moved, own_error = change[own], error[own]
+
+        running = change.cumsum(axis=0)  # this event's change included
+        squares = np.einsum("ij,ij->i", change, change)
+        by_event = 2 * np.einsum("ij,ij->i", change, error) + squares * (1 + 1 / count)
+        running += start.errors
+        by_event -= 2 / count * np.einsum("ij,ij->i", change, running)
+        off_mean = 2 * (own_error - (running[own] - moved) / count)
+        swap = (mixed - moved) * (off_mean + (mixed + moved) * (1 - 1 / count))
+
+        running[:] = 0
+        running[own] = moved
+        error -= running.cumsum(axis=0, out=running)  # wrong in own entries, whose weight is 0
+        pulls = self._weights.reshape(count, count)[players]
+        pulls *= change
+        by_mixing = 2 * np.einsum("ij,ij->i", pulls, error) + np.einsum("ij,ij->i", pulls, change)
+        mass = self._mass[players]
+        pull = start.weighted[players] + pulls.cumsum(axis=0, out=pulls)[own] - mass * own_error
+        return by_event, by_event + swap, by_mixing + moved * (mass * moved - 2 * pull), by_mixing
+
+    def _earlier(self, columns: Indices, events: int) -> Callable[[Array], Array]:
+        if self._dense:
+            return lambda values: values.reshape(events, -1).cumsum(axis=0).ravel() - values
+        return earlier_in_column(columns, len(self._share))
+
+    def _largest_steps(self, players: Any, steps: Any) -> list[float]:
+        """α_max(k): the largest of the players' latest steps. Just one, if that is constant."""
+        latest, largest, result = self._steps, self._largest_step, []
+        if steps.count(largest) == len(steps) and latest.count(largest) == len(latest):
+            return [largest]
+        for player, step in zip(players, steps, strict=True):
+            was, latest[player] = latest[player], step
+            if step >= largest:
+                largest = step
+            elif was == largest:
+                largest = max(latest)
+            result.append(largest)
+        self._largest_step = largest
+        return result
+
+    def verdicts(self, premises_off: str | None) -> Json:
+        self.flush()
+        return {
+            "contraction": self.paper.judge(premises_off),
+            "anchored_contraction": self.anchored.judge(premises_off, bounded=self.bounded),
+        }
+
+    def consensus_sums(self) -> Json:
+        """Σ_k ‖P x̃(k)‖² and Σ_k α_max(k) ‖P x̃(k)‖, which the consensus theorem says are finite."""
+        self.flush()
+        finite = [total if np.isfinite(total) else None for total in self._sums]
+        return {"disagreement": finite[0], "step_weighted": finite[1]}
+
+
+def _record(
+    ratios: Ratios, start: float, changes: Array, mixing: Array, floor: float
+) -> tuple[Array, Array]:
+    """Add the usable ratios of a batch, and return the total before each event, and its r − 1.
+
+    Whether an event is used depends only on what came before it, as the margin requires.
+    """
+    levels: Array = np.concatenate([[start], changes[:-1]]).cumsum()
+    usable = levels > np.maximum(floor, TRUSTED * np.maximum.accumulate(levels))
+    measured = np.where(usable, mixing / levels, np.nan)
+    ratios.add(measured[usable])
+    return levels, measured

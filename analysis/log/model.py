@@ -1,0 +1,71 @@
+"""What a log is checked against."""
+
+from dataclasses import dataclass
+
+from nashnet.algorithms.driver import Recipe
+from nashnet.games.game import Game
+from nashnet.network.graph import Array, Graph
+from nashnet.network.links import Conditions
+
+
+@dataclass(frozen=True)
+class Model:
+    graph: Graph
+    game: Game | None
+    """None if it is Python code that may not be run."""
+    rates: Array
+    conditions: Conditions
+    step: str | float
+    mixing: str
+    seed: int
+    tolerance: float
+    """The largest of `tolerances`."""
+    tolerances: Array | None
+    """For each component of the actions, if there is a game."""
+    summary_only: bool
+    """Whether the log has only the first and last states, so that nothing is replayed."""
+    algorithm: str
+    pushes: bool
+    """Whether gossip is pushed."""
+    recipe: Recipe | None
+    """None if it is Python code that may not be run."""
+    is_stored: bool = False
+    """Whether the log is of a finished run. It is then read to its end, whatever the replay says,
+    where a live run is stopped at the first record that the replay does not give."""
+    may_differ: str | None = None
+    """Why an honest log may differ from its replay. If None, it must be repeated bit for bit."""
+    checks_steps: bool = True
+    """Whether a gradient step that no rounding explains shows the log to be wrong. It does not if
+    the gradient may have changed since the run, or if the log's checksum will show any edit."""
+    has_drifted: bool = False
+    """Whether the algorithm was run again, and strayed so far from the log that it was stopped."""
+
+    @property
+    def is_paper(self) -> bool:
+        return self.algorithm == "gossip"
+
+    @property
+    def pulls_once(self) -> bool:
+        """Whether each wake is one pull and its update, and the log is in format 1."""
+        return self.is_paper and not self.pushes
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the algorithm cannot be run again, so that only the actions are known."""
+        unknown = self.game is None or self.recipe is None or self.has_drifted
+        return unknown and not self.is_paper and not self.summary_only
+
+    @property
+    def knows_estimates(self) -> bool:
+        return not self.is_blind and (self.recipe is None or self.recipe.kind.holds_estimates)
+
+    @property
+    def takes_gradient_steps(self) -> bool:
+        """Whether the algorithm is a built-in one whose players move against their gradients."""
+        return self.algorithm in ("gossip", "gradient-play")
+
+    @property
+    def has_no_hidden_state(self) -> bool:
+        """Whether rows that have long been still will stay so."""
+        is_plain = "custom" not in (self.step, self.mixing)
+        return is_plain and self.takes_gradient_steps

@@ -1,0 +1,242 @@
+"""Whether a run that was given no length may be given up, because it cycles or has stalled.
+
+A level error is not enough. The automatic step can swing for a hundred thousand events before it
+is small enough to settle, and a run can creep over a plateau and then fall into place. So a run is
+given up only if no equilibrium is found that it may still reach, and any doubt lets it go on.
+"""
+
+import contextlib
+import math
+from functools import cached_property
+
+import numpy as np
+
+from nashnet.analysis.certificate import FAR
+from nashnet.analysis.progress.course import LATER_PART, Course, Watch, is_one_way
+from nashnet.analysis.progress.floor import has_used_every_phase
+from nashnet.analysis.progress.landscape import Stability, falls_without_end, slopes_lead_away
+from nashnet.analysis.replay.audit import Audit
+from nashnet.games.actions import EPS, Array
+from nashnet.games.errors import CostError
+from nashnet.games.solving.best_response import best_responses
+from nashnet.games.solving.distance import Distance
+from nashnet.games.solving.newton import Rest
+
+_FIRST_TEST = 40_000
+"""No run is given up in fewer events, which take some seconds on the tasks."""
+
+_EARLY_TESTS = 50_000
+"""Before this the tests are an eighth of the run apart, as the samples may hide a cycle by chance.
+After it the run doubles between tests, so that they cost next to nothing."""
+
+_FEWEST_UPDATES = 500
+"""Each player must have made so many in the part of the run that is judged."""
+
+_QUICK_SHRINKING = 4
+"""Moves that shrink by this factor while the run doubles will soon be below the tolerance."""
+
+_LEVEL = 0.85
+"""A swing is level if it keeps this share of its size while the run doubles. One that is to lose
+six digits in a million events keeps less at the first test."""
+
+_WIDE = 100
+"""A swing counts only if it is this many times the tolerance, and the links' noise."""
+
+_SPEEDING_UP = 1.15
+"""An action whose pace grows by this factor, which chance does not give, may go anywhere."""
+
+_MARGIN = 3
+"""An action is allowed this many times the way that its present pace would take it."""
+
+_FIRM_STEP = 0.05
+"""A constant step that moves by this share of the distance settles soon, or never."""
+
+_UPDATES_TO_PART = 800
+"""Automatic steps that come to differ by the ratio that breaks a cycle do so within about 400
+updates for each unit of that ratio, as measured on cycles of three players. Twice that is given."""
+
+_NEWTON_SHARE = 0.25
+"""The effort, for each event so far, of the first and quick look for an equilibrium ahead."""
+
+_ON_THE_WAY = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
+"""The shares of the way to an equilibrium at which the slopes are taken."""
+
+
+class Patience:
+    """It says when a run is tested, and gives the answer."""
+
+    def __init__(self, max_events: int) -> None:
+        self._max_events = max_events
+        self._next_test = _FIRST_TEST
+
+    def has_run_out(self, audit: Audit, watch: Watch) -> bool:
+        events = audit.events
+        if events < self._next_test:
+            return False
+        samples = watch.since(LATER_PART)
+        first, last = samples[0], samples[-1]
+        is_recent = first.events > 1.1 * LATER_PART * events  # since the last fault ended
+        if is_recent or (last.updates - first.updates).min() < _FEWEST_UPDATES:
+            return False
+        if not has_used_every_phase(audit, samples):
+            return False
+        self._next_test = events + events // 8 if events < _EARLY_TESTS else 2 * events
+        if watch.is_frozen(audit.model.tolerances, stranded=False):
+            return True
+        with np.errstate(all="ignore"), contextlib.suppress(CostError):
+            return _Prospects(audit, Course(audit, samples), self._max_events).is_hopeless()
+        return False
+
+
+def _size(errors: Array) -> float:
+    return float(np.linalg.norm(errors) / math.sqrt(len(errors)))
+
+
+class _Prospects:
+    """The course has two halves, and the run doubles in each."""
+
+    def __init__(self, audit: Audit, course: Course, max_events: int) -> None:
+        self._model = audit.model
+        self._course = course
+        self._central = course.central
+        self._certificate = course.certificate
+        self._tolerance = course.certificate.tolerance
+        self._max_events = max_events
+        self._half = half = len(course.samples) // 2
+        self._early, self._late = course.actions[: half + 1], course.actions[half:]
+        self._now = course.actions[-1]
+        self._lag = max(sample.worst_error for sample in course.samples[half:])
+        self._wide = _WIDE * np.maximum(self._tolerance, audit.model.conditions.blur)
+
+    def is_hopeless(self) -> bool:
+        """The cheap tests come first, and a run that will converge seldom passes them."""
+        if self._certificate.random_player is not None:
+            return True
+        if self._shrinks_quickly() or not self._is_in_doubt():
+            return False
+        if any(map(self._may_reach, self._course.equilibria())):
+            return False
+        # The solver may have missed an equilibrium, so the run itself must speak against one.
+        return self._course.target is not None or self._cycles() or self._has_stalled()
+
+    def _shrinks_quickly(self) -> bool:
+        early, late = (np.ptp(half, axis=0) / self._tolerance for half in (self._early, self._late))
+        return bool(1 < late.max() < early.max() / _QUICK_SHRINKING)
+
+    def _is_in_doubt(self) -> bool:
+        """Whether a brief look, by Newton's method and for better actions, finds anything amiss."""
+        central, allowed = self._central, _NEWTON_SHARE * self._course.events[-1]
+        anywhere = np.full(len(self._now), np.inf)
+        if falls_without_end(central, self._now) is not None:
+            return True
+        rest = Distance(central, self._course.middle, anywhere, allowed).rest
+        if rest and rest.face:
+            return not self._may_reach(rest) or any(best_responses(central, rest.point).leaps)
+        if not self._course.is_searched:
+            return False
+        if self._swings:
+            return True
+        responses = best_responses(central, self._now)
+        is_far = np.abs(responses.actions - self._now).max() > self._reach.max()
+        return bool(is_far or (central.has_conditions and responses.leaps.any()))
+
+    @cached_property
+    def _reach(self) -> Array:
+        """How far each action could go at its present pace, in a whole run's length."""
+        events = self._course.events
+        before, after = events[self._half] - events[0], events[-1] - events[self._half]
+        pace = np.abs(self._now - self._late[0]) / after
+        earlier = (np.ptp(self._early, axis=0) + 16 * EPS * np.abs(self._now)) / before
+        if self._model.step == "harmonic":  # it moves as far in each doubling of the run
+            halves = math.log2(self._max_events / _FIRST_TEST)
+        else:
+            halves = self._max_events / after
+        reach = _MARGIN * halves * np.ptp(self._late, axis=0) + self._lag + FAR * self._tolerance
+        return np.where(pace > _SPEEDING_UP * earlier, np.inf, reach)
+
+    @cached_property
+    def _swings(self) -> bool:
+        """Whether the actions go back and forth widely, and no less than they did."""
+        early, late = (half / self._tolerance for half in (self._early, self._late))
+        is_wide = (np.ptp(self._late, axis=0) > self._wide).any()
+        is_level = _size(late - late.mean(axis=0)) > _LEVEL * _size(early - early.mean(axis=0))
+        return bool(is_wide and is_level and not is_one_way(late))
+
+    def _may_reach(self, rest: Rest) -> bool:
+        """Whether nothing shows that the run will stay away from an equilibrium."""
+        model, central = self._model, self._central
+        if model.takes_gradient_steps and slopes_lead_away(central, rest.point, self._wide):
+            return False
+        if np.abs(rest.point - self._now).max() > self._reach.max():
+            return self._steepens_towards(rest.point)
+        early, late = (_size((h - rest.point) / self._tolerance) for h in (self._early, self._late))
+        is_near = (np.abs(self._late - rest.point) <= self._wide).all()
+        # Prices have a rule of their own, of which the game's Jacobian says nothing.
+        if is_near or late < _LEVEL * early or central.game.pricers:
+            return True
+        stability = Stability(central, rest)
+        if stability.attracts:
+            is_constant = model.takes_gradient_steps and isinstance(model.step, float)
+            if is_constant and self._swings and self._overshoots(rest):
+                return False
+            return not self._swings or self._course.surrounds(rest.point) or self._drifts
+        if model.takes_gradient_steps:
+            return not (self._swings or stability.is_circled) or self._steps_may_part(stability)
+        if model.algorithm != "python" and not stability.repels:
+            return True
+        return not (self._swings and self._meets_bounds(rest))
+
+    def _steps_may_part(self, stability: Stability) -> bool:
+        """Whether automatic steps may yet grow so unequal that they break the cycle."""
+        ratio = stability.settling_ratio() if self._model.step == "auto" else None
+        updates = self._course.samples[-1].updates.min()
+        return ratio is not None and updates < _UPDATES_TO_PART * ratio
+
+    @cached_property
+    def _drifts(self) -> bool:
+        """Whether some action moves one way beneath the swings, and so may put an end to them."""
+        actions = self._course.actions
+        moved = np.flatnonzero(np.abs(actions[-1] - actions[0]) > FAR * self._tolerance)
+        return any(is_one_way(actions[:, [entry]]) for entry in moved)
+
+    def _meets_bounds(self, rest: Rest) -> bool:
+        """Whether the swings still reach a bound that the equilibrium is clear of."""
+        at_bound = (self._late <= self._central.lower) | (self._late >= self._central.upper)
+        return rest.face is not None and bool(at_bound[:, rest.face.free].any())
+
+    def _overshoots(self, rest: Rest) -> bool:
+        """Whether a constant step keeps the swings up. They might else be dying very slowly."""
+        gradients, step = self._central.gradients, float(self._model.step)
+        moves = [self._central.project(x - step * gradients(x)) - x for x in self._late]
+        is_firm = _size(np.array(moves)) > _FIRM_STEP * _size(self._late - rest.point)
+        return is_firm or self._meets_bounds(rest)
+
+    def _steepens_towards(self, point: Array) -> bool:
+        """Whether it is downhill towards a point, and steeper on the way, as beyond a plateau."""
+        gradients, way = self._central.gradients, point - self._now
+        here = max(-gradients(actions) @ way for actions in self._late[-4:])
+        for share in _ON_THE_WAY:
+            pull = -gradients(self._now + share * way) @ way
+            if not pull > 0:
+                return False
+            if pull > _MARGIN * here:
+                return True
+        return False
+
+    def _cycles(self) -> bool:
+        return self._swings and not (self._drifts or self._central.game.pricers)
+
+    def _has_stalled(self) -> bool:
+        """Whether a player has a better action that it will not come to."""
+        certificate, reach = self._certificate, self._reach
+        if falls_without_end(self._central, self._now) is not None:
+            return True
+        if self._course.nears_false_rest:
+            assert certificate.rest is not None
+            return Stability(self._central, certificate.rest).attracts
+        if certificate.deviator is None or certificate.responses is None:
+            return False
+        if certificate.crosses_jump:
+            return bool(np.isfinite(reach).all())
+        better = certificate.responses.actions
+        return np.abs(better - self._now).max() > reach.max() and not self._steepens_towards(better)

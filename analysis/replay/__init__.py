@@ -1,0 +1,1 @@
+"""Rebuild a run from its records, and refuse a record that it cannot have made."""

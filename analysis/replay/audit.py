@@ -1,0 +1,482 @@
+"""Follow a run record by record, and judge it. The live logger and `verify` both use this.
+
+What exists once every player's first row is known.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from nashnet import thresholds
+from nashnet.analysis.certificate import Certificate
+from nashnet.analysis.contraction.constants import contraction_constants
+from nashnet.analysis.contraction.measured import Contraction
+from nashnet.analysis.contraction.perturbed import Perturbed
+from nashnet.analysis.convergence import Gauge
+from nashnet.analysis.log.file import WrongRecordError
+from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.records import (
+    Drop,
+    FaultBase,
+    Final,
+    Init,
+    Json,
+    Lag,
+    Lie,
+    Met,
+    OnEdge,
+    Receive,
+    Record,
+    Reject,
+    Replied,
+    Restart,
+    Send,
+    Start,
+    Stop,
+    TimedOut,
+    Turn,
+    Update,
+    Woke,
+    kind_of,
+)
+from nashnet.analysis.log.timeline import Timeline, Views
+from nashnet.analysis.replay.exchanges import Exchanges, Sent
+from nashnet.analysis.replay.rerun import Follower, Pushed, Rerun, Twin
+from nashnet.analysis.replay.rows import Rebuilt, Replay, read_holds
+from nashnet.analysis.replay.traffic import Traffic
+from nashnet.analysis.schedule import Schedule
+from nashnet.games.actions import Mask
+from nashnet.games.constrained.priced_game import Price, named_prices
+from nashnet.games.errors import CostError
+from nashnet.network.graph import Array, Graph, Indices
+from nashnet.network.holdings import Holdings, Pairs, unreachable
+from nashnet.network.messages import PUSH, REQUEST
+
+
+class State:
+    def __init__(
+        self,
+        model: Model,
+        holdings: Holdings,
+        rows: list[Array],
+        sizes: list[int | None],
+        units: Array | None,
+        timeline: Timeline,
+        traced: bool,
+    ) -> None:
+        self._model = model
+        self.holdings = holdings
+        self.rows = rows
+        self.replay: Rebuilt
+        if model.pulls_once:
+            self.replay = Replay(model, holdings, rows, sizes)
+        elif model.summary_only or model.is_blind:
+            self.replay = Twin(model, holdings, rows, sizes)
+        elif model.is_paper:
+            self.replay = Pushed(model, holdings, rows, sizes)
+        else:
+            self.replay = (Follower if model.is_stored else Rerun)(model, holdings, rows, sizes)
+        self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates, units)
+        self.contraction: Contraction | None = None
+        """Only of the paper's algorithm."""
+        self.perturbed: Perturbed | None = None
+        """Only where the lemma may speak of the run, and `contraction` may not."""
+        if model.is_paper:
+            conditions = model.conditions
+            constants = contraction_constants(
+                model.graph, holdings, model.rates, model.pushes, conditions.phases
+            )
+            self.contraction = Contraction(holdings, constants, rows, not any(sizes))
+            is_averaged = model.mixing == "average" and not (
+                conditions.rounds or model.summary_only
+            )
+            if is_averaged and (traced or conditions.blur):
+                self.perturbed = Perturbed(model, holdings, rows, constants.gamma, timeline)
+
+    @cached_property
+    def stranded(self) -> Pairs:
+        """The estimates that the true action never gets to."""
+        if self.contraction is not None and self.contraction.bounded:
+            return []
+        return unreachable(self._model.graph, self.holdings)
+
+
+_LIES = 100
+"""The most whose effect is kept."""
+
+
+class Audit:
+    def __init__(self, model: Model, holdings: Holdings | None = None) -> None:
+        """`holdings` saves working them out again, for a caller that already has them."""
+        self.model = model
+        self.records = 0
+        self.events = 0
+        self.time = 0.0
+        self.start: Start | None = None
+        self.stop: Stop | None = None
+        self.state: State | None = None
+        self.wrong: Json | None = None
+        self._holdings = holdings
+        self._held: list[Indices] = []
+        self._rows: list[Array] = []
+        self.sizes: list[int | None] = []
+        self._true_sizes: list[int | None] = []
+        self._units: list[float] = []
+        self.kept: list[Price] = []
+        """The prices that stand among the actions, in order."""
+        self.is_action: Mask = np.empty(0, bool)
+        graph = model.graph
+        self._index = graph.index
+        self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
+        ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
+        is_indexed = len(graph.senders) < thresholds.INDEXED_EDGES
+        for edge, (sender, player) in enumerate(ends if is_indexed else ()):
+            self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
+        self._traced, self._is_faulty = False, bool(model.conditions.faults)
+        self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)
+        self.traffic: Traffic | None = None
+        self.replies = [0] * len(graph.senders)
+        self.exchanges = Exchanges(len(graph))
+        self.timeline = Timeline(model.conditions)
+        phases = model.conditions.phases
+        self._views = phases and Views(model, phases)
+        self.lies: dict[int, list[Array]] = {}
+        """By fault: the actions as a lie began, and as it ended."""
+        self.lag = 0.0
+        self.finals = 0
+        self.rejected: Counter[str] = Counter()
+
+    def feed(self, record: Record) -> None:
+        """Take in the next record, or raise WrongRecordError and stay as before."""
+        events = record.k if type(record) is Final else self.events + (type(record) is Update)
+        if record.n != self.records + 1 or record.k != events:
+            raise WrongRecordError(
+                f"record {self.records + 1} with k = {events} should come here, not record "
+                f"{record.n} with k = {record.k}: a line is missing, repeated or out of place"
+            )
+        if record.t < self.time:
+            raise WrongRecordError("its time is before that of the record above it")
+        if self.stop is not None:
+            raise WrongRecordError("it comes after the stop record")
+        if self.state is None:
+            self._open(record)
+        elif type(record) is Update:
+            try:
+                if self.traffic is None:
+                    self._update(record, self.state)
+                else:
+                    self._move(record, self.state)
+            except CostError as error:
+                raise WrongRecordError(f"player {record.player}: {error}") from error
+        elif type(record) is Woke and self.traffic is None:
+            self._ask(record)
+        elif type(record) is Replied and self.traffic is None:
+            self._reply(record, self.state.replay)
+        elif isinstance(record, OnEdge):
+            self._on_edge(record)
+        elif type(record) is Turn and self.traffic is not None:
+            self._turn(record, self.state)
+        elif isinstance(record, FaultBase):
+            self.change(record)
+        elif type(record) is Met and self._views:
+            player = self._player(record.player)
+            self.state.replay.meet(player, *self._views.meet(record, player))
+        elif type(record) is Restart:
+            self._restart(record, self.state)
+        elif type(record) is Lag:
+            self.lag = max(self.lag, record.seconds)
+        elif type(record) is Reject:
+            self.rejected[record.cause] += record.count
+        elif type(record) is Final:
+            self._final(record, self.state)
+        elif type(record) is Stop:
+            self.stop = record
+        else:
+            raise WrongRecordError("the run has already started")
+        self.records, self.events, self.time = record.n, events, record.t
+
+    def change(self, record: FaultBase) -> None:
+        change, state = self.timeline.change(record), self.state
+        assert state is not None
+        if state.perturbed is not None:
+            state.perturbed.faults_changed()
+        if record.kind == "lie" and (
+            change.fault in self.lies or (change.begins and len(self.lies) < _LIES)
+        ):
+            self.lies.setdefault(change.fault, []).append(state.gauge.actions(state.rows))
+
+    def reject(self, line: int, error: WrongRecordError, k: int | None = None) -> None:
+        """Note a wrong record, unless one came before. `k` is the update that was due there."""
+        k = self.events + 1 if k is None else k
+        self.wrong = self.wrong or {"line": line, "k": k, "problem": str(error)}
+
+    def forget_estimates(self) -> None:
+        """The algorithm is no longer run again, so that only the logged actions are known."""
+        assert self.state is not None
+        self.model = replace(self.model, has_drifted=True)
+        self.state.gauge.forget_estimates()
+
+    def _open(self, record: Record) -> None:
+        model = self.model
+        if self.start is None:
+            if not isinstance(record, Start) or record.format != (1 if model.pulls_once else 2):
+                raise WrongRecordError("a log begins with a start record in its algorithm's format")
+            if (record.seed, record.players) != (model.seed, len(model.graph)):
+                raise WrongRecordError("its seed or number of players is not the scenario's")
+            if not (record.traced or (model.conditions.ideal and model.pulls_once)):
+                raise WrongRecordError("with these links and faults, a log is traced")
+            self.start, self._traced = record, record.traced
+            return
+        if not isinstance(record, Init):
+            raise WrongRecordError("every player needs an init record first")
+        self._held.append(read_holds(model, len(self._held), record))
+        self._rows.append(np.array(record.row))
+        self.sizes.append(record.size)
+        self._true_sizes.append(size := (record.kept or record).size)
+        self.kept += (
+            prices := [Price(*each) for each in record.kept.prices] if record.kept else []
+        )
+        self._units += [0.0] * (size or 1) + [price.unit for price in prices]
+        if len(self._held) == len(model.graph):
+            holdings = self._holdings or Holdings(
+                self._held, np.array([s or 1 for s in self.sizes])
+            )
+            if list(map(len, holdings.columns)) != list(map(len, self._rows)):
+                raise WrongRecordError(
+                    "the rows up to here do not have an entry for each action held"
+                )
+            self.is_action = np.array(self._units) == 0
+            units = np.where(self.is_action, 1, self._units) if self.kept else None
+            self.state = State(
+                model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
+            )
+            if isinstance(self.state.replay, Twin):
+                self.traffic = Traffic(self.state.replay, self.exchanges)
+
+    def _edge(self, player: int, name: str | None) -> tuple[int, int]:
+        """The sender's number and the edge's."""
+        sender = self._index.get(name or "")
+        edge = None if sender is None else self.model.graph.edge(sender, player)
+        if sender is None or edge is None:
+            raise WrongRecordError(f"the graph has no edge from {name} to this player")
+        self._edges[player][name] = sender, edge
+        return sender, edge
+
+    def _player(self, name: str) -> int:
+        if name not in self._index:
+            raise WrongRecordError(f"the scenario has no player {name}")
+        return self._index[name]
+
+    def _ask(self, record: Woke) -> None:
+        player = self._player(record.player)
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if self._is_faulty:
+            self.timeline.require_up(record.player, record.t)
+        self.exchanges.wake(player, sender, record.exchange)
+        self._chose(player, sender, edge, record.t)
+        self._woke(record.exchange, player, player, sender, edge)
+
+    def _reply(self, record: Replied, replay: Any) -> None:
+        player = self._player(record.player)
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if self._is_faulty:
+            self.timeline.require_up(record.sender, record.t)
+        sent = replay.snapshot(sender, record.sender_version, record.t)
+        self.exchanges.reply(player, sender, record.exchange, sent)
+        self.replies[edge] += 1
+
+    def _on_edge(self, record: OnEdge) -> None:
+        player, exchanges = self._player(record.player), self.exchanges
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        if type(record) is Lie:
+            if self.traffic is None:
+                exchanges.falsify(player, sender, record.exchange, self.timeline.lie(record))
+            else:
+                self.traffic.falsify(record, player, sender, self.timeline.lie(record))
+        elif self.traffic is not None:
+            self.traffic.see(record, player, sender)
+            if type(record) is Receive:
+                is_asked = record.message == REQUEST
+                self.timeline.require_up(record.sender if is_asked else record.player, record.t)
+                self._view(sender if is_asked else player, record.t)
+            elif type(record) is Send and record.message == PUSH and self.model.pushes:
+                self._chose(sender, player, edge, record.t)
+        elif type(record) is Send or type(record) is Receive:
+            raise WrongRecordError("a log of this format has no such record")
+        elif type(record) is TimedOut and self._traced:
+            exchanges.end(player, sender, record.exchange)
+        if type(record) is Drop:
+            exchanges.lost[record.cause] += 1
+        exchanges.counts[kind_of(record)] += 1
+
+    def _view(self, player: int, time: float) -> Graph:
+        """The graph of the moment."""
+        return self._views.graph(player, time) if self._views else self.model.graph
+
+    def _chose(self, chooser: int, chosen: int, edge: int, time: float) -> None:
+        if self._views:
+            graph, turn = self._views.graph(chooser, time), self._views.turns[chooser]
+            self.schedule.chose(chooser, chosen, graph, turn)
+        self.schedule.pulls[edge] += 1
+
+    def _woke(self, number: int | None, woken: int, player: int, sender: int, edge: int) -> None:
+        """The wake of that number is for the player to mix with the sender, unless `edge` is -1."""
+        schedule, perturbed = self.schedule, self.state and self.state.perturbed
+        schedule.wakes[woken] += 1
+        if number is not None and number > schedule.last_exchange:
+            schedule.last_exchange = number
+        if perturbed:
+            turn = self._views.turns[woken] if self._views else 0
+            perturbed.wake(number, player, sender, edge, turn)
+
+    def _final(self, record: Final, state: State) -> None:
+        player = self._player(record.player)
+        if not self.model.summary_only or player != self.finals:
+            raise WrongRecordError("a final record does not belong here")
+        if len(record.row) != len(state.rows[player]):
+            raise WrongRecordError("the row does not have an entry for each action held")
+        state.rows[player] = np.array(record.row)
+        self.finals += 1
+
+    def _restart(self, record: Restart, state: State) -> None:
+        player = self._player(record.player)
+        self.timeline.restart(record)
+        if state.contraction is not None:
+            state.contraction.flush()
+        before = state.rows[player]
+        state.replay.restart(player, record.life)
+        if state.perturbed is not None:
+            state.perturbed.faults_changed()
+            state.perturbed.changed(player, before)
+        if state.contraction is not None:
+            state.contraction.reset(player)
+        (self.traffic or self.exchanges).forget(player)
+
+    def _turn(self, record: Turn, state: State) -> None:
+        player, twin = self._player(record.player), state.replay
+        assert isinstance(twin, Twin)
+        self.timeline.require_up(record.player, record.t)
+        to = twin.woken(player, record.draw, self._view(player, record.t))
+        if to is None:
+            self._woke(record.exchange, player, player, player, -1)
+        else:
+            _, edge = self._edges[to].get(record.player) or self._edge(to, record.player)
+            self._woke(record.exchange, player, to, player, edge)
+
+    def _move(self, record: Update, state: State) -> None:
+        player, twin = self._player(record.player), state.replay
+        assert isinstance(twin, Twin)
+        before = state.rows[player]
+        if (mixed_own := twin.moved(record, player)) is not None and state.contraction:
+            largest = max(record.step) if isinstance(record.step, list) else record.step
+            state.contraction.add(player, before, state.rows[player], mixed_own, largest)
+            if state.perturbed is not None and isinstance(twin, Pushed):
+                state.perturbed.moved(player, before, twin.sender, twin.forms)
+
+    def _update(self, record: Update, state: State) -> None:
+        player = self._index.get(record.player)
+        replay: Any = state.replay
+        if player is None:
+            player = self._player(record.player)
+        before, sender, sent = state.rows[player], None, None
+        is_shown = type(record.row) is np.ndarray  # type: ignore[comparison-overlap]
+        if record.sender is None and not self._view(player, record.t).indegree[player]:
+            self.timeline.require_up(record.player, record.t)
+            self._woke(record.exchange, player, player, player, -1)
+        else:
+            sender, edge = self._edges[player].get(record.sender) or self._edge(
+                player, record.sender
+            )
+            if self._traced:
+                sent = self._heard(record, player, sender, replay)
+            else:
+                sent = (
+                    None if is_shown else replay.snapshot(sender, record.sender_version, record.t)
+                )
+                self.schedule.pulls[edge] += 1
+                if state.perturbed is None:
+                    self.schedule.wakes[player] += 1
+                else:
+                    self._woke(None, player, player, sender, edge)
+        if is_shown:
+            replay.adopt(record, player)
+            return
+        mixed_own, step = replay.apply(record, player, sender, sent), record.step
+        largest = max(step) if isinstance(step, list) else step
+        state.contraction.add(player, before, state.rows[player], mixed_own, largest)  # type: ignore[union-attr]
+        if state.perturbed is not None:
+            state.perturbed.moved(player, before, sender, replay.forms)
+
+    def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
+        if self._is_faulty:
+            self.timeline.require_up(record.player, record.t)
+        sent = self.exchanges.heard(player, sender, record.exchange, record.sender_version)
+        self.exchanges.note_staleness(replay.changes[sender] - sent.changes, record.t - sent.time)
+        return sent
+
+    def certificate(self) -> Certificate | None:
+        """Of the state now, if there is one and the game is known."""
+        state = self.state
+        return None if state is None else state.gauge.certificate(state.rows, self.events)
+
+    def errors(self) -> tuple[float | None, float | None]:
+        """The residual and the estimate error, where they can be computed."""
+        if self.state is None:
+            return None, None
+        certificate = self.certificate()
+        residual = None if certificate is None else certificate.residual
+        known = self.model.knows_estimates
+        return residual, self.state.gauge.estimate_error(self.state.rows) if known else None
+
+    def actions(self) -> Json:
+        if self.state is None:
+            return {}
+        holdings, actions = self.state.holdings, self.state.gauge.actions(self.state.rows)
+        parts = np.split(actions, holdings.offsets[1:])
+        return {name: self.shown(p, parts[p]) for p, name in enumerate(self.model.graph.names)}
+
+    def shown(self, player: int, entries: Array) -> Any:
+        """An action without any prices: a number, or a list for a vector."""
+        size = self._true_sizes[player]
+        return entries.item(0) if size is None else entries[:size].tolist()
+
+    def prices(self) -> Json:
+        if self.state is None:
+            return {}
+        return named_prices(self.kept, self.state.gauge.actions(self.state.rows)[~self.is_action])
+
+    @cached_property
+    def carried(self) -> Array:
+        """The numbers in a gossip message, on each edge."""
+        assert self.state is not None
+        graph, holdings = self.model.graph, self.state.holdings
+        sizes = np.full(len(graph.senders), float(holdings.width))
+        full = np.array(holdings.full)
+        for edge in np.flatnonzero(~(full[graph.senders] & full[graph.receivers])).tolist():
+            both = holdings.overlap(graph.senders.item(edge), graph.receivers.item(edge))
+            sizes[edge] = len(both.in_sender) if both else 0
+        return 2 * sizes if self.model.mixing == "newest" else sizes
+
+    def messages(self) -> Json:
+        counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))
+        if self.traffic is not None:
+            sent, delivered = counts["send"], counts["receive"]
+            numbers, against = self.traffic.numbers, self.traffic.sent[REQUEST]
+        else:
+            replies, against = self.replies if self._traced else self.schedule.pulls, pulls
+            numbers = 0 if self.state is None else int(self.carried @ np.array(replies))
+            if self._traced:
+                sent, delivered = pulls + sum(replies), sum(replies) + self.exchanges.applied
+            else:
+                sent, delivered = 2 * pulls + counts["timeout"], 2 * pulls
+        return {
+            "sent": sent,
+            "delivered": delivered + counts["discard"],
+            "lost": counts["drop"],
+            "duplicated": counts["duplicate"],
+            "numbers": numbers,
+            "against_edges": against,
+        }

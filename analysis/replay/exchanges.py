@@ -1,0 +1,113 @@
+"""Follow each exchange from its wake to its end, so that a stale reply can be rebuilt exactly.
+
+A reply record pins the sender's row as it then was. It is let go when the exchange ends, and a
+player has only so many open, so the memory is bounded.
+"""
+
+from collections import Counter
+from typing import Any
+
+from msgspec import Struct
+
+from nashnet.analysis.log.file import WrongRecordError
+from nashnet.analysis.log.records import Json
+from nashnet.network.faults import Fault
+from nashnet.network.graph import Array, Indices
+from nashnet.network.messages import MAX_PENDING
+
+_MAX_REPLIES = 2  # a request may be duplicated once
+
+
+class Sent(Struct, gc=False):
+    """A sender's state when it replied."""
+
+    version: int
+    row: Array
+    stamps: Indices | None
+    changes: int
+    """How often its row had changed, over all its lives."""
+    time: float
+    lie: Fault | None = None
+    rival: "Sent | None" = None
+    """A second reply to the same request, which its version does not tell from this one."""
+
+
+class Exchanges:
+    def __init__(self, players: int) -> None:
+        self.counts: Counter[str] = Counter()
+        """Records by kind."""
+        self.lost: Counter[str] = Counter()
+        self._open: list[dict[int, tuple[int, list[Sent]]]] = [{} for _ in range(players)]
+        self._latest = [0] * players
+        self.applied = 0
+        self.stale = 0
+        self.latest_staleness = 0, 0.0
+        self.behind: list[Any] = [0, 0]  # the sum and the largest
+        self.age = [0.0, 0.0]
+
+    def wake(self, player: int, sender: int, exchange: int) -> None:
+        if exchange <= self._latest[player]:
+            raise WrongRecordError("the player has been woken for this or a later exchange")
+        if len(self._open[player]) >= MAX_PENDING:
+            raise WrongRecordError(f"the player has more than {MAX_PENDING} exchanges open")
+        self._latest[player] = exchange
+        self._open[player][exchange] = sender, []
+
+    def reply(self, player: int, sender: int, exchange: int, sent: Sent) -> None:
+        if exchange > self._latest[player]:
+            raise WrongRecordError("it answers a request that was never made")
+        if exchange in self._open[player]:  # else the player has given up on it
+            replies = self._replies(player, sender, exchange)
+            if len(replies) >= _MAX_REPLIES:
+                raise WrongRecordError("the request has been answered twice already")
+            if replies and replies[0].version == sent.version:
+                replies[0].rival = sent
+            replies.append(sent)
+
+    def falsify(self, player: int, sender: int, exchange: int, lie: Fault) -> None:
+        if exchange in self._open[player]:
+            if not (replies := self._replies(player, sender, exchange)):
+                raise WrongRecordError("no such message is on its way")
+            replies[-1].lie = lie
+
+    def _replies(self, player: int, sender: int, exchange: int | None) -> list[Sent]:
+        asked, replies = self._open[player].get(exchange or 0, (None, []))
+        if asked != sender:
+            raise WrongRecordError(
+                "the player is not waiting for this reply: it was never asked for, or was "
+                "applied or given up already"
+            )
+        return replies
+
+    def heard(self, player: int, sender: int, exchange: int | None, version: int | None) -> Sent:
+        """That ends the exchange."""
+        for sent in self._replies(player, sender, exchange):
+            if sent.version == version:
+                del self._open[player][exchange or 0]
+                return sent
+        raise WrongRecordError(f"the sender did not reply with version {version} of its row")
+
+    def end(self, player: int, sender: int, exchange: int) -> None:
+        self._replies(player, sender, exchange)
+        del self._open[player][exchange]
+
+    def forget(self, player: int) -> None:
+        self._open[player].clear()
+
+    def note_staleness(self, behind: int, age: float) -> None:
+        self.latest_staleness = behind, age
+        self.applied += 1
+        self.stale += behind > 0
+        for kept, value in ((self.behind, behind), (self.age, age)):
+            kept[0] += value
+            if value > kept[1]:
+                kept[1] = value
+
+    def staleness(self) -> Json:
+        return {
+            "stale_updates": self.stale,
+            "mean_versions": self.behind[0] / max(self.applied, 1),
+            "max_versions": self.behind[1],
+            "mean_seconds": self.age[0] / max(self.applied, 1),
+            "max_seconds": self.age[1],
+        }

@@ -1,0 +1,339 @@
+"""Run a stored run's algorithm again, perhaps on arithmetic that rounds differently from its own.
+
+Left alone, a difference in the last digit would grow until the replay and the log had nothing in
+common. So each player goes on from its logged action, wherever that is its own but for rounding.
+Mixing rounds alike everywhere, so the estimates of the built-in algorithms are then the very ones
+of the run, and the checksums confirm them.
+
+Where a player's action is farther off than that, the replay has drifted. The algorithm is then
+left out, and the rest of the log is read for its actions alone. On the run's own arithmetic the
+same is done at the first difference of any size, and the record is wrong.
+
+What stands in for the players as a log of format 2 is read, and says what must come next.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from nashnet.algorithms.codec import changed
+from nashnet.algorithms.driver import Letter, Move, Recipe, Seat
+from nashnet.algorithms.knowledge import Knowledge, knowledge_of
+from nashnet.analysis.log.file import WrongRecordError
+from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.records import Record, Send, Update
+from nashnet.analysis.replay.agreement import STEP_ROUNDING, is_rounding
+from nashnet.analysis.replay.rows import Rebuilt, Replay
+from nashnet.network.faults import Fault
+from nashnet.network.graph import Array, Graph
+from nashnet.network.holdings import Holdings
+from nashnet.network.messages import PUSH
+
+
+class RerunError(WrongRecordError):
+    """The algorithm, run again, does not do what the log says that it did."""
+
+    def __init__(self, difference: str) -> None:
+        causes = "The algorithm is not deterministic, or the log or the code was changed"
+        super().__init__(f"{difference}. {causes}")
+        self.difference = difference
+
+
+class Twin(Rebuilt):
+    """This one expects nothing, and takes each action or row as it is given."""
+
+    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+        """`graph` is that of the moment. Returns whom gossip is pushed to."""
+        return None
+
+    def asked(self, player: int, receiver: str) -> None:
+        pass
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        pass
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        """Returns what the message holds."""
+
+    def falsified(self, body: Any, lie: Fault) -> Any:
+        return changed(body, lie.falsify)
+
+    def moved(self, record: Update, player: int) -> Any:
+        """Returns the own entry as the paper's mixing left it, if that is what took place."""
+        self.require_next(record, player)
+        if type(record.row) is not np.ndarray:  # type: ignore[comparison-overlap]
+            row = self.rows[player].copy()
+            if np.shape(record.action) != np.shape(row[self.own[player]]):
+                raise WrongRecordError("the action does not have the player's size")
+            row[self.own[player]] = record.action
+            self.set_row(player, row)
+        else:
+            self.adopt(record, player)
+
+
+class Rerun(Twin):
+    """Make the same calls of the same algorithm again."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
+        super().__init__(model, holdings, rows, sizes)
+        self._met: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
+        self._seats: dict[int, Seat] = {}
+        self._due: dict[int, deque[Move | Letter]] = {}
+
+    def restart(self, player: int, life: int) -> None:
+        super().restart(player, life)
+        self._seats.pop(player, None)
+        self._due.pop(player, None)
+
+    def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
+        self._met[player] = senders, receivers
+
+    def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
+        model, name = self._model, self._model.graph.names[player]
+        assert model.game is not None
+        assert model.recipe is not None
+        if self._due.get(player):
+            raise self._differs(player, "it has more to do before this")
+        try:
+            if player not in self._seats:
+                first = self.first_rows[player]
+                known = knowledge_of(
+                    player, model.graph, model.game, self._holdings, first, model.seed
+                )
+                self._seats[player] = self._new_seat(model.recipe, known, self.lives[player])
+            if player in self._met:
+                self._seats[player].meet(*self._met.pop(player))
+            move, letters = call(seat := self._seats[player], *arguments)
+        except Exception as error:
+            raise RerunError(f"player {name}, run again, fails here ({error})") from error
+        self._due[player] = deque(letters if move is None else [move, *letters])
+        if move is None:
+            self.rows[player] = seat.row
+
+    def _new_seat(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Seat:
+        return Seat(recipe, knowledge, life)
+
+    def _differs(self, player: int, how: str) -> RerunError:
+        return RerunError(f"player {self._model.graph.names[player]}, run again, differs: {how}")
+
+    def woken(self, player: int, draw: float, graph: Graph) -> None:
+        self._call(player, Seat.wake, draw)
+
+    def asked(self, player: int, receiver: str) -> None:
+        self._call(player, Seat.answer, receiver)
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        name = self._model.graph.names[sender]
+        if self._is_blurred:
+            body = changed(body, partial(self.ear(player).hear, name))
+        self._call(player, Seat.hear, name, body)
+
+    def _next(self, player: int) -> Move | Letter | None:
+        due = self._due.get(player)
+        return due.popleft() if due else None
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        letter = self._next(player)
+        if not isinstance(letter, Letter) or (letter.kind, letter.to) != (record.message, to):
+            raise self._differs(player, f"it sends no {record.message} to {to} here")
+        self._check_contents(player, letter, record)
+        return letter.body
+
+    def _check_contents(self, player: int, letter: Letter, record: Send) -> None:
+        if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
+            raise self._differs(player, f"its {letter.kind} to {letter.to} holds something else")
+
+    def moved(self, record: Update, player: int) -> None:
+        self.require_next(record, player)
+        move = self._next(player)
+        if not isinstance(move, Move):
+            raise self._differs(player, "it does not move here")
+        row = self._seats[player].row
+        self._check_move(player, move, row, record)
+        self.set_row(player, row)
+
+    def _check_move(self, player: int, move: Move, row: Array, record: Update) -> None:
+        if move != (record.action, record.step):
+            raise self._differs(player, f"it moves to {move.action!r} by the step {move.step!r}")
+        if crc32(row.data) != record.checksum:
+            raise self._differs(player, "its estimates are not those of the checksum")
+
+
+class Pushed(Twin, Replay):
+    """The paper's algorithm, pushed, by the replay that shares no code with it."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
+        Replay.__init__(self, model, holdings, rows, sizes)
+        self._graph = model.graph
+        self._stamped = 1 + (model.mixing == "newest")
+        self.sender: int | None = None
+        """Of the last update."""
+        self._choice: dict[int, str] = {}
+        self._news: dict[int, tuple[int | None, Any]] = {}
+
+    def restart(self, player: int, life: int) -> None:
+        Replay.restart(self, player, life)
+        self._choice.pop(player, None)
+        self._news.pop(player, None)
+
+    def _require_idle(self, player: int) -> None:
+        if player in self._choice or player in self._news:
+            raise WrongRecordError("a push or an update of this player is missing before this")
+
+    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+        self._require_idle(player)
+        if not graph.indegree[player]:
+            self._news[player] = None, None
+        if not len(receivers := graph.out_neighbours(player)):
+            return None
+        self._choice[player] = graph.names[chosen := receivers.item(int(draw * len(receivers)))]
+        return chosen
+
+    def falsified(self, body: Any, lie: Fault) -> Any:
+        body.lie = lie
+        return body
+
+    def asked(self, player: int, receiver: str) -> None:
+        raise WrongRecordError("nobody pulls in this run")
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        self._require_idle(player)
+        self._news[player] = sender, body
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        if (record.message, to) != (PUSH, self._choice.pop(player, None)):
+            raise WrongRecordError("the player was not woken to push this")
+        both = self._holdings.overlap(player, self._graph.index[to])
+        if record.numbers != self._stamped * len(self.rows[player] if both is None else both[0]):
+            raise WrongRecordError("it does not carry the estimates that both ends hold")
+        return self.snapshot(player, self.versions[player], record.t)
+
+    def moved(self, record: Update, player: int) -> Any:
+        if player not in self._news:
+            raise WrongRecordError("the player has heard nothing to move on")
+        self.sender, sent = self._news.pop(player)
+        return self.apply(record, player, self.sender, sent)
+
+
+class _GuidedSeat(Seat):
+    """A player whose moves are replaced by the logged ones, where they differ only by rounding."""
+
+    def __init__(
+        self, recipe: Recipe, knowledge: Knowledge, life: int, logged: Callable[[str], Any]
+    ) -> None:
+        """`logged` gives the action that the log has next for a player, or None."""
+        super().__init__(recipe, knowledge, life)
+        self._knowledge, self._logged = knowledge, logged
+        self._outlet.guide = self._guide
+        self.own_choice: Any = None
+        """The action of the last move, before it was replaced."""
+
+    def _guide(self, action: Any) -> Any:
+        self.own_choice, logged = action, self._logged(self._knowledge.name)
+        if logged is None or np.array_equal(action, logged):
+            return action
+        length = np.abs(action - self.row[self._algorithm.own]).max()
+        if not is_rounding(action, logged, self._knowledge.actions, STEP_ROUNDING * length):
+            return action
+        return np.array(logged) if isinstance(logged, list) else logged
+
+
+class Follower(Rerun):
+    """A rerun that notes its differences from the log in `agreement`, and goes on.
+
+    Whoever reads the log keeps `present` and `upcoming` up to date, since the update that a call
+    led to is the record after the call's own.
+    """
+
+    present: Record
+    upcoming: Record | None = None
+
+    def _new_seat(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Seat:
+        if self._model.may_differ is None:
+            return Seat(recipe, knowledge, life)
+        return _GuidedSeat(recipe, knowledge, life, self._logged_action)
+
+    def _logged_action(self, name: str) -> Any:
+        record = self.upcoming
+        return record.action if type(record) is Update and record.player == name else None
+
+    def _give_up(self, error: RerunError) -> None:
+        if self._model.may_differ is None:
+            self.agreement.refuse(self.present, str(error))
+        else:
+            self.agreement.drifted(self.present, error.difference)
+        self.agreement.has_lost_estimates = True
+
+    def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
+        if not self.agreement.has_lost_estimates:
+            try:
+                super()._call(player, call, *arguments)
+            except RerunError as error:
+                self._give_up(error)
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        if not self.agreement.has_lost_estimates:
+            try:
+                return super().sent(player, to, record)
+            except RerunError as error:
+                self._give_up(error)
+        return None
+
+    def _check_contents(self, player: int, letter: Letter, record: Send) -> None:
+        try:
+            super()._check_contents(player, letter, record)
+        except RerunError as error:
+            if letter.numbers != record.numbers or self._model.may_differ is None:
+                raise
+            self.agreement.not_confirmed(record, error.difference)
+
+    def moved(self, record: Update, player: int) -> None:
+        if not self.agreement.has_lost_estimates:
+            try:
+                return super().moved(record, player)
+            except RerunError as error:
+                self._give_up(error)
+        Twin.moved(self, record, player)
+        return None
+
+    def _check_move(self, player: int, move: Move, row: Array, record: Update) -> None:
+        seat, name = self._seats[player], record.player
+        if not isinstance(seat, _GuidedSeat):
+            super()._check_move(player, move, row, record)
+            return
+        is_same = np.array_equal(seat.own_choice, record.action)
+        self.agreement.is_rounded |= not is_same or move.step != record.step
+        is_confirmed = move.action == record.action and crc32(row.data) == record.checksum
+        if not is_confirmed:
+            self._refuse_edited_action(player, row, seat.own_choice, record, is_same)
+        if move.action != record.action:
+            how = "its action has another size"
+            if np.shape(move.action) == np.shape(record.action):
+                miss = np.abs(np.subtract(move.action, record.action)).max()
+                how = f"its action is {miss:.2g} from the logged one"
+            raise self._differs(player, how)
+        if not is_confirmed:
+            problem = f"the estimates of player {name} are not those of the checksum"
+            self.agreement.not_confirmed(record, problem)
+        if move.step != record.step and not _is_same_step(move.step, record.step):
+            self.agreement.not_confirmed(record, f"player {name} takes another step")
+
+    def _refuse_edited_action(
+        self, player: int, row: Array, own_choice: Any, record: Update, is_same: bool
+    ) -> None:
+        """Refuse an action that its own record contradicts, which no rounding can excuse."""
+        row = row.copy()
+        row[self.own[player]] = own_choice
+        is_of_another_action = not is_same and crc32(row.data) == record.checksum
+        logged = np.array(record.action, dtype=float, ndmin=1)
+        is_whole_row = len(logged) == len(row)
+        if is_of_another_action or (is_whole_row and crc32(logged.data) != record.checksum):
+            self.agreement.refuse(record, "the checksum is not that of its action: one was edited")
+
+
+def _is_same_step(found: Any, logged: Any) -> bool:
+    return np.shape(found) == np.shape(logged) and np.allclose(found, logged, STEP_ROUNDING, 0)

@@ -1,0 +1,105 @@
+"""Follow a log of format 2, in which every call of an algorithm and every message has a record."""
+
+from collections import Counter
+from typing import Any
+
+from nashnet.analysis.log.file import WrongRecordError
+from nashnet.analysis.log.records import (
+    Discard,
+    Drop,
+    Duplicate,
+    Lie,
+    OnEdge,
+    Receive,
+    Send,
+    TimedOut,
+)
+from nashnet.analysis.replay.exchanges import Exchanges
+from nashnet.analysis.replay.rerun import Twin
+from nashnet.network.faults import Fault
+from nashnet.network.messages import PUSH, REPLY, REQUEST
+
+Key = tuple[int, int, int, str]
+"""(the edge's receiver, its sender, the message's number, its kind)"""
+
+
+class Traffic:
+    def __init__(self, twin: Twin, exchanges: Exchanges) -> None:
+        self._twin = twin
+        self._exchanges = exchanges
+        self._travelling: dict[Key, list[Any]] = {}
+        """[copies on their way, [(body, the sender's changes, the time, the serial) as sent]]"""
+        self._awaited: dict[int, set[tuple[int, int]]] = {}
+        self.sent: Counter[str] = Counter()
+        self.numbers = 0
+
+    def see(self, record: OnEdge, player: int, sender: int) -> None:
+        kind = getattr(record, "message", REPLY)
+        key = player, sender, record.exchange, kind
+        if type(record) is Send:
+            self._send(record, key)
+        elif type(record) is Receive:
+            self._receive(record, key)
+        elif type(record) is TimedOut:
+            self._end(key)
+        elif type(record) is Duplicate:
+            self._find(key)[0] += 1
+        elif type(record) is Drop or type(record) is Discard:
+            self._arrive(key)
+        else:
+            raise WrongRecordError("a log of this format has no such record")
+
+    def falsify(self, record: Lie, player: int, sender: int, lie: Fault) -> None:
+        copies = self._find((player, sender, record.exchange, record.message))[1]
+        copies[-1] = self._twin.falsified(copies[-1][0], lie), *copies[-1][1:]
+
+    def forget(self, player: int) -> None:
+        self._awaited.pop(player, None)
+
+    def _send(self, record: Send, key: Key) -> None:
+        player, sender, number, kind = key
+        if kind not in (REQUEST, REPLY, PUSH):
+            raise WrongRecordError("there is no such kind of message")
+        origin, to = (player, record.sender) if kind == REQUEST else (sender, record.player)
+        body = self._twin.sent(origin, to, record)
+        if kind == REQUEST:
+            self._awaited.setdefault(player, set()).add((sender, number))
+        # A request that came twice is answered twice, perhaps differently.
+        entry = self._travelling.setdefault(key, [0, []])
+        entry[0] += 1
+        entry[1].append((body, self._twin.changes[sender], record.t, record.serial))
+        self.sent[kind] += 1
+        self.numbers += record.numbers
+
+    def _find(self, key: Key) -> list[Any]:
+        if key not in self._travelling:
+            raise WrongRecordError("no such message is on its way")
+        return self._travelling[key]
+
+    def _arrive(self, key: Key) -> list[Any]:
+        entry = self._find(key)
+        entry[0] -= 1
+        if not entry[0]:
+            del self._travelling[key]
+        return list(entry[1])
+
+    def _end(self, key: Key) -> None:
+        awaited = self._awaited.get(key[0], set())
+        if key[1:3] not in awaited:
+            raise WrongRecordError("the player is not waiting for this reply")
+        awaited.remove(key[1:3])
+
+    def _receive(self, record: Receive, key: Key) -> None:
+        player, sender, _, kind = key
+        if kind == REPLY:
+            self._end(key)
+        copies = self._arrive(key)
+        if kind == REQUEST:
+            self._twin.asked(sender, record.player)
+            return
+        found = [copy for copy in copies if copy[3] == record.serial]
+        if not found:
+            raise WrongRecordError("no such message is on its way")
+        body, changes, time, _ = found[0]
+        self._exchanges.note_staleness(self._twin.changes[sender] - changes, record.t - time)
+        self._twin.heard(player, sender, body)

@@ -1,0 +1,91 @@
+"""Run the programs of a tape."""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from nashnet.engines.compiled.jit import allocating, inlined, tight
+from nashnet.games.actions import Array, Indices
+from nashnet.games.tape import Op
+
+
+class Code(NamedTuple):
+    """As `Tape.arrays` and `Tape.programs` give them. Each player has two programs."""
+
+    memory: Array
+    steps: Indices
+    cells: Indices
+    weights: Array
+    programs: Indices
+    results: Indices
+
+
+@tight
+def _function(op: int, a: float, b: float) -> float:
+    if op == Op.LARGER:
+        return a if a > b or a != a else b
+    if op == Op.INVERSE_ROOT:
+        return 1 / math.sqrt(a)
+    if op == Op.POWER:
+        return 1 / a if b == -1 else math.pow(a, b)
+    if op == Op.ONLY:
+        return a if b else 0.0
+    if op == Op.FINITE:
+        return a if math.isfinite(a) else b
+    if op == Op.STEP:
+        return 0.5 * (a > 0) + 0.5 * (a >= 0)
+    if op == Op.ABS:
+        return abs(a)
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.ERF:
+        return math.erf(a)
+    if op == Op.LOG:
+        return math.log(a)
+    if op <= Op.TAN:
+        return math.sin(a) if op == Op.SIN else math.cos(a) if op == Op.COS else math.tan(a)
+    if op <= Op.ATAN:
+        return math.asin(a) if op == Op.ASIN else math.acos(a) if op == Op.ACOS else math.atan(a)
+    return math.sinh(a) if op == Op.SINH else math.cosh(a) if op == Op.COSH else math.tanh(a)
+
+
+@tight
+def _run(
+    memory: Array, tape: Indices, cells: Indices, weights: Array, first: int, end: int
+) -> None:
+    for step in range(first, end):
+        op, result, left, right = tape[step, 0], tape[step, 1], tape[step, 2], tape[step, 3]
+        if op == Op.LINEAR:
+            total = 0.0
+            for term in range(numba.uintp(left), numba.uintp(right)):
+                total += weights[term] * memory[numba.uintp(cells[term])]
+            memory[result] = total
+        elif op == Op.MULTIPLY:
+            memory[result] = memory[left] * memory[right]
+        else:
+            memory[result] = _function(op, memory[left], memory[right])
+
+
+@inlined
+def run(code: Code, program: int) -> Any:
+    """Returns its first result."""
+    first, end = code.programs[program, 0], code.programs[program, 1]
+    if first < end:
+        _run(code.memory, code.steps, code.cells, code.weights, first, end)
+    return result(code, program, 0)
+
+
+@inlined
+def result(code: Code, program: int, number: int) -> Any:
+    return code.memory[code.results[code.programs[program, 2] + number]]
+
+
+@allocating
+def run_for(code: Code, program: int, count: int) -> Array:
+    run(code, program)
+    found = np.empty(count)
+    for number in range(count):
+        found[number] = result(code, program, number)
+    return found

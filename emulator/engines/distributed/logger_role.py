@@ -1,0 +1,129 @@
+"""The logger's role: it admits the others, puts their records in one log, and ends the run."""
+
+import asyncio
+import math
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nashnet.agents.logger import Listener
+from nashnet.analysis.log.records import Final, Init, Lag, Record, Reject, Start, Stop, Update
+from nashnet.engines.distributed.protocol import (
+    CLOCK,
+    Admit,
+    Begin,
+    Bye,
+    End,
+    Failed,
+    Records,
+    Tick,
+)
+from nashnet.engines.distributed.role import Role
+from nashnet.engines.recording import Recording, describe
+from nashnet.outcomes.results import Result
+
+_FAREWELL = 2.0
+
+
+class LoggerRole(Role):
+    result: Result | None = None
+
+    async def run(
+        self,
+        folder: Path | None,
+        progress: Callable[[str], None] | None,
+        on_result: Callable[[Result], None] | None = None,
+        listener: Listener | None = None,
+    ) -> Result:
+        """`on_result` is called before the others are let go."""
+        plan, mesh = self.layout.plan, self.mesh
+        recording = Recording(plan, folder, lambda: None, listener=listener)
+        self.logger = recording.logger
+        serving = asyncio.create_task(mesh.serve())
+        serving.add_done_callback(self._served)
+        try:
+            try:
+                self.logger.open(plan.opening(plan.first_rows(), spread=True))
+                await recording.watch(progress)
+            finally:
+                self.result = recording.close()
+                ending = {key: self.result.summary[key] for key in ("reason", "detail", "events")}
+                self.log.info("stopped", **ending)
+            await asyncio.to_thread(recording.finish, self.result)  # the beats must go on
+            if on_result:
+                on_result(self.result)
+            return self.result
+        finally:
+            for peer in mesh.lines:
+                mesh.send(peer, Bye(), urgent=True)
+            for _ in range(int(_FAREWELL / 0.02)):
+                if not any(line.unacked and mesh.is_present(p) for p, line in mesh.lines.items()):
+                    break
+                await asyncio.sleep(0.02)
+            serving.cancel()
+
+    def _served(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            self.logger.stop("error", f"the logger: {describe(error)}")
+
+    def beat(self) -> None:
+        super().beat()
+        mesh = self.mesh
+        absent = {peer for peer in mesh.lines if not mesh.is_present(peer)}
+        if self.logger.ending:
+            return
+        if self.started:
+            self.logger.may_converge = not (absent and self.scenario.conditions.real_time)
+        elif not absent:
+            self.started = True
+            self.log.info("everyone is here")
+            for worker in self.layout.workers:
+                mesh.send(worker, Admit(None))
+            mesh.send(CLOCK, Begin())
+
+    def handle(self, peer: str, body: Any) -> None:
+        if type(body) is Records:
+            self._record(body.records)
+        elif type(body) is Tick:
+            self.logger.tick(body.wakes)
+        elif type(body) is End and math.isfinite(body.time):
+            self.logger.end_at(body.time, body.reason)
+        elif type(body) is Failed:
+            self.logger.fail(body.detail)
+        else:
+            super().handle(peer, body)
+
+    def _record(self, records: Iterable[Record]) -> None:
+        for record in records:
+            if isinstance(record, Start | Init | Final | Stop):
+                self.mesh.rejected["malformed"] += 1
+            elif not _is_finite(record):
+                self.mesh.rejected["non-finite"] += 1
+            else:
+                record.t = max(record.t, self.logger.audit.time)  # no two hosts' clocks agree
+                self.logger.record(record)
+                self.logger.drain()
+
+    def log_rejects(self, records: list[Reject]) -> None:
+        self._record(records)
+
+    def restarted(self, peer: str) -> None:
+        state = self.logger.audit.state
+        if self.logger.ending:
+            self.mesh.send(peer, Bye(), urgent=True)
+        elif self.started and peer == CLOCK:
+            self.logger.stop("error", "the clock was restarted, and a run cannot outlive its clock")
+        elif self.started and state is not None:
+            names, players = self.scenario.graph.names, self.layout.players[peer]
+            self.mesh.send(peer, Admit({names[p]: state.replay.lives[p] for p in players}))
+
+    def give_up(self, missing: list[str], detail: str) -> None:
+        self.logger.stop("error", detail)
+
+
+def _is_finite(record: Record) -> bool:
+    if type(record) is Update and not np.isfinite(np.append(record.step, record.action)).all():
+        return False
+    return math.isfinite(record.t) and (type(record) is not Lag or math.isfinite(record.seconds))

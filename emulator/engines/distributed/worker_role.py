@@ -1,0 +1,248 @@
+"""A worker's role: a host for some of the players.
+
+Nothing that a player does is seen elsewhere until the logger has its records. So the log is in
+causal order, and a killed worker leaves no trace of an update that was not logged.
+"""
+
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import partial
+from typing import Any
+
+from nashnet.agents.host import Host
+from nashnet.algorithms.codec import Codec, NotFiniteError
+from nashnet.analysis.log.records import Lag, Record
+from nashnet.engines.distributed.protocol import (
+    CLOCK,
+    LOGGER,
+    Admit,
+    Alter,
+    Cancel,
+    Done,
+    Fire,
+    Join,
+    Order,
+    Ready,
+    Records,
+    Report,
+    Timer,
+    WakeUp,
+)
+from nashnet.engines.distributed.role import Follower
+from nashnet.engines.recording import describe
+from nashnet.network.faults import Change, Edge
+from nashnet.network.messages import Parcel, Wake
+from nashnet.network.time import RealTime, VirtualTime
+from nashnet.network.zeromq.wire import Customs, Packed, RejectedError, pack
+from nashnet.spec.loader import Loaded
+
+
+def _codec_for(scenario: Loaded) -> Codec:
+    """One that also knows the classes of messages that a factory made, or another module has."""
+    codec = Codec(scenario.recipe.kind)
+    if scenario.objects.algorithm is not None:
+        for kind in scenario.reach.classes:
+            if is_dataclass(kind) or hasattr(kind, "_fields"):
+                codec._classes.setdefault(kind.__name__, kind)
+    return codec
+
+
+class WorkerRole(Follower):
+    """What both kinds of time share."""
+
+    def prepare(self) -> None:
+        super().prepare()
+        layout, scenario = self.layout, self.scenario
+        players = layout.players[self.mesh.name]
+        briefs = list(layout.plan.briefs(players, layout.plan.first_rows(), spread=True))
+        self._known = known = {brief.name: brief.knowledge for brief in briefs}
+        outgoing = {(name, receiver) for name in known for receiver in known[name].receivers}
+        incoming = {(sender, name) for name in known for sender in known[name].senders}
+        self._codec = _codec_for(scenario)
+        self._customs = Customs(layout.homes, outgoing, incoming, self._decode)
+        self._time = self._new_time()
+        outlets = self._log, self._done, self._fail_player, self._post
+        self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
+        self._lives: dict[str, int] | None = None
+        self._in_force: set[int] = set()
+        self._is_closed = False
+
+    def _decode(self, edge: Edge, packed: bytes) -> Any:
+        try:
+            message = self._codec.decode(packed)
+        except NotFiniteError:
+            raise RejectedError("non-finite") from None
+        except ValueError:
+            raise RejectedError("malformed") from None
+        if not self.scenario.recipe.is_well_formed(message, self._known[edge[1]], edge[0]):
+            raise RejectedError("malformed")
+        return message
+
+    def _new_time(self) -> VirtualTime:
+        raise NotImplementedError
+
+    def _done(self, exchange: int) -> None:
+        raise NotImplementedError
+
+    def _post(self, parcel: Parcel, delay: float) -> None:
+        raise NotImplementedError
+
+    def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
+        raise NotImplementedError
+
+    def _take_order(self, order: Order) -> None:
+        raise NotImplementedError
+
+    async def close(self) -> None:
+        self._is_closed = True
+        self._time.stop()
+        await self.host.close()
+
+    def handle(self, peer: str, body: Any) -> None:
+        if self._is_closed:  # the sockets outlast the players
+            return
+        if type(body) is Packed:
+            try:
+                self._take_parcel(self._customs.unpack(peer, body), body)
+            except RejectedError as error:
+                self.mesh.rejected[str(error)] += 1
+        elif isinstance(body, Order) and peer == CLOCK:
+            self._take_order(body)
+        elif type(body) is Admit and peer == LOGGER:
+            self._lives, self.started = body.lives, True
+            self.mesh.send(CLOCK, Ready())
+        else:
+            super().handle(peer, body)
+
+    def _obey(self, order: Order) -> None:
+        if type(order) is WakeUp:
+            if self.mesh.is_congested(LOGGER):
+                self._done(order.exchange)
+            else:
+                self.host.wake(order.player, Wake(order.exchange, order.draw))
+        elif type(order) is Alter and order.begins != (order.fault in self._in_force):
+            self._in_force ^= {order.fault}
+            self.host.apply(Change(order.time, order.begins, order.fault))
+        elif type(order) is Join:
+            self._in_force = set(order.faults)
+            for fault in order.faults:
+                self.host.apply(Change(order.time, True, fault), started=False)
+            self.host.start(self._lives)
+
+    def _log(self, record: Record) -> None:
+        self.mesh.send(LOGGER, Records([record]), urgent=True)
+
+    def _fail_player(self, name: str, error: BaseException) -> None:
+        self.fail(f"player {name}: {describe(error)}")
+
+    def _fail(self, error: Exception) -> None:
+        self.fail(f"{self.mesh.name}: {describe(error)}")
+
+
+class RealWorker(WorkerRole):
+    _time: RealTime
+    _joined = False
+
+    def _new_time(self) -> VirtualTime:
+        return RealTime(self._fail, lambda lag: self._log(Lag(t=self._time.now(), seconds=lag)))
+
+    def _take_order(self, order: Order) -> None:
+        if type(order) is Join and not self._joined:
+            self._joined = True
+            self._time.call_at(order.time, self._obey, order)
+            self._time.start(order.time)
+        elif type(order) is not Join and self._joined:
+            self._time.call_in(0, self._obey, order)
+
+    def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
+        if self._joined:
+            self._time.call_in(packed.delay, self.host.arrive, parcel)
+
+    def _done(self, exchange: int) -> None:
+        if self.scenario.conditions.sequential:
+            self.mesh.send(CLOCK, Report([Done(exchange)]))
+
+    def _post(self, parcel: Parcel, delay: float) -> None:
+        mesh, home = self.mesh, self.layout.homes[parcel.to]
+        gone = mesh.lines[home].met and not mesh.is_present(home)
+        if gone or mesh.is_congested(home):
+            self.host.drop(parcel, "absent")
+        else:
+            mesh.after(LOGGER, partial(mesh.send, home, pack(parcel, self._codec.encode, delay)))
+
+
+class _BorrowedTime(VirtualTime):
+    """Its timers are kept by the clock, which says when to fire each."""
+
+    def __init__(self, worker: str, instance: int, on_idle: Callable[[], None]) -> None:
+        super().__init__(lambda error: None)
+        self.busy = 0
+        self.steps: list[Timer | Cancel | Done] = []
+        self.held: dict[int, Callable[[], None]] = {}
+        self._worker = worker
+        self._count = instance << 33  # so that no two processes use one token
+        self._on_idle = on_idle
+
+    def book(self, when: float, worker: str) -> int:
+        self._count += 1
+        self.steps.append(Timer(when, worker, self._count))
+        return self._count
+
+    def call_at(self, when: float, callback: Callable[[Any], None], argument: Any) -> int:
+        token = self.book(when, self._worker)
+        self.held[token] = partial(callback, argument)
+        return token
+
+    def cancel(self, number: int) -> None:
+        del self.held[number]
+        self.steps.append(Cancel(number))
+
+    def act(self, now: float, action: Callable[[], None]) -> None:
+        self._now = now
+        self.busy += 1
+        action()
+        self.release()
+
+    def release(self) -> None:
+        self.busy -= 1
+        if not self.busy and self._running:
+            self._on_idle()
+
+
+class LockstepWorker(WorkerRole):
+    _time: _BorrowedTime
+
+    def _new_time(self) -> VirtualTime:
+        self._told: list[str] = []
+        return _BorrowedTime(self.mesh.name, self.mesh.instance, self._report)
+
+    def _take_order(self, order: Order) -> None:
+        action: Callable[[], None] = partial(self._obey, order)
+        if type(order) is Fire:  # an unknown token was meant for a predecessor
+            action = self._time.held.pop(order.token, lambda: None)
+        self._time.act(order.time, action)
+
+    def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
+        self._time.held[packed.token] = partial(self.host.arrive, parcel)
+
+    def _done(self, exchange: int) -> None:
+        self._time.steps.append(Done(exchange))
+
+    def _post(self, parcel: Parcel, delay: float) -> None:
+        home = self.layout.homes[parcel.to]
+        token = self._time.book(self._time.now() + delay, home)
+        self.mesh.send(home, pack(parcel, self._codec.encode, delay, token), urgent=True)
+        self._told.append(home)
+
+    def _report(self) -> None:
+        """Tell the clock, once the logger and the other workers have all that this order made."""
+        report, self._time.steps = Report(self._time.steps), []
+        peers, self._told = {LOGGER, *self._told}, []
+
+        def settled(peer: str) -> None:
+            peers.remove(peer)
+            if not peers:
+                self.mesh.send(CLOCK, report)
+
+        for peer in list(peers):
+            self.mesh.after(peer, partial(settled, peer))

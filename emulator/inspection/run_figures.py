@@ -1,0 +1,246 @@
+"""The figure of a constrained run: its prices, and how far its constraints were broken.
+
+Figures of runs over time. Given several runs, each figure overlays them.
+
+The figure of the contraction checks: each run's mean ratio so far, against its constant.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nashnet.analysis.checks import CONTRACTIONS
+from nashnet.analysis.constrained_certificate import violations
+from nashnet.analysis.contraction.statistics import NEARLY_ONE
+from nashnet.analysis.log.records import Json
+from nashnet.analysis.replay.audit import Audit
+from nashnet.games.constrained.priced_game import PricedGame
+from nashnet.inspection.plotting import Axes, Figure, Line2D, LineCollection, Patch
+from nashnet.inspection.style import COLOURS, DASHES, GREY, legend, short
+from nashnet.inspection.trace import Trace
+from nashnet.network.graph import Array
+from nashnet.outcomes.wording import speaking
+
+_NAMED = 14
+"""The most players to list in a legend."""
+_CROWD = 40
+_OUTSIDE = "outside right upper"
+
+
+@dataclass(frozen=True)
+class Plotted:
+    label: str
+    audit: Audit
+    trace: Trace
+    summary: Json
+    residual: Array
+    equilibrium: Array | None
+
+
+def differ_in_length(runs: Sequence[Plotted]) -> bool:
+    lengths = [max(run.audit.events, 1) for run in runs]
+    return max(lengths) > 8 * min(lengths)
+
+
+class Axis:
+    """Time if there are faults, which may pass without an event; else events."""
+
+    def __init__(self, runs: Sequence[Plotted], *, stretch_start: bool = False) -> None:
+        self._runs = runs
+        self._timed = any(run.audit.model.conditions.faults for run in runs)
+        self._logarithmic = not self._timed and (stretch_start or differ_in_length(runs))
+
+    def of(self, run: Plotted) -> Array:
+        values = np.array(run.trace.t if self._timed else run.trace.k, dtype=float)
+        return np.maximum(values, 1) if self._logarithmic else values
+
+    def dress(self, axes: Axes, *, label: bool = True) -> list[tuple[Any, str]]:
+        """Label the axis and shade the faults. Returns what that adds to the legend."""
+        end = max(self.of(run)[-1] for run in self._runs)
+        if self._logarithmic:
+            axes.set_xscale("log")
+        start = int(self._logarithmic)
+        axes.set_xlim(start, end if end > start else start + 1)
+        if label:
+            axes.set_xlabel("time (s)" if self._timed else "events")
+        faults = {f for run in self._runs for f in run.audit.model.conditions.faults if f.at <= end}
+        kinds = {fault.kind for fault in faults}
+        spans = sorted({(f.at, min(f.until or end, end) - f.at) for f in faults})
+        shade: dict[str, Any] = {"facecolor": GREY, "alpha": 0.18}
+        if spans:
+            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shade)
+        return [(Patch(**shade), ", ".join(sorted(kinds)))] if kinds else []
+
+
+def _envelope(x: Array, trace: Trace) -> tuple[Array, Array]:
+    """A path through each stretch's two extremes and its end, for every action."""
+    ends, lows, highs = map(np.array, (trace.actions, trace.lows, trace.highs))
+    falling = ends[1:] < ends[:-1]
+    first, second = np.where(falling, highs[1:], lows[1:]), np.where(falling, lows[1:], highs[1:])
+    second = np.where(second == ends[1:], (first + second) / 2, second)
+    path = np.stack([first, second, ends[1:]], axis=1).reshape(-1, ends.shape[1])
+    places = x[:-1, None] + np.diff(x)[:, None] * np.array([0, 0.5, 1])
+    return np.append(x[0], places), np.vstack([ends[:1], path])
+
+
+def actions_figure(runs: Sequence[Plotted]) -> Figure:
+    figure, axis = Figure((7, 3.4)), Axis(runs, stretch_start=runs[0].audit.events > 300)
+    axes, entries = figure.subplots(), list[tuple[Any, str]]()
+    names = list(dict.fromkeys(name for run in runs for name in run.audit.model.graph.names))
+    named = len(names) <= _NAMED
+    for number, run in enumerate(runs):
+        assert run.audit.state is not None
+        x, paths = _envelope(axis.of(run), run.trace)
+        paths = paths[:, run.audit.is_action]
+        count = paths.shape[1]
+        owners = np.repeat(run.audit.model.graph.names, run.audit.state.holdings.sizes)
+        owners = owners[run.audit.is_action]
+        ranks = [names.index(owner) if named else number for owner in owners]
+        colours = [COLOURS[rank % len(COLOURS)] for rank in ranks]
+        dashes = [DASHES[(number if len(runs) > 1 else r // len(COLOURS)) % 6] for r in ranks]
+        crowded = count > _CROWD
+        lines = LineCollection(
+            [np.column_stack([x, path]) for path in paths.T],
+            colors=colours,
+            linestyles=dashes if named else "-",
+            linewidths=0.6 if crowded else 1.3,
+            alpha=float(np.clip(100 / count, 0.15, 1)),
+            rasterized=count * len(x) > 30_000,
+        )
+        axes.add_collection(lines)
+        if len(runs) > 1:
+            style: Any = (GREY, DASHES[number % 6]) if named else (colours[0], "-")
+            entries.append((Line2D([], [], color=style[0], linestyle=style[1]), run.label))
+        if run.equilibrium is not None:
+            edge: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+            marks = np.full(count, 1.012), run.equilibrium
+            axes.scatter(
+                *marks,
+                6 if crowded else 25,
+                colours,
+                marker="<",
+                lw=0,
+                **edge,
+                rasterized=count > 500,
+            )
+            for value, colour in zip(run.equilibrium, colours, strict=True) if not crowded else ():
+                axes.axhline(value, color=colour, linewidth=0.5, linestyle=":")
+    if named:
+        keys = [
+            Line2D([], [], color=COLOURS[n % 7], linestyle=DASHES[n // 7 * (len(runs) == 1)])
+            for n in range(len(names))
+        ]
+        labels = (f"player {name}" if name.isdecimal() else short(name) for name in names)
+        entries[:0] = zip(keys, labels, strict=True)
+    elif len(runs) == 1:
+        entries.append((Line2D([], [], color=COLOURS[0]), f"{len(names):,} players"))
+    if any(run.equilibrium is not None for run in runs):
+        entries.append((Line2D([], [], color=GREY, marker="<", linestyle=""), "equilibrium"))
+    axes.set_ylabel("action")
+    entries += axis.dress(axes)
+    axes.autoscale(axis="y")
+    legend(figure, entries, loc=_OUTSIDE, borderpad=1.2)
+    return figure
+
+
+def convergence_figure(runs: Sequence[Plotted]) -> Figure:
+    figure, axis = Figure((7, 4.4)), Axis(runs)
+    top, bottom = figure.subplots(2, sharex=True)
+    entries: list[tuple[Any, str]] = []
+    for number, run in enumerate(runs):
+        style: dict[str, Any] = {"color": COLOURS[number % 7], "linestyle": DASHES[number % 6]}
+        for axes, values in ((top, run.residual), (bottom, run.trace.disagreement_peaks())):
+            (line,) = axes.plot(axis.of(run), np.where(values > 0, values, np.nan), **style)
+        entries += [(line, run.label)] * (len(runs) > 1)
+    for axes, label in ((top, "residual"), (bottom, "disagreement")):
+        axes.set_ylabel(label)
+        if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+            axes.set_yscale("log")
+            axes.grid(axis="y", linewidth=0.3)
+        else:
+            axes.text(0.5, 0.5, "zero or unknown", ha="center", transform=axes.transAxes)
+            axes.set_yticks([])
+    tolerances = {run.summary["tolerance"] for run in runs} - {0}
+    if top.get_yscale() == "log" and tolerances:
+        marks = [top.axhline(value, color=GREY, linestyle=":") for value in tolerances]
+        entries.append((marks[0], "tolerance"))
+    axis.dress(top, label=False)
+    if entries := entries + axis.dress(bottom):
+        legend(figure, entries, loc=_OUTSIDE)
+    return figure
+
+
+_TITLES = (
+    "disagreement, against γ",
+    "anchored error, against γ_anchored",
+    "at each wake, against its own γ",
+)
+
+
+def _running(run: Plotted, which: int) -> Array:
+    """Rows of (event, mean ratio, margin, constant)."""
+    check = run.summary["checks"][CONTRACTIONS[which]]
+    if which == 2:
+        return run.trace.running_perturbed(below_one=(check["gamma"] or 0) < NEARLY_ONE)
+    rows = run.trace.running_ratio(which, check["gamma"])
+    return np.column_stack([rows, np.full(len(rows), check["gamma"])])
+
+
+def contraction_figure(runs: Sequence[Plotted]) -> Figure:
+    """A run is drawn under the checks that speak of it."""
+    figure, entries = Figure((7, 3.2)), dict[str, Any]()
+    is_rough = [speaking(run.summary["checks"]) == [CONTRACTIONS[2]] for run in runs]
+    panels = [0, 1] * (not all(is_rough)) + [2] * any(is_rough)
+    for which, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        shown = [1.0]
+        for number, run in enumerate(runs):
+            if is_rough[number] != (which == 2):
+                continue
+            (events, mean, margin, gamma), colour = _running(run, which).T, COLOURS[number % 7]
+            (line,) = axes.plot(events, mean, color=colour, linestyle=DASHES[number % 6])
+            if (gamma != 1).any():  # which stands for a constant that is not known
+                axes.fill_between(events, gamma, gamma + margin, color=colour, alpha=0.15, lw=0)
+            axes.plot(events, gamma, color="black", linewidth=0.8)
+            shown += [*gamma[-1:], *mean[len(mean) // 3 :], *(gamma + 1.5 * margin)[-1:]]
+            entries[run.label if len(runs) > 1 else "measured"] = line
+        room = 0.15 * np.ptp(shown) or 0.01
+        title = _TITLES[which].replace(", ", ",\n") if len(panels) > 2 else _TITLES[which]
+        axes.set(xlabel="events", title=title, ylim=(min(shown) - room, max(shown) + room))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.ticklabel_format(axis="x", scilimits=(0, 5))
+        axes.locator_params(axis="x", nbins=5)
+        if differ_in_length(runs):
+            axes.set_xscale("log")
+    figure.axes[0].set_ylabel("mean ratio so far")
+    keys = [(line, label) for label, line in entries.items()]
+    keys.append((Line2D([], [], color="black", linewidth=0.8), "the constant"))
+    keys.append((Patch(color=COLOURS[0], alpha=0.15, linewidth=0), "its margin"))
+    legend(figure, keys, loc="outside lower center", ncols=min(len(keys), 4))
+    return figure
+
+
+_NAMED_PRICES = 14
+
+
+def prices_figure(runs: Sequence[Plotted]) -> Figure:
+    figure, axis = Figure((7, 4.4)), Axis(runs, stretch_start=True)
+    top, bottom = figure.subplots(2, sharex=True)
+    keys: dict[str, Any] = {}
+    for number, run in enumerate(runs):
+        x, points, dashes = axis.of(run), np.array(run.trace.actions), DASHES[number % 6]
+        is_action, game = run.audit.is_action, run.audit.model.game
+        for price, path in zip(run.audit.kept, points[:, ~is_action].T, strict=True):
+            rank = list(keys).index(price.name) if price.name in keys else len(keys)
+            (line,) = top.plot(x, path, color=COLOURS[rank % len(COLOURS)], linestyle=dashes)
+            keys.setdefault(price.name, line)
+        if isinstance(game, PricedGame):
+            worst = [violations(game.lagrangian, point[is_action]).max() for point in points]
+            bottom.semilogy(x, np.maximum(worst, 1e-16), color="black", linestyle=dashes)
+    top.set_ylabel("price")
+    bottom.set_ylabel("largest violation")
+    axis.dress(top, label=False)
+    entries = [(line, short(name)) for name, line in list(keys.items())[:_NAMED_PRICES]]
+    legend(figure, entries + axis.dress(bottom), loc="outside right upper")
+    return figure

@@ -1,0 +1,238 @@
+"""Work out what each column of an edge list holds."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from nashnet.network.errors import NetworkError
+from nashnet.readers.headers import (
+    ANY_END,
+    RECEIVER,
+    SENDER,
+    find_column,
+    headings,
+    paired_ends,
+)
+from nashnet.readers.numbers import MISSING, is_number
+from nashnet.readers.reading import DoubtError
+from nashnet.readers.rows import RELATIONS, FileOptions, Row
+from nashnet.readers.separators import places_of
+
+_WEIGHT = re.compile(r"(edge_?)?(weights?|value|count|strength|w|q|gewicht|poids)")
+_NO_WEIGHT = re.compile(
+    r".*(time|date|year).*|ts|t|(edge_?)?(u?id|key|index|name|label|type)|layer|unnamed:_\d+|_1|row|#|"
+)
+_PLAYER = re.compile(r"neighbou?r|contact|choice|nominee|via|cc")
+_END_COLUMNS = 6
+"""The ends of an edge come early in its row, so only this many columns are tried for them."""
+
+
+class Columns(NamedTuple):
+    header: list[str]
+    sender: int
+    receiver: int
+    weight: int | None
+    relation: int | None
+    way: int | None
+    """Gephi's column that says whether each edge is directed."""
+
+
+def cell(row: Row, column: int | None) -> str:
+    return row.cells[column] if column is not None and column < len(row.cells) else ""
+
+
+def filled_columns(body: list[Row]) -> list[int]:
+    width = max(len(row.cells) for row in body)
+    return [column for column in range(width) if any(cell(row, column) for row in body)]
+
+
+def choose_columns(
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
+) -> Columns:
+    width = max(len(row.cells) for row in body)
+    if header and len(header) == width - 1 and _headed_past_numbers(header, body, options):
+        header = ["", *header]  # R and pandas leave their row numbers without a heading
+    if options.fields:
+        sender, receiver, *more = (_column(field, header, width) for field in options.fields)
+        weight = more[0] if more else None
+    else:
+        sender, receiver, weight = _guess(header, body, options, delimiter)
+    labels = headings(header)
+    rest = [column for column in range(width) if column not in (sender, receiver, weight)]
+    way = labels.index("type") if "type" in labels else None
+    relation = None
+    named = [labels.index(key) for key in (*RELATIONS, "edge_type", "label") if key in labels]
+    for column in (column for column in [*named, *rest[:20]] if column in rest):
+        kinds = {cell(row, column).lower() for row in body} - {"", "directed", "undirected"}
+        worded = len(kinds) <= 12 and not any(k.upper() in MISSING or k[0].isdigit() for k in kinds)
+        full = all(cell(row, column) for row in body)
+        titled = column in named and labels[column] != "label"
+        if kinds and (titled or (worded and (column in named or (not header and full)))):
+            relation = column
+            break
+    return Columns(
+        header, sender, receiver, weight, relation, way if options.undirected is None else None
+    )
+
+
+def _column(field: str | int, header: list[str], width: int) -> int:
+    if isinstance(field, str) and (places := places_of(field, header)):
+        if len(places) > 1:
+            raise NetworkError(f"two columns are headed {field!r}. Give the number of one.")
+        return places[0]
+    if isinstance(field, int) and 1 <= field <= width:
+        return field - 1
+    raise NetworkError(
+        f"network.fields: there is no column {field!r}. Use a number from 1 to {width}"
+        + (f", or one of: {', '.join(header[:10])}." if header else ".")
+    )
+
+
+def _headed_past_numbers(header: list[str], body: list[Row], options: FileOptions) -> bool:
+    """A title of two words above a ring has the same shape, so there must be another sign."""
+    seconds, thirds = ({cell(row, column) for row in body} for column in (1, 2))
+    known = any(find_column(pattern, header) is not None for pattern in (SENDER, ANY_END))
+    known = known or bool(options.headings or paired_ends(header))
+    ends = known or header[0] == "0" or seconds == thirds or not any(map(is_number, thirds))
+    return ends and _numbered(body, len(header) + 1)
+
+
+def _numbered(body: list[Row], width: int) -> bool:
+    return any(
+        all(len(row.cells) == width and row.cells[0] == str(n) for n, row in enumerate(body, first))
+        for first in (0, 1)
+    )
+
+
+def _shared(body: list[Row], pair: tuple[int, int]) -> float:
+    """The share of the names in two columns that are in both. It is 1 in a usable digraph."""
+    first, second = ({cell(row, column) for row in body} - {""} for column in pair)
+    return len(first & second) / max(len(first | second), 1)
+
+
+def _ends(
+    header: list[str], body: list[Row], filled: list[int], options: FileOptions
+) -> tuple[int, int]:
+    """The columns of the sender and the receiver: by their headings, or else the first two."""
+    sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
+    if sender is not None and receiver is not None:
+        return sender, receiver
+    width, labels = max(len(row.cells) for row in body), headings(header)
+    ends = [c for c in filled if labels[c : c + 1] not in (["weight"], ["weights"])]
+    first, second = [*ends, width, width][:2]
+    shared, paired = _shared(body, (first, second)), paired_ends(header)
+    if paired and ({first, second} & set(paired) or _shared(body, paired) > shared == 0):
+        return paired
+    # A first column that never repeats may name the edges, if a later pair is more like two ends.
+    if len(body) < 3 or options.format or len({cell(row, first) for row in body}) < len(body):
+        return first, second
+    later = [c for c in ends[1:_END_COLUMNS] if not shared or c != find_column(_WEIGHT, header)]
+    for tail, head in [paired] if paired else pairwise(later):
+        apart = all("" != cell(row, tail) != cell(row, head) != "" for row in body)
+        if apart and _shared(body, (tail, head)) > shared:
+            pairs = [tail + 1, head + 1], [first + 1, second + 1]
+            weighted = [[*pair, max(pair) + 1] for pair in pairs if max(pair) < width]
+            raise DoubtError(
+                f"column {first + 1} may name the edges, and columns {tail + 1} and {head + 1} "
+                "their ends",
+                fields=[*pairs, *weighted],
+            )
+    return first, second
+
+
+def _guess(
+    header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
+) -> tuple[int, int, int | None]:
+    """The columns of the sender, the receiver and the weight."""
+    width, labels = max(len(row.cells) for row in body), headings(header)
+    filled = [c for c in filled_columns(body) if c >= len(header) or header[c]]
+    sender, receiver = _ends(header, body, filled, options)
+    rest = [column for column in filled if column not in (sender, receiver)]
+    pair = [sender + 1, receiver + 1]
+
+    def values(column: int) -> list[Row]:
+        return [row for row in body if cell(row, column)]
+
+    numeric = [c for c in rest if any(is_number(row.cells[c]) for row in values(c))]
+    beyond = [column for column in rest if column >= len(header)]
+    if beyond and (header or len(rest) > 2 or (delimiter == " " and rest[0] not in numeric)):
+        row = values(beyond[-1])[0]
+        ragged = len({len(row.cells) for row in body}) > 1
+        one_each = len({row.cells[0] for row in body}) == len(body)
+        fields = [[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair]
+        raise DoubtError(
+            f"line {row.line} has {len(row.cells)} cells, more than expected",
+            "Put quotes around names with spaces or commas and around decimal commas",
+            fields=[*fields, [2, 3, 4]] if width > 3 and _numbered(body, width) else fields,
+            format=["adjlist", "matrix"] if ragged and one_each else ["matrix"],
+        )
+    if not header:
+        if delimiter == " " and rest and not options.format:
+            _refuse_torn_names(body, values(rest[-1]), [*pair, rest[0] + 1])
+        extra = values(rest[1]) if delimiter == "," and len(rest) == 2 else []
+        if extra and (len(extra) < len(body) or options.decimal == ","):
+            raise DoubtError(
+                f"line {extra[0].line} has an extra cell, perhaps from a decimal comma",
+                "Put quotes around such numbers",
+                fields=[[*pair, rest[0] + 1]],
+            )
+        return sender, receiver, rest[0] if rest and rest[0] in numeric else None
+    weight = find_column(_WEIGHT, header)
+    if weight in rest:
+        return sender, receiver, weight
+    for column in rest if not options.format else ():
+        if _names_players(body, labels, sender, receiver, column):
+            raise DoubtError(
+                f"the column {header[column][:40]!r} names players, so it may be no weight",
+                fields=[pair, [*pair, column + 1]],
+                format=["adjlist"] if pair == [1, 2] else [],
+            )
+    numeric = [c for c in numeric if not _NO_WEIGHT.fullmatch(labels[c])]
+    if (
+        numeric
+        and numeric[0] < min(sender, receiver)
+        and (paired_ends(header) or _numbered(body, width))
+    ):
+        raise DoubtError(
+            f"the column {header[numeric[0]][:40]!r} may number the edges or weigh them",
+            fields=[pair, *([*pair, column + 1] for column in numeric[:4])],
+        )
+    numeric = [c for c in numeric if options.relation is None or labels[c] not in RELATIONS]
+    if len(numeric) > 1:
+        raise DoubtError(
+            f"{' or '.join(header[c] for c in numeric[:4])} may be the weight, or none of them",
+            fields=[*([*pair, column + 1] for column in numeric[:4]), pair],
+        )
+    return sender, receiver, numeric[0] if numeric else None
+
+
+def _refuse_torn_names(body: list[Row], longest: list[Row], fields: list[int]) -> None:
+    """Between spaces, `Firm 2` passes for a player and a weight, but makes its lines longer."""
+    kinds = {is_number(name) for row in body for name in row.cells[:2]}
+    if len(longest) < len(body) and len(kinds) > 1:
+        raise DoubtError(
+            f"line {longest[0].line} has more cells than others",
+            "Put quotes around names with spaces",
+            fields=[fields],
+        )
+
+
+def _names_players(
+    body: list[Row], labels: list[str], sender: int, receiver: int, column: int
+) -> bool:
+    """Small weights are often players' numbers too, so the heading must also point that way."""
+    stem, other = (
+        labels[c].rstrip("0123456789_") if labels[c:] else "" for c in (column, receiver)
+    )
+    made_up = stem in ("", "v", "x", "col", "column")
+    personal = stem == other or any(p.fullmatch(stem) for p in (ANY_END, RECEIVER, _PLAYER))
+    if not personal and not made_up:
+        return False
+    players = {cell(row, end) for row in body for end in (sender, receiver)}
+    found = [row for row in body if cell(row, column) not in ("", *MISSING)]
+    named = [row for row in found if row.cells[column] in players]
+    if made_up and all(is_number(row.cells[column]) for row in found):
+        one_each = len({cell(row, sender) for row in body}) == len(body)
+        distinct = all(len(set(row.cells[sender:])) == len(row.cells[sender:]) for row in found)
+        return one_each and distinct and {row.cells[column] for row in found} == players
+    return len(named) > len(found) / 2

@@ -1,0 +1,273 @@
+"""Recognise and read an adjacency matrix, with or without labels. Row sends to column."""
+
+import re
+from collections.abc import Iterable
+
+from nashnet.network.errors import NetworkError
+from nashnet.readers.choices import choose_relation
+from nashnet.readers.edges import EdgeList
+from nashnet.readers.headers import note_titles
+from nashnet.readers.numbers import (
+    MISSING,
+    is_number,
+    is_zero,
+    refuse_placeholders,
+)
+from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.rows import FileOptions, Row, Table
+from nashnet.readers.separators import TITLE_ROWS
+from nashnet.readers.totals import without_totals
+
+_NO_EDGE = {*MISSING, "-", "–", "—", "."}
+
+Layout = tuple[list[str], list[str], list[Row]]
+"""The labels of the columns and of the rows, and the rows' values."""
+
+
+def read_matrix(table: Table, options: FileOptions, edges: EdgeList) -> bool:
+    """Add the edges, and say so, if the rows are a matrix."""
+    found = _find(table.rows, options, edges.notes)
+    if found is None:
+        return False
+    choose_relation((), options, edges.notes)
+    columns, labels, body = found
+    refuse_placeholders(columns + labels)
+    number = table.number_reader((cell for row in body for cell in row.cells), options.decimal)
+    _describe(table, columns, body)
+    for name in columns:
+        edges.add_player(name)
+    if len(edges.numbers) < len(columns):
+        raise NetworkError("two columns of the matrix have the same label. Rename one.")
+    gaps = []
+    for label, (line, cells) in zip(labels, body, strict=True):
+        for name, cell in zip(columns, cells, strict=False):
+            if cell in ("", "0") or (name == label and not is_number(cell)):
+                continue
+            if cell in _NO_EDGE:
+                gaps.append(cell)
+            elif weight := number(cell, line):
+                edges.add(label, name, weight, bool(options.undirected))
+    if gaps:
+        edges.notes.append(f"{len(gaps):,} cell(s) such as {gaps[0]!r} were taken for no edge.")
+    return True
+
+
+def _describe(table: Table, columns: list[str], body: list[Row]) -> None:
+    """Say in the reading whether the matrix had labels above it and beside it."""
+    start = next(n for n, row in enumerate(table.rows) if row.line == body[0].line)
+    above, first = table.rows[start - 1], table.rows[start].cells
+    if start and len(above.cells) >= len(columns):
+        table.reading.header_line = above.line
+    if first != body[0].cells:
+        table.reading.matched_on = Column(1, None)
+
+
+def _find(rows: list[Row], options: FileOptions, notes: list[str]) -> Layout | None:
+    certain = options.format == "matrix"
+    for start, (_, cells) in enumerate(rows[: min(len(rows) - 1, TITLE_ROWS)]):
+        trimmed, left_out = without_totals(rows[start:], options.decimal)
+        found = _labelled(trimmed, options, certain) if left_out else None
+        if found is not None:
+            notes += left_out
+        if found := found or _layout(rows[start:], options, certain):
+            if any(_contradicts(row.cells, found[0]) for row in rows[:start]):
+                return None
+            note_titles(rows[:start], notes)
+            return found
+        # Only a title may be passed over.
+        is_data = _numeric(cells) or (len(cells) > 2 and all(map(is_number, cells[1:])))
+        if len(cells) > 1 and (is_data or (start and is_number(cells[-1]))):
+            break
+    return None
+
+
+def _contradicts(title: list[str], columns: list[str]) -> bool:
+    """Whether a row that was passed over is a header, and heads other columns than these."""
+    if len(title) < len(columns):
+        return False
+    pairs = zip(title[-len(columns) :], columns, strict=True)
+    known = set(columns)
+    moved = any(label != column and label in known for label, column in pairs)
+    return (moved and len(known.intersection(title)) > 1) or not title[-len(columns)]
+
+
+def heads_matrix(rows: list[Row]) -> bool:
+    """Whether a header such as V1, V2, V3 may name players as well as an edge list's columns."""
+    top, *grid = (row.cells for row in rows)
+    if all(len(cells) < 3 for cells in grid):
+        fractions = any(not cell.isdigit() for cells in grid for cell in cells)
+        return len(grid) == 2 and _hollow(grid) and fractions
+    stem = top[0].rstrip("0123456789")
+    return _counts([cell.removeprefix(stem) for cell in top])
+
+
+def refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
+    """For rows that are no matrix, but would be nonsense as an edge list."""
+    last, width = rows[-1].cells, max(len(row.cells) for row in rows)
+    inner = [row.cells[1:] for row in rows[1:]]
+    binary = len(last) > 3 and set(last[1:]) <= {"0", "1"} and "0" in last
+    squarish = abs(width - len(rows)) <= 2 and _numeric(c for cells in inner for c in cells)
+    hollow = squarish and len(inner) > 2 and width == len(rows) and _hollow(inner)
+    gappy = squarish and width > 4 and sum(map(_nothing, last + rows[-2].cells)) > 2
+    long = (row.cells for row in rows[1:] if len(row.cells) > 2)
+    named = {cells[0] for cells in long if sum(map(is_number, cells)) > 2}
+    crossed = len([c for c in named.intersection(rows[0].cells) if not is_number(c)]) > 2
+    if options.format != "matrix" and not (binary or hollow or gappy or crossed):
+        return
+    top = set(rows[0].cells)
+    odd = next((row for row in rows[1:] if row.cells[0] not in top), None)
+    labelled = odd and not _numeric(top) and not is_number(odd.cells[0])
+    pairs = [row.cells[:2] for row in rows[1:]]
+    raise DoubtError(
+        f"it looks like a matrix, but its {len(rows)} rows of up to {width} cells do not make a "
+        "square with matching labels"
+        + (f": {odd.cells[0][:40]!r} on line {odd.line} has no column" if odd and labelled else ""),
+        "Correct it",
+        format=[]
+        if labelled or sum(_nothing(p[-1]) for p in pairs) > len(pairs) / 2
+        else ["edges"],
+    )
+
+
+def _layout(rows: list[Row], options: FileOptions, certain: bool) -> Layout | None:
+    top, below = rows[0].cells, rows[1:]
+    size = len(below)
+    if len(top) > size + 2 or (len(top) < size and not certain):
+        return None
+    if options.header is not False and size > 1:
+        if found := _labelled(rows, options, certain):
+            return found
+        headed = options.header or _counts(top) or not _numeric(top)
+        fits = len(top) == size and all(top)
+        if fits and (headed or _numbers_head(top, below, certain)) and _is_matrix(below, certain):
+            return top, top, below
+    if options.header:
+        return None
+    if _is_matrix(rows, certain):
+        names = [str(n + 1) for n in range(len(rows))]
+        return names, names, rows
+    names = [row.cells[0] for row in rows]
+    values = [Row(line, cells[1:]) for line, cells in rows]
+    whole = all(len(row.cells) == len(rows) for row in values)
+    indexed = all(map(str.isdigit, names)) and len(set(names)) == len(names) > 2
+    if (whole or certain) and (
+        not any(map(is_number, names))
+        or (indexed and (certain or _hollow([row.cells for row in values])))
+        or (certain and len(set(names)) == len(names))
+    ):
+        return (names, names, values) if all(names) and _is_matrix(values, certain=True) else None
+    return None
+
+
+def _numbers_head(top: list[str], below: list[Row], certain: bool) -> bool:
+    """Whether a row of numbers is the labels of the square below it."""
+    size, grid = len(below), [row.cells for row in below]
+    if len(set(top)) < size or not (certain or _hollow(grid)):
+        return False
+    if certain or size > 4 or not all(c.isdigit() for cells in grid for c in cells[:2]):
+        return True
+    if size > 2 and not _could_be_edges(below):
+        raise _matrix_or_edges(size)
+    return False
+
+
+def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | None:
+    """The matrix, if it has labels both above and beside it."""
+    top, size = rows[0].cells, len(rows) - 1
+    if options.header is False or size < 2 or not size <= len(top) <= size + 1:
+        return None
+    columns, side = top[-size:], [row.cells[0] for row in rows[1:]]
+    inner = [Row(line, cells[1:]) for line, cells in rows[1:]]
+    if len(set(side)) < size or not all(side) or any(len(row.cells) > size for row in inner):
+        return None
+    wide = len(top) > size or all(len(row.cells) == size for row in inner)
+    corner = len(top) > size and is_number(top[0])
+    spellings = {name.casefold(): name for name in side}
+    if sorted(spellings) == sorted(map(str.casefold, columns)):
+        columns = [spellings[label.casefold()] for label in columns]
+    values = (c for r, row in enumerate(inner) for n, c in enumerate(row.cells) if n != r)
+    if sorted(columns) == sorted(side):
+        if corner and not options.header and _counts(side) and size > 2:
+            raise DoubtError(
+                f"line {rows[0].line} may hold labels or weights", header=[True, False]
+            )
+        if not (wide and (options.header or not corner) and (size > 3 or _numeric(values))):
+            return None
+    elif not wide or corner or not _numeric(values):
+        return None
+    elif _counts([re.sub("^[VXvx]", "", label) for label in columns]) or columns == _as_r(side):
+        whole = [name.removesuffix(".0") for name in side]  # the tool made up the columns' labels
+        columns = side = whole if _counts(whole) else side
+    elif _counts(side) and not _numeric(columns) and _bare_corner(top, inner):
+        side = columns  # or the rows'
+    else:
+        return None
+    # pandas and R number the rows of an edge list in just this way.
+    numbered = _counts([row.cells[0] for row in rows[1:]]) and size < 4 and not certain
+    if numbered and _could_be_edges(inner) and not _hollow([row.cells for row in inner]):
+        raise _matrix_or_edges(size)
+    return columns, side, inner
+
+
+def _bare_corner(top: list[str], inner: list[Row]) -> bool:
+    """Whether the first row leaves room for row numbers, and is not just a title of that length."""
+    return not top[0] if len(top) > len(inner) else _hollow([row.cells for row in inner])
+
+
+def _as_r(names: list[str]) -> list[str]:
+    """As R rewrites names when it makes them a table's columns."""
+    return [re.sub(r"[^\w.]", ".", name if name[:1].isalpha() else f"X{name}") for name in names]
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+
+
+def _numeric(cells: Iterable[str]) -> bool:
+    return all(not cell or cell in _NO_EDGE or is_number(cell) for cell in set(cells))
+
+
+def _nothing(cell: str) -> bool:
+    return is_zero(cell) or cell in _NO_EDGE
+
+
+def _hollow(grid: list[list[str]]) -> bool:
+    """Whether the diagonal has no edge."""
+    return all(_nothing(cell) for n, cells in enumerate(grid) for cell in cells[n : n + 1])
+
+
+def _could_be_edges(rows: list[Row]) -> bool:
+    pairs = [tuple(row.cells[:2]) for row in rows]
+    return (
+        all(len(set(pair)) == 2 and all(map(str.isdigit, pair)) for pair in pairs)
+        and len(set(pairs)) == len(rows)
+        and not any(is_zero(cell) for row in rows for cell in row.cells[2:3])
+    )
+
+
+def _is_matrix(rows: list[Row], certain: bool) -> bool:
+    """Whether these are a square of numbers that is not a short edge list instead."""
+    size, widths = len(rows), {len(row.cells) for row in rows}
+    hollow = _hollow([row.cells for row in rows])
+    if widths != {size} and not ((certain or hollow) and max(widths) <= size and _gaps(rows)):
+        return False
+    if not _numeric(cell for row in rows for cell in row.cells):
+        return False
+    if certain or size > 4:
+        return True
+    as_matrix = hollow or all(cell in ("0", "1") for row in rows for cell in row.cells)
+    if _could_be_edges(rows) == as_matrix:
+        raise _matrix_or_edges(size)
+    return as_matrix
+
+
+def _gaps(rows: list[Row]) -> bool:
+    """Whether empty cells stand for no edge, so that a short row has lost nothing."""
+    return any("" in row.cells for row in rows)
+
+
+def _matrix_or_edges(size: int) -> DoubtError:
+    return DoubtError(
+        f"these {size} rows of {size} numbers may be a matrix or an edge list",
+        format=["matrix", "edges"],
+    )

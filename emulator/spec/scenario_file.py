@@ -1,0 +1,203 @@
+"""Find, read and write scenario files, and apply `--set`."""
+
+import contextlib
+import hashlib
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+import msgspec
+import tomli_w
+
+from nashnet.games.errors import suggest
+from nashnet.readers.numbers import MAYBE_THOUSANDS
+from nashnet.readers.text import decode, folded, read_bytes
+from nashnet.spec.errors import InputError
+from nashnet.spec.schema import DEFAULT_EVENTS, FILE_KEYS, RunSpec, Spec
+
+Data = dict[str, Any]
+
+_SOURCES = {"edges": (), "generator": ("columns", "degree", "seed", "redraw"), "file": FILE_KEYS}
+# TOML wants a digit on each side of the point, and people write .1 and 5.
+_BARE_POINT = re.compile(
+    r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
+)
+_WITH_ZERO: dict[str | None, str] = {"before": "0.", "after": ".0"}
+_FENCED = re.compile(r"\A(\s*)```[\w ]*(\n.*\n)```\s*\Z", re.DOTALL)
+"""A scenario that was copied from a manual or a chat may still be in its code fence."""
+_NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?(e[-+]?\d\d?)?", re.ASCII)
+_ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
+
+
+def shipped() -> dict[str, Path]:
+    folder = Path(str(resources.files("nashnet.scenarios")))
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def locate(name: str) -> Path:
+    """A file; else a shipped scenario; else the scenario in a run folder."""
+    path, known = Path(name), shipped()
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+        if name in known:
+            return known[name]
+        if (path / "scenario.toml").is_file():
+            return path / "scenario.toml"
+    except (OSError, ValueError):
+        pass
+    raise InputError(f"there is no such file, and no such shipped scenario. {suggest(name, known)}")
+
+
+def read(path: Path) -> tuple[Data, list[str]]:
+    raw = read_bytes(path)
+    stated = _ENCODING.search(raw[:10_000])
+    text, notes = decode(raw, stated[1].decode() if stated else None, "encoding")
+    text = _FENCED.sub(r"\1\2", text)
+    try:
+        data = tomllib.loads(text.replace("\u00a0", " "))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}. {_mend(text, str(error))}") from None
+    data.pop("encoding", None)
+    return data, [f"{path.name} {note}" for note in notes]
+
+
+def _mend(text: str, error: str) -> str:
+    found = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write decimals with a point, as 0.5."
+    if re.search("[“”„‘’]", line):
+        return "Use straight quotes (\" or '), not curly ones."
+    if "\\" in line:
+        return "Put a path with backslashes in single quotes, or write it with /."
+    if "overwrite" in error or "twice" in error:
+        return "Give each key and section only once."
+    if line.count('"') > 2 and "x[" in line:
+        return 'Put a formula that holds "names" in single quotes.'
+    return "Each line is a [section], key = value or a # comment; text and odd names need quotes."
+
+
+def meant(text: str) -> str | float:
+    """What text can only mean where a keyword or a number is due, as "Ring" or "3" can."""
+    word = folded(text).removesuffix(".")
+    if _NUMBER.fullmatch(word) and not MAYBE_THOUSANDS.fullmatch(word):
+        return int(word) if word.lstrip("+-").isdigit() else float(word)
+    return {"true": True, "false": False}.get(word, word)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """section.key=value. The value is read as TOML, else as a string."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: write it as section.key=value, as in run.seed=3.")
+    for attempt in (
+        text,
+        _BARE_POINT.sub(lambda found: _WITH_ZERO.get(found.lastgroup, found[0]), text),
+    ):
+        with contextlib.suppress(ValueError, RecursionError):
+            return key.strip(), tomllib.loads(f"value = {attempt}")["value"]
+    return key.strip(), text.strip()
+
+
+def split_key(key: str) -> list[str]:
+    return [part.strip('"') for part in re.findall(r'"[^"]*"|[^.]+', key) or [key]]
+
+
+def override(data: Data, overrides: Mapping[str, Any]) -> None:
+    for key, value in overrides.items():
+        *sections, last = split_key(key)
+        table = data
+        for section in sections:
+            if isinstance(table, list) and section.isdecimal() and 0 < int(section) <= len(table):
+                table = table[int(section) - 1]
+            elif isinstance(table, dict):
+                if isinstance(table.get(section), type):  # an algorithm's class, and now its keys
+                    table[section] = {"name": table[section]}
+                table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
+        is_graph = sections == ["network"] or sections[:-1] == ["network", "phases"]
+        if is_graph and last in _SOURCES:  # a new graph replaces the old one
+            for source, options in (*_SOURCES.items(), ("phases", ())):
+                for stale in (source, *options) if source != last else ():
+                    if ".".join([*sections, stale]) not in overrides:
+                        table.pop(stale, None)
+        if sections[-1:] == ["parameters"] and last not in table:  # µ typed for μ
+            alike = (k for k in table if normalize("NFKC", k) == normalize("NFKC", last))
+            last = next(alike, last)
+        table[last] = value
+
+
+def plain(value: Any) -> Any:
+    """Python data as TOML would give it: keys are text, arrays are lists, and None is absent."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    if isinstance(value, type):
+        return value
+    return plain(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def dumps(spec: Spec) -> str:
+    data = plain(msgspec.to_builtins(spec))
+    network = data.pop("network")
+    phases = network.pop("phases", ())
+    tables = [("[network]", network), *(("[[network.phases]]", phase) for phase in phases)]
+    return tomli_w.dumps(data) + "".join(_graph_table(*table) for table in tables)
+
+
+def _graph_table(heading: str, table: Data) -> str:
+    edges = table.pop("edges", None)
+    text = f"\n{heading}\n{tomli_w.dumps(table)}"
+    if edges is None:
+        return text
+    # One edge to a line, where tomli_w would take four. For these values JSON is TOML.
+    lines = (msgspec.json.encode(edge).decode() for edge in edges)
+    return text + "edges = [\n" + "".join(f"    {line},\n" for line in lines) + "]\n"
+
+
+def without_defaults(value: Any) -> Any:
+    """A scenario as data that stays the same when a later release adds keys.
+
+    A `run.max_events` of the default length is left out too. Earlier releases wrote it into every
+    folder, and left it out of their digests and fingerprints.
+    """
+    if isinstance(value, RunSpec) and value.max_events == DEFAULT_EVENTS:
+        value = msgspec.structs.replace(value, max_events=None)
+    if isinstance(value, dict):
+        return {key: without_defaults(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(without_defaults, value))
+    if not isinstance(value, msgspec.Struct):
+        return value
+    given = {"kind": value.__struct_config__.tag}
+    for field in msgspec.structs.fields(value):
+        made = field.default_factory
+        item = without_defaults(getattr(value, field.name))
+        if item != without_defaults(made() if callable(made) else field.default):
+            given[field.name] = item
+    return given
+
+
+def digests(spec: Spec, others: Mapping[str, bytes]) -> dict[str, str]:
+    """Of each section that is set, and of the files beside them, however they are saved."""
+    sections = without_defaults(spec)
+    parts = {
+        key: msgspec.json.encode(value, order="sorted")
+        for key, value in sections.items()
+        if value is not None
+    }
+    found = {}
+    for name, content in {**parts, **others}.items():
+        text = content.decode(errors="replace").replace("\ufeff", "").replace("\u00a0", " ")
+        text = normalize("NFC", text.replace("\r\n", "\n"))
+        found[name] = hashlib.sha256(text.encode()).hexdigest()[:12]
+    return found

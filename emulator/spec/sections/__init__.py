@@ -1,0 +1,1 @@
+"""Turn each section of a scenario into the object that it describes."""

@@ -1,0 +1,141 @@
+"""Read the `[algorithm]` section."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from nashnet.algorithms.driver import Recipe
+from nashnet.algorithms.gossip import Gossip
+from nashnet.algorithms.gradient_play import GradientPlay
+from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.proximal import Proximal
+from nashnet.algorithms.tracking import Tracking
+from nashnet.games.errors import GameError, MissingSlotError, suggest
+from nashnet.games.game import Game
+from nashnet.spec.errors import InputError
+from nashnet.spec.python import run_code
+from nashnet.spec.schema import AlgorithmSpec
+from nashnet.spec.user_code.objects import Objects, is_algorithm, marked_parameters
+
+BUILT_IN: dict[str, tuple[type[Algorithm], tuple[str, ...]]] = {
+    "gossip": (Gossip, ("step", "mixing", "exchange")),
+    "gradient-play": (GradientPlay, ("step",)),
+    "proximal": (Proximal, ("mixing",)),
+    "tracking": (Tracking, ()),
+}
+"""Each with the keys that it takes."""
+_OWN_KEYS = "file", "module", "object", "parameters"
+
+
+def read_recipe(
+    spec: AlgorithmSpec, objects: Objects, overridden: Iterable[str] = ("algorithm.name",)
+) -> tuple[Recipe, list[str]]:
+    """A key that the algorithm has no use for gets a note, as a grid may run over several."""
+    if spec.name == "python":
+        assert objects.algorithm is not None
+        parameters = {**(spec.parameters or {}), **objects.parameters}
+        recipe, keys = _users(objects.algorithm, parameters), _OWN_KEYS
+    else:
+        kind, keys = BUILT_IN[spec.name]  # type: ignore[assignment]
+        parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in keys}
+        recipe = Recipe(kind, parameters, spec.name == "gossip" and spec.exchange == "pull")
+    default = AlgorithmSpec()
+    idle = [
+        key
+        for key in spec.__struct_fields__
+        if key not in ("name", *keys) and getattr(spec, key) != getattr(default, key)
+    ]
+    if "algorithm.name" not in overridden and {"file", "module"} & set(idle):
+        raise InputError('algorithm: a file or a module needs name = "python". Add that.')
+    return recipe, [f"algorithm.{key} means nothing to {spec.name}." for key in idle]
+
+
+def stored_recipe(
+    spec: AlgorithmSpec,
+    own: type[Algorithm] | None,
+    base: Path,
+    allow_python: bool,
+    flaw: str | None,
+) -> tuple[Recipe | None, str | None]:
+    """None if it takes code that may not be run; or that was not stored, and then with why.
+
+    `flaw` is what keeps the folder's copy from standing for the class.
+    """
+    if spec.name != "python":
+        custom = [key for key in BUILT_IN[spec.name][1] if getattr(spec, key) == "custom"]
+        if custom and spec.name != "gossip":
+            return None, (
+                f"The {custom[0]} rule was a Python function, which is not stored and cannot be "
+                "passed, so only the logged actions are checked."
+            )
+        return read_recipe(spec, Objects())[0], None
+    if marked := marked_parameters(spec):
+        if own and _supplies(own, marked):
+            rest = {key: item for key, item in (spec.parameters or {}).items() if key not in marked}
+            return _users(own, rest), None
+        return None, (
+            f"The folder cannot hold the Python object that was given as {' and as '.join(marked)} "
+            "in algorithm.parameters, so pass as algorithm= a subclass whose `start` supplies it "
+            "and names only the other parameters."
+        )
+    if own is None and (flaw or not (spec.file or spec.module)):
+        flaw = flaw or f"the source of {spec.object} could not be written out"
+        return None, (
+            f"The folder cannot stand for the class that ran, because {flaw}, so pass that class "
+            "to nashnet.verify as algorithm=."
+        )
+    if own is None and not allow_python:
+        return None, None
+    return _users(own or import_class(spec, base), spec.parameters or {}), None
+
+
+def _supplies(kind: type[Algorithm], names: list[str]) -> bool:
+    """Whether a class's `start` cannot be given these parameters, and so has them by itself."""
+    taken = inspect.signature(kind.start).parameters
+    return not any(name in names or each.kind is each.VAR_KEYWORD for name, each in taken.items())
+
+
+def import_class(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
+    names = run_code("algorithm", spec.file, spec.module, base, dict)
+    found: dict[str, type[Algorithm]] = {n: v for n, v in names.items() if is_algorithm(v)}
+    if spec.object is None and len(found) == 1:
+        return found.popitem()[1]
+    if spec.object not in found:
+        raise InputError(
+            "algorithm.object: name a subclass of nashnet.Algorithm in that code. "
+            + suggest(spec.object or "", found)
+        )
+    return found[spec.object]
+
+
+def _users(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recipe:
+    if kind.__init__ is not object.__init__:
+        raise InputError(f"algorithm: {kind.__name__} has an __init__. Call it `start` instead.")
+    signature = inspect.signature(kind.start)
+    try:
+        signature.bind(None, **parameters)
+    except TypeError as error:
+        known = list(signature.parameters)[1:]
+        unknown = next((name for name in parameters if name not in known), None)
+        mend = "Add it." if unknown is None else suggest(unknown, known)
+        raise InputError(f"algorithm.parameters: {kind.__name__}.start: {error}. {mend}") from None
+    return Recipe(kind, parameters)
+
+
+def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
+    """An algorithm that holds no estimates knows the game by its sums."""
+    if recipe.kind.holds_estimates:
+        return
+    try:
+        sums = game.sums()
+        for player in range(len(game.names)):
+            sums.share(player)  # which finds every mistake before a run starts
+    except MissingSlotError as error:
+        raise InputError(f"game: {error}") from None
+    except GameError as error:
+        raise InputError(
+            f"algorithm: {spec.name} needs costs that see the other players only through sums over "
+            f'all of them, and this game is not so: {str(error).rstrip(".")}. Use "gossip".'
+        ) from None
+    game.by_sums = True

@@ -1,0 +1,121 @@
+"""Read `[clock]`, `[links]` and `[[faults]]`."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from nashnet.network.faults import Edge, Fault
+from nashnet.network.graph import Array, Graph
+from nashnet.network.links import Conditions, Link
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.roster import Roster
+from nashnet.spec.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
+from nashnet.spec.sections.network import Network
+
+MAX_FAULTS = 10_000
+# In real time, a reply from another process takes a moment even on an instant link.
+_REAL_ALLOWANCE = 0.5
+_TARGETS = {
+    "cut": "edges",
+    "partition": "groups",
+    "crash": "players",
+    "pause": "players",
+    "lie": "players",
+}
+
+
+def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) -> Conditions:
+    graph = network.graph
+    with at("links"):
+        link = _link(spec.links, Link())
+    overrides: dict[Edge, Link] = {}
+    for number, override in enumerate(spec.links.override or (), 1):
+        with at(f"links.override[{number}]"):
+            for edge in _edges(override.edges, graph, roster):
+                overrides[edge] = _link(override, overrides.get(edge, link))
+    if len(spec.faults or ()) > MAX_FAULTS:
+        raise InputError(f"faults: the limit is {MAX_FAULTS:,}. Use fewer.")
+    faults = []
+    for number, fault in enumerate(spec.faults or (), 1):
+        with at(f"faults[{number}]"):
+            faults.append(_fault(fault, graph, roster))
+    real = spec.clock.time == "real"
+    slowest = max(each.latency + each.jitter for each in (link, *overrides.values()))
+    algorithm = spec.algorithm
+    only_pushes = algorithm.name in ("gradient-play", "tracking") or (
+        algorithm.name == "gossip" and algorithm.exchange == "push"
+    )
+    given = None if only_pushes else spec.links.timeout
+    timeout = given or 3 * slowest + 1 / float(rates.max()) + real * _REAL_ALLOWANCE
+    mode = spec.clock.mode
+    if mode == "rounds" and (rates != rates[0]).any():
+        raise InputError("clock.rate: in rounds everyone wakes together. Give one rate for all.")
+    return Conditions(
+        mode == "sequential",
+        real,
+        link,
+        overrides,
+        timeout,
+        tuple(faults),
+        mode == "rounds",
+        network.phases,
+    )
+
+
+def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
+    given = {field.name: getattr(spec, field.name) for field in fields(Link)}
+    link = replace(base, **{key: value for key, value in given.items() if value is not None})
+    if link.burst is not None and link.burst * (1 - link.loss) < link.loss < 1:
+        raise InputError(
+            f"bursts of {link.burst:g} cannot lose the share {link.loss:g} of the messages. "
+            f"Raise burst above {link.loss / (1 - link.loss):.3g}, or leave it out."
+        )
+    if 0 < link.quantum < 1e-100:
+        raise InputError("a quantum is 1e-100 or more. Give 0 for no rounding.")
+    return link
+
+
+def _edges(pairs: list[list[Any]], graph: Graph, roster: Roster) -> tuple[Edge, ...]:
+    edges = []
+    for pair in pairs:
+        if len(pair) != 2:
+            raise InputError("write each edge as [sender, receiver].")
+        tail, head = map(roster.number, pair)
+        edge = graph.names[tail], graph.names[head]
+        if graph.edge(tail, head) is None:
+            turned = graph.edge(head, tail) is not None
+            mend = "There is one the other way: write" if turned else "Give one of its edges as"
+            raise InputError(
+                f"the graph has no edge from {edge[0]!r} to {edge[1]!r}. {mend} [sender, receiver]."
+            )
+        edges.append(edge)
+    return tuple(dict.fromkeys(edges))
+
+
+def _fault(spec: FaultSpec, graph: Graph, roster: Roster) -> Fault:
+    def names(players: list[Any]) -> tuple[str, ...]:
+        return tuple(graph.names[number] for number in sorted(set(map(roster.number, players))))
+
+    wanted = _TARGETS[spec.kind]
+    if any(bool(getattr(spec, key)) != (key == wanted) for key in _TARGETS.values()):
+        raise InputError(f"a {spec.kind} is given by `{wanted}` alone. List at least one.")
+    if spec.until is not None and spec.until <= spec.at:
+        raise InputError("`until` must come after `at`. Leave it out for a fault that never ends.")
+    groups = tuple(map(names, spec.groups or ()))
+    listed = [name for group in groups for name in group]
+    if len(set(listed)) < len(listed):
+        raise InputError("a player is in two groups. Keep it in one.")
+    if groups and (not all(groups) or len(groups[0]) == len(graph)):
+        raise InputError("these groups do not split the players. Put some on each side.")
+    edges = _edges(spec.edges or [], graph, roster)
+    if [spec.value, spec.bias].count(None) != 2 - (spec.kind == "lie"):
+        raise InputError(
+            "give a lie either the `value` that it sends, or the `bias` that it adds."
+            if spec.kind == "lie"
+            else '`value` and `bias` are for kind = "lie". Remove them.'
+        )
+    players = names(spec.players or [])
+    if spec.kind == "lie" and len(players) == len(graph):
+        raise InputError("everyone lies here. Leave at least one player honest.")
+    return Fault(
+        spec.kind, spec.at, spec.until, players, edges, groups, spec.value, spec.bias or 0.0
+    )

@@ -1,0 +1,79 @@
+"""The players' first rows: seeded, except where `[initial]` gives them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nashnet.games.errors import CostError
+from nashnet.games.game import Game
+from nashnet.network.graph import Array
+from nashnet.network.holdings import Holdings
+from nashnet.network.randomness import stream
+from nashnet.spec.errors import InputError, at
+from nashnet.spec.roster import Roster, components
+from nashnet.spec.schema import InitialSpec
+
+
+class Given(NamedTuple):
+    values: dict[int, dict[int, Array]]
+    """holder → owner → value"""
+    exact: bool = False
+    """Whether every estimate is the true first action."""
+
+
+def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
+    given: dict[int, dict[int, Array]] = {}
+    if spec is None:
+        return Given(given)
+
+    def read(values: object) -> dict[int, Array]:
+        found = {}
+        for owner, value in enumerate(roster.each(values, partial=True)):
+            if value is not None:
+                found[owner] = np.zeros(game.sets[owner].size)  # any prices begin at 0
+                size = game.plain.sets[owner].size
+                found[owner][:size] = components(value, size)
+                if not game.sets[owner].contains(found[owner]):
+                    raise InputError(
+                        f"{value} is not an action of player {game.names[owner]!r}. "
+                        "Keep it within that player's bounds, budget and own constraints."
+                    )
+        return found
+
+    for name, values in spec.estimates.items() if isinstance(spec.estimates, dict) else ():
+        with at(f"initial.estimates.{name}"):
+            given[roster.number(name)] = read(values)
+    with at("initial.actions"):
+        for owner, action in read(spec.actions).items():
+            given.setdefault(owner, {})[owner] = action
+    return Given(given, spec.estimates == "exact")
+
+
+def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> list[Array]:
+    """Each estimate is drawn uniformly in its owner's window. The rows are read-only."""
+    lower, upper = game.window
+    shaped = np.array([not actions.is_box for actions in game.sets])
+    random, rows = stream(seed, "initial"), []
+    for player, (held, columns) in enumerate(zip(holdings.held, holdings.columns, strict=True)):
+        low, high = lower[columns], upper[columns]
+        row = np.minimum(low + random.random(len(columns)) * (high - low), high)
+        chosen = given.values.get(player, {})
+        special = held[shaped[held]]
+        if chosen:
+            special = np.union1d(special, np.intersect1d(held, list(chosen)))
+        if len(special):
+            for owner, start in zip(special.tolist(), game.positions(held, special), strict=True):
+                entries = slice(start, start + game.sizes[owner])
+                try:
+                    row[entries] = game.sets[owner].project(chosen.get(owner, row[entries]))
+                except CostError as error:
+                    name = game.names[owner]
+                    raise InputError(f"game.constraints: player {name}: {error}.") from None
+        rows.append(row)
+    if given.exact:
+        parts = zip(rows, holdings.own, game.sizes, strict=True)
+        actions = np.concatenate([row[own : own + size] for row, own, size in parts])
+        rows = [actions[columns] for columns in holdings.columns]
+    for row in rows:
+        row.flags.writeable = False
+    return rows

@@ -1,0 +1,155 @@
+"""A formula game's parameters, whose shapes are read from how the formulas subscript them."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nashnet.games.actions import Array, Indices
+from nashnet.games.errors import GameError, suggest
+from nashnet.games.formulas.expression import Reference
+from nashnet.games.formulas.parser import RESERVED
+from nashnet.games.formulas.scope import require_slots
+from nashnet.spec.errors import InputError
+from nashnet.spec.parameter_files import is_file, read_parameter
+from nashnet.spec.roster import Roster, number
+from nashnet.spec.scenario_file import split_key
+from nashnet.spec.schema import FormulaSpec, PlayerSpec
+
+_MAX_CELLS = 25_000_000
+
+
+def require_usable(name: str, place: str) -> None:
+    if name in RESERVED or not name.isidentifier():
+        raise InputError(
+            f"{place}.{name}: a formula cannot use this name. Choose another, "
+            "of letters, digits and _."
+        )
+
+
+class Parameters:
+    """A player need not have a parameter, nor a value for a slot, unless a formula reads it."""
+
+    def __init__(
+        self,
+        spec: FormulaSpec,
+        players: list[PlayerSpec],
+        roster: Roster,
+        sizes: Iterable[int],
+        base: Path,
+    ) -> None:
+        """`sizes` are those of the actions.
+
+        What it reads from a file takes the file's place in `spec`, and so is stored.
+        """
+        self._roster = roster
+        self._sizes = sorted(set(sizes))
+        self._slots = self._sizes[-1]
+        self._base = base
+        self._shared = spec.parameters or {}
+        self._own = [player.parameters or {} for player in players]
+        self.personal = {name for own in self._own for name in own}
+        self.names = sorted(self.personal | self._shared.keys())
+        self._tables: dict[tuple[str, tuple[bool, ...]], Array] = {}
+        """By name and axes, each of which goes by player or by slot. NaN where none was given."""
+        for name in self.names:
+            require_usable(name, "game.parameters")
+
+    def lookup(self, players: Indices, reference: Reference, where: list[Indices]) -> Array:
+        name, axes = reference.name, tuple(index.of_player for index in reference.indices)
+        if name in self.personal and axes[:1] != (True,):  # c stands for c[i]
+            axes, where = (True, *axes), [players, *where]
+        if (name, axes) not in self._tables:
+            try:
+                self._tables[name, axes] = self._table(name, axes)
+            except InputError as error:
+                raise _refusal(name, axes, str(error)) from None
+        for by_player, column in zip(axes, where, strict=True):
+            if not by_player:
+                require_slots(column, self._slots)
+        table = self._tables[name, axes]
+        values = np.asarray(table[tuple(where)])
+        if (missing := np.isnan(values)).any():
+            place = [int(column[missing.argmax()]) for column in where]
+            raise _refusal(name, axes, self._lack(table, axes, place))
+        return values
+
+    def _lack(self, table: Array, axes: tuple[bool, ...], place: list[int]) -> str:
+        """Say what was not given, of which the value at this place is a part."""
+        depth = next(n for n in range(len(place) + 1) if np.isnan(table[tuple(place[:n])]).all())
+        words = [
+            f"player {self._roster.names[at]!r}" if by_player else f"slot {at + 1}"
+            for by_player, at in zip(axes, place[: max(depth, 1)], strict=False)
+        ]
+        subject = words.pop(0) if axes[:1] == (True,) else "it"
+        which = f" for {', '.join(words)}, which a formula reads" * bool(words)
+        return f"{subject} has no value{which}. Add one."
+
+    def _table(self, name: str, axes: tuple[bool, ...]) -> Array:
+        if len(axes) > 3:
+            raise InputError("a parameter takes three subscripts at most. Remove one.")
+        if (
+            math.prod(len(self._roster.names) if axis else self._slots for axis in axes)
+            > _MAX_CELLS
+        ):
+            raise InputError("this table is too large. Put the values on edges, as weights.")
+        if is_file(self._shared.get(name)):
+            self._shared[name] = self._from_file(self._shared[name], name, axes, "game")
+        for player, own in zip(self._roster.names, self._own, strict=True):
+            if is_file(own.get(name)):
+                own[name] = self._from_file(own[name], name, axes[1:], f"game.players.{player}")
+        value = self._shared.get(name)
+        if name in self.personal:
+            shared = self._roster.each(value, partial=True)
+            value = {
+                player: own.get(name, default)
+                for player, own, default in zip(self._roster.names, self._own, shared, strict=True)
+                if own.get(name, default) is not None
+            }
+        return np.array(self._read(value, axes, pairs=axes[:2] == (True, True)), dtype=float)
+
+    def _from_file(self, given: Any, name: str, axes: tuple[bool, ...], section: str) -> Any:
+        return read_parameter(given, name, axes, self._roster, self._base, section, self._sizes)
+
+    def _read(self, value: Any, axes: tuple[bool, ...], *, pairs: bool) -> Any:
+        """What is left out is NaN. But in a table by pairs of players, a pair left out is 0."""
+        if not axes:
+            if isinstance(value, list | dict):
+                raise InputError("it has several values. Add a subscript, such as [i].")
+            if value is None:
+                return 0.0 if pairs else math.nan
+            return number(value)
+        if axes[0]:
+            items = self._roster.each(value, partial=True)
+        elif isinstance(value, list):
+            if len(value) not in self._sizes:
+                sizes = " or ".join(map(str, self._sizes))
+                raise InputError(f"it has {len(value)} values for {sizes} slots. Match them.")
+            given = [self._read(item, axes[1:], pairs=pairs) for item in value]
+            return given + [np.full(np.shape(given[0]), math.nan)] * (self._slots - len(given))
+        else:
+            items = [value] * self._slots
+        return [self._read(item, axes[1:], pairs=pairs) for item in items]
+
+
+def _refusal(name: str, axes: tuple[bool, ...], problem: str) -> GameError:
+    written = name + "".join("[player]" if axis else "[slot]" for axis in axes)
+    return GameError(f"game.parameters.{name}, read as {written}: {problem}")
+
+
+def unused_parameters(spec: FormulaSpec, used: set[str], keys: Iterable[str]) -> list[str]:
+    """Notes on the parameters that no formula uses. One of the overridden `keys` is refused."""
+    tables = [spec.parameters, *(player.parameters for player in (spec.players or {}).values())]
+    unused = sorted({name for table in tables for name in table or ()} - used)
+    for key in keys:
+        match split_key(key):
+            case ["game", "parameters", name, *_] | ["game", "players", _, "parameters", name, *_]:
+                if name in unused:
+                    raise InputError(
+                        f"{key}: no formula uses this parameter, so setting it would change "
+                        f"nothing. {suggest(name, sorted(used))}"
+                    )
+    more = f" and {len(unused) - 8} more" * (len(unused) > 8)
+    return [f"No formula uses the parameter(s) {', '.join(unused[:8])}{more}."] * bool(unused)

@@ -1,0 +1,1 @@
+"""The user's Python objects in a scenario: their digests, stored copies and pickles."""

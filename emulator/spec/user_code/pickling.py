@@ -1,0 +1,138 @@
+"""Pickle the user's objects by value, so that another process gets them as they are now.
+
+cloudpickle alone does so for a script or a notebook. What comes from an imported module it sends
+by name, which loses whatever was changed since the import. And a process that is sent a class
+twice keeps one class, with the attributes of both.
+"""
+
+import contextlib
+import functools
+import io
+import marshal
+import pickle
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle  # type: ignore[import-untyped]
+
+from nashnet.spec.user_code.reach import CachedFunction, Reach
+
+_REGISTRY = threading.RLock()
+"""Guards cloudpickle's list of the modules to send by value, which all threads share."""
+_PLACE = "__name__", "__package__", "__path__", "__file__"
+
+
+class _Call:
+    """What a function returns when it is called in the receiving process."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _empty_module(place: dict[str, Any]) -> ModuleType:
+    module = ModuleType(str(place.get("__name__")))
+    vars(module).update(place)
+    return module
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+def _cached_property(function: Callable[..., Any], name: str) -> Any:
+    made = functools.cached_property(function)
+    made.attrname = name
+    return made
+
+
+@contextlib.contextmanager
+def _by_value(module: ModuleType | None) -> Iterator[None]:
+    with _REGISTRY, contextlib.ExitStack() as undo:
+        if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        yield
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO, reach: Reach, by_value: bool) -> None:
+        super().__init__(file)
+        self._reach, self._is_by_value = reach, by_value
+        self._modules: dict[int, _Call] = {}
+
+    def _is_sent(self, module: str | None) -> bool:
+        return self._is_by_value and self._reach.is_own(module)
+
+    def _module(self, names: Mapping[str, Any]) -> _Call:
+        """The copy of a module. It and its functions have one namespace, as the originals do."""
+        if id(names) not in self._modules:
+            module = _Call(_empty_module, {key: names[key] for key in _PLACE if key in names})
+            self._modules[id(names)] = module
+            self.globals_ref[id(names)] = _Call(vars, module)
+        return self._modules[id(names)]
+
+    def _contents(self, module: ModuleType) -> dict[str, Any]:
+        """What the code names, and whatever else can go, as `getattr` may ask for that."""
+        return {
+            name: item
+            for name, item in list(vars(module).items())
+            if not name.startswith("__")
+            and (name in self._reach.words or obstacle(item, self._reach) is None)
+        }
+
+    def reducer_override(self, value: Any) -> Any:
+        kind = type(value)
+        if kind is CodeType:  # cloudpickle may drop the file's name, which our messages give
+            return marshal.loads, (marshal.dumps(value),)
+        if kind is functools.cached_property:
+            return _cached_property, (value.func, value.attrname)
+        if kind is CachedFunction and (
+            self._is_sent(value.__module__) or value.__module__ == "__main__"
+        ):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if kind is ModuleType and self._is_sent(value.__name__):
+            return _same, (self._module(vars(value)),), self._contents(value)
+        if kind is not FunctionType and not issubclass(kind, type):
+            return super().reducer_override(value)
+        if kind is FunctionType and self._is_sent(value.__globals__.get("__name__")):
+            self._module(value.__globals__)
+        home = sys.modules.get(value.__module__) if self._is_sent(value.__module__) else None
+        with _by_value(home):
+            made = super().reducer_override(value)
+        if made is not NotImplemented and made[0].__name__.startswith("_make_skeleton"):
+            *arguments, _, extra = made[1]  # without its tracking number, each copy is a new class
+            return made[0], (*arguments, None, extra), *made[2:]
+        return made
+
+
+class _Trial(_Pickler):
+    """Takes a module for granted, so that two which import each other do not go round for ever."""
+
+    def _contents(self, module: ModuleType) -> dict[str, Any]:
+        return {}
+
+
+def dumps(value: Any, reach: Reach, *, by_value: bool) -> bytes:
+    """Without `by_value`, what can be imported goes by its name."""
+    _Pickler(file := io.BytesIO(), reach, by_value).dump(value)
+    return file.getvalue()
+
+
+def obstacle(value: Any, reach: Reach) -> Exception | None:
+    """The error of sending this by value, if there is one."""
+    try:
+        _Trial(file := io.BytesIO(), reach, True).dump(value)
+        pickle.loads(file.getvalue())
+    except Exception as error:
+        return error
+    return None

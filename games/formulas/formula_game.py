@@ -1,0 +1,125 @@
+"""Games given as formulas. The gradients and the interference graph are derived from them."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from types import MappingProxyType
+
+import numpy as np
+
+from nashnet import thresholds
+from nashnet.games.actions import Indices
+from nashnet.games.batches import Batches, Crowd, Rows
+from nashnet.games.cost import Conditions, Cost
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.affine import affine_rows, linear_form
+from nashnet.games.formulas.aggregates import FormulaSums
+from nashnet.games.formulas.codegen import Script, scripts_of
+from nashnet.games.formulas.conditions import conditions_of
+from nashnet.games.formulas.evaluator import Builder
+from nashnet.games.formulas.lowering import TapeBuilder
+from nashnet.games.formulas.player_costs import AffineCost, ScriptCost, build_cost
+from nashnet.games.formulas.scope import MAX_TERMS, Formula, Setting, World
+from nashnet.games.formulas.vectorised import FormulaBatches, crowd_of
+from nashnet.games.linear import Linear
+from nashnet.games.sums import Sums
+from nashnet.games.tape import Tape
+
+
+class FormulaGame(Setting):
+    _needs: list[Indices] | None = None
+    _scripts: Mapping[int, tuple[Script, ...]] = MappingProxyType({})
+
+    def read_through(self, require_room: Callable[[int], None]) -> None:
+        """Build every cost once, which finds every mistake, and whom each depends on.
+
+        `require_room` may refuse a number of estimates that the players will at least hold.
+        """
+        count, width = len(self.names), int(self.sizes.sum())
+        terms, users, self._needs = 0, self.users(), []
+        self._scripts = scripted = dict[int, tuple[Script, ...]]()
+        for players in users.values():
+            formula = self.formulas[players[0]]
+            parts = [(formula.cost, False), (formula.gradient, True)]
+            scripted.update(scripts_of(self, players, parts))
+        owners = np.repeat(self.everyone, self.sizes).tolist()
+        for player in range(count):
+            if (scripts := self._scripts.get(player)) is not None:
+                places = scripts[0].places() + scripts[1].places()
+                read = sorted({player, *map(owners.__getitem__, places)})
+                self._needs.append(self.everyone if len(read) == count else np.array(read))
+                self.terms[player] = len(places)
+                continue
+            # A hub may have far more terms than the average player, but not without end.
+            fair_share = max(MAX_TERMS - terms, 0) // (count - player)
+            world = self.world(self.everyone, min(fair_share * 50, MAX_TERMS // 10))
+            self._build(player, world)
+            self.terms[player] = world.terms
+            terms += world.terms
+            needs = np.unique(np.concatenate([[player], *world.owners]))
+            if world.sums_everyone and len(needs) == count:
+                require_room(len(users[id(self.formulas[player])]) * width)
+            self._needs.append(self.everyone if len(needs) == count else needs)
+
+    def needs(self, player: int) -> Indices:
+        return self.everyone if self._needs is None else self._needs[player]
+
+    def cost(self, player: int, held: Indices) -> Cost:
+        return self._reused(player, held, self._quickest)
+
+    def conditions(self, player: int, held: Indices) -> Conditions | None:
+        return conditions_of(self.formulas[player], self.world(held), player)
+
+    def _quickest(self, player: int, held: Indices) -> Cost:
+        formula, size = self.formulas[player], self.sets[player].size
+        if (scripts := self._scripts.get(player)) is not None:
+            places = None
+            if len(held) < len(self.names):
+                places = {column: k for k, column in enumerate(self.columns(held).tolist())}
+            return ScriptCost(formula, scripts, places)
+        cost = self._build(player, self.world(held))
+        if (
+            1 < size <= thresholds.AFFINE_GRADIENT_ENTRIES / self.sizes.sum()
+            and not formula.has_jumps
+        ):
+            rows = affine_rows(self, formula.gradient, player, size)
+            if rows is not None and np.isfinite(rows).all():
+                matrix = np.ascontiguousarray(rows[:, self.columns(held)])
+                return AffineCost(cost, matrix, rows[:, -1].copy())
+        return cost
+
+    def _build(self, player: int, world: World) -> Cost:
+        return build_cost(Builder(world, player), self.formulas[player], player, self.sets[player])
+
+    def _linear_form(self) -> Linear | None:
+        return linear_form(self)
+
+    def crowd(self, rows: Rows) -> Crowd | None:
+        return crowd_of(self, rows)
+
+    def batches(self) -> Batches:
+        formulas = {id(formula): formula for formula in self.formulas}
+        world = partial(self.world, self.everyone)
+        return FormulaBatches(self, formulas, world, int(self.sizes.sum()))
+
+    @cached_property
+    def _sums(self) -> Sums:
+        return FormulaSums(self)
+
+    def sums(self) -> Sums:
+        return self._sums
+
+    def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        actions = self.sets[player]
+        if actions.vector and isinstance(cost := self.cost(player, held), AffineCost):
+            return tape.affine(cost.matrix, start, cost.offset).at
+        builder = TapeBuilder(self.world(held), player, tape, start)
+        return builder.write(
+            self.formulas[player].gradient, actions.size if actions.vector else None
+        )
+
+    def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
+        return TapeBuilder(self.world(held), player, tape, start).write(self.formulas[player].cost)
+
+
+def differentiate(cost: ex.Expr, player: int | None, place: str, parameters: set[str]) -> Formula:
+    return Formula(cost, ex.own_gradient(cost, player), place, frozenset(parameters))

@@ -1,0 +1,163 @@
+"""Write formulas out for many of their players at once, over one vector of inputs.
+
+Work out a formula for all of its players at once.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from nashnet import thresholds
+from nashnet.games.actions import Array, Indices
+from nashnet.games.batches import Batch, Batches, Crowd, LinearPlayers, Rows
+from nashnet.games.errors import GameError
+from nashnet.games.formulas import expression as ex
+from nashnet.games.formulas.affine import PartlyAffineBuilder, slot_lines
+from nashnet.games.formulas.evaluator import Builder, Lines, Names
+from nashnet.games.formulas.lowering import TapeBuilder
+from nashnet.games.formulas.scope import Formula, Setting
+from nashnet.games.linear import Linear, Terms
+from nashnet.games.tape import Cells, Tape
+
+
+class _CrowdBuilder(Builder):
+    """The same walk over a formula as its parent's, with a top line for each player."""
+
+    def __init__(self, game: Setting, rows: Rows) -> None:
+        super().__init__(game.world(game.everyone), 0)
+        self._rows = rows
+
+    def _load(self, positions: Indices, lines: Lines) -> Any:
+        return super()._load(self._rows.find(lines.variables[ex.OWN], positions), lines)
+
+    def _once(self, expr: ex.Expr, lines: Lines) -> Any:
+        return self._written_out(expr, lines)
+
+
+def crowd_of(game: Setting, rows: Rows) -> Crowd | None:
+    """None if the sums, written out, are too long."""
+    groups = list(map(np.array, game.users().values()))
+    if len(groups) * thresholds.BATCH_PLAYERS_PER_FORMULA > len(game.names):
+        return None
+
+    def together(part: str) -> Callable[[Array], Array]:
+        builder = _CrowdBuilder(game, rows)
+        functions = [
+            builder.function(
+                getattr(game.formulas[players[0]], part),
+                Lines(len(players), {ex.OWN: players, ex.SLOT: 0 * players}),
+            )
+            for players in groups
+        ]
+
+        def at(state: Array) -> Array:
+            found = np.empty(len(game.names))
+            with np.errstate(all="ignore"):
+                for players, function in zip(groups, functions, strict=True):
+                    found[players] = function(state)
+            return found
+
+        return at
+
+    try:
+        return Crowd(rows, together("cost"), together("gradient"), convex=False)
+    except GameError:
+        return None
+
+
+T = TypeVar("T")
+
+
+def in_parts(write: Callable[[Indices], T], players: Indices) -> Iterator[T]:
+    """Write the players out together, or by halves if they have too many terms for that.
+
+    A player who alone has too many is left out.
+    """
+    try:
+        written = write(players)
+    except GameError:
+        for half in np.array_split(players, 2) if len(players) > 1 else ():
+            yield from in_parts(write, half)
+    else:
+        yield written
+
+
+class BatchTapeBuilder(TapeBuilder):
+    """The same walk over a formula as its parent's, with top lines for many players."""
+
+    def __init__(self, game: Setting, world: Names, tape: Tape, copy: int = 0) -> None:
+        """Each player reads its own action from a point that begins at the cell `copy`."""
+        super().__init__(world, 0, tape, 0)
+        self._game, self._copy = game, copy
+
+    def write_lines(self, expr: ex.Expr, lines: Lines) -> Indices:
+        """Returns the cell of the result on each line."""
+        with np.errstate(all="ignore"):
+            built = self._build(expr, lines)
+        if isinstance(built, Cells) and np.all(built.scale == 1):
+            return built.at
+        return self._tape.linear([(built, np.arange(lines.count))], lines.count).at
+
+    def _load(self, positions: Indices, lines: Lines) -> Any:
+        players = lines.variables[ex.OWN]
+        slots = positions - self._game.offsets[players]
+        return Cells(positions + self._copy * ((slots >= 0) & (slots < self._game.sizes[players])))
+
+    def _once(self, expr: ex.Expr, lines: Lines) -> Any:
+        return self._written_out(expr, lines)
+
+
+class FormulaBatches(Batches):
+    def __init__(
+        self,
+        game: Setting,
+        formulas: Mapping[int, Formula],
+        world: Callable[[int], Names],
+        inputs: int,
+    ) -> None:
+        """`formulas` has the keys of `game.users()`.
+
+        `world` takes the most terms that may be written out, and lays out so many `inputs`.
+        """
+        self._game, self._world, self._inputs = game, world, inputs
+        self._groups = [(formulas[key], np.array(users)) for key, users in game.users().items()]
+
+    def linear_players(self) -> LinearPlayers | None:
+        game, parts, count = self._game, list[Terms](), 0
+        is_linear = np.zeros(len(game.names), bool)
+        for formula, users in self._groups:
+
+            def write(players: Indices, gradient: ex.Expr = formula.gradient) -> Terms:
+                lines = slot_lines(game, players)
+                builder = PartlyAffineBuilder(self._world(thresholds.BATCH_TERMS), self._inputs)
+                (at, columns, weights), is_curved = builder.linear_terms(gradient, lines)
+                owners = lines.variables[ex.OWN]
+                is_linear[players] = True
+                is_linear[owners[is_curved]] = False
+                kept = is_linear[owners[at]]
+                return game.columns(players)[at[kept]], columns[kept], weights[kept]
+
+            for terms in in_parts(write, users):
+                parts.append(terms)
+                if (count := count + len(terms[0])) > thresholds.LINEAR_GAME_TERMS:
+                    return None
+        if not is_linear.any():
+            return None
+        gradients = Linear.of(parts, self._inputs, int(game.sizes.sum()))
+        return None if gradients is None else LinearPlayers(is_linear, gradients)
+
+    def of(self, players: Indices) -> Iterator[Batch]:
+        game, is_wanted = self._game, np.zeros(len(self._game.names), bool)
+        is_wanted[players] = True
+        for formula, users in self._groups:
+
+            def write(players: Indices, cost: ex.Expr = formula.cost) -> Batch:
+                tape = Tape(np.zeros(self._inputs + game.sizes.sum()))
+                world = self._world(thresholds.BATCH_TERMS)
+                builder = BatchTapeBuilder(game, world, tape, self._inputs)
+                lines = Lines(len(players), {ex.OWN: players})
+                return Batch(players, tape, builder.write_lines(cost, lines))
+
+            if is_wanted[users].sum() >= thresholds.BATCH_PLAYERS_PER_FORMULA:
+                yield from in_parts(write, users[is_wanted[users]])

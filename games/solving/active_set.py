@@ -1,0 +1,51 @@
+"""The directions in which a point can move while some bounds and budgets stay met."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from nashnet.games.actions import Array, Indices, Mask
+from nashnet.games.solving.joint_game import Central
+
+
+@dataclass(frozen=True)
+class Face:
+    free: Mask
+    tight: dict[int, int | None]
+    """The players who spend their whole budget, each with the free entry that makes up the sum."""
+    moving: Indices
+    """The other free entries."""
+    basis: sparse.csr_array
+    """A column for each of those."""
+
+
+def face_of(central: Central, point: Array, free: Mask, tight: list[int]) -> Face:
+    room = np.where(free, np.minimum(point - central.lower, central.upper - point), -np.inf)
+    pivots: dict[int, int | None] = {}
+    follows = np.full(len(point), -1)
+    for player in tight:
+        part = central.slices[player]
+        pivot = pivots[player] = int(part.start + room[part].argmax()) if free[part].any() else None
+        if pivot is not None:
+            follows[part] = pivot
+    moving = np.flatnonzero(free & (follows != np.arange(len(point))))
+    columns, paired = np.arange(len(moving)), np.flatnonzero(follows[moving] >= 0)
+    signs = np.append(np.ones(len(moving)), -np.ones(len(paired)))
+    places = np.append(moving, follows[moving[paired]]), np.append(columns, paired)
+    return Face(free, pivots, moving, sparse.csr_array((signs, places), (len(point), len(moving))))
+
+
+def whole_face(central: Central) -> Face:
+    """Every direction that the action sets have."""
+    sets, free = central.game.sets, central.game.ranges > 0
+    tight = [player for player in central.budgeted if sets[player].spend_all]
+    return face_of(central, central.interior(), free, tight)
+
+
+def unspent(central: Central, player: int, point: Array) -> float:
+    """Correctly rounded, so it is zero only if the budget is met exactly."""
+    budget = central.game.sets[player].budget
+    assert budget is not None
+    return math.fsum([budget, *(-point[central.slices[player]])])
