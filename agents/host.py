@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from nashnet.agents.player import Brief, Player, Senses
+from nashnet.agents.player import Brief, Perception, Player
 from nashnet.agents.pulling import PullingPlayer
 from nashnet.algorithms.codec import changed
 from nashnet.analysis.log.records import Drop, Duplicate, Lie, Record, Restart
@@ -89,8 +89,8 @@ class Host:
                 name, inbox, time, partial(self._send, name, ({}, {})), self._deliver
             )
         kind = PullingPlayer if self._pulls_once else Player
-        senses = Senses(self._conditions, self._seed, name, life := self._lives[name])
-        player = kind(self._briefs[name], channels, self._log, self._done, life, senses)
+        perception = Perception(self._conditions, self._seed, name, life := self._lives[name])
+        player = kind(self._briefs[name], channels, self._log, self._done, life, perception)
         self._tasks[name] = task = asyncio.create_task(player.run())
         task.add_done_callback(partial(self._ended, name))
 

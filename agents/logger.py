@@ -195,7 +195,7 @@ class Logger:
         if model.conditions.lasting_lies:
             if is_level(audit, self.watch.since(WINDOW), slack=0.02):
                 self.stop("deceived")
-        elif model.conditions.blur and self._is_at_floor():
+        elif model.conditions.noise_level and self._is_at_floor():
             self.stop("converged" if is_converged(audit, "converged") else "noise-floor")
         elif model.has_no_hidden_state and self._is_frozen(state):
             self.stop("converged" if is_converged(audit, "converged") else "frozen")

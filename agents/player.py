@@ -10,7 +10,7 @@ from typing import Any
 from zlib import crc32
 
 from nashnet.algorithms.codec import changed
-from nashnet.algorithms.driver import Letter, Move, Recipe, Seat
+from nashnet.algorithms.driver import Driver, Move, Outgoing, Recipe
 from nashnet.algorithms.knowledge import Knowledge
 from nashnet.analysis.log.records import Discard, Met, Receive, Record, Send, TimedOut, Turn, Update
 from nashnet.network.channels import Channels
@@ -26,20 +26,26 @@ from nashnet.network.messages import (
     Request,
     Wake,
 )
-from nashnet.network.noise import Ear
+from nashnet.network.noise import LinkNoise
 
 
-class Senses:
+class Perception:
     def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
         self._name, self._seed = name, seed
         self._phases = conditions.phases
-        self._ear = Ear(conditions, seed, name, life) if conditions.blur else None
+        self._link_noise = (
+            LinkNoise(conditions, seed, name, life) if conditions.noise_level else None
+        )
         self._turn = -1
-        self.is_blurred = self._ear is not None
+        self.is_blurred = self._link_noise is not None
         self.is_changing = self._phases is not None
 
     def heard(self, sender: str, body: Any) -> Any:
-        return body if self._ear is None else changed(body, partial(self._ear.hear, sender))
+        return (
+            body
+            if self._link_noise is None
+            else changed(body, partial(self._link_noise.hear, sender))
+        )
 
     def look(self, now: float) -> tuple[Met, tuple[tuple[str, ...], ...]] | None:
         """If the phase has changed since the last look: its record, the senders and receivers."""
@@ -77,7 +83,7 @@ class BasePlayer:
         log: Callable[[Record], None],
         done: Callable[[int], None],
         life: int,
-        senses: Senses,
+        perception: Perception,
     ) -> None:
         """`log` leads to the logger, and `done` tells the clock that a wake has run its course.
 
@@ -89,7 +95,7 @@ class BasePlayer:
         self._log = log
         self._done = done
         self._life = life
-        self._senses = senses
+        self._perception = perception
         self._pending: dict[int, str] = {}
         """By exchange, whose reply it waits for."""
         self._version = 0
@@ -99,10 +105,10 @@ class BasePlayer:
 
     async def run(self) -> None:
         self._begin()
-        receive, is_changing = self._channels.receive, self._senses.is_changing
+        receive, is_changing = self._channels.receive, self._perception.is_changing
         while True:
             message = await receive()
-            if is_changing and (seen := self._senses.look(self._channels.now())):
+            if is_changing and (seen := self._perception.look(self._channels.now())):
                 self._log(seen[0])
                 self._meet(*seen[1])
             if type(message) is Reply:
@@ -158,8 +164,8 @@ class Player(BasePlayer):
     """For any algorithm. It logs each call once that has returned, and then what came of it."""
 
     def _begin(self) -> None:
-        self._seat = Seat(self._brief.recipe, self._brief.knowledge, self._life)
-        self._meet = self._seat.meet
+        self._driver = Driver(self._brief.recipe, self._brief.knowledge, self._life)
+        self._meet = self._driver.meet
         self._number = self._life * LIFE
         self._turn = 0
         self._open: set[int] = set()
@@ -168,14 +174,14 @@ class Player(BasePlayer):
     def _wake(self, wake: Wake) -> None:
         self._open.clear()
         if len(self._pending) < MAX_PENDING:
-            outcome, now = self._seat.wake(wake.draw), self._channels.now()
+            outcome, now = self._driver.wake(wake.draw), self._channels.now()
             self._log(Turn(t=now, player=self._name, exchange=wake.exchange, draw=wake.draw))
             self._turn, self._open = wake.exchange, self._act(*outcome, None)
         if not self._open:
             self._done(wake.exchange)
 
     def _answer(self, request: Request) -> None:
-        outcome = self._seat.answer(request.player)
+        outcome = self._driver.answer(request.player)
         self._note(Receive, request.player, self._name, request.exchange, message=REQUEST)
         self._act(*outcome, None, request.exchange)
 
@@ -188,7 +194,9 @@ class Player(BasePlayer):
         self._deliver(push, PUSH)
 
     def _deliver(self, message: Reply | Push, kind: str) -> None:
-        outcome = self._seat.hear(message.sender, self._senses.heard(message.sender, message.body))
+        outcome = self._driver.hear(
+            message.sender, self._perception.heard(message.sender, message.body)
+        )
         serial = message.version if type(message) is Reply else 0
         self._note(
             Receive, self._name, message.sender, message.exchange, message=kind, serial=serial
@@ -202,13 +210,13 @@ class Player(BasePlayer):
                 self._done(self._turn)
 
     def _act(
-        self, move: Move | None, letters: list[Letter], cause: str | None, asked: int = 0
+        self, move: Move | None, letters: list[Outgoing], cause: str | None, asked: int = 0
     ) -> set[int]:
         """Returns the numbers of the pulls."""
         name, channels, pulls = self._name, self._channels, set()
         if move is not None:
             self._version += 1
-            row, brief = self._seat.row, self._brief
+            row, brief = self._driver.row, self._brief
             record = Update(
                 t=channels.now(),
                 player=name,

@@ -15,7 +15,7 @@ class PullingPlayer(BasePlayer):
         brief = self._brief
         self._algorithm = brief.recipe.begin(brief.knowledge, self._life)
         self._outlet, self._meet = self._algorithm._outlet, self._algorithm._meet
-        self._is_blurred = self._senses.is_blurred
+        self._is_noisy = self._perception.is_blurred
         self._timeout, self._traced = brief.timeout, brief.traced
         self._is_vector = brief.knowledge.actions.vector
 
@@ -49,7 +49,9 @@ class PullingPlayer(BasePlayer):
 
     def _hear(self, reply: Reply) -> None:
         if self._timeout is None or self._is_awaited(reply):
-            body = self._senses.heard(reply.sender, reply.body) if self._is_blurred else reply.body
+            body = (
+                self._perception.heard(reply.sender, reply.body) if self._is_noisy else reply.body
+            )
             self._algorithm.hear(reply.sender, body)
             self._moved(reply.exchange, reply.sender, reply.version)
 

@@ -37,7 +37,7 @@ class Move(NamedTuple):
     step: float | list[float]
 
 
-class Letter(NamedTuple):
+class Outgoing(NamedTuple):
     kind: str
     to: str
     body: Any
@@ -45,7 +45,7 @@ class Letter(NamedTuple):
     checksum: int
 
 
-class Seat:
+class Driver:
     def __init__(self, recipe: Recipe, knowledge: Knowledge, life: int) -> None:
         self._algorithm = algorithm = recipe.begin(knowledge, life)
         self._outlet = algorithm._outlet
@@ -56,23 +56,23 @@ class Seat:
         self.row: Array = knowledge.row
         """Its estimates after the last call. They are never changed in place."""
 
-    def wake(self, draw: float) -> tuple[Move | None, list[Letter]]:
+    def wake(self, draw: float) -> tuple[Move | None, list[Outgoing]]:
         self._outlet.draw = draw
         self._algorithm.wake()
         return self._outcome()
 
-    def answer(self, receiver: str) -> tuple[Move | None, list[Letter]]:
+    def answer(self, receiver: str) -> tuple[Move | None, list[Outgoing]]:
         reply = self._algorithm._sealed(self._algorithm.answer(receiver))
         self._outlet.sends.append((REPLY, receiver, reply))
         return self._outcome()
 
-    def hear(self, sender: str, message: Any) -> tuple[Move | None, list[Letter]]:
+    def hear(self, sender: str, message: Any) -> tuple[Move | None, list[Outgoing]]:
         if self._is_checked:  # the other receivers of a push, and a second copy, have it too
             message = deepcopy(message)
         self._algorithm.hear(sender, message)
         return self._outcome()
 
-    def _outcome(self) -> tuple[Move | None, list[Letter]]:
+    def _outcome(self) -> tuple[Move | None, list[Outgoing]]:
         algorithm, outlet, move = self._algorithm, self._outlet, None
         if self._is_checked:
             self._check()
@@ -87,7 +87,7 @@ class Seat:
             if body is not last:
                 last, numbers = body, count_numbers(body)
                 checksum = crc32(algorithm._codec.encode(body)) if self._is_checked else 0
-            letters.append(Letter(kind, to, body, numbers, checksum))
+            letters.append(Outgoing(kind, to, body, numbers, checksum))
         outlet.sends.clear()
         return move, letters
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from nashnet.algorithms import update
 from nashnet.algorithms.codec import is_array
-from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.interface import BuiltIn
+from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import descent
 from nashnet.games.actions import Array, Indices
 from nashnet.network.messages import LIFE
@@ -22,10 +23,9 @@ Message = tuple[Array, Indices | None]
 """The estimates that both ends hold; and under `newest` mixing, the owner's stamp for each."""
 
 
-class Gossiping(Algorithm):
+class Gossiping(BuiltIn):
     """A woken player exchanges with one neighbour. Whoever hears mixes, and then responds."""
 
-    _is_built_in = True
     _respond: update.Descent
     """The new action and its step, from the mixed row, whose own entry is the old action."""
 
@@ -86,6 +86,15 @@ class Gossiping(Algorithm):
 
 
 class Gossip(Gossiping):
+    traits = Traits(
+        name="gossip",
+        keys=("step", "mixing", "exchange"),
+        is_paper=True,
+        constraints="shared",
+        takes_gradient_steps=True,
+        is_compiled=True,
+    )
+
     def start(  # type: ignore[override]
         self, step: str | float | Callable[..., Any] = "auto", **gossip: Any
     ) -> None:

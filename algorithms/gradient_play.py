@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms.codec import is_array
-from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.interface import BuiltIn
+from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import descent
 from nashnet.games.actions import Array
 from nashnet.network.messages import LIFE
@@ -19,8 +20,15 @@ _STALE = 30
 """Wakes after which a row is left out. One from behind a cut would pull the mean for ever."""
 
 
-class GradientPlay(Algorithm):
-    _is_built_in = True
+class GradientPlay(BuiltIn):
+    traits = Traits(
+        name="gradient-play",
+        keys=("step",),
+        only_pushes=True,
+        constraints="shared",
+        takes_gradient_steps=True,
+        mixes_own_action=True,
+    )
 
     def start(self, step: str | float | Callable[..., Any] = "auto") -> None:
         self._descend = descent(self._knowledge, step)

@@ -9,6 +9,7 @@ import numpy as np
 from nashnet.algorithms.codec import Codec
 from nashnet.algorithms.errors import AlgorithmError
 from nashnet.algorithms.knowledge import Knowledge
+from nashnet.algorithms.traits import Traits
 from nashnet.games.actions import Array, Indices
 from nashnet.network.messages import PUSH, REQUEST
 
@@ -206,3 +207,14 @@ class Algorithm:
             raise AlgorithmError(f"it moves to {shown}, outside its action set. Use self.project")
         found = np.clip(found, actions.lower, actions.upper)
         return found if actions.vector else found.item()
+
+
+class BuiltIn(Algorithm):
+    """An algorithm that comes with nashnet, and is listed in `registry.py`.
+
+    It is trusted never to change a row or a message in place. So its messages are sent without a
+    copy, and the checks that guard a user's class are skipped.
+    """
+
+    traits: ClassVar[Traits]
+    _is_built_in = True

@@ -16,6 +16,7 @@ import numpy as np
 from nashnet.algorithms.gossip import Gossiping
 from nashnet.algorithms.responding import Responder, rates_of_change
 from nashnet.algorithms.steps import Pace, review_pace
+from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import Array
 
@@ -24,6 +25,8 @@ _MEMORY = 6
 
 
 class Proximal(Gossiping):
+    traits = Traits(name="proximal", keys=("mixing",), damps_rotation=True)
+
     def start(self, **gossip: Any) -> None:  # type: ignore[override]
         super().start(**gossip)
         actions, own = self._knowledge.actions, self._knowledge.own

@@ -35,7 +35,7 @@ class Sum:
     guess: float = 0.0
     part: float = 0.0
     """φ_i at that guess."""
-    give: float = 0.0
+    sensitivity: float = 0.0
     """k_i"""
     peak: float = 0.0
     """The steepest that φ_i has lately been."""
@@ -102,10 +102,10 @@ def wake(
         is_defined = is_defined and math.isfinite(each.part)
     if not is_defined:
         return False
-    _set_give(respond, context, tracker.count, sums)
+    _set_sensitivity(respond, context, tracker.count, sums)
     memory = 0.5 if tracker.count == 1 else _MEMORY
     for each in sums:
-        s, y = each.part + each.give * each.guess, each.give + 1 / players
+        s, y = each.part + each.sensitivity * each.guess, each.sensitivity + 1 / players
         held_s, held_y = each.held_s + (s - each.term_s), each.held_y + (y - each.term_y)
         each.term_s, each.term_y = s, y
         each.mean_s += memory * (held_s - each.mean_s)
@@ -135,7 +135,7 @@ def _move(respond: Any, context: Any, tracker: Any, sums: Any, players: int) -> 
         respond(context, sums)
     most_added = 0.0
     for each in sums:
-        spare = each.give
+        spare = each.sensitivity
         if is_single and each.move:
             spare = min(max(spare + (each.found - each.part) / each.move, 0.0), spare)
         each.added = spare * tracker.caution * _MEMORY / each.mean_y if each.mean_y > 0 else 0.0
@@ -159,7 +159,7 @@ def _review(tracker: Any, sums: Any) -> None:
     tracker.review, tracker.last_mean, tracker.path = tracker.review + tracker.length, mean, 0.0
 
 
-def _set_give(respond: Any, context: Any, count: float, sums: Any) -> None:
+def _set_sensitivity(respond: Any, context: Any, count: float, sums: Any) -> None:
     size, moved, largest = len(sums), 0.0, 0.0
     for each in sums:
         moved, largest = max(moved, abs(each.move)), max(largest, abs(each.part))
@@ -176,10 +176,10 @@ def _set_give(respond: Any, context: Any, count: float, sums: Any) -> None:
         leapt = abs(each.change) > 1e-9 * largest and each.measured == 0
         if size > 1 and count > 1 and moved and leapt:
             each.measured = each.peak if each.peak else abs(each.change) / moved
-        if count > 1 and each.measured > 1.5 * each.give:
+        if count > 1 and each.measured > 1.5 * each.sensitivity:
             each.fade *= _WARIER
-        spare = min(each.give, max(each.mean_y, 0.0))
-        each.give = max(each.measured, each.give - each.fade * spare)
+        spare = min(each.sensitivity, max(each.mean_y, 0.0))
+        each.sensitivity = max(each.measured, each.sensitivity - each.fade * spare)
 
 
 def _measure(respond: Any, context: Any, sums: Any) -> None:
@@ -204,4 +204,4 @@ def _measure(respond: Any, context: Any, sums: Any) -> None:
         each.peak = each.measured if each.measured > 0 else each.peak
 
 
-COMPILED = tell, take, wake, _move, _review, _set_give, _measure
+COMPILED = tell, take, wake, _move, _review, _set_sensitivity, _measure

@@ -25,9 +25,10 @@ import numpy as np
 
 from nashnet.algorithms import push_sum
 from nashnet.algorithms.codec import is_array
-from nashnet.algorithms.interface import Algorithm
+from nashnet.algorithms.interface import BuiltIn
 from nashnet.algorithms.push_sum import NUMBERS, Sum, Tracker
 from nashnet.algorithms.responding import Responder
+from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.errors import CostError
@@ -63,9 +64,15 @@ class Answerer:
         return undefined(self._share.cost, row, action.tolist())
 
 
-class Tracking(Algorithm):
+class Tracking(BuiltIn):
     holds_estimates = False
-    _is_built_in = True
+    traits = Traits(
+        name="tracking",
+        only_pushes=True,
+        needs_every_edge=True,
+        takes_first_estimates=False,
+        is_compiled=True,
+    )
 
     def start(self) -> None:
         share = self._knowledge.share

@@ -13,10 +13,10 @@ from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.best_response import Responses, best_responses, is_beaten, leads_away
 from nashnet.games.solving.distance import Distance, is_equilibrium, is_indifferent
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.jumps import clear_of_boundary, gains_by_jump, jumps_between
 from nashnet.games.solving.local_minimum import value_at, value_noise
-from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.newton import StationaryPoint
 from nashnet.games.solving.witnesses import random_player
 
 FAR = 10
@@ -47,30 +47,30 @@ class Certificate:
     """Each part is worked out when first asked for, within an effort that goes by the run's."""
 
     def __init__(
-        self, central: Central, actions: Array, tolerance: Array, events: int, agreed: bool
+        self, joint: JointGame, actions: Array, tolerance: Array, events: int, agreed: bool
     ) -> None:
         """`agreed` says that the estimates are within the tolerance, so that much is at stake."""
-        self.central = central
+        self.joint = joint
         self.actions = actions
         self.tolerance = tolerance
         self.agreed = agreed
         self.failure: str | None = None
         """Why there are no best responses, if there are none."""
-        self._allowed = 1e6 + 10 * events + 4000 * agreed * central.effort
-        self._distance = Distance(central, actions, FAR * tolerance, self._allowed)
+        self._allowed = 1e6 + 10 * events + 4000 * agreed * joint.effort
+        self._distance = Distance(joint, actions, FAR * tolerance, self._allowed)
 
     @cached_property
     def responses(self) -> Responses | None:
         if (player := self.random_player) is not None:
-            name = self.central.game.names[player]
+            name = self.joint.game.names[player]
             self.failure = f"player {name}: its cost is random: it gave two values at one point"
             return None
         try:
             effort, most = (
-                self.central.allow(self._allowed),
+                self.joint.allow(self._allowed),
                 None if self.agreed else thresholds.LARGE_GAME_PLAYERS,
             )
-            return best_responses(self.central, self.actions, effort, most=most)
+            return best_responses(self.joint, self.actions, effort, most=most)
         except CostError as error:
             self.failure = str(error)
             return None
@@ -82,13 +82,13 @@ class Certificate:
         return float(np.abs(self.responses.actions - self.actions).max())
 
     @property
-    def rest(self) -> Rest | None:
-        return self._distance.rest if self.random_player is None else None
+    def stationary(self) -> StationaryPoint | None:
+        return self._distance.stationary if self.random_player is None else None
 
     @cached_property
     def is_near(self) -> bool:
         """Whether a stationary point is close enough. This is the cheaper half of the test."""
-        rest, limit = self.rest, FAR * self.tolerance
+        rest, limit = self.stationary, FAR * self.tolerance
         if rest is None or (rest.reach > limit).any():
             return False
         return self._proved is None or bool((self._proved <= limit).all())
@@ -96,7 +96,7 @@ class Certificate:
     @cached_property
     def _proved(self) -> Array | None:
         """A bound is set aside only if its allowance for rounding is what would fail the run."""
-        if (rest := self.rest) is None:
+        if (rest := self.stationary) is None:
             return None
         bound = self._distance.proved
         if bound is not None and (rest.reach <= FAR * self.tolerance).all():
@@ -108,18 +108,18 @@ class Certificate:
     def _unsettled(self) -> list[int]:
         """The players whose best response is in another well, or over the tolerance away."""
         assert self.responses is not None
-        found = set(self.responses.unsettled(self.central, self.actions, self.tolerance))
-        if self.central.has_conditions:
-            found.update(filter(self._gains_beyond_slope, set(self.central.movers) - found))
+        found = set(self.responses.unsettled(self.joint, self.actions, self.tolerance))
+        if self.joint.has_conditions:
+            found.update(filter(self._gains_beyond_slope, set(self.joint.movers) - found))
         return sorted(found)
 
     def _gains_beyond_slope(self, player: int) -> bool:
         """Whether a response within the tolerance gains more than a continuous cost could."""
         assert self.responses is not None
-        if self.central.conditions(player) is None or not (gain := self.responses.gains[player]):
+        if self.joint.conditions(player) is None or not (gain := self.responses.gains[player]):
             return False
-        problem = self.central.problem(player, self.actions)
-        ends = problem.start, self.responses.actions[self.central.slices[player]]
+        problem = self.joint.problem(player, self.actions)
+        ends = problem.start, self.responses.actions[self.joint.slices[player]]
         with np.errstate(all="ignore"):
             by_slope = sum(np.abs(problem.gradient(end)) for end in ends) @ np.abs(
                 ends[1] - ends[0]
@@ -129,7 +129,7 @@ class Certificate:
 
     @cached_property
     def rests_at_equilibrium(self) -> bool:
-        rest = self.rest
+        rest = self.stationary
         if rest is None or self.responses is None:
             return False
         if self.is_near and not self._unsettled:
@@ -137,24 +137,22 @@ class Certificate:
         if self._proved is not None:
             return True
         for player in np.flatnonzero(self.responses.leaps)[:10].tolist():
-            if leads_away(self.central, player, rest.point, self.responses.actions):
+            if leads_away(self.joint, player, rest.point, self.responses.actions):
                 return False
-        return bool(rest.face) and is_equilibrium(
-            self.central, rest.point, self.central.allow(self._allowed)
+        return bool(rest.active_set) and is_equilibrium(
+            self.joint, rest.point, self.joint.allow(self._allowed)
         )
 
     @cached_property
     def _is_mixed(self) -> bool:
         """Beside a mixed equilibrium each best response is a far vertex, though it gains next to
         nothing. Such actions pass if they are within one tolerance of the equilibrium itself."""
-        central, rest, responses = self.central, self.rest, self.responses
+        joint, rest, responses = self.joint, self.stationary, self.responses
         if rest is None or responses is None or (rest.reach > self.tolerance).any():
             return False
         return (
             all(
-                is_indifferent(
-                    central, player, rest.point, responses.actions[central.slices[player]]
-                )
+                is_indifferent(joint, player, rest.point, responses.actions[joint.slices[player]])
                 for player in self._unsettled
             )
             and self.rests_at_equilibrium
@@ -181,8 +179,8 @@ class Certificate:
         if (player := self.deviator) is None:
             return False
         assert self.responses is not None
-        problem = self.central.problem(player, self.actions)
-        better = self.responses.actions[self.central.slices[player]]
+        problem = self.joint.problem(player, self.actions)
+        better = self.responses.actions[self.joint.slices[player]]
         with contextlib.suppress(CostError):
             return gains_by_jump(problem, better) or jumps_between(problem, problem.start, better)
         return False
@@ -190,7 +188,7 @@ class Certificate:
     @cached_property
     def random_player(self) -> int | None:
         """A player whose cost gave two values at one point. Nothing is then certified."""
-        return random_player(self.central, self.actions)
+        return random_player(self.joint, self.actions)
 
     def refutes(self, point: Array) -> bool:
         """Whether a well that was met here shows another point to be no equilibrium.
@@ -202,7 +200,7 @@ class Certificate:
         unproved = np.flatnonzero(np.isnan(responses.bounds) | responses.leaps)
         players = unproved[np.argsort(-responses.gains[unproved], kind="stable")][:10]
         return any(
-            is_beaten(self.central, player, point, known)
+            is_beaten(self.joint, player, point, known)
             for player in players.tolist()
             for known in (responses.actions, self.actions)
         )
@@ -212,7 +210,7 @@ class Certificate:
         player = int(responses.bounds.argmax())
         if (bound := responses.bounds.item(player)) <= max(_LOOSE * responses.gains.max(), 1):
             return True
-        problem = self.central.problem(player, self.actions)
+        problem = self.joint.problem(player, self.actions)
         start, step = problem.start, problem.scale(problem.start)
         with np.errstate(all="ignore"):
             near = (problem.actions.project(start + sign * step) for sign in (0, 1, -1))
@@ -220,25 +218,25 @@ class Certificate:
         return bound <= max(filter(np.isfinite, sizes), default=0)
 
     def _deviation(self, player: int, responses: Responses) -> Json | None:
-        central, point, gain = self.central, responses.actions, responses.gains.item(player)
+        joint, point, gain = self.joint, responses.actions, responses.gains.item(player)
         if gain < _UNDERFLOW:
-            if central.game.is_open:  # the cost only fades, and no action far out is better to name
+            if joint.game.is_open:  # the cost only fades, and no action far out is better to name
                 return None
             gain = 0.0
         elif self.crosses_jump:
-            problem, part = central.problem(player, self.actions), central.slices[player]
+            problem, part = joint.problem(player, self.actions), joint.slices[player]
             point = point.copy()
             point[part] = clear_of_boundary(problem, point[part])
             if not np.array_equal(point, responses.actions):
                 gain = problem.value(problem.start) - problem.value(point[part])
-        name = central.game.names[player]
-        return {"player": name, "action": central.action(player, point), "gain": gain}
+        name = joint.game.names[player]
+        return {"player": name, "action": joint.action(player, point), "gain": gain}
 
     def as_json(self) -> Json:
         found: Json = dict.fromkeys(("gap", "gap_basis", "deviation", "distance", "distance_basis"))
         if (responses := self.responses) is None:
             return found
-        width = self.central.width
+        width = self.joint.width
         proved = not np.isnan(responses.bounds).any() and self._is_bound_of_use(responses)
         found["gap"] = float((responses.bounds if proved else responses.gains).max())
         if not proved and found["gap"] < _UNDERFLOW:
@@ -248,9 +246,13 @@ class Certificate:
             found["deviation"] = self._deviation(player, responses)
         if self._proved is not None:
             found |= {"distance": float(self._proved[:width].max()), "distance_basis": "proved"}
-        elif self.rest and (self.rest.isolated or not self.rest.face) and self.rests_at_equilibrium:
+        elif (
+            self.stationary
+            and (self.stationary.isolated or not self.stationary.active_set)
+            and self.rests_at_equilibrium
+        ):
             found |= {
-                "distance": float(self.rest.reach[:width].max()),
+                "distance": float(self.stationary.reach[:width].max()),
                 "distance_basis": "estimated",
             }
         return found

@@ -30,7 +30,7 @@ def _rough(audit: Audit) -> str | None:
         return "the lemma assumes that every reply arrives"
     if conditions.phases:
         return "the lemma assumes that the graph stays the same"
-    if conditions.blur:
+    if conditions.noise_level:
         return "the lemma assumes that each number arrives as it was sent"
     if audit.model.pushes and any(link.duplicate for link in conditions.links):
         return "the lemma assumes that a push comes once"

@@ -36,7 +36,7 @@ class PricedCertificate(Certificate):
 
     @property
     def _game(self) -> Lagrangian:
-        game = self.central.game
+        game = self.joint.game
         assert isinstance(game, Lagrangian)
         return game
 
@@ -46,13 +46,13 @@ class PricedCertificate(Certificate):
         if (responses := self.responses) is None or not self._unsettled or not self._is_mixed:
             return super().residual
         moves = responses.actions - self.actions
-        for player in set(self._unsettled) & set(self.central.movers):
-            part, allowed = self.central.slices[player], self._deviations(player)
+        for player in set(self._unsettled) & set(self.joint.movers):
+            part, allowed = self.joint.slices[player], self._deviations(player)
             moves[part] = allowed.drawn_in(responses.actions[part]) - self.actions[part]
         return float(np.abs(moves).max())
 
     def _deviations(self, player: int) -> Deviations:
-        return Deviations(self.central, player, self.actions)
+        return Deviations(self.joint, player, self.actions)
 
     @cached_property
     def _allowed_responses(self) -> Responses:
@@ -60,9 +60,9 @@ class PricedCertificate(Certificate):
         responses = self.responses
         assert responses is not None
         actions, gains = responses.actions.copy(), responses.gains.copy()
-        far = [player for player in self._unsettled if player in self.central.movers]
+        far = [player for player in self._unsettled if player in self.joint.movers]
         for rank, player in enumerate(sorted(far, key=gains.item, reverse=True)):
-            allowed, part = self._deviations(player), self.central.slices[player]
+            allowed, part = self._deviations(player), self.joint.slices[player]
             if not allowed.allows(actions[part]):
                 actions[part] = allowed.drawn_in(actions[part])
                 if rank < _SEARCHED:
@@ -71,7 +71,7 @@ class PricedCertificate(Certificate):
         return replace(responses, actions=actions, gains=gains)
 
     def as_json(self) -> Json:
-        found, game, width = super().as_json(), self._game, self.central.width
+        found, game, width = super().as_json(), self._game, self.joint.width
         actions = self.actions[:width]
         with np.errstate(all="ignore"):
             products = np.abs(self.actions[width:] * game.units * game.measure(actions)[0])
@@ -97,7 +97,7 @@ class PricedCertificate(Certificate):
 
     def _slackness_bound(self) -> float:
         """At least Σ |λ c(x)|, whatever rounding has done to each c. NaN if that is not known."""
-        game, width = self._game, self.central.width
+        game, width = self._game, self.joint.width
         actions, prices = self.actions[:width], self.actions[width:] * game.units
         with np.errstate(all="ignore"):
             values, slopes = game.measure(actions)
@@ -107,7 +107,7 @@ class PricedCertificate(Certificate):
             products = np.abs(prices) * (np.abs(values) + rounding)
         for number in np.flatnonzero(prices).tolist():
             if isinstance(game.constraints[number], Curved):
-                products[number] = self._product_in_intervals(len(self.central.movers) + number)
+                products[number] = self._product_in_intervals(len(self.joint.movers) + number)
         return float(products[prices != 0].sum()) * (1 + 1e-9)
 
     def _product_in_intervals(self, pricer: int) -> float:
@@ -115,12 +115,12 @@ class PricedCertificate(Certificate):
         from nashnet.games.proving import intervals as iv  # mpmath is slow to import
         from nashnet.games.proving.program import Function
 
-        central, effort = self.central, self.central.allow(self._allowed)
-        if central.game.opaque:
+        joint, effort = self.joint, self.joint.allow(self._allowed)
+        if joint.game.opaque:
             return math.nan
-        row, price = central.row(pricer, self.actions)[0], self.actions[central.slices[pricer]]
+        row, price = joint.row(pricer, self.actions)[0], self.actions[joint.slices[pricer]]
         try:
-            program = central.program(pricer, effort)
+            program = joint.program(pricer, effort)
             cost = Function(program, program.terms, program.own, (row, row), effort)
             value = cost(price, price, 0).value
         except (SpentError, ArithmeticError):

@@ -13,8 +13,8 @@ from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.best_response import best_responses, leads_away, local_response
 from nashnet.games.solving.distance import is_indifferent
-from nashnet.games.solving.joint_game import Central
-from nashnet.games.solving.joint_sums import central_of
+from nashnet.games.solving.joint_game import JointGame
+from nashnet.games.solving.joint_sums import joint_game_of
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 
@@ -50,9 +50,9 @@ class Gauge:
         self._has_estimates = False
 
     @cached_property
-    def central(self) -> Central:
+    def joint(self) -> JointGame:
         assert self._game is not None
-        return central_of(self._game)
+        return joint_game_of(self._game)
 
     @cached_property
     def _limits(self) -> Array | float:
@@ -70,7 +70,7 @@ class Gauge:
         return errors if self._units is None else errors / self._units
 
     def point(self, actions: Array) -> Array:
-        """As `central` has it."""
+        """As `joint` has it."""
         return self._game.joint(actions) if isinstance(self._game, PricedGame) else actions
 
     @cached_property
@@ -97,7 +97,7 @@ class Gauge:
         def residual(actions: Array) -> float:
             try:
                 actions = self.point(actions)
-                return float(np.abs(best_responses(self.central, actions).actions - actions).max())
+                return float(np.abs(best_responses(self.joint, actions).actions - actions).max())
             except CostError:
                 return np.nan
 
@@ -114,8 +114,8 @@ class Gauge:
             kept = self._latest[1]
             if kept.agreed == agreed and np.array_equal(kept.actions, actions):
                 return kept
-        kind = PricedCertificate if self.central.game.pricers else Certificate
-        self._latest = events, kind(self.central, actions, self._wanted, events, agreed)
+        kind = PricedCertificate if self.joint.game.pricers else Certificate
+        self._latest = events, kind(self.joint, actions, self._wanted, events, agreed)
         return self._latest[1]
 
     def converged(self, rows: list[Array], events: int) -> bool:
@@ -126,20 +126,20 @@ class Gauge:
         """
         if events < self.next_try or not self._agree(rows):
             return False
-        central, actions = self.central, self.point(self.actions(rows))
-        for player in chain([self._laggard], central.players):
-            part, response = central.slices[player], local_response(central, player, actions)
+        joint, actions = self.joint, self.point(self.actions(rows))
+        for player in chain([self._laggard], joint.players):
+            part, response = joint.slices[player], local_response(joint, player, actions)
             if (lead := (np.abs(response - actions[part]) / self._wanted[part]).max()) > 1:
                 self._laggard = player
-                if lead <= 100 or player not in central.movers:
+                if lead <= 100 or player not in joint.movers:
                     return False
-                if is_indifferent(central, player, actions, response, self._wanted):
+                if is_indifferent(joint, player, actions, response, self._wanted):
                     break  # as beside a mixed equilibrium
                 if self._has_estimates:  # its moves are within the tolerance, so it has far to go
-                    self.next_try = events + min(events // 16, 100 * len(central.players))
+                    self.next_try = events + min(events // 16, 100 * len(joint.players))
                 return False
         if self._refutation and leads_away(
-            central, self._refutation[0], actions, self._refutation[1]
+            joint, self._refutation[0], actions, self._refutation[1]
         ):
             self.next_try = events + events // 8
             return False

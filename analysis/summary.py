@@ -22,11 +22,11 @@ def _equilibrium(audit: Audit) -> Array | None:
     """The one that is found from where the run ended."""
     if (certificate := audit.certificate()) is None:
         return None
-    central, rest = certificate.central, certificate.rest
-    if rest is not None and rest.face and certificate.rests_at_equilibrium:
-        return rest.point[: central.width]
-    point = Solver(central).solve(certificate.actions)
-    return None if point is None else point[: central.width]
+    joint, rest = certificate.joint, certificate.stationary
+    if rest is not None and rest.active_set and certificate.rests_at_equilibrium:
+        return rest.point[: joint.width]
+    point = Solver(joint).solve(certificate.actions)
+    return None if point is None else point[: joint.width]
 
 
 def lies(audit: Audit) -> list[Json]:
@@ -120,7 +120,7 @@ def summarise(audit: Audit) -> Json:
         "engine": start and start.engine,
         "seed": audit.model.seed,
         "log": "summary" if audit.model.summary_only else "full",
-        "algorithm": audit.model.algorithm,
+        "algorithm": audit.model.algorithm.name,
         "mixing": audit.model.mixing,
         "complete": stop is not None,
         "converged": stop is not None and stop.converged and audit.wrong is None,

@@ -35,7 +35,7 @@ class Rows:
         return np.minimum(places, len(self._codes) - 1)
 
 
-class Crowd(NamedTuple):
+class VectorisedCosts(NamedTuple):
     """Each function takes the rows, and gives a number for each player.
 
     Where that is not finite, only the player's own `Cost` has the answer.

@@ -113,15 +113,15 @@ def differences(cost: Cost, actions: ActionSet, row: Array, own: int) -> Array:
         action, width = row.item(own + k), high - low
         gap = min(max(6e-6 * abs(action), 1e-8 * min(width, 1)), width / 4)
         while gap > 0:
-            central = low <= action - gap and action + gap <= high
+            joint = low <= action - gap and action + gap <= high
             side = gap if action - low < width / 2 else -gap
             changes = []
-            for shift in (gap, -gap) if central else (side, 2 * side):
+            for shift in (gap, -gap) if joint else (side, 2 * side):
                 row[own + k] = action + shift
                 changes.append(cost.value(row) - here)
             near, far = changes
-            result[k] = (near - far) / (2 * gap) if central else (4 * near - far) / (2 * side)
-            bend = abs(near + far if central else far - 2 * near)
+            result[k] = (near - far) / (2 * gap) if joint else (4 * near - far) / (2 * side)
+            bend = abs(near + far if joint else far - 2 * near)
             if not (max(bend, 1e-4 * abs(near)) <= 1e-10 * abs(here) and gap < width / 64):
                 break
             gap *= 16

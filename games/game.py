@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, open_entries, window
-from nashnet.games.batches import Batches, Crowd, Rows
+from nashnet.games.batches import Batches, Rows, VectorisedCosts
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.errors import GameError
 from nashnet.games.linear import Linear
@@ -97,7 +97,7 @@ class Game(ABC):
         """All of them at once, if the game has a quicker way than one by one."""
         return None
 
-    def crowd(self, rows: Rows) -> Crowd | None:
+    def vectorised(self, rows: Rows) -> VectorisedCosts | None:
         """Of a game of scalar actions, if it has a quicker way than cost by cost."""
         return None
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from nashnet import thresholds
 from nashnet.games.actions import ActionSet, Array, Indices
-from nashnet.games.batches import Crowd, Rows
+from nashnet.games.batches import Rows, VectorisedCosts
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
 from nashnet.games.tape import Cells, Op, Tape
@@ -140,7 +140,7 @@ class SocialMedia(Game):
         feeds = np.maximum(self._followed @ point, FEED_FLOOR)
         return np.asarray(self._effort - self._followers @ (self._interest / np.sqrt(feeds)) / 2)
 
-    def crowd(self, rows: Rows) -> Crowd | None:
+    def vectorised(self, rows: Rows) -> VectorisedCosts | None:
         (readers, first, sizes), count = self._posts, len(self.names)
         if sizes[readers].sum() > thresholds.BATCH_POSTS:
             return None
@@ -161,7 +161,7 @@ class SocialMedia(Game):
             roots = np.sqrt(np.maximum(fill @ state, FEED_FLOOR))
             return self._effort - np.bincount(users, interest * reach / 2 / roots, count)
 
-        return Crowd(rows, values, slopes, convex=True)
+        return VectorisedCosts(rows, values, slopes, convex=True)
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
         cost = self.cost(player, held)

@@ -68,7 +68,7 @@ class Conditions:
         return any(link.quantum for link in self.links)
 
     @cached_property
-    def blur(self) -> float:
+    def noise_level(self) -> float:
         """The largest noise and quantum on a link, together."""
         return max(link.noise + link.quantum for link in self.links)
 

@@ -28,7 +28,7 @@ def noise_stream(name: str, life: int) -> str:
     return f"noise/{name}/{life}"
 
 
-class Ear:
+class LinkNoise:
     """Noise is drawn as a player takes a message in, from a stream of that player's own.
 
     So a replay needs only the order of that player's records, however many processes there are.

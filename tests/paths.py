@@ -31,8 +31,8 @@ from nashnet.games.proving.batch_program import BatchProgram
 from nashnet.games.proving.program import Function
 from nashnet.games.solving import properties
 from nashnet.games.solving.best_response import best_responses
-from nashnet.games.solving.joint_game import Central
-from nashnet.games.solving.joint_sums import SummedCentral
+from nashnet.games.solving.joint_game import JointGame
+from nashnet.games.solving.joint_sums import JointGameOfSums
 from nashnet.games.tape import Op, Tape
 from nashnet.spec.loader import load
 
@@ -110,10 +110,10 @@ class Trial:
             f"{path}: {expected} is not between {low} and {high}"
         )
 
-    def costs(self, central, prefix=""):
-        for player, cost in enumerate(central.costs):
+    def costs(self, joint, prefix=""):
+        for player, cost in enumerate(joint.costs):
             names = {ScriptCost: "generated code", AffineCost: "a vector's matrix"}
-            path, row = prefix + names.get(type(cost), "closures"), central.row(player, self.point)
+            path, row = prefix + names.get(type(cost), "closures"), joint.row(player, self.point)
             self.same(path, cost.value(row[0]), self.values[player])
             self.same(path, cost.gradient(row[0]), self.slopes[player])
 
@@ -128,39 +128,39 @@ class Trial:
             self.same("tape", memory[cells[0]], self.values[player])
             self.same("tape", memory[cells[1]], self.slopes[player])
 
-    def tape_of_sums(self, central):
-        sums = central.game.sums()
+    def tape_of_sums(self, joint):
+        sums = joint.game.sums()
         for player in self.players:
-            row = central.row(player, self.point)[0]
+            row = joint.row(player, self.point)[0]
             sums.write_share(tape := Tape(row), player, 0)
             slopes, parts = np.split(run_tape(tape)[tape.programs()[1]], [self.case.size or 1])
             self.same("sums, tape", slopes, self.slopes[player])
             self.same("sums, tape", parts, sums.share(player).contribution(row))
 
-    def crowd(self, central):
-        if (crowd := central.crowd) is not None:
-            self.same("crowd", crowd.values(self.point[crowd.rows.columns]), self.values)
-            self.same("crowd", crowd.slopes(self.point[crowd.rows.columns]), self.slopes)
+    def vectorised(self, joint):
+        if (vectorised := joint.vectorised) is not None:
+            self.same("crowd", vectorised.values(self.point[vectorised.rows.columns]), self.values)
+            self.same("crowd", vectorised.slopes(self.point[vectorised.rows.columns]), self.slopes)
 
-    def linearity(self, central, prefix=""):
+    def linearity(self, joint, prefix=""):
         """A gradient that is called linear is so at the corners too, which lie past every kink."""
         corners = [np.full(len(self.point), bound) for bound in self.case.bounds]
         inside = [0.999 * corner + 0.001 * self.point for corner in corners]
-        for point in (self.point, *inside) if central.linear_players else ():
+        for point in (self.point, *inside) if joint.linear_players else ():
             expected = self.all_slopes(point).ravel()
-            if central.linear is not None:
-                found, error = central.linear.at(point)
+            if joint.linear is not None:
+                found, error = joint.linear.at(point)
                 self.within(prefix + "matrix", found - error, found + error, expected)
-            is_linear, gradients = central.linear_players
-            found = gradients.at(np.mean(central.inputs(point), axis=0))[0]
-            kept = np.repeat(is_linear, central.game.sizes)
-            if kept.any() and central.linear is None:
+            is_linear, gradients = joint.linear_players
+            found = gradients.at(np.mean(joint.inputs(point), axis=0))[0]
+            kept = np.repeat(is_linear, joint.game.sizes)
+            if kept.any() and joint.linear is None:
                 self.same(prefix + "linear players", found[kept], expected[kept])
 
-    def intervals(self, central, prefix=""):
+    def intervals(self, joint, prefix=""):
         for player in self.players:
-            effort = central.allow(NEVER)
-            program, box = central.program(player, effort), central.row_bounds(player, self.point)
+            effort = joint.allow(NEVER)
+            program, box = joint.program(player, effort), joint.row_bounds(player, self.point)
             function = Function(program, [(iv.ONE, program.result)], program.own, box, effort)
             jet = function(box.low[program.own], box.high[program.own], 1)
             slopes = [jet.slopes.get(entry, iv.ZERO) for entry in program.own]
@@ -169,12 +169,12 @@ class Trial:
                 prefix + "intervals", *ends, np.append(self.values[player], self.slopes[player])
             )
 
-    def batch_intervals(self, central, prefix=""):
+    def batch_intervals(self, joint, prefix=""):
         """Over a box, the slopes hold those inside, and the values hold the change in the cost."""
-        inputs, other = central.inputs(self.point), self.some_point()
+        inputs, other = joint.inputs(self.point), self.some_point()
         other = self.point + (other - self.point) * self.rng.choice([1, 0.1, 1e-4])
-        for players, tape, cells in central.batches.of(np.array(self.players)):
-            entries = central.game.columns(players)
+        for players, tape, cells in joint.batches.of(np.array(self.players)):
+            entries = joint.game.columns(players)
             program = BatchProgram(tape, inputs, len(inputs.low) + entries, cells)
             ends = np.sort([self.point[entries], other[entries]], axis=0)
             box, here = (
@@ -196,12 +196,12 @@ class Trial:
                     path, low, high, float(self.case.cost(player, there)) - self.values[player]
                 )
 
-    def convexity(self, central, prefix=""):
-        if central.linear is not None:
-            sign = properties.linear_monotonicity(central, central.linear, own=True).sign
+    def convexity(self, joint, prefix=""):
+        if joint.linear is not None:
+            sign = properties.linear_monotonicity(joint, joint.linear, own=True).sign
             if sign not in ("positive", "semi"):
                 return
-        elif not properties.is_convex_everywhere(central):
+        elif not properties.is_convex_everywhere(joint):
             return
         self.taken.add(prefix + "convexity proved")
         for player in self.players:
@@ -221,8 +221,8 @@ class Trial:
                     f"{prefix}convexity is false at {mark}"
                 )
 
-    def respond(self, central, path):
-        self.responses[path] = best_responses(central, self.point, central.allow(EFFORT))
+    def respond(self, joint, path):
+        self.responses[path] = best_responses(joint, self.point, joint.allow(EFFORT))
 
     def least_beside(self, player, action):
         """On a boundary or a needle's wall, an action's last digits decide what it gains."""
@@ -259,23 +259,23 @@ class Trial:
         scenario = self.case.scenario()
         for sizes in (CLOSURES, MATRIX) if self.case.size else (CLOSURES,):
             with forced(sizes):
-                self.costs(Central(game := load(scenario).game))
+                self.costs(JointGame(game := load(scenario).game))
                 if sizes is CLOSURES and (has_sums := self.has_sums(game)):
-                    self.costs(SummedCentral(game), "sums, ")
+                    self.costs(JointGameOfSums(game), "sums, ")
         game = load(scenario).game
         self.tape(game)
-        for kind, prefix in [(Central, ""), (SummedCentral, "sums, ")][: 1 + has_sums]:
+        for kind, prefix in [(JointGame, ""), (JointGameOfSums, "sums, ")][: 1 + has_sums]:
             with forced(ALONE):
-                central = kind(game)
+                joint = kind(game)
                 for check in (self.costs, self.intervals, self.convexity):
-                    check(central, prefix)
-                self.respond(central, prefix + "gap one by one")
+                    check(joint, prefix)
+                self.respond(joint, prefix + "gap one by one")
             with forced(LARGE):
-                central = kind(game)
-                self.linearity(central, prefix)
-                self.batch_intervals(central, prefix)
-                (self.tape_of_sums if prefix else self.crowd)(central)
-                self.respond(central, prefix + "gap in batches")
+                joint = kind(game)
+                self.linearity(joint, prefix)
+                self.batch_intervals(joint, prefix)
+                (self.tape_of_sums if prefix else self.vectorised)(joint)
+                self.respond(joint, prefix + "gap in batches")
         self.gaps()
 
     def has_sums(self, game):

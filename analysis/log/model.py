@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from nashnet.algorithms.driver import Recipe
+from nashnet.algorithms.traits import Traits
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions
@@ -24,7 +25,7 @@ class Model:
     """For each component of the actions, if there is a game."""
     summary_only: bool
     """Whether the log has only the first and last states, so that nothing is replayed."""
-    algorithm: str
+    algorithm: Traits
     pushes: bool
     """Whether gossip is pushed."""
     recipe: Recipe | None
@@ -42,7 +43,7 @@ class Model:
 
     @property
     def is_paper(self) -> bool:
-        return self.algorithm == "gossip"
+        return self.algorithm.is_paper
 
     @property
     def pulls_once(self) -> bool:
@@ -62,7 +63,7 @@ class Model:
     @property
     def takes_gradient_steps(self) -> bool:
         """Whether the algorithm is a built-in one whose players move against their gradients."""
-        return self.algorithm in ("gossip", "gradient-play")
+        return self.algorithm.takes_gradient_steps
 
     @property
     def has_no_hidden_state(self) -> bool:

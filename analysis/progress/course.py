@@ -17,8 +17,8 @@ from nashnet import thresholds
 from nashnet.analysis.replay.audit import Audit
 from nashnet.games.actions import EPS, Array
 from nashnet.games.solving.distance import Distance
-from nashnet.games.solving.joint_game import Central
-from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.joint_game import JointGame
+from nashnet.games.solving.newton import StationaryPoint
 from nashnet.games.solving.reference import Equilibria, Solver, find_equilibria
 
 _SPACING = 24
@@ -99,14 +99,14 @@ _SAME = 1e-4
 _NEWTON_EFFORT = 300_000
 """About a second, for the Jacobian at an equilibrium that is known."""
 
-_REFERENCES: WeakKeyDictionary[Central, Equilibria] = WeakKeyDictionary()
+_REFERENCES: WeakKeyDictionary[JointGame, Equilibria] = WeakKeyDictionary()
 
 
-def reference_of(central: Central) -> Equilibria:
+def reference_of(joint: JointGame) -> Equilibria:
     """What a central solver finds. It is kept, as one run may ask for it several times."""
-    if central not in _REFERENCES:
-        _REFERENCES[central] = find_equilibria(central)
-    return replace(_REFERENCES[central], points=list(_REFERENCES[central].points))
+    if joint not in _REFERENCES:
+        _REFERENCES[joint] = find_equilibria(joint)
+    return replace(_REFERENCES[joint], points=list(_REFERENCES[joint].points))
 
 
 class Trend(NamedTuple):
@@ -128,7 +128,7 @@ class Course:
         assert certificate is not None
         assert state is not None
         self.certificate = certificate
-        self.central = certificate.central
+        self.joint = certificate.joint
         self.samples = samples
         self.events = np.array([sample.events for sample in samples])
         self.actions = np.array([state.gauge.point(sample.actions) for sample in samples])
@@ -142,7 +142,7 @@ class Course:
         """The mean of the sampled actions."""
         if not self.samples:
             return self.certificate.actions
-        return self.central.project(self.actions.mean(axis=0))
+        return self.joint.project(self.actions.mean(axis=0))
 
     def surrounds(self, point: Array) -> bool:
         """Whether a point is among the sampled actions, or no farther off than they swing."""
@@ -154,7 +154,7 @@ class Course:
         if not self.is_long_enough:
             return None
         if point is None:
-            errors = np.gradient(self.actions, self.events, axis=0) * len(self.central.players)
+            errors = np.gradient(self.actions, self.events, axis=0) * len(self.joint.players)
         else:
             errors = self.actions - point
         lags = np.array([sample.mean_error for sample in self.samples])
@@ -168,42 +168,42 @@ class Course:
         return Trend(*(np.polyfit(axis - axis.mean(), logs, 1)[0] for axis in axes))
 
     @cached_property
-    def nears_false_rest(self) -> bool:
+    def nears_false_equilibrium(self) -> bool:
         """Whether the actions close in on a point where the slopes vanish, but not the gains."""
-        certificate, rest = self.certificate, self.certificate.rest
-        if rest is None or not rest.face or certificate.rests_at_equilibrium:
+        certificate, rest = self.certificate, self.certificate.stationary
+        if rest is None or not rest.active_set or certificate.rests_at_equilibrium:
             return False
         return certificate.is_near or self.trend(rest.point) is not None
 
     def solve(self, start: Array) -> Array | None:
         """An equilibrium that a central solver reaches from a start."""
-        point = Solver(self.central, _SOLVER_SHARE).solve(start) if self.is_searched else None
+        point = Solver(self.joint, _SOLVER_SHARE).solve(start) if self.is_searched else None
         return None if point is None or self.certificate.refutes(point) else point
 
     @cached_property
     def listed(self) -> list[Array]:
         """The equilibria that the reference has."""
-        points = reference_of(self.central).points if self.is_searched else []
+        points = reference_of(self.joint).points if self.is_searched else []
         return [point for point in points if not self.certificate.refutes(point)]
 
     @cached_property
-    def target(self) -> Rest | None:
+    def target(self) -> StationaryPoint | None:
         """The equilibrium that the run is going to, or around, if one is found from here."""
-        rest = self.certificate.rest
-        if rest and rest.face and self.certificate.rests_at_equilibrium:
+        rest = self.certificate.stationary
+        if rest and rest.active_set and self.certificate.rests_at_equilibrium:
             return rest
         point = self.solve(self.middle)
         return None if point is None else self._rest_at(point)
 
-    def equilibria(self) -> Iterator[Rest]:
+    def equilibria(self) -> Iterator[StationaryPoint]:
         """The target, and then any others. Each is looked for only when it is asked for."""
         if self.target:
             yield self.target
         yield from map(self._rest_at, self.listed)
 
-    def _rest_at(self, point: Array) -> Rest:
+    def _rest_at(self, point: Array) -> StationaryPoint:
         """An equilibrium with its Jacobian, unless Newton's method leaves it, as at a jump."""
-        near = _SAME * self.central.scale(point)
-        rest = Distance(self.central, point, near, _NEWTON_EFFORT).rest
-        is_there = rest is not None and rest.face is not None and (rest.reach <= near).all()
-        return rest if rest and is_there else Rest(point, np.zeros(len(point)))
+        near = _SAME * self.joint.scale(point)
+        rest = Distance(self.joint, point, near, _NEWTON_EFFORT).stationary
+        is_there = rest is not None and rest.active_set is not None and (rest.reach <= near).all()
+        return rest if rest and is_there else StationaryPoint(point, np.zeros(len(point)))

@@ -56,18 +56,18 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
 def wanders(model: Model) -> bool:
     """Gradient play averages noise into the own action, and a shrinking step cannot hold it."""
     is_noisy = model.conditions.is_noisy
-    return is_noisy and model.algorithm == "gradient-play" and model.step in ("auto", "harmonic")
+    return is_noisy and model.algorithm.mixes_own_action and model.step in ("auto", "harmonic")
 
 
 def _kick(audit: Audit, certificate: Certificate, point: Array) -> float:
     """Roughly the most that one blurred message does to an estimate, or to a response."""
-    central, blur = certificate.central, audit.model.conditions.blur
+    joint, noise_level = certificate.joint, audit.model.conditions.noise_level
     if not audit.model.knows_estimates:  # a sum is known as a ratio, whose divisor is near 1/N
-        return blur * len(central.players) * max(1, float(np.abs(point).max()))
+        return noise_level * len(joint.players) * max(1, float(np.abs(point).max()))
     signs = np.sign(np.random.Generator(np.random.PCG64(0)).random(len(point)) - 0.5)
-    near, kick = central.project(point + blur * signs), blur
-    for player in central.players[:_SAMPLED_PLAYERS]:
-        moves = local_response(central, player, near) - local_response(central, player, point)
+    near, kick = joint.project(point + noise_level * signs), noise_level
+    for player in joint.players[:_SAMPLED_PLAYERS]:
+        moves = local_response(joint, player, near) - local_response(joint, player, point)
         kick = max(kick, float(np.abs(moves).max()))
     return kick
 
@@ -77,10 +77,10 @@ def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Fl
     certificate = audit.certificate()
     if not samples or certificate is None or audit.state is None:
         return None
-    if (rest := certificate.rest) is None or not rest.face:
+    if (rest := certificate.stationary) is None or not rest.active_set:
         return None
     actions = np.array([audit.state.gauge.point(sample.actions) for sample in samples])
-    away = (actions - rest.point)[:, : certificate.central.width]
+    away = (actions - rest.point)[:, : certificate.joint.width]
     errors = np.array([(sample.mean_error, sample.worst_error) for sample in samples])
     floor = Floor(_rms(away), _rms(errors[:, 0]), float(max(np.abs(away).max(), errors.max())))
     if frozen:

@@ -20,7 +20,7 @@ from nashnet.games.actions import EPS, Array
 from nashnet.games.errors import CostError
 from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.distance import Distance
-from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.newton import StationaryPoint
 
 _FIRST_TEST = 40_000
 """No run is given up in fewer events, which take some seconds on the tasks."""
@@ -98,7 +98,7 @@ class _Prospects:
     def __init__(self, audit: Audit, course: Course, max_events: int) -> None:
         self._model = audit.model
         self._course = course
-        self._central = course.central
+        self._joint = course.joint
         self._certificate = course.certificate
         self._tolerance = course.certificate.tolerance
         self._max_events = max_events
@@ -106,7 +106,7 @@ class _Prospects:
         self._early, self._late = course.actions[: half + 1], course.actions[half:]
         self._now = course.actions[-1]
         self._lag = max(sample.worst_error for sample in course.samples[half:])
-        self._wide = _WIDE * np.maximum(self._tolerance, audit.model.conditions.blur)
+        self._wide = _WIDE * np.maximum(self._tolerance, audit.model.conditions.noise_level)
 
     def is_hopeless(self) -> bool:
         """The cheap tests come first, and a run that will converge seldom passes them."""
@@ -125,20 +125,20 @@ class _Prospects:
 
     def _is_in_doubt(self) -> bool:
         """Whether a brief look, by Newton's method and for better actions, finds anything amiss."""
-        central, allowed = self._central, _NEWTON_SHARE * self._course.events[-1]
+        joint, allowed = self._joint, _NEWTON_SHARE * self._course.events[-1]
         anywhere = np.full(len(self._now), np.inf)
-        if falls_without_end(central, self._now) is not None:
+        if falls_without_end(joint, self._now) is not None:
             return True
-        rest = Distance(central, self._course.middle, anywhere, allowed).rest
-        if rest and rest.face:
-            return not self._may_reach(rest) or any(best_responses(central, rest.point).leaps)
+        rest = Distance(joint, self._course.middle, anywhere, allowed).stationary
+        if rest and rest.active_set:
+            return not self._may_reach(rest) or any(best_responses(joint, rest.point).leaps)
         if not self._course.is_searched:
             return False
         if self._swings:
             return True
-        responses = best_responses(central, self._now)
+        responses = best_responses(joint, self._now)
         is_far = np.abs(responses.actions - self._now).max() > self._reach.max()
-        return bool(is_far or (central.has_conditions and responses.leaps.any()))
+        return bool(is_far or (joint.has_conditions and responses.leaps.any()))
 
     @cached_property
     def _reach(self) -> Array:
@@ -162,19 +162,19 @@ class _Prospects:
         is_level = _size(late - late.mean(axis=0)) > _LEVEL * _size(early - early.mean(axis=0))
         return bool(is_wide and is_level and not is_one_way(late))
 
-    def _may_reach(self, rest: Rest) -> bool:
+    def _may_reach(self, rest: StationaryPoint) -> bool:
         """Whether nothing shows that the run will stay away from an equilibrium."""
-        model, central = self._model, self._central
-        if model.takes_gradient_steps and slopes_lead_away(central, rest.point, self._wide):
+        model, joint = self._model, self._joint
+        if model.takes_gradient_steps and slopes_lead_away(joint, rest.point, self._wide):
             return False
         if np.abs(rest.point - self._now).max() > self._reach.max():
             return self._steepens_towards(rest.point)
         early, late = (_size((h - rest.point) / self._tolerance) for h in (self._early, self._late))
         is_near = (np.abs(self._late - rest.point) <= self._wide).all()
         # Prices have a rule of their own, of which the game's Jacobian says nothing.
-        if is_near or late < _LEVEL * early or central.game.pricers:
+        if is_near or late < _LEVEL * early or joint.game.pricers:
             return True
-        stability = Stability(central, rest)
+        stability = Stability(joint, rest)
         if stability.attracts:
             is_constant = model.takes_gradient_steps and isinstance(model.step, float)
             if is_constant and self._swings and self._overshoots(rest):
@@ -182,7 +182,7 @@ class _Prospects:
             return not self._swings or self._course.surrounds(rest.point) or self._drifts
         if model.takes_gradient_steps:
             return not (self._swings or stability.is_circled) or self._steps_may_part(stability)
-        if model.algorithm != "python" and not stability.repels:
+        if not model.algorithm.is_users_own and not stability.repels:
             return True
         return not (self._swings and self._meets_bounds(rest))
 
@@ -199,21 +199,21 @@ class _Prospects:
         moved = np.flatnonzero(np.abs(actions[-1] - actions[0]) > FAR * self._tolerance)
         return any(is_one_way(actions[:, [entry]]) for entry in moved)
 
-    def _meets_bounds(self, rest: Rest) -> bool:
+    def _meets_bounds(self, rest: StationaryPoint) -> bool:
         """Whether the swings still reach a bound that the equilibrium is clear of."""
-        at_bound = (self._late <= self._central.lower) | (self._late >= self._central.upper)
-        return rest.face is not None and bool(at_bound[:, rest.face.free].any())
+        at_bound = (self._late <= self._joint.lower) | (self._late >= self._joint.upper)
+        return rest.active_set is not None and bool(at_bound[:, rest.active_set.free].any())
 
-    def _overshoots(self, rest: Rest) -> bool:
+    def _overshoots(self, rest: StationaryPoint) -> bool:
         """Whether a constant step keeps the swings up. They might else be dying very slowly."""
-        gradients, step = self._central.gradients, float(self._model.step)
-        moves = [self._central.project(x - step * gradients(x)) - x for x in self._late]
+        gradients, step = self._joint.gradients, float(self._model.step)
+        moves = [self._joint.project(x - step * gradients(x)) - x for x in self._late]
         is_firm = _size(np.array(moves)) > _FIRM_STEP * _size(self._late - rest.point)
         return is_firm or self._meets_bounds(rest)
 
     def _steepens_towards(self, point: Array) -> bool:
         """Whether it is downhill towards a point, and steeper on the way, as beyond a plateau."""
-        gradients, way = self._central.gradients, point - self._now
+        gradients, way = self._joint.gradients, point - self._now
         here = max(-gradients(actions) @ way for actions in self._late[-4:])
         for share in _ON_THE_WAY:
             pull = -gradients(self._now + share * way) @ way
@@ -224,16 +224,16 @@ class _Prospects:
         return False
 
     def _cycles(self) -> bool:
-        return self._swings and not (self._drifts or self._central.game.pricers)
+        return self._swings and not (self._drifts or self._joint.game.pricers)
 
     def _has_stalled(self) -> bool:
         """Whether a player has a better action that it will not come to."""
         certificate, reach = self._certificate, self._reach
-        if falls_without_end(self._central, self._now) is not None:
+        if falls_without_end(self._joint, self._now) is not None:
             return True
-        if self._course.nears_false_rest:
-            assert certificate.rest is not None
-            return Stability(self._central, certificate.rest).attracts
+        if self._course.nears_false_equilibrium:
+            assert certificate.stationary is not None
+            return Stability(self._joint, certificate.stationary).attracts
         if certificate.deviator is None or certificate.responses is None:
             return False
         if certificate.crosses_jump:

@@ -12,11 +12,11 @@ from nashnet import thresholds
 from nashnet.games.actions import OPEN, Array, Mask
 from nashnet.games.cost import OwnProblem
 from nashnet.games.errors import CostError
-from nashnet.games.solving.active_set import Face
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.active_set import ActiveSet
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.jumps import is_at_jump
 from nashnet.games.solving.local_minimum import descend, value_at, value_noise
-from nashnet.games.solving.newton import Rest
+from nashnet.games.solving.newton import StationaryPoint
 
 _LEAST_DAMPING = 1e-3
 """An eigenvalue with real part d times its size shrinks the error by d² an update, at the best
@@ -39,15 +39,15 @@ cube of the Jacobian's size. All the ratios then take well under a second."""
 class Stability:
     """Where the Jacobian is unknown, as in a large game, nothing speaks against the point."""
 
-    def __init__(self, central: Central, rest: Rest) -> None:
+    def __init__(self, joint: JointGame, rest: StationaryPoint) -> None:
         self.jacobian: Array | None = None
         """On the entries that are free at the point, with rows of size about one."""
-        if rest.face and 0 < len(rest.face.moving) <= thresholds.DIAGNOSED_ENTRIES:
+        if rest.active_set and 0 < len(rest.active_set.moving) <= thresholds.DIAGNOSED_ENTRIES:
             if sparse.issparse(rest.flow):
                 self.jacobian = rest.flow.toarray()
             else:
                 with contextlib.suppress(CostError):
-                    self.jacobian = _by_differences(central, rest.point, rest.face)
+                    self.jacobian = _by_differences(joint, rest.point, rest.active_set)
         if self.jacobian is not None and not np.isfinite(self.jacobian).all():
             self.jacobian = None
         self._damping = np.empty(0) if self.jacobian is None else _damping(self.jacobian)
@@ -95,11 +95,11 @@ def _damping(jacobian: Array) -> Array:
     return np.asarray(roots.real / np.abs(roots))
 
 
-def _by_differences(central: Central, point: Array, face: Face) -> Array:
+def _by_differences(joint: JointGame, point: Array, active_set: ActiveSet) -> Array:
     """For a point that is not isolated, where Newton's method keeps no Jacobian."""
-    basis, here = face.basis.toarray(), central.gradients(point)
-    spacing = _SPACING * central.scale(point)[face.moving]
-    changes = [central.gradients(point + move) - here for move in (basis * spacing).T]
+    basis, here = active_set.basis.toarray(), joint.gradients(point)
+    spacing = _SPACING * joint.scale(point)[active_set.moving]
+    changes = [joint.gradients(point + move) - here for move in (basis * spacing).T]
     jacobian = basis.T @ np.transpose(changes)
     sizes = np.abs(jacobian).sum(axis=1, keepdims=True)
     return np.asarray(jacobian / np.where(sizes > 0, sizes, 1))
@@ -119,13 +119,13 @@ _DOUBLINGS = 60
 """A cost is followed towards an open end until the action has doubled so often."""
 
 
-def _problems(central: Central, point: Array) -> list[OwnProblem]:
-    return [central.problem(p, point) for p in central.movers[: thresholds.DIAGNOSED_ENTRIES]]
+def _problems(joint: JointGame, point: Array) -> list[OwnProblem]:
+    return [joint.problem(p, point) for p in joint.movers[: thresholds.DIAGNOSED_ENTRIES]]
 
 
-def is_on_kink(central: Central, point: Array) -> bool:
+def is_on_kink(joint: JointGame, point: Array) -> bool:
     """Whether the slope of some player's cost changes by a leap at its action."""
-    return central.linear is None and any(map(_has_kink, _problems(central, point)))
+    return joint.linear is None and any(map(_has_kink, _problems(joint, point)))
 
 
 def _has_kink(problem: OwnProblem) -> bool:
@@ -144,11 +144,11 @@ def _has_kink(problem: OwnProblem) -> bool:
     return bool(is_real and least < narrow / wide < most)
 
 
-def largest_curvature(central: Central, point: Array, free: Mask) -> float:
+def largest_curvature(joint: JointGame, point: Array, free: Mask) -> float:
     """The largest of any player's own, among the free entries. NaN if there is none."""
     largest = 0.0
-    for player in central.players[: thresholds.DIAGNOSED_ENTRIES]:
-        problem, own = central.problem(player, point), free[central.slices[player]]
+    for player in joint.players[: thresholds.DIAGNOSED_ENTRIES]:
+        problem, own = joint.problem(player, point), free[joint.slices[player]]
         if own.any() and problem.actions.budget is None:
             reach = float(problem.scale(problem.start).max())
             hessian = problem.hessian(problem.start, problem.gradient(problem.start), reach)
@@ -156,7 +156,7 @@ def largest_curvature(central: Central, point: Array, free: Mask) -> float:
     return float(largest) or np.nan
 
 
-def slopes_keep(central: Central, point: Array, tolerance: Array) -> bool:
+def slopes_keep(joint: JointGame, point: Array, tolerance: Array) -> bool:
     """Whether players who follow their slopes stay at an equilibrium.
 
     They leave one that only a jump holds them at. Beside a jump they must not move at all.
@@ -164,7 +164,7 @@ def slopes_keep(central: Central, point: Array, tolerance: Array) -> bool:
     with contextlib.suppress(CostError):
         return all(
             _slope_keeps(problem, tolerance[part])
-            for problem, part in zip(_problems(central, point), central.slices, strict=False)
+            for problem, part in zip(_problems(joint, point), joint.slices, strict=False)
         )
     return False
 
@@ -180,11 +180,11 @@ def _slope_keeps(problem: OwnProblem, tolerance: Array) -> bool:
     return not _slope_leads_away(problem, tolerance)
 
 
-def slopes_lead_away(central: Central, point: Array, tolerance: Array) -> bool:
+def slopes_lead_away(joint: JointGame, point: Array, tolerance: Array) -> bool:
     """Whether only a jump holds some player at an equilibrium, and its slope leads far from it."""
     return any(
         problem.may_jump and _slope_leads_away(problem, tolerance[part])
-        for problem, part in zip(_problems(central, point), central.slices, strict=False)
+        for problem, part in zip(_problems(joint, point), joint.slices, strict=False)
     )
 
 
@@ -192,14 +192,14 @@ def _slope_leads_away(problem: OwnProblem, tolerance: Array) -> bool:
     return bool((np.abs(descend(problem, problem.start) - problem.start) > tolerance).any())
 
 
-def falls_without_end(central: Central, point: Array) -> int | None:
+def falls_without_end(joint: JointGame, point: Array) -> int | None:
     """A player whose cost falls from the middle of its actions towards an end that has no bound.
 
     It is sampled at doublings of the action, and never rises there.
     """
-    if not central.game.is_open or central.game.pricers:
+    if not joint.game.is_open or joint.game.pricers:
         return None
-    for player, problem in enumerate(_problems(central, point)):
+    for player, problem in enumerate(_problems(joint, point)):
         actions, inside = problem.actions, problem.actions.interior()
         for sign, is_open in ((1, actions.upper == OPEN), (-1, actions.lower == -OPEN)):
             way = sign * is_open * (sign * (problem.start - inside) > 0) * problem.scale(inside)

@@ -44,7 +44,7 @@ from nashnet.analysis.log.records import (
 )
 from nashnet.analysis.log.timeline import Timeline, Views
 from nashnet.analysis.replay.exchanges import Exchanges, Sent
-from nashnet.analysis.replay.rerun import Follower, Pushed, Rerun, Twin
+from nashnet.analysis.replay.rerun import Follower, Pushed, Replica, Rerun
 from nashnet.analysis.replay.rows import Rebuilt, Replay, read_holds
 from nashnet.analysis.replay.traffic import Traffic
 from nashnet.analysis.schedule import Schedule
@@ -74,7 +74,7 @@ class State:
         if model.pulls_once:
             self.replay = Replay(model, holdings, rows, sizes)
         elif model.summary_only or model.is_blind:
-            self.replay = Twin(model, holdings, rows, sizes)
+            self.replay = Replica(model, holdings, rows, sizes)
         elif model.is_paper:
             self.replay = Pushed(model, holdings, rows, sizes)
         else:
@@ -93,7 +93,7 @@ class State:
             is_averaged = model.mixing == "average" and not (
                 conditions.rounds or model.summary_only
             )
-            if is_averaged and (traced or conditions.blur):
+            if is_averaged and (traced or conditions.noise_level):
                 self.perturbed = Perturbed(model, holdings, rows, constants.gamma, timeline)
 
     @cached_property
@@ -253,7 +253,7 @@ class Audit:
             self.state = State(
                 model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
             )
-            if isinstance(self.state.replay, Twin):
+            if isinstance(self.state.replay, Replica):
                 self.traffic = Traffic(self.state.replay, self.exchanges)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
@@ -356,10 +356,10 @@ class Audit:
         (self.traffic or self.exchanges).forget(player)
 
     def _turn(self, record: Turn, state: State) -> None:
-        player, twin = self._player(record.player), state.replay
-        assert isinstance(twin, Twin)
+        player, replica = self._player(record.player), state.replay
+        assert isinstance(replica, Replica)
         self.timeline.require_up(record.player, record.t)
-        to = twin.woken(player, record.draw, self._view(player, record.t))
+        to = replica.woken(player, record.draw, self._view(player, record.t))
         if to is None:
             self._woke(record.exchange, player, player, player, -1)
         else:
@@ -367,14 +367,14 @@ class Audit:
             self._woke(record.exchange, player, to, player, edge)
 
     def _move(self, record: Update, state: State) -> None:
-        player, twin = self._player(record.player), state.replay
-        assert isinstance(twin, Twin)
+        player, replica = self._player(record.player), state.replay
+        assert isinstance(replica, Replica)
         before = state.rows[player]
-        if (mixed_own := twin.moved(record, player)) is not None and state.contraction:
+        if (mixed_own := replica.moved(record, player)) is not None and state.contraction:
             largest = max(record.step) if isinstance(record.step, list) else record.step
             state.contraction.add(player, before, state.rows[player], mixed_own, largest)
-            if state.perturbed is not None and isinstance(twin, Pushed):
-                state.perturbed.moved(player, before, twin.sender, twin.forms)
+            if state.perturbed is not None and isinstance(replica, Pushed):
+                state.perturbed.moved(player, before, replica.sender, replica.forms)
 
     def _update(self, record: Update, state: State) -> None:
         player = self._index.get(record.player)

@@ -21,7 +21,7 @@ from zlib import crc32
 import numpy as np
 
 from nashnet.algorithms.codec import changed
-from nashnet.algorithms.driver import Letter, Move, Recipe, Seat
+from nashnet.algorithms.driver import Driver, Move, Outgoing, Recipe
 from nashnet.algorithms.knowledge import Knowledge, knowledge_of
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
@@ -43,7 +43,7 @@ class RerunError(WrongRecordError):
         self.difference = difference
 
 
-class Twin(Rebuilt):
+class Replica(Rebuilt):
     """This one expects nothing, and takes each action or row as it is given."""
 
     def woken(self, player: int, draw: float, graph: Graph) -> int | None:
@@ -75,18 +75,18 @@ class Twin(Rebuilt):
             self.adopt(record, player)
 
 
-class Rerun(Twin):
+class Rerun(Replica):
     """Make the same calls of the same algorithm again."""
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
         super().__init__(model, holdings, rows, sizes)
         self._met: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
-        self._seats: dict[int, Seat] = {}
-        self._due: dict[int, deque[Move | Letter]] = {}
+        self._drivers: dict[int, Driver] = {}
+        self._due: dict[int, deque[Move | Outgoing]] = {}
 
     def restart(self, player: int, life: int) -> None:
         super().restart(player, life)
-        self._seats.pop(player, None)
+        self._drivers.pop(player, None)
         self._due.pop(player, None)
 
     def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
@@ -99,51 +99,51 @@ class Rerun(Twin):
         if self._due.get(player):
             raise self._differs(player, "it has more to do before this")
         try:
-            if player not in self._seats:
+            if player not in self._drivers:
                 first = self.first_rows[player]
                 known = knowledge_of(
                     player, model.graph, model.game, self._holdings, first, model.seed
                 )
-                self._seats[player] = self._new_seat(model.recipe, known, self.lives[player])
+                self._drivers[player] = self._new_driver(model.recipe, known, self.lives[player])
             if player in self._met:
-                self._seats[player].meet(*self._met.pop(player))
-            move, letters = call(seat := self._seats[player], *arguments)
+                self._drivers[player].meet(*self._met.pop(player))
+            move, letters = call(driver := self._drivers[player], *arguments)
         except Exception as error:
             raise RerunError(f"player {name}, run again, fails here ({error})") from error
         self._due[player] = deque(letters if move is None else [move, *letters])
         if move is None:
-            self.rows[player] = seat.row
+            self.rows[player] = driver.row
 
-    def _new_seat(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Seat:
-        return Seat(recipe, knowledge, life)
+    def _new_driver(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Driver:
+        return Driver(recipe, knowledge, life)
 
     def _differs(self, player: int, how: str) -> RerunError:
         return RerunError(f"player {self._model.graph.names[player]}, run again, differs: {how}")
 
     def woken(self, player: int, draw: float, graph: Graph) -> None:
-        self._call(player, Seat.wake, draw)
+        self._call(player, Driver.wake, draw)
 
     def asked(self, player: int, receiver: str) -> None:
-        self._call(player, Seat.answer, receiver)
+        self._call(player, Driver.answer, receiver)
 
     def heard(self, player: int, sender: int, body: Any) -> None:
         name = self._model.graph.names[sender]
-        if self._is_blurred:
-            body = changed(body, partial(self.ear(player).hear, name))
-        self._call(player, Seat.hear, name, body)
+        if self._is_noisy:
+            body = changed(body, partial(self.link_noise(player).hear, name))
+        self._call(player, Driver.hear, name, body)
 
-    def _next(self, player: int) -> Move | Letter | None:
+    def _next(self, player: int) -> Move | Outgoing | None:
         due = self._due.get(player)
         return due.popleft() if due else None
 
     def sent(self, player: int, to: str, record: Send) -> Any:
         letter = self._next(player)
-        if not isinstance(letter, Letter) or (letter.kind, letter.to) != (record.message, to):
+        if not isinstance(letter, Outgoing) or (letter.kind, letter.to) != (record.message, to):
             raise self._differs(player, f"it sends no {record.message} to {to} here")
         self._check_contents(player, letter, record)
         return letter.body
 
-    def _check_contents(self, player: int, letter: Letter, record: Send) -> None:
+    def _check_contents(self, player: int, letter: Outgoing, record: Send) -> None:
         if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
             raise self._differs(player, f"its {letter.kind} to {letter.to} holds something else")
 
@@ -152,7 +152,7 @@ class Rerun(Twin):
         move = self._next(player)
         if not isinstance(move, Move):
             raise self._differs(player, "it does not move here")
-        row = self._seats[player].row
+        row = self._drivers[player].row
         self._check_move(player, move, row, record)
         self.set_row(player, row)
 
@@ -163,7 +163,7 @@ class Rerun(Twin):
             raise self._differs(player, "its estimates are not those of the checksum")
 
 
-class Pushed(Twin, Replay):
+class Pushed(Replica, Replay):
     """The paper's algorithm, pushed, by the replay that shares no code with it."""
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
@@ -219,7 +219,7 @@ class Pushed(Twin, Replay):
         return self.apply(record, player, self.sender, sent)
 
 
-class _GuidedSeat(Seat):
+class _GuidedDriver(Driver):
     """A player whose moves are replaced by the logged ones, where they differ only by rounding."""
 
     def __init__(
@@ -252,10 +252,10 @@ class Follower(Rerun):
     present: Record
     upcoming: Record | None = None
 
-    def _new_seat(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Seat:
+    def _new_driver(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Driver:
         if self._model.may_differ is None:
-            return Seat(recipe, knowledge, life)
-        return _GuidedSeat(recipe, knowledge, life, self._logged_action)
+            return Driver(recipe, knowledge, life)
+        return _GuidedDriver(recipe, knowledge, life, self._logged_action)
 
     def _logged_action(self, name: str) -> Any:
         record = self.upcoming
@@ -283,7 +283,7 @@ class Follower(Rerun):
                 self._give_up(error)
         return None
 
-    def _check_contents(self, player: int, letter: Letter, record: Send) -> None:
+    def _check_contents(self, player: int, letter: Outgoing, record: Send) -> None:
         try:
             super()._check_contents(player, letter, record)
         except RerunError as error:
@@ -297,19 +297,19 @@ class Follower(Rerun):
                 return super().moved(record, player)
             except RerunError as error:
                 self._give_up(error)
-        Twin.moved(self, record, player)
+        Replica.moved(self, record, player)
         return None
 
     def _check_move(self, player: int, move: Move, row: Array, record: Update) -> None:
-        seat, name = self._seats[player], record.player
-        if not isinstance(seat, _GuidedSeat):
+        driver, name = self._drivers[player], record.player
+        if not isinstance(driver, _GuidedDriver):
             super()._check_move(player, move, row, record)
             return
-        is_same = np.array_equal(seat.own_choice, record.action)
+        is_same = np.array_equal(driver.own_choice, record.action)
         self.agreement.is_rounded |= not is_same or move.step != record.step
         is_confirmed = move.action == record.action and crc32(row.data) == record.checksum
         if not is_confirmed:
-            self._refuse_edited_action(player, row, seat.own_choice, record, is_same)
+            self._refuse_edited_action(player, row, driver.own_choice, record, is_same)
         if move.action != record.action:
             how = "its action has another size"
             if np.shape(move.action) == np.shape(record.action):

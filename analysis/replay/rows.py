@@ -22,7 +22,7 @@ from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import LIFE
-from nashnet.network.noise import Ear
+from nashnet.network.noise import LinkNoise
 
 _HALF = np.array(0.5)
 
@@ -93,8 +93,8 @@ class Rebuilt:
         """`sizes` are None for scalar actions."""
         self._model, self._holdings = model, holdings
         self.agreement = Agreement()
-        self._is_blurred = bool(model.conditions.blur)
-        self._ears: dict[int, Ear] = {}
+        self._is_noisy = bool(model.conditions.noise_level)
+        self._ears: dict[int, LinkNoise] = {}
         self.rows = rows
         self.versions = [0] * len(rows)
         self.lives = [0] * len(rows)
@@ -113,10 +113,12 @@ class Rebuilt:
         self.versions[player], self.lives[player] = 0, life
         self.changes[player] += 1
 
-    def ear(self, player: int) -> Ear:
+    def link_noise(self, player: int) -> LinkNoise:
         if player not in self._ears:
             model, life = self._model, self.lives[player]
-            self._ears[player] = Ear(model.conditions, model.seed, model.graph.names[player], life)
+            self._ears[player] = LinkNoise(
+                model.conditions, model.seed, model.graph.names[player], life
+            )
         return self._ears[player]
 
     def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
@@ -231,21 +233,23 @@ class Replay(Rebuilt):
     def _apply_either(
         self, record: Update, player: int, sender: int | None, sent: Sent, rival: Sent
     ) -> Any:
-        sent.rival, ear = None, self.ear(player) if self._is_blurred else None
-        mark = ear.mark(len(sent.row)) if ear else 0
+        sent.rival, link_noise = None, self.link_noise(player) if self._is_noisy else None
+        mark = link_noise.mark(len(sent.row)) if link_noise else 0
         with contextlib.suppress(WrongRecordError):
             return self.apply(record, player, sender, sent, is_trial=True)
-        if ear:
-            ear.rewind(mark)
+        if link_noise:
+            link_noise.rewind(mark)
         return self.apply(record, player, sender, rival)
 
     def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
         mine = self.rows[player]
         overlap = None if self._is_dense else self._holdings.overlap(sender, player)
         theirs = told = sent.row if sent.lie is None else sent.lie.falsify(sent.row)
-        if self._is_blurred:
+        if self._is_noisy:
             theirs, carried = told.copy(), slice(None) if overlap is None else overlap.in_sender
-            theirs[carried] = self.ear(player).hear(self._model.graph.names[sender], told[carried])
+            theirs[carried] = self.link_noise(player).hear(
+                self._model.graph.names[sender], told[carried]
+            )
         self.forms = sent.row, told, theirs
         if overlap is None and stamps is None:
             row: Array = mine + theirs

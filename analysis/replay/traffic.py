@@ -15,7 +15,7 @@ from nashnet.analysis.log.records import (
     TimedOut,
 )
 from nashnet.analysis.replay.exchanges import Exchanges
-from nashnet.analysis.replay.rerun import Twin
+from nashnet.analysis.replay.rerun import Replica
 from nashnet.network.faults import Fault
 from nashnet.network.messages import PUSH, REPLY, REQUEST
 
@@ -24,8 +24,8 @@ Key = tuple[int, int, int, str]
 
 
 class Traffic:
-    def __init__(self, twin: Twin, exchanges: Exchanges) -> None:
-        self._twin = twin
+    def __init__(self, replica: Replica, exchanges: Exchanges) -> None:
+        self._replica = replica
         self._exchanges = exchanges
         self._travelling: dict[Key, list[Any]] = {}
         """[copies on their way, [(body, the sender's changes, the time, the serial) as sent]]"""
@@ -51,7 +51,7 @@ class Traffic:
 
     def falsify(self, record: Lie, player: int, sender: int, lie: Fault) -> None:
         copies = self._find((player, sender, record.exchange, record.message))[1]
-        copies[-1] = self._twin.falsified(copies[-1][0], lie), *copies[-1][1:]
+        copies[-1] = self._replica.falsified(copies[-1][0], lie), *copies[-1][1:]
 
     def forget(self, player: int) -> None:
         self._awaited.pop(player, None)
@@ -61,13 +61,13 @@ class Traffic:
         if kind not in (REQUEST, REPLY, PUSH):
             raise WrongRecordError("there is no such kind of message")
         origin, to = (player, record.sender) if kind == REQUEST else (sender, record.player)
-        body = self._twin.sent(origin, to, record)
+        body = self._replica.sent(origin, to, record)
         if kind == REQUEST:
             self._awaited.setdefault(player, set()).add((sender, number))
         # A request that came twice is answered twice, perhaps differently.
         entry = self._travelling.setdefault(key, [0, []])
         entry[0] += 1
-        entry[1].append((body, self._twin.changes[sender], record.t, record.serial))
+        entry[1].append((body, self._replica.changes[sender], record.t, record.serial))
         self.sent[kind] += 1
         self.numbers += record.numbers
 
@@ -95,11 +95,11 @@ class Traffic:
             self._end(key)
         copies = self._arrive(key)
         if kind == REQUEST:
-            self._twin.asked(sender, record.player)
+            self._replica.asked(sender, record.player)
             return
         found = [copy for copy in copies if copy[3] == record.serial]
         if not found:
             raise WrongRecordError("no such message is on its way")
         body, changes, time, _ = found[0]
-        self._exchanges.note_staleness(self._twin.changes[sender] - changes, record.t - time)
-        self._twin.heard(player, sender, body)
+        self._exchanges.note_staleness(self._replica.changes[sender] - changes, record.t - time)
+        self._replica.heard(player, sender, body)

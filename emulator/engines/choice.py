@@ -12,11 +12,11 @@ from nashnet.spec.errors import InputError
 def obstacles(plan: Plan) -> list[str]:
     """What the plan has that the compiled engine cannot do, apart from a full log."""
     scenario = plan.scenario
-    conditions, name, game = scenario.conditions, scenario.spec.algorithm.name, scenario.game
+    conditions, traits, game = scenario.conditions, scenario.spec.algorithm.traits, scenario.game
     sets = (each.own if isinstance(each, KeeperSet) else each for each in game.sets)
     whole = game.lagrangian if isinstance(game, PricedGame) else game
     found = {
-        f"the algorithm {name}": name not in ("gossip", "tracking"),
+        f"the algorithm {traits.name}": not traits.is_compiled,
         "phases": conditions.phases is not None,
         "rounds": conditions.rounds,
         "real time": conditions.real_time,

@@ -18,7 +18,7 @@ from nashnet.games.constrained.lagrangian import Lagrangian
 from nashnet.games.errors import CostError
 from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.distance import is_indifferent
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.outcomes.wording import figure
 
 _MARGIN = 2.0
@@ -54,11 +54,11 @@ def is_distance_confirmed(today: Json, certificate: Json, size: float) -> bool:
     return found is not None and found <= _MARGIN * stored + ROUNDING * size
 
 
-def _gain(central: Central, player: int, point: Array, action: Any) -> tuple[float, float]:
+def _gain(joint: JointGame, player: int, point: Array, action: Any) -> tuple[float, float]:
     """What a player gains by an action, before any prices, and how much rounding may hide."""
-    if isinstance(game := central.game, Lagrangian):
-        central, point = Central(game.plain), point[: central.width]
-    problem = central.problem(player, point)
+    if isinstance(game := joint.game, Lagrangian):
+        joint, point = JointGame(game.plain), point[: joint.width]
+    problem = joint.problem(player, point)
     now, then = problem.value(problem.start), problem.value(np.array(action, float, ndmin=1))
     return now - then, ROUNDING * (abs(now) + abs(then))
 
@@ -66,9 +66,9 @@ def _gain(central: Central, player: int, point: Array, action: Any) -> tuple[flo
 def _gap(today: Certificate, stored: Json) -> Iterator[str]:
     if stored["gap_basis"] != "proved" or (found := today.as_json()["deviation"]) is None:
         return
-    central = today.central
-    player = central.game.names.index(found["player"])
-    gain, rounding = _gain(central, player, today.actions, found["action"])
+    joint = today.joint
+    player = joint.game.names.index(found["player"])
+    gain, rounding = _gain(joint, player, today.actions, found["action"])
     if gain > _MARGIN * stored["gap"] + rounding:
         yield (
             f"its certificate says that no player can gain over {figure(stored['gap'], 2)}, but "
@@ -80,8 +80,8 @@ def _gap(today: Certificate, stored: Json) -> Iterator[str]:
 def _deviation(today: Certificate, stored: Json) -> Iterator[str]:
     if (claimed := stored["deviation"]) is None:
         return
-    player = today.central.game.names.index(claimed["player"])
-    gain, rounding = _gain(today.central, player, today.actions, claimed["action"])
+    player = today.joint.game.names.index(claimed["player"])
+    gain, rounding = _gain(today.joint, player, today.actions, claimed["action"])
     # A cost can be a small difference of large terms, whose rounding the cost does not show.
     if claimed["gain"] > _MARGIN * max(gain, 0) + rounding + _rounding_of_terms(today, player):
         yield (
@@ -93,27 +93,27 @@ def _deviation(today: Certificate, stored: Json) -> Iterator[str]:
 
 def _rounding_of_terms(today: Certificate, player: int) -> float:
     """The rounding of a cost's terms, whose size is judged by the cost at the range's ends."""
-    central, part = today.central, today.central.slices[player]
-    ends = (central.at_fractions(fraction)[part] for fraction in (0.0, 1.0))
-    sizes = [_gain(central, player, today.actions, end)[1] / ROUNDING for end in ends]
+    joint, part = today.joint, today.joint.slices[player]
+    ends = (joint.at_fractions(fraction)[part] for fraction in (0.0, 1.0))
+    sizes = [_gain(joint, player, today.actions, end)[1] / ROUNDING for end in ends]
     return float(max(filter(np.isfinite, sizes), default=0.0) * ROUNDING_OF_RANGE)
 
 
 def _equilibria(today: Certificate, reference: Json) -> Iterator[str]:
-    central = today.central
-    if central.game.pricers:  # a deviation must then meet the constraints, which this cannot see
+    joint = today.joint
+    if joint.game.pricers:  # a deviation must then meet the constraints, which this cannot see
         return
     for number, named in enumerate(reference["equilibria"][:_TESTED_EQUILIBRIA], 1):
-        point = np.hstack([named[name] for name in central.game.names]).astype(float)
-        responses = best_responses(central, point)
-        for player in responses.unsettled(central, point, _ELSEWHERE * central.scale(point)):
-            action = central.action(player, responses.actions)
-            gain, rounding = _gain(central, player, point, action)
+        point = np.hstack([named[name] for name in joint.game.names]).astype(float)
+        responses = best_responses(joint, point)
+        for player in responses.unsettled(joint, point, _ELSEWHERE * joint.scale(point)):
+            action = joint.action(player, responses.actions)
+            gain, rounding = _gain(joint, player, point, action)
             is_real = gain > rounding + _rounding_of_terms(today, player)
-            if is_real and not is_indifferent(central, player, point, np.array(action, ndmin=1)):
+            if is_real and not is_indifferent(joint, player, point, np.array(action, ndmin=1)):
                 yield (
                     f"point {number} of its reference is no equilibrium: player "
-                    f"{central.game.names[player]} gains {figure(gain, 3)} there by playing "
+                    f"{joint.game.names[player]} gains {figure(gain, 3)} there by playing "
                     f"{figure(action, 7)}"
                 )
                 break

@@ -33,7 +33,6 @@ from nashnet.planning.checking import compare_with_reference
 from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import AlgorithmSpec
-from nashnet.spec.sections.algorithm import BUILT_IN
 
 MAX_RUNS = 6
 _LINKS, _SCENARIO_TEXT = 60, 20_000
@@ -140,7 +139,7 @@ class _Subject:
             "command": self.command(),
             "needs_objects": "custom" in (spec.algorithm.step, spec.algorithm.mixing)
             or (
-                spec.algorithm.name == "python"
+                spec.algorithm.traits.is_users_own
                 and not (spec.algorithm.file or spec.algorithm.module)
             )
             or (game["kind"] == "python" and not (game["file"] or game["module"])),
@@ -160,10 +159,10 @@ def _phase_rows(phases: Phases | None) -> list[tuple[int, float, str]]:
 
 
 def _rules(spec: AlgorithmSpec) -> dict[str, str]:
-    if spec.name == "python":
+    if spec.traits.is_users_own:
         given = {key: str(value) for key, value in (spec.parameters or {}).items()}
         return {"": spec.object or Path(spec.file or spec.module or "").stem, **given}
-    return {"": spec.name, **{key: str(getattr(spec, key)) for key in BUILT_IN[spec.name][1]}}
+    return {"": spec.name, **{key: str(getattr(spec, key)) for key in spec.traits.keys}}
 
 
 def _differ(rules: Sequence[dict[str, str]], key: str) -> bool:

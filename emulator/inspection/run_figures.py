@@ -25,7 +25,7 @@ from nashnet.outcomes.wording import speaking
 
 _NAMED = 14
 """The most players to list in a legend."""
-_CROWD = 40
+_MANY_PLAYERS = 40
 _OUTSIDE = "outside right upper"
 
 
@@ -100,7 +100,7 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
         ranks = [names.index(owner) if named else number for owner in owners]
         colours = [COLOURS[rank % len(COLOURS)] for rank in ranks]
         dashes = [DASHES[(number if len(runs) > 1 else r // len(COLOURS)) % 6] for r in ranks]
-        crowded = count > _CROWD
+        crowded = count > _MANY_PLAYERS
         lines = LineCollection(
             [np.column_stack([x, path]) for path in paths.T],
             colors=colours,

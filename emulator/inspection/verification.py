@@ -100,7 +100,7 @@ class StoredRun:
             self._is_first_release = start.digests is None
             runs_stored_code = allow_python and (
                 (game is None and isinstance(stored.spec.game, PythonSpec))
-                or (algorithm is None and stored.spec.algorithm.name == "python")
+                or (algorithm is None and stored.spec.algorithm.traits.is_users_own)
             )
             self.model = replace(
                 self.model,

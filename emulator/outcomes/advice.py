@@ -3,10 +3,11 @@
 Each sentence states one finding. The first cause that applies is the only one that is given.
 """
 
+from nashnet.algorithms import registry
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.replay.audit import Audit
 from nashnet.games.actions import EPS, Array
-from nashnet.outcomes.algorithm_choice import Suited, suited
+from nashnet.outcomes.algorithm_choice import Recommendation, recommend
 from nashnet.outcomes.findings import Findings
 from nashnet.outcomes.wording import deviation_words, figure, point_words, round_up
 from nashnet.spec.schema import DEFAULT_EVENTS, Spec
@@ -36,9 +37,10 @@ def diagnosis(cause: str, advice: str, overrides: Json | None = None) -> Json:
 class Adviser:
     def __init__(self, spec: Spec, audit: Audit, found: Findings) -> None:
         self._spec = spec
+        self._traits = spec.algorithm.traits
         self._audit = audit
         self._found = found
-        self._central = found.central
+        self._joint = found.joint
         self._certificate = found.certificate
 
     def advise(self) -> Json:
@@ -60,15 +62,15 @@ class Adviser:
         """For a run that came to actions at which a cost has no value."""
         what = "The run came to actions at which a cost or its gradient has no value."
         conditions = self._audit.model.conditions
-        is_false = conditions.blur or any(fault.kind == "lie" for fault in conditions.faults)
+        is_false = conditions.noise_level or any(fault.kind == "lie" for fault in conditions.faults)
         if is_false and self._certificate.responses:
             return diagnosis(
-                "noise" if conditions.blur else "faults",
+                "noise" if conditions.noise_level else "faults",
                 "Noise, rounding or a lie can carry an estimate outside its bounds, and a cost has "
                 "no value at one that was reached. Define the cost there, as with max(x[j], 0).",
             )
         cause = "unknown" if self._certificate.responses else "stuck"
-        return self._start_again(cause, what, self._central.interior())
+        return self._start_again(cause, what, self._joint.interior())
 
     def _jump(self) -> Json | None:
         if not self._found.is_behind_jump:
@@ -95,9 +97,9 @@ class Adviser:
                 if rise
                 else "on a flat"
             )
-            name = self._central.game.names[player]
+            name = self._joint.game.names[player]
             what = f"Player {name} is stuck {where} of its cost, where no slope leads it on."
-        elif found.is_given_up and found.course.nears_false_rest and not found.swings:
+        elif found.is_given_up and found.course.nears_false_equilibrium and not found.swings:
             what = "The actions near a point that is no equilibrium, though no slope leads on."
         else:
             return None
@@ -108,7 +110,7 @@ class Adviser:
             return None
         return diagnosis(
             "unstable",
-            f"Player {self._central.game.names[player]}'s cost falls towards an end of its actions "
+            f"Player {self._joint.game.names[player]}'s cost falls towards an end of its actions "
             "that has no bound, and did not rise again where it was sampled. So it may have no "
             "best response, and no equilibrium was found. Give that end a bound.",
         )
@@ -152,7 +154,7 @@ class Adviser:
         found, target = self._found, self._found.course.target
         if found.is_still or not found.course.is_long_enough:
             return None
-        if found.circles and self._spec.algorithm.name != "proximal":
+        if found.circles and not self._traits.damps_rotation:
             how = "not strictly" if found.is_not_strictly_monotone else "at best barely"
             return diagnosis(
                 "cycling",
@@ -160,7 +162,7 @@ class Adviser:
                 "No gradient step settles there, but proximal play may.",
                 self._switch("proximal"),
             )
-        updates = self._audit.events / len(self._central.players)
+        updates = self._audit.events / len(self._joint.players)
         is_around = found.swings and target is not None and found.course.surrounds(target.point)
         is_chosen = found.step not in ("auto", "harmonic", None)
         if found.overshoots or (is_around and is_chosen and updates >= _SWINGS_OF_A_STEP):
@@ -206,7 +208,7 @@ class Adviser:
             words.append(
                 f"The game is ill-conditioned: its Jacobian's condition number is {number:.0e}."
             )
-        words += ["No key is known to mend that."] * (self._spec.algorithm.name != "python")
+        words += ["No key is known to mend that."] * (not self._traits.is_users_own)
         return diagnosis("slow", " ".join(words))
 
     def _pace_words(self) -> str:
@@ -234,12 +236,12 @@ class Adviser:
 
     def _start_again(self, cause: str, what: str, near: Array) -> Json:
         """Advise a start at an equilibrium, if a run would stay there."""
-        central, found = self._central, self._found
-        if central.game.pricers or not found.course.is_searched:  # prices cannot be given a start
+        joint, found = self._joint, self._found
+        if joint.game.pricers or not found.course.is_searched:  # prices cannot be given a start
             return diagnosis(cause, f"{what} Try other first actions, or seeds.")
         if (start := found.start_near(near)) is None:
             return diagnosis(cause, f"{what} No equilibrium was found to start at.")
-        actions = central.named(start.point)
+        actions = joint.named(start.point)
         if not start.is_kept:
             return diagnosis(
                 cause,
@@ -249,22 +251,22 @@ class Adviser:
         overrides: Json = {"initial": {"actions": actions, "estimates": "exact"}}
         if found.step and start.is_on_kink:  # which a gradient step leaves
             overrides |= self._switch("proximal")
-        elif self._spec.algorithm.name == "tracking":  # which cannot be told the sums at the start
+        elif not self._traits.takes_first_estimates:
             overrides |= self._switch("proximal" if start.is_on_kink else "gossip")
         elif found.step not in ("auto", None):  # a large step would blow up the start's rounding
             overrides["algorithm.step"] = "auto"
         return diagnosis(cause, f"{what} Start at an equilibrium, such as this one.", overrides)
 
-    def _better(self) -> Suited | None:
+    def _better(self) -> Recommendation | None:
         """An algorithm that suits the game, if this is not it. Only a kink that is met counts."""
         found = self._found
-        better = suited(self._central, kinks=found.is_on_kink or found.rests_on_kink)
-        return None if better.name in ("gossip", self._spec.algorithm.name) else better
+        better = recommend(self._joint, kinks=found.is_on_kink or found.rests_on_kink)
+        return None if better.name in (registry.DEFAULT, self._traits.name) else better
 
     def _switch(self, name: str) -> Json:
-        if self._central.game.pricers:  # which the other algorithms do not take
+        if self._joint.game.pricers:  # which the other algorithms do not take
             return {}
-        is_there = self._spec.run.engine == "tasks" or name in ("gossip", "tracking")
+        is_there = self._spec.run.engine == "tasks" or registry.TRAITS[name].is_compiled
         engine = {} if is_there else {"run.engine": "tasks"}
         return {"algorithm.name": name, **engine, **self._longer()}
 

@@ -31,7 +31,7 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
         return diagnosis("unknown", _ENDED.get(reason, _ENDED["incomplete"]))
     if reason == "diverged":
         return _diverged(spec)
-    if reason in ("error", "stalled") and spec.algorithm.name == "python":
+    if reason in ("error", "stalled") and spec.algorithm.traits.is_users_own:
         return diagnosis("unknown", "The algorithm is your own: see what stopped it, above.")
     if reason == "error" and not detail.startswith("player "):
         return diagnosis("unknown", "Neither the game nor the network is at fault. Run it again.")
@@ -52,7 +52,7 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
 
 def _diverged(spec: Spec) -> Json:
     what = "The actions run off to infinity."
-    if spec.algorithm.step != "auto" and spec.algorithm.name != "python":
+    if spec.algorithm.step != "auto" and not spec.algorithm.traits.is_users_own:
         return diagnosis(
             "unstable", f"{what} The step may be too large.", {"algorithm.step": "auto"}
         )

@@ -18,7 +18,6 @@ from nashnet.games.actions import EPS, Array
 from nashnet.games.solving.best_response import local_response
 from nashnet.games.solving.local_minimum import value_at
 from nashnet.spec.schema import Spec
-from nashnet.spec.sections.algorithm import BUILT_IN
 
 _BOTTOM = 100
 """A player is at the bottom of its well if its better action is this many times as far away."""
@@ -48,11 +47,11 @@ class Findings:
     def __init__(self, spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> None:
         assert audit.state is not None
         self.course = Course(audit, samples)
-        self.certificate, self.central = self.course.certificate, self.course.central
-        self.keys = BUILT_IN[spec.algorithm.name][1] if spec.algorithm.name in BUILT_IN else ()
+        self.certificate, self.joint = self.course.certificate, self.course.joint
+        self.keys = spec.algorithm.traits.keys
         """Those that the algorithm takes."""
         self.step = spec.algorithm.step if "step" in self.keys else None
-        self.tolerance = tolerances(self.central.game, spec.run.tolerance or None)
+        self.tolerance = tolerances(self.joint.game, spec.run.tolerance or None)
         self.is_given_up = reason == GIVEN_UP
         self._has_frozen = reason in ("frozen", "noise-floor")
         self._actions = self.certificate.actions
@@ -131,12 +130,12 @@ class Findings:
     @cached_property
     def _lead(self) -> Array:
         """How far each action is from the nearest local minimum downhill."""
-        central, responses = self.central, self.certificate.responses
+        joint, responses = self.joint, self.certificate.responses
         assert responses is not None
         lead: Array = np.abs(responses.actions - self._actions)
-        for player in central.players if len(lead) <= 10 * thresholds.DIAGNOSED_ENTRIES else ():
-            if (lead[part := central.slices[player]] > self.tolerance[part]).any():
-                local = local_response(central, player, self._actions, kinks=True)
+        for player in joint.players if len(lead) <= 10 * thresholds.DIAGNOSED_ENTRIES else ():
+            if (lead[part := joint.slices[player]] > self.tolerance[part]).any():
+                local = local_response(joint, player, self._actions, kinks=True)
                 lead[part] = np.abs(local - self._actions[part])
         return lead
 
@@ -145,10 +144,10 @@ class Findings:
         """Whether a player gains by a jump, and the run is not on its way to an equilibrium."""
         if not self.certificate.crosses_jump:
             return False
-        if self.has_ended or self.course.nears_false_rest:
+        if self.has_ended or self.course.nears_false_equilibrium:
             return True
         target = self.course.target
-        return not (target and landscape.slopes_keep(self.central, target.point, self.tolerance))
+        return not (target and landscape.slopes_keep(self.joint, target.point, self.tolerance))
 
     @cached_property
     def trapped_player(self) -> int | None:
@@ -156,17 +155,17 @@ class Findings:
         player, responses = self.certificate.deviator, self.certificate.responses
         if player is None or responses is None:
             return None
-        part = self.central.slices[player]
+        part = self.joint.slices[player]
         if _BOTTOM * self._lead[part].max() > np.abs(responses.actions - self._actions)[part].max():
             return None
         is_resting = self.has_ended and not self.swings
-        return player if is_resting or self.course.nears_false_rest else None
+        return player if is_resting or self.course.nears_false_equilibrium else None
 
     def first_rise(self, player: int) -> float:
         """How a player's cost changes on the first part of the way to its better action."""
         assert self.certificate.responses is not None
-        problem = self.central.problem(player, self._actions)
-        way = self.certificate.responses.actions[self.central.slices[player]] - problem.start
+        problem = self.joint.problem(player, self._actions)
+        way = self.certificate.responses.actions[self.joint.slices[player]] - problem.start
         return value_at(problem, problem.start + 1e-3 * way) - value_at(problem, problem.start)
 
     @cached_property
@@ -174,7 +173,7 @@ class Findings:
         """Whose cost falls towards an end without a bound, where no equilibrium is found."""
         if self.swings:
             return None
-        player = landscape.falls_without_end(self.central, self._actions)
+        player = landscape.falls_without_end(self.joint, self._actions)
         return None if player is None or any(self.course.equilibria()) else player
 
     # What the game is like at the target.
@@ -182,23 +181,23 @@ class Findings:
     @cached_property
     def _stability(self) -> Stability | None:
         target = self.course.target
-        return None if target is None else Stability(self.central, target)
+        return None if target is None else Stability(self.joint, target)
 
     @cached_property
     def is_on_kink(self) -> bool:
         target = self.course.target
-        return target is not None and landscape.is_on_kink(self.central, target.point)
+        return target is not None and landscape.is_on_kink(self.joint, target.point)
 
     @cached_property
     def rests_on_kink(self) -> bool:
         """The same of the actions themselves."""
-        return landscape.is_on_kink(self.central, self._actions)
+        return landscape.is_on_kink(self.joint, self._actions)
 
     @cached_property
     def curvature(self) -> float:
-        if (target := self.course.target) is None or target.face is None:
+        if (target := self.course.target) is None or target.active_set is None:
             return math.nan
-        return landscape.largest_curvature(self.central, target.point, target.face.free)
+        return landscape.largest_curvature(self.joint, target.point, target.active_set.free)
 
     @property
     def _jacobian(self) -> Array | None:
@@ -223,8 +222,8 @@ class Findings:
     @cached_property
     def level(self) -> Array:
         """The tolerance that would be met now, by entry."""
-        rest = self.certificate.rest
-        reach = rest.reach / FAR if rest and rest.face else 0
+        rest = self.certificate.stationary
+        reach = rest.reach / FAR if rest and rest.active_set else 0
         return np.maximum(np.maximum(self._lead, reach), self._estimate_error)
 
     @property
@@ -235,14 +234,14 @@ class Findings:
     @property
     def size_without_prices(self) -> float:
         """That of the largest action. On its way, a price may be far larger than any of them."""
-        parts = (self.central.slices[player] for player in self.central.movers)
+        parts = (self.joint.slices[player] for player in self.joint.movers)
         return max(float(np.abs(self._actions[part]).max()) for part in parts)
 
     @cached_property
     def is_at_rounding_level(self) -> bool:
         """Whether the actions are as near to an equilibrium as floats let them come."""
-        rest = self.certificate.rest
-        floor = 64 * EPS * self.size + (4 * rest.doubt if rest else 0)
+        rest = self.certificate.stationary
+        floor = 64 * EPS * self.size + (4 * rest.uncertainty if rest else 0)
         if self.is_still or (self.course.samples and not self.trend):
             floor += _NOISY_GRADIENT * self.size
         return bool(self.level.max() <= floor) and self.course.target is not None
@@ -253,15 +252,15 @@ class Findings:
         """An equilibrium that the players would stay at, or else any. None if none is found."""
         found = None
         for point in self._equilibria_from(near):
-            is_kept = landscape.slopes_keep(self.central, point, self.tolerance)
-            start = Start(point, is_kept, landscape.is_on_kink(self.central, point))
+            is_kept = landscape.slopes_keep(self.joint, point, self.tolerance)
+            start = Start(point, is_kept, landscape.is_on_kink(self.joint, point))
             if is_kept:
                 return start
             found = found or start
         return found
 
     def _equilibria_from(self, near: Array) -> Iterator[Array]:
-        for start in (near, self.central.project(np.ones(len(near)))):
+        for start in (near, self.joint.project(np.ones(len(near)))):
             if (point := self.course.solve(start)) is not None:
                 yield point
         yield from self.course.listed

@@ -26,7 +26,7 @@ def _source(audit: Audit) -> str:
 
 def noise_floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json | None:
     found = _floor(spec, audit, samples, reason)
-    is_near = len(samples) > 16 and samples[-1].mean_error < 10 * audit.model.conditions.blur
+    is_near = len(samples) > 16 and samples[-1].mean_error < 10 * audit.model.conditions.noise_level
     if found is None and wanders(audit.model) and is_near:
         return {"cause": "noise", "advice": _WANDERS, "overrides": {"algorithm.name": "gossip"}}
     return found
@@ -35,14 +35,14 @@ def noise_floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) ->
 def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json | None:
     samples = [sample for sample in samples if sample.events >= WINDOW * samples[-1].events]
     is_known = reason in ("noise-floor", "frozen")
-    if not (audit.model.conditions.blur and (is_known or is_level(audit, samples, slack=1))):
+    if not (audit.model.conditions.noise_level and (is_known or is_level(audit, samples, slack=1))):
         return None
     certificate, floor = audit.certificate(), floor_of(audit, samples, frozen=reason == "frozen")
     if floor is None or certificate is None or not certificate.rests_at_equilibrium:
         return None
     if floor.worst <= audit.model.tolerance:
         return None
-    met, ranges = round_up(3 * floor.worst), certificate.central.game.ranges
+    met, ranges = round_up(3 * floor.worst), certificate.joint.game.ranges
     is_fine = met <= ranges[ranges > 0].min(initial=math.inf) / 4
     words = [
         f"The links' {_source(audit)} set{'s' * (' ' not in _source(audit))} a floor: the actions "
@@ -54,7 +54,7 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
     is_noisy, step = audit.model.conditions.is_noisy, spec.algorithm.step
     if wanders(audit.model):
         words.append(_WANDERS)
-    elif is_noisy and audit.model.algorithm in ("gossip", "gradient-play"):
+    elif is_noisy and audit.model.takes_gradient_steps:
         if step in ("harmonic", "auto"):
             words.append(
                 "As this step shrinks, the actions go on improving, but not the estimates."
@@ -87,11 +87,14 @@ def outage(spec: Spec, audit: Audit, reason: str) -> tuple[str, str, Json] | Non
     faults, words = model.conditions.faults, []
     severed = bool(cut_off(model.graph, holdings, model.conditions))
     lasting = any(fault.until is None and fault.kind != "lie" for fault in faults)
-    if model.algorithm == "tracking" and (
+    if model.algorithm.needs_every_edge and (
         lasting or any(link.loss == 1 for link in model.conditions.links)
     ):
         severed = True
-        words.append("Tracking needs every edge: what is sent on a dead one is lost for good.")
+        words.append(
+            f"{model.algorithm.name.capitalize()} needs every edge: what is sent on a dead one is "
+            "lost for good."
+        )
     overrides = _links(spec, audit) if severed or reason == "stalled" else {}
     if overrides:
         words.append("Some links let next to nothing through in time.")

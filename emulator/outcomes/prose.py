@@ -6,6 +6,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from nashnet.algorithms import registry
 from nashnet.analysis.contraction.statistics import NEARLY_ONE
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.summary import GIVEN_UP
@@ -225,7 +226,9 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     actions = list(summary["actions"].items())
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
     engine = ", compiled engine" if summary["engine"] == "compiled" else ""
-    engine += "" if summary["algorithm"] == "gossip" else f", algorithm {summary['algorithm']}"
+    engine += (
+        "" if summary["algorithm"] == registry.DEFAULT else f", algorithm {summary['algorithm']}"
+    )
     error = summary["estimate_error"]
     estimates = "" if error is None else f"estimate error {figure(error, 2)}, "
     lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
@@ -263,12 +266,12 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     return printable("\n".join(lines))
 
 
-def _suited_words(found: Json) -> str:
+def _recommendation_words(found: Json) -> str:
     name, why = found["suited"]["name"], found["suited"]["why"]
     if name == found["algorithm"]:
         return f"{name} suits this game: {why}."
-    if name == "gossip":
-        return f"The scenario has {found['algorithm']}. The default, gossip, would do too."
+    if name == registry.DEFAULT:
+        return f"The scenario has {found['algorithm']}. The default, {name}, would do too."
     return f"Try --set algorithm.name={name}: {why}."
 
 
@@ -343,7 +346,7 @@ def describe_check(found: Json) -> str:
     ]
     if found["phases"]:
         rows[-2:] = [("Phases", _phase_words(found)), ("γ", _phase_gammas(found))]
-    if found["algorithm"] != "gossip":
+    if not registry.TRAITS[found["algorithm"]].is_paper:
         rows = [row for row in rows if not row[0].startswith("γ")]
         rows.append(("γ", "The contraction lemma is about the paper's gossip, and not this run."))
     if not found["holds_estimates"]:
@@ -352,7 +355,7 @@ def describe_check(found: Json) -> str:
         ]
     rows += _game_rows(found)
     if found["assumptions"]:
-        rows.append(("Algorithm", _suited_words(found)))
+        rows.append(("Algorithm", _recommendation_words(found)))
     lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
     if found["problems"]:
         lines.append("This scenario cannot work as it is.")

@@ -14,13 +14,13 @@ from nashnet.games.constrained.lagrangian import Lagrangian
 from nashnet.games.constrained.priced_game import named_prices
 from nashnet.games.errors import CostError
 from nashnet.games.solving.assumptions import Assumptions, examine
-from nashnet.games.solving.joint_game import Central
-from nashnet.games.solving.joint_sums import central_of
+from nashnet.games.solving.joint_game import JointGame
+from nashnet.games.solving.joint_sums import joint_game_of
 from nashnet.games.solving.reference import Equilibria, find_equilibria, is_same
 from nashnet.games.solving.witnesses import Witness, random_player, sample_count, wrong_gradient
 from nashnet.network.holdings import Pairs, uncovered
 from nashnet.network.phases import Phases
-from nashnet.outcomes.algorithm_choice import suited
+from nashnet.outcomes.algorithm_choice import recommend
 from nashnet.outcomes.results import CheckResult
 from nashnet.outcomes.wording import random_words
 from nashnet.planning.plan import Plan
@@ -36,40 +36,40 @@ def require_workable(plan: Plan) -> None:
     """The checks that are quick enough to come before every run."""
     problems = plan.problems()
     if isinstance(plan.scenario.spec.game, PythonSpec):
-        central = Central(plan.scenario.game.plain)
+        joint = JointGame(plan.scenario.game.plain)
         try:
-            witness = wrong_gradient(central, 3)
+            witness = wrong_gradient(joint, 3)
         except CostError:  # the run will meet this too, and log it
             witness = None
         if witness:  # no gradient fits the differences of a random cost
-            problems += _random_cost(central) or [_sentence(witness)]
+            problems += _random_cost(joint) or [_sentence(witness)]
     if problems:
         raise InputError(f"{plan.scenario.source}: {' '.join(problems)} Or run it with --force.")
 
 
-def _random_cost(central: Central) -> list[str]:
+def _random_cost(joint: JointGame) -> list[str]:
     """The problem that a cost is random, if one is."""
-    player = random_player(central, central.interior())
-    return [] if player is None else [random_words(central.game.names[player])]
+    player = random_player(joint, joint.interior())
+    return [] if player is None else [random_words(joint.game.names[player])]
 
 
 def _sentence(witness: Witness) -> str:
     return f"{witness.problem[0].upper()}{witness.problem[1:]}."
 
 
-def _reference(central: Central, found: Equilibria) -> Json:
+def _reference(joint: JointGame, found: Equilibria) -> Json:
     prices = {}
-    if isinstance(game := central.game, Lagrangian):
+    if isinstance(game := joint.game, Lagrangian):
         shared = np.array([not each.is_own for each in game.constraints])
         listed = [each for each in game.constraints if not each.is_own]
-        values = ((point[central.width :] * game.units)[shared] for point in found.points)
+        values = ((point[joint.width :] * game.units)[shared] for point in found.points)
         prices["prices"] = [named_prices(listed, each) for each in values]
     return {
         **prices,
         "status": ("none", "one", "several")[min(len(found.points), 2)],
         "unique": found.unique,
         "starts": found.starts,
-        "equilibria": [central.named(point) for point in found.points],
+        "equilibria": [joint.named(point) for point in found.points],
     }
 
 
@@ -77,24 +77,23 @@ def compare_with_reference(audit: Audit) -> Json:
     """The reference, and how far the run ended from it if it is a single point."""
     certificate = audit.certificate()
     assert certificate is not None
-    central, rest = certificate.central, certificate.rest
+    joint, rest = certificate.joint, certificate.stationary
     is_random, is_new = certificate.random_player is not None, False
-    found = Equilibria([], 0, False) if is_random else reference_of(central)
+    found = Equilibria([], 0, False) if is_random else reference_of(joint)
     if not found.unique:
         found.points[:] = [point for point in found.points if not certificate.refutes(point)]
     if certificate.holds and rest is not None and not found.unique:
         near = FAR * certificate.tolerance
         is_new = not any(
-            is_same(central, rest.point, point)
-            or (np.abs(certificate.actions - point) <= near).all()
+            is_same(joint, rest.point, point) or (np.abs(certificate.actions - point) <= near).all()
             for point in found.points
         )
         if is_new:
             found.points.append(rest.point)
     distance = None
     if len(found.points) == 1:
-        distance = float(np.abs(certificate.actions - found.points[0])[: central.width].max())
-    reference = {**_reference(central, found), "distance": distance, "found_by_run": is_new}
+        distance = float(np.abs(certificate.actions - found.points[0])[: joint.width].max())
+    reference = {**_reference(joint, found), "distance": distance, "found_by_run": is_new}
     return {**reference, "digest": digest(reference)}
 
 
@@ -117,12 +116,12 @@ def check_plan(plan: Plan) -> CheckResult:
     scenario = plan.scenario
     graph, game = scenario.graph, scenario.game
     algorithm = scenario.spec.algorithm
-    pushes = algorithm.name == "gossip" and algorithm.exchange == "push"
+    pushes = algorithm.pushes_by_choice
     phases = scenario.conditions.phases
     constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes, phases)
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
-    central = central_of(game)
-    plain = central if game.plain is game else central_of(game.plain)
+    joint = joint_game_of(game)
+    plain = joint if game.plain is game else joint_game_of(game.plain)
     random = _random_cost(plain)
     try:
         assumptions = Assumptions({}, None, list(_ASSUMED)) if random else examine(plain)
@@ -130,7 +129,7 @@ def check_plan(plan: Plan) -> CheckResult:
         raise InputError(f"{scenario.source}: game: {error}") from error.__cause__
 
     witnesses = [finding.witness for finding in assumptions.findings.values()]
-    equilibria = Equilibria([], 0, False) if random else find_equilibria(central)
+    equilibria = Equilibria([], 0, False) if random else find_equilibria(joint)
     fatal = random + [_sentence(each) for each in witnesses if each and each.fatal]
 
     def named(pairs: Pairs) -> list[list[str]]:
@@ -140,7 +139,7 @@ def check_plan(plan: Plan) -> CheckResult:
         {
             "scenario": scenario.spec.name,
             "algorithm": algorithm.name,
-            "suited": suited(central)._asdict(),
+            "suited": recommend(joint)._asdict(),
             "holds_estimates": not game.by_sums,
             "players": len(graph),
             "edges": len(graph.senders),
@@ -167,7 +166,7 @@ def check_plan(plan: Plan) -> CheckResult:
                 for name, finding in assumptions.findings.items()
             },
             "not_tried": assumptions.not_tried,
-            "reference": _reference(central, equilibria),
+            "reference": _reference(joint, equilibria),
             "files": list(map(asdict, readings_in(scenario.notes))),
             "notes": list(map(str, plan.notes())),
             "problems": plan.problems() + fatal,

@@ -124,7 +124,7 @@ class Plan:
                 timeout=scenario.conditions.timeout if spread or traced else None,
                 traced=traced,
                 shows_row=run.log == "summary" and not spread,
-                logs_row="mixing" in scenario.rules and scenario.spec.algorithm.name == "gossip",
+                logs_row="mixing" in scenario.rules and scenario.spec.algorithm.traits.is_paper,
             )
 
     def opening(self, rows: list[Array], *, spread: bool = False) -> Iterator[Record]:
@@ -204,7 +204,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         stated if each is None else float(each.max()),
         each,
         run.log == "summary",
-        algorithm.name,
-        algorithm.name == "gossip" and algorithm.exchange == "push",
+        algorithm.traits,
+        algorithm.pushes_by_choice,
         scenario.recipe,
     )

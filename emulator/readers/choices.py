@@ -6,7 +6,7 @@ from typing import Any
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.edges import EdgeList
-from nashnet.readers.reading import DoubtError, listing, spelt
+from nashnet.readers.reading import AmbiguityError, listing, spelt
 from nashnet.readers.rows import FileOptions
 from nashnet.readers.text import player_name
 
@@ -28,12 +28,12 @@ def add_nodes(
     except NetworkError as error:
         if options.labels or usual:
             cause = str(error).partition(". Use 1 to")[0]
-            raise DoubtError(cause, "Change that label", labels=[False]) from None
+            raise AmbiguityError(cause, "Change that label", labels=[False]) from None
         edges.notes.append("The nodes have labels, but not all can be names, so ids are used.")
         return edges.add_labelled(ids)
     distinct = len(set(names.values())) == len(names)
     if options.labels and not distinct:
-        raise DoubtError("some nodes have the same label", "Rename them", labels=[False])
+        raise AmbiguityError("some nodes have the same label", "Rename them", labels=[False])
     if options.labels or usual or not distinct:
         return edges.add_labelled(names)
     node = next(node for node, name in names.items() if str(node) != name)
@@ -69,7 +69,7 @@ def choose_network(
     found = f"has {len(names):,} {what}: {listing(names)}"
     if usual is None:
         missing = "" if wanted is None else f", and none is {spelt(wanted)}"
-        raise DoubtError(f"it {found}{missing}", relation=names[:4])
+        raise AmbiguityError(f"it {found}{missing}", relation=names[:4])
     notes.append(
         f"The file {found}. Only {spelt(names[usual])} was read. For another, set "
         f"network.relation = {spelt(names[0 if usual else 1])}."
@@ -86,7 +86,7 @@ def choose_relation(kinds: Iterable[str], options: FileOptions, notes: list[str]
         if wanted in names:
             return wanted
         others = f"only {listing(names)}" if names else "nor any other"
-        raise DoubtError(
+        raise AmbiguityError(
             f"it has no relation {spelt(wanted)}, {others}",
             "Remove network.relation",
             relation=[options.within + name for name in names[:4]],

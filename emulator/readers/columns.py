@@ -14,7 +14,7 @@ from nashnet.readers.headers import (
     paired_ends,
 )
 from nashnet.readers.numbers import MISSING, is_number
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import RELATIONS, FileOptions, Row
 from nashnet.readers.separators import places_of
 
@@ -132,7 +132,7 @@ def _ends(
         if apart and _shared(body, (tail, head)) > shared:
             pairs = [tail + 1, head + 1], [first + 1, second + 1]
             weighted = [[*pair, max(pair) + 1] for pair in pairs if max(pair) < width]
-            raise DoubtError(
+            raise AmbiguityError(
                 f"column {first + 1} may name the edges, and columns {tail + 1} and {head + 1} "
                 "their ends",
                 fields=[*pairs, *weighted],
@@ -160,7 +160,7 @@ def _guess(
         ragged = len({len(row.cells) for row in body}) > 1
         one_each = len({row.cells[0] for row in body}) == len(body)
         fields = [[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair]
-        raise DoubtError(
+        raise AmbiguityError(
             f"line {row.line} has {len(row.cells)} cells, more than expected",
             "Put quotes around names with spaces or commas and around decimal commas",
             fields=[*fields, [2, 3, 4]] if width > 3 and _numbered(body, width) else fields,
@@ -171,7 +171,7 @@ def _guess(
             _refuse_torn_names(body, values(rest[-1]), [*pair, rest[0] + 1])
         extra = values(rest[1]) if delimiter == "," and len(rest) == 2 else []
         if extra and (len(extra) < len(body) or options.decimal == ","):
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {extra[0].line} has an extra cell, perhaps from a decimal comma",
                 "Put quotes around such numbers",
                 fields=[[*pair, rest[0] + 1]],
@@ -182,7 +182,7 @@ def _guess(
         return sender, receiver, weight
     for column in rest if not options.format else ():
         if _names_players(body, labels, sender, receiver, column):
-            raise DoubtError(
+            raise AmbiguityError(
                 f"the column {header[column][:40]!r} names players, so it may be no weight",
                 fields=[pair, [*pair, column + 1]],
                 format=["adjlist"] if pair == [1, 2] else [],
@@ -193,13 +193,13 @@ def _guess(
         and numeric[0] < min(sender, receiver)
         and (paired_ends(header) or _numbered(body, width))
     ):
-        raise DoubtError(
+        raise AmbiguityError(
             f"the column {header[numeric[0]][:40]!r} may number the edges or weigh them",
             fields=[pair, *([*pair, column + 1] for column in numeric[:4])],
         )
     numeric = [c for c in numeric if options.relation is None or labels[c] not in RELATIONS]
     if len(numeric) > 1:
-        raise DoubtError(
+        raise AmbiguityError(
             f"{' or '.join(header[c] for c in numeric[:4])} may be the weight, or none of them",
             fields=[*([*pair, column + 1] for column in numeric[:4]), pair],
         )
@@ -210,7 +210,7 @@ def _refuse_torn_names(body: list[Row], longest: list[Row], fields: list[int]) -
     """Between spaces, `Firm 2` passes for a player and a weight, but makes its lines longer."""
     kinds = {is_number(name) for row in body for name in row.cells[:2]}
     if len(longest) < len(body) and len(kinds) > 1:
-        raise DoubtError(
+        raise AmbiguityError(
             f"line {longest[0].line} has more cells than others",
             "Put quotes around names with spaces",
             fields=[fields],

@@ -4,7 +4,7 @@ import re
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.numbers import is_number
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 
 _EXPORT = "Export it as GraphML, or as CSV headed source,target,weight"
 _UNPACK = "Unpack it, and give the file inside"
@@ -107,7 +107,7 @@ def refuse_text(text: str, suffix: str) -> None:
         if fits(lines):
             # An edge list with comments in the same places can look the same.
             pairs = all(len(cells) == 2 for cells in lines if cells[0] != "#")
-            raise DoubtError(
+            raise AmbiguityError(
                 f"it looks like {what}, which nashnet does not read",
                 _EXPORT,
                 format=["edges"] if pairs and what == "LGL" else [],

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from nashnet.readers.numbers import is_number
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import FileOptions, Row, Table
 from nashnet.readers.separators import TITLE_ROWS, has_headings
 
@@ -148,8 +148,8 @@ def _is_numbered_header(rows: list[Row], table: Table) -> bool:
     return False
 
 
-def _header_or_edge(row: Row) -> DoubtError:
-    return DoubtError(
+def _header_or_edge(row: Row) -> AmbiguityError:
+    return AmbiguityError(
         f"line {row.line} ({', '.join(row.cells)[:60]}) may be a header or an edge",
         header=[True, False],
     )

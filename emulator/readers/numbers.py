@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from nashnet.network.errors import NetworkError
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 
 MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None"}
 UNGROUPED = re.compile(r"[-+−]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -30,7 +30,7 @@ def refuse_placeholders(cells: Iterable[str]) -> None:
     """Ask about a placeholder among the cells that are used. Elsewhere it does no harm."""
     for cell in cells:
         if isinstance(cell, Placeholder):
-            raise DoubtError(
+            raise AmbiguityError(
                 f"the formula in cell {cell.coordinate} is stored as 0 or as empty, which may be a "
                 "placeholder, since the workbook says that its formulas are yet to be worked out",
                 "Recalculate it in a spreadsheet program and save it",
@@ -128,7 +128,7 @@ class NumberReader:
         if not is_number(cell):
             raise NetworkError(f"{place} is not a number. Write one, with no unit or remark.")
         if MAYBE_THOUSANDS.fullmatch(cell) and cell[-4] in self._doubted:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {line}: the {'comma' if ',' in cell else 'point'} in {written!r} may mark "
                 "decimals or thousands",
                 decimal=[",", "."],
@@ -145,7 +145,7 @@ class NumberReader:
         try:
             value = float(text.replace(",", "."))
         except ValueError:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"{place} is no number if {mark!r} marks decimals",
                 "Correct it",
                 decimal=[".,".replace(mark, "")],

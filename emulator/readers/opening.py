@@ -6,7 +6,7 @@ from pathlib import Path
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.foreign import refuse_binary, refuse_undecoded
-from nashnet.readers.reading import DoubtError, Reading
+from nashnet.readers.reading import AmbiguityError, Reading
 from nashnet.readers.rows import FileOptions, Table, split_rows
 from nashnet.readers.text import MAX_BYTES, decode, has_mark, read_bytes
 from nashnet.readers.workbook import read_workbook
@@ -32,7 +32,7 @@ def read_rows(
             return read_workbook(data, options, reading)[0]
         text, notes = as_text(data, options.encoding, section)
         table = split_rows(text, options, reading, may_be_one_column=may_be_one_column)
-    except DoubtError as doubt:
+    except AmbiguityError as doubt:
         raise NetworkError(doubt.advising(doubt.settings, section)) from None
     table.notes[:0] = [f"{path.name} {note}" for note in notes]
     return table

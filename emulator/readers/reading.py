@@ -13,7 +13,7 @@ from nashnet.network.errors import NetworkError
 Setting = tuple[str, object]
 
 
-class DoubtError(NetworkError):
+class AmbiguityError(NetworkError):
     """The settings are data, so that each can be tried before it is advised."""
 
     def __init__(self, cause: str, mend: str = "", **offers: Sequence[object]) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import MAX_EDGES, MAX_PLAYERS, require_size
 from nashnet.readers.numbers import NumberReader, is_amount, refuse_placeholders
-from nashnet.readers.reading import DoubtError, Reading, listing
+from nashnet.readers.reading import AmbiguityError, Reading, listing
 from nashnet.readers.separators import (
     LINE_BREAK,
     TITLE_ROWS,
@@ -188,7 +188,7 @@ def _hashtags(marked: list[Row], rows: list[Row]) -> list[Row]:
         if first in names or (first[:1] in tagged and first[1:] not in names):
             data.append(row)
         elif row.cells[1] in names and first[1:] not in names:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {row.line} may be a comment, or an edge from {first[:40]!r}",
                 comments=[True, False],
             )

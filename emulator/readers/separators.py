@@ -6,7 +6,7 @@ from itertools import dropwhile
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.numbers import UNGROUPED, is_amount
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.text import folded
 
 TITLE_ROWS = 20
@@ -121,7 +121,7 @@ def _is_one_column(lines: list[str], mark: str, decimal: str | None, is_named: b
     if has_two_headings and mark != decimal:
         return False
     by_decimal = mark == "," and decimal is None
-    raise DoubtError(
+    raise AmbiguityError(
         f"a line such as {body[split.index(True)][:40]!r} may hold two numbers or one",
         "" if by_decimal else "Give each column a heading, and the one to read as its `column`",
         delimiter=[mark],

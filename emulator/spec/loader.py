@@ -193,7 +193,7 @@ def _flaw_in(file: Path) -> str | None:
 
 def import_objects(spec: Spec, given: Objects, base: Path) -> Objects:
     """The given objects, with the class and the game that the scenario names."""
-    if spec.algorithm.name == "python" and given.algorithm is None:
+    if spec.algorithm.traits.is_users_own and given.algorithm is None:
         given = replace(given, algorithm=import_class(spec.algorithm, base))
     if isinstance(spec.game, PythonSpec) and given.game is None:
         given = replace(given, game=import_game(spec.game, base))
@@ -313,7 +313,7 @@ def _stored_game(
 def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
     given = {
         GAME_FILE: spec.game.file if isinstance(spec.game, PythonSpec) else None,
-        ALGORITHM_FILE: spec.algorithm.file if spec.algorithm.name == "python" else None,
+        ALGORITHM_FILE: spec.algorithm.file if spec.algorithm.traits.is_users_own else None,
     }
     return {name: base / file for name, file in given.items() if file is not None}
 

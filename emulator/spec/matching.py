@@ -8,7 +8,7 @@ from nashnet.network.errors import NetworkError
 from nashnet.readers.columns import cell
 from nashnet.readers.headers import headings
 from nashnet.readers.numbers import is_amount, refuse_placeholders
-from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.reading import AmbiguityError, Column
 from nashnet.readers.rows import Row
 from nashnet.readers.text import folded, player_name
 from nashnet.spec.errors import InputError
@@ -117,7 +117,7 @@ def names_column(header: list[str], body: list[Row], values: int, roster: Roster
     else:
         return best
     fitting = [best, *(place for place in rivals if counts[place] == counts[best])]
-    raise DoubtError(
+    raise AmbiguityError(
         f"{column} fits the players' names, but {doubt}",
         "" if fitting[1:] else "Make the names in the file and in the scenario agree",
         names=[_field(header, place) for place in fitting],

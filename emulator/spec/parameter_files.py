@@ -12,7 +12,7 @@ from nashnet.readers.columns import cell
 from nashnet.readers.headers import note_titles
 from nashnet.readers.numbers import MISSING, is_amount
 from nashnet.readers.opening import read_rows
-from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.reading import AmbiguityError, Column
 from nashnet.readers.rows import FileOptions, Row, Table
 from nashnet.readers.separators import TITLE_ROWS, has_headings, places_of
 from nashnet.readers.totals import TOTAL
@@ -61,7 +61,7 @@ def read_parameter(
         sheet = _Sheet(table, spec, options.headings, roster, sizes)
         values = sheet.column(axes[0]) if len(axes) == 1 else sheet.matrix(*axes)
     except (InputError, NetworkError) as error:
-        words = error.advising(error.settings, name) if isinstance(error, DoubtError) else error
+        words = error.advising(error.settings, name) if isinstance(error, AmbiguityError) else error
         raise InputError(
             f"{spec.file}: {words}".replace(f"{name}.relation", f"{name}.sheet")
         ) from None

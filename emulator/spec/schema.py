@@ -3,9 +3,12 @@
 A value's description is shown as the mend when the value is wrong.
 """
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
+
+from nashnet.algorithms import registry
+from nashnet.algorithms.traits import Traits
 
 MAX_EVENTS = 10**10 - 1
 DEFAULT_EVENTS = 1_000_000
@@ -197,8 +200,14 @@ class NetworkSpec(GraphSpec, kw_only=True):
     estimates: Literal["relayed", "interference", "all"] = "relayed"
 
 
+if TYPE_CHECKING:
+    AlgorithmName = str
+else:
+    AlgorithmName = Literal[*registry.TRAITS]
+
+
 class AlgorithmSpec(Struct):
-    name: Literal["gossip", "gradient-play", "proximal", "tracking", "python"] = "gossip"
+    name: AlgorithmName = registry.DEFAULT
     step: Annotated[
         Literal["auto", "harmonic", "custom"] | Positive,
         Meta(description='"auto", "harmonic", or a number above 0 without quotes'),
@@ -209,6 +218,16 @@ class AlgorithmSpec(Struct):
     module: Text | None = None
     object: Text | None = None
     parameters: dict[str, Any] | None = None
+
+    @property
+    def traits(self) -> Traits:
+        """What the chosen algorithm needs and can do."""
+        return registry.TRAITS[self.name]
+
+    @property
+    def pushes_by_choice(self) -> bool:
+        """Whether the algorithm takes the key `exchange`, and that is "push"."""
+        return "exchange" in self.traits.keys and self.exchange == "push"
 
 
 class ClockSpec(Struct):

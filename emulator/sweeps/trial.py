@@ -13,7 +13,7 @@ from nashnet.engines.blocking import block_on
 from nashnet.engines.choice import job_for
 from nashnet.engines.recording import describe
 from nashnet.games.actions import Array
-from nashnet.games.solving.joint_sums import central_of
+from nashnet.games.solving.joint_sums import joint_game_of
 from nashnet.games.solving.reference import find_equilibria
 from nashnet.planning.plan import Plan, make_plan
 from nashnet.spec.errors import InputError
@@ -87,7 +87,7 @@ def _fresh_plan(point: Point, seed: int) -> Plan:
 
 @lru_cache(maxsize=2)
 def _equilibria(point: Point) -> list[Array]:
-    return find_equilibria(central_of(_plan(point).scenario.game)).points
+    return find_equilibria(joint_game_of(_plan(point).scenario.game)).points
 
 
 def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
@@ -101,7 +101,7 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
     found: Json = {"curve": [p for p in pairs if p[1] is not None and math.isfinite(p[1])]}
     if point.compares:
         certificate = audit.certificate()
-        rest = certificate.rest if certificate and certificate.holds else None
+        rest = certificate.stationary if certificate and certificate.holds else None
         if points := [rest.point] if rest else _equilibria(point):
             shown, width = [each[audit.is_action] for each in actions], audit.is_action.sum()
             away = distances(shown, [each[:width] for each in points])

@@ -13,7 +13,7 @@ from nashnet.games.actions import Array, Indices, Mask
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines, Names, top_lines
-from nashnet.games.formulas.scope import MAX_TERMS, Setting
+from nashnet.games.formulas.scope import MAX_TERMS, Scope
 from nashnet.games.linear import Linear, Terms
 
 _BATCH = 1_000_000
@@ -50,7 +50,7 @@ class _Affine(NamedTuple):
     weights: Array
 
 
-def linear_form(game: Setting) -> Linear | None:
+def linear_form(game: Scope) -> Linear | None:
     if any(formula.has_jumps for formula in game.formulas):
         return None
     try:
@@ -60,7 +60,7 @@ def linear_form(game: Setting) -> Linear | None:
         return None
 
 
-def affine_rows(game: Setting, expr: ex.Expr, player: int, slots: int) -> Array | None:
+def affine_rows(game: Scope, expr: ex.Expr, player: int, slots: int) -> Array | None:
     """For each slot, the weight of each action and then the constant. None if it is not affine."""
     builder, lines = _over_point(game), top_lines(player, slots)
     try:
@@ -73,7 +73,7 @@ def affine_rows(game: Setting, expr: ex.Expr, player: int, slots: int) -> Array 
     return rows
 
 
-def _terms(game: Setting) -> Iterator[Terms]:
+def _terms(game: Scope) -> Iterator[Terms]:
     total = 0
     for players in map(np.array, game.users().values()):
         batches = np.cumsum(game.terms[players]) // _BATCH
@@ -86,7 +86,7 @@ def _terms(game: Setting) -> Iterator[Terms]:
             yield game.columns(batch)[found.lines], found.columns, found.weights
 
 
-def slot_lines(game: Setting, players: Indices) -> Lines:
+def slot_lines(game: Scope, players: Indices) -> Lines:
     """A line for each slot of each of the players."""
     sizes = game.sizes[players]
     owners = np.repeat(players, sizes)
@@ -94,7 +94,7 @@ def slot_lines(game: Setting, players: Indices) -> Lines:
     return Lines(len(owners), {ex.OWN: owners, ex.SLOT: slots})
 
 
-def _over_point(game: Setting) -> "_AffineBuilder":
+def _over_point(game: Scope) -> "_AffineBuilder":
     world = game.world(game.everyone, allowance=MAX_TERMS)
     return _AffineBuilder(world, int(game.sizes.sum()))
 

@@ -26,7 +26,7 @@ from nashnet.games.formulas.evaluator import (
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Setting, World
+from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, World
 from nashnet.games.formulas.vectorised import BatchTapeBuilder, FormulaBatches
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Share, Sums
@@ -36,7 +36,7 @@ _MAX_SUMS = 1000
 
 
 class FormulaSums(Sums):
-    def __init__(self, game: Setting) -> None:
+    def __init__(self, game: Scope) -> None:
         self._game = game
         self._terms: list[Expr] = []
         """What the player OWN adds to each sum, in the slot SLOT if the sum has slots."""
@@ -283,7 +283,7 @@ class _SumsWorld(World):
     """Over a row of the own action, and then the others' part of each sum."""
 
     def __init__(
-        self, game: Setting, starts: Indices, missing: list[dict[int, str]], allowance: int
+        self, game: Scope, starts: Indices, missing: list[dict[int, str]], allowance: int
     ) -> None:
         super().__init__(game, game.everyone, allowance)
         self._starts, self._missing = starts, missing

@@ -17,7 +17,7 @@ from nashnet.games.actions import Array, Indices
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Function, Lines, Names
-from nashnet.games.formulas.scope import Setting
+from nashnet.games.formulas.scope import Scope
 
 _DEEPEST = 150
 """Python's parser takes 200 levels of brackets."""
@@ -106,7 +106,7 @@ def _gathered(code: _Code, parents: Indices, count: int, join: Callable[[list[st
 class ScriptBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player or slot."""
 
-    def __init__(self, game: Setting, world: Names, players: Indices) -> None:
+    def __init__(self, game: Scope, world: Names, players: Indices) -> None:
         super().__init__(world, players.item(0))
         self._game, self._players = game, players
 
@@ -194,7 +194,7 @@ def _is_shallow(text: str) -> bool:
 
 
 def scripts_of(
-    game: Setting,
+    game: Scope,
     players: list[int],
     parts: list[tuple[ex.Expr, bool]],
     world: Callable[[int], Names] | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Indices
-from nashnet.games.batches import Batches, Crowd, Rows
+from nashnet.games.batches import Batches, Rows, VectorisedCosts
 from nashnet.games.cost import Conditions, Cost
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.affine import affine_rows, linear_form
@@ -18,14 +18,14 @@ from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.evaluator import Builder
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import AffineCost, ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Setting, World
-from nashnet.games.formulas.vectorised import FormulaBatches, crowd_of
+from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, World
+from nashnet.games.formulas.vectorised import FormulaBatches, vectorised_costs
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
 from nashnet.games.tape import Tape
 
 
-class FormulaGame(Setting):
+class FormulaGame(Scope):
     _needs: list[Indices] | None = None
     _scripts: Mapping[int, tuple[Script, ...]] = MappingProxyType({})
 
@@ -93,8 +93,8 @@ class FormulaGame(Setting):
     def _linear_form(self) -> Linear | None:
         return linear_form(self)
 
-    def crowd(self, rows: Rows) -> Crowd | None:
-        return crowd_of(self, rows)
+    def vectorised(self, rows: Rows) -> VectorisedCosts | None:
+        return vectorised_costs(self, rows)
 
     def batches(self) -> Batches:
         formulas = {id(formula): formula for formula in self.formulas}

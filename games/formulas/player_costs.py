@@ -69,7 +69,7 @@ def build_cost(builder: Builder, formula: Formula, player: int, actions: ActionS
         first = builder.price
         gradient = builder.function(formula.gradient, top_lines(player, slots))
     except GameError as error:
-        raise GameError(f"{formula.place}: {error}") from None
+        raise type(error)(f"{formula.place}: {error}") from None
     cost = FormulaCost(value, gradient, slots, builder.uses_arrays)
     cost.prices = 3 + first, 3 + builder.price - first
     cost.partial = formula.is_partial

@@ -74,7 +74,7 @@ def require_slots(slots: Indices, sizes: Any) -> None:
         )
 
 
-class Setting(Game):
+class Scope(Game):
     def __init__(
         self,
         names: Sequence[str],
@@ -121,7 +121,7 @@ class Setting(Game):
 class World:
     """The names in a formula over a row. It notes whose actions the formula reads."""
 
-    def __init__(self, game: Setting, held: Indices, allowance: int) -> None:
+    def __init__(self, game: Scope, held: Indices, allowance: int) -> None:
         self._game = game
         self._held = held
         self._allowance = allowance

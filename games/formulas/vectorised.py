@@ -10,21 +10,21 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices
-from nashnet.games.batches import Batch, Batches, Crowd, LinearPlayers, Rows
+from nashnet.games.batches import Batch, Batches, LinearPlayers, Rows, VectorisedCosts
 from nashnet.games.errors import GameError
 from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.affine import PartlyAffineBuilder, slot_lines
 from nashnet.games.formulas.evaluator import Builder, Lines, Names
 from nashnet.games.formulas.lowering import TapeBuilder
-from nashnet.games.formulas.scope import Formula, Setting
+from nashnet.games.formulas.scope import Formula, Scope
 from nashnet.games.linear import Linear, Terms
 from nashnet.games.tape import Cells, Tape
 
 
-class _CrowdBuilder(Builder):
+class _VectorisedBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player."""
 
-    def __init__(self, game: Setting, rows: Rows) -> None:
+    def __init__(self, game: Scope, rows: Rows) -> None:
         super().__init__(game.world(game.everyone), 0)
         self._rows = rows
 
@@ -35,14 +35,14 @@ class _CrowdBuilder(Builder):
         return self._written_out(expr, lines)
 
 
-def crowd_of(game: Setting, rows: Rows) -> Crowd | None:
+def vectorised_costs(game: Scope, rows: Rows) -> VectorisedCosts | None:
     """None if the sums, written out, are too long."""
     groups = list(map(np.array, game.users().values()))
     if len(groups) * thresholds.BATCH_PLAYERS_PER_FORMULA > len(game.names):
         return None
 
     def together(part: str) -> Callable[[Array], Array]:
-        builder = _CrowdBuilder(game, rows)
+        builder = _VectorisedBuilder(game, rows)
         functions = [
             builder.function(
                 getattr(game.formulas[players[0]], part),
@@ -61,7 +61,7 @@ def crowd_of(game: Setting, rows: Rows) -> Crowd | None:
         return at
 
     try:
-        return Crowd(rows, together("cost"), together("gradient"), convex=False)
+        return VectorisedCosts(rows, together("cost"), together("gradient"), convex=False)
     except GameError:
         return None
 
@@ -86,7 +86,7 @@ def in_parts(write: Callable[[Indices], T], players: Indices) -> Iterator[T]:
 class BatchTapeBuilder(TapeBuilder):
     """The same walk over a formula as its parent's, with top lines for many players."""
 
-    def __init__(self, game: Setting, world: Names, tape: Tape, copy: int = 0) -> None:
+    def __init__(self, game: Scope, world: Names, tape: Tape, copy: int = 0) -> None:
         """Each player reads its own action from a point that begins at the cell `copy`."""
         super().__init__(world, 0, tape, 0)
         self._game, self._copy = game, copy
@@ -111,7 +111,7 @@ class BatchTapeBuilder(TapeBuilder):
 class FormulaBatches(Batches):
     def __init__(
         self,
-        game: Setting,
+        game: Scope,
         formulas: Mapping[int, Formula],
         world: Callable[[int], Names],
         inputs: int,

@@ -20,7 +20,7 @@ _FIXED, _SEVERAL = -1, -2
 _ABOVE = -1
 """A comparison with zero, which the tape writes as a STEP and then an ONLY."""
 
-_STEP_PRICE, _CELLS_PER_UNIT = 30, 30
+_STEP_EFFORT, _CELLS_PER_UNIT = 30, 30
 """In units of effort, an operation on arrays takes the first, and one more for so many cells."""
 
 
@@ -185,7 +185,7 @@ class BatchProgram:
             if varies.any():
                 self._steps.append(self._shortened(step.only(varies), depends))
         self._steps.append(last)
-        self.price = sum(_STEP_PRICE + len(step.first) / _CELLS_PER_UNIT for step in self._steps)
+        self.price = sum(_STEP_EFFORT + len(step.first) / _CELLS_PER_UNIT for step in self._steps)
         """The effort of the values. The slopes take as much again."""
 
     def _dependence(self) -> Indices:

@@ -140,10 +140,10 @@ class Minimum:
             if (box.lower > needed.lower).any() or (box.upper < needed.upper).any():
                 break
             jet = self._function(box.lower, box.upper, 2)
-            face = self._pinned(box, jet)
+            active_set = self._pinned(box, jet)
             # Only a slope that is never zero keeps a stationary point on the face.
             steep = [iv.is_below(iv.ZERO, iv.magnitude(slope)) for slope in self._slopes(jet)]
-            held = (face.upper == face.lower) & steep
+            held = (active_set.upper == active_set.lower) & steep
             if self._is_convex(jet, (box.upper > box.lower) & ~held):
                 self._branch(self._outside(box), (top, top), feasible)
                 return True
@@ -224,15 +224,17 @@ class Minimum:
             jet = whole if box is region else self._function(box.lower, box.upper, 2)
             if not jet.regular:
                 continue
-            face = box if convex else self._pinned(box, jet)
-            if not ((face.lower <= centre) & (centre <= face.upper)).all():
-                face = box
+            active_set = box if convex else self._pinned(box, jet)
+            if not ((active_set.lower <= centre) & (centre <= active_set.upper)).all():
+                active_set = box
             slopes = self._slopes(here)
             unit = iv.exponent([*slopes, *filter(iv.is_finite, jet.curves.values())])
-            curvature = _curvature(jet, self._function.entries, face.upper > face.lower, unit)
+            curvature = _curvature(
+                jet, self._function.entries, active_set.upper > active_set.lower, unit
+            )
             if convex or jet.convex:
                 curvature = np.maximum(curvature, 0)
-            found = fall(face, centre, iv.ends(slopes, unit), curvature)
+            found = fall(active_set, centre, iv.ends(slopes, unit), curvature)
             inner = np.array([box.lower > region.lower, box.upper < region.upper])
             falls = iv.shift(iv.span(found.most, found.most), unit)
             plain = self._first_order(box, centre, jet)
@@ -345,10 +347,10 @@ def _halves(box: Region, spread: Array, scale: Array) -> list[Region]:
     if not splits.any():
         raise UnprovedError
     widths = box.upper - box.lower
-    blur = widths * spread
-    if not (np.isfinite(blur[splits]).all() and blur[splits].any()):
-        blur = widths / scale
-    k = int(np.where(splits, blur, -1).argmax())
+    relative_error = widths * spread
+    if not (np.isfinite(relative_error[splits]).all() and relative_error[splits].any()):
+        relative_error = widths / scale
+    k = int(np.where(splits, relative_error, -1).argmax())
     return [
         box.box(box.lower, _with(box.upper, k, middle[k])),
         box.box(_with(box.lower, k, middle[k]), box.upper),

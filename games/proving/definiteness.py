@@ -48,9 +48,9 @@ def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiten
     scale = sparse.diags_array(units**-0.5)
     matrix = sparse.csr_array(scale @ matrix @ scale)
     # The second part is the usual bound on the rounding of an eigenvalue or a factorisation.
-    doubt = (scale @ error @ scale).sum(axis=1) + 4 * EPS
-    doubt += 4 * size**0.5 * EPS * abs(matrix).sum(axis=1).max()
-    low, high = matrix - sparse.diags_array(doubt), matrix + sparse.diags_array(doubt)
+    uncertainty = (scale @ error @ scale).sum(axis=1) + 4 * EPS
+    uncertainty += 4 * size**0.5 * EPS * abs(matrix).sum(axis=1).max()
+    low, high = matrix - sparse.diags_array(uncertainty), matrix + sparse.diags_array(uncertainty)
     sign, least, direction = (_dense if size <= thresholds.DENSE_MATRIX_ROWS else _sparse)(
         low, high, patient
     )

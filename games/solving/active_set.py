@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from nashnet.games.actions import Array, Indices, Mask
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 
 @dataclass(frozen=True)
-class Face:
+class ActiveSet:
     free: Mask
     tight: dict[int, int | None]
     """The players who spend their whole budget, each with the free entry that makes up the sum."""
@@ -21,12 +21,12 @@ class Face:
     """A column for each of those."""
 
 
-def face_of(central: Central, point: Array, free: Mask, tight: list[int]) -> Face:
-    room = np.where(free, np.minimum(point - central.lower, central.upper - point), -np.inf)
+def active_set_at(joint: JointGame, point: Array, free: Mask, tight: list[int]) -> ActiveSet:
+    room = np.where(free, np.minimum(point - joint.lower, joint.upper - point), -np.inf)
     pivots: dict[int, int | None] = {}
     follows = np.full(len(point), -1)
     for player in tight:
-        part = central.slices[player]
+        part = joint.slices[player]
         pivot = pivots[player] = int(part.start + room[part].argmax()) if free[part].any() else None
         if pivot is not None:
             follows[part] = pivot
@@ -34,18 +34,20 @@ def face_of(central: Central, point: Array, free: Mask, tight: list[int]) -> Fac
     columns, paired = np.arange(len(moving)), np.flatnonzero(follows[moving] >= 0)
     signs = np.append(np.ones(len(moving)), -np.ones(len(paired)))
     places = np.append(moving, follows[moving[paired]]), np.append(columns, paired)
-    return Face(free, pivots, moving, sparse.csr_array((signs, places), (len(point), len(moving))))
+    return ActiveSet(
+        free, pivots, moving, sparse.csr_array((signs, places), (len(point), len(moving)))
+    )
 
 
-def whole_face(central: Central) -> Face:
+def empty_active_set(joint: JointGame) -> ActiveSet:
     """Every direction that the action sets have."""
-    sets, free = central.game.sets, central.game.ranges > 0
-    tight = [player for player in central.budgeted if sets[player].spend_all]
-    return face_of(central, central.interior(), free, tight)
+    sets, free = joint.game.sets, joint.game.ranges > 0
+    tight = [player for player in joint.budgeted if sets[player].spend_all]
+    return active_set_at(joint, joint.interior(), free, tight)
 
 
-def unspent(central: Central, player: int, point: Array) -> float:
+def unspent(joint: JointGame, player: int, point: Array) -> float:
     """Correctly rounded, so it is zero only if the budget is met exactly."""
-    budget = central.game.sets[player].budget
+    budget = joint.game.sets[player].budget
     assert budget is not None
-    return math.fsum([budget, *(-point[central.slices[player]])])
+    return math.fsum([budget, *(-point[joint.slices[player]])])

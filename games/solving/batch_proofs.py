@@ -16,7 +16,7 @@ from nashnet.games.batches import Batch
 from nashnet.games.proving import array_intervals as en
 from nashnet.games.proving.array_intervals import Spans
 from nashnet.games.proving.batch_program import BatchProgram, Enclosed
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 _MOST_INTERVALS = 400
 """On each side. A smooth cost takes 10 to 50, and each halving of a well's width about 4 more."""
@@ -49,14 +49,14 @@ class Scanned(NamedTuple):
     """For some players, an action that is better than the local minimum."""
 
 
-def scan(central: Central, batch: Batch, point: Array, minima: Array) -> Scanned:
+def scan(joint: JointGame, batch: Batch, point: Array, minima: Array) -> Scanned:
     """`minima` is laid out as a point is. None of the players has a budget or a condition."""
-    inputs, entries = central.inputs(point), central.game.columns(batch.players)
+    inputs, entries = joint.inputs(point), joint.game.columns(batch.players)
     program = BatchProgram(batch.tape, inputs, len(inputs.low) + entries, batch.costs)
-    owners = np.repeat(np.arange(len(batch.players)), central.game.sizes[batch.players])
-    walk = _Walk(central, program, entries, point[entries], minima[entries])
-    walk.to(central.lower[entries])
-    walk.to(central.upper[entries])
+    owners = np.repeat(np.arange(len(batch.players)), joint.game.sizes[batch.players])
+    walk = _Walk(joint, program, entries, point[entries], minima[entries])
+    walk.to(joint.lower[entries])
+    walk.to(joint.upper[entries])
 
     count = len(batch.players)
     most = en.subtract(walk.gain, en.exactly(walk.floor)).high
@@ -68,7 +68,7 @@ def scan(central: Central, batch: Batch, point: Array, minima: Array) -> Scanned
     return Scanned(
         gains,
         np.where(is_proved & np.isfinite(bounds), bounds, np.nan),
-        {player: found[central.slices[player]] for player in finders},
+        {player: found[joint.slices[player]] for player in finders},
     )
 
 
@@ -76,10 +76,10 @@ class _Walk:
     """Every array here has one number for each variable of the program."""
 
     def __init__(
-        self, central: Central, program: BatchProgram, entries: Indices, now: Array, best: Array
+        self, joint: JointGame, program: BatchProgram, entries: Indices, now: Array, best: Array
     ) -> None:
-        self._meter, self._program, self._best = central.meter, program, best
-        self._bounds = central.lower[entries], central.upper[entries]
+        self._meter, self._program, self._best = joint.meter, program, best
+        self._bounds = joint.lower[entries], joint.upper[entries]
         here, start = self._at(best), self._at(now)
         self._least = here.value
         self.gain = self._gain(now, en.subtract(start.value, here.value))

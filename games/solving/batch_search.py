@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nashnet.games.actions import Array, Mask, open_entries
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 _HALVINGS = 58
 """Enough to take a bracket from x/8 to x down to neighbouring floats."""
@@ -27,31 +27,31 @@ class Downhill(NamedTuple):
     """Elsewhere, the other two say nothing."""
 
 
-class Together:
+class BatchSearch:
     """Each player's own problem at one point."""
 
-    def __init__(self, central: Central, point: Array) -> None:
-        assert central.crowd is not None
-        self._central, self._crowd, self._point = central, central.crowd, point
-        self._state = point[self._crowd.rows.columns]
+    def __init__(self, joint: JointGame, point: Array) -> None:
+        assert joint.vectorised is not None
+        self._joint, self._vectorised, self._point = joint, joint.vectorised, point
+        self._state = point[self._vectorised.rows.columns]
 
     def _at(self, function: Callable[[Array], Array], actions: Array) -> Array:
         """NaN where it is not finite."""
-        self._state[self._crowd.rows.own] = actions
-        self._central.meter.reading += self._central.crowd_price
+        self._state[self._vectorised.rows.own] = actions
+        self._joint.meter.reading += self._joint.vectorised_effort
         found = function(self._state)
         return np.where(np.isfinite(found), found, np.nan)
 
     def slopes(self, actions: Array) -> Array:
-        return self._at(self._crowd.slopes, actions)
+        return self._at(self._vectorised.slopes, actions)
 
     def values(self, actions: Array) -> Array:
-        return self._at(self._crowd.values, actions)
+        return self._at(self._vectorised.values, actions)
 
     def curvatures(self, slopes: Array, reach: float) -> Array:
         """As `hessian_of` takes them."""
-        lower, point = self._central.lower, self._point
-        width = self._central.upper - lower
+        lower, point = self._joint.lower, self._point
+        width = self._joint.upper - lower
         nudge = np.maximum(1e-5 * np.abs(point), 1e-7 * np.minimum(width, reach))
         probe = point + np.minimum(nudge, width / 4) * np.where(point - lower < width / 2, 1, -1)
         found = (self.slopes(probe) - slopes) / (probe - point)
@@ -59,7 +59,7 @@ class Together:
 
     def rates(self, slopes: Array, sides: tuple[Array, Array], most: int) -> Array:
         """The change of each slope with each of the first `most` entries of its row."""
-        rows, state = self._crowd.rows, self._point[self._crowd.rows.columns]
+        rows, state = self._vectorised.rows, self._point[self._vectorised.rows.columns]
         found = np.zeros(len(state))
         for rank in range(min(most, rows.lengths.max())):
             players = np.flatnonzero(rows.lengths > rank)
@@ -67,12 +67,12 @@ class Together:
             now = state[entries]
             for side in sides:
                 state[entries] = there = side[rows.columns[entries]]
-                slope = self._crowd.slopes(state)[players]
+                slope = self._vectorised.slopes(state)[players]
                 ends.append(np.where(np.isfinite(slope), (there, slope), (now, slopes[players])))
             state[entries] = now
             run, rise = ends[1] - ends[0]
             found[entries] = np.where(run > 0, rise / run, 0)
-            self._central.meter.reading += 2 * self._central.crowd_price
+            self._joint.meter.reading += 2 * self._joint.vectorised_effort
         found[rows.own] = self._in_narrow_wells(found[rows.own], sides)
         return found
 
@@ -89,12 +89,12 @@ class Together:
         return np.where(is_narrow & (shorter[1] > 2 * np.abs(curvatures)), shorter[1], curvatures)
 
     def downhill(self, halvings: int = _HALVINGS) -> Downhill:
-        central, start = self._central, self._point
+        joint, start = self._joint, self._point
         action, is_sure = start, np.ones(len(start), bool)
         is_moving = is_sure.copy()
         for _ in range(20):
             slope = self.slopes(action)
-            end = np.where(slope > 0, central.lower, central.upper)
+            end = np.where(slope > 0, joint.lower, joint.upper)
             is_sure &= ~np.isnan(slope)
             is_moving &= is_sure & (slope * np.sign(end - action) < 0)
             if not is_moving.any():
@@ -119,7 +119,7 @@ class Together:
             is_sure[np.isnan(rise)] = False
             return rise < 0
 
-        low, high = 0 * start, np.minimum(1, 2.0**-30 * self._central.scale(start) / np.abs(way))
+        low, high = 0 * start, np.minimum(1, 2.0**-30 * self._joint.scale(start) / np.abs(way))
         while (goes_on := (falls := is_falling(high)) & (high < 1)).any():
             low, high = np.where(goes_on, (high, np.minimum(8 * high, 1)), (low, high))
         low = np.where(falls, high, low)
@@ -132,7 +132,7 @@ class Together:
 
     def has_one_valley(self, best: Array, samples: int) -> Mask:
         """Whether the cost falls to `best` and then rises, at points like those of `search`."""
-        lower, upper = self._central.lower, self._central.upper
+        lower, upper = self._joint.lower, self._joint.upper
         width = np.where(upper > lower, upper - lower, 1)
         usual = np.geomspace(1e-10 * np.minimum(width, 1), np.minimum(width, 1e10), samples // 8)
         offsets = np.vstack([usual, np.geomspace(np.minimum(width, 1e10), width, samples // 32)])

@@ -17,9 +17,9 @@ from nashnet.games.errors import CostError
 from nashnet.games.proving.bounds import Region, fall, least_curvature, side_falls
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.batch_proofs import scan
-from nashnet.games.solving.batch_search import Downhill, Together
+from nashnet.games.solving.batch_search import BatchSearch, Downhill
 from nashnet.games.solving.deviations import Deviations, shows_no_convexity
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
 from nashnet.games.solving.local_minimum import descend, value_at
 from nashnet.games.solving.search import LIGHT, THOROUGH, is_leap, search
@@ -41,14 +41,14 @@ class Responses:
     leaps: Mask
     """By player: whether the response is in another well, however near."""
 
-    def unsettled(self, central: Central, point: Array, within: Array) -> list[int]:
+    def unsettled(self, joint: JointGame, point: Array, within: Array) -> list[int]:
         """The players who would leap, or move some entry by more than `within`."""
-        far = np.logical_or.reduceat(np.abs(self.actions - point) > within, central.game.offsets)
+        far = np.logical_or.reduceat(np.abs(self.actions - point) > within, joint.game.offsets)
         return list(np.flatnonzero(far | self.leaps).tolist())
 
 
 def best_responses(
-    central: Central, point: Array, effort: Effort | None = None, *, most: int | None = None
+    joint: JointGame, point: Array, effort: Effort | None = None, *, most: int | None = None
 ) -> Responses:
     """Without `effort` the search is brief, and only what comes for free is proved.
 
@@ -57,18 +57,18 @@ def best_responses(
     Raises CostError if a cost is undefined at the point.
     """
     with np.errstate(all="ignore"):
-        work = _Responder(central, point, kinks=effort is not None)
+        work = _Responder(joint, point, kinks=effort is not None)
         work.in_closed_form()
         allowed = effort.left if effort else 0
         if effort is not None or most is not None:
             work.in_batches()
             if effort is not None:
                 effort = effort.fresh(allowed)  # the batches have a limit of their own
-            elif central.batches and len(work.left()) < thresholds.BATCH_PLAYERS_PER_FORMULA:
-                effort = central.allow(_PER_PLAYER)  # for the odd few whom no batch has taken
+            elif joint.batches and len(work.left()) < thresholds.BATCH_PLAYERS_PER_FORMULA:
+                effort = joint.allow(_PER_PLAYER)  # for the odd few whom no batch has taken
         work.one_by_one(effort, most)
     found = work.found
-    if central.has_escaped(found.actions):  # there is no best response, and no bound on the gain
+    if joint.has_escaped(found.actions):  # there is no best response, and no bound on the gain
         found.bounds[:] = np.nan
     return found
 
@@ -76,9 +76,9 @@ def best_responses(
 class _Responder:
     """Three ways to a best response, the quickest first. Each takes the players who are left."""
 
-    def __init__(self, central: Central, point: Array, *, kinks: bool) -> None:
-        self._central, self._point, self._kinks = central, point, kinks
-        count = len(central.players)
+    def __init__(self, joint: JointGame, point: Array, *, kinks: bool) -> None:
+        self._joint, self._point, self._kinks = joint, point, kinks
+        count = len(joint.players)
         gains, bounds, leaps = np.zeros(count), np.full(count, np.nan), np.zeros(count, bool)
         self.found = Responses(point.copy(), gains, bounds, leaps)
         self._minima: dict[int, Array] = {}
@@ -90,67 +90,67 @@ class _Responder:
         return list(np.flatnonzero(np.isnan(self.found.bounds)).tolist())
 
     def in_closed_form(self) -> None:
-        central, found = self._central, self.found
-        if central.linear_players is not None:
-            _linear(central, central.linear_players, self._point, found)
-        for player in central.players[len(central.movers) :]:
-            found.actions[central.slices[player]] = local_response(central, player, self._point)
+        joint, found = self._joint, self.found
+        if joint.linear_players is not None:
+            _linear(joint, joint.linear_players, self._point, found)
+        for player in joint.players[len(joint.movers) :]:
+            found.actions[joint.slices[player]] = local_response(joint, player, self._point)
             found.gains[player] = found.bounds[player] = 0
 
     @cached_property
     def _together(self) -> Downhill | None:
         """Everyone's local minimum at once, if the game has a way to that."""
-        central = self._central
-        if central.crowd is None:
+        joint = self._joint
+        if joint.vectorised is None:
             return None
-        found = Together(central, self._point).downhill()
-        is_continuous = [central.conditions(player) is None for player in central.players]
+        found = BatchSearch(joint, self._point).downhill()
+        is_continuous = [joint.conditions(player) is None for player in joint.players]
         return found._replace(is_sure=found.is_sure & is_continuous)
 
     def _minimum(self, player: int) -> Array:
-        central = self._central
+        joint = self._joint
         if self._together is not None and self._together.is_sure[player]:
-            return self._together.actions[central.slices[player]]
+            return self._together.actions[joint.slices[player]]
         if player not in self._minima:
-            with central.blaming(player):
-                problem = central.problem(player, self._point)
+            with joint.blaming(player):
+                problem = joint.problem(player, self._point)
                 self._minima[player] = _downhill(problem, kinks=self._kinks)
         return self._minima[player]
 
     def in_batches(self) -> None:
-        central, found, minima = self._central, self.found, self._point.copy()
-        if central.batches is None:
+        joint, found, minima = self._joint, self.found, self._point.copy()
+        if joint.batches is None:
             return
         players = [
             player
             for player in self.left()
-            if central.game.sets[player].budget is None and central.conditions(player) is None
+            if joint.game.sets[player].budget is None and joint.conditions(player) is None
         ]
-        for batch in central.batches.of(np.array(players, np.intp)):
+        for batch in joint.batches.of(np.array(players, np.intp)):
             for player in batch.players.tolist():
-                minima[central.slices[player]] = self._minimum(player)
-            scanned = scan(central, batch, self._point, minima)
+                minima[joint.slices[player]] = self._minimum(player)
+            scanned = scan(joint, batch, self._point, minima)
             self._better.update(scanned.better)
             found.gains[batch.players], found.bounds[batch.players] = scanned.gains, scanned.bounds
-            entries = central.game.columns(batch.players)
+            entries = joint.game.columns(batch.players)
             found.actions[entries] = minima[entries]
 
     def one_by_one(self, effort: Effort | None, most: int | None) -> None:
-        central, left = self._central, self.left()
+        joint, left = self._joint, self.left()
         if not left:
             return
-        samples = LIGHT if effort is None else _affordable(central, left, effort)
+        samples = LIGHT if effort is None else _affordable(joint, left, effort)
         if effort is not None:
             # One evaluation each proves nothing, and would be most of a crowd's time.
-            price = central.program_price * (2 if central.crowd else 1)
-            effort = effort if price * len(left) / len(central.players) <= effort.left else None
+            price = joint.program_effort * (2 if joint.vectorised else 1)
+            effort = effort if price * len(left) / len(joint.players) <= effort.left else None
         is_sampled = self._sampled_together(left, samples)
         if effort is None:
             left = [player for player in left if not is_sampled[player]]
         stride = -(-len(left) // most) if most else 1
         spent: dict[int, float] = {}
         for done, player in enumerate(left):
-            is_skipped = done % stride and central.conditions(player) is None
+            is_skipped = done % stride and joint.conditions(player) is None
             allowed = min(effort.left / (len(left) - done), _PER_PLAYER) if effort else 0
             share = effort and effort.fresh(allowed)
             self._alone(player, share, samples * (not (is_sampled[player] or is_skipped)))
@@ -161,61 +161,59 @@ class _Responder:
             assert effort is not None
             allowed = min(effort.left / (len(spent) - done), _PER_PLAYER)
             if allowed >= _WORTH_A_RETRY * before > 0:
-                self._better[player] = self.found.actions[central.slices[player]].copy()
+                self._better[player] = self.found.actions[joint.slices[player]].copy()
                 self._alone(player, effort.fresh(allowed), 0)
 
     def _sampled_together(self, players: list[int], samples: int) -> Mask:
         """Fill in those of a crowd whose samples show one valley, and return who they are."""
-        central, downhill = self._central, self._together
-        is_done = np.zeros(len(central.players), bool)
-        if central.crowd is None or downhill is None:
+        joint, downhill = self._joint, self._together
+        is_done = np.zeros(len(joint.players), bool)
+        if joint.vectorised is None or downhill is None:
             return is_done
         is_done[players] = downhill.is_sure[players]
         is_done[list(self._better)] = False
-        if not central.crowd.convex and is_done.sum() >= thresholds.BATCH_PLAYERS_PER_FORMULA:
-            is_done &= Together(central, self._point).has_one_valley(downhill.actions, samples)
-        elif not central.crowd.convex:  # so few are sampled more quickly one by one
+        if not joint.vectorised.convex and is_done.sum() >= thresholds.BATCH_PLAYERS_PER_FORMULA:
+            is_done &= BatchSearch(joint, self._point).has_one_valley(downhill.actions, samples)
+        elif not joint.vectorised.convex:  # so few are sampled more quickly one by one
             is_done[:] = False
         self.found.actions[is_done] = downhill.actions[is_done]
         self.found.gains[is_done] = downhill.gains[is_done]
         return is_done
 
     def _alone(self, player: int, effort: Effort | None, samples: int) -> None:
-        central, found = self._central, self.found
+        joint, found = self._joint, self.found
         best = local = self._minimum(player)
         allowed = effort.left if effort else 0
-        with central.blaming(player):
-            problem = central.problem(player, self._point)
+        with joint.blaming(player):
+            problem = joint.problem(player, self._point)
             if (better := self._better.get(player)) is not None:
                 rivals = descend_within_piece(problem, better), better, local
                 best = min(rivals, key=lambda action: value_at(problem, action))
-            best, gain, bound = _respond(
-                central, player, problem, self._point, best, effort, samples
-            )
+            best, gain, bound = _respond(joint, player, problem, self._point, best, effort, samples)
             leaps = is_leap(problem, local, best) or gains_by_jump(problem, best)
-            if central.game.pricers and (leaps or shows_no_convexity(problem, best)):
-                best, gain, bound, leaps = Deviations(central, player, self._point).respond(
+            if joint.game.pricers and (leaps or shows_no_convexity(problem, best)):
+                best, gain, bound, leaps = Deviations(joint, player, self._point).respond(
                     local, best, effort and effort.fresh(allowed), samples
                 )
         found.leaps[player] = leaps
-        found.actions[central.slices[player]] = best
+        found.actions[joint.slices[player]] = best
         found.gains[player], found.bounds[player] = gain, bound
 
 
-def _affordable(central: Central, players: list[int], effort: Effort) -> int:
+def _affordable(joint: JointGame, players: list[int], effort: Effort) -> int:
     """The samples for each of them."""
-    if central.crowd is not None and central.crowd.convex:  # so none is taken
+    if joint.vectorised is not None and joint.vectorised.convex:  # so none is taken
         return LIGHT
-    price = sum(central.costs[player].prices[0] for player in players) + central.terms / 100
+    price = sum(joint.costs[player].prices[0] for player in players) + joint.terms / 100
     return int(np.clip(effort.left / price / 12, LIGHT, THOROUGH))
 
 
-def local_response(central: Central, player: int, point: Array, *, kinks: bool = False) -> Array:
+def local_response(joint: JointGame, player: int, point: Array, *, kinks: bool = False) -> Array:
     """The local minimum that is downhill from the player's action.
 
     A price has none. It moves by the constraint's violation, or falls by its slack.
     """
-    problem = central.problem(player, point)
+    problem = joint.problem(player, point)
     if isinstance(problem.cost, PriceCost):
         lead = problem.gradient(problem.start) / problem.cost.stiffness
         return problem.actions.project(problem.start - lead)
@@ -223,22 +221,22 @@ def local_response(central: Central, player: int, point: Array, *, kinks: bool =
         lowest = problem.start - problem.gradient(problem.start) / cost.weights[cost.own]
         return problem.actions.project(lowest)
     found = descend_within_piece(problem, problem.start, kinks=kinks)
-    if central.game.pricers and shows_no_convexity(problem, found):
-        return Deviations(central, player, point).downhill(problem.start)
+    if joint.game.pricers and shows_no_convexity(problem, found):
+        return Deviations(joint, player, point).downhill(problem.start)
     return found
 
 
-def leads_away(central: Central, player: int, point: Array, known: Array) -> bool:
+def leads_away(joint: JointGame, player: int, point: Array, known: Array) -> bool:
     """Whether the player's action in `known` is better than in `point`, and in another well."""
-    problem = central.problem(player, point)
-    return is_leap(problem, problem.start, known[central.slices[player]])
+    problem = joint.problem(player, point)
+    return is_leap(problem, problem.start, known[joint.slices[player]])
 
 
-def is_beaten(central: Central, player: int, point: Array, known: Array) -> bool:
+def is_beaten(joint: JointGame, player: int, point: Array, known: Array) -> bool:
     """Whether a descent from the player's action in `known` ends in a deeper well than its own."""
-    problem = central.problem(player, point)
+    problem = joint.problem(player, point)
     with np.errstate(all="ignore"), contextlib.suppress(CostError):
-        rival = descend(problem, known[central.slices[player]], kinks=False)
+        rival = descend(problem, known[joint.slices[player]], kinks=False)
         return not problem.convex and is_leap(problem, problem.start, rival)
     return False
 
@@ -255,7 +253,7 @@ def _downhill(problem: OwnProblem, *, kinks: bool) -> Array:
 
 
 def _respond(
-    central: Central,
+    joint: JointGame,
     player: int,
     problem: OwnProblem,
     point: Array,
@@ -269,8 +267,8 @@ def _respond(
         from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
 
         with contextlib.suppress(SpentError, ArithmeticError):
-            row = central.row_bounds(player, point)
-            proof = GapProof(central.program(player, effort), problem, row, effort)
+            row = joint.row_bounds(player, point)
+            proof = GapProof(joint.program(player, effort), problem, row, effort)
     if proof is not None:
         best, bound = proof.prove(best)
         if bound is not None:
@@ -284,22 +282,22 @@ def _respond(
 
 
 def _linear(
-    central: Central, linear_players: LinearPlayers, point: Array, found: Responses
+    joint: JointGame, linear_players: LinearPlayers, point: Array, found: Responses
 ) -> None:
     """Fill in the players whose own cost is a convex quadratic."""
-    game, (is_linear, linear) = central.game, linear_players
-    low, high = central.inputs(point)
+    game, (is_linear, linear) = joint.game, linear_players
+    low, high = joint.inputs(point)
     middle = np.where(low == high, low, low / 2 + high / 2)
     slopes, errors = linear.at(middle)
     errors += linear.sizes @ (high - low)
     is_linear = is_linear & np.logical_and.reduceat(np.isfinite(errors), game.offsets)
     plain = game.sizes == 1
-    plain[central.budgeted] = False
+    plain[joint.budgeted] = False
     curvature = linear.matrix.diagonal()
     players = np.flatnonzero(is_linear & plain & (curvature[game.offsets] >= 0))
     at = game.offsets[players]
     now, slope, error, bend = point[at], slopes[at], errors[at], curvature[at]
-    lower, upper = central.lower[at], central.upper[at]
+    lower, upper = joint.lower[at], joint.upper[at]
     flat = np.where(np.abs(slope) > error, -np.sign(slope) * np.inf, 0)
     found.actions[at] = np.clip(now + np.where(bend > 0, -slope / bend, flat), lower, upper)
     move = found.actions[at] - now
@@ -309,17 +307,17 @@ def _linear(
         side_falls(slope - error, bend, upper - now), side_falls(-slope - error, bend, now - lower)
     )
     for player in np.flatnonzero(is_linear & ~plain).tolist():
-        part = central.slices[player]
+        part = joint.slices[player]
         hessian, sizes = (each[part, part].toarray() for each in (linear.matrix, linear.sizes))
         least = least_curvature(hessian - 4 * EPS * sizes, hessian + 4 * EPS * sizes)
         if (least < -1e-12 * sizes.diagonal()).any():
             continue
-        best = found.actions[part] = local_response(central, player, point)
+        best = found.actions[part] = local_response(joint, player, point)
         move = best - point[part]
-        doubt = errors[part] + (len(move) + 4) * EPS * sizes @ np.abs(move)
+        uncertainty = errors[part] + (len(move) + 4) * EPS * sizes @ np.abs(move)
         gain = -move @ (slopes[part] + hessian @ move / 2)
         there, region = slopes[part] + hessian @ move, Region.of(game.sets[player])
-        rest = fall(region, best, (there - doubt, there + doubt), least).most
-        found.gains[player] = max(gain - doubt @ np.abs(move), 0)
-        found.bounds[player] = max(gain + doubt @ np.abs(move) + rest, found.gains[player])
+        rest = fall(region, best, (there - uncertainty, there + uncertainty), least).most
+        found.gains[player] = max(gain - uncertainty @ np.abs(move), 0)
+        found.bounds[player] = max(gain + uncertainty @ np.abs(move) + rest, found.gains[player])
     found.bounds[~np.isfinite(found.bounds)] = np.nan

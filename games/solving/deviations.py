@@ -19,7 +19,7 @@ from nashnet.games.cost import OwnProblem
 from nashnet.games.effort import Effort, SpentError
 from nashnet.games.errors import CostError, GameError
 from nashnet.games.proving.array_intervals import Spans
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.jumps import descend_within_piece, gains_by_jump
 from nashnet.games.solving.local_minimum import value_at, value_noise
 from nashnet.games.solving.search import is_leap, search
@@ -57,11 +57,11 @@ class Deviations:
     A constraint that the present action breaks is eased so far that this action is among them.
     """
 
-    def __init__(self, central: Central, player: int, point: Array) -> None:
-        game = central.game
+    def __init__(self, joint: JointGame, player: int, point: Array) -> None:
+        game = joint.game
         assert isinstance(game, Lagrangian)
-        self._central, self._player, self._point = central, player, point
-        self._part, self._actions = central.slices[player], point[: central.width]
+        self._joint, self._player, self._point = joint, player, point
+        self._part, self._actions = joint.slices[player], point[: joint.width]
         self._start = point[self._part]
         constraints = game.constraints_of(player)
         self._measure = Bundle(constraints, game.plain, game.plain.everyone)
@@ -88,7 +88,7 @@ class Deviations:
         return values, slopes[:, self._part], sizes
 
     def _cut_down(self, values: Array, slopes: Array, sizes: Array) -> ActionSet:
-        whole = self._central.game.sets[self._player]
+        whole = self._joint.game.sets[self._player]
         rounding = 2 * (len(self._actions) + 4) * EPS * sizes
         limits = slopes @ self._start + np.maximum(-values, 0) + rounding
         lower, upper = implied_box(whole.lower, whole.upper, slopes, limits)
@@ -98,7 +98,7 @@ class Deviations:
         return whole
 
     def _problem_at(self, point: Array) -> OwnProblem:
-        problem = self._central.problem(self._player, point)
+        problem = self._joint.problem(self._player, point)
         problem.actions = self.box
         return problem
 
@@ -195,11 +195,11 @@ class Deviations:
         """
         from nashnet.games.solving.gap import GapProof  # mpmath is slow to import
 
-        central, player = self._central, self._player
+        joint, player = self._joint, self._player
         with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-            program = central.program(player, effort)
+            program = joint.program(player, effort)
             for point in [self._unpriced] if self._is_box else [self._point, self._unpriced]:
-                problem, row = self._problem_at(point), central.row(player, point)[0]
+                problem, row = self._problem_at(point), joint.row(player, point)[0]
                 found, bound = GapProof(program, problem, Spans(row, row), effort).prove(best)
                 if self.allows(found) and self.gain(found) > self.gain(best):
                     best = found

@@ -15,8 +15,8 @@ from nashnet.games.cost import OwnProblem
 from nashnet.games.effort import Effort
 from nashnet.games.errors import CostError
 from nashnet.games.linear import Linear
-from nashnet.games.solving.batch_search import Together
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.batch_search import BatchSearch
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.jumps import descend_within_piece
 
 EXACT = 3e-14
@@ -31,7 +31,7 @@ class Local(NamedTuple):
     noise: Array
     jacobian: Any
     """A sparse matrix, or only its product with a vector."""
-    blur: float
+    relative_error: float
     """The error of the Jacobian, as a share of each row."""
 
 
@@ -67,37 +67,37 @@ class Differences:
     kink, and is zero at the same points."""
 
     def __init__(
-        self, central: Central, effort: Effort, *, responses: bool = False, explicit: bool = False
+        self, joint: JointGame, effort: Effort, *, responses: bool = False, explicit: bool = False
     ) -> None:
         """Unless it must be `explicit`, a large dense Jacobian is never written out."""
-        self._central = central
+        self._joint = joint
         self._effort = effort
         self._responses = responses
-        is_small = central.terms <= max(
+        is_small = joint.terms <= max(
             thresholds.EXPLICIT_JACOBIAN_TERMS,
-            thresholds.EXPLICIT_JACOBIAN_ROW * len(central.players),
+            thresholds.EXPLICIT_JACOBIAN_ROW * len(joint.players),
         )
-        self._explicit = explicit or (central.has_rows and is_small)
+        self._explicit = explicit or (joint.has_rows and is_small)
         self._last: tuple[Array, Local] | None = None
 
     def _own(self, player: int, row: Array, own: int) -> Array:
         self._effort.spend(3)
-        problem = self._central.problem_on(player, row, own)
+        problem = self._joint.problem_on(player, row, own)
         try:
             return (_lead if self._responses else _slope)(problem)
         except CostError:
             return np.full(len(problem.start), np.nan)
 
     def _all(self, point: Array) -> Array:
-        central = self._central
-        if central.crowd is not None and not self._responses:
+        joint = self._joint
+        if joint.vectorised is not None and not self._responses:
             self._effort.spend()
-            return Together(central, point).slopes(point)
-        return np.concatenate([self._own(p, *central.row(p, point)) for p in central.players])
+            return BatchSearch(joint, point).slopes(point)
+        return np.concatenate([self._own(p, *joint.row(p, point)) for p in joint.players])
 
     def __call__(self, point: Array) -> Local:
-        central, values = self._central, self._all(point)
-        spacing = _SPACING * np.maximum(np.abs(point), central.scale(point) / 100)
+        joint, values = self._joint, self._all(point)
+        spacing = _SPACING * np.maximum(np.abs(point), joint.scale(point) / 100)
         if self._explicit and self._last and (np.abs(point - self._last[0]) < spacing / 10).all():
             return self._last[1]._replace(values=values)
         jacobian = (self._matrix if self._explicit else self._operator)(point, values, spacing)
@@ -106,31 +106,34 @@ class Differences:
             2 if self._responses else 4
         ):  # what is left of a tiny move, once the Jacobian has had its say
             near = point + 1e-7 * spacing * (random.random(len(point)) - 0.5)
-            near = np.clip(near, central.lower, central.upper)
+            near = np.clip(near, joint.lower, joint.upper)
             left = self._all(near) - values - jacobian @ (near - point)
             noise = np.fmax(noise, 3 * np.abs(left))
         sizes = row_sizes(jacobian, spacing)
-        blur = np.clip(np.max(noise[sizes > 0] / sizes[sizes > 0], initial=0), 1e-7, 1e-2)
-        self._last = point, Local(values, noise + EPS * np.abs(values), jacobian, float(blur))
+        relative_error = np.clip(np.max(noise[sizes > 0] / sizes[sizes > 0], initial=0), 1e-7, 1e-2)
+        self._last = (
+            point,
+            Local(values, noise + EPS * np.abs(values), jacobian, float(relative_error)),
+        )
         return self._last[1]
 
     def _matrix(self, point: Array, values: Array, spacing: Array) -> Any:
-        central, blocks = self._central, []
+        joint, blocks = self._joint, []
         sides = (
-            np.maximum(point - spacing, central.lower),
-            np.minimum(point + spacing, central.upper),
+            np.maximum(point - spacing, joint.lower),
+            np.minimum(point + spacing, joint.upper),
         )
         short: list[Array] = []
-        if central.crowd is not None and not self._responses:
+        if joint.vectorised is not None and not self._responses:
             self._effort.spend()
-            rates = Together(central, point).rates(values, sides, thresholds.BATCH_ROW_LENGTH)
-            short = np.split(rates[None], central.crowd.rows.starts[1:], axis=1)
-        for player, (columns, part) in enumerate(zip(central.columns, central.slices, strict=True)):
+            rates = BatchSearch(joint, point).rates(values, sides, thresholds.BATCH_ROW_LENGTH)
+            short = np.split(rates[None], joint.vectorised.rows.starts[1:], axis=1)
+        for player, (columns, part) in enumerate(zip(joint.columns, joint.slices, strict=True)):
             if short and len(columns) <= thresholds.BATCH_ROW_LENGTH:
                 blocks.append(short[player])
                 continue
-            row, own = central.row(player, point)
-            if not (self._responses or central.game.sets[player].vector):
+            row, own = joint.row(player, point)
+            if not (self._responses or joint.game.sets[player].vector):
                 ends = sides[0][columns].tolist(), sides[1][columns].tolist()
                 blocks.append(self._scalar_block(player, row, values.item(part.start), *ends))
                 continue
@@ -151,13 +154,13 @@ class Differences:
                 if pairs[1][0] > pairs[0][0]:
                     block[:, entry] = (pairs[1][1] - pairs[0][1]) / (pairs[1][0] - pairs[0][0])
             blocks.append(block)
-        return assemble(central, blocks)
+        return assemble(joint, blocks)
 
     def _scalar_block(
         self, player: int, row: Array, value: float, lows: list[float], highs: list[float]
     ) -> Array:
         """The same in floats, which is far quicker."""
-        cost, rates = self._central.costs[player], []
+        cost, rates = self._joint.costs[player], []
         self._effort.spend(2 * len(row) * (cost.prices[1] + len(row) / 100))
 
         def at(entry: int, side: float, now: float) -> tuple[float, float]:
@@ -173,11 +176,11 @@ class Differences:
         return np.array([rates])
 
     def _operator(self, point: Array, values: Array, spacing: Array) -> Any:
-        central = self._central
-        rooms = central.upper - point, point - central.lower
+        joint = self._joint
+        rooms = joint.upper - point, point - joint.lower
 
         def times(vector: Array) -> Array:
-            vector, result = vector.ravel() * (central.upper > central.lower), np.zeros(len(point))
+            vector, result = vector.ravel() * (joint.upper > joint.lower), np.zeros(len(point))
             longest = np.abs(vector / spacing).max() * 100
             # Each entry moves to a side on which it has room.
             fits = np.abs(vector) <= longest * np.where(vector > 0, *rooms)
@@ -190,10 +193,10 @@ class Differences:
         return LinearOperator((len(point),) * 2, times, dtype=float)
 
 
-def assemble(central: Central, blocks: list[Array]) -> sparse.csr_array:
+def assemble(joint: JointGame, blocks: list[Array]) -> sparse.csr_array:
     """A Jacobian from each player's block: its own entries by the entries of its row."""
-    lengths = np.repeat([block.shape[1] for block in blocks], central.game.sizes)
-    columns = central.columns
+    lengths = np.repeat([block.shape[1] for block in blocks], joint.game.sizes)
+    columns = joint.columns
     if len(lengths) > len(blocks):
         columns = [np.tile(c, len(block)) for c, block in zip(columns, blocks, strict=True)]
     parts = np.concatenate([b.ravel() for b in blocks]), np.concatenate(columns)

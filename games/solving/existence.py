@@ -14,8 +14,8 @@ from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.linear import LowRank
 from nashnet.games.proving.definiteness import Definiteness, definiteness
-from nashnet.games.solving.active_set import Face, unspent, whole_face
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.active_set import ActiveSet, empty_active_set, unspent
+from nashnet.games.solving.joint_game import JointGame
 
 _MARGIN = 1 + 1e-9
 
@@ -30,85 +30,95 @@ class Enclosure(NamedTuple):
         return abs(self.jacobian) + self.jacobian_error
 
 
-def monotonicity(face: Face, jacobian: Any, error: Any, *, patient: bool = False) -> Definiteness:
+def monotonicity(
+    active_set: ActiveSet, jacobian: Any, error: Any, *, patient: bool = False
+) -> Definiteness:
     """Of the Jacobian along the face."""
     if isinstance(jacobian, LowRank):
-        return _of_low_rank(face, jacobian, error)
-    basis, sizes = face.basis, abs(face.basis)
+        return _of_low_rank(active_set, jacobian, error)
+    basis, sizes = active_set.basis, abs(active_set.basis)
     error = sizes.T @ (error + 4 * EPS * abs(jacobian)) @ sizes
     return definiteness(basis.T @ jacobian @ basis, error, patient=patient)
 
 
-def _of_low_rank(face: Face, matrix: LowRank, error: LowRank) -> Definiteness:
+def _of_low_rank(active_set: ActiveSet, matrix: LowRank, error: LowRank) -> Definiteness:
     """What the local part has to spare, against the least eigenvalue of the rest."""
-    least = monotonicity(face, matrix.local, error.local).least
+    least = monotonicity(active_set, matrix.local, error.local).least
     if least is None or not (least > 0).all():
         return Definiteness("unknown")
-    roots = np.sqrt(least * np.ones(len(face.moving)))[:, None]
-    sides = np.hstack([face.basis.T @ matrix.left, face.basis.T @ matrix.right.T]) / roots
+    roots = np.sqrt(least * np.ones(len(active_set.moving)))[:, None]
+    sides = (
+        np.hstack([active_set.basis.T @ matrix.left, active_set.basis.T @ matrix.right.T]) / roots
+    )
     basis, reduced = np.linalg.qr(sides)
     left, right = np.hsplit(reduced, 2)
     values, vectors = np.linalg.eigh((left @ right.T + right @ left.T) / 2)
     rounding = 8 * len(roots) * EPS * np.linalg.norm(left) * np.linalg.norm(right)
-    doubts = (np.linalg.norm(abs(face.basis.T) @ e / roots) for e in (error.left, error.right.T))
+    doubts = (
+        np.linalg.norm(abs(active_set.basis.T) @ e / roots) for e in (error.left, error.right.T)
+    )
     spare = 1 + min(values[0], 0) - rounding - math.prod(doubts)
     if spare > 0:
         return Definiteness("positive", least * spare)
     direction = basis @ vectors[:, 0] / roots[:, 0]
-    move = face.basis @ direction
-    doubt = np.abs(move) @ (error @ np.abs(move))
-    if move @ (matrix @ move) < -1e-9 * np.abs(move) @ (abs(matrix) @ np.abs(move)) - doubt:
+    move = active_set.basis @ direction
+    uncertainty = np.abs(move) @ (error @ np.abs(move))
+    if move @ (matrix @ move) < -1e-9 * np.abs(move) @ (abs(matrix) @ np.abs(move)) - uncertainty:
         return Definiteness("negative", None, direction)
     return Definiteness("unknown")
 
 
 def strong_monotonicity(
-    central: Central, face: Face, jacobian: Any, error: Any
+    joint: JointGame, active_set: ActiveSet, jacobian: Any, error: Any
 ) -> tuple[Array, Array] | None:
     """Weights for the players' costs that make the game strongly monotone, and by how much.
 
     Weighting a cost moves no equilibrium, so units that differ between players do no harm.
     """
-    game = central.game
+    game = joint.game
     own = np.repeat(np.maximum.reduceat(jacobian.diagonal(), game.offsets), game.sizes)
     for weights in (np.ones(len(own)), 1 / np.where(own > 0, own, 1)):
         rows = sparse.diags_array(weights)
         if isinstance(jacobian, LowRank):
-            least = _of_low_rank(face, jacobian.weighted(weights), error.weighted(weights)).least
+            least = _of_low_rank(
+                active_set, jacobian.weighted(weights), error.weighted(weights)
+            ).least
         else:
-            least = monotonicity(face, rows @ jacobian, rows @ error).least
+            least = monotonicity(active_set, rows @ jacobian, rows @ error).least
         if least is not None and (least > 0).all():
             return weights, least
     return None
 
 
-def _onto_budgets(central: Central, point: Array, face: Face) -> Array | None:
+def _onto_budgets(joint: JointGame, point: Array, active_set: ActiveSet) -> Array | None:
     """How far each entry may be from a point that meets the face's budgets exactly."""
     off = np.zeros(len(point))
-    for player in central.budgeted:
-        left, pivot = unspent(central, player, point), face.tight.get(player)
+    for player in joint.budgeted:
+        left, pivot = unspent(joint, player, point), active_set.tight.get(player)
         if pivot is not None:
             off[pivot] = abs(left) * _MARGIN
-        elif left < 0 or (left > 0 and player in face.tight):
+        elif left < 0 or (left > 0 and player in active_set.tight):
             return None
-    inside = (point - off >= central.lower) & (point + off <= central.upper)
+    inside = (point - off >= joint.lower) & (point + off <= joint.upper)
     return off if inside.all() else None
 
 
-def by_monotonicity(central: Central, point: Array, face: Face, found: Enclosure) -> Array | None:
+def by_monotonicity(
+    joint: JointGame, point: Array, active_set: ActiveSet, found: Enclosure
+) -> Array | None:
     """With ν normal to the sets at x: (x − x*)ᵀ J (x − x*) ≤ (F(x) + ν)ᵀ (x − x*)."""
-    whole, off = whole_face(central), _onto_budgets(central, point, face)
-    strong = strong_monotonicity(central, whole, found.jacobian, found.jacobian_error)
+    whole, off = empty_active_set(joint), _onto_budgets(joint, point, active_set)
+    strong = strong_monotonicity(joint, whole, found.jacobian, found.jacobian_error)
     if strong is None or off is None:
         return None
     values, error = found.values.copy(), found.error + found.sizes() @ off
-    at_lower = (point == central.lower) & (off == 0)
-    at_upper = (point == central.upper) & (off == 0)
-    for player, pivot in face.tight.items():
-        part = central.slices[player]
+    at_lower = (point == joint.lower) & (off == 0)
+    at_upper = (point == joint.upper) & (off == 0)
+    for player, pivot in active_set.tight.items():
+        part = joint.slices[player]
         slopes, pushed = values[part], at_upper[part] & ~at_lower[part]
         price = -(slopes[pushed].max(initial=slopes.min()) if pivot is None else values[pivot])
-        values[part] += price if central.game.sets[player].spend_all else max(price, 0)
+        values[part] += price if joint.game.sets[player].spend_all else max(price, 0)
     left = np.maximum(np.where(at_lower, 0, values + error), np.where(at_upper, 0, error - values))
     weights, least = strong
     sizes = abs(whole.basis)
@@ -116,16 +126,18 @@ def by_monotonicity(central: Central, point: Array, face: Face, found: Enclosure
     return np.asarray(sizes @ (force / np.sqrt(least)) * _MARGIN + off)
 
 
-def by_newton(central: Central, point: Array, face: Face, found: Enclosure) -> Array | None:
+def by_newton(
+    joint: JointGame, point: Array, active_set: ActiveSet, found: Enclosure
+) -> Array | None:
     """Krawczyk's test on the face, and then that the bounds which are met do push back."""
-    off, size = _onto_budgets(central, point, face), len(face.moving)
+    off, size = _onto_budgets(joint, point, active_set), len(active_set.moving)
     if off is None or size > thresholds.DENSE_MATRIX_ROWS:
         return None
-    basis, sizes, radius = face.basis, abs(face.basis), off
+    basis, sizes, radius = active_set.basis, abs(active_set.basis), off
     spread = found.sizes()
     if size:
         matrix = (basis.T @ found.jacobian @ basis).toarray()
-        doubt = found.jacobian_error + (size + 8) * EPS * abs(found.jacobian)
+        uncertainty = found.jacobian_error + (size + 8) * EPS * abs(found.jacobian)
         try:
             inverse = np.linalg.inv(matrix)
         except np.linalg.LinAlgError:
@@ -133,7 +145,7 @@ def by_newton(central: Central, point: Array, face: Face, found: Enclosure) -> A
         left = np.abs(basis.T @ found.values) + sizes.T @ (found.error + spread @ off)
         first = np.abs(inverse) @ left
         growth = np.abs(np.eye(size) - inverse @ matrix)
-        growth += np.abs(inverse) @ (sizes.T @ doubt @ sizes)
+        growth += np.abs(inverse) @ (sizes.T @ uncertainty @ sizes)
         box = 2 * (first + growth @ first) + 1e-300
         for _ in range(8):  # a box that the Newton map takes into itself
             if ((image := (first + growth @ box) * _MARGIN) <= box).all():
@@ -143,26 +155,31 @@ def by_newton(central: Central, point: Array, face: Face, found: Enclosure) -> A
             return None
         radius = sizes @ image + off
     error = (found.error + spread @ radius) * _MARGIN
-    return radius if _stays_on(central, point, face, radius, found.values, error) else None
+    return radius if _stays_on(joint, point, active_set, radius, found.values, error) else None
 
 
 def _stays_on(
-    central: Central, point: Array, face: Face, radius: Array, values: Array, error: Array
+    joint: JointGame,
+    point: Array,
+    active_set: ActiveSet,
+    radius: Array,
+    values: Array,
+    error: Array,
 ) -> bool:
-    lower, upper = central.lower, central.upper
-    at_lower, at_upper = ~face.free & (point == lower), ~face.free & (point == upper)
+    lower, upper = joint.lower, joint.upper
+    at_lower, at_upper = ~active_set.free & (point == lower), ~active_set.free & (point == upper)
     inside = (point - lower >= radius * _MARGIN) & (upper - point >= radius * _MARGIN)
     low, high = values - error, values + error
-    for player in central.budgeted:
-        part, pivot = central.slices[player], face.tight.get(player)
-        if player not in face.tight:
-            if unspent(central, player, point) < radius[part].sum() * _MARGIN:
+    for player in joint.budgeted:
+        part, pivot = joint.slices[player], active_set.tight.get(player)
+        if player not in active_set.tight:
+            if unspent(joint, player, point) < radius[part].sum() * _MARGIN:
                 return False
             continue
         pushed = high[part][at_upper[part] & ~at_lower[part]].max(initial=low[part].min())
         least, most = (pushed, pushed) if pivot is None else (low[pivot], high[pivot])
-        if most > 0 and not central.game.sets[player].spend_all:
+        if most > 0 and not joint.game.sets[player].spend_all:
             return False
         low[part], high[part] = low[part] - most, high[part] - least
     pushes = (at_lower & (low >= 0)) | (at_upper & (high <= 0)) | (at_lower & at_upper)
-    return bool(np.where(face.free, inside, pushes).all())
+    return bool(np.where(active_set.free, inside, pushes).all())

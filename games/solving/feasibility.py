@@ -13,7 +13,7 @@ from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Cu
 from nashnet.games.constrained.inequalities import Inequalities
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 _ROUNDS, _PAIRS, _NAMED = 60, 200, 8
 _MET = 1e-9
@@ -30,19 +30,19 @@ class _Cut(NamedTuple):
     constraint: Constraint
     row: Array
     limit: float
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     """How far the limit of a tangent may be off."""
 
 
 def require_convex(game: Game, constraint: Curved) -> None:
     """By sampling, across scales. A convex function is nowhere below one of its tangents."""
-    central, measure = Central(game), constraint.over(game, game.everyone)
+    joint, measure = JointGame(game), constraint.over(game, game.everyone)
     random, near = np.random.Generator(np.random.PCG64(0)), np.clip(0, *game.bounds)
     for number in range(_PAIRS):
-        pair = [central.at_fractions(f) for f in random.uniform(0.001, 0.999, (2, len(near)))]
+        pair = [joint.at_fractions(f) for f in random.uniform(0.001, 0.999, (2, len(near)))]
         if number % 2:
             size = 10.0 ** (number // 2 % 7 - 2) / np.abs(pair - near).max(initial=1e-300)
-            pair = [central.project(near + (point - near) * size) for point in pair]
+            pair = [joint.project(near + (point - near) * size) for point in pair]
         with np.errstate(all="ignore"):
             (first, slope), (second, _) = map(measure, pair)
             move = pair[1] - pair[0]
@@ -60,7 +60,7 @@ def feasible_point(game: Game, constraints: list[Constraint]) -> Array:
 
     Raises GameError, with a smallest set of those in conflict.
     """
-    start = point = Central(game).project(np.ones(len(game.bounds[0])))
+    start = point = JointGame(game).project(np.ones(len(game.bounds[0])))
     measure, cuts = Bundle(constraints, game, game.everyone), list[_Cut]()
     for _ in range(_ROUNDS):
         with np.errstate(all="ignore"):
@@ -93,13 +93,13 @@ def _tangent(constraint: Constraint, point: Array, value: float, slopes: Array) 
         return _Cut(constraint, row, -constraint.constant / length)
     is_inexact = isinstance(constraint, Curved) and constraint.function.opaque
     share = _BY_DIFFERENCES if is_inexact else (len(row) + 4) * EPS
-    doubt = share * (np.abs(row) @ np.abs(point) + abs(value / length))
-    return _Cut(constraint, row, float(row @ point) - value / length, doubt)
+    uncertainty = share * (np.abs(row) @ np.abs(point) + abs(value / length))
+    return _Cut(constraint, row, float(row @ point) - value / length, uncertainty)
 
 
 def _nearest(game: Game, cuts: list[_Cut], start: Array) -> Array | None:
     """A point that meets the cuts and the budgets. None only if it is shown that there is none."""
-    sides = [(cut.row, cut.limit, cut.doubt, cut.constraint.equal) for cut in cuts]
+    sides = [(cut.row, cut.limit, cut.uncertainty, cut.constraint.equal) for cut in cuts]
     for actions, first in zip(game.sets, game.offsets, strict=True):
         if actions.budget is not None:
             row = np.zeros(len(start))
@@ -107,7 +107,9 @@ def _nearest(game: Game, cuts: list[_Cut], start: Array) -> Array | None:
             sides.append((row, actions.budget, 0.0, actions.spend_all))
     if not sides:
         return start
-    sides += [(-row, -limit, doubt, False) for row, limit, doubt, equal in sides if equal]
+    sides += [
+        (-row, -limit, uncertainty, False) for row, limit, uncertainty, equal in sides if equal
+    ]
     rows, limits, doubts, _ = map(np.array, zip(*sides, strict=True))
     system = Inequalities(sparse.csr_array(rows), limits, *game.bounds)
     found = _in_one_unit(system, start)

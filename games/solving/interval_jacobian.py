@@ -8,7 +8,7 @@ from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function
 from nashnet.games.solving.differences import EXACT, Local, assemble
 from nashnet.games.solving.existence import Enclosure
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 
 def _centred(low: Array, high: Array) -> tuple[Array, Array]:
@@ -18,8 +18,8 @@ def _centred(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 class Intervals:
-    def __init__(self, central: Central, effort: Effort) -> None:
-        self._central = central
+    def __init__(self, joint: JointGame, effort: Effort) -> None:
+        self._joint = joint
         self._effort = effort
 
     def __call__(self, point: Array) -> Local:
@@ -43,9 +43,9 @@ class Intervals:
 
         If `scaled`, each player's rows are in a unit of their own, so that they do not underflow.
         """
-        central, slopes, blocks = self._central, [], []
-        for player, columns in enumerate(central.columns):
-            program = central.program(player, self._effort)
+        joint, slopes, blocks = self._joint, [], []
+        for player, columns in enumerate(joint.columns):
+            program = joint.program(player, self._effort)
             row, low, high = point[columns], lower[columns], upper[columns]
             entries = np.arange(len(row))
             if not central_only:
@@ -65,6 +65,8 @@ class Intervals:
             block[:, rows, [pair[1] for pair in jet.curves]] = _centred(*iv.ends(curves, unit))
             blocks.append(block)
         values, error = map(np.concatenate, zip(*slopes, strict=True))
-        jacobian, doubt = (assemble(central, [block[k] for block in blocks]) for k in (0, 1))
+        jacobian, uncertainty = (assemble(joint, [block[k] for block in blocks]) for k in (0, 1))
         # The constants of a formula were rounded as it was read.
-        return Enclosure(values, error + 2 * EPS * (abs(jacobian) @ np.abs(point)), jacobian, doubt)
+        return Enclosure(
+            values, error + 2 * EPS * (abs(jacobian) @ np.abs(point)), jacobian, uncertainty
+        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
-from nashnet.games.batches import Batches, Crowd, LinearPlayers, Rows
+from nashnet.games.batches import Batches, LinearPlayers, Rows, VectorisedCosts
 from nashnet.games.cost import Conditions, Cost, OwnProblem
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _KEPT_STEPS = 200_000
 
 
-class Central:
+class JointGame:
     has_rows = True
     """Whether a cost reads the entries in its `columns` one by one."""
 
@@ -96,7 +96,7 @@ class Central:
         return len(self.players) + self.terms / 300
 
     @cached_property
-    def crowd(self) -> Crowd | None:
+    def vectorised(self) -> VectorisedCosts | None:
         if (
             len(self.players) <= thresholds.LARGE_GAME_PLAYERS
             or not self.has_rows
@@ -105,10 +105,10 @@ class Central:
             return None
         if self.linear is not None or self.budgeted or any(s.vector for s in self.game.sets):
             return None
-        return self.game.crowd(Rows(self.columns))
+        return self.game.vectorised(Rows(self.columns))
 
     @property
-    def crowd_price(self) -> float:
+    def vectorised_effort(self) -> float:
         """The effort of all the values, or all the slopes, at once."""
         return 20 + self.terms / 100
 
@@ -175,12 +175,12 @@ class Central:
         return self.game, player
 
     @cached_property
-    def interval_price(self) -> float:
+    def interval_effort(self) -> float:
         """Roughly the effort of the Jacobian in intervals, which needs rows that are actions."""
-        return self.program_price if self.has_rows else np.inf
+        return self.program_effort if self.has_rows else np.inf
 
     @cached_property
-    def program_price(self) -> float:
+    def program_effort(self) -> float:
         """Roughly the effort of every cost's two derivatives in intervals, from a sample.
 
         It only decides whether a proof is tried. Each proof then takes every player by itself.
@@ -201,11 +201,13 @@ class Central:
             self.meter.reading += 20 + self.linear.matrix.nnz / 1000
             return np.asarray(self.linear.matrix @ point + self.linear.offset)
         if (result := self.game.gradients(point)) is not None:
-            self.meter.reading += self.crowd_price
+            self.meter.reading += self.vectorised_effort
             return result
-        if self.crowd is not None:
-            self.meter.reading += self.crowd_price
-            if np.isfinite(result := self.crowd.slopes(point[self.crowd.rows.columns])).all():
+        if self.vectorised is not None:
+            self.meter.reading += self.vectorised_effort
+            if np.isfinite(
+                result := self.vectorised.slopes(point[self.vectorised.rows.columns])
+            ).all():
                 return result
         result = np.empty(len(point))
         for player, (cost, part) in enumerate(zip(self.costs, self.slices, strict=True)):

@@ -18,7 +18,7 @@ from nashnet.games.linear import Linear, LowRank
 from nashnet.games.proving import array_intervals as en
 from nashnet.games.proving.array_intervals import Spans
 from nashnet.games.proving.batch_program import enclose
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.sums import Sums
 from nashnet.games.tape import Tape
 
@@ -26,13 +26,13 @@ _LARGEST_TERM = 1e290
 """Any number of players can add up terms of this size, and the sum does not overflow."""
 
 
-def central_of(game: Game) -> Central:
+def joint_game_of(game: Game) -> JointGame:
     if isinstance(game, PricedGame):
-        return Central(game.lagrangian)
+        return JointGame(game.lagrangian)
     return (
-        SummedCentral
+        JointGameOfSums
         if game.by_sums and len(game.names) > thresholds.LARGE_GAME_PLAYERS
-        else Central
+        else JointGame
     )(game)
 
 
@@ -54,7 +54,7 @@ class _OneShare(Game):
         return self._sums.write_share_cost(tape, self._player, start)
 
 
-class SummedCentral(Central):
+class JointGameOfSums(JointGame):
     """A player's row is its own action, and then the others' part of each sum."""
 
     has_rows = False

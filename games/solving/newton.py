@@ -18,22 +18,22 @@ from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import SpentError
 from nashnet.games.proving.definiteness import can_factor
-from nashnet.games.solving.active_set import Face, face_of, unspent
+from nashnet.games.solving.active_set import ActiveSet, active_set_at, unspent
 from nashnet.games.solving.differences import Field, Local, row_sizes
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 
 _ITERATIONS, _PATIENCE = 100, 8
 
 
 @dataclass(frozen=True)
-class Rest:
+class StationaryPoint:
     point: Array
     reach: Array
     """An estimate of how far each entry of the start is from a point of rest."""
-    face: Face | None = None
+    active_set: ActiveSet | None = None
     """None if it did not come to rest, and `reach` is how far it looked."""
     isolated: bool = False
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     """The part of the reach that is due to rounding."""
     flow: Any = None
     """The Jacobian on the face, with rows of size about one."""
@@ -44,9 +44,9 @@ class Rest:
 
 class _System:
     def __init__(
-        self, central: Central, point: Array, local: Local, floor: Array, stride: float
+        self, joint: JointGame, point: Array, local: Local, floor: Array, stride: float
     ) -> None:
-        lower, upper, scale = central.lower, central.upper, central.scale(point)
+        lower, upper, scale = joint.lower, joint.upper, joint.scale(point)
         values, jacobian = local.values, local.jacobian
         stiffness = row_sizes(jacobian, scale) / scale
         slight = np.abs(values) / (2 * np.where(upper > lower, upper - lower, 1))
@@ -55,24 +55,24 @@ class _System:
         self.grain = 4 * EPS * np.maximum(np.abs(point), floor)
         noise = local.noise + row_sizes(jacobian, self.grain)
         target = point - stride * values / stiffness
-        stepped = central.project(target, 1 / stiffness)
+        stepped = joint.project(target, 1 / stiffness)
         free = (lower < stepped) & (stepped < upper) | (np.abs(values) <= noise) & (lower < upper)
         tight = []
-        for player in central.budgeted:
-            part, actions = central.slices[player], central.game.sets[player]
+        for player in joint.budgeted:
+            part, actions = joint.slices[player], joint.game.sets[player]
             free[part] = (lower[part] < stepped[part]) & (stepped[part] < upper[part])
             wanted = np.clip(target[part], lower[part], upper[part])
             if actions.spend_all or wanted.sum() > actions.budget:
                 tight.append(player)
-        self.face = face = face_of(central, stepped, free, tight)
+        self.active_set = active_set = active_set_at(joint, stepped, free, tight)
         self.shift = np.where(free, 0.0, stepped - point)
-        for player, pivot in face.tight.items():
+        for player, pivot in active_set.tight.items():
             if pivot is not None:
-                self.shift[pivot] = unspent(central, player, point + self.shift)
-                self.grain[central.slices[player]] = self.grain[central.slices[player]].sum()
-        across, sizes = face.basis.T, abs(face.basis).T
-        self._columns = face.basis @ sparse.diags_array(scale[face.moving])
-        weights = 1 / (sizes @ stiffness * scale[face.moving])
+                self.shift[pivot] = unspent(joint, player, point + self.shift)
+                self.grain[joint.slices[player]] = self.grain[joint.slices[player]].sum()
+        across, sizes = active_set.basis.T, abs(active_set.basis).T
+        self._columns = active_set.basis @ sparse.diags_array(scale[active_set.moving])
+        weights = 1 / (sizes @ stiffness * scale[active_set.moving])
         self.left = weights * (across @ (values + jacobian @ self.shift))
         self.noise = weights * (sizes @ noise)
         rows = sparse.diags_array(weights) @ across
@@ -125,14 +125,14 @@ def _iteratively(matrix: Any, sides: Array, damping: float) -> Array:
     return found
 
 
-def come_to_rest(
-    central: Central,
+def find_stationary_point(
+    joint: JointGame,
     field: Field,
     start: Array,
     floor: Array,
     stride: float = 1,
     radius: float = np.inf,
-) -> Rest | None:
+) -> StationaryPoint | None:
     """`floor` is how near to zero an entry counts as zero. None if no step could be made.
 
     A shorter `stride` for the projected step meets fewer bounds. A `radius` limits the first move.
@@ -150,14 +150,14 @@ def come_to_rest(
                     break
                 point = (before + point) / 2
                 continue
-            system = _System(central, point, local, floor, stride)
+            system = _System(joint, point, local, floor, stride)
             if system.is_quiet():
-                return _at_rest(central, system, start, point, local.blur)
+                return _at_rest(joint, system, start, point, local.relative_error)
             size = max(np.abs(system.left).max(initial=0), 1e-300)
             idle = 0 if size < 0.7 * least else idle + 1
             if idle > _PATIENCE:
                 break
-            damping = max(damping * (1e-3 if size > last / 10 else 1), local.blur / 30)
+            damping = max(damping * (1e-3 if size > last / 10 else 1), local.relative_error / 30)
             last, least = size, min(least, size)
             move = system.shift - system.solve(system.left[:, None], damping)[1][:, 0]
             if not np.isfinite(move).all():
@@ -170,20 +170,28 @@ def come_to_rest(
                     radius, growth = np.abs(point - before).max() / 2, 1.0
                 if (length := np.abs(move).max()) > radius:
                     move, radius, idle = move * (radius / length), radius * growth, 0
-            before, point = point, central.project(point + move)
+            before, point = point, joint.project(point + move)
             farthest = np.maximum(np.abs(point - start), 0 if farthest is None else farthest)
-    return None if farthest is None else Rest(point, farthest)
+    return None if farthest is None else StationaryPoint(point, farthest)
 
 
-def _at_rest(central: Central, system: _System, start: Array, point: Array, blur: float) -> Rest:
+def _at_rest(
+    joint: JointGame, system: _System, start: Array, point: Array, relative_error: float
+) -> StationaryPoint:
     signs = np.sign(np.random.Generator(np.random.PCG64(0)).random((len(system.left), 2)) - 0.5)
     signs[:, 0] = 1
     probes = signs * (1 + np.arange(len(signs))[:, None] % 3) / 2
     sides = np.column_stack([system.left, signs * system.noise[:, None], probes])
-    solved, moves = system.solve(sides, blur / 30)
-    if not np.abs(solved[:, 3:]).max(initial=0) < 1 / blur:
-        return Rest(point, np.abs(point - start), system.face, is_exact=not system.left.any())
-    point = central.project(point + system.shift - moves[:, 0])
-    doubt = np.abs(moves[:, 1:3]).max(axis=1) / 16  # the noise is a bound, and this is typical
-    reach = np.abs(point - start) + doubt
-    return Rest(point, reach, system.face, True, float(doubt.max()), system.matrix)
+    solved, moves = system.solve(sides, relative_error / 30)
+    if not np.abs(solved[:, 3:]).max(initial=0) < 1 / relative_error:
+        return StationaryPoint(
+            point, np.abs(point - start), system.active_set, is_exact=not system.left.any()
+        )
+    point = joint.project(point + system.shift - moves[:, 0])
+    uncertainty = (
+        np.abs(moves[:, 1:3]).max(axis=1) / 16
+    )  # the noise is a bound, and this is typical
+    reach = np.abs(point - start) + uncertainty
+    return StationaryPoint(
+        point, reach, system.active_set, True, float(uncertainty.max()), system.matrix
+    )

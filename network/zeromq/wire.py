@@ -44,7 +44,7 @@ def pack(parcel: Parcel, encode: Callable[[Any], bytes], delay: float, token: in
     return packed
 
 
-class Customs:
+class ArrivalChecks:
     def __init__(
         self,
         homes: Mapping[str, str],

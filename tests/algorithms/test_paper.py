@@ -84,7 +84,7 @@ def linear_game(seed, estimates):
     return scenario, coupling + 2 * np.eye(count), offsets, [(j - 1, i - 1) for j, i in edges]
 
 
-def twin(scenario, matrix, edges):
+def replica(scenario, matrix, edges):
     found = nashnet.check(scenario)
     everyone = scenario["network"]["estimates"] == "all"
     holds = [set(np.flatnonzero((row != 0) | everyone).tolist()) for row in matrix]
@@ -100,7 +100,7 @@ def test_the_tasks_follow_the_matrix_form_event_by_event(seed, estimates):
     step = "harmonic" if seed % 4 < 2 else 0.05
     overrides = {"algorithm.step": step, "run.max_events": 700, "run.tolerance": 0}
     result = nashnet.run(scenario, seed=seed, overrides=overrides, force=True)
-    found, dense = twin(scenario, matrix, edges)
+    found, dense = replica(scenario, matrix, edges)
     weights = None if found.summary["unreachable"] else dense.weights()
     state = np.concatenate([record["row"] for record in records(result.folder, "init")])
     counts, steps = np.zeros(len(matrix)), np.zeros(len(matrix))
@@ -142,7 +142,7 @@ def test_the_constants_are_those_of_the_full_matrices_and_the_anchored_one_is_be
     seed, estimates
 ):
     scenario, matrix, _, edges = linear_game(seed, estimates)
-    found, dense = twin(scenario, matrix, edges)
+    found, dense = replica(scenario, matrix, edges)
     assert found.gamma == pytest.approx(dense.gamma(), abs=1e-12)
     weights = dense.weights()
     assert found.gamma_anchored == pytest.approx(1 - 1 / weights.max(), abs=1e-10)

@@ -58,10 +58,10 @@ def as_json(convert):
 def by_igraph(form, **keys):
     def write(g, path):
         position = {node: n for n, node in enumerate(g)}
-        twin = igraph.Graph([(position[a], position[b]) for a, b in g.edges], directed=True)
-        twin.vs["name"] = [str(node) for node in g]
-        twin.es["weight"] = [w for _, _, w in g.edges(data="weight")]
-        twin.write(path, format=form, **keys)
+        replica = igraph.Graph([(position[a], position[b]) for a, b in g.edges], directed=True)
+        replica.vs["name"] = [str(node) for node in g]
+        replica.es["weight"] = [w for _, _, w in g.edges(data="weight")]
+        replica.write(path, format=form, **keys)
 
     return write
 

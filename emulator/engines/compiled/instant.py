@@ -9,39 +9,39 @@ from nashnet.engines.compiled.run_state import (
     REVIEW,
     TIME_UP,
     UNDEFINED,
-    Board,
     Draws,
+    RunState,
     is_due,
 )
 from nashnet.engines.compiled.scalar_gossip import Rows, may_have_converged, mix, step
 
 
 @cache
-def instant_loop() -> Callable[[Board, Rows, Draws], int]:
+def instant_loop() -> Callable[[RunState, Rows, Draws], int]:
     stamp = jit.stamp(__name__)
 
-    def advance(board: Board, rows: Rows, draws: Draws) -> int:
+    def advance(run_state: RunState, rows: Rows, draws: Draws) -> int:
         _ = stamp
-        status, memory, (who, gaps, picks) = board.status[0], board.code.memory, draws
+        status, memory, (who, gaps, picks) = run_state.status[0], run_state.code.memory, draws
         for drawn in range(status.drawn, len(who)):
             time, number = status.time + gaps[drawn], who[drawn]
             if time >= status.until:
                 return TIME_UP
-            player = board.players[number]
+            player = run_state.players[number]
             edge, action = (
                 player.first_edge + int(picks[drawn] * player.indegree),
                 memory[player.own],
             )
             if player.indegree:
-                mix(board, rows, edge, memory, rows.stamps, False)
-            if step(board, rows, number, action) == UNDEFINED:
+                mix(run_state, rows, edge, memory, rows.stamps, False)
+            if step(run_state, rows, number, action) == UNDEFINED:
                 status.culprit = number
                 return UNDEFINED
             player.wakes += 1
             if player.indegree:
-                board.edges[edge].pulls += 1
+                run_state.edges[edge].pulls += 1
             status.time, status.drawn = time, drawn + 1
-            if is_due(may_have_converged, board, rows):
+            if is_due(may_have_converged, run_state, rows):
                 return REVIEW
         return HUNGRY
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nashnet.engines.compiled.jit import Table, inlined, table, tight
-from nashnet.engines.compiled.run_state import Board, Draws
+from nashnet.engines.compiled.run_state import Draws, RunState
 from nashnet.engines.compiled.timers import ALARM, REQUEST, WAKE, Queue, post
 from nashnet.games.actions import Array, Indices
 from nashnet.network.links import links_stream
@@ -61,7 +61,7 @@ CAUSES = "crash", "cut", "loss", "overflow"
 _COUNTS = "exchange awaited last_woken parked room pushes discards duplicates timeouts"
 
 
-class Wires(NamedTuple):
+class LinkState(NamedTuple):
     tally: Table
     """One record."""
     hosts: Table
@@ -76,7 +76,7 @@ class Wires(NamedTuple):
     noises: Any
 
 
-def new_wires(plan: Plan) -> Wires:
+def new_link_state(plan: Plan) -> LinkState:
     scenario = plan.scenario
     graph, conditions, seed = scenario.graph, scenario.conditions, scenario.spec.run.seed
     tally = table(
@@ -87,8 +87,10 @@ def new_wires(plan: Plan) -> Wires:
             bool: "is_sequential",
         },
     )
-    tally.mode = PULLS if scenario.recipe.pulls_once else PUSHES
-    tally.mode += scenario.spec.algorithm.name == "tracking"
+    if scenario.spec.algorithm.traits.only_pushes:
+        tally.mode = BROADCASTS
+    else:
+        tally.mode = PULLS if scenario.recipe.pulls_once else PUSHES
     tally.timeout, tally.is_sequential = conditions.timeout, conditions.sequential
     tally.room = 4 + 2 * (graph.outdegree.max() if tally.mode == BROADCASTS else 1)
     hosts = table(
@@ -113,8 +115,8 @@ def new_wires(plan: Plan) -> Wires:
     for ends, link in conditions.overrides.items():
         ways.link[graph.edge(*map(graph.index.__getitem__, ends))] = kinds[link]
     ways.loss_back = ways.loss_on = links.loss[ways.link]
-    noisy = graph.names if conditions.blur else graph.names[:1]
-    return Wires(
+    noisy = graph.names if conditions.noise_level else graph.names[:1]
+    return LinkState(
         tally,
         hosts,
         np.zeros((len(graph), MAX_PENDING if tally.mode == PULLS else 0), int),
@@ -127,38 +129,38 @@ def new_wires(plan: Plan) -> Wires:
 
 
 @inlined
-def set_next_wake(board: Board, wires: Wires, queue: Queue, draws: Draws) -> None:
-    drawn = board.status[0].drawn
-    board.status[0].drawn += 1
-    post(queue, wires.tally[0].now + draws[1][drawn], WAKE, draws[0][drawn], 0).draw = draws[2][
-        drawn
-    ]
+def set_next_wake(run_state: RunState, link_state: LinkState, queue: Queue, draws: Draws) -> None:
+    drawn = run_state.status[0].drawn
+    run_state.status[0].drawn += 1
+    post(queue, link_state.tally[0].now + draws[1][drawn], WAKE, draws[0][drawn], 0).draw = draws[
+        2
+    ][drawn]
 
 
 @inlined
-def await_reply(wires: Wires, queue: Queue, player: int, exchange: int) -> None:
-    host, tally = wires.hosts[player], wires.tally[0]
-    wires.pending[player, host.waiting] = exchange
+def await_reply(link_state: LinkState, queue: Queue, player: int, exchange: int) -> None:
+    host, tally = link_state.hosts[player], link_state.tally[0]
+    link_state.pending[player, host.waiting] = exchange
     host.waiting += 1
     post(queue, tally.now + tally.timeout, ALARM, player, exchange)
 
 
 @inlined
-def rank_of(wires: Wires, player: int, exchange: int) -> int:
+def rank_of(link_state: LinkState, player: int, exchange: int) -> int:
     """Among those that the player waits for, or -1."""
-    for rank in range(wires.hosts[player].waiting):
-        if wires.pending[player, rank] == exchange:
+    for rank in range(link_state.hosts[player].waiting):
+        if link_state.pending[player, rank] == exchange:
             return rank
     return -1
 
 
 @inlined
-def stop_waiting(wires: Wires, player: int, exchange: int) -> bool:
+def stop_waiting(link_state: LinkState, player: int, exchange: int) -> bool:
     """Whether it was waiting."""
-    rank, host = rank_of(wires, player, exchange), wires.hosts[player]
+    rank, host = rank_of(link_state, player, exchange), link_state.hosts[player]
     if rank >= 0:
         host.waiting -= 1
-        wires.pending[player, rank] = wires.pending[player, host.waiting]
+        link_state.pending[player, rank] = link_state.pending[player, host.waiting]
     return rank >= 0
 
 
@@ -170,13 +172,13 @@ def _delay(link: Any, draw: float) -> Any:
 
 
 @inlined
-def fate(wires: Wires, edge: int, origin: int, kind: int) -> tuple[int, float, float]:
+def fate(link_state: LinkState, edge: int, origin: int, kind: int) -> tuple[int, float, float]:
     """How many copies arrive, and when."""
-    way, tally, fates = wires.ways[edge], wires.tally[0], wires.fates
+    way, tally, fates = link_state.ways[edge], link_state.tally[0], link_state.fates
     if way.is_cut:
         tally.cut += 1
         return 0, 0.0, 0.0
-    link = wires.links[way.link]
+    link = link_state.links[way.link]
     is_lost = uniform(fates, origin) < (way.loss_back if kind == REQUEST else way.loss_on)
     copies = 1 + (uniform(fates, origin) < link.duplicate)
     first, second = uniform(fates, origin), uniform(fates, origin)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nashnet.engines.compiled.jit import allocating, inlined
-from nashnet.engines.compiled.run_state import Board
+from nashnet.engines.compiled.run_state import RunState
 from nashnet.games.actions import Array
 
 
@@ -20,11 +20,15 @@ def _at(
 
 
 @allocating
-def project(context: tuple[Board, int], point: Array, steps: Array) -> Array:
+def project(context: tuple[RunState, int], point: Array, steps: Array) -> Array:
     """Of an action, with or without the prices that follow it."""
-    board, number = context
-    player, found = board.players[number], np.empty(len(point))
-    lower, upper, size = board.lower[player.offset :], board.upper[player.offset :], player.actions
+    run_state, number = context
+    player, found = run_state.players[number], np.empty(len(point))
+    lower, upper, size = (
+        run_state.lower[player.offset :],
+        run_state.upper[player.offset :],
+        player.actions,
+    )
     _at(0.0, point, steps, lower, upper, found)
     rich, budget = found[:size], player.budget
     if not player.has_budget or (not player.spends_all and rich.sum() <= budget):

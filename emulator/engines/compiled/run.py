@@ -55,16 +55,18 @@ class _Driver:
         is_scalar = not any(actions.vector for actions in scenario.game.sets)
         kind = Tracking if scenario.game.by_sums else Gossip if is_scalar else VectorGossip
         self._algorithm: Gossip | Tracking = kind(plan, rows)
-        board = self._algorithm.board
-        self._status = board.status[0]
+        run_state = self._algorithm.run_state
+        self._status = run_state.status[0]
         self._status.interval = logger.interval
-        audit.state.rows[:] = np.split(board.code.memory, np.cumsum(board.players.length))[:-1]
+        audit.state.rows[:] = np.split(run_state.code.memory, np.cumsum(run_state.players.length))[
+            :-1
+        ]
         audit.state.replay.versions, audit.schedule.pulls = (
-            board.players["count"],
-            board.edges.pulls,
+            run_state.players["count"],
+            run_state.edges.pulls,
         )
         self._network: Network | None = None
-        if kind is not Gossip or plan.is_traced(spread=False) or scenario.conditions.blur:
+        if kind is not Gossip or plan.is_traced(spread=False) or scenario.conditions.noise_level:
             self._network = Network(plan, self._algorithm, rows, audit)
             logger.before_moment = self._network.count
         self._changes, self._horizon = timeline(scenario.conditions.faults)[::-1], plan.horizon()
@@ -89,7 +91,7 @@ class _Driver:
         )
         status["tolerance"] = audit.model.tolerance * is_tested
         if network is None:
-            why = instant_loop()(self._algorithm.board, self._algorithm.state, self._block)
+            why = instant_loop()(self._algorithm.run_state, self._algorithm.state, self._block)
         else:
             why = network.advance(self._block)
         audit.events, audit.time = int(status["events"]), float(status["time"])
@@ -113,7 +115,10 @@ class _Driver:
         return why
 
     def finish(self) -> None:
-        schedule, board = self._logger.audit.schedule, self._algorithm.board
-        schedule.wakes, schedule.pulls = board.players.wakes.tolist(), board.edges.pulls.tolist()
+        schedule, run_state = self._logger.audit.schedule, self._algorithm.run_state
+        schedule.wakes, schedule.pulls = (
+            run_state.players.wakes.tolist(),
+            run_state.edges.pulls.tolist(),
+        )
         if self._network is not None:
             self._network.count()

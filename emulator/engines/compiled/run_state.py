@@ -17,7 +17,7 @@ HUNGRY, REVIEW, TIME_UP, UNDEFINED, CROWDED, STILL, MOVED = range(7)
 EVERYTHING = -1
 
 
-class Board(NamedTuple):
+class RunState(NamedTuple):
     code: Code
     """Its memory begins with the rows, end to end."""
     players: Table
@@ -54,7 +54,7 @@ def _players(plan: Plan, rows: list[Array]) -> Table:
     return players
 
 
-def new_board(plan: Plan, rows: list[Array], tape: Tape) -> Board:
+def new_run_state(plan: Plan, rows: list[Array], tape: Tape) -> RunState:
     graph, step = plan.scenario.graph, plan.scenario.spec.algorithm.step
     edges = table(len(graph.senders), {int: "sender receiver first_shared shared pulls"})
     edges.sender, edges.receiver, edges.shared = graph.senders, graph.receivers, EVERYTHING
@@ -67,7 +67,7 @@ def new_board(plan: Plan, rows: list[Array], tape: Tape) -> Board:
     )
     status.rule = {"auto": AUTO, "harmonic": HARMONIC}.get(str(step)) or float(step)
     code = Code(*tape.arrays(), *tape.programs())
-    return Board(code, _players(plan, rows), edges, status, *plan.scenario.game.bounds)
+    return RunState(code, _players(plan, rows), edges, status, *plan.scenario.game.bounds)
 
 
 Draws = tuple[Indices, Array, Array]
@@ -75,9 +75,9 @@ Draws = tuple[Indices, Array, Array]
 
 
 @inlined
-def is_due(may_have_converged: Any, board: Board, state: Any) -> bool:
+def is_due(may_have_converged: Any, run_state: RunState, state: Any) -> bool:
     """Count an event. Returns whether the logger must look at the run now."""
-    status = board.status[0]
+    status = run_state.status[0]
     status.events += 1
     status.to_review -= 1
     if status.events == status.stop_at:
@@ -85,4 +85,4 @@ def is_due(may_have_converged: Any, board: Board, state: Any) -> bool:
     if status.to_review:
         return False
     status.to_review = status.interval
-    return status.tolerance > 0 and bool(may_have_converged(board, state))
+    return status.tolerance > 0 and bool(may_have_converged(run_state, state))

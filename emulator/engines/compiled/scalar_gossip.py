@@ -16,8 +16,8 @@ from nashnet.engines.compiled.run_state import (
     HARMONIC,
     MOVED,
     UNDEFINED,
-    Board,
-    new_board,
+    RunState,
+    new_run_state,
 )
 from nashnet.games.actions import Array, Indices
 from nashnet.games.errors import CostError
@@ -47,27 +47,29 @@ class Rows(NamedTuple):
 
 
 @inlined
-def pack(board: Board, rows: Rows, number: int, body: Array, stamps: Indices) -> Any:
+def pack(run_state: RunState, rows: Rows, number: int, body: Array, stamps: Indices) -> Any:
     """What the edge's sender sends. Returns how many floats that is."""
-    edge = board.edges[number]
-    sender = board.players[edge.sender]
+    edge = run_state.edges[number]
+    sender = run_state.players[edge.sender]
     count = sender.length if edge.shared == EVERYTHING else edge.shared
     for k in range(count):
         cell = sender.start + k if edge.shared == EVERYTHING else rows.theirs[edge.first_shared + k]
-        body[k] = board.code.memory[cell]
+        body[k] = run_state.code.memory[cell]
         if len(rows.stamps):
             stamps[k] = rows.stamps[cell]
     return count
 
 
 @inlined
-def mix(board: Board, rows: Rows, number: int, heard: Array, stamps: Indices, packed: bool) -> None:
+def mix(
+    run_state: RunState, rows: Rows, number: int, heard: Array, stamps: Indices, packed: bool
+) -> None:
     """What is heard is either `packed`, or the whole memory with all the stamps."""
-    edge, memory = board.edges[number], board.code.memory
+    edge, memory = run_state.edges[number], run_state.code.memory
     if edge.shared == EVERYTHING:
         player, first = (
-            board.players[edge.receiver],
-            0 if packed else board.players[edge.sender].start,
+            run_state.players[edge.receiver],
+            0 if packed else run_state.players[edge.sender].start,
         )
         start, length = player.start, player.length
         row, other = memory[start : start + length], heard[first : first + length]
@@ -95,15 +97,15 @@ def slope(context: tuple[Code, int, int], action: float) -> Any:
 
 
 @inlined
-def step(board: Board, rows: Rows, number: int, action: float) -> int:
+def step(run_state: RunState, rows: Rows, number: int, action: float) -> int:
     """On the mixed row, from the old action."""
-    player, code = board.players[number], board.code
+    player, code = run_state.players[number], run_state.code
     context = code, number, player.own
     gradient = slope(context, action)
     if not (math.isfinite(gradient) and math.isfinite(run(code, 2 * number + 1))):
         return UNDEFINED
     player.count += 1
-    low, high, size = board.lower[number], board.upper[number], board.status[0].rule
+    low, high, size = run_state.lower[number], run_state.upper[number], run_state.status[0].rule
     if size == AUTO:
         size = auto_step(slope, context, rows.paces[number], action, gradient, low, high)
     elif size == HARMONIC:
@@ -116,18 +118,18 @@ def step(board: Board, rows: Rows, number: int, action: float) -> int:
 
 @tight
 def act(
-    board: Board, rows: Rows, player: int, edge: int, body: Array, stamps: Indices, _: int
+    run_state: RunState, rows: Rows, player: int, edge: int, body: Array, stamps: Indices, _: int
 ) -> int:
     """On a message; or with no edge, on a wake."""
-    action = board.code.memory[board.players[player].own]
+    action = run_state.code.memory[run_state.players[player].own]
     if edge >= 0:
-        mix(board, rows, edge, body, stamps, True)
-    return step(board, rows, player, action)
+        mix(run_state, rows, edge, body, stamps, True)
+    return step(run_state, rows, player, action)
 
 
 @tight
-def agree(board: Board, rows: Rows) -> bool:
-    memory, tolerance = board.code.memory, board.status[0].tolerance
+def agree(run_state: RunState, rows: Rows) -> bool:
+    memory, tolerance = run_state.code.memory, run_state.status[0].tolerance
     for entry in range(len(rows.truth)):
         unit = rows.units[entry] if len(rows.units) else 1.0
         if abs(memory[entry] - memory[rows.truth[entry]]) / unit > tolerance:
@@ -136,20 +138,20 @@ def agree(board: Board, rows: Rows) -> bool:
 
 
 @tight
-def may_have_converged(board: Board, rows: Rows) -> bool:
+def may_have_converged(run_state: RunState, rows: Rows) -> bool:
     """False only where the gauge would say so too. The gauge has the last word."""
-    memory, tolerance = board.code.memory, board.status[0].tolerance
-    if not agree(board, rows):
+    memory, tolerance = run_state.code.memory, run_state.status[0].tolerance
+    if not agree(run_state, rows):
         return False
-    for number in range(len(board.players)):
-        player = board.players[number]
-        context, action = (board.code, number, player.own), memory[player.own]
+    for number in range(len(run_state.players)):
+        player = run_state.players[number]
+        context, action = (run_state.code, number, player.own), memory[player.own]
         for k in range(player.length):
             rows.spare[k] = memory[player.start + k]
             memory[player.start + k] = memory[rows.truth[player.start + k]]
         here = slope(context, action)
         probe = action - math.copysign(1.01 * tolerance + 1e-13 * abs(action), here)
-        inside = board.lower[number] <= probe <= board.upper[number]
+        inside = run_state.lower[number] <= probe <= run_state.upper[number]
         falls_on = inside and here * slope(context, probe) > 0
         for k in range(player.length):
             memory[player.start + k] = rows.spare[k]
@@ -173,8 +175,10 @@ class Gossip:
             is_partial = game.cost(player, held).partial
             tape.add_program(partial(game.write_cost, *place) if is_partial else None)
             start += len(rows[player])
-        self.board = board = new_board(plan, rows, tape)
-        own = np.repeat(board.players.own - game.offsets, game.sizes) + np.arange(holdings.width)
+        self.run_state = run_state = new_run_state(plan, rows, tape)
+        own = np.repeat(run_state.players.own - game.offsets, game.sizes) + np.arange(
+            holdings.width
+        )
         is_stamped = plan.scenario.spec.algorithm.mixing == "newest"
         stamps = np.full(start * is_stamped, -1)
         stamps[own if is_stamped else slice(0)] = 0
@@ -199,7 +203,11 @@ class Gossip:
         return new_pace(0.0 if game.plain.sets[player].vector else high - low)
 
     def _overlaps(self) -> tuple[Indices, Indices]:
-        edges, starts, holdings = self.board.edges, self.board.players.start, self._plan.holdings
+        edges, starts, holdings = (
+            self.run_state.edges,
+            self.run_state.players.start,
+            self._plan.holdings,
+        )
         full, theirs, mine = np.array(holdings.full), [starts[:0]], [starts[:0]]
         listed = np.flatnonzero(~(full[edges.sender] & full[edges.receiver]))
         for ends in zip(
@@ -215,13 +223,13 @@ class Gossip:
 
     def restart(self, number: int) -> None:
         """Its row and its counts have been seen to."""
-        player, stamps = self.board.players[number], self.state.stamps
+        player, stamps = self.run_state.players[number], self.state.stamps
         self.state.paces[number] = like([self._first_pace(number)], Pace)[0]
         stamps[player.start : player.start + player.length] = -1
         stamps[player.own : player.own + player["size"]] = player.life * LIFE
 
     def failure(self, number: int) -> BaseException:
-        player, memory = self.board.players[number], self.board.code.memory
+        player, memory = self.run_state.players[number], self.run_state.code.memory
         cost = self._plan.scenario.game.cost(number, self._plan.holdings.held[number])
         action = memory[player.own : player.own + player["size"]].tolist()
         row = memory[player.start : player.start + player.length]

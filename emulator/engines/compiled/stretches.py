@@ -23,15 +23,17 @@ class Network:
     ) -> None:
         self._plan, self._algorithm, self._first_rows, self._audit = plan, algorithm, rows, audit
         self._loop = network_loop(*algorithm.functions)
-        self._wires = w.new_wires(plan)
-        self.tally = self._wires.tally[0]
+        self._link_state = w.new_link_state(plan)
+        self.tally = self._link_state.tally[0]
         is_stamped = isinstance(algorithm, Gossip) and len(algorithm.state.stamps) > 0
         self._queue = with_room(new_queue(algorithm.width, is_stamped), self.tally.room)
         post(self._queue, 0.0, DONE, 0, 0)  # which sets the first wake
 
     def advance(self, draws: Draws) -> int:
-        board, state = self._algorithm.board, self._algorithm.state
-        while (why := self._loop(board, state, draws, self._wires, self._queue)) == CROWDED:
+        run_state, state = self._algorithm.run_state, self._algorithm.state
+        while (
+            why := self._loop(run_state, state, draws, self._link_state, self._queue)
+        ) == CROWDED:
             self._queue = with_room(self._queue, self.tally.room)
         return why
 
@@ -40,15 +42,15 @@ class Network:
         graph, faults = self._plan.scenario.graph, self._plan.scenario.conditions.faults
         fault, damage, names = faults[change.fault], self._audit.timeline.damage, graph.names
         self._audit.change(fault_record(fault, change))
-        self.tally.now = self._algorithm.board.status[0].time = change.time
+        self.tally.now = self._algorithm.run_state.status[0].time = change.time
         if fault.kind in ("cut", "partition"):
             ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
             pairs = fault.edges or ((names[tail], names[head]) for tail, head in ends)
             edges = [graph.edge(graph.index[j], graph.index[i]) for j, i in fault.edges]
-            self._wires.ways.is_cut[edges or slice(None)] = list(map(damage.is_cut, pairs))
+            self._link_state.ways.is_cut[edges or slice(None)] = list(map(damage.is_cut, pairs))
         self._queue = with_room(self._queue, len(fault.players))
         for name in fault.players:
-            host, lie = self._wires.hosts[number := graph.index[name]], damage.lie_of(name)
+            host, lie = self._link_state.hosts[number := graph.index[name]], damage.lie_of(name)
             host.lie, was = w.HONEST, host.state
             if lie is not None:
                 value = faults[lie].value
@@ -72,17 +74,19 @@ class Network:
             counts.numbered += 1
             letters.parked[place] = -1
             call_at(self._queue, time, counts.numbered - 2**61, place)
-        self._wires.hosts[number].backlog = 0
+        self._link_state.hosts[number].backlog = 0
 
     def _restart(self, number: int, time: float) -> None:
-        scenario, board = self._plan.scenario, self._algorithm.board
-        player, name = board.players[number], scenario.graph.names[number]
+        scenario, run_state = self._plan.scenario, self._algorithm.run_state
+        player, name = run_state.players[number], scenario.graph.names[number]
         player.life, player.count, player.changes = player.life + 1, 0, player.changes + 1
-        board.code.memory[player.start : player.start + player.length] = self._first_rows[number]
-        self._wires.hosts[number].waiting = 0
-        if scenario.conditions.blur:
+        run_state.code.memory[player.start : player.start + player.length] = self._first_rows[
+            number
+        ]
+        self._link_state.hosts[number].waiting = 0
+        if scenario.conditions.noise_level:
             streams = states(scenario.spec.run.seed, [noise_stream(name, player.life)])
-            self._wires.noises[number] = streams[0]
+            self._link_state.noises[number] = streams[0]
         self._algorithm.restart(number)
         self._audit.timeline.restart(Restart(t=time, player=name, life=player.life, cause="crash"))
 
@@ -107,8 +111,8 @@ class Network:
         exchanges.behind = [int(tally.behind), int(tally.most_behind)]
         exchanges.age = [float(tally.age), float(tally.most_age)]
         audit.schedule.last_exchange = int(tally.last_woken)
-        audit.replies = self._wires.ways.replies.tolist()
+        audit.replies = self._link_state.ways.replies.tolist()
         if audit.traffic is not None:
-            pulls = self._algorithm.board.edges.pulls
+            pulls = self._algorithm.run_state.edges.pulls
             each = int(tally.pushes) * (1 + self._algorithm.width)
             audit.traffic.numbers = int(audit.carried @ pulls) if audit.model.pushes else each

@@ -15,7 +15,7 @@ from nashnet.algorithms.tracking import Answerer
 from nashnet.engines.compiled.interpreter import result, run, run_for
 from nashnet.engines.compiled.jit import Table, allocating, inlined, like, table, tight
 from nashnet.engines.compiled.projection import project
-from nashnet.engines.compiled.run_state import MOVED, STILL, UNDEFINED, Board, new_board
+from nashnet.engines.compiled.run_state import MOVED, STILL, UNDEFINED, RunState, new_run_state
 from nashnet.games.actions import Array, Indices
 from nashnet.games.tape import Tape
 from nashnet.planning.plan import Plan
@@ -40,42 +40,42 @@ class Sums(NamedTuple):
     """(player, whether it is for a first action). It fills the answer in."""
 
 
-Context = tuple[Board, Sums, int]
+Context = tuple[RunState, Sums, int]
 
 
 @inlined
 def _contribute(context: Context, action: Array) -> None:
-    board, state, number = context
-    for k in range(board.players[number].size):
-        board.code.memory[state.places[number].row + k] = action[k]
-    run(board.code, 2 * number + 1)
+    run_state, state, number = context
+    for k in range(run_state.players[number].size):
+        run_state.code.memory[state.places[number].row + k] = action[k]
+    run(run_state.code, 2 * number + 1)
 
 
 @allocating
 def _slope(context: Context, action: Array) -> Array:
-    board, state, number = context
+    run_state, state, number = context
     _contribute(context, action)
     for k in range(state.sums.shape[1]):
-        others = state.sums[number, k].trial - result(board.code, 2 * number + 1, k)
-        board.code.memory[state.places[number].row + len(action) + k] = others
-    return run_for(board.code, 2 * number, len(action))
+        others = state.sums[number, k].trial - result(run_state.code, 2 * number + 1, k)
+        run_state.code.memory[state.places[number].row + len(action) + k] = others
+    return run_for(run_state.code, 2 * number, len(action))
 
 
 @allocating
 def _newton(context: Context, start: Array, slope: Array) -> Array:
-    board, state, number = context
+    run_state, state, number = context
     steps = np.empty(len(start))
     for k in range(len(start)):
         steps[k] = 1 / state.hessians[state.places[number].hessian + k * (len(start) + 1)]
-    return project((board, number), start - steps * slope, steps)
+    return project((run_state, number), start - steps * slope, steps)
 
 
 @allocating
 def _try_newton(context: Context) -> bool:
-    board, state, number = context
-    player, first = board.players[number], state.places[number].hessian
+    run_state, state, number = context
+    player, first = run_state.players[number], state.places[number].hessian
     hessian = state.hessians[first : first + player.size**2].reshape((player.size, player.size))
-    start = board.code.memory[player.own : player.own + player.size]
+    start = run_state.code.memory[player.own : player.own + player.size]
     found, is_right = foretold(_slope, _newton, context, hessian, start)
     for k in range(player.size):
         state.answer[k] = found[k]
@@ -84,32 +84,32 @@ def _try_newton(context: Context) -> bool:
 
 @tight
 def _respond(context: Context, sums: Table) -> None:
-    board, state, number = context
+    run_state, state, number = context
     if not (state.places[number].is_diagonal and _try_newton(context)):
         state.ask(number, 0)
     _contribute(context, state.answer)
     for k in range(len(sums)):
-        sums[k].found = result(board.code, 2 * number + 1, k)
+        sums[k].found = result(run_state.code, 2 * number + 1, k)
 
 
 @tight
 def _accept(context: Context) -> None:
-    board, state, number = context
-    for k in range(board.players[number].size):
-        board.code.memory[board.players[number].own + k] = state.answer[k]
+    run_state, state, number = context
+    for k in range(run_state.players[number].size):
+        run_state.code.memory[run_state.players[number].own + k] = state.answer[k]
 
 
 @inlined
-def pack(board: Board, state: Sums, edge: int, body: Array, _: Indices) -> Any:
-    push_sum.tell(state.sums[board.edges[edge].sender], body)
+def pack(run_state: RunState, state: Sums, edge: int, body: Array, _: Indices) -> Any:
+    push_sum.tell(state.sums[run_state.edges[edge].sender], body)
     return len(body)
 
 
 @tight
 def act(
-    board: Board, state: Sums, number: int, edge: int, body: Array, _: Indices, stamp: int
+    run_state: RunState, state: Sums, number: int, edge: int, body: Array, _: Indices, stamp: int
 ) -> int:
-    sums, context, players = state.sums[number], (board, state, number), len(board.players)
+    sums, context, players = state.sums[number], (run_state, state, number), len(run_state.players)
     if edge >= 0:
         if stamp > state.stamps[edge]:
             state.stamps[edge] = stamp
@@ -120,16 +120,16 @@ def act(
         _accept(context)
         _contribute(context, state.answer)
         for k in range(len(sums)):
-            sums[k].trial = players * result(board.code, 2 * number + 1, k)
+            sums[k].trial = players * result(run_state.code, 2 * number + 1, k)
     tracker, receivers = state.trackers[number], state.places[number].receivers
     if not push_sum.wake(_respond, _accept, context, tracker, sums, players, receivers):
         return UNDEFINED
-    board.players[number].count += 1
+    run_state.players[number].count += 1
     return MOVED
 
 
 @inlined
-def _ask_the_gauge(board: Board, state: Sums) -> bool:
+def _ask_the_gauge(run_state: RunState, state: Sums) -> bool:
     return True
 
 
@@ -145,7 +145,7 @@ class Tracking:
         tape = Tape(np.concatenate([*rows, np.zeros(sizes.sum() + len(rows) * sums.count)]))
         for player, start in enumerate(places.row.tolist()):
             sums.write_share(tape, player, start)
-        self.board, self.width = new_board(plan, rows, tape), NUMBERS * sums.count
+        self.run_state, self.width = new_run_state(plan, rows, tape), NUMBERS * sums.count
         self._answerers: dict[int, Answerer] = {}
         self._raised: BaseException | None = None
         self.state: Any = Sums(
@@ -162,7 +162,7 @@ class Tracking:
 
     def _action(self, number: int) -> Array:
         first = self._game.offsets[number]
-        return self.board.code.memory[first : first + self._game.sizes[number]].copy()
+        return self.run_state.code.memory[first : first + self._game.sizes[number]].copy()
 
     def _ask(self, number: int, is_first: int) -> None:
         game, state, start = self._game, self.state, self._action(number)
@@ -183,7 +183,7 @@ class Tracking:
             self._raised, state.answer[:] = error, np.nan
 
     def restart(self, number: int) -> None:
-        state, player = self.state, self.board.players[number]
+        state, player = self.state, self.run_state.players[number]
         state.trackers[number], state.sums[number] = (
             like([Tracker()], Tracker)[0],
             like([Sum()], Sum),

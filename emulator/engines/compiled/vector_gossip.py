@@ -12,7 +12,7 @@ from nashnet.algorithms.vector_steps import Box, new_box, vector_step
 from nashnet.engines.compiled.interpreter import run, run_for
 from nashnet.engines.compiled.jit import Table, allocating, like, table, tight
 from nashnet.engines.compiled.projection import project
-from nashnet.engines.compiled.run_state import AUTO, HARMONIC, MOVED, UNDEFINED, Board
+from nashnet.engines.compiled.run_state import AUTO, HARMONIC, MOVED, UNDEFINED, RunState
 from nashnet.engines.compiled.scalar_gossip import Gossip, Rows, agree, mix, pack, slope
 from nashnet.games.actions import Array, Indices, open_entries, widths_at
 from nashnet.games.constrained.priced_game import KeeperSet, PricedGame
@@ -34,24 +34,26 @@ class More(NamedTuple):
 
 
 @allocating
-def _slope(context: tuple[Board, int], action: Array) -> Array:
+def _slope(context: tuple[RunState, int], action: Array) -> Array:
     """In as many of the own entries as are given."""
-    board, number = context
-    own = board.players[number].own
+    run_state, number = context
+    own = run_state.players[number].own
     for k in range(len(action)):
-        board.code.memory[own + k] = action[k]
-    return run_for(board.code, 2 * number, len(action))
+        run_state.code.memory[own + k] = action[k]
+    return run_for(run_state.code, 2 * number, len(action))
 
 
 @allocating
-def _automatic(board: Board, rows: Rows, number: int, action: Array, gradient: Array) -> Array:
-    player, pace, more = board.players[number], rows.paces[number], rows.more
+def _automatic(
+    run_state: RunState, rows: Rows, number: int, action: Array, gradient: Array
+) -> Array:
+    player, pace, more = run_state.players[number], rows.paces[number], rows.more
     first, size, steps = player.offset, player.actions, np.empty(player.size)
     if player.is_vector:
         part, boxes, flags = slice(first, first + size), more.boxes, more.flags[number]
         box = Box(
-            board.lower[part],
-            board.upper[part],
+            run_state.lower[part],
+            run_state.upper[part],
             boxes[0][part],
             boxes[1][part],
             boxes[2][part],
@@ -63,7 +65,7 @@ def _automatic(board: Board, rows: Rows, number: int, action: Array, gradient: A
         own, _ = vector_step(
             _slope,
             project,
-            (board, number),
+            (run_state, number),
             pace,
             box,
             player.count,
@@ -74,34 +76,38 @@ def _automatic(board: Board, rows: Rows, number: int, action: Array, gradient: A
             steps[k] = own[k]
     else:
         context, low, high = (
-            (board.code, number, player.own),
-            board.lower[first],
-            board.upper[first],
+            (run_state.code, number, player.own),
+            run_state.lower[first],
+            run_state.upper[first],
         )
         steps[0] = max(auto_step(slope, context, pace, action[0], gradient[0], low, high), 1e-300)
     for k in range(size, player.size):
-        room = action[k] - board.lower[first + k]
+        room = action[k] - run_state.lower[first + k]
         steps[k] = price_step(more.prices[first + k], pace.damping, room, action[k], gradient[k])
     return steps
 
 
 @allocating
 def act(
-    board: Board, rows: Rows, number: int, edge: int, body: Array, stamps: Indices, _: int
+    run_state: RunState, rows: Rows, number: int, edge: int, body: Array, stamps: Indices, _: int
 ) -> int:
-    player, memory, rule = board.players[number], board.code.memory, board.status[0].rule
+    player, memory, rule = (
+        run_state.players[number],
+        run_state.code.memory,
+        run_state.status[0].rule,
+    )
     action = memory[player.own : player.own + player.size].copy()
     if edge >= 0:
-        mix(board, rows, edge, body, stamps, True)
-    gradient = _slope((board, number), action)
-    if not (np.isfinite(gradient).all() and math.isfinite(run(board.code, 2 * number + 1))):
+        mix(run_state, rows, edge, body, stamps, True)
+    gradient = _slope((run_state, number), action)
+    if not (np.isfinite(gradient).all() and math.isfinite(run(run_state.code, 2 * number + 1))):
         return UNDEFINED
     player.count += 1
     if rule == AUTO:
-        steps = _automatic(board, rows, number, action, gradient)
+        steps = _automatic(run_state, rows, number, action, gradient)
     else:
         steps = np.full(player.size, 1 / player.count if rule == HARMONIC else rule)
-    action = project((board, number), action - steps * gradient, steps)
+    action = project((run_state, number), action - steps * gradient, steps)
     for k in range(player.size):
         memory[player.own + k] = action[k]
         if len(rows.stamps):

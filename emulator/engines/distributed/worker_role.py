@@ -33,7 +33,7 @@ from nashnet.engines.recording import describe
 from nashnet.network.faults import Change, Edge
 from nashnet.network.messages import Parcel, Wake
 from nashnet.network.time import RealTime, VirtualTime
-from nashnet.network.zeromq.wire import Customs, Packed, RejectedError, pack
+from nashnet.network.zeromq.wire import ArrivalChecks, Packed, RejectedError, pack
 from nashnet.spec.loader import Loaded
 
 
@@ -59,7 +59,7 @@ class WorkerRole(Follower):
         outgoing = {(name, receiver) for name in known for receiver in known[name].receivers}
         incoming = {(sender, name) for name in known for sender in known[name].senders}
         self._codec = _codec_for(scenario)
-        self._customs = Customs(layout.homes, outgoing, incoming, self._decode)
+        self._arrival_checks = ArrivalChecks(layout.homes, outgoing, incoming, self._decode)
         self._time = self._new_time()
         outlets = self._log, self._done, self._fail_player, self._post
         self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
@@ -103,7 +103,7 @@ class WorkerRole(Follower):
             return
         if type(body) is Packed:
             try:
-                self._take_parcel(self._customs.unpack(peer, body), body)
+                self._take_parcel(self._arrival_checks.unpack(peer, body), body)
             except RejectedError as error:
                 self.mesh.rejected[str(error)] += 1
         elif isinstance(body, Order) and peer == CLOCK:

@@ -10,7 +10,7 @@ from nashnet.readers.choices import choose_relation
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.headers import note_titles
 from nashnet.readers.numbers import MISSING, is_number, refuse_placeholders
-from nashnet.readers.reading import DoubtError, Reading
+from nashnet.readers.reading import AmbiguityError, Reading
 from nashnet.readers.rows import FileOptions, Row, Table
 from nashnet.readers.separators import words
 
@@ -41,7 +41,7 @@ def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[R
         fits = len(heads) == len(rows) and all(heads.issuperset(row.cells) for row in rows)
         if fits and any(row.cells[1:] for row in rows):
             return rows
-    raise DoubtError(
+    raise AmbiguityError(
         "it is an adjacency list from networkx, but not every name in it starts one line, as when "
         "names have spaces",
         "Export it as GraphML",
@@ -64,7 +64,7 @@ def _colon_rows(lines: list[tuple[int, str]]) -> list[Row] | None:
     named = [cell in heads for row in rows for cell in row.cells[1:]]
     if sum(named) <= len(named) / 2:
         if all(re.search(r":(\s|$)", line) for _, line in lines if line[0] not in "#%") and rows:
-            raise DoubtError(
+            raise AmbiguityError(
                 "its lines are like `sender: receivers`, but most receivers have no line",
                 "Give each player a line, such as `b:`",
             )
@@ -96,7 +96,7 @@ def list_format(table: Table, options: FileOptions) -> str | None:
         repeated = width > 3 and len(seconds) < len(rows) and all(map(str.isdigit, thirds))
         shared = seconds & set(thirds) and (repeated or not any(map(is_number, thirds)))
         if all(c[1] != c[2] for c in long) and (seconds == set(thirds) or shared):
-            raise DoubtError(
+            raise AmbiguityError(
                 f"{named}, and the first may number the rows",
                 fields=[[2, 3, 4][: width - 1], [1, 2, 3] if numeric else [1, 2]],
                 format=["adjlist"] if len(seconds - heads) == 0 else [],
@@ -105,11 +105,11 @@ def list_format(table: Table, options: FileOptions) -> str | None:
         if any(map(is_number, seconds)):
             if numeric:
                 return None
-            raise DoubtError(f"{named}, and the second does not", fields=[[1, 3, 2], [1, 3]])
+            raise AmbiguityError(f"{named}, and the second does not", fields=[[1, 3, 2], [1, 3]])
         if not numeric or len(seconds) == 1 or seconds <= _INTERACTIONS:
             return "sif"
         if all(cell.isdigit() for cell in later) and len(later & heads) > len(later) / 2:
-            raise DoubtError(f"{named}, or holds weights", format=["sif", "edges"])
+            raise AmbiguityError(f"{named}, or holds weights", format=["sif", "edges"])
         return None
 
     one_each = len(heads) == len(rows)
@@ -126,14 +126,14 @@ def list_format(table: Table, options: FileOptions) -> str | None:
                 and seconds & heads
                 and table.reading.separator != " "
             ):
-                raise DoubtError(
+                raise AmbiguityError(
                     f"line {line}: the third column may name players",
                     format=["adjlist"],
                     fields=[[1, 2]],
                 )
             return None
         if not heads & (seconds | later):  # nobody who sends would receive
-            raise DoubtError(
+            raise AmbiguityError(
                 f"{named}, and the first may name the edges",
                 fields=[[2, 3], [2, 3, 4]][: width - 2],
                 format=["adjlist"],
@@ -142,7 +142,7 @@ def list_format(table: Table, options: FileOptions) -> str | None:
         strays = (later | seconds) - heads if table.reading.separator == " " else set()
         if one_each and not strays and not any(map(is_number, later - heads - seconds)):
             return "adjlist"
-        raise DoubtError(
+        raise AmbiguityError(
             f"{named}, so it is no weight",
             "Put quotes around names with spaces" if strays else "",
             format=["adjlist"],
@@ -156,7 +156,7 @@ def list_format(table: Table, options: FileOptions) -> str | None:
     if not (one_each and (distinct or wide) and closed):
         return None
     if ragged or width > 3 or seconds != heads or later == heads:
-        raise DoubtError(f"{named}, or holds weights", format=["adjlist", "edges"])
+        raise AmbiguityError(f"{named}, or holds weights", format=["adjlist", "edges"])
     table.notes.append(  # a ring with small weights, most likely
         'The third column was read as weights. If it names players, set network.format = "adjlist".'
     )
@@ -182,7 +182,7 @@ def read_lists(
     if options.header is None and len(rows) > 2 and all(seen[c] == 1 for c in first if c):
         headed = not is_number(first[0]) and all(row.cells[0].isdigit() for row in rows[1:])
         if not headed:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {line} ({', '.join(first)[:60]}) may be a header, or name players",
                 header=[True, False],
             )

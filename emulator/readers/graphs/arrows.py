@@ -9,7 +9,7 @@ from nashnet.network.graph import require_size
 from nashnet.readers.choices import choose_relation
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.numbers import NumberReader, is_number
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import FileOptions, Row
 
 _QUOTED = r'"[^"]*"'
@@ -59,7 +59,7 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
             edges.notes.append(f"Line {line} ({cells[0][:40]!r}) was taken for a title.")
             continue
         if any(re.search("[,;\t]", re.sub(_QUOTED, "", c).strip()) for c in cells[:-1:2]):
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {line} has several cells before an arrow",
                 "Write each edge as sender -> receiver, with quotes around a name with a comma",
                 format=["edges"],

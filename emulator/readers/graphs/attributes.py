@@ -7,7 +7,7 @@ from nashnet.network.errors import NetworkError
 from nashnet.readers.choices import choose_relation
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.numbers import NumberReader, is_number
-from nashnet.readers.reading import DoubtError, listing
+from nashnet.readers.reading import AmbiguityError, listing
 from nashnet.readers.rows import RELATIONS, FileOptions
 
 _NO_DATA = {"id", "key", "source", "target", "edge id", "suid", "networkx_key", "index"}
@@ -82,9 +82,11 @@ def _weight(value: Any, number: NumberReader) -> float:
         if isinstance(value, str):
             return number(value.strip(), 0)
         return 1.0 if value is None else float(value)
-    except DoubtError as doubt:
+    except AmbiguityError as doubt:
         cause = doubt.cause.replace("line 0", "an edge's weight", 1)
-        raise DoubtError(cause, doubt.mend, decimal=[mark for _, mark in doubt.settings]) from None
+        raise AmbiguityError(
+            cause, doubt.mend, decimal=[mark for _, mark in doubt.settings]
+        ) from None
     except (TypeError, ValueError, OverflowError):
         raise NetworkError(
             f"an edge has the weight {str(value)[:40]!r}. Give it a number, with a decimal point."

@@ -23,7 +23,7 @@ from nashnet.readers.numbers import (
     is_number,
     refuse_placeholders,
 )
-from nashnet.readers.reading import Column, DoubtError, listing
+from nashnet.readers.reading import AmbiguityError, Column, listing
 from nashnet.readers.rows import FileOptions, Row, Table
 from nashnet.readers.totals import TOTAL
 
@@ -34,7 +34,7 @@ def read_table(table: Table, options: FileOptions, edges: EdgeList) -> str:
     """Add the file's edges, and say how it was read."""
     how = _read(table, options, edges)
     if not edges.arrows:
-        raise DoubtError(f"read as {how}, it has no edge between two players")
+        raise AmbiguityError(f"read as {how}, it has no edge between two players")
     edges.notes += table.notes
     return how
 
@@ -74,7 +74,7 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
     if header and body and _is_units(body[0]):
         body = body[1:]
     if not body:
-        raise DoubtError(
+        raise AmbiguityError(
             "it has no edges below its header", "Add some", header=[False] if top is None else []
         )
     above = [row for row in rows[:30] if row.line < body[0].line and row.cells is not header]
@@ -119,7 +119,7 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
     for row, pair in zip(body, pairs, strict=True):
         if not all(pair):
             text = delimiter.join(row.cells)
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {row.line}: {text[:60]!r} lacks a sender or a receiver",
                 "Complete it, or start it with '# '",
                 delimiter=[mark for mark in ",;\t| " if mark != delimiter and mark in text],
@@ -131,7 +131,7 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
     for name in sorted(MISSING.intersection(name for pair in pairs for name in pair)):
         if name not in senders or name not in receivers:
             line = next(row.line for row, pair in zip(body, pairs, strict=True) if name in pair)
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {line}: {name!r} may be a missing value or a player",
                 "Delete the rows that lack a name",
                 format=["edges"],
@@ -140,7 +140,7 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
         signs = all(re.fullmatch(r"[-–—<>=:|*~]+", name) for name in names)
         torn = all(sum(map(name.count, "([{")) != sum(map(name.count, ")]}")) for name in names)
         if names and (signs or torn) and not senders & receivers:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"it is no edge list: a column holds {listing(sorted(names)[:3])}, and no names",
                 "Write each edge as sender,receiver or as sender -> receiver",
             )
@@ -164,7 +164,7 @@ def _add_edges(
             continue
         if text and not text.isdigit() and not is_amount(text):
             what = "a missing weight" if text in MISSING else "not a number"
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {row.line}: {text[:40]!r} is {what}",
                 "Give it a number (0 for no edge)",
                 fields=[[sender + 1, receiver + 1]],

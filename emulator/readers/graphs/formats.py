@@ -13,7 +13,7 @@ from nashnet.readers.choices import add_nodes, choose_network, choose_relation
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.foreign import refusal
 from nashnet.readers.graphs.attributes import Link, add_links, direction, label_in
-from nashnet.readers.reading import DoubtError
+from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import FileOptions
 
 _GML_PART = re.compile(
@@ -88,7 +88,7 @@ def read_node_link(text: str, options: FileOptions, edges: EdgeList) -> str:
         ) from None
     directed = document.get("directed") if options.undirected is None else not options.undirected
     if not isinstance(directed, bool):
-        raise DoubtError('it does not say whether it is "directed"', undirected=[True, False])
+        raise AmbiguityError('it does not say whether it is "directed"', undirected=[True, False])
     keys = [str(node) for node in ids]
     if by_id and len(set(keys)) < len({repr(node) for node in ids}):
         raise NetworkError('two nodes have the same name, as 1 and "1" do. Rename one.')

@@ -17,7 +17,7 @@ from nashnet.readers.graphs.markup import read_xml
 from nashnet.readers.graphs.pajek import read_pajek
 from nashnet.readers.graphs.ucinet import read_dl
 from nashnet.readers.opening import as_text, is_zip, unpacked
-from nashnet.readers.reading import DoubtError, Reading, Setting
+from nashnet.readers.reading import AmbiguityError, Reading, Setting
 from nashnet.readers.rows import FileOptions, split_rows
 from nashnet.readers.text import folded
 from nashnet.readers.workbook import read_workbook
@@ -52,7 +52,7 @@ def read_graph(path: Path, options: FileOptions) -> EdgeList:
     data = unpacked(path)
     try:
         return _read(data, path.name, options)
-    except DoubtError as doubt:
+    except AmbiguityError as doubt:
         small = len(data) <= (_TRIED_UP_TO // 8 if is_zip(data) else _TRIED_UP_TO)
         good = [s for s in doubt.settings if not small or _helps(data, path.name, options, s)]
         raise NetworkError(doubt.advising(good)) from None
@@ -66,7 +66,7 @@ def _helps(data: bytes, name: str, options: FileOptions, setting: Setting, depth
     options = replace(options, **change)
     try:
         return _read(data, name, options).arrows > 0
-    except DoubtError as doubt:
+    except AmbiguityError as doubt:
         further = (s for s in doubt.settings if getattr(options, s[0]) is None)
         return depth > 0 and any(_helps(data, name, options, s, depth - 1) for s in further)
     except NetworkError:

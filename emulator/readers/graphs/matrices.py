@@ -13,7 +13,7 @@ from nashnet.readers.numbers import (
     is_zero,
     refuse_placeholders,
 )
-from nashnet.readers.reading import Column, DoubtError
+from nashnet.readers.reading import AmbiguityError, Column
 from nashnet.readers.rows import FileOptions, Row, Table
 from nashnet.readers.separators import TITLE_ROWS
 from nashnet.readers.totals import without_totals
@@ -118,7 +118,7 @@ def refuse_near_miss(rows: list[Row], options: FileOptions) -> None:
     odd = next((row for row in rows[1:] if row.cells[0] not in top), None)
     labelled = odd and not _numeric(top) and not is_number(odd.cells[0])
     pairs = [row.cells[:2] for row in rows[1:]]
-    raise DoubtError(
+    raise AmbiguityError(
         f"it looks like a matrix, but its {len(rows)} rows of up to {width} cells do not make a "
         "square with matching labels"
         + (f": {odd.cells[0][:40]!r} on line {odd.line} has no column" if odd and labelled else ""),
@@ -188,7 +188,7 @@ def _labelled(rows: list[Row], options: FileOptions, certain: bool) -> Layout | 
     values = (c for r, row in enumerate(inner) for n, c in enumerate(row.cells) if n != r)
     if sorted(columns) == sorted(side):
         if corner and not options.header and _counts(side) and size > 2:
-            raise DoubtError(
+            raise AmbiguityError(
                 f"line {rows[0].line} may hold labels or weights", header=[True, False]
             )
         if not (wide and (options.header or not corner) and (size > 3 or _numeric(values))):
@@ -266,8 +266,8 @@ def _gaps(rows: list[Row]) -> bool:
     return any("" in row.cells for row in rows)
 
 
-def _matrix_or_edges(size: int) -> DoubtError:
-    return DoubtError(
+def _matrix_or_edges(size: int) -> AmbiguityError:
+    return AmbiguityError(
         f"these {size} rows of {size} numbers may be a matrix or an edge list",
         format=["matrix", "edges"],
     )

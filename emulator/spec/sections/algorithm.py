@@ -6,11 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from nashnet.algorithms.driver import Recipe
-from nashnet.algorithms.gossip import Gossip
-from nashnet.algorithms.gradient_play import GradientPlay
 from nashnet.algorithms.interface import Algorithm
-from nashnet.algorithms.proximal import Proximal
-from nashnet.algorithms.tracking import Tracking
+from nashnet.algorithms.registry import BUILT_IN
 from nashnet.games.errors import GameError, MissingSlotError, suggest
 from nashnet.games.game import Game
 from nashnet.spec.errors import InputError
@@ -18,33 +15,26 @@ from nashnet.spec.python import run_code
 from nashnet.spec.schema import AlgorithmSpec
 from nashnet.spec.user_code.objects import Objects, is_algorithm, marked_parameters
 
-BUILT_IN: dict[str, tuple[type[Algorithm], tuple[str, ...]]] = {
-    "gossip": (Gossip, ("step", "mixing", "exchange")),
-    "gradient-play": (GradientPlay, ("step",)),
-    "proximal": (Proximal, ("mixing",)),
-    "tracking": (Tracking, ()),
-}
-"""Each with the keys that it takes."""
-_OWN_KEYS = "file", "module", "object", "parameters"
-
 
 def read_recipe(
     spec: AlgorithmSpec, objects: Objects, overridden: Iterable[str] = ("algorithm.name",)
 ) -> tuple[Recipe, list[str]]:
     """A key that the algorithm has no use for gets a note, as a grid may run over several."""
-    if spec.name == "python":
+    traits = spec.traits
+    if traits.is_users_own:
         assert objects.algorithm is not None
         parameters = {**(spec.parameters or {}), **objects.parameters}
-        recipe, keys = _users(objects.algorithm, parameters), _OWN_KEYS
+        recipe = _users(objects.algorithm, parameters)
     else:
-        kind, keys = BUILT_IN[spec.name]  # type: ignore[assignment]
-        parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in keys}
-        recipe = Recipe(kind, parameters, spec.name == "gossip" and spec.exchange == "pull")
+        parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in traits.keys}
+        recipe = Recipe(
+            BUILT_IN[spec.name], parameters, traits.is_paper and not spec.pushes_by_choice
+        )
     default = AlgorithmSpec()
     idle = [
         key
         for key in spec.__struct_fields__
-        if key not in ("name", *keys) and getattr(spec, key) != getattr(default, key)
+        if key not in ("name", *traits.keys) and getattr(spec, key) != getattr(default, key)
     ]
     if "algorithm.name" not in overridden and {"file", "module"} & set(idle):
         raise InputError('algorithm: a file or a module needs name = "python". Add that.')
@@ -62,9 +52,9 @@ def stored_recipe(
 
     `flaw` is what keeps the folder's copy from standing for the class.
     """
-    if spec.name != "python":
-        custom = [key for key in BUILT_IN[spec.name][1] if getattr(spec, key) == "custom"]
-        if custom and spec.name != "gossip":
+    if not spec.traits.is_users_own:
+        custom = [key for key in spec.traits.keys if getattr(spec, key) == "custom"]
+        if custom and not spec.traits.is_paper:
             return None, (
                 f"The {custom[0]} rule was a Python function, which is not stored and cannot be "
                 "passed, so only the logged actions are checked."
@@ -132,7 +122,7 @@ def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
         for player in range(len(game.names)):
             sums.share(player)  # which finds every mistake before a run starts
     except MissingSlotError as error:
-        raise InputError(f"game: {error}") from None
+        raise InputError(str(error)) from None
     except GameError as error:
         raise InputError(
             f"algorithm: {spec.name} needs costs that see the other players only through sums over "

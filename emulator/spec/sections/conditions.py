@@ -41,9 +41,7 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
     real = spec.clock.time == "real"
     slowest = max(each.latency + each.jitter for each in (link, *overrides.values()))
     algorithm = spec.algorithm
-    only_pushes = algorithm.name in ("gradient-play", "tracking") or (
-        algorithm.name == "gossip" and algorithm.exchange == "push"
-    )
+    only_pushes = algorithm.traits.only_pushes or algorithm.pushes_by_choice
     given = None if only_pushes else spec.links.timeout
     timeout = given or 3 * slowest + 1 / float(rates.max()) + real * _REAL_ALLOWANCE
     mode = spec.clock.mode

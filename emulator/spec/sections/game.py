@@ -153,11 +153,11 @@ def with_constraints(
         raise InputError("game.constraints: give a dictionary by name.")
     if not (given := {**own, **(spec.game.constraints or {})}):
         return game, set()
-    if spec.algorithm.name in ("proximal", "tracking"):
+    if spec.algorithm.traits.constraints == "none":
         raise InputError(f'algorithm: {spec.algorithm.name} takes no constraints. Use "gossip".')
 
     found, used = constrained(game, spec.game, given, graph, roster, base)
-    if spec.algorithm.name == "python" and (found.sizes != game.sizes).any():
+    if spec.algorithm.traits.constraints == "own" and (found.sizes != game.sizes).any():
         raise InputError('algorithm: your own takes no shared constraints. Use "gossip".')
     return found, used
 

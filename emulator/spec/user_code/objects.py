@@ -53,7 +53,7 @@ def is_storable(value: Any) -> bool:
 
 def marked_parameters(spec: AlgorithmSpec) -> list[str]:
     """The parameters that were Python objects, of which only a mark is stored."""
-    given: Mapping[str, Any] = (spec.parameters or {}) if spec.name == "python" else {}
+    given: Mapping[str, Any] = (spec.parameters or {}) if spec.traits.is_users_own else {}
     return [key for key, item in given.items() if isinstance(item, str) and _MARK.fullmatch(item)]
 
 

@@ -12,7 +12,7 @@ from nashnet.games.constrained.boxes import implied_box
 from nashnet.games.constrained.lagrangian import multipliers
 from nashnet.games.constrained.polytope import Polytope
 from nashnet.games.solving.deviations import Deviations
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.spec.loader import load
 
 INF = float("inf")
@@ -155,5 +155,5 @@ def test_a_deviation_is_sought_only_within_the_constraints(room, action):
     """The first cost has wells near 1 and 3, of which the second is deeper."""
     costs = ["(x[1] - 1)^2 * (x[1] - 3)^2 - x[1] / 100", "(x[2] - 1)^2"]
     game = load(constrained(costs, (0, 50), room=f"x[1] + x[2] <= {room}")).game
-    allowed = Deviations(Central(game.lagrangian), 0, np.array([1.0, 1, 0]))
+    allowed = Deviations(JointGame(game.lagrangian), 0, np.array([1.0, 1, 0]))
     assert allowed.best(100, np.array([3.0])) == pytest.approx([action], abs=0.01)

@@ -9,7 +9,7 @@ from support import ring
 import nashnet
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function, Program
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.spec.loader import load
 
 A = np.random.default_rng(0).normal(size=(3, 4, 4))
@@ -64,16 +64,16 @@ def game_of(cost, **more):
 @pytest.mark.parametrize("text", COSTS)
 def test_the_value_the_gradient_and_the_enclosure(text):
     game, plain, x = game_of(text), COSTS[text], np.random.default_rng(1).uniform(0, 2, (3, 4))
-    central = Central(game)
+    joint = JointGame(game)
     for i in range(3):
         cost = game.cost(i, game.everyone)
         assert cost.value(x.ravel()) == pytest.approx(plain(x, i))
         steps = 1e-6 * np.eye(12)[4 * i : 4 * i + 4].reshape(4, 3, 4)
         slopes = [(plain(x + step, i) - plain(x - step, i)) / 2e-6 for step in steps]
         assert cost.gradient(x.ravel()) == pytest.approx(slopes, rel=1e-5, abs=1e-6)
-        assert central.gradients(x.ravel())[4 * i : 4 * i + 4] == pytest.approx(slopes, 1e-5, 1e-6)
+        assert joint.gradients(x.ravel())[4 * i : 4 * i + 4] == pytest.approx(slopes, 1e-5, 1e-6)
         if not game.formulas[i].has_jumps:
-            effort, row = central.allow(1e9), central.row(i, x.ravel())[0]
+            effort, row = joint.allow(1e9), joint.row(i, x.ravel())[0]
             program = Program(game, i, effort)
             function = Function(program, program.terms, program.own, (row, row), effort)
             found = function(x[i], x[i], 1).slopes

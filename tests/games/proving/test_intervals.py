@@ -10,7 +10,7 @@ from support import ring
 
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.tape import Op
 from nashnet.spec.loader import load
 
@@ -29,12 +29,12 @@ COSTS = [
 
 @pytest.mark.parametrize("cost", COSTS)
 def test_values_slopes_curvature_and_convexity(cost):
-    central = Central(load(ring(2, cost=cost, size=2, bounds=[0.1, 1.9])).game)
-    effort, rng = central.allow(np.inf), np.random.default_rng(0)
-    program = central.program(0, effort)
+    joint = JointGame(load(ring(2, cost=cost, size=2, bounds=[0.1, 1.9])).game)
+    effort, rng = joint.allow(np.inf), np.random.default_rng(0)
+    program = joint.program(0, effort)
     for _ in range(25):
         point = rng.uniform(0.1, 1.9, 4)
-        row, problem = central.row(0, point)[0], central.problem(0, point)
+        row, problem = joint.row(0, point)[0], joint.problem(0, point)
         function = Function(program, [(iv.ONE, program.result)], program.own, (row, row), effort)
         lower = rng.uniform(0.1, 1.5, 2)
         upper = lower + 0.4 * 10 ** rng.uniform(-3, 0, 2)
@@ -61,10 +61,10 @@ def test_the_matrix_of_a_linear_formula_gives_its_gradient():
     )
     parameters = {"w": [[1, 2], [3, 4], [5, 6]], "c": [1, -2, 3], "p": 2}
     scenario = ring(3, cost=cost, size=2, bounds=[0, 1], parameters=parameters)
-    central = Central(load(scenario).game)
+    joint = JointGame(load(scenario).game)
     point = np.random.default_rng(0).random(6)
-    slopes = [central.problem(p, point).gradient(point[2 * p : 2 * p + 2]) for p in range(3)]
-    assert central.game.linear.at(point)[0] == pytest.approx(np.concatenate(slopes), rel=1e-13)
+    slopes = [joint.problem(p, point).gradient(point[2 * p : 2 * p + 2]) for p in range(3)]
+    assert joint.game.linear.at(point)[0] == pytest.approx(np.concatenate(slopes), rel=1e-13)
     assert load(scenario, {"game.parameters.p": 3}).game.linear is None
 
 

@@ -7,7 +7,7 @@ from support import OTHERS, formula_game, ring
 
 import nashnet
 from nashnet.games.solving.assumptions import examine
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.spec.loader import load
 
 NEIGHBOURS = "sum(x[j] for j in in_neighbours)"
@@ -27,7 +27,7 @@ def two_way(players, cost, bounds=(0, 1)):
 def test_linear_monotonicity_is_decided_at_any_size(players, coupling, strict):
     """On an even ring the least eigenvalue is 1 − 2·coupling."""
     game = load(two_way(players, f"x[i]^2/2 + {coupling}*x[i]*{NEIGHBOURS}")).game
-    found = examine(Central(game))
+    found = examine(JointGame(game))
     monotone = found.findings["monotone"]
     assert monotone.proved
     assert (monotone.witness is None, found.strict) == (strict is not None, bool(strict))

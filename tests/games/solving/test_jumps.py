@@ -9,7 +9,7 @@ from support import OTHERS, ring
 
 import nashnet
 from nashnet.analysis.certificate import Certificate
-from nashnet.games.solving.joint_sums import central_of
+from nashnet.games.solving.joint_sums import joint_game_of
 from nashnet.games.solving.reference import find_equilibria
 from nashnet.spec.loader import load
 
@@ -34,9 +34,9 @@ BONUS = {"cost": "(x[i] - 3)^2 - (5 if x[i] >= 5 else 0)", "bounds": [0, 10]}
 
 
 def certificate(scenario, actions, allowed=None):
-    central = central_of(load(scenario).game)
+    joint = joint_game_of(load(scenario).game)
     actions = np.array(actions, dtype=float)
-    found = Certificate(central, actions, np.full(len(actions), 1e-6), 100, agreed=True)
+    found = Certificate(joint, actions, np.full(len(actions), 1e-6), 100, agreed=True)
     if allowed is not None:
         found._allowed = allowed
     return found
@@ -134,7 +134,7 @@ def test_a_python_auction_is_not_certified_at_a_tie():
 def test_the_reference_finds_equilibria_on_a_boundary():
     """The bonus is worth its cost to one player, and then no longer to the other."""
     cost = f"(x[i] - 4)^2 + 0.5 * x[i] * {OTHERS} - (3.8 if x[i] >= 5 else 0)"
-    found = find_equilibria(central_of(load(ring(2, cost=cost, bounds=[0, 10])).game))
+    found = find_equilibria(joint_game_of(load(ring(2, cost=cost, bounds=[0, 10])).game))
     expected = np.array([[2.75, 5], [5, 2.75]])
     assert np.array(sorted(p.tolist() for p in found.points)) == pytest.approx(expected)
 

@@ -9,7 +9,7 @@ import nashnet
 from nashnet import thresholds
 from nashnet.analysis.certificate import Certificate
 from nashnet.games.solving.best_response import best_responses
-from nashnet.games.solving.joint_sums import SummedCentral, central_of
+from nashnet.games.solving.joint_sums import JointGameOfSums, joint_game_of
 from nashnet.games.solving.properties import is_convex_everywhere
 from nashnet.games.solving.reference import find_equilibria
 from nashnet.spec.errors import InputError
@@ -43,8 +43,8 @@ def scenario(cost, players=FEW, algorithm="tracking", **game):
     }
 
 
-def central(*arguments, **game):
-    return central_of(load(scenario(*arguments, **game)).game)
+def joint(*arguments, **game):
+    return joint_game_of(load(scenario(*arguments, **game)).game)
 
 
 def responses_at(whole, point):
@@ -66,7 +66,7 @@ def only_odd(usual, odd, players=FEW):
 )
 def test_one_subsidised_firm_refutes_the_plain_market(subsidy):
     parameters = {"s": only_odd(0, 20), "k": only_odd(100, 6)}
-    whole = central(f"{MARKET} - {subsidy}", parameters=parameters)
+    whole = joint(f"{MARKET} - {subsidy}", parameters=parameters)
     rest = 10 / (3 + 1 / FEW)
     found = responses_at(whole, np.full(FEW, rest))
     # Past the kink its cost is bend·x² − pull·x + 120.
@@ -91,7 +91,7 @@ def test_one_subsidised_firm_refutes_the_plain_market(subsidy):
     ],
 )
 def test_linearity_is_read_from_the_expression_of_each_player(cost, odd_is_linear, all_are):
-    whole = central(cost, parameters={"p": only_odd(2, 3)})
+    whole = joint(cost, parameters={"p": only_odd(2, 3)})
     assert whole.linear_players.is_linear.tolist() == only_odd(True, odd_is_linear)
     assert (whole.linear is not None) == all_are
 
@@ -101,7 +101,7 @@ def test_the_rounding_bound_of_a_matrix_of_sums_covers_terms_that_cancel():
     cost = "x[i]^2 + x[i]*(sum(a[j]*x[j] + b[j] for j in others) - sum(1e9*x[j] for j in others))"
     random = np.random.default_rng(0)
     a, b, point = 1e9 + random.random(FEW), 1e9 * random.normal(size=FEW), random.random(FEW)
-    slopes, errors = central(cost, parameters={"a": a, "b": b}).linear.at(point)
+    slopes, errors = joint(cost, parameters={"a": a, "b": b}).linear.at(point)
     a, b, x = (np.array(list(map(Fraction, each))) for each in (a, b, point))
     parts = (a - 10**9) * x + b
     missed = np.abs(2 * x + parts.sum() - parts - np.array(list(map(Fraction, slopes))))
@@ -111,7 +111,7 @@ def test_the_rounding_bound_of_a_matrix_of_sums_covers_terms_that_cancel():
 
 @pytest.mark.usefixtures("large")
 def test_the_others_totals_are_enclosed_where_one_player_dwarfs_them():
-    whole = central("x[i]*sum(x[j]^2 for j in others)", bounds=[0, 1e9])
+    whole = joint("x[i]*sum(x[j]^2 for j in others)", bounds=[0, 1e9])
     point = np.array(only_odd(0.1, 1e9))
     low, high = whole.row_bounds(ODD, point)
     assert whole.row(ODD, point)[0][1] == 0  # in floats they are lost
@@ -131,7 +131,7 @@ def test_the_others_totals_are_enclosed_where_one_player_dwarfs_them():
 def test_one_narrow_well_among_many_players_is_found(players, algorithm):
     heard = MEAN if algorithm == "tracking" else "mean(x[j] for j in in_neighbours)"
     cost = f"cosh(x[i] - 0.5 - 0.5*{heard}) - ({WELL} if i == 7 else 0)"
-    found = responses_at(central(cost, players, algorithm, bounds=[-5, 5]), np.ones(players))
+    found = responses_at(joint(cost, players, algorithm, bounds=[-5, 5]), np.ones(players))
     shift = 1.7183 * (1 - 0.5 / players * (algorithm == "tracking"))
     assert np.flatnonzero(found.leaps).tolist() == [ODD]
     assert found.gains[ODD] == pytest.approx(10 - np.cosh(shift))
@@ -144,7 +144,7 @@ def test_one_narrow_well_among_many_players_is_found(players, algorithm):
 def test_the_reference_of_a_large_game_has_the_odd_player_in_its_well(algorithm, bowl):
     bowl = bowl.format("x[i] - 0.5 - 0.5*mean(x[j] for j in others)")
     cost = f"{bowl} - ({WELL} if i == 7 else 0)"
-    (point,) = find_equilibria(central(cost, 70, algorithm, bounds=[-5, 5])).points
+    (point,) = find_equilibria(joint(cost, 70, algorithm, bounds=[-5, 5])).points
     usual = (0.5 + 0.5 * 2.7183 / 69) / (1 - 0.5 * 68 / 69)
     assert point == pytest.approx(only_odd(usual, 2.7183, 70), abs=1e-7)
 
@@ -154,31 +154,31 @@ def test_the_reference_of_a_large_game_has_the_odd_player_in_its_well(algorithm,
 def test_a_narrow_well_in_one_slot_of_a_vector_is_found(tie):
     own = "sum((x[i][t] - 0.5 - 0.5*mean(x[j][t] for j in others))^2 for t in slots)"
     cost = f"{own} + {tie} - ({WELL.replace('x[i]', 'x[i][2]')} if i == 7 else 0)"
-    found = responses_at(central(cost, size=2, bounds=[-5, 5]), np.ones(2 * FEW))
+    found = responses_at(joint(cost, size=2, bounds=[-5, 5]), np.ones(2 * FEW))
     assert np.flatnonzero(found.leaps).tolist() == [ODD]
     assert found.actions[2 * ODD + 1] == pytest.approx(2.7183)
 
 
 def test_an_early_player_gets_the_effort_that_the_later_ones_leave():
     cost = f"(x[i] - x[1]/2 - 0.5)^2 - ({WELL} if i == 2 else 0)"
-    whole = central(cost, 40, "gossip", bounds=[-5, 5])
+    whole = joint(cost, 40, "gossip", bounds=[-5, 5])
     found = best_responses(whole, np.ones(40), whole.allow(40 * 2000))
     assert found.bounds[1] == pytest.approx(9 - 1.7183**2, rel=1e-3)
 
 
 @pytest.mark.usefixtures("large")
 def test_a_large_game_of_sums_is_proved_convex_by_intervals():
-    whole = central("exp(x[i]/9) - x[i]*log(1 + sum(x[j]^2 for j in others))")
-    assert isinstance(whole, SummedCentral)
+    whole = joint("exp(x[i]/9) - x[i]*log(1 + sum(x[j]^2 for j in others))")
+    assert isinstance(whole, JointGameOfSums)
     assert is_convex_everywhere(whole)
     # This one bends down only where the others' total is over 100, of 140 at most.
-    assert not is_convex_everywhere(central("x[i]^2*(100 - sum(x[j] for j in others))"))
+    assert not is_convex_everywhere(joint("x[i]^2*(100 - sum(x[j] for j in others))"))
 
 
 @pytest.mark.usefixtures("large")
 def test_a_count_of_the_others_past_a_threshold_is_enclosed():
     count = "sum((log(x[j] - 3) if x[j] > 3 else -0.25*x[j]) for j in others)"
-    whole = central(f"exp(x[i]) - x[i]*(9 + {count})")
+    whole = joint(f"exp(x[i]) - x[i]*(9 + {count})")
     point = np.array(only_odd(2.0, 3 + np.e))
     found = responses_at(whole, point)
     pulls = np.array(only_odd(9 + 1 - 6 * 0.5, 9 - 7 * 0.5))
@@ -232,7 +232,7 @@ def test_a_lag_that_its_condition_does_not_cover_is_refused(test):
 @pytest.mark.usefixtures("either_side")
 def test_the_built_in_market_has_its_closed_form():
     game = {"kind": "cournot", "intercept": 100, "slope": 1, "unit_cost": 10}
-    whole = central_of(load({**scenario(""), "game": game}).game)
+    whole = joint_game_of(load({**scenario(""), "game": game}).game)
     found = responses_at(whole, np.full(FEW, 2.0))
     best = (90 - 2 * (FEW - 1)) / 2
     assert found.actions == pytest.approx(best)

@@ -8,7 +8,7 @@ import nashnet
 from nashnet.games.errors import CostError
 from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.differences import Differences
-from nashnet.games.solving.joint_game import Central
+from nashnet.games.solving.joint_game import JointGame
 from nashnet.spec.loader import load
 
 COUNT = 80
@@ -40,36 +40,40 @@ def scenario(game, generator="random"):
     return {"game": game, "network": {"generator": generator, "players": COUNT}}
 
 
-def central_of(game, generator="random"):
-    central = Central(load(scenario(game, generator)).game)
-    assert central.crowd is not None
-    return central
+def joint_game_of(game, generator="random"):
+    joint = JointGame(load(scenario(game, generator)).game)
+    assert joint.vectorised is not None
+    return joint
 
 
-def some_point(central):
-    return central.project(np.random.default_rng(0).uniform(0.1, 2, COUNT))
+def some_point(joint):
+    return joint.project(np.random.default_rng(0).uniform(0.1, 2, COUNT))
 
 
 @pytest.mark.parametrize(
     ("name", "generator"), [*((name, "random") for name in GAMES), ("radios", "star")]
 )
 def test_a_crowd_gives_what_each_player_would(name, generator):
-    crowd = central_of(GAMES[name], generator)
-    alone, point = Central(crowd.game), some_point(crowd)
-    alone.crowd = None
-    assert crowd.gradients(point) == pytest.approx(alone.gradients(point), rel=1e-11, abs=1e-12)
-    ours, theirs = (best_responses(each, point) for each in (crowd, alone))
+    vectorised = joint_game_of(GAMES[name], generator)
+    alone, point = JointGame(vectorised.game), some_point(vectorised)
+    alone.vectorised = None
+    assert vectorised.gradients(point) == pytest.approx(
+        alone.gradients(point), rel=1e-11, abs=1e-12
+    )
+    ours, theirs = (best_responses(each, point) for each in (vectorised, alone))
     assert ours.actions == pytest.approx(theirs.actions, abs=1e-9)
     assert ours.gains == pytest.approx(theirs.gains, rel=1e-9, abs=1e-11)
-    ours, theirs = (Differences(each, each.allow(1e9))(point).jacobian for each in (crowd, alone))
+    ours, theirs = (
+        Differences(each, each.allow(1e9))(point).jacobian for each in (vectorised, alone)
+    )
     assert ours.toarray() == pytest.approx(theirs.toarray(), rel=1e-6, abs=1e-7)
 
 
 def test_the_radios_fill_water():
-    central = central_of(RADIOS)
-    point, senders = some_point(central), central.game.neighbours["in_neighbours"]
+    joint = joint_game_of(RADIOS)
+    point, senders = some_point(joint), joint.game.neighbours["in_neighbours"]
     expected = np.clip(2 - 0.2 - 0.1 * (senders @ point), 0, 4)
-    assert best_responses(central, point).actions == pytest.approx(expected, abs=1e-14)
+    assert best_responses(joint, point).actions == pytest.approx(expected, abs=1e-14)
     checked = nashnet.check(scenario(RADIOS)).summary
     (found,) = checked["reference"]["equilibria"]
     point = np.array(list(found.values()))
@@ -78,23 +82,21 @@ def test_the_radios_fill_water():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("crowd", [0, COUNT])
-def test_every_user_who_posts_in_the_reference_gains_what_it_costs(crowd, monkeypatch):
-    central = central_of(GAMES["social-media"])
-    monkeypatch.setattr("nashnet.thresholds.LARGE_GAME_PLAYERS", crowd)
+@pytest.mark.parametrize("vectorised", [0, COUNT])
+def test_every_user_who_posts_in_the_reference_gains_what_it_costs(vectorised, monkeypatch):
+    joint = joint_game_of(GAMES["social-media"])
+    monkeypatch.setattr("nashnet.thresholds.LARGE_GAME_PLAYERS", vectorised)
     (found,) = nashnet.check(scenario(GAMES["social-media"])).summary["reference"]["equilibria"]
     point = np.array(list(found.values()))
-    slopes = np.array(
-        [cost.gradient(central.row(p, point)[0]) for p, cost in enumerate(central.costs)]
-    )
-    assert np.clip(point - slopes, central.lower, central.upper) == pytest.approx(point, abs=1e-9)
+    slopes = np.array([cost.gradient(joint.row(p, point)[0]) for p, cost in enumerate(joint.costs)])
+    assert np.clip(point - slopes, joint.lower, joint.upper) == pytest.approx(point, abs=1e-9)
 
 
 def test_one_deeper_well_in_a_crowd_is_found():
     depth = np.where(np.arange(COUNT) == 20, 9.0, 0.0)
     cost = f"(x[i] - {HEARD} / 9)^2 - d[i] * exp(-25 * (x[i] - 2)^2)"
-    central = central_of({"cost": cost, "bounds": [-3, 3], "parameters": {"d": depth}})
-    found = best_responses(central, np.zeros(COUNT), most=5)
+    joint = joint_game_of({"cost": cost, "bounds": [-3, 3], "parameters": {"d": depth}})
+    found = best_responses(joint, np.zeros(COUNT), most=5)
     assert np.flatnonzero(found.leaps).tolist() == [20]
     assert found.actions == pytest.approx(2 * (depth > 0), abs=0.02)
     assert found.gains[20] == pytest.approx(5, abs=0.05)
@@ -105,6 +107,6 @@ def test_one_player_whose_cost_is_undefined_is_named():
     cost = f"x[i]^2 - log(x[i] + s[i] + {HEARD} / 99)"
     game = {"cost": cost, "bounds": [0, 3], "parameters": {"s": shift}}
     with pytest.raises(CostError, match="player 77: its cost is not finite"):
-        best_responses(central_of(game), np.zeros(COUNT))
+        best_responses(joint_game_of(game), np.zeros(COUNT))
     finite = nashnet.check(scenario(game)).summary["assumptions"]["finite"]
     assert "player 77" in finite["problem"]
