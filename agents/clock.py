@@ -1,4 +1,9 @@
-"""The clock wakes players at random. It never sees an estimate."""
+"""The clock, which wakes players at random and begins and ends the faults.
+
+It never sees an estimate or an action. Who wakes, and when, comes from the run's seed. It has three
+modes. In `sequential`, the paper's, the next wake waits until the last one's exchange is over. In
+`poisson` it does not wait, so exchanges overlap. In `rounds`, everyone wakes at once.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -10,10 +15,11 @@ from nashnet.network.randomness import Draws
 from nashnet.network.time import VirtualTime
 
 _TICK = 1000
+"""The wakes between two reports to the logger, by which it ends a run in which nobody moves."""
 
 
 class Clock:
-    """It wakes the players, and begins and ends the faults."""
+    """Sets a timer for each wake, and one for each beginning and end of a fault."""
 
     def __init__(
         self,
@@ -32,6 +38,7 @@ class Clock:
         self._at_once = len(names) if conditions.rounds else 1
         self._tick = tick
         self.exchange = 0
+        """The number of the latest wake. The messages that follow from a wake carry its number."""
         self._awaited: int | None = None
 
     def start(
@@ -40,6 +47,8 @@ class Clock:
         log: Callable[[Record], None],
         apply: Callable[[Change], None],
     ) -> None:
+        """Set the first timers. `wake` wakes a player, and `apply` makes a fault begin or end."""
+
         def announce(change: Change) -> None:
             log(fault_record(self._faults[change.fault], change))
             apply(change)
@@ -50,7 +59,7 @@ class Clock:
         self._set_next()
 
     def done(self, exchange: int) -> None:
-        """The paper's clock, the sequential one, holds the next wake back until this."""
+        """A wake's exchange is over. The sequential clock sets the next wake only now."""
         if exchange == self._awaited:
             self._awaited = None
             self._set_next()
@@ -58,12 +67,14 @@ class Clock:
     def _set_next(self) -> None:
         """A whole round is set at once, so that it is over before any of its messages arrive."""
         time, draw = self._time, next(self._draws)
-        time.call_at(when := time.now() + draw[1], self._fire, draw)
+        when = time.now() + draw[1]
+        time.call_at(when, self._fire, draw)
         if self._at_once > 1:
             for _ in range(self._at_once - 1):
                 time.call_at(when, self._fire, next(self._draws))
 
     def _fire(self, draw: tuple[int, float, float]) -> None:
+        """Wake a player. A draw is who wakes, the wait before it, and its own random number."""
         self.exchange = exchange = self.exchange + 1
         if not exchange % _TICK:
             self._tick(exchange)

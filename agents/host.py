@@ -1,6 +1,8 @@
 """A host runs some players as tasks, and is all that stands between them and the network.
 
-Whatever the links and the faults do to a player happens here, so the player's code has none of it.
+Whatever the links and the faults do happens here: loss, delay, duplicates, cuts, lies, pauses and
+crashes. So a player's own code has none of it. A run in one process has one host, and a run over
+several processes has one in each worker.
 """
 
 import asyncio
@@ -31,12 +33,16 @@ from nashnet.network.messages import (
 from nashnet.network.time import VirtualTime
 
 MAX_BACKLOG = 256
-"""Messages that wait for a paused player."""
+"""The most messages that wait for a paused player. Any more are dropped, which bounds memory."""
 
 Ways = tuple[dict[str, Way], dict[str, Way]]
+"""The links from one player, by addressee: first for its requests, which travel against an edge,
+and then for its replies and pushes."""
 
 
 class Host:
+    """Starts, crashes and restarts its players' tasks, and carries their messages."""
+
     def __init__(
         self,
         briefs: Iterable[Brief],
@@ -48,13 +54,18 @@ class Host:
         fail: Callable[[str, BaseException], None],
         post: Callable[[Parcel, float], None] | None = None,
     ) -> None:
-        """`post(parcel, delay)` reaches the players of other hosts, if there are any."""
+        """Each callback leads out of the host.
+
+        `log` leads to the logger, `done` tells the clock that a wake is over, and `fail` reports a
+        player whose task has raised. `post(parcel, delay)` reaches the players of other hosts.
+        """
         self._briefs = {brief.name: brief for brief in briefs}
         self._conditions, self._faults, self._seed = conditions, conditions.faults, seed
         self._time = time
         self._log, self._done, self._fail, self._post = log, done, fail, post
         self._pulls_once = all(brief.recipe.pulls_once for brief in self._briefs.values())
         self._direct = conditions.ideal and post is None and self._pulls_once
+        """Whether nothing can happen to a message, so that it goes straight to an inbox."""
         self._links = Links(conditions, seed)
         self._damage = Damage(conditions.faults)
         self._lives = dict.fromkeys(self._briefs, 0)
@@ -62,9 +73,10 @@ class Host:
         self._inboxes: dict[str, Inbox] = {}
         self._backlogs: dict[str, list[Message]] = {}
         self._latest: dict[str, int] = {}
+        """The number of each player's latest wake."""
 
     def start(self, lives: Mapping[str, int] | None = None) -> None:
-        """With `lives`, these players have run before, in a process that is gone."""
+        """Start the players. If `lives` is given, they have run before in a process that died."""
         self._lives.update(lives or {})
         for name in self._briefs:
             if lives is None:
@@ -89,7 +101,8 @@ class Host:
                 name, inbox, time, partial(self._send, name, ({}, {})), self._deliver
             )
         kind = PullingPlayer if self._pulls_once else Player
-        perception = Perception(self._conditions, self._seed, name, life := self._lives[name])
+        life = self._lives[name]
+        perception = Perception(self._conditions, self._seed, name, life)
         player = kind(self._briefs[name], channels, self._log, self._done, life, perception)
         self._tasks[name] = task = asyncio.create_task(player.run())
         task.add_done_callback(partial(self._ended, name))
@@ -104,6 +117,7 @@ class Host:
         self._spawn(name)
 
     def wake(self, name: str, wake: Wake) -> None:
+        """Hand a wake to a player. If the player is down, the wake is over at once."""
         if self._direct:
             self._inboxes[name].put(wake)
         elif name not in self._inboxes or (self._faults and self._damage.is_down(name)):
@@ -113,6 +127,7 @@ class Host:
             self._inboxes[name].put(wake)
 
     def apply(self, change: Change, *, started: bool = True) -> None:
+        """Begin or end a fault. Unless the players have `started`, it is only noted."""
         damage = self._damage
         damage.apply(change.fault, change.begins)
         for name in self._faults[change.fault].players if started else ():
@@ -130,6 +145,7 @@ class Host:
                 self._done(self._latest.pop(name))  # a sequential clock must not wait for it
 
     def _falsified(self, origin: str, parcel: Parcel) -> Message:
+        """The message as its origin sends it, which differs if that player is lying now."""
         message = parcel.message
         if not isinstance(message, Reply | Push) or (lie := self._damage.lie_of(origin)) is None:
             return message
@@ -137,7 +153,7 @@ class Host:
         return replace(message, body=changed(message.body, self._faults[lie].falsify))
 
     def _send(self, origin: str, ways: Ways, to: str, message: Message) -> None:
-        """`ways` are those from the origin: for requests, and for all else."""
+        """Put a message on its link, which may lose it, delay it or deliver it twice."""
         known = ways[type(message) is not Request]
         if (way := known.get(to)) is None:
             way = known[to] = self._links.way(edge_of(Parcel(to, message)), origin)
@@ -161,12 +177,14 @@ class Host:
                 time.call_at(time.now() + delay, self._inboxes[to].put, message)
 
     def arrive(self, parcel: Parcel) -> None:
+        """A message has come to the end of its link. It is lost if that has been cut meanwhile."""
         if self._damage.is_cut(edge_of(parcel)):
             self.drop(parcel, "cut")
         else:
             self._deliver(parcel)
 
     def _deliver(self, parcel: Parcel) -> None:
+        """Put a message in its player's inbox, unless that player has crashed or is paused."""
         name, message = parcel
         is_alarm = type(message) is Timeout
         if name not in self._inboxes:
@@ -184,6 +202,7 @@ class Host:
 
 
 def _about(parcel: Parcel) -> dict[str, Any]:
+    """The fields by which a record names a message."""
     (sender, player), message = edge_of(parcel), parcel.message
     kind = KINDS[type(message)]
     return {"player": player, "sender": sender, "exchange": message.exchange, "message": kind}

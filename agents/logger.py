@@ -1,4 +1,9 @@
-"""The logger sees only records. It stores them, checks them, and says when the run is over."""
+"""The logger, which stores a run's records, checks them, and says when the run is over.
+
+It sees only records, and never a player's memory. It feeds them to an `Audit`, which rebuilds every
+player's estimates from them, just as `nashnet verify` later does from the file. Every so often it
+looks at that rebuilt state, and stops the run if it has converged or never will.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -12,14 +17,34 @@ from nashnet.analysis.replay.audit import Audit, State
 from nashnet.analysis.summary import GIVEN_UP, is_converged, seal, summarise, totals, whole_checksum
 from nashnet.games.actions import has_escaped
 
-# Wakes in a row without an update after which a run is given up, besides 100 for each player.
-_STALLED, _STALLED_UNDER_FAULTS = 10_000, 500_000
+_STALLED, _STALLED_UNDER_FAULTS, _STALLED_PER_PLAYER = 10_000, 500_000, 100
+"""A run has stalled after so many wakes in a row without an update, and so many more for each
+player. The second number holds while faults are still to end, since a long cut may yet heal."""
+
 _BATCH = 256
+"""Records are checked and written so many at a time, which spreads the cost of a call."""
+
+_LEAST_INTERVAL = 50
+"""The fewest events between two tests of convergence. A larger game has one in N events, which
+keeps the work per event at O(row), since a test looks at every estimate."""
+
+_FLOOD, _FLOOD_PER_EDGE, _FLOOD_PER_NEIGHBOUR = 200_000, 50, 20_000
+"""With more records than these add up to between two ticks of the clock, messages are leading to
+messages without end. The last is for each neighbour of the best-connected player."""
+
+_LEVEL_UNDER_LIES, _LEVEL_UNDER_NOISE, _LEVEL_IF_WANDERING = 0.02, 0.5, 20
+"""The slack with which `is_level` finds that a run has levelled off. It is least under a steady
+lie, where the state comes to rest, and most where noise makes the actions themselves wander."""
 
 Listener = Callable[[list[Record]], None]
 
 
 class Logger:
+    """Takes the records of one run in order, and calls `on_stop` once when the run should end.
+
+    An *event* is one update of one player's action.
+    """
+
     def __init__(
         self,
         audit: Audit,
@@ -42,42 +67,46 @@ class Logger:
         self.listener: Listener | None = None
         """It is given each batch of the records that are stored."""
         self.before_moment: Callable[[], None] = lambda: None
-        """For an engine that makes no records to bring the audit's counts up to date."""
+        """The compiled engine makes no records, and brings the audit's counts up to date here."""
         self._writer = writer
         self._max_events = max_events
         self._patience = Patience(max_events) if may_give_up else None
         self._on_stop = on_stop
-        # Looking at every estimate once per N events keeps the work per event at O(row).
-        self.interval = max(50, len(audit.model.graph))
+        self.interval = max(_LEAST_INTERVAL, len(audit.model.graph))
+        """The events between two tests of convergence."""
         self._queue: list[Record] = []
         self._curve = curve
         self._mark = self.interval
+        """The event at which the curve gets its next moment."""
         self.watch = Watch(len(audit.model.graph))
         self._due = min(self.watch.due, max_events)
         self._lines = 0
         self._time = 0.0
         self._progress = 0, 0
+        """The counts of events and of wakes when the run was last seen to go on."""
         self._healing = False
         self.is_stopping = audit.model.tolerance > 0 and not audit.model.conditions.lasting_lies
         """Whether it stops when the actions are an equilibrium."""
         self._next_floor = 0
         self._ticked = 0
         graph = audit.model.graph
-        self._flood = 200_000 + 50 * len(graph.senders) + 20_000 * graph.most_neighbours
-        """More records than this between two ticks of the clock are a storm of messages."""
+        self._flood = _FLOOD + _FLOOD_PER_EDGE * len(graph.senders)
+        self._flood += _FLOOD_PER_NEIGHBOUR * graph.most_neighbours
 
     def open(self, records: Iterable[Record]) -> None:
+        """Take the records that come before the first wake: the start, and each first row."""
         for record in records:
             self.record(record)
             self.drain()
 
     def record(self, record: Record) -> None:
-        """Records are taken in batches, which is quicker. Those after a stop are left out."""
+        """Take a record. It waits for its batch, and is left out if the run stops before it."""
         self._queue.append(record)
         if len(self._queue) >= _BATCH:
             self.drain()
 
     def drain(self) -> None:
+        """Number, check and write the records that are waiting."""
         records, self._queue = self._queue, []
         if self.ending is not None:
             return
@@ -115,11 +144,12 @@ class Logger:
             self.stop("error", f"the log cannot be written: {failure.strerror}")
 
     def tick(self, wakes: int) -> None:
-        """The clock's count of wakes, by which a run that makes no more updates still ends."""
+        """Take the clock's count of wakes, and end a run that makes no more updates."""
         self.drain()
         audit, self._ticked = self.audit, self.audit.records
         healing = audit.time < audit.model.conditions.timeline_end
-        patience = (_STALLED_UNDER_FAULTS if healing else _STALLED) + 100 * len(audit.model.graph)
+        patience = _STALLED_UNDER_FAULTS if healing else _STALLED
+        patience += _STALLED_PER_PLAYER * len(audit.model.graph)
         if audit.events > self._progress[0] or healing != self._healing:
             self._progress, self._healing = (audit.events, wakes), healing
         elif wakes - self._progress[1] >= patience:
@@ -132,11 +162,12 @@ class Logger:
             )
 
     def fail(self, detail: str) -> None:
-        """A player's task has raised."""
+        """Stop the run, because a player's task has raised."""
         self.drain()
         self.stop("error", f"{detail.rstrip('.')} (at event {self.audit.events + 1:,})")
 
     def end_at(self, time: float, reason: str) -> None:
+        """Stop the run at an emulated time, unless it has stopped before."""
         self.drain()
         if self.ending is None:
             self._time = time
@@ -163,6 +194,7 @@ class Logger:
         return min(*marks, retry - 1 if retry - 1 > self.audit.events else self._due)
 
     def review(self) -> None:
+        """Look at the state, and stop the run if it has converged or is out of events."""
         audit, state = self.audit, self.audit.state
         assert state is not None
         if self._curve is not None and audit.events >= self._mark:
@@ -180,6 +212,7 @@ class Logger:
             self.stop("max-events", "the timeline of faults had not ended" if early else "")
 
     def _sample(self, state: State, settled: bool) -> None:
+        """Take a sample of the run's course, and stop the run if it will come no closer."""
         audit, model = self.audit, self.audit.model
         self.watch.look(audit, settled=settled)
         self._due = min(self.watch.due, self._max_events)
@@ -193,7 +226,7 @@ class Logger:
         if not (settled and model.tolerance):
             return
         if model.conditions.lasting_lies:
-            if is_level(audit, self.watch.since(WINDOW), slack=0.02):
+            if is_level(audit, self.watch.since(WINDOW), slack=_LEVEL_UNDER_LIES):
                 self.stop("deceived")
         elif model.conditions.noise_level and self._is_at_floor():
             self.stop("converged" if is_converged(audit, "converged") else "noise-floor")
@@ -203,23 +236,24 @@ class Logger:
             self.stop("converged" if is_converged(audit, "converged") else GIVEN_UP)
 
     def _is_at_floor(self) -> bool:
-        """Never under a step that may shrink for ever, which averages the noise away."""
+        """Whether noise keeps the run where it is. An ever smaller step averages noise away."""
         audit, samples = self.audit, self.watch.since(WINDOW)
         shrinks = audit.model.step in ("harmonic", "custom")
-        slack = 20 if wanders(audit.model) else 0.5
+        slack = _LEVEL_IF_WANDERING if wanders(audit.model) else _LEVEL_UNDER_NOISE
         if shrinks or audit.events < self._next_floor or not is_level(audit, samples, slack):
             return False
         self._next_floor = audit.events + audit.events // 2
         return floor_of(audit, samples) is not None
 
     def _is_frozen(self, state: State) -> bool:
+        """Whether no estimate changes any more, so that further events would be wasted."""
         model = self.audit.model
         is_rounded = model.conditions.is_rounded
         stranded = bool(state.stranded) or (is_rounded and not model.conditions.phases)
         return self.watch.is_frozen(model.tolerances, stranded=stranded)
 
     def stop(self, reason: str, detail: str = "") -> None:
-        """The first reason given stands."""
+        """End the run. If it is told to do so twice, the first reason stands."""
         if self._queue:
             self.drain()
         if self.ending is None:

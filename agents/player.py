@@ -1,6 +1,8 @@
-"""A player: one task that moves messages to and from its algorithm, and logs what it did.
+"""A player: one asyncio task that moves messages to and from its algorithm, and logs what it did.
 
-What the network lets one player perceive: numbers through noise, and who is in reach.
+The task knows nothing of the game or of what a message means, which is the algorithm's affair. It
+sees the world only through its `Channels`. `BasePlayer` is the loop and the waiting for replies,
+`Player` runs any algorithm on it, and `pulling.PullingPlayer` runs the paper's gossip.
 """
 
 from collections.abc import Callable
@@ -29,40 +31,14 @@ from nashnet.network.messages import (
 from nashnet.network.noise import LinkNoise
 
 
-class Perception:
-    def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
-        self._name, self._seed = name, seed
-        self._phases = conditions.phases
-        self._link_noise = (
-            LinkNoise(conditions, seed, name, life) if conditions.noise_level else None
-        )
-        self._turn = -1
-        self.is_blurred = self._link_noise is not None
-        self.is_changing = self._phases is not None
-
-    def heard(self, sender: str, body: Any) -> Any:
-        return (
-            body
-            if self._link_noise is None
-            else changed(body, partial(self._link_noise.hear, sender))
-        )
-
-    def look(self, now: float) -> tuple[Met, tuple[tuple[str, ...], ...]] | None:
-        """If the phase has changed since the last look: its record, the senders and receivers."""
-        phases = self._phases
-        if phases is None or (turn := phases.turn_at(now)) == self._turn:
-            return None
-        self._turn = turn
-        record = Met(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
-        return record, phases.neighbours(turn, self._seed, self._name)
-
-
 @dataclass(frozen=True, slots=True)
 class Brief:
+    """What it takes to start one player: its knowledge, its algorithm, and what it must log."""
+
     knowledge: Knowledge
     recipe: Recipe
     timeout: float | None
-    """None if every reply is certain to come at once."""
+    """The seconds that it waits for a reply. None if every reply is certain to come at once."""
     traced: bool
     """Whether to log its wakes and messages, as well as its updates."""
     shows_row: bool
@@ -75,7 +51,38 @@ class Brief:
         return self.knowledge.name
 
 
+class Perception:
+    """What the network lets one player perceive: numbers through noise, and who is in reach now."""
+
+    def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
+        self._name, self._seed = name, seed
+        self._phases = conditions.phases
+        self._link_noise = (
+            LinkNoise(conditions, seed, name, life) if conditions.noise_level else None
+        )
+        self._turn = -1
+        self.is_noisy = self._link_noise is not None
+        self.is_changing = self._phases is not None
+
+    def heard(self, sender: str, body: Any) -> Any:
+        """A message's contents as they arrive, with the link's noise and rounding."""
+        if self._link_noise is None:
+            return body
+        return changed(body, partial(self._link_noise.hear, sender))
+
+    def look(self, now: float) -> tuple[Met, tuple[tuple[str, ...], ...]] | None:
+        """If the graph's phase has changed, return its record, and the senders and receivers."""
+        phases = self._phases
+        if phases is None or (turn := phases.turn_at(now)) == self._turn:
+            return None
+        self._turn = turn
+        record = Met(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
+        return record, phases.neighbours(turn, self._seed, self._name)
+
+
 class BasePlayer:
+    """A player's loop over its inbox, and its book of the replies that it is waiting for."""
+
     def __init__(
         self,
         brief: Brief,
@@ -97,8 +104,9 @@ class BasePlayer:
         self._life = life
         self._perception = perception
         self._pending: dict[int, str] = {}
-        """By exchange, whose reply it waits for."""
+        """The sender whose reply it waits for, by the number of the exchange."""
         self._version = 0
+        """Its updates so far in this life."""
 
     _meet: Callable[..., None]
     """It tells the algorithm its senders and receivers."""
@@ -119,7 +127,7 @@ class BasePlayer:
                 self._wake(message)
             elif type(message) is Push:
                 self._take(message)
-            elif (sender := self._pending.pop(message.exchange, None)) is not None:
+            elif (sender := self._pending.pop(message.exchange, None)) is not None:  # a timeout
                 self._note(TimedOut, self._name, sender, message.exchange)
                 self._close(message.exchange)
 
@@ -139,11 +147,13 @@ class BasePlayer:
         """Only a peer that breaks the protocol pushes to an algorithm that only pulls."""
 
     def _close(self, exchange: int) -> None:
+        """An exchange is over, with or without its reply."""
         self._done(exchange)
 
     def _note(
         self, kind: Callable[..., Record], player: str, sender: str, exchange: int, **more: object
     ) -> None:
+        """Log a record about a message on the edge from `sender` to `player`."""
         now = self._channels.now()
         self._log(kind(t=now, player=player, sender=sender, exchange=exchange, **more))
 
@@ -152,6 +162,7 @@ class BasePlayer:
         self._channels.set_alarm(exchange, timeout)
 
     def _is_awaited(self, reply: Reply) -> bool:
+        """Whether a reply is still wanted. If so, stop waiting for it, and if not, log that."""
         if self._pending.get(reply.exchange) != reply.sender:  # late, or a second copy
             self._note(Discard, self._name, reply.sender, reply.exchange)
             return False
@@ -161,7 +172,11 @@ class BasePlayer:
 
 
 class Player(BasePlayer):
-    """For any algorithm. It logs each call once that has returned, and then what came of it."""
+    """A player for any algorithm.
+
+    It logs each call of the algorithm once that has returned, and then the move and the messages
+    that came of it. That is enough for a replay to make the same calls.
+    """
 
     def _begin(self) -> None:
         self._driver = Driver(self._brief.recipe, self._brief.knowledge, self._life)
@@ -210,9 +225,13 @@ class Player(BasePlayer):
                 self._done(self._turn)
 
     def _act(
-        self, move: Move | None, letters: list[Outgoing], cause: str | None, asked: int = 0
+        self, move: Move | None, messages: list[Outgoing], cause: str | None, asked: int = 0
     ) -> set[int]:
-        """Returns the numbers of the pulls."""
+        """Log a call's move and send its messages. Returns the exchange numbers of its pulls.
+
+        `cause` is the sender whose message led to the call, and `asked` is the exchange of the
+        request that it answers.
+        """
         name, channels, pulls = self._name, self._channels, set()
         if move is not None:
             self._version += 1
@@ -230,7 +249,7 @@ class Player(BasePlayer):
             if brief.shows_row or brief.logs_row:
                 record.row = row if brief.shows_row else row.tolist()  # type: ignore[assignment]
             self._log(record)
-        for kind, to, body, numbers, checksum in letters:
+        for kind, to, body, numbers, checksum in messages:
             self._number += 1
             number, serial = (asked, self._number) if kind == REPLY else (self._number, 0)
             ends = (name, to) if kind == REQUEST else (to, name)

@@ -1,6 +1,8 @@
-"""The player of an algorithm that pulls once a wake and moves on the reply, as the paper's does.
+"""The player's task for the paper's gossip, in which a wake is one pull and a move on the reply.
 
-Then an update says all that happened in an exchange, so on perfect links the log needs no more.
+`player.Player` can run any algorithm, and logs every call and message for that. Here an update says
+all that happened in an exchange, so on perfect links the log needs one record an event, and a run
+is quicker. The records are those of log format 1 (docs/log.md).
 """
 
 from zlib import crc32
@@ -11,11 +13,13 @@ from nashnet.network.messages import MAX_PENDING, Reply, Request, Wake
 
 
 class PullingPlayer(BasePlayer):
+    """A player that asks one sender at each wake, and updates when the reply comes."""
+
     def _begin(self) -> None:
         brief = self._brief
         self._algorithm = brief.recipe.begin(brief.knowledge, self._life)
         self._outlet, self._meet = self._algorithm._outlet, self._algorithm._meet
-        self._is_noisy = self._perception.is_blurred
+        self._is_noisy = self._perception.is_noisy
         self._timeout, self._traced = brief.timeout, brief.traced
         self._is_vector = brief.knowledge.actions.vector
 
@@ -49,13 +53,14 @@ class PullingPlayer(BasePlayer):
 
     def _hear(self, reply: Reply) -> None:
         if self._timeout is None or self._is_awaited(reply):
-            body = (
-                self._perception.heard(reply.sender, reply.body) if self._is_noisy else reply.body
-            )
+            body = reply.body
+            if self._is_noisy:
+                body = self._perception.heard(reply.sender, body)
             self._algorithm.hear(reply.sender, body)
             self._moved(reply.exchange, reply.sender, reply.version)
 
     def _moved(self, exchange: int, sender: str | None, version: int | None) -> None:
+        """Log the update that was just made, and tell the clock that the wake is over."""
         algorithm, brief = self._algorithm, self._brief
         self._version += 1
         row = algorithm.estimates

@@ -1,4 +1,9 @@
-"""What a message may be made of, and how it is counted and sent between processes."""
+"""The contents of an algorithm's messages: counting, copying and encoding them.
+
+A message is made of numbers, text, None, arrays, lists, tuples, dicts and dataclasses. It is
+encoded to cross between processes, and also within one process if the algorithm is a user's, so
+that two players never share memory and the log can hold a checksum of what was sent.
+"""
 
 import dataclasses
 import inspect
@@ -13,16 +18,21 @@ from nashnet.algorithms.errors import AlgorithmError
 from nashnet.games.actions import Array
 
 _LARGEST = 1e100
-_BYTES = 500_000
-"""In a message, besides 24 for each estimate that its sender holds."""
+"""The largest size of a number in a message. Products of a few such numbers are still finite."""
+
+_BYTES, _BYTES_PER_ESTIMATE = 500_000, 24
+"""A message may have this many bytes, and so many more for each estimate that its sender holds.
+That leaves room for three numbers about each estimate, however large the game is."""
+
 _PLAIN = {"tuple": tuple, "list": list}
 
 
 class NotFiniteError(AlgorithmError):
-    pass
+    """A message holds NaN, an infinity, or a number so large that it will soon lead to one."""
 
 
 def _is_record(kind: Any) -> bool:
+    """Whether a type is a dataclass or a named tuple."""
     return isinstance(kind, type) and (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"))
 
 
@@ -37,6 +47,7 @@ def _parts(message: Any) -> Any:
 
 
 def count_numbers(message: Any) -> int:
+    """How many numbers a message holds, which is how the summary measures communication."""
     kind = type(message)
     if kind is np.ndarray:
         return int(message.size)
@@ -46,7 +57,10 @@ def count_numbers(message: Any) -> int:
 
 
 def changed(message: Any, change: Callable[[Array], Array]) -> Any:
-    """A copy with each float changed. Whole numbers, as stamps and counters are, stay."""
+    """A copy of a message with `change` applied to its floats, as noise or a lie does.
+
+    Whole numbers are left as they are, because they are stamps and counters.
+    """
     kind = type(message)
     if kind is np.ndarray:
         is_real = message.dtype.kind == "f"
@@ -72,7 +86,12 @@ def _require_finite(values: Any) -> None:
 
 
 class Codec:
-    """MessagePack, in which each container is a list that begins with its kind."""
+    """Turns the messages of one algorithm into bytes, and back.
+
+    The format is MessagePack. Each container is written as a list that begins with its kind, so
+    that a tuple or a dataclass comes back as what it was. Decoding imports nothing and, unlike a
+    pickle, can build only the record classes that the algorithm's own code can see.
+    """
 
     def __init__(self, algorithm: type) -> None:
         """A message's own classes are found where the algorithm's methods would find them."""
@@ -83,13 +102,15 @@ class Codec:
                 self._classes |= {c.__name__: c for c in scope.values() if _is_record(c)}
 
     def encode(self, message: Any, row: int | None = None) -> bytes:
-        """With the length of the sender's `row`, the limit on its size is applied."""
+        """Encode a message. Given the length of the sender's `row`, refuse an oversized one."""
         try:
             packed = msgspec.msgpack.encode(self._flat(message))
         except (OverflowError, RecursionError, UnicodeError) as error:
             raise AlgorithmError(f"its message cannot be sent: {error}") from None
-        if row is not None and len(packed) > _BYTES + 24 * row:
-            raise AlgorithmError(f"its message has over {_BYTES + 24 * row:,} bytes, the limit")
+        if row is not None:
+            limit = _BYTES + _BYTES_PER_ESTIMATE * row
+            if len(packed) > limit:
+                raise AlgorithmError(f"its message has over {limit:,} bytes, the limit")
         return packed
 
     def _flat(self, item: Any) -> Any:
@@ -116,7 +137,7 @@ class Codec:
         )
 
     def decode(self, packed: bytes) -> Any:
-        """Raises NotFiniteError, or ValueError for what is no message."""
+        """Decode a message. Raises NotFiniteError, or ValueError if the bytes are no message."""
         try:
             return self._built(msgspec.msgpack.decode(packed))
         except (msgspec.DecodeError, TypeError, LookupError, RecursionError) as error:
@@ -146,4 +167,5 @@ class Codec:
 
 
 def is_array(item: Any, length: int, kind: str = "f") -> bool:
+    """Whether an item is a flat array of so many 64-bit floats, or integers if `kind` is "i"."""
     return type(item) is np.ndarray and item.shape == (length,) and item.dtype.str[1:] == f"{kind}8"

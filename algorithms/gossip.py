@@ -1,9 +1,12 @@
 """The paper's algorithm: mix with one neighbour, and take a projected gradient step.
 
-x̃^i_l ← (x̃^i_l + x̃^j_l) / 2   for each l ≠ i that both hold
-x_i   ← Proj[x_i − α ∂J_i/∂x_i (x̃^i)]
+Player i keeps an estimate x̃^i_l of each action l that it holds. When it hears from player j:
 
-Gossip's way of learning the others' actions, which more than one algorithm shares.
+    x̃^i_l ← (x̃^i_l + x̃^j_l) / 2   for each l ≠ i that both hold
+    x_i   ← Proj[x_i − α ∂J_i/∂x_i (x̃^i)]
+
+`Gossiping` is the first line, which `proximal` shares, and `Gossip` adds the second. The paper is
+Salehisadaghiani and Pavel, arXiv:1612.07179. The arithmetic of both lines is in `update`.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,14 +27,18 @@ Message = tuple[Array, Indices | None]
 
 
 class Gossiping(BuiltIn):
-    """A woken player exchanges with one neighbour. Whoever hears mixes, and then responds."""
+    """Learns the others' actions by gossip, and leaves to a subclass how to respond to them.
+
+    A woken player exchanges with one neighbour: it pulls from a sender, or pushes to a receiver.
+    Whoever hears then mixes the estimates into its own, and calls `_respond`.
+    """
 
     _respond: update.Descent
     """The new action and its step, from the mixed row, whose own entry is the old action."""
 
     def start(self, mixing: str | Callable[..., Any] = "average", exchange: str = "pull") -> None:
         self.count = 0
-        """ν: this player's updates."""
+        """The paper's ν, which counts this player's updates."""
         self._pushes = exchange == "push"
         self._rule = mixing if callable(mixing) else None
         self._stamps: Indices | None = None
@@ -43,7 +50,7 @@ class Gossiping(BuiltIn):
         if self.senders and not self._pushes:
             self.pull()
             return
-        if not self.senders:  # in a phase, or a forced run
+        if not self.senders:  # it hears nobody in this phase of the graph, or at all
             self._update(self.estimates.copy())
         if self._pushes and self.receivers:
             receiver = self.pick(self.receivers)
@@ -86,6 +93,8 @@ class Gossiping(BuiltIn):
 
 
 class Gossip(Gossiping):
+    """Gossip with a projected gradient step, which is the paper's Algorithms 1 and 2."""
+
     traits = Traits(
         name="gossip",
         keys=("step", "mixing", "exchange"),

@@ -17,10 +17,16 @@ from nashnet.games.actions import Array
 from nashnet.network.messages import LIFE
 
 _STALE = 30
-"""Wakes after which a row is left out. One from behind a cut would pull the mean for ever."""
+"""A sender's row is left out of the mean once it is more than this many own wakes old. Otherwise
+the last row from behind a cut would pull the mean for ever."""
 
 
 class GradientPlay(BuiltIn):
+    """One player of gradient play. At each wake it averages, steps, and pushes its row to all.
+
+    A message is a stamp and the estimates that both ends hold. Hearing one only stores it.
+    """
+
     traits = Traits(
         name="gradient-play",
         keys=("step",),
@@ -42,13 +48,13 @@ class GradientPlay(BuiltIn):
 
     def wake(self) -> None:
         self._count += 1
-        total, voices = self.estimates.copy(), np.ones(len(self.estimates))
+        total, counts = self.estimates.copy(), np.ones(len(self.estimates))
         for sender, entries in self._knowledge.senders.items():
             if sender in self._latest and self._count - self._latest[sender][2] <= _STALE:
                 at = slice(None) if entries is None else entries
                 total[at] += self._latest[sender][1]
-                voices[at] += 1
-        self.estimates = mean = total / voices
+                counts[at] += 1
+        self.estimates = mean = total / counts
         mean[self.own] = self.project(mean[self.own])
         self.move(*self._descend(mean, self._count))
         for receiver in self.receivers:

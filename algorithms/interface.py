@@ -1,4 +1,8 @@
-"""What an algorithm is: a wake or a message comes in, and messages and an action go out."""
+"""What an algorithm is: a wake or a message comes in, and messages and an action go out.
+
+`Algorithm` is the public base class. Its methods only note what the algorithm wants done, in an
+`Outlet`. The `Driver` that made the call reads that, and the player's task does the sending.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -21,9 +25,9 @@ class Outlet:
 
     def __init__(self) -> None:
         self.draw: float | None = None
-        """The clock's number, for the first choice of a wake."""
+        """The random number that came with a wake. The wake's first random choice uses it up."""
         self.sends: list[tuple[str, str, Any]] = []
-        """(the kind of message, to whom, what it holds)"""
+        """The messages to send, each as its kind, its addressee and its contents."""
         self.moved = False
         self.step: Any = 0.0
         self.guide: Callable[[Any], Any] | None = None
@@ -36,28 +40,35 @@ class Algorithm:
     Override `start`, `wake` and `hear`; and `answer` if you `pull` something other than estimates.
     They must do no I/O, read no clock, and take no randomness but `pick` and `random`, because a
     run is checked by making the same calls again.
+
+    Attributes:
+        name: This player's name.
+        players: The number of players in the game.
+        senders: The names of the in-neighbours, whom this player can hear. If the graph changes,
+            they are those of the moment, but in `start` they are all that there will ever be.
+        receivers: The names of the out-neighbours, who can hear this player, in the same way.
+        action: The own action, as a float, or as an array for a vector. Only `move` changes it.
+        estimates: An array of the actions that this player holds estimates of, side by side. It is
+            yours to change, except for the own action in it.
+        own: The index or slice at which the own action is in `estimates`.
+        life: How often this player has restarted. A restart loses all its state but this number.
+        random: A numpy generator of this player's own, which the run's seed fixes.
+        holds_estimates: A class attribute, True by default. A run then converges only once every
+            player's `estimates` are right. If you set it to False, `estimates` holds only the own
+            action, and the game must be one of sums: see `gradient` and `contribution`.
     """
 
     holds_estimates: ClassVar[bool] = True
-    """If so, a run converges only once every player's `estimates` are right. If not, they hold
-    only the own action, and the game must be one of sums: see `gradient` and `contribution`."""
     _is_built_in: ClassVar[bool] = False
 
     name: str
     players: int
-    """How many there are."""
     senders: tuple[str, ...]
-    """The in-neighbours. If the graph changes: those of the moment, but all of them in `start`."""
     receivers: tuple[str, ...]
-    """The out-neighbours, likewise."""
     action: Any
-    """A float, or an array for a vector action. Only `move` changes it."""
     estimates: Array
-    """The actions that this player holds, side by side. Yours to change, but for the own action."""
     own: int | slice
-    """Where the own action is in `estimates`."""
     life: int
-    """How often this player has restarted, each time with nothing but this number."""
 
     def start(self) -> None:
         """Set up your state. Its keyword arguments are the scenario's `algorithm.parameters`."""
@@ -111,16 +122,17 @@ class Algorithm:
         outlet.moved, outlet.step = True, step
 
     def pick(self, choices: Sequence[Any]) -> Any:
-        """One of the choices, at random."""
+        """Return one of the choices at random, each with the same chance."""
         draw, self._outlet.draw = self._outlet.draw, None
         return choices[int((self.random.random() if draw is None else draw) * len(choices))]
 
     @cached_property
     def random(self) -> np.random.Generator:
+        """This player's own random generator. It starts afresh after a restart."""
         return np.random.Generator(np.random.PCG64([self._knowledge.seed, self.life]))
 
     def shared(self, neighbour: str) -> Indices:
-        """The entries of `estimates` that a neighbour holds too, in the order that both have."""
+        """Return the entries of `estimates` that a neighbour holds too, in their common order."""
         knowledge = self._knowledge
         if neighbour not in knowledge.senders and neighbour not in knowledge.receivers:
             raise AlgorithmError(f"{neighbour!r} is no neighbour of this player")
@@ -128,29 +140,31 @@ class Algorithm:
         return np.arange(len(knowledge.row)) if entries is None else entries.copy()
 
     def gradient(self, at: Array | None = None) -> Any:
-        """Of the own cost in the own action, at `estimates` or at another such row.
+        """Return the own cost's gradient in the own action, at `estimates` or another such row.
 
         Without `holds_estimates`, give the own action followed by the others' part of each sum.
         """
         return self._knowledge.cost.gradient(self._row(at))
 
     def cost(self, at: Array | None = None) -> float:
+        """Return the own cost, at `estimates` or at another such row."""
         return self._knowledge.cost.value(self._row(at))
 
     def project(self, action: Any) -> Any:
-        """The nearest action of the own set."""
+        """Return the allowed action that is nearest to the given one."""
         actions = self._knowledge.actions
         nearest = actions.project(np.array(action, dtype=float, ndmin=1))
         return nearest if actions.vector else nearest.item()
 
     def contribution(self, action: Any) -> Array:
-        """Without `holds_estimates`: what an own action adds to each of the game's sums."""
+        """Return what an own action adds to each of the game's sums, without `holds_estimates`."""
         if self._knowledge.share is None:
             raise AlgorithmError("`contribution` is for an algorithm with holds_estimates = False")
         return self._knowledge.share.contribution(np.array(action, dtype=float, ndmin=1))
 
     @classmethod
     def _begin(cls, knowledge: Knowledge, parameters: Mapping[str, Any], life: int) -> "Algorithm":
+        """Make one player's instance and call its `start`. A user's class has no `__init__`."""
         self = cls()
         actions, own = knowledge.actions, knowledge.own
         self._knowledge, self._outlet = knowledge, Outlet()
@@ -166,6 +180,7 @@ class Algorithm:
         return self
 
     def _meet(self, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
+        """Tell the algorithm its neighbours in a new phase of a changing graph."""
         self.senders, self.receivers, self._is_changing = senders, receivers, True
 
     _is_changing = False
@@ -179,7 +194,7 @@ class Algorithm:
 
     @classmethod
     def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:
-        """Of a message from another process, on an edge whose ends share so many entries."""
+        """Whether a message from another process is fit for an edge that shares so many entries."""
         return True
 
     def _row(self, at: Array | None) -> Array:
@@ -190,7 +205,7 @@ class Algorithm:
         return row
 
     def _sealed(self, message: Any) -> Any:
-        """A copy, so that no two players ever share memory."""
+        """Copy a user's message as it is sent, so that no two players ever share memory."""
         if self._is_built_in:
             return message
         packed = self._codec.encode(message, len(self._knowledge.row))
@@ -198,6 +213,7 @@ class Algorithm:
         return self._codec.decode(packed)
 
     def _allowed(self, action: Any) -> Any:
+        """Return a user's action as nashnet stores it, or refuse one outside the action set."""
         actions = self._knowledge.actions
         found = np.array(action, dtype=float, ndmin=1)
         if found.shape != (actions.size,):

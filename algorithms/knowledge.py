@@ -1,4 +1,8 @@
-"""All that a player is told at the start."""
+"""All that a player is told at the start of a run.
+
+A player holds its own cost, its action set and its own state, and nothing else: no game, no graph
+and no other player. Whatever an algorithm can know, apart from messages, is a field of `Knowledge`.
+"""
 
 from dataclasses import dataclass
 
@@ -13,28 +17,37 @@ from nashnet.network.randomness import stream_seed
 
 @dataclass(frozen=True, slots=True)
 class Knowledge:
+    """What one player is given when it starts, and again when it restarts after a crash.
+
+    A player's *row* is the array of the actions that it keeps estimates of, side by side, with its
+    own action among them.
+    """
+
     name: str
     players: int
-    """How many there are."""
+    """The number of players in the game."""
     cost: Cost
-    """Over its row; or, if it has a `share`, over its action and the others' part of the sums."""
+    """Its own cost, as a function of its row. If it has a `share`, the cost is instead a function
+    of its action followed by the other players' part of each sum."""
     share: Share | None
+    """Its part in a game of sums, if its algorithm holds no estimates of single players."""
     actions: ActionSet
     row: Array
     """Its first estimates."""
     own: int
     """Where its own action begins in the row."""
     senders: dict[str, Indices | None]
-    """Each in-neighbour, and the entries of the row that both hold (None: all)."""
+    """Each in-neighbour, and the entries of the row that both hold. None stands for all."""
     receivers: dict[str, Indices | None]
     """The same for each out-neighbour."""
     seed: int
-    """Its own, from which no other stream can be told."""
+    """The seed of its own random stream, from which no other stream can be worked out."""
 
 
 def knowledge_of(
     player: int, graph: Graph, game: Game, holdings: Holdings, row: Array, seed: int
 ) -> Knowledge:
+    """Cut one player's knowledge out of the whole game and graph. `seed` is the run's root seed."""
     names = graph.names
     heard = {j: holdings.overlap(j, player) for j in graph.in_neighbours(player).tolist()}
     told = {j: holdings.overlap(player, j) for j in graph.out_neighbours(player).tolist()}

@@ -1,8 +1,14 @@
-"""The automatic step of a player who keeps prices.
+"""The automatic step size of a player who keeps the price of a shared constraint.
 
-λ ← max(0, λ + θ ρ c). θ is paced as an action's is, but may grow far past 1/2: ρ goes by the
-keeper's curvature, and the others' may be much greater. It is also in proportion to the θ of the
-keeper's own action. Else players slow down under a swinging price, which makes it swing more.
+The price λ is the constraint's Lagrange multiplier. One of the constraint's players, its *keeper*,
+plays it as a further component of its action, and raises it while the constraint c ≤ 0 is broken:
+
+    λ ← max(0, λ + θ ρ c)
+
+The damping θ is adjusted as an action's is (see `steps`), but it may grow far past 1/2. That is
+because ρ goes by the keeper's curvature, and the other players' may be much greater. θ is also in
+proportion to the damping of the keeper's own action. Otherwise the players would slow down under a
+swinging price, which makes it swing more. The rule is ours, and no theorem covers it.
 """
 
 import math
@@ -11,16 +17,31 @@ from typing import Any
 
 import numpy as np
 
-from nashnet.algorithms.steps import MAX_DAMPING, Pace, ScalarAuto, review_pace
+from nashnet.algorithms.steps import (
+    GROWTH,
+    MAX_DAMPING,
+    ONE_WAY,
+    ROUNDING,
+    TINY,
+    Pace,
+    ScalarAuto,
+    review_pace,
+)
 from nashnet.algorithms.vector_steps import VectorAuto
 from nashnet.games.actions import ActionSet, Array
 from nashnet.games.constrained.priced_game import KeeperSet
 from nashnet.games.cost import Cost
 
-_FIRST, _MOST = 0.1, 1e9
+_FIRST = 0.1
+"""The first θ. It is below an action's, so that the players have time to follow the price."""
+
+_MOST = 1e9
+"""The largest θ. It only keeps θ finite where a constraint stays broken whatever its price."""
 
 
 class _OwnPart(Cost):
+    """A keeper's cost, with the prices left out of its gradient."""
+
     def __init__(self, cost: Cost, actions: ActionSet) -> None:
         self._cost = cost
         self._actions = actions
@@ -37,18 +58,27 @@ class _OwnPart(Cost):
 
 @dataclass(slots=True)
 class PricePace(Pace):
+    """The state of one price's step. It also follows swings that last for several epochs."""
+
     damping: float = _FIRST
     heading: float = 0.0
+    """The net move of the last epoch that went all one way. A change of its sign ends a swing."""
     peak: float = 0.0
+    """The largest mean move of an epoch in this swing."""
     last_peak: float = math.inf
+    """The same for the swing before."""
 
 
 def price_step(pace: Any, own_damping: float, room: float, price: float, gradient: float) -> float:
-    """`room` is the most by which the price can fall. The compiled engine runs this too."""
+    """The step size for one price. It also updates the `pace`.
+
+    `room` is the most by which the price can fall, and `gradient` is −ρ c. The compiled engine runs
+    this too.
+    """
     share = own_damping / MAX_DAMPING
-    step = max(pace.damping * share, 1e-300)
+    step = max(pace.damping * share, TINY)
     move = max(-gradient, -room / step)
-    if abs(move * step) > 1e-14 * abs(price):  # rounding noise is no swing
+    if abs(move * step) > ROUNDING * abs(price):  # rounding noise is no swing
         pace.net += move
         pace.path += abs(move)
     pace.updates += 1
@@ -56,11 +86,11 @@ def price_step(pace: Any, own_damping: float, room: float, price: float, gradien
     if pace.age < pace.patience:
         return float(step)
     # A price may swing so slowly that each epoch looks like a drift, so whole swings count too.
-    if abs(pace.net) > 0.9 * pace.path:
+    if abs(pace.net) > ONE_WAY * pace.path:
         if pace.net * pace.heading < 0:
             if pace.peak > pace.last_peak / 2:
                 pace.damping /= 2
-                pace.patience *= 1.5
+                pace.patience *= GROWTH
             pace.peak, pace.last_peak = 0.0, pace.peak
         pace.heading, pace.peak = pace.net, max(pace.peak, pace.path / pace.updates)
     review_pace(pace, abs(pace.net), _MOST)
@@ -68,16 +98,12 @@ def price_step(pace: Any, own_damping: float, room: float, price: float, gradien
 
 
 class KeeperAuto:
-    def __init__(
-        self,
-        cost: Cost,
-        actions: KeeperSet,
-        own: int,
-    ) -> None:
+    """A keeper's step sizes: the usual rule for its action, and `price_step` for each price."""
+
+    def __init__(self, cost: Cost, actions: KeeperSet, own: int) -> None:
         self._part = _OwnPart(cost, actions.own)
-        self._auto = (VectorAuto if actions.own.vector else ScalarAuto)(
-            self._part, actions.own, own
-        )
+        rule = VectorAuto if actions.own.vector else ScalarAuto
+        self._auto = rule(self._part, actions.own, own)
         self._size, self._own, self._floors = actions.own.size, own, actions.lower
         self._paces = [PricePace() for _ in range(actions.size - self._size)]
 
@@ -88,4 +114,4 @@ class KeeperAuto:
             price, damping = row.item(self._own + entry), self._auto.pace.damping
             room = price - self._floors.item(entry)
             steps[entry] = price_step(pace, damping, room, price, gradient.item(entry))
-        return np.maximum(steps, 1e-300)
+        return np.maximum(steps, TINY)

@@ -37,7 +37,10 @@ from nashnet.network.messages import LIFE
 
 
 class Answerer:
-    """One player's x_i(q)."""
+    """Works out one player's x_i(q): the action at which its gradient vanishes if the sums are q.
+
+    The sums include the player's own part, so the others' part is q less that.
+    """
 
     def __init__(self, share: Share, actions: ActionSet) -> None:
         self._gradient, self.contribution = share.cost.gradient, share.contribution
@@ -45,13 +48,17 @@ class Answerer:
         self.responder = Responder(actions)
 
     def answer(self, sums: Array, start: Array) -> Array:
+        """The response to these sums, searched for from the action `start`."""
         gradient, contribution = self._gradient, self.contribution
         return self.responder.respond(
             lambda x: np.atleast_1d(gradient(np.concatenate((x, sums - contribution(x))))), start
         )
 
     def if_all_alike(self, players: int, start: Array) -> Array:
-        """A first action, which is in the right range however many players there are."""
+        """The action that would be an equilibrium if all the players were like this one.
+
+        As a first action, it is in the right range however many players there are.
+        """
 
         def slope(x: Array) -> Array:
             others = (players - 1) * self.contribution(x)
@@ -60,11 +67,18 @@ class Answerer:
         return Responder(self._actions).search(slope, start)
 
     def undefined(self, sums: Array, action: Array) -> CostError:
+        """The error for a cost that has no finite value at this action and these sums."""
         row = np.concatenate((action, sums - self.contribution(action)))
         return undefined(self._share.cost, row, action.tolist())
 
 
 class Tracking(BuiltIn):
+    """One player of aggregate tracking. At each wake it responds to its guess, and pushes to all.
+
+    Its `estimates` hold only its own action. A message is a stamp and the numbers of
+    `push_sum.tell`, and one that is older than the last from its sender is ignored.
+    """
+
     holds_estimates = False
     traits = Traits(
         name="tracking",
@@ -104,7 +118,7 @@ class Tracking(BuiltIn):
                 sums, answerer.contribution(self.estimates).tolist(), strict=True
             ):
                 each.trial = self.players * part
-        # One who is out of reach now gets its share later.
+        # All receivers count, since one who is out of reach now gets its share later.
         shape = self.players, len(self._knowledge.receivers)
         if not push_sum.wake(Tracking._respond, Tracking._accept, self, tracker, sums, *shape):
             raise answerer.undefined(np.array([each.guess for each in sums]), self.estimates)

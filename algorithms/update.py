@@ -1,6 +1,8 @@
-"""The two halves of an update: mixing rules, and a projected gradient step.
+"""The two halves of a gossip update: the mixing rules, and the projected gradient step.
 
-No function here changes the row or the estimates that it is given, so a row can be sent as it is.
+A *row* is one player's estimates of the actions, with its own action among them. A mixing rule
+combines it with the estimates that were heard from a neighbour, and the step then moves the own
+action. No function here changes the arrays that it is given, so a row can be sent without a copy.
 """
 
 import math
@@ -22,7 +24,10 @@ _HALF = np.array(0.5)  # numpy multiplies by an array faster than by a float
 
 
 def average(row: Array, heard: Array, at: Indices | None) -> Array:
-    """x̄ = W x̃ for one row. `heard` goes to the entries `at`, or to all of them."""
+    """The paper's mixing, x̄ = W x̃, for one row: the mean of the own and the heard estimates.
+
+    `at` says which entries of the row were heard. None stands for all of them.
+    """
     mixed: Array
     if at is None:
         mixed = row + heard
@@ -36,7 +41,10 @@ def average(row: Array, heard: Array, at: Indices | None) -> Array:
 def newest(
     row: Array, stamps: Indices, heard: Array, heard_stamps: Indices, at: Indices | None
 ) -> tuple[Array, Indices]:
-    """Keep, of each two estimates, the one from the later version of its owner."""
+    """Keep, of each two estimates of an action, the more recent. Returns the row and its stamps.
+
+    An estimate's stamp is the number of updates that the action's owner had made by then.
+    """
     newer = np.flatnonzero(heard_stamps > (stamps if at is None else stamps[at]))
     places = newer if at is None else at[newer]
     row, stamps = row.copy(), stamps.copy()
@@ -47,6 +55,7 @@ def newest(
 def custom(
     rule: Callable[[Array, Array], Array], row: Array, heard: Array, at: Indices | None
 ) -> Array:
+    """Mix by a user's function of the own and the heard estimates, and check what it returns."""
     entries = slice(None) if at is None else at
     mixed = row.copy()
     answer = np.array(rule(row[entries].copy(), heard.copy()), dtype=float)
@@ -57,15 +66,20 @@ def custom(
 
 
 def project(action: float, low: float, high: float) -> float:
+    """The nearest point of an interval."""
     return low if action < low else high if action > high else action
 
 
 Descent = Callable[[Array, int], tuple[Any, Any]]
-"""(a row with the old action, ν) → (the new action, α)"""
+"""It takes a row that holds the old action, and the player's count of updates ν. It returns the new
+action, and the step size α that led to it."""
 
 
 def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Descent:
-    """x_i ← Proj[x_i − α ∂J_i/∂x_i]"""
+    """Make one player's update x_i ← Proj[x_i − α ∂J_i/∂x_i].
+
+    `step` is the scenario's `algorithm.step`, which says how α is chosen.
+    """
     cost, actions, own = knowledge.cost, knowledge.actions, knowledge.own
     auto: VectorAuto | None = None
     if step == "auto" and isinstance(actions, KeeperSet):
@@ -102,6 +116,7 @@ def descent(knowledge: Knowledge, step: str | float | Callable[..., Any]) -> Des
 
 
 def undefined(cost: Cost, row: Array, action: Any) -> CostError:
+    """The error for a player whose cost or gradient has no finite value at its row."""
     value = cost.value(row)
     what = "the gradient of its cost" if math.isfinite(value) else "its cost"
     return CostError(
