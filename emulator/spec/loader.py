@@ -30,12 +30,12 @@ from nashnet.spec.sections.algorithm import fit_game, import_class, read_recipe,
 from nashnet.spec.sections.conditions import read_conditions
 from nashnet.spec.sections.game import build_game, declared_players, game_notes, with_constraints
 from nashnet.spec.sections.graphs import networkx_section
-from nashnet.spec.sections.initial import Given, read_initial
+from nashnet.spec.sections.initial import InitialValues, read_initial
 from nashnet.spec.sections.network import Network, read_network
 from nashnet.spec.user_code.copies import ALGORITHM_FILE, GAME_FILE, copies_of, flaw_of
 from nashnet.spec.user_code.copies import CODE_FILES as CODE_FILES
+from nashnet.spec.user_code.dependencies import Dependencies
 from nashnet.spec.user_code.objects import Objects, marked_parameters, take_objects
-from nashnet.spec.user_code.reach import Reach
 from nashnet.spec.user_code.sources import source_of
 from nashnet.spec.validate import validate
 
@@ -60,7 +60,7 @@ class Setting:
 class Loaded(Setting):
     recipe: Recipe
     game: Game
-    initial: Given
+    initial: InitialValues
     network: Network
     objects: Objects
     """All the user's Python that a run calls, whether it was given or imported."""
@@ -81,8 +81,8 @@ class Loaded(Setting):
         return self.objects.rules
 
     @cached_property
-    def reach(self) -> Reach:
-        return self.objects.reach()
+    def reach(self) -> Dependencies:
+        return self.objects.dependencies()
 
     def code_files(self) -> dict[str, Path]:
         """Where the code came from, if from a file."""
@@ -250,7 +250,7 @@ def resolve(
 class Stored(Setting):
     game: Game | None
     """None for a Python game that was neither given nor allowed to be imported."""
-    initial: Given | None
+    initial: InitialValues | None
     unreplayable: str | None = None
     """Why the user's code cannot be run again from this folder, and what to pass instead."""
 

@@ -35,7 +35,7 @@ Seconds = Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, 
 Duration = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds, above 0")]
 Chance = Annotated[float, Meta(ge=0, le=1, description="a probability from 0 to 1, as 0.3 for 30%")]
 Burst = Annotated[float, Meta(ge=1, description="a mean number of messages, 1 or more")]
-Blur = Annotated[float, Meta(ge=0, le=1e30, description="a number from 0 to 1e30")]
+NoiseLevel = Annotated[float, Meta(ge=0, le=1e30, description="a number from 0 to 1e30")]
 Lie = Annotated[float, Meta(ge=-1e30, le=1e30, description="one number, from -1e30 to 1e30")]
 Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")]
 DecimalMark = Literal[".", ","]
@@ -243,8 +243,8 @@ class OverrideSpec(Struct):
     loss: Chance | None = None
     duplicate: Chance | None = None
     burst: Burst | None = None
-    noise: Blur | None = None
-    quantum: Blur | None = None
+    noise: NoiseLevel | None = None
+    quantum: NoiseLevel | None = None
 
 
 class LinksSpec(Struct):
@@ -253,8 +253,8 @@ class LinksSpec(Struct):
     loss: Chance = 0.0
     duplicate: Chance = 0.0
     burst: Burst | None = None
-    noise: Blur | None = None
-    quantum: Blur | None = None
+    noise: NoiseLevel | None = None
+    quantum: NoiseLevel | None = None
     timeout: Duration | None = None
     override: list[OverrideSpec] | None = None
 

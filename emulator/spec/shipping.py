@@ -25,8 +25,8 @@ from nashnet.spec.loader import Loaded, import_objects, resolve
 from nashnet.spec.schema import Spec
 from nashnet.spec.user_code import pickling
 from nashnet.spec.user_code.copies import ALGORITHM_FILE, GAME_FILE
+from nashnet.spec.user_code.dependencies import Dependencies, changed_parts, is_installed, is_own
 from nashnet.spec.user_code.objects import Objects
-from nashnet.spec.user_code.reach import Reach, changed_parts, is_installed, is_own
 from nashnet.spec.validate import validate
 
 _IMPORTING = threading.RLock()
@@ -81,7 +81,9 @@ class Shipment:
             self._forget(tuple(imported))
             sys.modules.update({name: module for name, module in imported.items() if module})
             objects = self._import(spec, objects)
-        if self.expected and (found := changed_parts(dict(self.expected), objects.reach().parts)):
+        if self.expected and (
+            found := changed_parts(dict(self.expected), objects.dependencies().digests)
+        ):
             raise InputError(
                 f"{self.source}: {self.hindrance}, so the workers import your code anew, and there "
                 f"`{found[0]}` is not as it is here. {_MEND}"
@@ -145,23 +147,23 @@ def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
     )
     if not loaded.objects.by_key():
         return shipment
-    reach = loaded.reach
+    dependencies = loaded.reach
     folders = [*map(Path, sys.path), loaded.base, *(file.parent for file in originals.values())]
     path = (str(folder.resolve()) for folder in folders)
     shipment = replace(shipment, path=tuple(itertools.filterfalse(is_installed, path)))
-    imports = _imports(reach)
-    modules = reach.modules | imports.keys()
+    imports = _imports(dependencies)
+    modules = dependencies.modules | imports.keys()
     is_live = bool(loaded.given.by_key() or modules & loaded.in_use)
     hindrance = ""
     if is_live or many_runs:
         try:
-            pickled = pickling.dumps((loaded.objects, imports), reach, by_value=True)
+            pickled = pickling.dumps((loaded.objects, imports), dependencies, by_value=True)
             pickle.loads(pickled)
             return replace(shipment, pickled=pickled)
         except Exception as error:
-            hindrance = _hindrance(reach, error)
+            hindrance = _hindrance(dependencies, error)
     try:
-        pickled = pickling.dumps((loaded.given, {}), reach, by_value=False)
+        pickled = pickling.dumps((loaded.given, {}), dependencies, by_value=False)
         pickle.loads(pickled)
     except Exception:
         raise InputError(f"{loaded.source}: {hindrance}. {_MEND}") from None
@@ -169,24 +171,24 @@ def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
         shipment,
         pickled=pickled,
         forgotten=tuple(sorted(modules)),
-        expected=tuple(reach.parts.items()) if is_live else (),
+        expected=tuple(dependencies.digests.items()) if is_live else (),
         hindrance=hindrance,
     )
 
 
-def _imports(reach: Reach) -> dict[str, ModuleType | None]:
+def _imports(dependencies: Dependencies) -> dict[str, ModuleType | None]:
     """The user's modules that a function imports when called. None if that is yet to happen."""
-    names = {name for name in reach.imports if is_own(name) and name != "__main__"}
+    names = {name for name in dependencies.imports if is_own(name) and name != "__main__"}
     packages = {name.partition(".")[0] for name in names}
     names |= {name for name in list(sys.modules) if name.partition(".")[0] in packages}
     return {name: sys.modules.get(name) for name in sorted(names)}
 
 
-def _hindrance(reach: Reach, error: Exception) -> str:
+def _hindrance(dependencies: Dependencies, error: Exception) -> str:
     """Name the innermost part that cannot be pickled."""
     what = "your code"
-    for label, value in reversed(reach.values.items()):
-        if found := pickling.obstacle(value, reach):
+    for label, value in reversed(dependencies.values.items()):
+        if found := pickling.obstacle(value, dependencies):
             what, error = f"`{label}`", found
             if not callable(value):  # a function or a class may only be using the culprit
                 break

@@ -24,7 +24,7 @@ _MACHINE = re.compile(
 )
 
 
-def is_mishap(row: Json) -> bool:
+def is_machine_failure(row: Json) -> bool:
     """Whether a run failed for a cause in the machine, so that another try may do better."""
     return row.get("reason") == "error" and bool(_MACHINE.search(str(row.get("detail"))))
 
@@ -96,7 +96,7 @@ class SweepResult:
         lines += textwrap.wrap(QUICKER_COMPILED, 100) * self.summary["quicker_compiled"]
         if not self.summary["complete"]:
             lines.append("The sweep is not finished. The same command resumes it.")
-        elif mishaps := sum(map(is_mishap, self.rows)):
+        elif mishaps := sum(map(is_machine_failure, self.rows)):
             lines.append(
                 f"{mishaps:,} failed for a cause in the machine, or died. The same command runs "
                 "those again."

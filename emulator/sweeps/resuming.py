@@ -20,8 +20,8 @@ from nashnet.analysis.summary import GIVEN_UP
 from nashnet.outcomes.wording import listing
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
-from nashnet.spec.user_code.reach import Parts, changed_parts
-from nashnet.sweeps.outcome import is_mishap, label
+from nashnet.spec.user_code.dependencies import Digests, changed_parts
+from nashnet.sweeps.outcome import is_machine_failure, label
 from nashnet.sweeps.pools import Key, Rows, Trial
 from nashnet.sweeps.trial import Point
 
@@ -34,11 +34,11 @@ _ROWS_IF_UNDESCRIBED = 3
 _MEND = "Undo the change to resume it, or choose another --out."
 
 
-def parts_of(loaded: Loaded, known: dict[Path, str]) -> Parts:
+def code_digests(loaded: Loaded, known: dict[Path, str]) -> Digests:
     """Of the code, and of the data files that it names. `known` holds the files read so far."""
     if not loaded.objects.by_key():
         return {}
-    parts = dict(loaded.reach.parts)
+    parts = dict(loaded.reach.digests)
     texts = (item for item in _leaves(loaded.spec.algorithm.parameters) if isinstance(item, str))
     for name, paths in loaded.reach.files(texts).items():
         for path in set(paths) - known.keys():
@@ -84,9 +84,9 @@ class Resumption:
     choice: Json
     rows: Mapping[Key, Json]
     """Those that are stored for it."""
-    before: Parts | None
+    before: Digests | None
     """None if an earlier release stored them."""
-    now: Parts
+    now: Digests
     real_time: bool
 
     @property
@@ -95,7 +95,7 @@ class Resumption:
 
     def to_repeat(self) -> list[Key]:
         """A run that ended in an error says little, so such rows come last, if at all."""
-        kept = [key for key, row in sorted(self.rows.items()) if not is_mishap(row)]
+        kept = [key for key, row in sorted(self.rows.items()) if not is_machine_failure(row)]
         sound = [key for key in kept if self.rows[key].get("reason") != "error"]
         if self.changed:
             return sound + sorted(set(kept) - set(sound))
@@ -139,7 +139,7 @@ def require_same_experiment(
         if trials := [(key, by_key[key].point_for(key)) for key in keys]:
             with contextlib.closing(run(trials)) as rows:
                 for key, row in rows:
-                    if is_mishap(row):
+                    if is_machine_failure(row):
                         raise InputError(
                             f"{folder}: seed {key[1]} was run again, to see that nothing has "
                             f"changed, and failed: {row['detail']}. Mend that, and the same "

@@ -28,12 +28,12 @@ from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Source, load
 from nashnet.spec.scenario_file import plain
 from nashnet.spec.shipping import ship
+from nashnet.spec.user_code.dependencies import Digests
 from nashnet.spec.user_code.objects import is_storable, name_of
-from nashnet.spec.user_code.reach import Parts
 from nashnet.sweeps import pools
 from nashnet.sweeps.journal import MANIFEST, Journal
-from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_mishap, label
-from nashnet.sweeps.resuming import Resumption, parts_of, require_same_experiment
+from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_machine_failure, label
+from nashnet.sweeps.resuming import Resumption, code_digests, require_same_experiment
 from nashnet.sweeps.trial import COLUMNS, Point, failure
 from nashnet.version import __version__
 
@@ -102,8 +102,8 @@ class _Planned:
     fingerprint: str
     former: str
     """The fingerprint as earlier releases took it."""
-    parts: Parts
-    given: Parts
+    digests: Digests
+    given: Digests
     """The parts of those objects that were passed as such."""
     real_time: bool
     could_compile: bool
@@ -149,8 +149,8 @@ class Sweep:
     def _plan(self, scenario: Source, overrides: Json, force: bool) -> _Planned:
         loaded = load(scenario, overrides, seed=0)
         loaded.spec.run.reference = False
-        parts, shipment = parts_of(loaded, self._files), ship(loaded, many_runs=True)
-        given = loaded.given.reach().parts
+        digests, shipment = code_digests(loaded, self._files), ship(loaded, many_runs=True)
+        given = loaded.given.dependencies().digests
         plan = make_plan(loaded)
         if not force:
             require_workable(plan)
@@ -161,7 +161,7 @@ class Sweep:
             loaded.spec.name,
             loaded.fingerprint(with_source=False),
             loaded.fingerprint(),
-            parts,
+            digests,
             given,
             loaded.conditions.real_time,
             loaded.spec.run.engine == "tasks" and not obstacles(plan),
@@ -179,10 +179,10 @@ class Sweep:
     def _manifest(self) -> Json:
         manifest: Json = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
         manifest["fingerprint"] = self._fingerprint
-        parts = [{} if isinstance(point, str) else point.parts for point in self._points]
-        if any(parts):  # most points have the same, so each table of digests is stored once
-            names = list(map(_digest, parts))
-            manifest["code"] = {"points": names, "parts": dict(zip(names, parts, strict=True))}
+        digests = [{} if isinstance(point, str) else point.digests for point in self._points]
+        if any(digests):  # most points have the same, so each table of digests is stored once
+            names = list(map(_digest, digests))
+            manifest["code"] = {"points": names, "parts": dict(zip(names, digests, strict=True))}
         return manifest
 
     def _forget_short_runs(self, journal: Journal) -> None:
@@ -196,10 +196,10 @@ class Sweep:
                 del journal.rows[key]
 
     def _resumptions(self, folder: Path, journal: Journal) -> list[Resumption]:
-        before: list[Parts | None] = [None] * len(self._points)
+        before: list[Digests | None] = [None] * len(self._points)
         try:
             if (code := journal.stored.get("code")) is not None:
-                tables = msgspec.convert(code["parts"], dict[str, Parts])
+                tables = msgspec.convert(code["parts"], dict[str, Digests])
                 before = [tables[code["points"][number]] for number in range(len(before))]
         except (msgspec.ValidationError, LookupError, TypeError):
             raise InputError(
@@ -209,9 +209,11 @@ class Sweep:
         for key, row in journal.rows.items():
             rows[key[0]][key] = row
         return [
-            Resumption(each.point, self._choices[n], rows[n], before[n], each.parts, each.real_time)
+            Resumption(
+                each.point, self._choices[n], rows[n], before[n], each.digests, each.real_time
+            )
             for n, each in enumerate(self._points)
-            if not isinstance(each, str) and each.parts
+            if not isinstance(each, str) and each.digests
         ]
 
     def run(
@@ -241,7 +243,7 @@ class Sweep:
             keys = list(itertools.product(range(len(self._points)), self._seeds))
             trials = []
             for key in keys:
-                if key in journal.rows and not is_mishap(journal.rows[key]):
+                if key in journal.rows and not is_machine_failure(journal.rows[key]):
                     continue
                 if isinstance(point := self._points[key[0]], str):
                     journal.add(key, failure("refused", point))

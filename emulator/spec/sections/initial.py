@@ -14,17 +14,17 @@ from nashnet.spec.roster import Roster, components
 from nashnet.spec.schema import InitialSpec
 
 
-class Given(NamedTuple):
+class InitialValues(NamedTuple):
     values: dict[int, dict[int, Array]]
     """holder → owner → value"""
     exact: bool = False
     """Whether every estimate is the true first action."""
 
 
-def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
+def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> InitialValues:
     given: dict[int, dict[int, Array]] = {}
     if spec is None:
-        return Given(given)
+        return InitialValues(given)
 
     def read(values: object) -> dict[int, Array]:
         found = {}
@@ -46,10 +46,10 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Given:
     with at("initial.actions"):
         for owner, action in read(spec.actions).items():
             given.setdefault(owner, {})[owner] = action
-    return Given(given, spec.estimates == "exact")
+    return InitialValues(given, spec.estimates == "exact")
 
 
-def initial_rows(game: Game, holdings: Holdings, given: Given, seed: int) -> list[Array]:
+def initial_rows(game: Game, holdings: Holdings, given: InitialValues, seed: int) -> list[Array]:
     """Each estimate is drawn uniformly in its owner's window. The rows are read-only."""
     lower, upper = game.window
     shaped = np.array([not actions.is_box for actions in game.sets])

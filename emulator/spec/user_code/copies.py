@@ -15,8 +15,8 @@ from typing import Any
 
 from nashnet.spec.errors import InputError
 from nashnet.spec.python import run_code
+from nashnet.spec.user_code.dependencies import Dependencies, changed_parts
 from nashnet.spec.user_code.objects import Objects
-from nashnet.spec.user_code.reach import Reach, changed_parts
 from nashnet.spec.user_code.sources import literal
 
 CODE_FILES = GAME_FILE, ALGORITHM_FILE = "game.py", "algorithm.py"
@@ -41,24 +41,24 @@ def copies_of(
         live, is_given = getattr(objects, key), getattr(given, key) is not None
         if live is None or (is_given and name not in code):
             continue
-        reach, content, flaw = Reach({key: live}), code.get(name, b""), None
-        imported = reach.modules & set(in_use)
+        dependencies, content, flaw = Dependencies({key: live}), code.get(name, b""), None
+        imported = dependencies.modules & set(in_use)
         if is_given:
-            content, flaw = _matched(live, reach, content)
+            content, flaw = _matched(live, dependencies, content)
             imported -= {live.__module__}
-        if flaw := flaw or _altered(imported, reach, content):
+        if flaw := flaw or _altered(imported, dependencies, content):
             content = _FLAG + " ".join(flaw.split()).encode() + b".\n" + content
         if content:
             copies[name] = content
     return copies
 
 
-def _matched(kind: type, live: Reach, content: bytes) -> tuple[bytes, str | None]:
+def _matched(kind: type, live: Dependencies, content: bytes) -> tuple[bytes, str | None]:
     """A class's source with the attributes that were set later, and what still differs."""
     try:
         copy = _rebuilt(kind.__name__, content)
         lines = []
-        for label in changed_parts(copy.parts, live.parts):
+        for label in changed_parts(copy.digests, live.digests):
             owner, _, attribute = label.partition(".")
             is_written = any(
                 (each.__name__, each.__module__) == (owner, kind.__module__)
@@ -72,26 +72,26 @@ def _matched(kind: type, live: Reach, content: bytes) -> tuple[bytes, str | None
             copy = _rebuilt(kind.__name__, content)
     except (InputError, OSError):
         return content, f"the source of {kind.__name__} does not run on its own"
-    found = changed_parts(copy.parts, live.parts)
+    found = changed_parts(copy.digests, live.digests)
     what = f"`{found[0]}`" if found and found[0] != "algorithm" else kind.__name__
     return content, f"{what} was not as its source has it" if found else None
 
 
-def _rebuilt(name: str, content: bytes) -> Reach:
+def _rebuilt(name: str, content: bytes) -> Dependencies:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, ALGORITHM_FILE).write_bytes(content)
         kind = run_code("algorithm", ALGORITHM_FILE, None, Path(folder), lambda names: names[name])
-    return Reach({"algorithm": kind})
+    return Dependencies({"algorithm": kind})
 
 
-def _altered(modules: Collection[str], reach: Reach, content: bytes) -> str | None:
+def _altered(modules: Collection[str], dependencies: Dependencies, content: bytes) -> str | None:
     """Find a constant of an imported module that is no longer what its file says.
 
     The file is only read, as running it again could do anything. So this sees the constants that
     are written out and set in just one place, and a replay has to notice any other change.
     """
     trees = {}
-    for name in sorted(reach.modules - {"__main__"}):
+    for name in sorted(dependencies.modules - {"__main__"}):
         with contextlib.suppress(KeyError, AttributeError, OSError, SyntaxError, ValueError):
             trees[name] = ast.parse(Path(sys.modules[name].__file__ or "").read_bytes())
     sources = [tree for name, tree in trees.items() if name in modules]
@@ -102,11 +102,14 @@ def _altered(modules: Collection[str], reach: Reach, content: bytes) -> str | No
         module = sys.modules[name]
         scopes: list[tuple[Any, list[ast.stmt]]] = [(module, trees[name].body)]
         for node in trees[name].body:
-            if isinstance(node, ast.ClassDef) and vars(module).get(node.name) in reach.classes:
+            if (
+                isinstance(node, ast.ClassDef)
+                and vars(module).get(node.name) in dependencies.classes
+            ):
                 scopes.append((vars(module)[node.name], node.body))
         for owner, body in scopes:
             for key, value in _constants(body):
-                is_used = key in reach.words and not later[key]
+                is_used = key in dependencies.words and not later[key]
                 now = vars(owner).get(key)
                 if is_used and type(now) in (bool, int, float, str) and now != value:
                     return f"`{owner.__name__}.{key}` was not as the file of {name} has it"

@@ -10,7 +10,7 @@ from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
 from nashnet.spec.errors import InputError
 from nashnet.spec.schema import AlgorithmSpec
-from nashnet.spec.user_code.reach import Reach
+from nashnet.spec.user_code.dependencies import Dependencies
 
 _STORABLE = str, int, float, bool, datetime.date, datetime.time, datetime.datetime
 _MARK = re.compile(r"<Python object: .*>", re.DOTALL)
@@ -32,8 +32,8 @@ class Objects:
         found |= {f"algorithm.parameters.{key}": item for key, item in self.parameters.items()}
         return {key: item for key, item in found.items() if item is not None}
 
-    def reach(self) -> Reach:
-        return Reach(self.by_key())
+    def dependencies(self) -> Dependencies:
+        return Dependencies(self.by_key())
 
 
 def is_algorithm(value: Any) -> bool:

@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from nashnet.spec.user_code.reach import CachedFunction, Reach
+from nashnet.spec.user_code.dependencies import CachedFunction, Dependencies
 
 _REGISTRY = threading.RLock()
 """Guards cloudpickle's list of the modules to send by value, which all threads share."""
@@ -65,13 +65,13 @@ def _by_value(module: ModuleType | None) -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def __init__(self, file: io.BytesIO, reach: Reach, by_value: bool) -> None:
+    def __init__(self, file: io.BytesIO, dependencies: Dependencies, by_value: bool) -> None:
         super().__init__(file)
-        self._reach, self._is_by_value = reach, by_value
+        self._dependencies, self._is_by_value = dependencies, by_value
         self._modules: dict[int, _Call] = {}
 
     def _is_sent(self, module: str | None) -> bool:
-        return self._is_by_value and self._reach.is_own(module)
+        return self._is_by_value and self._dependencies.is_own(module)
 
     def _module(self, names: Mapping[str, Any]) -> _Call:
         """The copy of a module. It and its functions have one namespace, as the originals do."""
@@ -87,7 +87,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             name: item
             for name, item in list(vars(module).items())
             if not name.startswith("__")
-            and (name in self._reach.words or obstacle(item, self._reach) is None)
+            and (name in self._dependencies.words or obstacle(item, self._dependencies) is None)
         }
 
     def reducer_override(self, value: Any) -> Any:
@@ -122,16 +122,16 @@ class _Trial(_Pickler):
         return {}
 
 
-def dumps(value: Any, reach: Reach, *, by_value: bool) -> bytes:
+def dumps(value: Any, dependencies: Dependencies, *, by_value: bool) -> bytes:
     """Without `by_value`, what can be imported goes by its name."""
-    _Pickler(file := io.BytesIO(), reach, by_value).dump(value)
+    _Pickler(file := io.BytesIO(), dependencies, by_value).dump(value)
     return file.getvalue()
 
 
-def obstacle(value: Any, reach: Reach) -> Exception | None:
+def obstacle(value: Any, dependencies: Dependencies) -> Exception | None:
     """The error of sending this by value, if there is one."""
     try:
-        _Trial(file := io.BytesIO(), reach, True).dump(value)
+        _Trial(file := io.BytesIO(), dependencies, True).dump(value)
         pickle.loads(file.getvalue())
     except Exception as error:
         return error

@@ -25,7 +25,7 @@ import numpy as np
 
 from nashnet.algorithms.interface import Algorithm
 
-Parts = dict[str, str]
+Digests = dict[str, str]
 """The digest of each part, by what to call it in a message."""
 
 CachedFunction: type = type(functools.cache(len))
@@ -69,7 +69,7 @@ def is_own(module: str | None) -> bool:
     return (file.endswith(".py") or os.path.isdir(file)) and not is_installed(file)
 
 
-def changed_parts(before: Parts, now: Parts) -> list[str]:
+def changed_parts(before: Digests, now: Digests) -> list[str]:
     """Those that differ, and then those that only one side has."""
     differing = [name for name in now if before.get(name, now[name]) != now[name]]
     return differing + sorted(before.keys() ^ now.keys())
@@ -91,11 +91,11 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-class Reach:
+class Dependencies:
     """All that can be reached from some objects, which are given by what to call them."""
 
     def __init__(self, roots: Mapping[str, Any]) -> None:
-        self.parts: Parts = {}
+        self.digests: Digests = {}
         self.values: dict[str, Any] = {}
         """Each part itself."""
         self.classes: list[type] = []
@@ -139,13 +139,13 @@ class Reach:
 
     def _add(self, label: str, value: Any) -> None:
         name, count = label, 1
-        while name in self.parts:
+        while name in self.digests:
             name = f"{label} #{(count := count + 1)}"
         self.values[name] = value
         try:
-            self.parts[name] = _hashed(self._digest(value, name))
+            self.digests[name] = _hashed(self._digest(value, name))
         except RecursionError:
-            self.parts[name] = _hashed(type(value).__name__)
+            self.digests[name] = _hashed(type(value).__name__)
 
     def _digest(self, value: Any, label: str) -> str:
         if type(value) in (np.float64, np.int64):
