@@ -47,11 +47,18 @@ def _is_long(mean_events: float, runs: int) -> bool:
     return mean_events >= 1000 and mean_events * runs >= _WORTH_COMPILING
 
 
+def _require_size(points: int, seeds: int) -> None:
+    if not 0 < points <= MAX_POINTS or points * seeds > MAX_RUNS:
+        raise InputError(
+            f"a sweep has 1 to {MAX_POINTS:,} points in its grid, and up to {MAX_RUNS:,} runs. "
+            "Give each key some values, and split a larger sweep."
+        )
+
+
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
     given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
     found = list(itertools.islice(given, MAX_RUNS + 1))
-    if isinstance(given, range) and len(found) > MAX_RUNS:
-        return found  # to be refused with the grid
+    _require_size(points=1, seeds=len(found))
     found = plain(found)
     if not found or not all(type(seed) is int and 0 <= seed < 2**63 for seed in found):
         raise InputError("seeds: give at least one, each a whole number of 0 or more.")
@@ -66,12 +73,7 @@ def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"grid: give {key} a list of values.")
         axes[key] = plain(list(itertools.islice(values, MAX_POINTS + 1)))
-    points = math.prod(map(len, axes.values()))
-    if not 0 < points <= MAX_POINTS or points * seeds > MAX_RUNS:
-        raise InputError(
-            f"a sweep has 1 to {MAX_POINTS:,} points in its grid, and up to {MAX_RUNS:,} runs. "
-            "Give each key some values, and split a larger sweep."
-        )
+    _require_size(math.prod(map(len, axes.values())), seeds)
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 

@@ -223,6 +223,12 @@ def test_a_bad_sweep_gets_a_message(flag, words):
     assert (outcome.exit_code, words in outcome.stderr) == (2, True)
 
 
+def test_too_many_seeds_are_refused_even_if_one_is_repeated(monkeypatch):
+    monkeypatch.setattr("nashnet.sweeps.sweep.MAX_RUNS", 3)
+    with pytest.raises(nashnet.InputError, match="up to 3 runs"):
+        nashnet.sweep("social-media", seeds=[1, 1, 2, 3, 4, 5])
+
+
 @pytest.mark.slow
 @pytest.mark.xdist_group("compiled scalars")
 def test_the_shipped_study_runs():
