@@ -18,13 +18,7 @@ from nashnet.analysis.replay.rows import kept_by
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
-from nashnet.network.holdings import (
-    Holdings,
-    Pairs,
-    require_room,
-    require_room_on_edges,
-    unreachable,
-)
+from nashnet.network.holdings import Holdings, Pairs, require_room_on_edges, unreachable
 from nashnet.network.isolation import cut_off
 from nashnet.network.randomness import Draws
 from nashnet.network.relays import add_relays
@@ -32,6 +26,7 @@ from nashnet.network.time import VirtualTime
 from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at
 from nashnet.spec.loader import Loaded, Setting
+from nashnet.spec.sections.estimates import actions_held
 from nashnet.spec.sections.initial import initial_rows
 from nashnet.version import __version__
 
@@ -164,12 +159,8 @@ def make_plan(scenario: Loaded) -> Plan:
         alone = Holdings(list(game.everyone[:, None]), game.sizes)
         return Plan(scenario, alone, graph.components(), [], [])
     with at(f"{scenario.source}: network"):
-        held, count = [], 0
-        for player in range(len(graph)):
-            held.append(game.everyone if mode == "all" else game.needs(player))
-            count += int(game.sizes[held[-1]].sum())
-            require_room(count)
-        holdings, relays = Holdings(held, game.sizes), Pairs()
+        holdings = Holdings(actions_held(scenario.spec.network, game), game.sizes)
+        relays = Pairs()
         if mode == "relayed":
             holdings, relays = add_relays(graph, holdings)
         require_room_on_edges(graph, holdings)

@@ -19,7 +19,7 @@ from nashnet.games.actions import TOLERANCE
 from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
-from nashnet.network.holdings import MAX_ESTIMATES, require_room
+from nashnet.network.holdings import MAX_ESTIMATES
 from nashnet.network.links import Conditions
 from nashnet.spec import scenario_file
 from nashnet.spec.errors import InputError, at
@@ -28,6 +28,7 @@ from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
 from nashnet.spec.sections.algorithm import fit_game, import_class, read_recipe, stored_recipe
 from nashnet.spec.sections.conditions import read_conditions
+from nashnet.spec.sections.estimates import require_room_for_players
 from nashnet.spec.sections.game import build_game, declared_players, game_notes, with_constraints
 from nashnet.spec.sections.graphs import networkx_section
 from nashnet.spec.sections.initial import InitialValues, read_initial
@@ -214,9 +215,9 @@ def resolve(
         recipe, notes = read_recipe(spec.algorithm, objects, overridden)
         network = read_network(spec.network, declared_players(spec.game, functions), base)
         graph, roster = network.neighbours, Roster(network.names, network.graph.names)
-        if spec.network.estimates == "all" and recipe.kind.holds_estimates:
+        if recipe.kind.holds_estimates:
             with at("network"):
-                require_room(len(graph) ** 2)
+                require_room_for_players(spec.network, len(graph))
         game: Game
         if functions is None:
             game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)

@@ -1,10 +1,10 @@
-"""With --json, a refusal prints one object with `error`, beside its message and its status."""
+"""Refusals. With --json each prints one object with `error`, beside its message and status."""
 
 import errno
 from pathlib import Path
 
 import pytest
-from support import cli, strict_json
+from support import cli, ring, strict_json
 
 import nashnet
 
@@ -69,6 +69,18 @@ def test_a_failing_disk_and_ctrl_c(failure, status, error, monkeypatch):
     monkeypatch.setitem(vars(nashnet), "verify", verify)
     outcome = cli("verify", "run", "--json")
     assert (outcome.exit_code, strict_json(outcome.stdout)) == (status, {"error": error})
+
+
+def test_too_many_estimates_are_refused_before_the_game_is_built():
+    scenario = ring(3000, cost="not a formula", bounds=[0, 1])
+    with pytest.raises(nashnet.InputError, match=r"network: .* at least 9,000,000 estimates"):
+        nashnet.check(scenario, overrides={"network.estimates": "all"})
+
+
+def test_each_slot_counts_as_an_estimate():
+    scenario = ring(110, cost="sum(x[i][t]^2 for t in slots)", bounds=[0, 1], size=500)
+    with pytest.raises(nashnet.InputError, match=r"network: .* at least 5,005,000 estimates"):
+        nashnet.check(scenario, overrides={"network.estimates": "all"})
 
 
 @pytest.mark.slow
