@@ -21,9 +21,11 @@ from nashnet.engines.standard_streams import prepare_streams
 _UsageError: Any = next(c for c in typer.BadParameter.__mro__ if c.__name__ == "UsageError")
 _AS_JSON = "nashnet.as_json"
 
+_GC_THRESHOLDS = 50_000, 20, 20
+
 
 @contextmanager
-def _answered(as_json: bool) -> Iterator[None]:
+def _usage_errors_as_json(as_json: bool) -> Iterator[None]:
     try:
         yield
     except _UsageError as error:
@@ -38,11 +40,11 @@ class Commands(TyperGroup):
         # A line that cannot be parsed has no options, so the flag is looked for among its words.
         words = takewhile(lambda word: word != "--", args)
         ctx.meta[_AS_JSON] = any(word.partition("=")[0] == "--json" for word in words)
-        with _answered(ctx.meta[_AS_JSON]):
+        with _usage_errors_as_json(ctx.meta[_AS_JSON]):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
-        with _answered(ctx.meta[_AS_JSON]):
+        with _usage_errors_as_json(ctx.meta[_AS_JSON]):
             return super().invoke(ctx)
 
 
@@ -93,5 +95,5 @@ for _command in (
 
 def main() -> None:
     prepare_streams()
-    gc.set_threshold(50_000, 20, 20)  # else a third of a large run's start goes on collecting
+    gc.set_threshold(*_GC_THRESHOLDS)
     app(prog_name="nashnet")

@@ -21,6 +21,9 @@ from nashnet.commands.terminal import (
 )
 from nashnet.engines.standard_streams import printing
 
+_LOG_POLLS = 100
+_LOG_POLL_SECONDS = 0.1
+
 
 class LogFormat(StrEnum):
     text = "text"
@@ -71,17 +74,15 @@ def log(
 
         from nashnet.inspection import logview
         from nashnet.inspection.logview import Query
-        from nashnet.outcomes.folder import EVENTS, find_log
+        from nashnet.outcomes.folder import find_log
         from nashnet.readers.text import csv_line
 
         if at is not None and (edge or kind or events or seconds or follow):
             raise nashnet.InputError("--at shows one moment. Combine it with --player only.")
         if as_json and at is None:
             raise nashnet.InputError("--json is for --at. For records, use --format jsonl.")
-        for _ in range(100 if follow else 0):  # the run may be just starting
-            if os.path.isfile(run) or any(run.glob(f"{EVENTS}*")):
-                break
-            time.sleep(0.1)
+        if follow:
+            _wait_for_log(run)
         path = find_log(run)
         names = logview.players_of(path, follow)
         players = logview.known(player or (), names, "player")
@@ -105,6 +106,16 @@ def log(
         with printing():
             if not logview.print_records(path, query, form, names, follow):
                 warn("note: the log is incomplete. It has no stop record.")
+
+
+def _wait_for_log(run: Path) -> None:
+    """Give a run that is just starting some time to create its log."""
+    from nashnet.outcomes.folder import EVENTS
+
+    for _ in range(_LOG_POLLS):
+        if os.path.isfile(run) or any(run.glob(f"{EVENTS}*")):
+            return
+        time.sleep(_LOG_POLL_SECONDS)
 
 
 def report(

@@ -22,6 +22,9 @@ from nashnet.commands.terminal import (
     warn,
 )
 
+_ROLE_WAIT_SECONDS = 30
+_CONTAINER_WAIT_SECONDS = 120
+
 
 def role(
     name: Annotated[str, typer.Argument(metavar="ROLE", help="logger, clock, worker-1, ...")],
@@ -37,7 +40,7 @@ def role(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST", help="Where to bind. Default: the role's host.")
     ] = None,
-    wait: WaitOption = 30,
+    wait: WaitOption = _ROLE_WAIT_SECONDS,
     seed: SeedOption = None,
     out: OutOption = None,
     set_: SetOption = None,
@@ -81,7 +84,7 @@ def compose(
     source: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The nashnet checkout to build from.")
     ] = None,
-    wait: WaitOption = 120,
+    wait: WaitOption = _CONTAINER_WAIT_SECONDS,
     seed: SeedOption = None,
     set_: SetOption = None,
 ) -> None:
@@ -96,7 +99,8 @@ def compose(
         layout = Layout(plan, min(processes, len(plan.scenario.graph)))
         if source is not None and not (source / "Dockerfile").is_file():
             raise nashnet.InputError(f"{source}: it has no Dockerfile. Give nashnet's checkout.")
-        if (source := source or checkout()) is None:
+        source = source or checkout()
+        if source is None:
             warn("note: first run `docker build -t nashnet .` in nashnet's checkout.")
         text = compose_file(layout, out.parent if out else Path(), source, wait).encode()
         if out is None:

@@ -16,6 +16,12 @@ import typer
 
 from nashnet.engines.standard_streams import prepare_streams, printing, write_aside
 
+if TYPE_CHECKING:
+    from nashnet.outcomes.results import CheckResult, Result
+    from nashnet.sweeps.outcome import SweepResult
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
 
 class FigureFormat(StrEnum):
     pdf = "pdf"
@@ -50,13 +56,6 @@ ForceOption = Annotated[
 ]
 
 
-if TYPE_CHECKING:
-    from nashnet.outcomes.results import CheckResult, Result
-    from nashnet.sweeps.outcome import SweepResult
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-
-
 def say(text: str) -> None:
     from nashnet.readers.text import printable
 
@@ -81,7 +80,8 @@ class Output:
     """A command's answer on standard output. With --json it is one object, whatever happens."""
 
     def __init__(self, as_json: bool) -> None:
-        self.as_json, self._printed = as_json, False
+        self.as_json = as_json
+        self._printed = False
 
     def print_object(self, encoded: bytes) -> None:
         self._printed = True
@@ -104,7 +104,8 @@ class Output:
             from nashnet.readers.text import printable
 
             more = {"folder": str(result.folder)} if hasattr(result, "folder") else {}
-            if error := error or unstored:
+            error = error or unstored
+            if error:
                 more["error"] = printable(error)
             self.print_object(to_json({**result.summary, **more}))
         else:

@@ -31,6 +31,9 @@ from nashnet.spec.schema import PythonSpec
 _ASSUMED = "finite", "convex", "monotone"
 """What `check` tests of every game, unless a cost is random."""
 
+_GRADIENT_TEST_POINTS = 3
+_PHASE_GAMMA_BUDGET = 2000
+
 
 def require_workable(plan: Plan) -> None:
     """The checks that are quick enough to come before every run."""
@@ -38,7 +41,7 @@ def require_workable(plan: Plan) -> None:
     if isinstance(plan.scenario.spec.game, PythonSpec):
         joint = JointGame(plan.scenario.game.plain)
         try:
-            witness = wrong_gradient(joint, 3)
+            witness = wrong_gradient(joint, _GRADIENT_TEST_POINTS)
         except CostError:  # the run will meet this too, and log it
             witness = None
         if witness:  # no gradient fits the differences of a random cost
@@ -77,19 +80,21 @@ def compare_with_reference(audit: Audit) -> Json:
     """The reference, and how far the run ended from it if it is a single point."""
     certificate = audit.certificate()
     assert certificate is not None
-    joint, rest = certificate.joint, certificate.stationary
-    is_random, is_new = certificate.random_player is not None, False
+    joint, stationary = certificate.joint, certificate.stationary
+    is_random = certificate.random_player is not None
+    is_new = False
     found = Equilibria([], 0, False) if is_random else reference_of(joint)
     if not found.unique:
         found.points[:] = [point for point in found.points if not certificate.refutes(point)]
-    if certificate.holds and rest is not None and not found.unique:
+    if certificate.holds and stationary is not None and not found.unique:
         near = FAR * certificate.tolerance
         is_new = not any(
-            is_same(joint, rest.point, point) or (np.abs(certificate.actions - point) <= near).all()
+            is_same(joint, stationary.point, point)
+            or (np.abs(certificate.actions - point) <= near).all()
             for point in found.points
         )
         if is_new:
-            found.points.append(rest.point)
+            found.points.append(stationary.point)
     distance = None
     if len(found.points) == 1:
         distance = float(np.abs(certificate.actions - found.points[0])[: joint.width].max())
@@ -105,7 +110,7 @@ def _phases(plan: Plan, phases: Phases, pushes: bool) -> list[Json]:
         entry |= {"strongly_connected": None, "gamma": None}
         if (graph := phase.graph) is not None:
             entry["strongly_connected"] = len(graph.components()) == 1
-            if number * len(graph) <= 2000:
+            if number * len(graph) <= _PHASE_GAMMA_BUDGET:
                 chances = edge_chances(graph, scenario.rates, pushes)
                 entry["gamma"] = gamma_of(graph, plan.holdings, chances)
         found.append(entry)

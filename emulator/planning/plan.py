@@ -30,8 +30,10 @@ from nashnet.spec.sections.estimates import actions_held
 from nashnet.spec.sections.initial import initial_rows
 from nashnet.version import __version__
 
-# How long a run that is cut off goes on after its timeline, in mean wakes of a player.
-_AFTERMATH = 200
+_WAKES_AFTER_CUT_OFF = 200
+_LOOSE_TOLERANCE_RATIO = 100
+_PARTS_LISTED = 6
+_ESTIMATES_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Plan:
             found.append(
                 f"The {'union of the phases' if self.scenario.conditions.phases else 'graph'} is "
                 f"not strongly connected: it falls into {len(self.parts):,} parts, "
-                f"{listing(parts, 6)}, and news does not get from each to every other. "
+                f"{listing(parts, _PARTS_LISTED)}, and news does not get from each to every other. "
                 f"The largest has {len(self.parts[0]):,} of the {len(names):,} players. "
                 "Add edges between the parts, or keep the largest with largest_component = true "
                 "under [network]."
@@ -58,8 +60,8 @@ class Plan:
         elif self.unreachable:
             stale = (f"{names[h]}'s estimate of {names[o]}" for h, o in self.unreachable)
             found.append(
-                f"The true action never reaches {listing(stale, 4)}, because nobody on the way "
-                "holds it, so the run would settle on a wrong point. "
+                f"The true action never reaches {listing(stale, _ESTIMATES_LISTED)}, "
+                "because nobody on the way holds it, so the run would settle on a wrong point. "
                 'Set network.estimates = "relayed".'
             )
         return found
@@ -70,9 +72,10 @@ class Plan:
 
     def notes(self) -> list[str]:
         scenario, notes = self.scenario, list(self.scenario.notes)
-        if (horizon := self.horizon()) and horizon[1] == "cut-off":
+        horizon, end = self.horizon(), scenario.conditions.timeline_end
+        if horizon and horizon[1] == "cut-off":
             notes.append(f"In the end, and for good, {cut_off_words(self.cut_off)}.")
-        elif horizon and horizon[0] < (end := scenario.conditions.timeline_end):
+        elif horizon and horizon[0] < end:
             notes.append(f"run.max_time ends the run before its faults are over, at {end:g} s.")
         phases = scenario.conditions.phases
         is_brief = phases and min(phase.duration for phase in phases.phases) * scenario.rates[0] < 1
@@ -87,7 +90,7 @@ class Plan:
         scenario, limit = self.scenario, self.scenario.spec.run.max_time
         end = scenario.conditions.timeline_end
         if self.cut_off and (limit is None or limit >= end):
-            return limit or end + _AFTERMATH / float(scenario.rates.mean()), "cut-off"
+            return limit or end + _WAKES_AFTER_CUT_OFF / float(scenario.rates.mean()), "cut-off"
         return None if limit is None else (limit, "max-time")
 
     def clock(self, time: VirtualTime, tick: Callable[[int], None]) -> Clock:
@@ -165,14 +168,16 @@ def make_plan(scenario: Loaded) -> Plan:
             holdings, relays = add_relays(graph, holdings)
         require_room_on_edges(graph, holdings)
     parts = graph.components()
-    mended = mode != "interference" and len(parts) == 1
-    return Plan(scenario, holdings, parts, relays, [] if mended else unreachable(graph, holdings))
+    # On a strongly connected graph, relays or full rows give every action a path to its holders.
+    all_reached = mode != "interference" and len(parts) == 1
+    stale = [] if all_reached else unreachable(graph, holdings)
+    return Plan(scenario, holdings, parts, relays, stale)
 
 
 def loose_tolerance(game: Game, tolerance: float | None) -> str | None:
     """A warning, if a tolerance is over a hundredth of some action's range."""
     narrowest = float(game.ranges[game.ranges > 0].min(initial=np.inf))
-    if tolerance is None or tolerance <= narrowest / 100:
+    if tolerance is None or tolerance <= narrowest / _LOOSE_TOLERANCE_RATIO:
         return None
     return (
         f"run.tolerance, {tolerance:g}, is large beside an action's range of {narrowest:g}, so "

@@ -42,6 +42,8 @@ from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
+_MIN_RATE, _MAX_RATE = 1e-6, 1e4
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -128,9 +130,8 @@ class Loaded(Setting):
         spec = self.spec
         spec = msgspec.structs.replace(spec, network=self.network.written_out(spec.network))
         ranges = self.game.ranges
-        if (
-            spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all()
-        ):  # else it has no one value
+        # The default tolerance is scaled to a range below 1, and then has no one value to write.
+        if spec.run.tolerance is None and (ranges[ranges > 0] >= 1).all():
             spec.run = msgspec.structs.replace(spec.run, tolerance=TOLERANCE)
         if GAME_FILE in code and not getattr(spec.game, "module", None):
             spec.game = msgspec.structs.replace(spec.game, file=GAME_FILE)
@@ -155,7 +156,8 @@ def load(
         in_use = frozenset(sys.modules)
         objects = import_objects(spec, given, base)
         code = {name: file.read_bytes() for name, file in _code_files(spec, base).items()}
-        if given.algorithm and (written := source_of(given.algorithm)):
+        written = source_of(given.algorithm) if given.algorithm else None
+        if written:
             code[ALGORITHM_FILE] = written.encode()
         copies = copies_of(code, objects, given, in_use)
     loaded = resolve(label, spec, objects, base, code, tuple(overrides or ()))
@@ -308,7 +310,8 @@ def _stored_game(
             f"The folder cannot stand for the game that was played, because {flaw}, so pass that "
             "game to nashnet.verify as game=."
         )
-    return import_game(spec, folder) if allow_python else None, None
+    game = import_game(spec, folder) if allow_python else None
+    return game, None
 
 
 def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
@@ -339,6 +342,6 @@ def _read(source: Source) -> tuple[scenario_file.Data, Path, list[str]]:
 def _rates(spec: Spec, roster: Roster) -> Array:
     with at("clock.rate"):
         rates = roster.numbers(spec.clock.rate)
-        if not ((rates >= 1e-6) & (rates <= 1e4)).all():
+        if not ((rates >= _MIN_RATE) & (rates <= _MAX_RATE)).all():
             raise InputError("give each player from 1e-6 to 1e4 wakes per second.")
     return rates

@@ -11,6 +11,9 @@ from nashnet.readers.text import player_name
 from nashnet.spec.errors import InputError
 from nashnet.spec.scenario_file import meant
 
+_NAMES_SHOWN = 8
+_CHARACTERS_SHOWN = 40
+
 
 class Roster:
     def __init__(self, listed: Sequence[str], names: Sequence[str]) -> None:
@@ -27,10 +30,10 @@ class Roster:
         """The order that lists were read in, unless the names make it plain."""
         if not self._by_order or all(name.isdecimal() for name in self.listed):
             return self.remarks
-        more = ", ..." if len(self.listed) > 8 else "."
+        more = ", ..." if len(self.listed) > _NAMES_SHOWN else "."
         return [
             *self.remarks,
-            f"Per-player lists are in the order {', '.join(self.listed[:8])}{more}",
+            f"Per-player lists are in the order {', '.join(self.listed[:_NAMES_SHOWN])}{more}",
         ]
 
     def known(self, value: object) -> str:
@@ -79,9 +82,8 @@ def number(value: Any) -> float:
     if isinstance(value, str) and type(meant(value)) in (int, float):
         return float(meant(value))
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise InputError(
-            f"{repr(value)[:40]} is not a number. Write it without quotes, with a decimal point."
-        )
+        shown = repr(value)[:_CHARACTERS_SHOWN]
+        raise InputError(f"{shown} is not a number. Write it without quotes, with a decimal point.")
     return float(value)
 
 

@@ -21,7 +21,11 @@ from nashnet.spec.schema import DEFAULT_EVENTS, FILE_KEYS, RunSpec, Spec
 
 Data = dict[str, Any]
 
-_SOURCES = {"edges": (), "generator": ("columns", "degree", "seed", "redraw"), "file": FILE_KEYS}
+_GRAPH_SOURCES = {
+    "edges": (),
+    "generator": ("columns", "degree", "seed", "redraw"),
+    "file": FILE_KEYS,
+}
 # TOML wants a digit on each side of the point, and people write .1 and 5.
 _BARE_POINT = re.compile(
     r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
@@ -31,6 +35,7 @@ _FENCED = re.compile(r"\A(\s*)```[\w ]*(\n.*\n)```\s*\Z", re.DOTALL)
 """A scenario that was copied from a manual or a chat may still be in its code fence."""
 _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?(e[-+]?\d\d?)?", re.ASCII)
 _ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
+_ENCODING_SEARCH_BYTES = 10_000
 
 
 def shipped() -> dict[str, Path]:
@@ -55,7 +60,7 @@ def locate(name: str) -> Path:
 
 def read(path: Path) -> tuple[Data, list[str]]:
     raw = read_bytes(path)
-    stated = _ENCODING.search(raw[:10_000])
+    stated = _ENCODING.search(raw[:_ENCODING_SEARCH_BYTES])
     text, notes = decode(raw, stated[1].decode() if stated else None, "encoding")
     text = _FENCED.sub(r"\1\2", text)
     try:
@@ -122,15 +127,23 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")
         is_graph = sections == ["network"] or sections[:-1] == ["network", "phases"]
-        if is_graph and last in _SOURCES:  # a new graph replaces the old one
-            for source, options in (*_SOURCES.items(), ("phases", ())):
-                for stale in (source, *options) if source != last else ():
-                    if ".".join([*sections, stale]) not in overrides:
-                        table.pop(stale, None)
+        if is_graph and last in _GRAPH_SOURCES:  # a new graph replaces the old one
+            for stale in _keys_of_other_sources(last):
+                if ".".join([*sections, stale]) not in overrides:
+                    table.pop(stale, None)
         if sections[-1:] == ["parameters"] and last not in table:  # µ typed for μ
             alike = (k for k in table if normalize("NFKC", k) == normalize("NFKC", last))
             last = next(alike, last)
         table[last] = value
+
+
+def _keys_of_other_sources(source: str) -> list[str]:
+    """The keys that give a graph in any other way than by `source`."""
+    keys = ["phases"]
+    for other, options in _GRAPH_SOURCES.items():
+        if other != source:
+            keys += [other, *options]
+    return keys
 
 
 def plain(value: Any) -> Any:

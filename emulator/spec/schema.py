@@ -14,9 +14,10 @@ MAX_EVENTS = 10**10 - 1
 DEFAULT_EVENTS = 1_000_000
 """The most events of a run whose scenario gives no `run.max_events`."""
 MAX_SLOTS = 500
+MAX_SEED = 2**63 - 1
 
 Name = str | int
-Seed = Annotated[int, Meta(ge=0, le=2**63 - 1, description="a whole number, 0 or more")]
+Seed = Annotated[int, Meta(ge=0, le=MAX_SEED, description="a whole number, 0 or more")]
 Events = Annotated[
     int, Meta(ge=1, le=MAX_EVENTS, description=f"a whole number from 1 to {MAX_EVENTS:_}")
 ]

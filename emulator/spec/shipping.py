@@ -81,14 +81,18 @@ class Shipment:
             self._forget(tuple(imported))
             sys.modules.update({name: module for name, module in imported.items() if module})
             objects = self._import(spec, objects)
-        if self.expected and (
-            found := changed_parts(dict(self.expected), objects.dependencies().digests)
-        ):
+        if self.expected:
+            self._require_as_expected(objects)
+        return objects
+
+    def _require_as_expected(self, objects: Objects) -> None:
+        """Refuse objects that the worker has imported, if they differ from the caller's."""
+        changed = changed_parts(dict(self.expected), objects.dependencies().digests)
+        if changed:
             raise InputError(
                 f"{self.source}: {self.hindrance}, so the workers import your code anew, and there "
-                f"`{found[0]}` is not as it is here. {_MEND}"
+                f"`{changed[0]}` is not as it is here. {_MEND}"
             )
-        return objects
 
     @contextlib.contextmanager
     def _importing(self) -> Iterator[None]:
@@ -116,7 +120,8 @@ class Shipment:
             for name, original in self.originals:
                 path = Path(original)
                 if not path.is_file() or path.read_bytes() != code[name]:
-                    (path := Path(folder, name)).write_bytes(code[name])
+                    path = Path(folder, name)
+                    path.write_bytes(code[name])
                 places[name] = str(path)
             spec = msgspec.structs.replace(spec)
             if GAME_FILE in places:

@@ -16,6 +16,8 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 _PLAIN = {bool: "true or false", float: "a number", int: "a whole number", dict: "a table"}
 _MAX_NESTING = 8
+_MAX_NUMBER = 1e308
+_CHARACTERS_SHOWN = 60
 
 
 def validate(data: Any) -> Spec:
@@ -33,7 +35,7 @@ def _check_values(value: Any, place: str, depth: int) -> None:
         for item in value:
             if type(item) is not str:
                 _check_values(item, place, depth + 1)
-    elif isinstance(value, int | float) and not (abs(value) < 1e308 and math.isfinite(value)):
+    elif isinstance(value, int | float) and not (abs(value) < _MAX_NUMBER and math.isfinite(value)):
         if abs(value) == math.inf and ".bounds." in f"{place}." and ".parameters." not in place:
             return
         mend = (
@@ -111,14 +113,16 @@ def _value(kind: Any, value: Any, place: str) -> Any:
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError:
-        if isinstance(value, str) and (other := meant(value)) != value:
+        if isinstance(value, str) and meant(value) != value:
             with contextlib.suppress(InputError):
-                return _value(kind, other, place)
+                return _value(kind, meant(value), place)
         if origin is Literal:
             mend = suggest(str(value), arguments)
         elif origin is Annotated:
             mend = f"Give {arguments[1].description}."
         else:
             mend = f"Give {_PLAIN.get(origin or kind, 'a list')}."
-        shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."
+        shown = repr(value)
+        if len(shown) >= _CHARACTERS_SHOWN:
+            shown = shown[: _CHARACTERS_SHOWN - len("...")] + "..."
         raise InputError(f"{place}: {shown} is not allowed. {mend}") from None

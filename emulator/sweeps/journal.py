@@ -24,7 +24,8 @@ class Journal:
 
         `former` is the fingerprint that earlier releases gave the same sweep.
         """
-        self._manifest_path, self._manifest = folder / MANIFEST, {"format": FORMAT, **manifest}
+        self._manifest_path = folder / MANIFEST
+        self._manifest = {"format": FORMAT, **manifest}
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self.stored = self._claim(folder, self._manifest, former)
@@ -63,10 +64,10 @@ class Journal:
         if stored.get("format") != FORMAT:
             raise InputError(f"{path}: it is of a newer format. Upgrade nashnet to resume it.")
         if stored.get("fingerprint") not in (manifest["fingerprint"], former or ""):
+            or_code = ", or of other code" if "code" in manifest else ""
             raise InputError(
-                f"{folder}: it holds a sweep of another scenario or grid"
-                + ", or of other code" * ("code" in manifest)
-                + ". Choose another --out."
+                f"{folder}: it holds a sweep of another scenario or grid{or_code}. "
+                "Choose another --out."
             )
         return stored
 

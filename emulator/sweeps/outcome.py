@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from nashnet.analysis.log.records import Json
 from nashnet.outcomes.wording import figure
 from nashnet.readers.text import printable
-
-Json = dict[str, Any]
 
 QUICKER_COMPILED = (
     "These runs would be many times quicker with --engine compiled, which needs the `fast` extra. "
     "It leaves out the replay and the contraction checks."
 )
 DIED = "its process died each time that it was run"
-# By the words, so that the journals of earlier releases are judged too.
 _MACHINE = re.compile(
     rf"{DIED}|(Memory|OS|Import|ModuleNotFound|Timeout|Connection\w*)Error|\[(Errno|WinError) "
 )
@@ -93,12 +91,13 @@ class SweepResult:
         lines = [f"{self.summary['scenario']}: {len(self.rows):,} runs", ""]
         lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         lines += ["", f"Stored in {self.folder}"]
-        lines += textwrap.wrap(QUICKER_COMPILED, 100) * self.summary["quicker_compiled"]
+        if self.summary["quicker_compiled"]:
+            lines += textwrap.wrap(QUICKER_COMPILED, 100)
         if not self.summary["complete"]:
             lines.append("The sweep is not finished. The same command resumes it.")
-        elif mishaps := sum(map(is_machine_failure, self.rows)):
+        elif to_repeat := sum(map(is_machine_failure, self.rows)):
             lines.append(
-                f"{mishaps:,} failed for a cause in the machine, or died. The same command runs "
+                f"{to_repeat:,} failed for a cause in the machine, or died. The same command runs "
                 "those again."
             )
         return printable("\n".join(lines))

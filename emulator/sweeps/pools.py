@@ -26,6 +26,12 @@ Key = tuple[int, int]
 Trial = tuple[Key, Point]
 Rows = Generator[tuple[Key, Json], None, None]
 
+_TRIALS_PER_WORKER = 3
+_MIN_CLUSTER_WINDOW = 256
+_WAIT_SECONDS = 0.5
+_PARENT_POLL_SECONDS = 0.3
+_CONNECT_SECONDS = 10
+
 
 class ClusterError(OSError):
     """The workers cannot be used. That is no fault of a run, so it is not stored as one."""
@@ -38,14 +44,16 @@ def _stream(
     pending: dict[Future[Json], Trial] = {}
     while True:
         for trial in itertools.islice(trials, window - len(pending)):
+            (_, seed), point = trial
             try:
-                future = submit(run_trial, trial[1], trial[0][1])
+                future = submit(run_trial, point, seed)
             except BrokenProcessPool as error:
-                (future := Future()).set_exception(error)
+                future = Future()
+                future.set_exception(error)
             pending[future] = trial
         if not pending:
             return
-        for future in wait(pending, 0.5, FIRST_COMPLETED).done:
+        for future in wait(pending, _WAIT_SECONDS, FIRST_COMPLETED).done:
             yield pending.pop(future), future
 
 
@@ -57,7 +65,7 @@ def _become_worker(parent: int) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.3)
+                time.sleep(_PARENT_POLL_SECONDS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -79,11 +87,13 @@ def _pool(workers: int) -> Iterator[Any]:
 
 def on_cores(trials: Iterable[Trial], workers: int | None) -> Rows:
     """A dead worker breaks the pool. What was under way is then run alone, to find the cause."""
-    count, left = workers or loky.cpu_count(), iter(trials)
+    count = workers or loky.cpu_count()
+    window = _TRIALS_PER_WORKER * count
+    left = iter(trials)
     while True:
         suspects: list[Trial] = []
         with _pool(count) as pool:
-            for trial, future in _stream(pool.submit, _until(suspects, left), 3 * count):
+            for trial, future in _stream(pool.submit, _until(suspects, left), window):
                 if isinstance(future.exception(), BrokenProcessPool):
                     suspects.append(trial)
                 else:
@@ -114,14 +124,14 @@ def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
 
     dask: Any = distributed
     try:
-        client = dask.Client(scheduler, timeout=10, set_as_default=False)
+        client = dask.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answers ({error}). Check the address."
         ) from None
     with _hushed("distributed"), _hushed("distributed.client"), client:
         try:
-            window = max(256, 3 * sum(client.nthreads().values()))
+            window = max(_MIN_CLUSTER_WINDOW, _TRIALS_PER_WORKER * sum(client.nthreads().values()))
             submit = client.get_executor(pure=False).submit
             for trial, future in _stream(submit, iter(trials), window):
                 try:

@@ -31,6 +31,7 @@ _ROUNDING = 1e-8
 only half the digits, so another processor's rounding shows at about this size."""
 _ROWS_IF_UNDESCRIBED = 3
 """For each point of a sweep that an earlier release stored, which has no digests to go by."""
+_PARTS_LISTED = 3
 _MEND = "Undo the change to resume it, or choose another --out."
 
 
@@ -58,7 +59,7 @@ def _leaves(value: Any) -> Iterator[Any]:
 
 
 def _listed(parts: list[str]) -> str:
-    return listing((f"`{name}`" for name in parts), 3)
+    return listing((f"`{name}`" for name in parts), _PARTS_LISTED)
 
 
 def _agree(first: Json, second: Json) -> bool:
@@ -99,7 +100,9 @@ class Resumption:
         sound = [key for key in kept if self.rows[key].get("reason") != "error"]
         if self.changed:
             return sound + sorted(set(kept) - set(sound))
-        return (sound or kept)[:_ROWS_IF_UNDESCRIBED] if self.before is None else sound[:1]
+        if self.before is None:
+            return (sound or kept)[:_ROWS_IF_UNDESCRIBED]
+        return sound[:1]
 
     def point_for(self, key: Key) -> Point:
         """What repeats a row. One that was not given up may be from before any run was."""
@@ -111,7 +114,8 @@ class Resumption:
             cause = f"Your code or its data has changed since, in {_listed(changed)}"
         else:
             cause = "A module that your code imports, or a data file that it reads, has changed"
-            cause += ", or a value in it" * (self.before is None)
+            if self.before is None:
+                cause += ", or a value in it"
         return InputError(
             f"{folder}: it holds the rows of another experiment{where}: {evidence}. {cause}. "
             f"{_MEND} (If you changed nothing, this machine may round differently, or have "
@@ -126,7 +130,8 @@ def require_same_experiment(
     by_key: dict[Key, Resumption] = {}
     unrepeatable = set()
     for each in points:
-        if not (keys := each.to_repeat()):
+        keys = each.to_repeat()
+        if not keys:
             continue
         if not each.real_time:
             by_key |= dict.fromkeys(keys, each)

@@ -27,6 +27,7 @@ from nashnet.readers.text import csv_line
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Source, load
 from nashnet.spec.scenario_file import plain
+from nashnet.spec.schema import MAX_SEED
 from nashnet.spec.shipping import ship
 from nashnet.spec.user_code.dependencies import Digests
 from nashnet.spec.user_code.objects import is_storable, name_of
@@ -37,14 +38,17 @@ from nashnet.sweeps.resuming import Resumption, code_digests, require_same_exper
 from nashnet.sweeps.trial import COLUMNS, Point, failure
 from nashnet.version import __version__
 
-MAX_RUNS, MAX_POINTS = 1_000_000, 2_000
+MAX_RUNS = 1_000_000
+MAX_POINTS = 2_000
 _WORTH_COMPILING = 500_000
 """Events, which take the tasks about as long as compiling does."""
+_SHORT_RUN_EVENTS = 1000
+_FOLDER_NAME_LENGTH = 50
 
 
 def _is_long(mean_events: float, runs: int) -> bool:
     """Whether compiling would pay. A short run is mostly its set-up, on either engine."""
-    return mean_events >= 1000 and mean_events * runs >= _WORTH_COMPILING
+    return mean_events >= _SHORT_RUN_EVENTS and mean_events * runs >= _WORTH_COMPILING
 
 
 def _require_size(points: int, seeds: int) -> None:
@@ -60,7 +64,7 @@ def _seeds(seeds: int | Iterable[int]) -> list[int]:
     found = list(itertools.islice(given, MAX_RUNS + 1))
     _require_size(points=1, seeds=len(found))
     found = plain(found)
-    if not found or not all(type(seed) is int and 0 <= seed < 2**63 for seed in found):
+    if not found or not all(type(seed) is int and 0 <= seed <= MAX_SEED for seed in found):
         raise InputError("seeds: give at least one, each a whole number of 0 or more.")
     return list(dict.fromkeys(found))
 
@@ -86,9 +90,13 @@ def _named(value: Any, namesakes: dict[str, list[int]] | None) -> Any:
     if value is None or is_storable(value):
         return value
     name = name_of(value)
-    others = [] if namesakes is None else namesakes.setdefault(name, [])
-    others += [id(value)] * (id(value) not in others)
-    return f"{name} #{others.index(id(value)) + 1}" if others[0] != id(value) else name
+    if namesakes is None:
+        return name
+    seen = namesakes.setdefault(name, [])
+    if id(value) not in seen:
+        seen.append(id(value))
+    number = seen.index(id(value)) + 1
+    return name if number == 1 else f"{name} #{number}"
 
 
 def _digest(*values: Any) -> str:
@@ -138,7 +146,8 @@ class Sweep:
             except InputError as error:
                 self._points.append(str(error))
         points = [None if isinstance(point, str) else point for point in self._points]
-        if not (planned := [point for point in points if point]):
+        planned = [point for point in points if point]
+        if not planned:
             raise InputError(self._points[0])
         self._name = planned[0].name
         self._could_compile = all(point.could_compile for point in planned)
@@ -151,12 +160,13 @@ class Sweep:
     def _plan(self, scenario: Source, overrides: Json, force: bool) -> _Planned:
         loaded = load(scenario, overrides, seed=0)
         loaded.spec.run.reference = False
-        digests, shipment = code_digests(loaded, self._files), ship(loaded, many_runs=True)
+        digests = code_digests(loaded, self._files)
+        shipment = ship(loaded, many_runs=True)
         given = loaded.given.dependencies().digests
         plan = make_plan(loaded)
         if not force:
             require_workable(plan)
-        job_for(plan)
+        job_for(plan)  # refuses a scenario that its engine cannot run
         pickled = self._pickles.setdefault(shipment.pickled, shipment.pickled)
         return _Planned(
             Point(self._call, replace(shipment, pickled=pickled), self._compares),
@@ -172,7 +182,7 @@ class Sweep:
 
     def _default_folder(self) -> Path:
         """Named after all that was passed, unless an earlier release began this sweep."""
-        stem = re.sub(r"[^\w-]+", "-", self._name)[:50]
+        stem = re.sub(r"[^\w-]+", "-", self._name)[:_FOLDER_NAME_LENGTH]
         former = Path("sweeps", f"{stem}-{self._former[:8]}")
         if not self._given or former.exists():
             return former
@@ -243,33 +253,39 @@ class Sweep:
                 (hint or partial(warnings.warn, stacklevel=3))(note)
             journal.describe_code()
             keys = list(itertools.product(range(len(self._points)), self._seeds))
-            trials = []
-            for key in keys:
-                if key in journal.rows and not is_machine_failure(journal.rows[key]):
-                    continue
-                if isinstance(point := self._points[key[0]], str):
-                    journal.add(key, failure("refused", point))
-                else:
-                    trials.append((key, point.point))
+            trials = self._trials_left(journal, keys)
             rows = on_workers(trials)
             spent = 0
             try:
                 with contextlib.closing(rows):
-                    for done, (key, row) in enumerate(rows, len(keys) - len(trials) + 1):
+                    for made, (key, row) in enumerate(rows, 1):
                         journal.add(key, row)
                         spent += row.get("events") or 0
-                        made = done - len(keys) + len(trials)
-                        is_long = _is_long(spent / max(made, 1), len(keys) - done)
+                        left = len(trials) - made
+                        is_long = _is_long(spent / made, left)
                         if hint and self._could_compile and is_long:
                             hint(QUICKER_COMPILED)
                             hint = None
                         if progress:
-                            progress(done, len(keys))
+                            progress(len(keys) - left, len(keys))
             except BaseException:
                 with contextlib.suppress(StorageError):  # the first failure is the one to tell
                     self._write(folder, journal, keys)
                 raise
             return self._write(folder, journal, keys)
+
+    def _trials_left(self, journal: Journal, keys: Sequence[pools.Key]) -> list[pools.Trial]:
+        """The runs that are still to make. Those of a refused point get their rows at once."""
+        trials = []
+        for key in keys:
+            if key in journal.rows and not is_machine_failure(journal.rows[key]):
+                continue
+            planned = self._points[key[0]]
+            if isinstance(planned, str):
+                journal.add(key, failure("refused", planned))
+            else:
+                trials.append((key, planned.point))
+        return trials
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
         from nashnet.inspection import style, sweep_figures

@@ -48,6 +48,7 @@ COLUMNS = (
     "floor",
 )
 _ACTIONS_UP_TO = 200
+_CACHED_POINTS = 2
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Point:
     """Whether no run is given up early, as none was by the releases that stored some rows."""
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=_CACHED_POINTS)
 def _plan(point: Point) -> Plan:
     return make_plan(point.shipment.load())
 
@@ -85,7 +86,7 @@ def _fresh_plan(point: Point, seed: int) -> Plan:
     return replace(plan, scenario=replace(loaded, spec=spec, objects=objects, recipe=recipe))
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=_CACHED_POINTS)
 def _equilibria(point: Point) -> list[Array]:
     return find_equilibria(joint_game_of(_plan(point).scenario.game)).points
 
@@ -101,8 +102,9 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
     found: Json = {"curve": [p for p in pairs if p[1] is not None and math.isfinite(p[1])]}
     if point.compares:
         certificate = audit.certificate()
-        rest = certificate.stationary if certificate and certificate.holds else None
-        if points := [rest.point] if rest else _equilibria(point):
+        stationary = certificate.stationary if certificate and certificate.holds else None
+        points = [stationary.point] if stationary else _equilibria(point)
+        if points:
             shown, width = [each[audit.is_action] for each in actions], audit.is_action.sum()
             away = distances(shown, [each[:width] for each in points])
             table = np.column_stack([[m.spent for m in moments], away])

@@ -24,7 +24,7 @@ def read_recipe(
     if traits.is_users_own:
         assert objects.algorithm is not None
         parameters = {**(spec.parameters or {}), **objects.parameters}
-        recipe = _users(objects.algorithm, parameters)
+        recipe = _users_recipe(objects.algorithm, parameters)
     else:
         parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in traits.keys}
         recipe = Recipe(
@@ -62,8 +62,10 @@ def stored_recipe(
         return read_recipe(spec, Objects())[0], None
     if marked := marked_parameters(spec):
         if own and _supplies(own, marked):
-            rest = {key: item for key, item in (spec.parameters or {}).items() if key not in marked}
-            return _users(own, rest), None
+            others = {
+                key: item for key, item in (spec.parameters or {}).items() if key not in marked
+            }
+            return _users_recipe(own, others), None
         return None, (
             f"The folder cannot hold the Python object that was given as {' and as '.join(marked)} "
             "in algorithm.parameters, so pass as algorithm= a subclass whose `start` supplies it "
@@ -77,7 +79,7 @@ def stored_recipe(
         )
     if own is None and not allow_python:
         return None, None
-    return _users(own or import_class(spec, base), spec.parameters or {}), None
+    return _users_recipe(own or import_class(spec, base), spec.parameters or {}), None
 
 
 def _supplies(kind: type[Algorithm], names: list[str]) -> bool:
@@ -99,7 +101,7 @@ def import_class(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
     return found[spec.object]
 
 
-def _users(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recipe:
+def _users_recipe(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recipe:
     if kind.__init__ is not object.__init__:
         raise InputError(f"algorithm: {kind.__name__} has an __init__. Call it `start` instead.")
     signature = inspect.signature(kind.start)

@@ -12,8 +12,9 @@ from nashnet.spec.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
 from nashnet.spec.sections.network import Network
 
 MAX_FAULTS = 10_000
-# In real time, a reply from another process takes a moment even on an instant link.
+_TIMEOUT_DELAYS = 3
 _REAL_ALLOWANCE = 0.5
+_MIN_QUANTUM = 1e-100
 _TARGETS = {
     "cut": "edges",
     "partition": "groups",
@@ -43,7 +44,8 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
     algorithm = spec.algorithm
     only_pushes = algorithm.traits.only_pushes or algorithm.pushes_by_choice
     given = None if only_pushes else spec.links.timeout
-    timeout = given or 3 * slowest + 1 / float(rates.max()) + real * _REAL_ALLOWANCE
+    allowance = _REAL_ALLOWANCE if real else 0.0
+    timeout = given or _TIMEOUT_DELAYS * slowest + 1 / float(rates.max()) + allowance
     mode = spec.clock.mode
     if mode == "rounds" and (rates != rates[0]).any():
         raise InputError("clock.rate: in rounds everyone wakes together. Give one rate for all.")
@@ -67,7 +69,7 @@ def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
             f"bursts of {link.burst:g} cannot lose the share {link.loss:g} of the messages. "
             f"Raise burst above {link.loss / (1 - link.loss):.3g}, or leave it out."
         )
-    if 0 < link.quantum < 1e-100:
+    if 0 < link.quantum < _MIN_QUANTUM:
         raise InputError("a quantum is 1e-100 or more. Give 0 for no rounding.")
     return link
 
@@ -105,12 +107,11 @@ def _fault(spec: FaultSpec, graph: Graph, roster: Roster) -> Fault:
     if groups and (not all(groups) or len(groups[0]) == len(graph)):
         raise InputError("these groups do not split the players. Put some on each side.")
     edges = _edges(spec.edges or [], graph, roster)
-    if [spec.value, spec.bias].count(None) != 2 - (spec.kind == "lie"):
-        raise InputError(
-            "give a lie either the `value` that it sends, or the `bias` that it adds."
-            if spec.kind == "lie"
-            else '`value` and `bias` are for kind = "lie". Remove them.'
-        )
+    amounts = [amount for amount in (spec.value, spec.bias) if amount is not None]
+    if spec.kind == "lie" and len(amounts) != 1:
+        raise InputError("give a lie either the `value` that it sends, or the `bias` that it adds.")
+    if spec.kind != "lie" and amounts:
+        raise InputError('`value` and `bias` are for kind = "lie". Remove them.')
     players = names(spec.players or [])
     if spec.kind == "lie" and len(players) == len(graph):
         raise InputError("everyone lies here. Leave at least one player honest.")

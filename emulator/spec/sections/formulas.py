@@ -60,7 +60,7 @@ def build_formula_game(
     game = FormulaGame(
         graph.names, sets, formulas, graph.matrix, parameters.lookup, parameters.personal
     )
-    if not by_sums:  # which is there so that no sum is ever written out
+    if not by_sums:  # reading through writes each sum out, which playing by sums must avoid
         with at(""):
             game.read_through(require_room)
     return game
@@ -85,8 +85,8 @@ def _action_sets(spec: FormulaSpec, players: list[PlayerSpec], roster: Roster) -
             if low is None or high is None:
                 raise InputError("this player has no bounds. Add bounds = [lowest, highest].")
             lengths = (len(side) for side in (low, high) if isinstance(side, list))
-            size = own.size or next(lengths, None) if own.bounds else own.size
-            size = size or spec.size
+            implied = next(lengths, None) if own.bounds else None
+            size = own.size or implied or spec.size
             if size and size > MAX_SLOTS:
                 raise InputError(f"an action may have {MAX_SLOTS} slots. Use fewer.")
             budget = budget if own.budget is None else own.budget

@@ -3,108 +3,39 @@
 Read `[game.constraints]`, which any kind of game may have.
 """
 
-import itertools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from nashnet.games import callables
 from nashnet.games.actions import ActionSet
-from nashnet.games.callables import CallableGame
-from nashnet.games.constrained.constraints import Constraint, Curved
-from nashnet.games.constrained.priced_game import PricedGame
-from nashnet.games.errors import CostError
-from nashnet.games.formulas.constraint_reader import ConstraintReader
-from nashnet.games.formulas.formula_game import FormulaGame
-from nashnet.games.formulas.parser import Vocabulary
-from nashnet.games.formulas.scope import Formula
 from nashnet.games.game import Game
 from nashnet.games.quadratic import Cournot, Quadratic
 from nashnet.games.social_media import SocialMedia
-from nashnet.games.solving.feasibility import feasible_point, require_convex
 from nashnet.network.graph import Array, Graph
 from nashnet.readers.text import player_name
 from nashnet.spec import schema
 from nashnet.spec.errors import InputError, at
 from nashnet.spec.roster import Roster
-from nashnet.spec.schema import FormulaSpec, GameSpec, PlayerSpec
+from nashnet.spec.schema import FormulaSpec, GameSpec
 from nashnet.spec.sections.graphs import Declared
-from nashnet.spec.sections.parameters import Parameters
-
-MAX_CONSTRAINTS, MAX_ENTRIES = 1000, 2000
 
 
-def constrained(
-    game: Game, spec: GameSpec, given: Mapping[str, Any], graph: Graph, roster: Roster, base: Path
-) -> tuple[Game, set[str]]:
-    """The game as it is played, and the parameters that the constraints name."""
-    if game.sizes.sum() > MAX_ENTRIES:
-        raise InputError(
-            f"game.constraints: a game with constraints may have {MAX_ENTRIES:,} slots over all "
-            "its players. Use fewer."
-        )
-    keys = spec if isinstance(spec, FormulaSpec) else FormulaSpec()
-    table = roster.table(keys.players or {})
-    players = [table.get(name, PlayerSpec()) for name in game.names]
-    parameters = Parameters(keys, players, roster, game.sizes.tolist(), base)
-
-    def game_of(formula: Formula) -> FormulaGame:
-        formulas, lookup = [formula] * len(players), parameters.lookup
-        return FormulaGame(
-            game.names, game.sets, formulas, graph.matrix, lookup, parameters.personal
-        )
-
-    reader = ConstraintReader(
-        Vocabulary(roster.index, parameters.names, keys.definitions or {}), game_of
-    )
-    found: list[Constraint] = []
-    try:
-        for name, source in given.items():
-            with at(f"game.constraints.{name}"):
-                if not isinstance(name, str) or not name.isprintable() or len(name) > 200:
-                    raise InputError("name it with up to 200 printable characters.")
-                if isinstance(source, str):
-                    found += itertools.islice(reader.read(name, source), MAX_CONSTRAINTS + 1)
-                elif callable(source) and isinstance(game, CallableGame):
-                    found.append(
-                        Curved(name=name, members=game.everyone, function=game.with_cost(source))
-                    )
-                else:
-                    raise InputError("give a formula, or a function of x that must be at most 0.")
-                if len(found) > MAX_CONSTRAINTS:
-                    raise InputError(
-                        f"there may be {MAX_CONSTRAINTS:,} constraints, counting each slot and "
-                        "each player's own. Use fewer."
-                    )
-        with at("game.constraints"):
-            for each in found:
-                if isinstance(each, Curved):
-                    require_convex(game, each)
-            return PricedGame(
-                game, found, feasible_point(game, found)
-            ) if found else game, reader.used
-    except CostError as error:
-        raise InputError(f"game: {error}") from error.__cause__
-
-
-def declared_players(spec: schema.GameSpec, functions: callables.Game | None) -> Declared:
+def declared_players(spec: GameSpec, functions: callables.Game | None) -> Declared:
     if functions is not None:
         with at("game.costs"):
             if not isinstance(functions.costs, Mapping):
                 raise InputError("give a dictionary from each player to its cost.")
             return Declared([player_name(name) for name in functions.costs], complete=True)
-    if not isinstance(spec, schema.FormulaSpec) or not spec.players:
+    if not isinstance(spec, FormulaSpec) or not spec.players:
         return Declared([], complete=False)
     with at("game.players"):
         names = [player_name(name) for name in spec.players]
     return Declared(names, complete=spec.cost is None and spec.payoff is None)
 
 
-def build_game(
-    spec: schema.GameSpec, graph: Graph, roster: Roster, by_sums: bool, base: Path
-) -> Game:
+def build_game(spec: GameSpec, graph: Graph, roster: Roster, by_sums: bool, base: Path) -> Game:
     names = graph.names
 
     def values(key: str, least: float = -np.inf) -> Array:
@@ -133,7 +64,7 @@ def build_game(
         if (graph.weights < 0).any():
             raise InputError("network: an edge's weight is its q here. Remove the negative ones.")
         return SocialMedia(names, sets, graph.matrix, values("h"), values("L", 0))
-    assert isinstance(spec, schema.FormulaSpec)
+    assert isinstance(spec, FormulaSpec)
     from nashnet.spec.sections.formulas import build_formula_game  # sympy is slow to import
 
     return build_formula_game(spec, graph, roster, by_sums, base)
@@ -151,10 +82,13 @@ def with_constraints(
     own = functions.constraints if functions and functions.constraints else {}
     if not isinstance(own, Mapping):
         raise InputError("game.constraints: give a dictionary by name.")
-    if not (given := {**own, **(spec.game.constraints or {})}):
+    given = {**own, **(spec.game.constraints or {})}
+    if not given:
         return game, set()
     if spec.algorithm.traits.constraints == "none":
         raise InputError(f'algorithm: {spec.algorithm.name} takes no constraints. Use "gossip".')
+
+    from nashnet.spec.sections.constraints import constrained  # sympy is slow to import
 
     found, used = constrained(game, spec.game, given, graph, roster, base)
     if spec.algorithm.traits.constraints == "own" and (found.sizes != game.sizes).any():
@@ -162,10 +96,8 @@ def with_constraints(
     return found, used
 
 
-def game_notes(
-    spec: schema.GameSpec, game: Game, used: set[str], overridden: Iterable[str]
-) -> list[str]:
-    if not isinstance(spec, schema.FormulaSpec):
+def game_notes(spec: GameSpec, game: Game, used: set[str], overridden: Iterable[str]) -> list[str]:
+    if not isinstance(spec, FormulaSpec):
         return []
     from nashnet.games.formulas.formula_game import FormulaGame
     from nashnet.spec.sections.parameters import unused_parameters

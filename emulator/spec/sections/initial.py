@@ -40,7 +40,8 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Initia
                     )
         return found
 
-    for name, values in spec.estimates.items() if isinstance(spec.estimates, dict) else ():
+    estimates = spec.estimates if isinstance(spec.estimates, dict) else {}
+    for name, values in estimates.items():
         with at(f"initial.estimates.{name}"):
             given[roster.number(name)] = read(values)
     with at("initial.actions"):

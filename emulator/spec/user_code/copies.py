@@ -41,12 +41,14 @@ def copies_of(
         live, is_given = getattr(objects, key), getattr(given, key) is not None
         if live is None or (is_given and name not in code):
             continue
-        dependencies, content, flaw = Dependencies({key: live}), code.get(name, b""), None
+        dependencies = Dependencies({key: live})
+        content, flaw = code.get(name, b""), None
         imported = dependencies.modules & set(in_use)
         if is_given:
             content, flaw = _matched(live, dependencies, content)
             imported -= {live.__module__}
-        if flaw := flaw or _altered(imported, dependencies, content):
+        flaw = flaw or _altered(imported, dependencies, content)
+        if flaw:
             content = _FLAG + " ".join(flaw.split()).encode() + b".\n" + content
         if content:
             copies[name] = content
@@ -66,15 +68,18 @@ def _matched(kind: type, live: Dependencies, content: bytes) -> tuple[bytes, str
             )
             if is_written and attribute.isidentifier() and label in live.values:
                 text = literal(live.values[label])
-                lines += [f"{label} = {text}\n"] if text else []
+                if text:
+                    lines.append(f"{label} = {text}\n")
         if lines:
             content += "".join(["\n# As they were when the run began:\n", *lines]).encode()
             copy = _rebuilt(kind.__name__, content)
     except (InputError, OSError):
         return content, f"the source of {kind.__name__} does not run on its own"
     found = changed_parts(copy.digests, live.digests)
-    what = f"`{found[0]}`" if found and found[0] != "algorithm" else kind.__name__
-    return content, f"{what} was not as its source has it" if found else None
+    if not found:
+        return content, None
+    what = kind.__name__ if found[0] == "algorithm" else f"`{found[0]}`"
+    return content, f"{what} was not as its source has it"
 
 
 def _rebuilt(name: str, content: bytes) -> Dependencies:
@@ -121,8 +126,12 @@ def _set_later(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Global):
             yield from node.names
-        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
-            yield from () if ast.unparse(node.value) == "self" else [node.attr]
+        elif (
+            isinstance(node, ast.Attribute)
+            and isinstance(node.ctx, ast.Store)
+            and ast.unparse(node.value) != "self"
+        ):
+            yield node.attr
 
 
 def _constants(body: list[ast.stmt]) -> Iterator[tuple[str, Any]]:

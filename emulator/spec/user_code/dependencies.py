@@ -30,7 +30,7 @@ Digests = dict[str, str]
 
 CachedFunction: type = type(functools.cache(len))
 
-_PLUMBING = {
+_IGNORED_INSTRUCTIONS = {
     *("COPY_FREE_VARS", "MAKE_CELL", "LOAD_CLOSURE", "MAKE_FUNCTION", "SET_FUNCTION_ATTRIBUTE"),
     *("EXTENDED_ARG", "NOP", "PRECALL", "PUSH_NULL", "RESUME"),
 }
@@ -133,14 +133,16 @@ class Dependencies:
         for text in sorted(self.words.union(texts)):
             if "." in text and len(text) <= _LONGEST_PATH:
                 places = {folder / text for folder in self._folders}
-                if paths := sorted({path.resolve() for path in places if os.path.isfile(path)}):
+                paths = sorted({path.resolve() for path in places if os.path.isfile(path)})
+                if paths:
                     found[text] = paths
         return found
 
     def _add(self, label: str, value: Any) -> None:
         name, count = label, 1
         while name in self.digests:
-            name = f"{label} #{(count := count + 1)}"
+            count += 1
+            name = f"{label} #{count}"
         self.values[name] = value
         try:
             self.digests[name] = _hashed(self._digest(value, name))
@@ -261,7 +263,7 @@ class Dependencies:
         for each in dis.get_instructions(code):
             places[each.offset] = len(steps)
             is_closure = (before, each.opname) == ("LOAD_CLOSURE", "BUILD_TUPLE")
-            if each.opname not in _PLUMBING and not is_closure:
+            if each.opname not in _IGNORED_INSTRUCTIONS and not is_closure:
                 steps.append(each)
             before = each.opname
         yield code.co_argcount, code.co_kwonlyargcount, code.co_varnames

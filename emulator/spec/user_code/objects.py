@@ -59,14 +59,17 @@ def marked_parameters(spec: AlgorithmSpec) -> list[str]:
 
 def take_objects(data: dict[str, Any]) -> Objects:
     """Take the user's objects out of the data, and leave marks that can be stored."""
-    game, kind, rules, parameters = None, _take_class(data), {}, {}
+    kind = _take_class(data)
+    game, rules, parameters = None, {}, {}
     if isinstance(data.get("game"), Game):
         game, data["game"] = data["game"], {"kind": "python"}
-    if isinstance(section := data.get("algorithm"), dict):
+    section = data.get("algorithm")
+    if isinstance(section, dict):
         for key in ("step", "mixing"):
             if callable(section.get(key)):
                 rules[key], section[key] = section[key], "custom"
-        if isinstance(given := section.get("parameters"), dict):
+        given = section.get("parameters")
+        if isinstance(given, dict):
             parameters = {key: item for key, item in given.items() if not is_storable(item)}
             given |= {key: f"<Python object: {name_of(item)}>" for key, item in parameters.items()}
     return Objects(game, kind, rules, parameters)
@@ -76,9 +79,10 @@ def _take_class(data: dict[str, Any]) -> type[Algorithm] | None:
     section = data.get("algorithm")
     if isinstance(section, type | Algorithm):
         section = data["algorithm"] = {"name": section}
-    if not isinstance(section, dict) or not isinstance(
-        kind := section.get("name"), type | Algorithm
-    ):
+    if not isinstance(section, dict):
+        return None
+    kind = section.get("name")
+    if not isinstance(kind, type | Algorithm):
         return None
     if not isinstance(kind, type) or not is_algorithm(kind):
         raise InputError("algorithm: give a subclass of nashnet.Algorithm, and no instance of it.")

@@ -67,7 +67,8 @@ def _by_value(module: ModuleType | None) -> Iterator[None]:
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO, dependencies: Dependencies, by_value: bool) -> None:
         super().__init__(file)
-        self._dependencies, self._is_by_value = dependencies, by_value
+        self._dependencies = dependencies
+        self._is_by_value = by_value
         self._modules: dict[int, _Call] = {}
 
     def _is_sent(self, module: str | None) -> bool:
@@ -115,7 +116,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return made
 
 
-class _Trial(_Pickler):
+class _ProbePickler(_Pickler):
     """Takes a module for granted, so that two which import each other do not go round for ever."""
 
     def _contents(self, module: ModuleType) -> dict[str, Any]:
@@ -124,14 +125,16 @@ class _Trial(_Pickler):
 
 def dumps(value: Any, dependencies: Dependencies, *, by_value: bool) -> bytes:
     """Without `by_value`, what can be imported goes by its name."""
-    _Pickler(file := io.BytesIO(), dependencies, by_value).dump(value)
+    file = io.BytesIO()
+    _Pickler(file, dependencies, by_value).dump(value)
     return file.getvalue()
 
 
 def obstacle(value: Any, dependencies: Dependencies) -> Exception | None:
     """The error of sending this by value, if there is one."""
+    file = io.BytesIO()
     try:
-        _Trial(file := io.BytesIO(), dependencies, True).dump(value)
+        _ProbePickler(file, dependencies, by_value=True).dump(value)
         pickle.loads(file.getvalue())
     except Exception as error:
         return error

@@ -73,7 +73,8 @@ class _Writer:
         functions = [inspect.unwrap(f) for f in members if inspect.isfunction(f)]
         functions = [f for f in functions if linecache.getlines(f.__code__.co_filename)]
         functions = [f for f in functions if f.__globals__.get("__name__") == self._home]
-        if not (anchor := next(iter(functions), near)):
+        anchor = functions[0] if functions else near
+        if not anchor:
             raise _NoSourceError
         lines = linecache.getlines(anchor.__code__.co_filename)
         line = anchor.__code__.co_firstlineno if functions else None
@@ -104,6 +105,7 @@ def _free_names(node: ast.stmt) -> list[str]:
     text = f"from __future__ import annotations\n{ast.unparse(node)}"
     tables, found = [symtable.symtable(text, "source", "exec")], set[str]()
     while tables:
-        tables += (table := tables.pop()).get_children()
+        table = tables.pop()
+        tables += table.get_children()
         found |= {s.get_name() for s in table.get_symbols() if s.is_global() and s.is_referenced()}
     return sorted(found - {"__name__"})
