@@ -1,5 +1,12 @@
 """Selfish players seek a Nash equilibrium over an emulated directed network.
 
+    result = nashnet.run("social-media", seed=7)
+    print(result.actions)
+
+`run` plays a scenario and stores it, `check` examines one without running it, and `sweep` runs one
+over many seeds and settings. `verify` and `open_run` read a stored run. A scenario is a TOML file,
+or a `Scenario` made of your own `Game`, graph and `Algorithm`.
+
 The names in `__all__` are the public API. Everything else may change between releases.
 """
 

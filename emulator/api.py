@@ -1,4 +1,9 @@
-"""The functions of the public API."""
+"""The functions of the public API, which the package `nashnet` exports.
+
+Each is a thin layer over the same steps: load the scenario (`spec/`), plan who holds what
+(`planning/`), and hand the plan to an engine (`engines/`). `prepare` and `workable_plan` are not
+public. The command line calls them, so that it can report on a run before it starts.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping
@@ -20,6 +25,7 @@ from nashnet.spec.loader import Source, load
 from nashnet.sweeps.outcome import SweepResult
 
 Overrides = Mapping[str, Any]
+"""Values for keys of a scenario, by their dotted names, as in `{"algorithm.step": 0.1}`."""
 
 
 def prepare(
@@ -31,6 +37,7 @@ def prepare(
     processes: int | None,
     logger: Any = None,
 ) -> Job:
+    """Do all that comes before a run: load and plan it, choose its engine, and make its folder."""
     if logger is not None and not hasattr(logger, "bind"):
         raise InputError(
             "logger: give a structlog logger, such as structlog.get_logger(). "
@@ -48,6 +55,7 @@ def prepare(
 
 
 def _warned(job: Job) -> Job:
+    """Return the job, having warned the caller of `run` if its tolerance is too loose."""
     scenario = job.plan.scenario
     if words := loose_tolerance(scenario.game, scenario.spec.run.tolerance):
         warnings.warn(words, stacklevel=3)
@@ -57,6 +65,7 @@ def _warned(job: Job) -> Job:
 def workable_plan(
     scenario: Source, overrides: Overrides | None, seed: int | None, force: bool
 ) -> Plan:
+    """Load and plan a scenario. Without `force`, refuse one that cannot reach its equilibrium."""
     plan = make_plan(load(scenario, overrides, seed))
     if not force:
         require_workable(plan)
@@ -73,15 +82,24 @@ def run(
     processes: int | None = None,
     logger: Any = None,
 ) -> Result:
-    """Run a scenario to its end, and store it in a run folder.
+    """Run a scenario to its end, store it in a run folder, and return the Result.
 
-    `scenario` is a file, the name of a shipped scenario, a dictionary with a file's keys, or a
-    Scenario. `overrides` sets keys, as in `{"algorithm.step": 0.1}`. `out` is the run folder; by
-    default a new one in `runs/`. `force` runs a scenario that cannot reach its equilibrium.
-    `processes` spreads the players over that many workers. `logger` is a structlog logger, which
-    gets each record of the log as an event, with `scenario`, `seed` and `folder` bound.
+        result = nashnet.run("cournot", seed=3, overrides={"links.loss": 0.2})
+        result.ok, result.actions, result.folder
 
-    Raises InputError for a bad scenario. A run that fails is a result, with `ok` false.
+    - scenario: a TOML file, the name of a shipped scenario, a dictionary with a file's keys, or a
+      Scenario.
+    - seed: the root of all the run's randomness, in place of the scenario's `run.seed`.
+    - out: the run folder. By default it is a new one in `runs/`.
+    - overrides: values for keys of the scenario, as in `{"algorithm.step": 0.1}`.
+    - force: run even a scenario that cannot reach its equilibrium, such as one whose graph is not
+      strongly connected.
+    - processes: the number of worker processes to spread the players over. By default they all run
+      in this process.
+    - logger: a structlog logger. It gets each record of the log as an event, with `scenario`,
+      `seed` and `folder` bound.
+
+    A bad scenario raises InputError. A run that fails does not raise: its result has `ok` false.
     """
     job = prepare(scenario, seed, out, overrides, force, processes, logger)
     return block_on(_warned(job).run())
@@ -97,7 +115,10 @@ async def run_async(
     processes: int | None = None,
     logger: Any = None,
 ) -> Result:
-    """`run`, on the caller's event loop. Cancelling it leaves a valid run folder."""
+    """Do what `run` does, with the same arguments, on the caller's event loop.
+
+    Cancelling it leaves a valid run folder.
+    """
     if processes is not None:
         from nashnet.network.zeromq.sockets import require_selector_loop
 
@@ -107,7 +128,15 @@ async def run_async(
 
 
 def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:
-    """Say, without running, whether a scenario meets the method's assumptions."""
+    """Say, without running, whether a scenario meets the method's assumptions.
+
+    It tests that the graph is strongly connected, that each action reaches those who need it, and
+    that the game is finite, convex and monotone. It also works out the contraction constant γ and
+    searches for the equilibria centrally. `scenario` and `overrides` are as for `run`.
+
+    Print the CheckResult for a report. Its `problems` list what would keep a run from its
+    equilibrium, and `ok` is true if there are none. A bad scenario raises InputError.
+    """
     return check_plan(make_plan(load(scenario, overrides)))
 
 
@@ -118,11 +147,17 @@ def verify(
     game: Game | None = None,
     algorithm: type[Algorithm] | None = None,
 ) -> Result:
-    """Rebuild and check a stored run from its folder alone.
+    """Rebuild a stored run from its folder alone, check it, and return the Result.
 
-    The gradient steps of a Python game are checked only if you pass the `game`, or allow its file
-    to be run. So it is with your own `algorithm`. `checks["replay"]["unchecked"]` lists what
-    was left out.
+    - run: the run folder.
+    - allow_python: run the Python code that the folder holds or names. Allow it only if you trust
+      that code.
+    - game: the Game that was played, if it was made of Python functions.
+    - algorithm: the class that ran, if it was your own.
+
+    The gradient steps of a Python game are checked only if you pass the `game` or allow its file to
+    be run, and the same goes for your own `algorithm`. The result's `checks["replay"]["unchecked"]`
+    lists what was left out.
     """
     return StoredRun(run, allow_python, game, algorithm).verify()
 
@@ -135,10 +170,13 @@ def open_run(
     game: Game | None = None,
     algorithm: type[Algorithm] | None = None,
 ) -> History:
-    """Verify a stored run, and get its states over time as numpy arrays.
+    """Verify a stored run, and return a History, which has its states over time as numpy arrays.
 
-    The state is sampled at the start, after `every` so many events, and at the end. The default
-    gives at most 10,000 samples, and fewer for many players.
+        history = nashnet.open_run(result.folder, every=50)
+        history.k, history.residual
+
+    The state is sampled at the start, once in `every` events, and at the end. The default gives at
+    most 10,000 samples, and fewer for many players. The other arguments are those of `verify`.
     """
     return History(run, every, allow_python, game, algorithm)
 
@@ -154,12 +192,20 @@ def sweep(
     scheduler: str | None = None,
     force: bool = False,
 ) -> SweepResult:
-    """Run a scenario for each seed, at each point of a grid such as `{"links.loss": [0, 0.3]}`.
+    """Run a scenario for each seed at each point of a grid, and return a SweepResult.
 
-    A number of `seeds` means 1 to that. The runs are shared among local `workers`, or given to
-    the Dask `scheduler` at that address. The same call resumes a sweep that was interrupted,
-    and raises InputError if your code or its data has changed since. The workers get your games,
-    classes and functions as they are at the time of the call.
+        nashnet.sweep("cournot", seeds=20, grid={"links.loss": [0, 0.3]})
+
+    - scenario, overrides, force: as for `run`.
+    - seeds: the seeds themselves, or a number N, which means 1 to N.
+    - grid: the values to try for each key. Every combination of them is a point.
+    - out: the sweep's folder. By default it is one in `sweeps/`, named after the scenario.
+    - workers: the number of local processes. By default there is one for each core.
+    - scheduler: the address of a Dask scheduler, to use in place of local processes.
+
+    The workers get your games, classes and functions as they are at the time of the call. The same
+    call resumes a sweep that was interrupted, and raises InputError if your code or its data has
+    changed since.
     """
     from nashnet.sweeps.sweep import Sweep
 

@@ -1,9 +1,15 @@
 """Every size at which nashnet changes from one way of working a thing out to another.
 
-A path that is taken for speed changes the time and never the answer. A path that is taken for want
-of effort may turn "proved" into "sampled", and the result then says so. Neither may make a verdict
-false. The code reads these as `thresholds.NAME` when it runs, so that a test can force either side
-on a small game. Limits, past which an input is refused, are not here: docs/limits.md lists them.
+Many things have a plain method for small inputs and a vectorised or sparse one for large inputs. A
+method that is chosen for speed changes the time and not the answer. One that is chosen to save
+effort may turn "proved" into "sampled", and the result then says so. Neither may make a verdict
+false.
+
+The code reads these as `thresholds.NAME` when it runs, so that a test can force either side on a
+small game. Limits, past which an input is refused, are not here: docs/limits.md lists them.
+
+A slot is one component of a vector action, and a row is all the numbers that one player holds. The
+reference is the equilibrium that nashnet finds centrally, to compare a run with.
 """
 
 # How a cost is evaluated.
@@ -41,7 +47,7 @@ BATCH_TERMS = 3_000_000
 """The most terms, over all costs, that are evaluated at once. They are all in memory together."""
 
 BATCH_POSTS = 10_000_000
-"""The same for the posts of a social-media game."""
+"""The most posts of a social-media game that are evaluated at once, for the same reason."""
 
 BATCH_PLAYERS_PER_FORMULA = 20
 """With fewer players to a formula, on average, evaluating them one by one is as quick."""
@@ -51,14 +57,16 @@ BATCH_ROW_LENGTH = 100
 would cost every player that many evaluations."""
 
 SMALL_GAME_ENTRIES = 60
-"""Up to this many components in the joint action, the reference tries all of its starts, and its
-root finder has a dense Jacobian."""
+"""Up to this many components in the joint action, the search for the reference tries all of its
+starting points, and its root finder has a dense Jacobian."""
 
 EXPLICIT_JACOBIAN_TERMS = 30_000
 """A Jacobian by differences is written out if it has at most this many entries, or
 EXPLICIT_JACOBIAN_ROW for each player. Otherwise only its products with vectors are taken."""
 
 EXPLICIT_JACOBIAN_ROW = 60
+"""The mean number of entries for each player up to which a Jacobian of any size is sparse enough to
+be written out."""
 
 LONG_SUM_TERMS = 24
 """A fixed sum of more terms is added in floats, with a bound on its rounding, and not term by term
@@ -85,14 +93,14 @@ LARGE_GRAPH_PLAYERS = 300
 """With more players and sparse rows, who holds what is kept in flat arrays, and not by player."""
 
 FLAT_HOLDINGS_STEPS = 20_000_000
-"""Those arrays are used only if the estimates that the edges carry are fewer than this."""
+"""The flat arrays of a large graph are used only if its edges carry fewer estimates than this."""
 
 PARALLEL_RELAY_PLAYERS = 2000
 """With more players, the searches for relays go side by side. They may then choose other shortest
 paths, so the same seed gives another run, with the same equilibrium."""
 
 HUB_INDEGREE = 100
-"""In those searches a player with more senders is taken by itself."""
+"""In the side-by-side searches for relays, a player with more senders is taken by itself."""
 
 INDEXED_EDGES = 200_000
 """With fewer edges the audit looks them all up at the start, and otherwise each as it is used."""

@@ -1,6 +1,7 @@
-"""The command line.
+"""The `nashnet` program: `app` gathers the commands, and `main` is its entry point.
 
-Mistakes in the command line itself, which are found before any command runs.
+To add a command, write its function in a module beside this one, and put it in the list at the end.
+Mistakes in the command line itself are found here, before any command runs.
 """
 
 import gc
@@ -20,8 +21,11 @@ from nashnet.engines.standard_streams import prepare_streams
 # Some releases of typer take this class from click and others have their own, but none exports it.
 _UsageError: Any = next(c for c in typer.BadParameter.__mro__ if c.__name__ == "UsageError")
 _AS_JSON = "nashnet.as_json"
+"""The key in typer's context that says whether --json was among the arguments."""
 
 _GC_THRESHOLDS = 50_000, 20, 20
+"""Python's garbage collector is made to run far less often than by default, or a third of a large
+run's start would go on collecting."""
 
 
 @contextmanager

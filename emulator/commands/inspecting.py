@@ -1,4 +1,7 @@
-"""Commands that read a run folder."""
+"""The commands that read a run folder: `verify`, `log` and `report`.
+
+They parse options and print. The work is done in `nashnet.inspection`.
+"""
 
 import os
 import time
@@ -22,10 +25,14 @@ from nashnet.commands.terminal import (
 from nashnet.engines.standard_streams import printing
 
 _LOG_POLLS = 100
+"""How many times `log --follow` looks for a log that is not there yet: ten seconds in all."""
+
 _LOG_POLL_SECONDS = 0.1
 
 
 class LogFormat(StrEnum):
+    """The forms in which `log` prints records."""
+
     text = "text"
     jsonl = "jsonl"
     csv = "csv"

@@ -1,4 +1,7 @@
-"""Commands that take a scenario, or give one."""
+"""The commands that take a scenario (`run`, `check`) or give one (`list`, `new`).
+
+They parse options and print. The work is done in `nashnet.api` and below.
+"""
 
 import shlex
 import sys
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
 
 
 def _narrate(job: "Job", kinds: set[str]) -> None:
+    """Have a run log its processes' events, and records of these `kinds`, on standard error."""
     from nashnet.engines import logs
 
     # On a terminal the line of progress shows that all is well.

@@ -1,4 +1,8 @@
-"""Commands for runs that span hosts or containers."""
+"""The commands for runs that span hosts or containers: `role` and `compose`.
+
+Such a run is made of roles, each a process: one logger, one clock, and workers who share out the
+players. The work is done in `nashnet.engines.distributed`.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -23,7 +27,10 @@ from nashnet.commands.terminal import (
 )
 
 _ROLE_WAIT_SECONDS = 30
+"""The default wait for a silent role. With too little, a slow start passes for a death."""
+
 _CONTAINER_WAIT_SECONDS = 120
+"""The same default in a Compose file. It is longer, because many containers start at once."""
 
 
 def role(

@@ -1,4 +1,7 @@
-"""The command for many runs."""
+"""The command `sweep`, and the parsing of its options --seeds and --grid.
+
+The work is done in `nashnet.sweeps`.
+"""
 
 import re
 from pathlib import Path
@@ -22,6 +25,7 @@ from nashnet.commands.terminal import (
 
 
 def _seeds(text: str) -> int | range | list[int]:
+    """Read --seeds: a count (100), a range (1:100, 1-100 or 1..100) or a list (3,7)."""
     if re.fullmatch(r"[0-9]{1,18}", text):
         return int(text)
     if found := re.fullmatch(r"([0-9]{1,18})(?::|-|\.\.)([0-9]{1,18})", text):
@@ -35,7 +39,7 @@ def _seeds(text: str) -> int | range | list[int]:
 
 
 def _axis(text: str) -> tuple[str, list[Any]]:
-    """key=a,b,c or key=[a,b,c]. Each value is read as TOML, else as a string."""
+    """Read one --grid: key=a,b,c or key=[a,b,c]. Each value is read as TOML, else as a string."""
     from nashnet.spec.scenario_file import parse_setting
 
     key, equals, values = text.partition("=")

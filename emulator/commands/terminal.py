@@ -1,6 +1,8 @@
-"""What the commands share: output, progress, and the exit statuses.
+"""What the commands share: their common options, output, progress and exit statuses.
 
-Arguments and options that several commands share.
+Each command does its work inside `with friendly(as_json) as output`, which turns a failure into a
+message and a status. Results go to standard output, and notes, errors and progress to standard
+error.
 """
 
 import json
@@ -21,9 +23,12 @@ if TYPE_CHECKING:
     from nashnet.sweeps.outcome import SweepResult
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+"""The exit statuses other than 0. The last is 128 + SIGINT, as shells give it."""
 
 
 class FigureFormat(StrEnum):
+    """The file formats in which figures can be saved."""
+
     pdf = "pdf"
     svg = "svg"
     png = "png"
@@ -57,6 +62,7 @@ ForceOption = Annotated[
 
 
 def say(text: str) -> None:
+    """Print text for people on standard output, made safe for a terminal."""
     from nashnet.readers.text import printable
 
     with printing():
@@ -64,13 +70,14 @@ def say(text: str) -> None:
 
 
 def emit(data: bytes) -> None:
-    """Output for programs, which is UTF-8 under any code page."""
+    """Write bytes for programs to standard output, so that they are UTF-8 under any code page."""
     with printing():
         sys.stdout.flush()
         sys.stdout.buffer.write(data)
 
 
 def warn(text: str) -> None:
+    """Print a note or an error on standard error, made safe for a terminal."""
     from nashnet.readers.text import printable
 
     write_aside(printable(text))
@@ -84,6 +91,7 @@ class Output:
         self._printed = False
 
     def print_object(self, encoded: bytes) -> None:
+        """Print the command's one JSON object."""
         self._printed = True
         emit(encoded)
 
@@ -112,11 +120,13 @@ class Output:
             say(str(result))
 
     def finish(self, result: "Result | CheckResult | SweepResult") -> NoReturn:
+        """Print a result, and exit with the status that it calls for."""
         self.show(result)
         raise typer.Exit(0 if result.ok else FAILED)
 
 
 def describe(error: Exception) -> str:
+    """An error's message, with the file's name first if it has one."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     return str(error)
@@ -153,6 +163,7 @@ def friendly(as_json: bool = False) -> Iterator[Output]:
 
 
 def settings(given: list[str] | None, engine: str | None = None) -> dict[str, Any]:
+    """Turn the options --set and --engine into overrides for the loader."""
     from nashnet.spec.scenario_file import parse_setting
 
     return dict(map(parse_setting, given or ())) | ({"run.engine": engine} if engine else {})
@@ -160,7 +171,7 @@ def settings(given: list[str] | None, engine: str | None = None) -> dict[str, An
 
 @contextmanager
 def status_line() -> Iterator[Callable[[str], None] | None]:
-    """A line on stderr that is rewritten as a run goes. None if that is not a terminal."""
+    """Yield a function that rewrites one line on stderr, or None if that is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -173,7 +184,7 @@ def status_line() -> Iterator[Callable[[str], None] | None]:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    """A bar on stderr, to be told (done, total). None if that is not a terminal."""
+    """Yield a function of (done, total) that moves a bar on stderr, or None without a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -1,4 +1,12 @@
-"""Say, without running, whether a scenario meets the method's assumptions."""
+"""Say whether a scenario meets the method's assumptions.
+
+`require_workable` makes the quick tests that come before every run, and `check_plan` the full
+examination of `nashnet check`. The reference is the set of equilibria that a central solver finds
+with the whole game in view. `check_plan` reports it, and after a run `compare_with_reference`
+measures how far from it the players ended.
+
+A witness is a point, or a pair of points, at which an assumption is seen to fail.
+"""
 
 from dataclasses import asdict
 
@@ -32,11 +40,16 @@ _ASSUMED = "finite", "convex", "monotone"
 """What `check` tests of every game, unless a cost is random."""
 
 _GRADIENT_TEST_POINTS = 3
+"""At how many points a user's gradients are compared with finite differences before a run. Each
+point evaluates every cost several times, and delays every run of a Python game."""
+
 _PHASE_GAMMA_BUDGET = 2000
+"""A phase of a changing graph gets its own γ only if the phases before it have at most this many
+players in all. Each γ is an eigenvalue problem, and there may be a thousand phases."""
 
 
 def require_workable(plan: Plan) -> None:
-    """The checks that are quick enough to come before every run."""
+    """Refuse a plan that cannot reach its equilibrium, by tests quick enough for every run."""
     problems = plan.problems()
     if isinstance(plan.scenario.spec.game, PythonSpec):
         joint = JointGame(plan.scenario.game.plain)
@@ -51,7 +64,7 @@ def require_workable(plan: Plan) -> None:
 
 
 def _random_cost(joint: JointGame) -> list[str]:
-    """The problem that a cost is random, if one is."""
+    """The message that a cost gives different values at one point, in a list that may be empty."""
     player = random_player(joint, joint.interior())
     return [] if player is None else [random_words(joint.game.names[player])]
 
@@ -61,6 +74,7 @@ def _sentence(witness: Witness) -> str:
 
 
 def _reference(joint: JointGame, found: Equilibria) -> Json:
+    """The equilibria that were found, with their prices, as a summary has them."""
     prices = {}
     if isinstance(game := joint.game, Lagrangian):
         shared = np.array([not each.is_own for each in game.constraints])
@@ -77,7 +91,11 @@ def _reference(joint: JointGame, found: Equilibria) -> Json:
 
 
 def compare_with_reference(audit: Audit) -> Json:
-    """The reference, and how far the run ended from it if it is a single point."""
+    """Find the reference, and how far from it the run ended if it is a single point.
+
+    Unless the reference is known to be unique, the run's certificate corrects it: a point that it
+    refutes is dropped, and an equilibrium that only the run found is added.
+    """
     certificate = audit.certificate()
     assert certificate is not None
     joint, stationary = certificate.joint, certificate.stationary
@@ -103,7 +121,7 @@ def compare_with_reference(audit: Audit) -> Json:
 
 
 def _phases(plan: Plan, phases: Phases, pushes: bool) -> list[Json]:
-    """γ is worked out for as many as is quick."""
+    """Describe each phase of a changing graph, with γ for as many of them as is quick."""
     found, scenario = [], plan.scenario
     for number, phase in enumerate(phases.phases):
         entry: Json = {"duration": phase.duration, "edges": phases.edge_count(phase)}
@@ -118,6 +136,7 @@ def _phases(plan: Plan, phases: Phases, pushes: bool) -> list[Json]:
 
 
 def check_plan(plan: Plan) -> CheckResult:
+    """Examine the graph and the game, and gather every field of `nashnet check --json`."""
     scenario = plan.scenario
     graph, game = scenario.graph, scenario.game
     algorithm = scenario.spec.algorithm

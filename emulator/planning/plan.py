@@ -1,4 +1,10 @@
-"""Work out, before a run, who holds what, and whether the run can reach its equilibrium."""
+"""Work out, before a run, who holds what, and whether the run can reach its equilibrium.
+
+`make_plan` turns a loaded scenario into a `Plan`, from which every engine starts. A player holds a
+row of numbers: its own action, and its estimates of other players' actions. An estimate can only
+spread along a path of players who all hold it, so a player may be given a relay, which is an
+estimate that it holds only to pass on.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -31,21 +37,39 @@ from nashnet.spec.sections.initial import initial_rows
 from nashnet.version import __version__
 
 _WAKES_AFTER_CUT_OFF = 200
+"""How long a run goes on after its faults have cut some players off for good, in mean wakes of a
+player. It cannot converge, so this only gives the players some time to settle."""
+
 _LOOSE_TOLERANCE_RATIO = 100
+"""A tolerance gets a warning unless each action's range is at least this many times as wide."""
+
 _PARTS_LISTED = 6
+"""How many strongly connected components a message names."""
+
 _ESTIMATES_LISTED = 4
+"""How many unreachable estimates a message names."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A loaded scenario with the layout of every player's row.
+
+    It gives an engine what it needs to start: the clock, the first rows, each player's brief and
+    the opening records of the log. Where a method takes `spread`, that says whether the players run
+    in several processes.
+    """
+
     scenario: Loaded
     holdings: Holdings
     parts: list[Indices]
+    """The strongly connected components of the graph, largest first."""
     relays: Pairs
+    """The (holder, owner) pairs of the estimates that are held only to be passed on."""
     unreachable: Pairs
+    """The (holder, owner) pairs of the estimates that the owner's true action can never reach."""
 
     def problems(self) -> list[str]:
-        """Why the run cannot reach its equilibrium, with the mends."""
+        """Why the run cannot reach its equilibrium, and what to change. Empty if it can."""
         names, found = self.scenario.graph.names, []
         if len(self.parts) > 1:
             parts = ("{" + listing(names[p] for p in part) + "}" for part in self.parts)
@@ -68,9 +92,11 @@ class Plan:
 
     @cached_property
     def cut_off(self) -> list[dict[str, list[str]]]:
+        """Who is cut off from whom for good, by faults or links that never recover."""
         return cut_off(self.scenario.graph, self.holdings, self.scenario.conditions)
 
     def notes(self) -> list[str]:
+        """What the user should know before the run, although it does not prevent it."""
         scenario, notes = self.scenario, list(self.scenario.notes)
         horizon, end = self.horizon(), scenario.conditions.timeline_end
         if horizon and horizon[1] == "cut-off":
@@ -86,7 +112,7 @@ class Plan:
         return notes
 
     def horizon(self) -> tuple[float, str] | None:
-        """The time at which the run ends whatever else happens, and the reason to give."""
+        """The time at which the run ends whatever else happens, and the reason to give, if any."""
         scenario, limit = self.scenario, self.scenario.spec.run.max_time
         end = scenario.conditions.timeline_end
         if self.cut_off and (limit is None or limit >= end):
@@ -94,12 +120,17 @@ class Plan:
         return None if limit is None else (limit, "max-time")
 
     def clock(self, time: VirtualTime, tick: Callable[[int], None]) -> Clock:
+        """Make the run's clock, which now and then tells `tick` the number of wakes so far."""
         scenario = self.scenario
         draws = Draws(scenario.spec.run.seed, scenario.rates, scenario.conditions.rounds)
         return Clock(draws, time, scenario.conditions, scenario.graph.names, tick)
 
     def is_traced(self, spread: bool) -> bool:
-        """`spread` is over several processes, whose real time may make any reply late."""
+        """Whether the log has every wake and message, and not only the updates.
+
+        The updates tell the whole story only if each wake is one pull that is answered at once.
+        Across processes in real time, any reply may be late.
+        """
         conditions = self.scenario.conditions
         is_plain = conditions.ideal and self.scenario.recipe.pulls_once
         return not is_plain or (spread and conditions.real_time)
@@ -111,6 +142,7 @@ class Plan:
     def briefs(
         self, players: Iterable[int], rows: list[Array], *, spread: bool = False
     ) -> Iterator[Brief]:
+        """What each of these players is told at its start, given everyone's first rows."""
         scenario, run = self.scenario, self.scenario.spec.run
         traced = self.is_traced(spread)
         for player in players:
@@ -157,6 +189,10 @@ class Plan:
 
 
 def make_plan(scenario: Loaded) -> Plan:
+    """Decide who holds which estimates, adding relays if the scenario asks for them.
+
+    In a game that is played through its sums, each player holds only its own action.
+    """
     graph, game, mode = scenario.graph, scenario.game, scenario.spec.network.estimates
     if game.by_sums:
         alone = Holdings(list(game.everyone[:, None]), game.sizes)
@@ -186,6 +222,10 @@ def loose_tolerance(game: Game, tolerance: float | None) -> str | None:
 
 
 def model_of(scenario: Setting, game: Game | None) -> Model:
+    """What the audit needs to know of a scenario in order to check a run of it.
+
+    `game` is None for a stored run whose Python game may not be imported.
+    """
     algorithm, run = scenario.spec.algorithm, scenario.spec.run
     each = None if game is None else tolerances(game, run.tolerance)
     stated = TOLERANCE if run.tolerance is None else run.tolerance

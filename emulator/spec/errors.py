@@ -1,4 +1,7 @@
-"""The error for every mistake in what a user gives us."""
+"""The error for every mistake in what a user gives, and `at`, which says where it was made.
+
+The command line prints an InputError without a traceback, and exits with status 2.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,12 +11,18 @@ from nashnet.network.errors import NetworkError
 
 
 class InputError(ValueError):
-    """A scenario, a graph or a run folder cannot be used. The message names the place and mend."""
+    """A scenario, a graph or a run folder cannot be used.
+
+    The message names the place of the mistake, and says how to correct it.
+    """
 
 
 @contextmanager
 def at(place: str) -> Iterator[None]:
-    """Put the place in front of the message of a mistake found inside."""
+    """Raise a mistake that is found inside as an InputError, with `place` before its message.
+
+    Uses nest, so that a message may read "market.toml: game.bounds: ...".
+    """
     try:
         yield
     except (GameError, NetworkError, InputError) as error:

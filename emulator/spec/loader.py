@@ -1,4 +1,15 @@
-"""From a file, a shipped name or Python objects to a scenario that is known to be well formed."""
+"""Turn a file, a shipped name or Python objects into a scenario that is known to be well formed.
+
+`load` reads a scenario in order to run it. It applies the overrides, takes out the user's Python
+objects, validates the keys and imports any code that they name. Then `resolve` builds the graph,
+the game and the network's conditions, and returns them as a `Loaded`.
+
+`load_stored` reads the scenario of a run folder in order to verify it. A folder may come from
+anyone, so it runs no Python unless it is allowed to, and its `Stored` may lack the game or the
+algorithm.
+
+Throughout, `base` is the folder that the scenario's relative paths start from.
+"""
 
 import contextlib
 import hashlib
@@ -41,26 +52,32 @@ from nashnet.spec.user_code.sources import source_of
 from nashnet.spec.validate import validate
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+"""Anything that a scenario can be loaded from."""
 
 _MIN_RATE, _MAX_RATE = 1e-6, 1e4
+"""The limits on a player's wakes per second, as docs/limits.md gives them."""
 
 
 @dataclass(frozen=True)
 class Setting:
-    """A scenario apart from its game, which is all that can be had without running Python."""
+    """What `Loaded` and `Stored` share: all that can be had without running the user's Python."""
 
     source: str
-    """What to call it in a message."""
+    """What to call the scenario in a message."""
     spec: Spec
     graph: Graph
     rates: Array
+    """Each player's wakes per second."""
     conditions: Conditions
     recipe: Recipe | None
-    """None for a user's algorithm that was neither given nor allowed to be imported."""
+    """The algorithm's class and parameters. None for a user's algorithm that was neither given nor
+    allowed to be imported."""
 
 
 @dataclass(frozen=True)
 class Loaded(Setting):
+    """A scenario that is ready to be planned and run, with what is needed to store it."""
+
     recipe: Recipe
     game: Game
     initial: InitialValues
@@ -73,22 +90,25 @@ class Loaded(Setting):
     code: dict[str, bytes]
     """The user's Python as it was when loaded, by the name that each file has in a run folder."""
     copies: dict[str, bytes]
-    """That code as it is stored, with what was set later or a line on why it cannot be run."""
+    """That code as a run folder stores it. A copy may have lines added for attributes that were set
+    later, or a first line that says why it cannot be run."""
     given: Objects = field(default_factory=Objects)
-    """Those of the objects that were passed as such."""
+    """Those of the objects that the caller passed, as opposed to naming a file or a module."""
     in_use: frozenset[str] = frozenset()
-    """The modules that had been imported before, and so may differ from their files."""
+    """The modules that were imported before loading, and so may differ from their files."""
 
     @property
     def rules(self) -> dict[str, Callable[..., Any]]:
+        """The user's own `step` and `mixing` functions, if there are any."""
         return self.objects.rules
 
     @cached_property
     def reach(self) -> Dependencies:
+        """All that the user's Python objects depend on."""
         return self.objects.dependencies()
 
     def code_files(self) -> dict[str, Path]:
-        """Where the code came from, if from a file."""
+        """The files that the scenario names for its code, by their names in a run folder."""
         return _code_files(self.spec, self.base)
 
     def require_stored_whole(self) -> None:
@@ -103,10 +123,11 @@ class Loaded(Setting):
             )
 
     def fingerprint(self, *, with_source: bool = True) -> str:
-        """The same wherever a scenario resolves to the same thing, whatever it is called.
+        """A digest of what the scenario resolves to, whatever it is called and wherever it lies.
 
-        The source of a class that was given as an object can be left out, as it may not be the
-        class that runs, and may not be there at all.
+        A sweep recognises its own folder by this, so it must not change between releases. The
+        source of a class that was given as an object can be left out, as it may not be the class
+        that runs, and may not be there at all.
         """
         extra = self.code if with_source else {name: self.code[name] for name in self.code_files()}
         spec = self.written_out(extra)
@@ -118,6 +139,7 @@ class Loaded(Setting):
         return hashlib.sha256(content).hexdigest()[:20]
 
     def digests(self) -> dict[str, str]:
+        """A digest of each section and file as stored, by which `verify` notices later edits."""
         return scenario_file.digests(self.written_out(self.copies), self.copies)
 
     def to_files(self) -> dict[str, bytes]:
@@ -126,7 +148,7 @@ class Loaded(Setting):
         return {"scenario.toml": scenario_file.dumps(spec).encode(), **self.copies}
 
     def written_out(self, code: Mapping[str, bytes]) -> Spec:
-        """The keys, as they are beside these files of code."""
+        """The keys as they are stored: with the graph written out, and naming the `code` files."""
         spec = self.spec
         spec = msgspec.structs.replace(spec, network=self.network.written_out(spec.network))
         ranges = self.game.ranges
@@ -143,6 +165,7 @@ class Loaded(Setting):
 def load(
     source: Source, overrides: Mapping[str, Any] | None = None, seed: int | None = None
 ) -> Loaded:
+    """Read a scenario, set the `overrides` and the `seed`, and build it. Raises InputError."""
     label = os.fspath(source) if isinstance(source, str | os.PathLike) else "scenario"
     with at(label):
         data, base, notes = _read(source)
@@ -165,7 +188,7 @@ def load(
 
 
 def _require_objects(spec: Spec, given: Objects, base: Path) -> None:
-    """Refuse a stored scenario that has only a mark, or a flawed copy, in place of an object."""
+    """Refuse to run a stored scenario that lacks a Python object which its first run had."""
     for key in ("step", "mixing"):
         if getattr(spec.algorithm, key) == "custom" and key not in given.rules:
             raise InputError(
@@ -188,6 +211,7 @@ def _require_objects(spec: Spec, given: Objects, base: Path) -> None:
 
 
 def _flaw_in(file: Path) -> str | None:
+    """Why a stored copy of the user's code cannot stand for what ran, if it says so."""
     try:
         return flaw_of(file.read_bytes())
     except (OSError, ValueError):  # that is told if the file is ever run
@@ -195,7 +219,7 @@ def _flaw_in(file: Path) -> str | None:
 
 
 def import_objects(spec: Spec, given: Objects, base: Path) -> Objects:
-    """The given objects, with the class and the game that the scenario names."""
+    """Add to the given objects the class and the game that the scenario names, by running code."""
     if spec.algorithm.traits.is_users_own and given.algorithm is None:
         given = replace(given, algorithm=import_class(spec.algorithm, base))
     if isinstance(spec.game, PythonSpec) and given.game is None:
@@ -211,7 +235,12 @@ def resolve(
     code: dict[str, bytes],
     overridden: tuple[str, ...] = ("algorithm.name",),
 ) -> Loaded:
-    """Build the graph, the game and the rest, from valid keys and the user's objects."""
+    """Build the graph, the game and the conditions from valid keys and the user's objects.
+
+    `label` is what messages call the scenario. `overridden` are the keys that the caller set, which
+    decide whether a key that has no use is a mistake. A worker leaves the default, as its scenario
+    was accepted already.
+    """
     with at(label):
         functions = objects.game
         recipe, notes = read_recipe(spec.algorithm, objects, overridden)
@@ -251,6 +280,8 @@ def resolve(
 
 @dataclass(frozen=True)
 class Stored(Setting):
+    """The scenario of a run folder, as far as it can be rebuilt with the code that is allowed."""
+
     game: Game | None
     """None for a Python game that was neither given nor allowed to be imported."""
     initial: InitialValues | None
@@ -265,7 +296,10 @@ def load_stored(
     game: callables.Game | None = None,
     algorithm: type[Algorithm] | None = None,
 ) -> Stored:
-    """A run's scenario."""
+    """Read a run folder's scenario.toml. Its code is run only with `allow_python`.
+
+    `game` and `algorithm` stand in for that code, if the caller has the objects themselves.
+    """
     with at(str(path)):
         spec = validate(scenario_file.read(path)[0])
         no_game = None
@@ -303,7 +337,10 @@ def load_stored(
 def _stored_game(
     spec: PythonSpec, folder: Path, allow_python: bool
 ) -> tuple[callables.Game | None, str | None]:
-    """None if its code may not be run; or if it cannot be, and then with why."""
+    """Import a folder's Python game. Returns it, or None with the reason if it cannot be run.
+
+    Both are None if it could be run and that is not allowed.
+    """
     flaw = _flaw_in(folder / GAME_FILE) if spec.file or spec.module else "it was a Python object"
     if flaw:
         return None, (
@@ -323,6 +360,7 @@ def _code_files(spec: Spec, base: Path) -> dict[str, Path]:
 
 
 def _read(source: Source) -> tuple[scenario_file.Data, Path, list[str]]:
+    """Any source as plain data, with the folder that its paths start from, and notes on it."""
     if isinstance(source, Scenario):
         algorithm = {"name": source.algorithm, "step": source.step, "mixing": source.mixing}
         sections = {"game": source.game, "network": source.graph, "algorithm": algorithm}

@@ -1,4 +1,9 @@
-"""Games and graphs that come from Python: as objects, or named by `kind = "python"`."""
+"""Scenarios and games that come from Python: as objects, or named by `kind = "python"`.
+
+`Scenario` is the public way to give a game and a graph as objects. The functions serve the loader:
+they run a file or a module that a scenario names, and turn the user's `nashnet.Game` into the form
+that the engines play.
+"""
 
 import importlib
 import runpy
@@ -28,20 +33,32 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Scenario:
-    """A scenario made in Python. Any other key of a scenario file can be set by `overrides`."""
+    """A scenario made of Python objects, for `run`, `check` and `sweep`.
+
+        costs = {1: lambda x: (x[1] - 3) ** 2, 2: lambda x: (x[2] - x[1] / 2) ** 2}
+        game = nashnet.Game(costs, (0, 9))
+        nashnet.run(nashnet.Scenario(game, networkx.Graph([(1, 2)])))
+
+    - game: a Game, or a dictionary with the keys of a `[game]` section.
+    - graph: any networkx graph, where the edge (j, i) means that j sends to i; or a dictionary with
+      the keys of `[network]`.
+    - step: "auto", "harmonic" (1/ν at a player's ν-th update), a constant, or your own function
+      step(count, action, gradient) that returns the step size. Each player gets a deep copy of it.
+    - mixing: how a player combines its estimates with those that it hears: "average", "newest", or
+      your own function mixing(own, heard) that returns the new estimates.
+    - name: what the scenario is called in results and in the names of folders.
+    - algorithm: the name of a built-in algorithm, or your own subclass of Algorithm.
+
+    Any other key of a scenario file can be set by the `overrides` of those functions.
+    """
 
     game: Game | Mapping[str, Any]
-    """A Game, or the keys of a `[game]` section."""
     graph: "networkx.Graph | Mapping[str, Any]"
-    """Any networkx graph, where (j, i) means that j sends to i; or the keys of `[network]`."""
     _: KW_ONLY
     step: Literal["auto", "harmonic"] | float | Callable[[int, Any, Any], Any] = "auto"
-    """Your own rule is step(count, action, gradient) → the step. Each player gets a deep copy."""
     mixing: Literal["average", "newest"] | Callable[[Array, Array], Array] = "average"
-    """Your own rule is mixing(own estimates, heard estimates) → the new estimates."""
     name: str = "scenario"
     algorithm: str | type[Algorithm] = "gossip"
-    """A built-in one's name, or your own class."""
 
 
 def run_code(
@@ -51,7 +68,11 @@ def run_code(
     base: Path,
     take: Callable[[dict[str, Any]], T],
 ) -> T:
-    """Run the user's code, and `take` something from its names. Nothing else in nashnet does."""
+    """Run the user's `file` or import its `module`, and return `take` of the names that it defines.
+
+    This is the one place where code that a scenario names is run. `section` is "game" or
+    "algorithm". Whatever the code raises becomes an InputError.
+    """
     if (file is None) == (module is None):
         raise InputError(
             f'{section}: give one of file = "{section}.py" and module = "package.module". '
@@ -77,6 +98,8 @@ def run_code(
 
 
 def import_game(spec: PythonSpec, base: Path) -> Game:
+    """Run the code that `[game]` names, and return its Game, or call the function that makes it."""
+
     def take(names: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         found = names.get(spec.object)
         return found() if callable(found) else found, names
@@ -92,6 +115,8 @@ def import_game(spec: PythonSpec, base: Path) -> Game:
 
 
 def build_callable_game(game: Game, roster: Roster) -> CallableGame:
+    """Check a user's Game, and put its functions and action sets in the players' order."""
+
     def by_player(key: str) -> list[Any]:
         given = getattr(game, key) or {}
         with at(f"game.{key}"):

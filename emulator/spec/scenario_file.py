@@ -1,4 +1,8 @@
-"""Find, read and write scenario files, and apply `--set`."""
+"""Find, read and write scenario files, and apply overrides such as `--set`.
+
+On the way in, this module deals in plain data as TOML gives it, before `validate` has seen it. On
+the way out, it writes a validated `Spec` as TOML for a run folder, and takes its digests.
+"""
 
 import contextlib
 import hashlib
@@ -26,6 +30,8 @@ _GRAPH_SOURCES = {
     "generator": ("columns", "degree", "seed", "redraw"),
     "file": FILE_KEYS,
 }
+"""The keys that each give a graph, with the options that belong to that key alone."""
+
 # TOML wants a digit on each side of the point, and people write .1 and 5.
 _BARE_POINT = re.compile(
     r""""[^"]*"|'[^']*'|(?P<before>(?<![\w.])\.(?=\d))|(?P<after>(?<=\d)\.(?!\d))"""
@@ -36,15 +42,18 @@ _FENCED = re.compile(r"\A(\s*)```[\w ]*(\n.*\n)```\s*\Z", re.DOTALL)
 _NUMBER = re.compile(r"[-+]?\d{1,18}(\.\d+)?(e[-+]?\d\d?)?", re.ASCII)
 _ENCODING = re.compile(rb"""^encoding\s*=\s*["']([\w-]+)["']""", re.MULTILINE)
 _ENCODING_SEARCH_BYTES = 10_000
+"""How far into a file its `encoding` key is looked for. It must come before the first section, so
+the edges of a long file need not be searched."""
 
 
 def shipped() -> dict[str, Path]:
+    """The files of the scenarios that come with nashnet, by name."""
     folder = Path(str(resources.files("nashnet.scenarios")))
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
 
 
 def locate(name: str) -> Path:
-    """A file; else a shipped scenario; else the scenario in a run folder."""
+    """Find the scenario that a name means: a file, else a shipped one, else a run folder's."""
     path, known = Path(name), shipped()
     try:
         if path.exists() and not path.is_dir():
@@ -59,6 +68,7 @@ def locate(name: str) -> Path:
 
 
 def read(path: Path) -> tuple[Data, list[str]]:
+    """Parse a scenario file. Returns its data, and notes on how its text was decoded."""
     raw = read_bytes(path)
     stated = _ENCODING.search(raw[:_ENCODING_SEARCH_BYTES])
     text, notes = decode(raw, stated[1].decode() if stated else None, "encoding")
@@ -72,6 +82,7 @@ def read(path: Path) -> tuple[Data, list[str]]:
 
 
 def _mend(text: str, error: str) -> str:
+    """Guess, from the line that TOML refused, how to correct it."""
     found = re.search(r"at line (\d+)", error)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     if re.search(r"=\s*-?\d+,\d", line):
@@ -88,7 +99,7 @@ def _mend(text: str, error: str) -> str:
 
 
 def meant(text: str) -> str | float:
-    """What text can only mean where a keyword or a number is due, as "Ring" or "3" can."""
+    """What text must mean where a keyword or a number is due: "Ring" is "ring", and "3" is 3."""
     word = folded(text).removesuffix(".")
     if _NUMBER.fullmatch(word) and not MAYBE_THOUSANDS.fullmatch(word):
         return int(word) if word.lstrip("+-").isdigit() else float(word)
@@ -96,7 +107,7 @@ def meant(text: str) -> str | float:
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
-    """section.key=value. The value is read as TOML, else as a string."""
+    """Split section.key=value into its key and its value, which is TOML or else plain text."""
     key, equals, text = setting.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {setting}: write it as section.key=value, as in run.seed=3.")
@@ -110,10 +121,12 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 
 def split_key(key: str) -> list[str]:
+    """Split a key at its dots, except for those within double quotes."""
     return [part.strip('"') for part in re.findall(r'"[^"]*"|[^.]+', key) or [key]]
 
 
 def override(data: Data, overrides: Mapping[str, Any]) -> None:
+    """Set dotted keys in the data, in place. A number in a key picks from a list, from 1."""
     for key, value in overrides.items():
         *sections, last = split_key(key)
         table = data
@@ -147,7 +160,7 @@ def _keys_of_other_sources(source: str) -> list[str]:
 
 
 def plain(value: Any) -> Any:
-    """Python data as TOML would give it: keys are text, arrays are lists, and None is absent."""
+    """Copy data as TOML would give it: keys are text, arrays are lists, and None is left out."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple | range):
@@ -160,6 +173,7 @@ def plain(value: Any) -> Any:
 
 
 def dumps(spec: Spec) -> str:
+    """A scenario as TOML, with its graphs at the end."""
     data = plain(msgspec.to_builtins(spec))
     network = data.pop("network")
     phases = network.pop("phases", ())
@@ -201,7 +215,10 @@ def without_defaults(value: Any) -> Any:
 
 
 def digests(spec: Spec, others: Mapping[str, bytes]) -> dict[str, str]:
-    """Of each section that is set, and of the files beside them, however they are saved."""
+    """A digest of each section that is set, and of each of the files in `others`.
+
+    They ignore what an editor may change in saving: line ends, a byte order mark, Unicode's forms.
+    """
     sections = without_defaults(spec)
     parts = {
         key: msgspec.json.encode(value, order="sorted")

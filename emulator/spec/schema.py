@@ -1,6 +1,10 @@
-"""The keys of a scenario file. docs/scenario.md describes each.
+"""The keys of a scenario file, as one msgspec Struct for each section. `Spec` is the whole file.
 
-A value's description is shown as the mend when the value is wrong.
+docs/scenario.md describes each key. `validate` checks data against these types, and shows a type's
+`description` to the user when a value is wrong. None stands for a key that was not given.
+
+To add a key, add a field with a default, and read it in `sections/`. Keys at their defaults are
+left out of a scenario's digests, so runs that were stored without the key still verify.
 """
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -11,10 +15,15 @@ from nashnet.algorithms import registry
 from nashnet.algorithms.traits import Traits
 
 MAX_EVENTS = 10**10 - 1
+"""The most events that a scenario may ask for."""
+
 DEFAULT_EVENTS = 1_000_000
 """The most events of a run whose scenario gives no `run.max_events`."""
 MAX_SLOTS = 500
+"""The most slots, or components, of one player's vector action."""
+
 MAX_SEED = 2**63 - 1
+"""The largest seed, which is the largest integer that TOML promises to hold."""
 
 Name = str | int
 Seed = Annotated[int, Meta(ge=0, le=MAX_SEED, description="a whole number, 0 or more")]
@@ -45,16 +54,22 @@ BudgetRule = Literal["equal", "at-most"]
 
 
 class GameSpec(Struct, tag_field="kind", kw_only=True):
+    """What every kind of `[game]` has. The key `kind` chooses the subclass."""
+
     constraints: dict[str, Text] | None = None
 
 
 class SocialMediaSpec(GameSpec, tag="social-media"):
+    """The paper's social-media game. `h` is the cost of posting, and `L` the interest in a feed."""
+
     h: PerPlayer = 2.0
     L: PerPlayer = 1.5
     bounds: Bounds = field(default_factory=lambda: [0, 3])
 
 
 class CournotSpec(GameSpec, tag="cournot"):
+    """A Cournot market, whose price is intercept − slope · Σx."""
+
     intercept: Positive = 100.0
     slope: Positive = 1.0
     unit_cost: PerPlayer = 10.0
@@ -63,11 +78,15 @@ class CournotSpec(GameSpec, tag="cournot"):
 
 
 class QuadraticSpec(GameSpec, tag="quadratic"):
+    """A strongly monotone quadratic game, drawn from its own seed."""
+
     coupling: Literal["all", "neighbours"] = "all"
     seed: Seed = 0
 
 
 class PlayerSpec(Struct):
+    """`[game.players.NAME]`: what one player of a formula game has in place of the shared keys."""
+
     cost: Text | None = None
     payoff: Text | None = None
     bounds: Bounds | None = None
@@ -78,6 +97,8 @@ class PlayerSpec(Struct):
 
 
 class FormulaSpec(GameSpec, tag="formula"):
+    """A game whose costs or payoffs are written as formulas. docs/formulas.md describes it."""
+
     cost: Text | None = None
     payoff: Text | None = None
     bounds: Bounds | None = None
@@ -106,6 +127,8 @@ class ParameterFileSpec(Struct):
 
 
 class PythonSpec(GameSpec, tag="python"):
+    """A game of Python functions: the `object` of that name in a `file` or a `module`."""
+
     file: Text | None = None
     module: Text | None = None
     object: Text = "game"
@@ -118,6 +141,7 @@ GAMES: dict[str, type[GameSpec]] = {
     "quadratic": QuadraticSpec,
     "python": PythonSpec,
 }
+"""The keys of each kind of game, by the value of `game.kind`."""
 
 
 FILE_KEYS = (
@@ -132,9 +156,12 @@ FILE_KEYS = (
     "relation",
     "trust_formulas",
 )
+"""The keys of a graph that say how its `file` is read."""
 
 
 class GraphSpec(Struct, kw_only=True):
+    """One graph, given by `edges`, a `generator` or a `file`, with the options of each."""
+
     edges: Edges | None = None
     generator: Literal["ring", "path", "star", "complete", "grid", "random"] | None = None
     columns: Annotated[int, Meta(ge=1, le=10**9, description="a whole number above 0")] | None = (
@@ -185,6 +212,8 @@ class GraphSpec(Struct, kw_only=True):
 
 
 class PhaseSpec(GraphSpec, kw_only=True):
+    """`[[network.phases]]`: one of several graphs that take turns, and how long it lasts."""
+
     duration: Annotated[
         float, Meta(ge=1e-6, le=1e9, description="a number of seconds, from 1e-6 to 1e9")
     ]
@@ -192,6 +221,8 @@ class PhaseSpec(GraphSpec, kw_only=True):
 
 
 class NetworkSpec(GraphSpec, kw_only=True):
+    """`[network]`: the communication graph or its phases, and which estimates the players hold."""
+
     players: (
         Annotated[int | list[Name], Meta(description="a number of players, or a list of names")]
         | None
@@ -208,6 +239,11 @@ else:
 
 
 class AlgorithmSpec(Struct):
+    """`[algorithm]`: which algorithm the players run, and its settings.
+
+    A step or a mixing of "custom" stands for a Python function, which a file cannot hold.
+    """
+
     name: AlgorithmName = registry.DEFAULT
     step: Annotated[
         Literal["auto", "harmonic", "custom"] | Positive,
@@ -232,12 +268,16 @@ class AlgorithmSpec(Struct):
 
 
 class ClockSpec(Struct):
+    """`[clock]`: how and how often the players wake, and whether in virtual or real time."""
+
     mode: Literal["sequential", "poisson", "rounds"] = "sequential"
     rate: PerPlayer = 1.0
     time: Literal["virtual", "real"] = "virtual"
 
 
 class OverrideSpec(Struct):
+    """`[[links.override]]`: the ways in which some edges differ from `[links]`."""
+
     edges: Edges
     latency: Seconds | None = None
     jitter: Seconds | None = None
@@ -249,6 +289,8 @@ class OverrideSpec(Struct):
 
 
 class LinksSpec(Struct):
+    """`[links]`: what every edge does to the messages that it carries. See docs/network.md."""
+
     latency: Seconds = 0.0
     jitter: Seconds = 0.0
     loss: Chance = 0.0
@@ -261,6 +303,8 @@ class LinksSpec(Struct):
 
 
 class FaultSpec(Struct):
+    """`[[faults]]`: one fault, from the time `at` to `until`. Its kind decides its other keys."""
+
     kind: Literal["cut", "partition", "pause", "crash", "lie"]
     at: Seconds = 0.0
     until: Seconds | None = None
@@ -274,6 +318,8 @@ class FaultSpec(Struct):
 
 
 class InitialSpec(Struct):
+    """`[initial]`: first actions and estimates, in place of those that are drawn from the seed."""
+
     actions: Any = None
     estimates: (
         Annotated[
@@ -284,6 +330,8 @@ class InitialSpec(Struct):
 
 
 class RunSpec(Struct):
+    """`[run]`: the seed, when to stop, what to log, and which engine to use."""
+
     seed: Seed = 1
     max_events: Events | None = None
     max_time: Duration | None = None
@@ -304,6 +352,8 @@ class RunSpec(Struct):
 
 
 class Spec(Struct, kw_only=True):
+    """A whole scenario file. Only `[game]` and `[network]` are required."""
+
     name: Text = ""
     description: Text | None = None
     encoding: Text | None = None

@@ -1,7 +1,12 @@
-"""A loaded scenario, packed for the workers that the user's own call has started or named.
+"""Pack a loaded scenario for the worker processes that the user's own call has started or named.
 
-Opening a shipment runs the pickle in it. So one is never stored, never read from a run folder,
-and never taken from the sockets between the roles of a run.
+`ship` makes a `Shipment`, and a worker rebuilds the scenario from it. Sweeps use this, and so do
+runs over several processes. The keys travel as TOML, and the user's Python in one of two ways. By
+value, it is pickled as it is in memory, with any change made since its import. By name, the worker
+imports it anew, and compares digests if the caller's objects may have been changed.
+
+Opening a shipment runs the pickle in it. So one is never stored, never read from a run folder, and
+never taken from the sockets between the roles of a run.
 """
 
 import contextlib
@@ -37,10 +42,14 @@ _MEND = "Create it where it is used, as in `start`, or replace it by plain data.
 
 @dataclass(frozen=True)
 class Shipment:
+    """All that a worker needs to rebuild a scenario. It is hashable, to be a cache's key."""
+
     source: str
+    """What to call the scenario in a message."""
     scenario: str
-    """As TOML, with a mark for each object."""
+    """The keys as TOML, with a mark in place of each Python object."""
     code: tuple[tuple[str, bytes], ...]
+    """The name and the content of each of the user's Python files."""
     originals: tuple[tuple[str, str], ...]
     """Where each Python file came from. It is run there if it can be, beside its imports."""
     base: str
@@ -50,15 +59,20 @@ class Shipment:
     pickled: bytes = b""
     """The objects, and the modules that their functions import. Empty if there is no code."""
     python: str = _PYTHON
+    """The sender's version of Python, which a worker must share to run pickled bytecode."""
     forgotten: tuple[str, ...] = ()
     """The modules that a worker must import anew, as it may have them from earlier work."""
     expected: tuple[tuple[str, str], ...] = ()
-    """If live objects could only be sent by name: the parts that a worker must find."""
+    """The digests that a worker must find, if objects in memory could only be sent by name."""
     hindrance: str = ""
     """Why they could only be sent by name."""
 
     def load(self) -> Loaded:
-        """In a worker. The named files are run, since they may set up a library as they go."""
+        """Rebuild the scenario in a worker.
+
+        The files that it names are run even if their objects came by value, since they may set up a
+        library as they go.
+        """
         spec = validate(tomllib.loads(self.scenario))
         objects = self.objects(spec)
         if self.pickled and not self.forgotten:
@@ -96,7 +110,7 @@ class Shipment:
 
     @contextlib.contextmanager
     def _importing(self) -> Iterator[None]:
-        """The user's folders come first for now, as earlier work may have left others."""
+        """Put the user's folders first on the import path, as earlier work may have left others."""
         with _IMPORTING:
             sys.path += [folder for folder in dict.fromkeys(self.path) if folder not in sys.path]
             sys.path[:0] = self.path
@@ -114,7 +128,10 @@ class Shipment:
                 sys.modules.pop(name, None)
 
     def _import(self, spec: Spec, objects: Objects, *, again: bool = False) -> Objects:
-        """With the game and the class that the scenario names, if they were not sent."""
+        """Add the game and the class that the scenario names, unless they were sent.
+
+        With `again`, their code is run even if they were.
+        """
         code, places = dict(self.code), {}
         with tempfile.TemporaryDirectory() as folder:
             for name, original in self.originals:
@@ -137,10 +154,10 @@ class Shipment:
 
 
 def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
-    """Pack the objects as they are now.
+    """Pack a scenario, with the user's objects as they are at this moment.
 
     For a single run, files and modules that have only just been read are read by the workers too.
-    Over `many_runs` they might be edited meanwhile.
+    Over `many_runs` they might be edited meanwhile, so their objects go by value if they can.
     """
     originals = {name: file.resolve() for name, file in loaded.code_files().items()}
     shipment = Shipment(
@@ -182,7 +199,7 @@ def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
 
 
 def _imports(dependencies: Dependencies) -> dict[str, ModuleType | None]:
-    """The user's modules that a function imports when called. None if that is yet to happen."""
+    """The user's modules that a function imports when called. One not yet imported is None."""
     names = {name for name in dependencies.imports if is_own(name) and name != "__main__"}
     packages = {name.partition(".")[0] for name in names}
     names |= {name for name in list(sys.modules) if name.partition(".")[0] in packages}

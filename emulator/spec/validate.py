@@ -1,4 +1,9 @@
-"""Check plain data against the schema, with messages that name the key and the mend."""
+"""Check plain data against the schema, and turn it into a `Spec`.
+
+msgspec converts each single value. The tables are walked here, so that a message can name the key,
+say what is allowed, and suggest the nearest key to a misspelt one. `place` is always the dotted key
+of the value in hand, as a message gives it.
+"""
 
 import contextlib
 import math
@@ -16,16 +21,23 @@ S = TypeVar("S", bound=msgspec.Struct)
 
 _PLAIN = {bool: "true or false", float: "a number", int: "a whole number", dict: "a table"}
 _MAX_NESTING = 8
+"""How deep tables and lists may be nested. It keeps the recursion over a hostile file short."""
+
 _MAX_NUMBER = 1e308
+"""A number must be smaller than this, so that even a Python integer converts to a finite double."""
+
 _CHARACTERS_SHOWN = 60
+"""How much of a bad value a message quotes."""
 
 
 def validate(data: Any) -> Spec:
+    """Turn a whole scenario's data into a Spec, or raise InputError for its first mistake."""
     _check_values(data, "", 0)
     return validate_section(Spec, data, "")
 
 
 def _check_values(value: Any, place: str, depth: int) -> None:
+    """Refuse deep nesting, and numbers that are not finite. Only bounds may be infinite."""
     if depth > _MAX_NESTING:
         raise InputError(f"{place}: this is nested too deeply. Flatten it.")
     if isinstance(value, dict):
@@ -45,7 +57,7 @@ def _check_values(value: Any, place: str, depth: int) -> None:
 
 
 def validate_section(kind: type[S], data: Any, place: str) -> S:
-    """One table of keys as its kind. `place` is what messages call it."""
+    """Turn one table of keys into the Struct `kind`, refusing unknown and missing keys."""
     if not isinstance(data, dict):
         raise InputError(f"{place}: this must be a table. Write it as a section, [{place}].")
     if kind is GameSpec:
@@ -68,6 +80,7 @@ def validate_section(kind: type[S], data: Any, place: str) -> S:
 
 
 def _mend_key(key: str, place: str, known: list[str]) -> str:
+    """Advice on an unknown key: the section or game that has it, or else the nearest known key."""
     for field in msgspec.structs.fields(Spec):
         section = _without_none(field.type)
         if field.name != place and key in getattr(section, "__struct_fields__", ()):
@@ -91,6 +104,7 @@ def _is_section(kind: Any) -> bool:
 
 
 def _value(kind: Any, value: Any, place: str) -> Any:
+    """Convert one value to the type that the schema gives it, which may itself be a section."""
     kind = _without_none(kind)
     origin, arguments = get_origin(kind), get_args(kind)
     if _is_section(kind):

@@ -1,1 +1,12 @@
-"""A scenario over many seeds, and a grid of its keys."""
+"""Run one scenario over many seeds and a grid of its keys.
+
+A point is one combination of the grid's values, a trial is the run of one point with one seed, and
+a row is a trial's results.
+
+- `sweep.py`: start here. It plans the points, runs what is left, and writes the table and figures.
+- `trial.py`: one trial, as a worker makes it.
+- `pools.py`: the workers, which are local processes or a Dask cluster.
+- `journal.py`: the sweep's folder, to which each row is added as it comes.
+- `resuming.py`: the test that stored rows belong to the user's code as it is now.
+- `outcome.py`: `SweepResult`, which the caller gets.
+"""

@@ -1,4 +1,9 @@
-"""A sweep's folder. Each finished run is appended to runs.jsonl, from which the rest is made."""
+"""A sweep's folder, which lets an interrupted sweep resume.
+
+The manifest, sweep.json, says which sweep the folder belongs to. The journal, runs.jsonl, gets one
+line for each finished run, and the table and the figures are made from it. A lock keeps a second
+process from running the same sweep at the same time.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -13,16 +18,21 @@ from nashnet.spec.errors import InputError
 from nashnet.sweeps.pools import Key
 
 FORMAT = 1
+"""The version of the folder's layout. A folder with any other is refused."""
+
 MANIFEST, JOURNAL, LOCK = "sweep.json", "runs.jsonl", "runs.lock"
 
 
 class Journal:
+    """An open, locked sweep folder. `rows` has the results so far, by point and seed."""
+
     def __init__(
         self, folder: Path, stack: contextlib.ExitStack, manifest: Json, former: str | None = None
     ) -> None:
-        """`stack` closes the file. The manifest's `fingerprint` tells one sweep from another.
+        """Create or open the folder. Closing `stack` closes the file and releases the lock.
 
-        `former` is the fingerprint that earlier releases gave the same sweep.
+        The manifest's `fingerprint` tells one sweep from another. `former` is the fingerprint that
+        earlier releases gave the same sweep.
         """
         self._manifest_path = folder / MANIFEST
         self._manifest = {"format": FORMAT, **manifest}
@@ -49,6 +59,7 @@ class Journal:
 
     @staticmethod
     def _claim(folder: Path, manifest: Json, former: str | None) -> Json:
+        """Return the folder's manifest, writing it if there is none. Refuse another sweep's."""
         path = folder / MANIFEST
         if not path.exists():
             if any(entry.name != f"{MANIFEST}.part" for entry in folder.iterdir()):
@@ -77,6 +88,7 @@ class Journal:
             replace_file(self._manifest_path, to_json(self._manifest))
 
     def _read(self, path: Path) -> Iterator[tuple[Key, Json]]:
+        """Yield the stored rows, and repair a last line that was cut off."""
         self._file.seek(0)
         end = 0
         for number, line in enumerate(self._file.read().splitlines(keepends=True), 1):
@@ -96,6 +108,7 @@ class Journal:
                     self._file.write(b"\n")
 
     def add(self, key: Key, row: Json) -> None:
+        """Append a row, and flush it so that it survives if this process is killed."""
         line = msgspec.json.encode({"point": key[0], "seed": key[1], **row})
         try:
             self._file.write(line + b"\n")

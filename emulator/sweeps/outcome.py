@@ -1,4 +1,8 @@
-"""What a sweep returns."""
+"""`SweepResult`, which a sweep returns and the command line prints.
+
+A row holds the results of one run. A choice holds the values that one point of the grid gives to
+the grid's keys.
+"""
 
 import re
 import textwrap
@@ -16,10 +20,16 @@ QUICKER_COMPILED = (
     "These runs would be many times quicker with --engine compiled, which needs the `fast` extra. "
     "It leaves out the replay and the contraction checks."
 )
+"""The hint that a long sweep gets if the compiled engine could run it."""
+
 DIED = "its process died each time that it was run"
+"""The `detail` of a row whose run killed its worker."""
+
 _MACHINE = re.compile(
     rf"{DIED}|(Memory|OS|Import|ModuleNotFound|Timeout|Connection\w*)Error|\[(Errno|WinError) "
 )
+"""Matches the `detail` of a run that the machine failed. It goes by the words, so that the journals
+of earlier releases are judged too."""
 
 
 def is_machine_failure(row: Json) -> bool:
@@ -28,6 +38,8 @@ def is_machine_failure(row: Json) -> bool:
 
 
 def label(choice: Json) -> str:
+    """A short name for a point of the grid, such as "gossip, loss 0.3", for tables and legends."""
+
     def words(key: str, value: Any) -> str:
         if key == "algorithm" and isinstance(value, dict):
             return label({f"algorithm.{name}": item for name, item in value.items()})
@@ -38,6 +50,7 @@ def label(choice: Json) -> str:
 
 
 def _describe(choice: Json, rows: list[Json]) -> Json:
+    """Sum up the runs of one point. `events` are quantiles over those that converged."""
     events = [row["events"] for row in rows if row["converged"]]
     residuals = [row["residual"] for row in rows if row.get("residual") is not None]
     failed = ("check-failed" if r["converged"] else r["reason"] for r in rows if not r["ok"])
@@ -52,7 +65,13 @@ def _describe(choice: Json, rows: list[Json]) -> Json:
 
 
 class SweepResult:
-    """`rows` are those of runs.csv, and `summary` has every field of `sweep --json`."""
+    """The outcome of a sweep. Print it for a table with a line for each point of the grid.
+
+    - rows: a dictionary for each run, with the columns of runs.csv.
+    - summary: every field of `sweep --json`, with statistics for each point under "points".
+    - ok: whether every run was made, and is `ok` itself.
+    - folder: where the rows and the figures are stored.
+    """
 
     def __init__(
         self,

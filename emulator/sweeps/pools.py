@@ -1,4 +1,9 @@
-"""Run trials on this machine's cores, or on a Dask cluster."""
+"""Run a sweep's trials on this machine's cores, or on a Dask cluster.
+
+A trial is the run of one point of the grid with one seed. `on_cores` and `on_cluster` both yield
+each trial's row of results as it is finished, in any order. A trial that kills its worker gets a
+row that says so, and the others go on.
+"""
 
 import contextlib
 import itertools
@@ -27,10 +32,20 @@ Trial = tuple[Key, Point]
 Rows = Generator[tuple[Key, Json], None, None]
 
 _TRIALS_PER_WORKER = 3
+"""How many trials are submitted at a time for each worker. With more than one, a worker does not
+wait for its next. But if a local worker dies, all that were submitted are run again one by one."""
+
 _MIN_CLUSTER_WINDOW = 256
+"""The least number submitted at a time to a cluster, whose workers may join after it is counted."""
+
 _WAIT_SECONDS = 0.5
+"""The longest single wait for a trial to finish. On Windows, Ctrl-C cannot break into a wait."""
+
 _PARENT_POLL_SECONDS = 0.3
+"""How often a worker looks whether its parent is alive, and so how long it may outlive it."""
+
 _CONNECT_SECONDS = 10
+"""How long a Dask scheduler has to answer before its address is called wrong."""
 
 
 class ClusterError(OSError):
@@ -40,7 +55,7 @@ class ClusterError(OSError):
 def _stream(
     submit: Callable[..., Future[Json]], trials: Iterator[Trial], window: int
 ) -> Iterator[tuple[Trial, Future[Json]]]:
-    """Finished trials, with only so many submitted at a time."""
+    """Yield trials with their futures as they finish, with at most `window` under way at once."""
     pending: dict[Future[Json], Trial] = {}
     while True:
         for trial in itertools.islice(trials, window - len(pending)):
@@ -75,6 +90,7 @@ def _become_worker(parent: int) -> None:
 
 @contextlib.contextmanager
 def _pool(workers: int) -> Iterator[Any]:
+    """A pool of worker processes, each with one BLAS thread, which are killed at the end."""
     env = {"OPENBLAS_NUM_THREADS": "1"}
     pool = loky.ProcessPoolExecutor(
         workers, initializer=_become_worker, initargs=(os.getpid(),), env=env
@@ -86,7 +102,11 @@ def _pool(workers: int) -> Iterator[Any]:
 
 
 def on_cores(trials: Iterable[Trial], workers: int | None) -> Rows:
-    """A dead worker breaks the pool. What was under way is then run alone, to find the cause."""
+    """Run trials in local processes, by default one for each core.
+
+    A worker that dies breaks the whole pool. The trials that were under way are then run one at a
+    time, to find which of them was the cause, and the others go on in a new pool.
+    """
     count = workers or loky.cpu_count()
     window = _TRIALS_PER_WORKER * count
     left = iter(trials)
@@ -112,12 +132,13 @@ def on_cores(trials: Iterable[Trial], workers: int | None) -> Rows:
 
 
 def _until(stop: list[Trial], trials: Iterator[Trial]) -> Iterator[Trial]:
+    """Yield trials for as long as the list `stop` is empty."""
     while not stop and (trial := next(trials, None)):
         yield trial
 
 
 def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
-    """Dask gives a dead worker's trials to another."""
+    """Run trials on the Dask cluster at this address. Dask itself retries a dead worker's."""
     if find_spec("distributed") is None:
         raise InputError("--scheduler needs Dask. Install nashnet with its `cluster` extra.")
     import distributed
@@ -154,7 +175,7 @@ def on_cluster(trials: Iterable[Trial], scheduler: str) -> Rows:
 
 @contextlib.contextmanager
 def _hushed(name: str) -> Iterator[None]:
-    """Dask logs a traceback for each thing that it can no longer do. We say what went wrong."""
+    """Silence a logger of Dask's, which logs a traceback for all that it can no longer do."""
     logger = logging.getLogger(name)
     before = logger.level
     logger.setLevel(logging.CRITICAL)

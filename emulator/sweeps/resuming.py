@@ -1,9 +1,13 @@
 """Make sure that the rows which a sweep has stored are those of the user's code as it is now.
 
+`Sweep.run` calls `require_same_experiment` before it adds to a folder. A row is the results of one
+run, and a point is one combination of the grid's values. Only points that use the user's own Python
+are tested here, since the folder's fingerprint covers the scenario's keys.
+
 Each point's code is described by digests of its parts. These miss a file whose name is worked out
-on the way, and a library that has changed. They also differ for reasons that do not matter, such
-as a cache that has filled. So they only decide how many stored rows are run again: one if they are
-the same, and every one if not.
+on the way, and a library that has changed. They also differ for reasons that do not matter, such as
+a cache that has filled. So they only decide how many stored rows are run again and compared: one if
+the digests are the same, and every one if not.
 """
 
 import contextlib
@@ -26,17 +30,26 @@ from nashnet.sweeps.pools import Key, Rows, Trial
 from nashnet.sweeps.trial import Point
 
 _COUNTED = "reason", "events", "sent", "lost"
+"""The fields of a row that a repeated run must give exactly."""
+
 _ROUNDING = 1e-8
 """How far a repeated number may stray, as a share of the row's largest. Finite differences keep
 only half the digits, so another processor's rounding shows at about this size."""
 _ROWS_IF_UNDESCRIBED = 3
-"""For each point of a sweep that an earlier release stored, which has no digests to go by."""
+"""How many rows of a point are repeated if an earlier release stored them, without digests. More
+would catch more changes, and make each such resumption slower."""
+
 _PARTS_LISTED = 3
+"""How many changed parts a message names."""
+
 _MEND = "Undo the change to resume it, or choose another --out."
 
 
 def code_digests(loaded: Loaded, known: dict[Path, str]) -> Digests:
-    """Of the code, and of the data files that it names. `known` holds the files read so far."""
+    """The digests of a scenario's Python objects, and of the data files that they name.
+
+    `known` caches the digests of files, so that each is read once for the whole grid.
+    """
     if not loaded.objects.by_key():
         return {}
     parts = dict(loaded.reach.digests)
@@ -51,6 +64,7 @@ def code_digests(loaded: Loaded, known: dict[Path, str]) -> Digests:
 
 
 def _leaves(value: Any) -> Iterator[Any]:
+    """The values inside nested lists and dictionaries, other than None."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _leaves(item)
@@ -63,7 +77,10 @@ def _listed(parts: list[str]) -> str:
 
 
 def _agree(first: Json, second: Json) -> bool:
-    """Whether two rows are of one run, but for rounding. The verdicts are a release's own."""
+    """Whether two rows are of one run, but for rounding.
+
+    The verdicts are not compared, since another release may judge the same run differently.
+    """
     if any(first.get(key) != second.get(key) for key in _COUNTED):
         return False
     numbers = []
@@ -79,23 +96,24 @@ def _agree(first: Json, second: Json) -> bool:
 
 @dataclass(frozen=True)
 class Resumption:
-    """One point of the grid whose rows come from the user's code."""
+    """One point of the grid that uses the user's code, with the rows that are stored for it."""
 
     point: Point
     choice: Json
     rows: Mapping[Key, Json]
-    """Those that are stored for it."""
+    """The stored rows of this point."""
     before: Digests | None
-    """None if an earlier release stored them."""
+    """The digests that were stored with them. None if an earlier release stored them."""
     now: Digests
     real_time: bool
 
     @property
     def changed(self) -> list[str]:
+        """The names of the parts whose digests have changed."""
         return [] if self.before is None else changed_parts(self.before, self.now)
 
     def to_repeat(self) -> list[Key]:
-        """A run that ended in an error says little, so such rows come last, if at all."""
+        """The rows to run again. One that ended in an error says little, so it is last, if used."""
         kept = [key for key, row in sorted(self.rows.items()) if not is_machine_failure(row)]
         sound = [key for key in kept if self.rows[key].get("reason") != "error"]
         if self.changed:
@@ -105,10 +123,15 @@ class Resumption:
         return sound[:1]
 
     def point_for(self, key: Key) -> Point:
-        """What repeats a row. One that was not given up may be from before any run was."""
+        """The point with which to repeat a row.
+
+        A row that was not given up early is repeated in full, because the release that stored it
+        may never have given a run up.
+        """
         return replace(self.point, in_full=self.rows[key].get("reason") != GIVEN_UP)
 
     def refusal(self, folder: Path, evidence: str) -> InputError:
+        """The error that says the stored rows are another experiment's, on this `evidence`."""
         where = f" at {label(self.choice)}" if self.choice else ""
         if changed := self.changed:
             cause = f"Your code or its data has changed since, in {_listed(changed)}"
@@ -126,7 +149,12 @@ class Resumption:
 def require_same_experiment(
     folder: Path, points: Iterable[Resumption], run: Callable[[list[Trial]], Rows]
 ) -> list[str]:
-    """Refuse to add to another experiment's rows. Returns what the user should be warned of."""
+    """Repeat stored rows by `run`, and refuse if they differ. Returns warnings for the user.
+
+    If a row differs although its digests are the same, it is run once more. Two new rows that agree
+    show a change that the digests missed. Two that disagree show code that is random by itself,
+    which only gets a warning.
+    """
     by_key: dict[Key, Resumption] = {}
     unrepeatable = set()
     for each in points:

@@ -1,4 +1,12 @@
-"""Plan a sweep, run what is left of it, and write its table and its figure."""
+"""Plan a sweep, run what is left of it, and write its table and its figures.
+
+`Sweep` is behind both `nashnet.sweep` and the command of that name. A choice is one combination of
+the grid's values, and a point is the scenario with that choice. Each point is run with each seed,
+and each run gives a row. A key is the pair (number of the point, seed).
+
+A sweep recognises its folder by a fingerprint of its choices and scenarios. The seeds are no part
+of it, so that more can be added later.
+"""
 
 import contextlib
 import hashlib
@@ -39,15 +47,23 @@ from nashnet.sweeps.trial import COLUMNS, Point, failure
 from nashnet.version import __version__
 
 MAX_RUNS = 1_000_000
+"""The most runs in one sweep. All their rows are in memory together."""
+
 MAX_POINTS = 2_000
+"""The most points in a grid. Each is loaded and planned before the first run starts."""
+
 _WORTH_COMPILING = 500_000
-"""Events, which take the tasks about as long as compiling does."""
+"""The number of events that takes the `tasks` engine about as long as compiling takes."""
+
 _SHORT_RUN_EVENTS = 1000
+"""A run of fewer events is mostly its set-up, which the compiled engine does not speed up."""
+
 _FOLDER_NAME_LENGTH = 50
+"""How much of the scenario's name goes into a folder's name, which a file system limits."""
 
 
 def _is_long(mean_events: float, runs: int) -> bool:
-    """Whether compiling would pay. A short run is mostly its set-up, on either engine."""
+    """Whether compiling would pay for so many runs of this mean length."""
     return mean_events >= _SHORT_RUN_EVENTS and mean_events * runs >= _WORTH_COMPILING
 
 
@@ -60,6 +76,7 @@ def _require_size(points: int, seeds: int) -> None:
 
 
 def _seeds(seeds: int | Iterable[int]) -> list[int]:
+    """The seeds as a list, each once. An endless iterable is read only up to the limit."""
     given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
     found = list(itertools.islice(given, MAX_RUNS + 1))
     _require_size(points=1, seeds=len(found))
@@ -70,6 +87,7 @@ def _seeds(seeds: int | Iterable[int]) -> list[int]:
 
 
 def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
+    """Every combination of the grid's values. An empty grid has one, which sets nothing."""
     axes = {}
     for key, values in grid.items():
         if key == "run.seed":
@@ -82,7 +100,11 @@ def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
 
 
 def _named(value: Any, namesakes: dict[str, list[int]] | None) -> Any:
-    """With the name of each object in its place. Those of one name are numbered in `namesakes`."""
+    """A choice with each Python object replaced by its name, so that it can be stored.
+
+    Different objects of one name become "Made", "Made #2" and so on. `namesakes` remembers them
+    from call to call. With None they are not numbered, as earlier releases had it.
+    """
     if isinstance(value, dict):
         return {key: _named(item, namesakes) for key, item in value.items()}
     if isinstance(value, list):
@@ -113,14 +135,21 @@ class _Planned:
     former: str
     """The fingerprint as earlier releases took it."""
     digests: Digests
+    """Those of all the user's code and data that this point uses."""
     given: Digests
-    """The parts of those objects that were passed as such."""
+    """The digests of just the objects that the caller passed, which name the default folder."""
     real_time: bool
     could_compile: bool
     may_give_up: bool
 
 
 class Sweep:
+    """One call of a sweep. Creating it loads and checks every point, and `run` makes the runs.
+
+    A point that is refused gets a failed row for each seed, and does not stop the others. Only if
+    every point is refused is the first reason raised.
+    """
+
     def __init__(
         self,
         scenario: Source,
@@ -137,7 +166,7 @@ class Sweep:
         self._call = uuid.uuid4().hex
         self._files: dict[Path, str] = {}
         self._pickles: dict[bytes, bytes] = {}
-        """So that the points which have the same objects share one copy."""
+        """The distinct pickles, so that points with the same objects share one copy."""
         self._points: list[_Planned | str] = []
         """Each point of the grid, or why it cannot be run."""
         for choice in choices:
@@ -155,9 +184,10 @@ class Sweep:
         self._former = _digest(_named(choices, None), [p and p.former for p in points])
         self._given = [point.given for point in planned if point.given]
         self.result: SweepResult | None = None
-        """Set when it is over, even if it was interrupted or could not be stored."""
+        """Set when the sweep is over, even if it was interrupted or could not be stored."""
 
     def _plan(self, scenario: Source, overrides: Json, force: bool) -> _Planned:
+        """Load, pack and check one point, or raise InputError."""
         loaded = load(scenario, overrides, seed=0)
         loaded.spec.run.reference = False
         digests = code_digests(loaded, self._files)
@@ -181,7 +211,11 @@ class Sweep:
         )
 
     def _default_folder(self) -> Path:
-        """Named after all that was passed, unless an earlier release began this sweep."""
+        """A folder named by the scenario and a digest, so that the same call finds it again.
+
+        The digest covers the objects that were passed, unless an earlier release, whose digest did
+        not, began this sweep.
+        """
         stem = re.sub(r"[^\w-]+", "-", self._name)[:_FOLDER_NAME_LENGTH]
         former = Path("sweeps", f"{stem}-{self._former[:8]}")
         if not self._given or former.exists():
@@ -189,6 +223,7 @@ class Sweep:
         return Path("sweeps", f"{stem}-{_digest(self._fingerprint, self._given)[:8]}")
 
     def _manifest(self) -> Json:
+        """The content of sweep.json, which says what sweep a folder holds."""
         manifest: Json = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
         manifest["fingerprint"] = self._fingerprint
         digests = [{} if isinstance(point, str) else point.digests for point in self._points]
@@ -208,6 +243,7 @@ class Sweep:
                 del journal.rows[key]
 
     def _resumptions(self, folder: Path, journal: Journal) -> list[Resumption]:
+        """Each point that uses the user's code, with its stored rows and digests."""
         before: list[Digests | None] = [None] * len(self._points)
         try:
             if (code := journal.stored.get("code")) is not None:
@@ -236,6 +272,12 @@ class Sweep:
         progress: Callable[[int, int], None] | None = None,
         hint: Callable[[str], None] | None = None,
     ) -> SweepResult:
+        """Make the runs that the folder lacks, and write the table and the figures.
+
+        `progress` is called with the runs done and their total. `hint` is given notes for the user.
+        Without it, those on resuming become warnings. An interrupted sweep still writes what it
+        has.
+        """
         if workers is not None and (scheduler is not None or workers < 1):
             raise InputError("workers: give 1 or more, or else a scheduler, which has its own.")
         folder = self._default_folder() if out is None else Path(out)
@@ -288,6 +330,7 @@ class Sweep:
         return trials
 
     def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
+        """Set `result`, and write runs.csv and the figures, from all the rows in the journal."""
         from nashnet.inspection import style, sweep_figures
 
         groups: list[list[Json]] = [[] for _ in self._points]

@@ -1,4 +1,9 @@
-"""One run of a sweep, as a worker does it. It needs nothing but what it is sent."""
+"""One run of a sweep, as a worker makes it.
+
+`run_trial` is given a `Point` and a seed, needs nothing else from the caller, and returns a row of
+results. It writes no run folder. A worker keeps the plan of a point from one seed to the next, but
+takes new copies of the user's objects for each run.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,6 +36,8 @@ _COPIED = (
     "estimate_error",
     "engine",
 )
+"""The fields that a row takes from the run's summary as they are."""
+
 _CERTIFIED = ("gap", "gap_basis", "distance", "distance_basis")
 _CHECKS = ("replay", "schedule", "contraction", "anchored_contraction")
 COLUMNS = (
@@ -47,16 +54,22 @@ COLUMNS = (
     "perturbed_contraction",
     "floor",
 )
+"""The columns of runs.csv, after the grid's keys and the seed."""
+
 _ACTIONS_UP_TO = 200
+"""A row has the final actions only if they have at most this many components, to keep it short."""
+
 _CACHED_POINTS = 2
+"""How many points a worker keeps the plan and the equilibria of. Trials come point by point, so a
+worker seldom returns to an older one, and a large plan takes much memory."""
 
 
 @dataclass(frozen=True)
 class Point:
-    """A scenario with one choice from the grid."""
+    """A scenario with one choice from the grid, packed for a worker."""
 
     sweep: str
-    """New for each call, so that a worker takes nothing over from an earlier one."""
+    """New for each call of a sweep, so that a worker reuses nothing of an earlier one."""
     shipment: Shipment
     compares: bool
     """Whether the sweep is over algorithms, and so wants the distance to the equilibrium."""
@@ -70,7 +83,10 @@ def _plan(point: Point) -> Plan:
 
 
 def _fresh_plan(point: Point, seed: int) -> Plan:
-    """With new copies of the user's objects, as a run may leave its traces in them."""
+    """The point's plan with this seed, and with new copies of the user's objects.
+
+    An earlier run may have left its traces in the old ones.
+    """
     plan = _plan(point)
     loaded = plan.scenario
     objects = point.shipment.objects(loaded.spec)
@@ -92,7 +108,11 @@ def _equilibria(point: Point) -> list[Array]:
 
 
 def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
-    """`curve` has rows of (events, residual), and `course` what was spent and the distance."""
+    """The fields of a row from which the sweep's figures are drawn.
+
+    `curve` has pairs of (events, residual). In a sweep over algorithms, `course` has rows of
+    (events, time, messages, numbers sent, distance to the equilibrium).
+    """
     audit, moments = curve.audit, curve.moments
     if audit is None or audit.state is None or not moments:
         return {"curve": []}
@@ -113,11 +133,12 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
 
 
 def failure(reason: str, detail: str) -> Json:
+    """The row of a run that gave no result."""
     return {"ok": False, "converged": False, "reason": reason, "detail": detail}
 
 
 def run_trial(point: Point, seed: int) -> Json:
-    """A row of results. Only a fault of the worker's own set-up is raised."""
+    """Make one run, and return its row. Only a fault of the worker's own set-up is raised."""
     job = job_for(_fresh_plan(point, seed))
     job.curve = curve = Curve()
     try:

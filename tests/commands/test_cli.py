@@ -139,6 +139,11 @@ def test_list_describes_every_shipped_scenario():
     assert all(len(line.split()) > 5 for line in lines)
 
 
+def test_a_built_in_game_is_loaded_without_sympy_which_is_slow_to_import():
+    code = "import sys, nashnet.api; nashnet.api.load('cournot'); sys.exit('sympy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 @pytest.mark.slow
 def test_progress_goes_to_a_terminal():
     out, shown = on_a_terminal("run", "social-media-harmonic", "--json")

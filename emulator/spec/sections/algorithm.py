@@ -1,4 +1,8 @@
-"""Read the `[algorithm]` section."""
+"""Read the `[algorithm]` section into a recipe, for the loader.
+
+A recipe is an algorithm's class with the parameters of its `start`, from which each player makes
+its own instance. The class is built in, or the user's own.
+"""
 
 import inspect
 from collections.abc import Iterable, Mapping
@@ -19,7 +23,10 @@ from nashnet.spec.user_code.objects import Objects, is_algorithm, marked_paramet
 def read_recipe(
     spec: AlgorithmSpec, objects: Objects, overridden: Iterable[str] = ("algorithm.name",)
 ) -> tuple[Recipe, list[str]]:
-    """A key that the algorithm has no use for gets a note, as a grid may run over several."""
+    """Make the recipe for a run, and a note on each key that the algorithm has no use for.
+
+    Such a key is no error, because a sweep's grid may run over several algorithms.
+    """
     traits = spec.traits
     if traits.is_users_own:
         assert objects.algorithm is not None
@@ -48,9 +55,10 @@ def stored_recipe(
     allow_python: bool,
     flaw: str | None,
 ) -> tuple[Recipe | None, str | None]:
-    """None if it takes code that may not be run; or that was not stored, and then with why.
+    """Make the recipe of a stored run, if that is possible. Returns it and None, or None and why.
 
-    `flaw` is what keeps the folder's copy from standing for the class.
+    Both are None if only `allow_python` is lacking. `own` is the class, if the caller has passed
+    it. `flaw` is what keeps the folder's copy from standing for the class.
     """
     if not spec.traits.is_users_own:
         custom = [key for key in spec.traits.keys if getattr(spec, key) == "custom"]
@@ -89,6 +97,7 @@ def _supplies(kind: type[Algorithm], names: list[str]) -> bool:
 
 
 def import_class(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
+    """Run the code that the section names, and return the class `object`, or else its only one."""
     names = run_code("algorithm", spec.file, spec.module, base, dict)
     found: dict[str, type[Algorithm]] = {n: v for n, v in names.items() if is_algorithm(v)}
     if spec.object is None and len(found) == 1:
@@ -102,6 +111,7 @@ def import_class(spec: AlgorithmSpec, base: Path) -> type[Algorithm]:
 
 
 def _users_recipe(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recipe:
+    """The recipe of a user's class, whose `start` must take exactly these parameters."""
     if kind.__init__ is not object.__init__:
         raise InputError(f"algorithm: {kind.__name__} has an __init__. Call it `start` instead.")
     signature = inspect.signature(kind.start)
@@ -116,7 +126,11 @@ def _users_recipe(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recip
 
 
 def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
-    """An algorithm that holds no estimates knows the game by its sums."""
+    """Set a game to be played through its sums, if the algorithm holds no estimates.
+
+    Such an algorithm follows only sums over all the players, so a game whose costs depend on the
+    others in any other way is refused.
+    """
     if recipe.kind.holds_estimates:
         return
     try:

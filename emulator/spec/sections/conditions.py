@@ -1,4 +1,8 @@
-"""Read `[clock]`, `[links]` and `[[faults]]`."""
+"""Read `[clock]`, `[links]` and `[[faults]]` into the `Conditions` of a run, for the loader.
+
+The conditions are all that decides when a message travels and what becomes of it. The model itself
+is in `nashnet.network`, and docs/network.md describes it.
+"""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -12,9 +16,19 @@ from nashnet.spec.schema import FaultSpec, LinksSpec, OverrideSpec, Spec
 from nashnet.spec.sections.network import Network
 
 MAX_FAULTS = 10_000
+"""The most faults in one scenario."""
+
 _TIMEOUT_DELAYS = 3
+"""The default timeout allows this many of the longest one-way delay: two for the request and its
+reply, and one to spare. The fastest player's mean time between wakes is added."""
+
 _REAL_ALLOWANCE = 0.5
+"""Seconds added to the default timeout in real time, where a reply from another process takes a
+moment even on an instant link."""
+
 _MIN_QUANTUM = 1e-100
+"""The finest rounding of a link. A number is divided by the quantum, which must not overflow."""
+
 _TARGETS = {
     "cut": "edges",
     "partition": "groups",
@@ -22,9 +36,11 @@ _TARGETS = {
     "pause": "players",
     "lie": "players",
 }
+"""The key that says what each kind of fault strikes."""
 
 
 def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) -> Conditions:
+    """Check the three sections against the graph and the players' rates, and combine them."""
     graph = network.graph
     with at("links"):
         link = _link(spec.links, Link())
@@ -62,6 +78,7 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
 
 
 def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
+    """The link `base`, changed by the keys that are given."""
     given = {field.name: getattr(spec, field.name) for field in fields(Link)}
     link = replace(base, **{key: value for key, value in given.items() if value is not None})
     if link.burst is not None and link.burst * (1 - link.loss) < link.loss < 1:
@@ -75,6 +92,7 @@ def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
 
 
 def _edges(pairs: list[list[Any]], graph: Graph, roster: Roster) -> tuple[Edge, ...]:
+    """Turn [sender, receiver] pairs into edges by name, each once. They must be in the graph."""
     edges = []
     for pair in pairs:
         if len(pair) != 2:
@@ -92,6 +110,8 @@ def _edges(pairs: list[list[Any]], graph: Graph, roster: Roster) -> tuple[Edge, 
 
 
 def _fault(spec: FaultSpec, graph: Graph, roster: Roster) -> Fault:
+    """Check that a fault has just the keys of its kind, and resolve its players and edges."""
+
     def names(players: list[Any]) -> tuple[str, ...]:
         return tuple(graph.names[number] for number in sorted(set(map(roster.number, players))))
 

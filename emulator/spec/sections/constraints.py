@@ -1,4 +1,9 @@
-"""x"""
+"""Read `[game.constraints]`, which any kind of game may have.
+
+A constraint is a formula, or in a Python game a function. The result is a `PricedGame`, in which
+the players meet shared constraints through prices, their Lagrange multipliers. This module brings
+in sympy, so `game.py` imports it only for a game that has constraints.
+"""
 
 import itertools
 from collections.abc import Mapping
@@ -22,14 +27,22 @@ from nashnet.spec.schema import FormulaSpec, GameSpec, PlayerSpec
 from nashnet.spec.sections.parameters import Parameters
 
 MAX_CONSTRAINTS = 1000
+"""The most constraints in a game, counting each slot and each player's own."""
+
 MAX_ENTRIES = 2000
+"""The most slots, over all players, in a game with constraints."""
+
 _MAX_NAME_LENGTH = 200
+"""The most characters in a constraint's name, which is the same as for a player's."""
 
 
 def constrained(
     game: Game, spec: GameSpec, given: Mapping[str, Any], graph: Graph, roster: Roster, base: Path
 ) -> tuple[Game, set[str]]:
-    """The game as it is played, and the parameters that the constraints name."""
+    """Return the game with the `given` constraints, and the parameters that they use.
+
+    Constraints that are seen not to be convex, or that leave no feasible point, are refused.
+    """
     if game.sizes.sum() > MAX_ENTRIES:
         raise InputError(
             f"game.constraints: a game with constraints may have {MAX_ENTRIES:,} slots over all "

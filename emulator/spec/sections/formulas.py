@@ -1,4 +1,9 @@
-"""Build a formula game: each player's formula and action set."""
+"""Build a formula game from its keys: each player's formula and action set.
+
+A key under `[game.players.NAME]` takes the place of the same key under `[game]`. The parsing and
+differentiation are in `nashnet.games.formulas`, which imports sympy, so `game.py` imports this
+module only for a formula game.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -15,12 +20,16 @@ from nashnet.spec.schema import MAX_SLOTS, FormulaSpec, PlayerSpec
 from nashnet.spec.sections.parameters import Parameters, require_usable
 
 MAX_TEXT = 1_000_000
-"""Characters in all the formulas of a game."""
+"""The most characters in all the players' own formulas, each of which is differentiated."""
 
 
 def build_formula_game(
     spec: FormulaSpec, graph: Graph, roster: Roster, by_sums: bool, base: Path
 ) -> FormulaGame:
+    """Parse and differentiate the formulas. A payoff becomes a cost by a change of sign.
+
+    `by_sums` says that the algorithm holds no estimates, and sees the game only through its sums.
+    """
     with at("game.players"):
         table = roster.table(spec.players or {})
     players: list[PlayerSpec] = [table.get(name, PlayerSpec()) for name in graph.names]
@@ -67,6 +76,11 @@ def build_formula_game(
 
 
 def _action_sets(spec: FormulaSpec, players: list[PlayerSpec], roster: Roster) -> list[ActionSet]:
+    """Each player's bounds and budget.
+
+    With `game.size`, a flat list in `game.bounds` goes by slot. Otherwise it goes by player.
+    """
+
     def by_player(side: Any) -> list[Any]:
         by_slot = spec.size and isinstance(side, list) and not any(type(v) is list for v in side)
         return [side] * len(players) if by_slot else roster.each(side, partial=True)

@@ -1,6 +1,8 @@
-"""Build the game of a `[game]` section.
+"""Build the game of a `[game]` section, for the loader.
 
-Read `[game.constraints]`, which any kind of game may have.
+The built-in games are made here. Formula games and constraints have modules of their own, which are
+imported only when they are needed. Where a function takes `functions`, that is the user's
+`nashnet.Game` if the game is made of Python functions, and otherwise None.
 """
 
 from collections.abc import Iterable, Mapping
@@ -23,6 +25,7 @@ from nashnet.spec.sections.graphs import Declared
 
 
 def declared_players(spec: GameSpec, functions: callables.Game | None) -> Declared:
+    """The players that the game names, and whether those are all. The graph is read with them."""
     if functions is not None:
         with at("game.costs"):
             if not isinstance(functions.costs, Mapping):
@@ -36,6 +39,10 @@ def declared_players(spec: GameSpec, functions: callables.Game | None) -> Declar
 
 
 def build_game(spec: GameSpec, graph: Graph, roster: Roster, by_sums: bool, base: Path) -> Game:
+    """Build a built-in game or a formula game, without its constraints.
+
+    `by_sums` says that the algorithm holds no estimates, and sees the game only through its sums.
+    """
     names = graph.names
 
     def values(key: str, least: float = -np.inf) -> Array:
@@ -78,7 +85,7 @@ def with_constraints(
     roster: Roster,
     base: Path,
 ) -> tuple[Game, set[str]]:
-    """And the parameters that they name."""
+    """Add the constraints, if there are any. Returns the game, and the parameters that they use."""
     own = functions.constraints if functions and functions.constraints else {}
     if not isinstance(own, Mapping):
         raise InputError("game.constraints: give a dictionary by name.")
@@ -97,6 +104,7 @@ def with_constraints(
 
 
 def game_notes(spec: GameSpec, game: Game, used: set[str], overridden: Iterable[str]) -> list[str]:
+    """Notes on a formula game's unused parameters. `used` are those that its constraints use."""
     if not isinstance(spec, FormulaSpec):
         return []
     from nashnet.games.formulas.formula_game import FormulaGame

@@ -1,4 +1,8 @@
-"""The players' first rows: seeded, except where `[initial]` gives them."""
+"""The players' first rows: drawn from the seed, except where `[initial]` gives them.
+
+A row is all that one player holds: its own action, and its estimates of others'. The loader calls
+`read_initial`. `initial_rows` is called later, once the plan says who holds what.
+"""
 
 from typing import NamedTuple
 
@@ -15,13 +19,17 @@ from nashnet.spec.schema import InitialSpec
 
 
 class InitialValues(NamedTuple):
+    """The first actions and estimates that a scenario gives."""
+
     values: dict[int, dict[int, Array]]
-    """holder → owner → value"""
+    """`values[holder][owner]` is the holder's first estimate of the owner's action, or its own
+    action if the two are one player."""
     exact: bool = False
     """Whether every estimate is the true first action."""
 
 
 def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> InitialValues:
+    """Read the section, and refuse any value that is not in its owner's action set."""
     given: dict[int, dict[int, Array]] = {}
     if spec is None:
         return InitialValues(given)
@@ -51,7 +59,12 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Initia
 
 
 def initial_rows(game: Game, holdings: Holdings, given: InitialValues, seed: int) -> list[Array]:
-    """Each estimate is drawn uniformly in its owner's window. The rows are read-only."""
+    """Make each player's first row, as a read-only array.
+
+    Each entry is drawn uniformly in its owner's window, a finite range within its bounds. An action
+    that is given, or whose set is not a box, is then projected onto its set. Stored runs depend on
+    the order of the draws.
+    """
     lower, upper = game.window
     shaped = np.array([not actions.is_box for actions in game.sets])
     random, rows = stream(seed, "initial"), []

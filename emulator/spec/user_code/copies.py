@@ -1,7 +1,9 @@
 """The copies of the user's code in a run folder, and whether they can stand for what ran.
 
-That is decided when the run is stored. A copy that cannot is still kept, for people to read. Its
-first line says why, and nashnet never runs it.
+`verify --allow-python` replays a run with these copies. If the code in memory differed from its
+source, that replay would accuse an honest run. So the loader compares the two beforehand. A copy
+that cannot stand for what ran is still kept, for people to read. Its first line gives the reason,
+which is called its flaw, and nashnet never runs it.
 """
 
 import ast
@@ -20,8 +22,10 @@ from nashnet.spec.user_code.objects import Objects
 from nashnet.spec.user_code.sources import literal
 
 CODE_FILES = GAME_FILE, ALGORITHM_FILE = "game.py", "algorithm.py"
+"""The names of the copies in a run folder."""
 
 _FLAG = b"# nashnet does not run this copy, because "
+"""How the first line of a flawed copy begins. Stored folders depend on these exact words."""
 
 
 def flaw_of(content: bytes) -> str | None:
@@ -35,7 +39,11 @@ def flaw_of(content: bytes) -> str | None:
 def copies_of(
     code: dict[str, bytes], objects: Objects, given: Objects, in_use: Collection[str]
 ) -> dict[str, bytes]:
-    """`code`, as it is to be stored. The modules `in_use` were imported before it was loaded."""
+    """The files of `code` as they are to be stored, each marked with its flaw if it has one.
+
+    `given` are those of the `objects` that the caller passed. The modules `in_use` were imported
+    before the scenario was loaded, and so may have been changed in memory.
+    """
     copies = dict(code)
     for name, key in ((GAME_FILE, "game"), (ALGORITHM_FILE, "algorithm")):
         live, is_given = getattr(objects, key), getattr(given, key) is not None
@@ -56,7 +64,11 @@ def copies_of(
 
 
 def _matched(kind: type, live: Dependencies, content: bytes) -> tuple[bytes, str | None]:
-    """A class's source with the attributes that were set later, and what still differs."""
+    """Make a class's source agree with the class in memory, whose dependencies are `live`.
+
+    Returns the source, with a line for each plain attribute that was set later, and the flaw if
+    something still differs.
+    """
     try:
         copy = _rebuilt(kind.__name__, content)
         lines = []
@@ -83,6 +95,7 @@ def _matched(kind: type, live: Dependencies, content: bytes) -> tuple[bytes, str
 
 
 def _rebuilt(name: str, content: bytes) -> Dependencies:
+    """Run a class's source, and return the dependencies of the class that it defines."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, ALGORITHM_FILE).write_bytes(content)
         kind = run_code("algorithm", ALGORITHM_FILE, None, Path(folder), lambda names: names[name])

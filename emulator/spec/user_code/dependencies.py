@@ -1,8 +1,12 @@
-"""Find all that the user's Python objects are made of, and take a digest of each part.
+"""Find all that the user's Python objects depend on, and take a digest of each part.
 
 A part is a function's code, a class attribute, or a value that a function takes from its module,
-its closure or its defaults. Libraries count by their names alone. The digests are the same in a
-new process, and take no notice of comments, line numbers or where a file lies.
+its closure or its defaults. Libraries count by their names alone. The digests are the same in a new
+process, and take no notice of comments, line numbers or where a file lies.
+
+They show whether the code has changed: since a sweep was stored, between a caller and its workers,
+or between a class and its source. Sweeps store them with the parts' names. If either is taken in
+another way, every stored row of such a sweep is run again before it resumes.
 """
 
 import contextlib
@@ -26,9 +30,10 @@ import numpy as np
 from nashnet.algorithms.interface import Algorithm
 
 Digests = dict[str, str]
-"""The digest of each part, by what to call it in a message."""
+"""The digest of each part, by its name in a message, such as `Mine.rate` or `SCALE in step`."""
 
 CachedFunction: type = type(functools.cache(len))
+"""The type of a function under `functools.cache`, which has no public name."""
 
 _IGNORED_INSTRUCTIONS = {
     *("COPY_FREE_VARS", "MAKE_CELL", "LOAD_CLOSURE", "MAKE_FUNCTION", "SET_FUNCTION_ATTRIBUTE"),
@@ -36,8 +41,11 @@ _IGNORED_INSTRUCTIONS = {
 }
 """Instructions that depend on where a function is written, and not on what it does."""
 _ALIKE = {"LOAD_METHOD": "LOAD_ATTR", "LOAD_DEREF": "LOAD_GLOBAL"}
+"""Instructions that count as another, because the choice between them depends on the context."""
+
 _WRITTEN_IN_C = 1 << 8
-"""The flag of a class whose attributes cannot be set."""
+"""CPython's Py_TPFLAGS_IMMUTABLETYPE, which marks a class whose attributes cannot be set."""
+
 _LONGEST_PATH = 260
 """A longer text is not tried as the name of a file. This is the limit of Windows."""
 
@@ -70,7 +78,7 @@ def is_own(module: str | None) -> bool:
 
 
 def changed_parts(before: Digests, now: Digests) -> list[str]:
-    """Those that differ, and then those that only one side has."""
+    """The names of the parts whose digests differ, and then of those that only one side has."""
     differing = [name for name in now if before.get(name, now[name]) != now[name]]
     return differing + sorted(before.keys() ^ now.keys())
 
@@ -80,11 +88,12 @@ def _hashed(*pieces: object) -> str:
 
 
 def _is_special(name: str) -> bool:
+    """Whether a name is one that Python itself keeps in a class or a module."""
     return name == "_abc_impl" or (name.startswith("__") and name.endswith("__"))
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    """With those of the functions that are defined inside."""
+    """The bytecode instructions of a function, and of the functions that are defined inside it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -92,13 +101,18 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
 
 
 class Dependencies:
-    """All that can be reached from some objects, which are given by what to call them."""
+    """All that some objects depend on, found by following references from them.
+
+    `roots` are the objects, by their names in a message. The whole search is done on creation, so
+    the digests are those of that moment.
+    """
 
     def __init__(self, roots: Mapping[str, Any]) -> None:
         self.digests: Digests = {}
         self.values: dict[str, Any] = {}
-        """Each part itself."""
+        """Each part itself, by the same name as its digest."""
         self.classes: list[type] = []
+        """The classes of the user that were met."""
         self.modules: set[str] = set()
         """The names of the user's modules that the parts are in."""
         self.imports: set[str] = set()
@@ -108,7 +122,7 @@ class Dependencies:
         self._folders = {Path()}
         self._packages: set[str] = set()
         self._seen: dict[int, tuple[str, Any]] = {}
-        """By identity. The object is kept, so that no other takes over its identity."""
+        """Digests by `id`. The object is kept too, so that no other takes over its `id`."""
         self._whole: list[ModuleType] = []
         """The modules that are used as objects, as in `helper.RATE`."""
         self._waiting = deque(roots.items())
@@ -124,11 +138,11 @@ class Dependencies:
                         self._waiting.append((label, vars(module)[name]))
 
     def is_own(self, module: str | None) -> bool:
-        """An algorithm's package counts as the user's, even if it is installed."""
+        """Whether a module is the user's. The package of its algorithm is, even if installed."""
         return str(module).partition(".")[0] in self._packages or is_own(module)
 
     def files(self, texts: Iterable[str] = ()) -> dict[str, list[Path]]:
-        """The data files that the code or `texts` name, here or beside the code."""
+        """The data files that the code or `texts` name, in the working folder or by the code."""
         found = {}
         for text in sorted(self.words.union(texts)):
             if "." in text and len(text) <= _LONGEST_PATH:
@@ -139,6 +153,7 @@ class Dependencies:
         return found
 
     def _add(self, label: str, value: Any) -> None:
+        """Record one part, with a number after its label if that is taken."""
         name, count = label, 1
         while name in self.digests:
             count += 1
@@ -150,6 +165,7 @@ class Dependencies:
             self.digests[name] = _hashed(type(value).__name__)
 
     def _digest(self, value: Any, label: str) -> str:
+        """Text that stands for a value: a simple one written out, and a hash of any other."""
         if type(value) in (np.float64, np.int64):
             value = value.item()
         if isinstance(value, Path) or type(value) is str:
@@ -165,6 +181,7 @@ class Dependencies:
         return self._seen[id(value)][0]
 
     def _pieces(self, value: Any, label: str) -> Iterable[object]:
+        """What is hashed for a compound value. An unknown type is taken apart as pickle would."""
         kind, digest = type(value), functools.partial(self._digest, label=label)
         if kind in (bytes, bytearray):
             return [hashlib.sha256(value).hexdigest()]
@@ -207,11 +224,13 @@ class Dependencies:
             return digest(kind), digest(getattr(value, "__dict__", None))
 
     def _enter(self, names: Mapping[str, Any]) -> None:
+        """Record one of the user's modules, given its namespace, and the folder of its file."""
         self.modules.add(str(names.get("__name__")))
         if isinstance(file := names.get("__file__"), str):
             self._folders.add(Path(file).parent)
 
     def _class(self, kind: type) -> Iterable[object]:
+        """What is hashed for a class. The attributes of a user's class are queued as parts."""
         package = str(kind.__module__).partition(".")[0]
         if package in sys.stdlib_module_names and not is_own(kind.__module__):
             # A class that `exec` or `make_dataclass` made claims a module that does not have it.
@@ -231,6 +250,7 @@ class Dependencies:
         return kind.__name__, self._digest(kind.__bases__, kind.__name__)
 
     def _function(self, function: FunctionType, label: str) -> Iterable[object]:
+        """What is hashed for a function. The outer values that it uses are queued as parts."""
         code, names = function.__code__, function.__globals__
         used = {}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
@@ -258,6 +278,7 @@ class Dependencies:
         return [self._digest(each, label) for each in (code, *given)]
 
     def _code(self, code: CodeType) -> Iterable[object]:
+        """What is hashed for bytecode: its instructions, with jumps counted in those kept."""
         steps: list[dis.Instruction] = []
         places, before = {}, ""
         for each in dis.get_instructions(code):

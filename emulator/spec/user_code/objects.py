@@ -1,4 +1,10 @@
-"""The Python objects in a scenario, and the marks that stand for them where it is stored."""
+"""The Python objects in a scenario, and the marks that stand for them where it is stored.
+
+A scenario's keys must fit in a TOML file, and a game of functions, a class or a step rule does not.
+So before validation the loader calls `take_objects`, which moves each into an `Objects` and leaves
+a mark: `kind = "python"` for a game, `name = "python"` for a class, "custom" for a rule, and
+"<Python object: NAME>" for a parameter.
+"""
 
 import datetime
 import re
@@ -18,6 +24,8 @@ _MARK = re.compile(r"<Python object: .*>", re.DOTALL)
 
 @dataclass(frozen=True)
 class Objects:
+    """The user's Python objects that one scenario uses."""
+
     game: Game | None = None
     algorithm: type[Algorithm] | None = None
     rules: dict[str, Callable[..., Any]] = field(default_factory=dict)
@@ -33,14 +41,17 @@ class Objects:
         return {key: item for key, item in found.items() if item is not None}
 
     def dependencies(self) -> Dependencies:
+        """Find all that the objects depend on at this moment."""
         return Dependencies(self.by_key())
 
 
 def is_algorithm(value: Any) -> bool:
+    """Whether this is a subclass of Algorithm, other than Algorithm itself."""
     return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
 
 
 def name_of(value: Any) -> str:
+    """The name of a function or a class, or else the name of the object's type."""
     return str(getattr(value, "__name__", type(value).__name__))
 
 
@@ -76,6 +87,7 @@ def take_objects(data: dict[str, Any]) -> Objects:
 
 
 def _take_class(data: dict[str, Any]) -> type[Algorithm] | None:
+    """Take out the class that was given as `algorithm` or as `algorithm.name`, if one was."""
     section = data.get("algorithm")
     if isinstance(section, type | Algorithm):
         section = data["algorithm"] = {"name": section}

@@ -1,7 +1,8 @@
 """Pickle the user's objects by value, so that another process gets them as they are now.
 
-cloudpickle alone does so for a script or a notebook. What comes from an imported module it sends
-by name, which loses whatever was changed since the import. And a process that is sent a class
+`shipping.py` uses this to send them to workers. cloudpickle alone would do for a script or a
+notebook, but it has two gaps, which the pickler here fills. What comes from an imported module it
+sends by name, which loses whatever was changed since the import. And a process that is sent a class
 twice keeps one class, with the attributes of both.
 """
 
@@ -23,10 +24,11 @@ from nashnet.spec.user_code.dependencies import CachedFunction, Dependencies
 _REGISTRY = threading.RLock()
 """Guards cloudpickle's list of the modules to send by value, which all threads share."""
 _PLACE = "__name__", "__package__", "__path__", "__file__"
+"""The attributes that say where a module is, which its copy needs for relative imports."""
 
 
 class _Call:
-    """What a function returns when it is called in the receiving process."""
+    """A stand-in that unpickles as the result of calling a function in the receiving process."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._call = function, arguments
@@ -57,6 +59,7 @@ def _cached_property(function: Callable[..., Any], name: str) -> Any:
 
 @contextlib.contextmanager
 def _by_value(module: ModuleType | None) -> Iterator[None]:
+    """Have cloudpickle send this module's functions and classes by value, within the block."""
     with _REGISTRY, contextlib.ExitStack() as undo:
         if module and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
             cloudpickle.register_pickle_by_value(module)
@@ -65,6 +68,8 @@ def _by_value(module: ModuleType | None) -> Iterator[None]:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A cloudpickle pickler that can send the user's own modules by value too."""
+
     def __init__(self, file: io.BytesIO, dependencies: Dependencies, by_value: bool) -> None:
         super().__init__(file)
         self._dependencies = dependencies
@@ -72,6 +77,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         self._modules: dict[int, _Call] = {}
 
     def _is_sent(self, module: str | None) -> bool:
+        """Whether this module goes by value."""
         return self._is_by_value and self._dependencies.is_own(module)
 
     def _module(self, names: Mapping[str, Any]) -> _Call:
@@ -83,7 +89,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return self._modules[id(names)]
 
     def _contents(self, module: ModuleType) -> dict[str, Any]:
-        """What the code names, and whatever else can go, as `getattr` may ask for that."""
+        """What to send of a module: the names that the code uses, and any other that can go.
+
+        The others are sent because `getattr` may ask for them.
+        """
         return {
             name: item
             for name, item in list(vars(module).items())
@@ -117,21 +126,24 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _ProbePickler(_Pickler):
-    """Takes a module for granted, so that two which import each other do not go round for ever."""
+    """A pickler that only tests whether a value can be sent.
+
+    It leaves modules empty, so that two which import each other do not send it round for ever.
+    """
 
     def _contents(self, module: ModuleType) -> dict[str, Any]:
         return {}
 
 
 def dumps(value: Any, dependencies: Dependencies, *, by_value: bool) -> bytes:
-    """Without `by_value`, what can be imported goes by its name."""
+    """Pickle a value. Without `by_value`, whatever can be imported goes by its name."""
     file = io.BytesIO()
     _Pickler(file, dependencies, by_value).dump(value)
     return file.getvalue()
 
 
 def obstacle(value: Any, dependencies: Dependencies) -> Exception | None:
-    """The error of sending this by value, if there is one."""
+    """The error that sending this by value would raise, or None if it can be sent."""
     file = io.BytesIO()
     try:
         _ProbePickler(file, dependencies, by_value=True).dump(value)

@@ -1,6 +1,7 @@
 """Write out a user's class as a file that stands alone, with only what the class uses.
 
-The script that defines it is not copied, as it may start runs of its own, and hold anything.
+The loader stores this as a run folder's algorithm.py when the class was passed as an object. The
+script that defines the class is not copied, as it may start runs of its own, and hold anything.
 """
 
 import ast
@@ -16,10 +17,11 @@ import numpy as np
 
 
 class _NoSourceError(Exception):
-    pass
+    """Something that the class uses can be neither written out nor imported."""
 
 
 def source_of(kind: type) -> str | None:
+    """The text of a file that defines this class, or None if one cannot be written."""
     writer = _Writer(kind.__module__)
     try:
         writer.define(kind.__name__, kind, None)
@@ -29,7 +31,7 @@ def source_of(kind: type) -> str | None:
 
 
 def literal(value: Any) -> str | None:
-    """An expression for a value that is plain data."""
+    """A Python expression for a value that is plain data or an array of it, or else None."""
     if type(value) is np.ndarray and (items := literal(value.tolist())):
         return f"__import__('numpy').array({items}, {value.dtype.str!r})"
     value = value.item() if isinstance(value, np.generic) else value
@@ -40,13 +42,18 @@ def literal(value: Any) -> str | None:
 
 
 class _Writer:
+    """Gathers in `parts` the statements that define a name, each after those that it needs.
+
+    What comes from the module `home` is written out, and what comes from any other is imported.
+    """
+
     def __init__(self, home: str) -> None:
         self._home = home
         self._seen: dict[str, Any] = {}
         self.parts: list[str] = []
 
     def define(self, name: str, value: Any, near: Any) -> None:
-        """`near` is the function that uses it."""
+        """Add statements that bind `name` to `value`. `near` is the function that uses it."""
         if name in self._seen:
             return
         self._seen[name] = value
@@ -69,6 +76,11 @@ class _Writer:
         raise _NoSourceError
 
     def _write_out(self, name: str, value: Any, near: Any) -> None:
+        """Copy the source of a class or a function, after defining each name that it uses.
+
+        A class with no methods has no code to say where it was written, so it is looked for in the
+        file of `near`.
+        """
         members = vars(value).values() if inspect.isclass(value) else [value]
         functions = [inspect.unwrap(f) for f in members if inspect.isfunction(f)]
         functions = [f for f in functions if linecache.getlines(f.__code__.co_filename)]
@@ -101,7 +113,7 @@ class _Writer:
 
 
 def _free_names(node: ast.stmt) -> list[str]:
-    """Those that a definition takes from outside itself, annotations aside."""
+    """The names that a definition takes from outside itself, annotations aside."""
     text = f"from __future__ import annotations\n{ast.unparse(node)}"
     tables, found = [symtable.symtable(text, "source", "exec")], set[str]()
     while tables:
