@@ -1,8 +1,10 @@
 """Costs that jump, as in an auction or past a threshold. No slope can see a jump; values can.
 
-A condition on an action cuts the action set into pieces, on each of which the cost is continuous.
-The functions here find the boundaries of those pieces, keep a descent from crossing one uphill,
-and tell a gain that comes from a jump from one that comes from a slope.
+A *condition* is a comparison in a formula that involves an action. The conditions cut a player's
+action set into *pieces*, on each of which its cost is continuous. The functions here find the
+boundaries of those pieces, keep a descent from crossing one uphill, and tell a gain that comes from
+a jump from one that comes from a slope. A Python cost shows no conditions, so its jumps are sought
+by its values alone. The searches and proofs of best responses use all of this.
 """
 
 import math
@@ -32,20 +34,39 @@ _NEXT_TO = 1e-9
 """A share of the action's scale. A solver's point is exact to this, so it may be on a boundary."""
 
 _SHOWN_DIGITS = 7
+"""The significant digits with which a deviation is printed."""
+
 _KEPT_GAIN = 0.999
-"""A deviation is moved to an action of so many digits, if that keeps this share of its gain."""
+"""A deviation is moved to an action of that many digits if it keeps this share of its gain."""
+
+_SEGMENT_POINTS = 33
+"""`jumps_between` reads the conditions at this many points of a segment. It misses a piece that
+lies between two of them, if both are in one other piece."""
+
+_SEGMENT_BOUNDARIES = 8
+"""It then looks for a jump at no more than this many boundaries, as each takes a bisection."""
+
+
+def _middles(ends: list[Array]) -> Iterator[Array]:
+    """Bisect a segment down to neighbouring floats.
+
+    After each middle that this yields, the caller puts it in place of one of the two `ends`.
+    """
+    for _ in range(_HALVINGS):
+        middle = ends[0] / 2 + ends[1] / 2
+        if middle.tobytes() in (ends[0].tobytes(), ends[1].tobytes()):
+            return
+        yield middle
 
 
 def _halved(
     inside: Array, outside: Array, is_inside: Callable[[Array], bool]
 ) -> tuple[Array, Array]:
-    """The two actions next to each other on a segment, between which a test begins to fail."""
-    for _ in range(_HALVINGS):
-        middle = inside / 2 + outside / 2
-        if middle.tobytes() in (inside.tobytes(), outside.tobytes()):
-            break
-        inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
-    return inside, outside
+    """The two neighbouring actions on a segment between which `is_inside` begins to fail."""
+    ends = [inside, outside]
+    for middle in _middles(ends):
+        ends[0 if is_inside(middle) else 1] = middle
+    return ends[0], ends[1]
 
 
 def piece_of(problem: OwnProblem, action: Array) -> bytes:
@@ -55,6 +76,7 @@ def piece_of(problem: OwnProblem, action: Array) -> bytes:
 
 
 def _is_real(problem: OwnProblem, change: float, first: Array, second: Array) -> bool:
+    """Whether a rise in the cost between two actions is more than rounding explains."""
     return change > _BEYOND_NOISE * (value_noise(problem, first) + value_noise(problem, second))
 
 
@@ -68,18 +90,18 @@ def find_jump(problem: OwnProblem, start: Array, end: Array) -> tuple[Array, Arr
     change = abs(values[1] - values[0])
     if not 0 < change < math.inf:
         return None
-    for _ in range(_HALVINGS):
-        middle = start / 2 + end / 2
-        if ((middle == start) | (middle == end)).all():
-            break
-        if not math.isfinite(value := value_at(problem, middle)):
+    ends = [start, end]
+    for middle in _middles(ends):
+        if ((middle == ends[0]) | (middle == ends[1])).all():
+            break  # going slot by slot could split a jump that several slots make at once
+        value = value_at(problem, middle)
+        if not math.isfinite(value):
             return None
-        if abs(value - values[0]) >= abs(values[1] - value):
-            end, values[1] = middle, value
-        else:
-            start, values[0] = middle, value
+        replaced = 1 if abs(value - values[0]) >= abs(values[1] - value) else 0
+        ends[replaced], values[replaced] = middle, value
         if abs(values[1] - values[0]) < _JUMP_SHARE * change:
             return None
+    start, end = ends
     return (start, end) if _is_real(problem, abs(values[1] - values[0]), start, end) else None
 
 
@@ -98,11 +120,11 @@ def jumps_between(problem: OwnProblem, start: Array, end: Array) -> bool:
     with np.errstate(all="ignore"):
         if problem.conditions is None:
             return problem.may_jump and find_jump(problem, start, end) is not None
-        points = start + np.linspace(0, 1, 33)[:, None] * (end - start)
+        points = start + np.linspace(0, 1, _SEGMENT_POINTS)[:, None] * (end - start)
         points[-1] = end
         return any(
             _is_real(problem, abs(value_at(problem, one) - value_at(problem, other)), one, other)
-            for one, other in boundaries(problem, points, start, most=8)
+            for one, other in boundaries(problem, points, start, most=_SEGMENT_BOUNDARIES)
         )
 
 
@@ -130,8 +152,8 @@ def descend_within_piece(problem: OwnProblem, action: Array, *, kinks: bool = Tr
     if not problem.may_jump:
         return found
     with np.errstate(all="ignore"):
-        level = value_at(problem, action)
-        if not level < (there := value_at(problem, found)) < math.inf:
+        level, there = value_at(problem, action), value_at(problem, found)
+        if not level < there < math.inf:
             return found
         if not _is_real(problem, there - level, action, found):
             return found
@@ -199,23 +221,26 @@ def is_at_open_end(problem: OwnProblem) -> bool:
 
 
 def clear_of_boundary(problem: OwnProblem, action: Array) -> Array:
-    """An action that is nearly as good, and still is once it has been printed.
+    """An action that is nearly as good as the given one, and still is once it has been printed.
 
     The best bid in an auction is the float above a rival's. Printed, it would be the rival's own.
+    If no such action is found, the given one is returned.
     """
     now = value_at(problem, problem.start)
     wanted = now - _KEPT_GAIN * (now - value_at(problem, action))
     scale = problem.scale(action)
     grain = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(action), scale))) + 1 - _SHOWN_DIGITS)
-    nearest = np.array([float(f"{each:.{_SHOWN_DIGITS}g}") for each in action.tolist()])
+    nearest, actions = _as_printed(action), problem.actions
     shifts = [sign * row for row in np.diag(grain) for sign in (1, -1)]
     for shift in (0 * grain, *shifts):
-        near = np.round(nearest / grain) * grain + shift
-        rival = np.array([float(f"{each:.{_SHOWN_DIGITS}g}") for each in near.tolist()])
-        actions = problem.actions
+        rival = _as_printed(np.round(nearest / grain) * grain + shift)
         is_allowed = np.array_equal(actions.project(rival), rival) or (
             actions.budget is not None and actions.contains(rival)
         )
         if is_allowed and value_at(problem, rival) <= wanted:
             return rival
     return action
+
+
+def _as_printed(action: Array) -> Array:
+    return np.array([float(f"{each:.{_SHOWN_DIGITS}g}") for each in action.tolist()])
