@@ -1,4 +1,11 @@
-"""What every game offers: each player's action set, whom it depends on, and its own cost."""
+"""The interface of a game: each player's action set, whom it depends on, and its own cost.
+
+A new kind of game subclasses `Game` and defines `needs` and `cost`. The other methods that it may
+override offer the same costs in a form that is quicker, or of which more can be proved.
+
+Players are numbered from 0. A *point* is all their actions, end to end. A *row* has the actions of
+only some players, who are listed in ascending order in an array called `held`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -19,7 +26,11 @@ C = TypeVar("C", bound=Cost)
 
 
 class Game(ABC):
-    """The whole game. The emulator cuts it into costs; no player ever holds it."""
+    """A whole game. The emulator cuts it into one cost for each player, and no player holds it.
+
+    `names` and `sets` have each player's name and action set. `sizes` has the number of components
+    in each action, and `offsets` the place where each begins in a point.
+    """
 
     opaque = False
     """Whether its costs can only be called, so that nothing can be proved of them."""
@@ -27,7 +38,8 @@ class Game(ABC):
     """Whether the players hold no estimates of each other, and know it by its `sums`."""
 
     pricers = 0
-    """How many of the last players are no players, but prices in a Lagrangian."""
+    """How many of the last players stand for the prices (Lagrange multipliers) of constraints. Only
+    a `Lagrangian` has any."""
 
     def __init__(self, names: Sequence[str], sets: Sequence[ActionSet]) -> None:
         self.names = tuple(names)
@@ -50,7 +62,10 @@ class Game(ABC):
         return None
 
     def _reused(self, player: int, held: Indices, build: Callable[[int, Indices], C]) -> C:
-        """A cost has no state, so the player, the replay and the certificate can have one."""
+        """The cost that `build` makes, which is kept until it is asked for over another row.
+
+        A cost has no state, so the player, the replay and the certificate can share one.
+        """
         kept = self._costs_kept.get(player)
         if kept is None or not (kept[0] is held or np.array_equal(kept[0], held)):
             kept = self._costs_kept[player] = held, build(player, held)
@@ -66,20 +81,22 @@ class Game(ABC):
 
     @cached_property
     def window(self) -> tuple[Array, Array]:
-        """Where first estimates are drawn."""
+        """A finite box within the bounds, in which first estimates and samples are drawn."""
         return window(*self.bounds)
 
     @cached_property
     def is_open(self) -> bool:
+        """Whether some action lacks a bound on some side."""
         return bool(open_entries(*self.bounds).any())
 
     @property
     def plain(self) -> "Game":
-        """Without its constraints."""
+        """This game without its constraints."""
         return self
 
     @cached_property
     def ranges(self) -> Array:
+        """How far each entry of a point can move, within the bounds and budgets."""
         lower, upper = self.bounds
         if all(actions.budget is None for actions in self.sets):
             return upper - lower
@@ -91,14 +108,16 @@ class Game(ABC):
         return self._linear_form()
 
     def _linear_form(self) -> Linear | None:
+        """Work out `linear`. A game that may be linear overrides this."""
         return None
 
     def gradients(self, point: Array) -> Array | None:
-        """All of them at once, if the game has a quicker way than one by one."""
+        """Every player's own gradient at a point, or None if there is no quicker way than
+        singly."""
         return None
 
     def vectorised(self, rows: Rows) -> VectorisedCosts | None:
-        """Of a game of scalar actions, if it has a quicker way than cost by cost."""
+        """All the costs of a game of scalar actions as array functions, if it has that form."""
         return None
 
     def batches(self) -> Batches | None:
@@ -106,15 +125,21 @@ class Game(ABC):
         return None
 
     def sums(self) -> Sums:
-        """Raises GameError with the reason, if it is not a game of sums."""
+        """This game as a game of sums. If it is none, this raises GameError with the reason."""
         raise GameError("its costs depend on the other players one by one")
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
-        """Over a row with the actions of `held`, from the cell `start` on. Returns its cells."""
+        """Write a player's gradient on a tape (see `tape`), and return its cells.
+
+        The row, with the actions of `held`, begins at the cell `start`.
+        """
         raise NotImplementedError
 
     def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
-        """The same for the cost. Terms that the player cannot change may be left out."""
+        """Write a player's cost on a tape, over the same row as `write_gradient`.
+
+        Terms that the player cannot change may be left out.
+        """
         raise NotImplementedError
 
     def columns(self, held: Indices) -> Indices:

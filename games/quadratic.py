@@ -1,4 +1,8 @@
-"""Games whose gradients are linear: the seeded quadratic game and the Cournot market."""
+"""Two built-in games with linear gradients: the seeded quadratic game and the Cournot market.
+
+Both have scalar actions and the same kind of cost, `QuadraticCost`. They are the simplest examples
+of a `Game`, and `Cournot` is also the simplest of a game of `Sums`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -15,7 +19,10 @@ from nashnet.games.tape import Cells, Op, Tape
 
 
 class QuadraticCost(Cost):
-    """The cost whose gradient in the own action is weights·row + offset."""
+    """The cost whose gradient in the own action is weights · row + offset.
+
+    The own action is the row's entry `own`, and the cost is 0 where that action is.
+    """
 
     def __init__(self, weights: Array, offset: float, own: int) -> None:
         self.weights = weights
@@ -31,16 +38,21 @@ class QuadraticCost(Cost):
         return float(self.weights.dot(row)) + self.offset
 
     def write_gradient(self, tape: Tape, start: int) -> Cells:
+        """Write the gradient on a tape, over a row that begins at the cell `start`."""
         used = np.flatnonzero(self.weights)
         return tape.linear([(Cells(start + used, self.weights[used]), 0), (self.offset, 0)], 1)
 
     def write(self, tape: Tape, start: int) -> Cells:
+        """Write the cost on a tape, over a row that begins at the cell `start`."""
         slope, own = self.write_gradient(tape, start), np.array([start + self.own])
         mean = tape.linear([(slope, 0), (Cells(own, -self.weights[self.own] / 2), 0)], 1)
         return tape.apply(Op.MULTIPLY, Cells(own), mean)
 
 
 class QuadraticGame(Game):
+    """A game in which every cost is a `QuadraticCost`. Its matrix and its tape follow from
+    those."""
+
     @abstractmethod
     def cost(self, player: int, held: Indices) -> QuadraticCost: ...
 
@@ -54,6 +66,7 @@ class QuadraticGame(Game):
         return self.cost(player, held).write(tape, start).at
 
     def _terms(self, player: int) -> Terms:
+        """The player's row of the game's matrix."""
         needs = self.needs(player)
         cost = self.cost(player, needs)
         columns = np.append(needs, len(self.names))
@@ -101,7 +114,12 @@ class Quadratic(QuadraticGame):
 
 
 class Cournot(QuadraticGame, Sums):
-    """J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)."""
+    """A market in which each firm chooses a quantity, and the price falls with the total.
+
+        J_i = c_i x_i + d_i x_i² − x_i (intercept − slope · Σ_j x_j)
+
+    Here c is `unit_cost` and d is `quadratic_cost`. The total quantity is the game's one sum.
+    """
 
     count = 1
 
@@ -131,6 +149,7 @@ class Cournot(QuadraticGame, Sums):
         return self
 
     def _share_cost(self, player: int) -> QuadraticCost:
+        """The firm's cost over a row of its own quantity and the others' total."""
         weights = np.array([self._curvature[player], self._slope])
         return QuadraticCost(weights, float(self._offset[player]), 0)
 

@@ -1,8 +1,13 @@
-"""The paper's example: users post to win their followers' attention.
+"""The paper's example game: users post to win their followers' attention.
 
-With the feed s_l = Σ_{j→l} q_jl x_j,
+User i posts an amount x_i, which costs it h_i a unit. A follower l sees those posts with the
+quality q_il, and has the interest L_l in its feed s_l = Σ_{j→l} q_jl x_j. The cost is
 
     J_i = h_i x_i − L_i √s_i − Σ_{l: i→l} L_l (√s_l − √(s_l − q_il x_i))
+
+The second term is what the user gets from its own feed, and the third what it adds to those of its
+followers. In this file `effort` is the model's h, and not a measure of computation. A *post* in a
+feed is one term q_jl x_j of it.
 """
 
 from collections.abc import Sequence
@@ -21,25 +26,36 @@ from nashnet.games.tape import Cells, Op, Tape
 
 # The gradient is unbounded where a feed is empty.
 FEED_FLOOR = 1e-12
+"""The gradient is unbounded where a feed is empty, so it takes every feed to be at least this."""
+
 _AT_ONCE = 64
+"""`needs` is worked out for this many users at a time. One sparse product then serves many, and a
+caller with a limit on their total can still stop before all are made."""
 
 
 class SocialMediaCost(Cost):
-    """Feed 0 is the user's own; the others are its followers'."""
+    """One user's cost. Feed 0 is the user's own, and the others are its followers'."""
 
     convex = True
 
     def __init__(
         self, own: int, effort: float, interest: Array, feeds: Indices, posts: Indices, q: Array
     ) -> None:
+        """`own` is the user's place in the row, and `interest` has L for each feed.
+
+        For each post, `feeds` has its feed, `posts` its author's place in the row, and `q` its
+        quality.
+        """
         self.own = own
         self.effort = effort
         self.interest = interest
         self.feeds, self.posts, self.q = feeds, posts, q
         self.reach = np.bincount(feeds, q * (posts == own), len(interest))
+        """The quality of the user's own posts in each feed."""
         self.pull = interest * self.reach / 2
+        """The gradient is h − Σ pull / √feed."""
         self._short: list[tuple[float, list[tuple[int, float]]]] | None = None
-        """For each follower: its pull, and the posts in its feed."""
+        """For each follower, its pull and the posts in its feed, if a plain loop is to sum them."""
         if len(posts) <= thresholds.PLAIN_LOOP_POSTS:
             self._short = [(pull, []) for pull in self.pull.tolist()]
             for feed, post, quality in zip(feeds.tolist(), posts.tolist(), q.tolist(), strict=True):
@@ -47,10 +63,12 @@ class SocialMediaCost(Cost):
             del self._short[0]
 
     def _fill(self, row: Array) -> Array:
+        """The amount s in each feed."""
         filled = np.bincount(self.feeds, self.q * row[self.posts], len(self.interest))
         return filled.astype(float, copy=False)
 
     def write_feeds(self, tape: Tape, start: int) -> Cells:
+        """Write the amount in each feed on a tape, over a row that begins at the cell `start`."""
         return tape.linear([(Cells(start + self.posts, self.q), self.feeds)], len(self.pull))
 
     def value(self, row: Array) -> float:
@@ -74,6 +92,8 @@ class SocialMediaCost(Cost):
 
 
 class SocialMedia(Game):
+    """The game on a given graph of followers. Every action is a scalar."""
+
     def __init__(
         self,
         names: Sequence[str],
@@ -92,11 +112,15 @@ class SocialMedia(Game):
         edges, own = quality.astype(bool), sparse.eye_array(len(names), dtype=bool)
         self._reads = sparse.csr_array(sparse.hstack([edges + own, own]))
         self._authors = sparse.csr_array(sparse.vstack([edges.T, own]))
-        """Their product has whoever is in the feeds of a user's cost, and the user."""
+        """Row i of `_reads @ _authors` marks user i, and whoever posts in a feed of its cost."""
 
     @cached_property
     def _posts(self) -> tuple[Indices, Indices, Indices]:
-        """The feeds in all the costs, end to end; where each user's begin; each feed's size."""
+        """An index of the feeds that the costs read.
+
+        It has the readers of the feeds in all the costs, end to end; the place where each user's
+        begin among those; and the number of posts in each reader's feed.
+        """
         out, count = self._followers, len(self.names)
         readers = np.insert(out.indices.astype(np.intp), out.indptr[:-1], self.everyone)
         first = out.indptr + np.arange(count + 1)
@@ -112,7 +136,7 @@ class SocialMedia(Game):
         return readers, feeds, into.indices[entries], into.data[entries]
 
     def needs(self, player: int) -> Indices:
-        if player not in self._needs:  # a few at a time, so that a limit can be met early
+        if player not in self._needs:
             count, first = len(self.names), player - player % _AT_ONCE
             found = self._reads[first : first + _AT_ONCE] @ self._authors
             found.sort_indices()

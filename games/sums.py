@@ -1,4 +1,10 @@
-"""Games whose costs see the other players only through some sums over them."""
+"""The interface of a game of sums, which the literature calls an aggregative game.
+
+Each cost in such a game sees the other players only through a few sums over them, as a Cournot firm
+sees only the total quantity. A player can then track those sums, and needs no estimate of each
+other action. `Game.sums` gives a game in this form. The Cournot market has it, and so do formulas
+that are built from sums.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,46 +19,63 @@ from nashnet.games.tape import Tape
 
 @dataclass(frozen=True, slots=True)
 class Share:
-    """One player's view of such a game."""
+    """One player's view of a game of sums: its cost, and what it adds to the sums."""
 
     cost: Cost
-    """Over a row of the own action, and then the others' part of each sum."""
+    """The cost, over a row that has the own action and then the others' part of each sum."""
     contribution: Callable[[Array], Array]
     """What an own action adds to each sum."""
     count: int
-    """How many sums there are, each slot counting as one."""
+    """How many sums there are. A sum of vectors counts once for each slot."""
 
 
 class Sums(ABC):
+    """A game, written in terms of its sums.
+
+    `share` is what a player needs. The other methods give the same costs on a tape (see `tape`), as
+    matrices or in batches, for the compiled engine and for the proofs of large games.
+    """
+
     count: int
+    """How many sums there are, counted as in `Share`."""
 
     @abstractmethod
     def share(self, player: int) -> Share: ...
 
     def share_conditions(self, player: int) -> Conditions | None:
-        """Where the cost of that share can jump, over its row. None if it cannot."""
+        """Where the cost of a player's share can jump, over its row. None if it cannot."""
         return None
 
     @abstractmethod
     def write_share(self, tape: Tape, player: int, start: int) -> None:
-        """Add the programs of its gradient and its contribution, over a row from `start` on."""
+        """Add two programs to a tape: the share's gradient, and then its contribution.
+
+        The share's row begins at the cell `start`.
+        """
 
     @abstractmethod
     def write_share_cost(self, tape: Tape, player: int, start: int) -> Indices:
-        """Write its cost over such a row, and return the cell."""
+        """Write the share's cost over a row that begins at the cell `start`, and return its
+        cell."""
 
     @abstractmethod
     def write_contributions(self, tape: Tape) -> Indices:
-        """Over a point that begins the tape. Returns a cell for each player and sum."""
+        """Write what every player adds to every sum, over a point that begins the tape.
+
+        Returns the cells, with a row for each player and a column for each sum.
+        """
 
     @abstractmethod
     def linear_contributions(self) -> Linear | None:
-        """The same as a matrix with a row for each player and sum, if all of them are linear."""
+        """The contributions as a matrix with a row for each player and sum, if all are linear."""
 
     @abstractmethod
     def linear_shares(self) -> LinearPlayers | None:
-        """Over the inputs of `share_batches`. None if no player's gradient is linear in them."""
+        """The players whose gradients are linear in the inputs of `share_batches`, if any are."""
 
     def share_batches(self) -> Batches | None:
-        """The costs over a point, and then each player's others' part of each sum."""
+        """The costs for many players at once, if the game can write them so.
+
+        Their inputs are a point and then, player by player, the others' part of each sum.
+        """
         return None
