@@ -1,4 +1,8 @@
-"""The bounds that constraints put on each slot of one player's action."""
+"""The bounds that constraints imply for each slot (component) of one player's action.
+
+Searches and interval proofs work over boxes. So `lagrangian` and `solving.deviations` replace a
+constrained action set by a box that is sure to hold it. Every bound is therefore rounded outwards.
+"""
 
 from fractions import Fraction
 
@@ -9,7 +13,8 @@ from nashnet.games.constrained.constraints import Affine, Ball, Constraint
 from nashnet.games.game import Game
 
 _PASSES = 3
-"""A bound that one row gives may tighten another row's. Few chains are longer than this."""
+"""How often `implied_box` goes through the rows, as a bound that one gives may tighten another's.
+Too few passes only leave the box larger than it need be."""
 
 
 def is_bound(constraint: Constraint) -> bool:
@@ -20,7 +25,8 @@ def is_bound(constraint: Constraint) -> bool:
 def implied_box(lower: Array, upper: Array, rows: Array, limits: Array) -> tuple[Array, Array]:
     """A smaller box that still has every point of the given one with rows · x ≤ limits.
 
-    Each term of a row is at most the limit, less the least that the other terms can be.
+    This is bound propagation: each term of a row is at most the limit, less the least that the
+    other terms can be.
     """
     lower, upper = lower.copy(), upper.copy()
     for _ in range(_PASSES):
@@ -28,6 +34,7 @@ def implied_box(lower: Array, upper: Array, rows: Array, limits: Array) -> tuple
             corner = np.where(row > 0, lower, upper)
             is_open = (np.abs(corner) >= OPEN) & (row != 0)
             least = np.where(is_open, 0, row * corner)
+            # One rounding for each term of the sum, and a few for the steps after it.
             rounding = (len(row) + 4) * EPS * (abs(limit) + np.abs(least).sum())
             bounded = (row != 0) & (is_open.sum() == is_open)  # no other term is without bound
             ends = (limit + rounding - (least.sum() - least)) / np.where(bounded, row, 1)
@@ -41,7 +48,8 @@ def budget_rows(actions: ActionSet) -> list[tuple[Array, float]]:
     if actions.budget is None:
         return []
     ones = np.ones(actions.size)
-    return [(ones, actions.budget), (-ones, -actions.budget)][: 1 + actions.spend_all]
+    at_most, at_least = (ones, actions.budget), (-ones, -actions.budget)
+    return [at_most, at_least] if actions.spend_all else [at_most]
 
 
 def enclosing_set(game: Game, player: int, own: list[Constraint]) -> ActionSet:
@@ -61,13 +69,14 @@ def enclosing_set(game: Game, player: int, own: list[Constraint]) -> ActionSet:
                 sides += zip(sign * np.eye(actions.size), limits, strict=True)
             continue
         assert isinstance(each, Affine)
-        for sign in (1, -1)[: 1 + each.equal]:
+        for sign in (1, -1) if each.equal else (1,):
             row, limit = sign * each.row(game, alone), -sign * each.constant
             sides.append((row, limit))
             if is_bound(each):
                 at = int(np.flatnonzero(row)[0])
                 end = _quotient_outwards(limit, row.item(at))
-                (upper if row[at] > 0 else lower)[at] = np.clip(end, lower[at], upper[at])
+                side = upper if row[at] > 0 else lower
+                side[at] = np.clip(end, lower[at], upper[at])
     low, high = implied_box(lower, upper, *map(np.array, zip(*sides, strict=True)))
     # The larger end is as far from 0 as any action, and so has the slot's own scale.
     ends = np.where(np.abs([low, high]) < OPEN, np.abs([low, high]), 0).max(axis=0)

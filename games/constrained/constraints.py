@@ -1,4 +1,9 @@
-"""One constraint on the actions: c(x) ≤ 0, or c(x) = 0."""
+"""The kinds of constraint on the actions, each written as c(x) ≤ 0 or c(x) = 0.
+
+A constraint is `Affine`, a `Ball`, or any other convex function, which is called `Curved`. Each can
+be evaluated over a row, which has the actions of the players `held`, or be written on a tape.
+`priced_game` and `lagrangian` add a list of them to a game.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,14 +16,18 @@ from nashnet.games.game import Game
 from nashnet.games.tape import Cells, Op, Tape
 
 Measure = Callable[[Array], tuple[float, Array]]
-"""A row → c, and its gradient in every entry of that row."""
+"""A function from a row to the value of c, and to its gradient in every entry of that row."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Constraint(ABC):
+    """One scalar constraint. One that the user wrote for every slot becomes several of one name."""
+
     name: str
     slot: int | None = None
+    """The slot that it is for, counted from 0, if it is one of several such."""
     equal: bool = False
+    """Whether it is c(x) = 0, and not c(x) ≤ 0."""
     members: Indices
     """The players whose actions are in it."""
     is_own: bool = False
@@ -26,19 +35,23 @@ class Constraint(ABC):
 
     @abstractmethod
     def over(self, game: Game, held: Indices) -> Measure:
-        """`held` has all its members."""
+        """The function c over a row with the actions of `held`, who include all the members."""
 
     @abstractmethod
     def write(self, game: Game, tape: Tape, held: Indices) -> Cells:
-        """Over a row that begins the tape."""
+        """Write c on a tape that begins with such a row, and return its cell."""
 
     def label(self, game: Game) -> str:
-        whose = f" of player {game.names[self.members[0]]}" * self.is_own
-        return f"{self.name}{whose}" + ("" if self.slot is None else f" in slot {self.slot + 1}")
+        """What a message calls it, such as "cap of player 2 in slot 3"."""
+        whose = f" of player {game.names[self.members[0]]}" if self.is_own else ""
+        where = "" if self.slot is None else f" in slot {self.slot + 1}"
+        return f"{self.name}{whose}{where}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Affine(Constraint):
+    """The constraint with c(x) = weights · x[columns] + constant, where x is a whole point."""
+
     columns: Indices
     weights: Array
     constant: float
@@ -47,6 +60,7 @@ class Affine(Constraint):
         return np.searchsorted(game.columns(held), self.columns)
 
     def row(self, game: Game, held: Indices) -> Array:
+        """The weights, laid out over a row with the actions of `held`."""
         found = np.zeros(game.sizes[held].sum())
         found[self._places(game, held)] = self.weights
         return found
@@ -62,7 +76,11 @@ class Affine(Constraint):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ball(Constraint):
-    """(‖x − centre‖² − radius²) / (2 radius), which is smooth, and a distance near the rim."""
+    """The constraint that one player's action is within `radius` of `centre`.
+
+    It has c(x) = (‖x − centre‖² − radius²) / (2 radius), which is smooth everywhere, and near the
+    rim is about the distance beyond it.
+    """
 
     centre: Array
     radius: float
@@ -91,8 +109,10 @@ class Ball(Constraint):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Curved(Constraint):
+    """A convex constraint that is given by any formula or Python function."""
+
     function: Game
-    """A game in which every player's cost is c."""
+    """A game in which every player's cost is c. Each member's gradient is its part of c's."""
 
     def over(self, game: Game, held: Indices) -> Measure:
         starts = game.positions(held, self.members)
@@ -114,7 +134,7 @@ class Curved(Constraint):
 
 
 class Bundle:
-    """Several constraints over one row. The affine ones are one matrix."""
+    """Several constraints over one row, evaluated in one call. The affine ones are one matrix."""
 
     def __init__(self, constraints: list[Constraint], game: Game, held: Indices) -> None:
         self._matrix = np.zeros((len(constraints), game.sizes[held].sum()))
@@ -128,7 +148,8 @@ class Bundle:
         self.is_affine = not self._curved
 
     def __call__(self, row: Array) -> tuple[Array, Array]:
-        """Each c, and their Jacobian."""
+        """The value of each c at a row, and their Jacobian. The caller must not change the
+        latter."""
         values = self._matrix @ row + self._constants
         slopes = self._matrix if self.is_affine else self._matrix.copy()
         for number, measure in self._curved:

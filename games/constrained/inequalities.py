@@ -1,9 +1,11 @@
 """Whether linear inequalities have a solution within a box, in whatever units they are written.
 
+`solving.feasibility` asks this before a run, and `polytope` when its projections fail.
+
 A linear programme's solver has absolute tolerances, and drops small coefficients. So it is given
 rows and columns that are scaled, and neither of its answers is believed as it stands. A point is
-held to each row, and corrected by a finer programme until it meets them (iterative refinement).
-A conflict is held to Farkas's lemma: some weighted sum of the rows must fail all over the box.
+held to each row, and corrected by a finer programme until it meets them (iterative refinement). A
+conflict is held to Farkas's lemma: some weighted sum of the rows must fail all over the box.
 """
 
 from typing import NamedTuple
@@ -17,16 +19,25 @@ from nashnet.games.actions import OPEN, Array
 
 _ROUNDING = 1e-12
 """The share of a sum's terms that rounding explains: some thousands of EPS, for long rows."""
+
 _REFINEMENTS = 8
-"""Each gains the seven digits of the solver's tolerance, so these span over fifty."""
+"""The most rounds of refinement. Each gains the seven digits of the solver's tolerance, so these
+span over fifty."""
+
 _FAR = 1e15
-"""A bound or a row this many violations away is left out of a round, as it can stall the solver."""
+"""A bound or a row that is this many times the worst violation away is left out of a round, as it
+can stall the solver."""
+
 _SOLVED = 0
 """scipy's status of a programme whose optimum was found."""
 
+_EASING = _ROUNDING / 10
+"""Each row is eased by this share of its terms, or equalities that depend on others could clash. It
+is well below `_ROUNDING`, so that a point which uses it up still passes."""
+
 
 class Inequalities(NamedTuple):
-    """rows · x ≤ limits, with x between `lower` and `upper`."""
+    """The system rows · x ≤ limits, with x between `lower` and `upper`."""
 
     rows: sparse.csr_array
     limits: Array
@@ -42,7 +53,10 @@ class Inequalities(NamedTuple):
         return bool((self.rows @ point - self.limits <= share * self.sizes(point)).all())
 
     def solution_near(self, point: Array) -> Array | None:
-        """A solution, or else the last point tried. None only if it is shown that there is none."""
+        """A solution that is near a point, or None if it is shown that there is none.
+
+        If neither is reached, it returns the last point tried, which `are_met` can tell.
+        """
         of_rows, of_columns = _equilibration(self.rows)
         scaled = sparse.diags_array(of_rows) @ self.rows @ sparse.diags_array(of_columns)
         # A move is a rise less a fall, both 0 or more, so that its length is a linear goal.
@@ -50,8 +64,7 @@ class Inequalities(NamedTuple):
         for _ in range(_REFINEMENTS):
             if self.are_met(point, _ROUNDING):
                 break
-            # Each row is eased by some rounding, or equalities that depend on others could clash.
-            room = of_rows * (self.limits - self.rows @ point + _ROUNDING / 10 * self.sizes(point))
+            room = of_rows * (self.limits - self.rows @ point + _EASING * self.sizes(point))
             unit = -room.min()
             reach = np.append(self.upper - point, point - self.lower) / np.tile(of_columns, 2)
             reach = np.where(reach < _FAR * unit, reach, np.inf) / unit

@@ -1,9 +1,13 @@
 """The projection onto a polytope, which is held to its optimality conditions before it is used.
 
-daqp is quick, but its status does not show that its point is right. It factors the Gram matrix of
-the active rows, and so takes rows within about 10⁻⁵ of each other for parallel. It then calls a
-polytope empty, or stops far from the nearest point. Very unequal steps bring any rows that close.
-Where its point is in doubt, a slower method that factors the rows themselves is asked too.
+A player with linear constraints of its own needs it at every step (see `priced_game.CutSet`). The
+*flaw* of a candidate is the share by which it misses the Karush–Kuhn–Tucker conditions.
+
+The quadratic programming solver daqp is quick, but its status does not show that its point is
+right. It factors the Gram matrix of the active rows, and so takes rows within about 10⁻⁵ of each
+other for parallel. It then calls a polytope empty, or stops far from the nearest point. Very
+unequal steps bring any rows that close. Where its point has a flaw beyond rounding, a slower method
+that factors the rows themselves is asked too.
 """
 
 from typing import NamedTuple
@@ -16,21 +20,43 @@ from nashnet.games.errors import CostError
 
 _EQUAL = 5
 """daqp's mark of an equality."""
+
 _SLACKS = 1e-13, 1e-10, 1e-7
 """How far daqp may break a row, as a share of the move. The looser are for rows that repeat
 others, but only to the digits with which they were typed."""
+
 _ROUNDING = 1e-12
 """A flaw that rounding explains: some thousands of EPS, for sums over long rows."""
+
 _AGREEMENT = 1000
 """Two points that are within this many flaws of each other are one answer. Between rows that are
 nearly parallel, a small flaw moves the point by far more."""
+
 _PASSABLE = 1e-6
 """The largest flaw that is ever let through. Constraints that conflict by 10⁻⁷ pass the linear
 programme that admits them, and then no point has a much smaller one."""
+
 _LEAST_STEP = 1e-12
 """A step counts at first as no less than this share of the longest, which keeps the rows apart."""
+
 _SAME = 1e-9
 """Two projections whose slots differ by less than this share of their scale are one answer."""
+
+_LEAST_EXACT_STEP = 1e-200
+"""The floor under a step's share in the second try, which only keeps it from being 0."""
+
+_LEAST_MOVE = 1e3 * EPS
+"""A move is measured in a unit of at least this share of the point. In a smaller one, the rounding
+of the point would look like a large violation."""
+
+_ROUNDINGS = 16
+"""daqp may always break a row by this many roundings of the point, as it can do no better."""
+
+_UNBOUNDED = 1e30
+"""The size at which a side is cut off for the solvers, to which it is as good as infinite."""
+
+_TINY = 1e-300
+"""The floor under a size that is divided by."""
 
 
 class Polytope(NamedTuple):
@@ -52,8 +78,8 @@ class Polytope(NamedTuple):
         best = _LeastMove(self, point, np.maximum(shares, _LEAST_STEP)).solve()
         if (shares[self.rows.any(axis=0)] < _LEAST_STEP).any():
             # Slots in very different units have such steps. Any other norm than theirs would move
-            # the point at which the player comes to rest.
-            exact = _LeastMove(self, point, np.maximum(shares, 1e-200)).solve()
+            # the player's stationary point.
+            exact = _LeastMove(self, point, np.maximum(shares, _LEAST_EXACT_STEP)).solve()
             scale = scale_of(best.point, self.lower, self.upper)
             differs = (np.abs(exact.point - best.point) > _SAME * scale).any()
             if exact.flaw <= _PASSABLE and (differs or best.flaw > _PASSABLE):
@@ -80,6 +106,8 @@ class Polytope(NamedTuple):
 
 
 class _Answer(NamedTuple):
+    """A candidate for the projection, and how well it meets the optimality conditions."""
+
     point: Array
     flaw: float
     """By how much it misses the optimality conditions, for its size. Infinite if none was found."""
@@ -92,7 +120,7 @@ class _LeastMove:
     """
 
     def __init__(self, polytope: Polytope, point: Array, steps: Array) -> None:
-        """The longest of the `steps` is 1."""
+        """Scale the projection of `point`. The longest of the `steps` must be 1."""
         self.polytope, self.point = polytope, point
         roots = np.sqrt(steps)
         rows, room = polytope.rows * roots, polytope.limits - polytope.rows @ point
@@ -101,13 +129,14 @@ class _LeastMove:
         least = np.concatenate(
             [(polytope.lower - point) / roots, np.where(polytope.equal, room / lengths, -OPEN)]
         )
-        unit = max(least.max(), -most.min(), 1e3 * EPS * np.abs(point).max(), 1e-300)
+        unit = max(least.max(), -most.min(), _LEAST_MOVE * np.abs(point).max(), _TINY)
         with np.errstate(over="ignore"):
-            self.most, self.least = np.clip([most / unit, least / unit], -1e30, 1e30)
+            self.most, self.least = np.clip([most / unit, least / unit], -_UNBOUNDED, _UNBOUNDED)
         self.normals, self.units = rows / lengths[:, None], unit * roots
-        self.rounding = 16 * EPS * np.abs(point / roots).max() / unit
+        self.rounding = _ROUNDINGS * EPS * np.abs(point / roots).max() / unit
 
     def solve(self) -> _Answer:
+        """The answer of daqp, or if that is flawed and the slower method's is not, the latter."""
         best = self.by_daqp()
         if best.flaw > _ROUNDING:
             other = self.by_least_squares()
@@ -119,6 +148,7 @@ class _LeastMove:
         return best
 
     def by_daqp(self) -> _Answer:
+        """The answer at the tightest of `_SLACKS` at which daqp reports success."""
         import daqp
 
         size = len(self.point)
@@ -145,7 +175,7 @@ class _LeastMove:
         sides = np.vstack([np.c_[normals, self.most], -np.c_[normals, self.least]])
         target = np.append(np.zeros(len(self.point)), -1)
         # Each side is eased by its rounding, which could else empty a polytope that is flat.
-        eased = sides - target * self.rounding / 16
+        eased = sides - target * self.rounding / _ROUNDINGS
         try:
             weights = nnls((eased / np.linalg.norm(eased, axis=1)[:, None]).T, target)[0]
         except (RuntimeError, np.linalg.LinAlgError):  # it did not settle
@@ -158,7 +188,8 @@ class _LeastMove:
         return self._judged(move, forces[: len(normals)] - forces[len(normals) :])
 
     def scale(self, found: Array) -> float:
-        return float(max(np.abs(self.point).max(), np.abs(found).max(), 1e-300))
+        """The size of the actions, against which errors in a candidate are measured."""
+        return float(max(np.abs(self.point).max(), np.abs(found).max(), _TINY))
 
     def _judged(self, move: Array, multipliers: Array) -> _Answer:
         """The point that a move leads to, held to the Karush–Kuhn–Tucker conditions.
@@ -168,7 +199,8 @@ class _LeastMove:
         """
         lower, upper, rows, limits, equal = self.polytope
         found = np.clip(self.point + self.units * move, lower, upper)
-        scale, of_box, of_rows = self.scale(found), *np.split(multipliers, [len(found)])
+        scale = self.scale(found)
+        of_box, of_rows = np.split(multipliers, [len(found)])
         # Every row is met, and one that pushes is met with equality. So is a bound that pushes.
         of_rows = np.where(equal, of_rows, np.maximum(of_rows, 0))
         over = (rows @ found - limits) / (np.abs(rows).sum(axis=1) * scale + np.abs(limits))
