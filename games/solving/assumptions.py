@@ -1,4 +1,10 @@
-"""The paper's assumptions: each is proved where it can be, and sampled where it cannot."""
+"""Whether a game meets the assumptions under which the paper's algorithm converges.
+
+They are that each cost is finite and convex in its own action, and that the gradients are monotone
+and Lipschitz. A gradient that the user supplies is also compared with its cost. `examine` tries to
+prove each by `properties`, and where it cannot, looks for a counterexample by `witnesses`. The
+command `check` reports what it finds.
+"""
 
 from dataclasses import dataclass
 
@@ -10,23 +16,35 @@ from nashnet.games.solving.existence import monotonicity
 from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.witnesses import Witness
 
+_HALFWAY = 0.5
+"""A witness's second point is this share of the way to the edge of the action sets. In a linear
+game any share would do, and this one is well clear of both the first point and the edge."""
+
 
 @dataclass(frozen=True)
 class Finding:
+    """The answer for one assumption."""
+
     proved: bool
-    """Whether the answer is exact, either way."""
+    """Whether the answer is exact, either way. If not, it comes from sampling."""
     witness: Witness | None = None
+    """The points at which the assumption fails. None if it holds, or was not seen to fail."""
 
 
 @dataclass(frozen=True)
 class Assumptions:
+    """All that `examine` found."""
+
     findings: dict[str, Finding]
+    """By name: "finite", "convex", "monotone", and where they apply, "lipschitz" and "gradient"."""
     strict: bool | None
     """Whether the game is strictly monotone, if that is proved either way."""
     not_tried: list[str]
+    """The tests that could not be made on this game: "lipschitz", "worst_direction", or both."""
 
 
 def examine(joint: JointGame) -> Assumptions:
+    """Test a game for each of the assumptions."""
     count, not_tried = witnesses.sample_count(joint), list[str]()
     with np.errstate(all="ignore"):
         finite = Finding(True)
@@ -44,6 +62,7 @@ def examine(joint: JointGame) -> Assumptions:
 
 
 def _convex(joint: JointGame, count: int) -> Finding:
+    """Whether each cost is convex in its own action. `count` is the number of samples to take."""
     if (linear := joint.linear) is not None:
         found = properties.linear_monotonicity(joint, linear, own=True)
         if found.direction is not None:
@@ -52,7 +71,7 @@ def _convex(joint: JointGame, count: int) -> Finding:
             bends = [way[part] @ linear.matrix[part, part] @ way[part] for part in joint.slices]
             player, alone = int(np.argmin(bends)), np.zeros(len(point))
             alone[joint.slices[player]] = way[joint.slices[player]]
-            other = witnesses.along(joint, point, alone, 0.5)
+            other = witnesses.along(joint, point, alone, _HALFWAY)
             return Finding(True, witnesses.bent(joint, player, point, other))
         if found.sign != "unknown":
             return Finding(True)
@@ -62,20 +81,25 @@ def _convex(joint: JointGame, count: int) -> Finding:
 
 
 def _monotone(joint: JointGame, count: int, not_tried: list[str]) -> tuple[Finding, bool | None]:
+    """Whether the game is monotone, and whether strictly. It adds what it skips to `not_tried`."""
     if (linear := joint.linear) is not None:
         found = properties.linear_monotonicity(joint, linear)
         if found.direction is not None:
             point = joint.interior()
-            other = witnesses.along(joint, point, found.direction, 0.5)
+            other = witnesses.along(joint, point, found.direction, _HALFWAY)
             return Finding(True, witnesses.turned(joint, point, other)), False
         if found.sign != "unknown":
             return Finding(True), found.sign == "positive"
         witness = witnesses.not_monotone(joint, count)
     else:
         bounds = properties.jacobian_bounds(joint)
-        if bounds and monotonicity(empty_active_set(joint), *bounds[2:]).sign == "positive":
-            return Finding(True), True
-        if (witness := witnesses.not_monotone(joint, count)) is None:
+        if bounds is not None:
+            found = monotonicity(empty_active_set(joint), bounds.jacobian, bounds.jacobian_error)
+            if found.sign == "positive":
+                return Finding(True), True
+        witness = witnesses.not_monotone(joint, count)
+        if witness is None:
             witness, probes = witnesses.least_monotone(joint, count)
-            not_tried += ["worst_direction"] * (not probes)
+            if not probes:
+                not_tried.append("worst_direction")
     return Finding(False, witness), False if witness else None

@@ -1,5 +1,8 @@
 """Prove that many players' local minima are best responses, or find the better wells.
 
+This does for a batch of players, in arrays, what `gap` does for one. `best_response` uses it in a
+large formula game. A *well* is the basin of one local minimum of a player's own cost.
+
 Each entry of each action is followed from its local minimum to both of its bounds, one interval at
 a time and all entries at once. An interval is passed when interval arithmetic shows that the cost
 on it is no lower than at that minimum. The next one is then longer, and after a failure it is
@@ -19,38 +22,53 @@ from nashnet.games.proving.batch_program import BatchProgram, Enclosed
 from nashnet.games.solving.joint_game import JointGame
 
 _MOST_INTERVALS = 400
-"""On each side. A smooth cost takes 10 to 50, and each halving of a well's width about 4 more."""
+"""The most intervals on each side of a minimum. A smooth cost takes 10 to 50, and each halving of a
+well's width about 4 more."""
 
 _FIRST_LENGTH = 2.0**-26
-"""As a share of the action's scale. Within it, a smooth cost rises by no more than its rounding."""
+"""The length of the first interval, as a share of the action's scale. It is the square root of EPS,
+within which a smooth cost rises by no more than its rounding."""
 
 _RESOLUTION = 1e-13
-"""As a share of the action's scale: how exact a local minimum is, and the shortest interval."""
+"""How exact a local minimum is, and the shortest interval, as a share of the action's scale."""
 
 _TIGHT = 1e-3
-"""A well counts as no better if it is within this share of the gain, as in `gap.py`."""
+"""Another well counts as no better if it adds less than this share to the gain, as in `gap`."""
 
-_BLURS = 4
-"""Or if it is within this many widths of the cost's enclosure at the local minimum."""
+_ROUNDING_WIDTHS = 4
+"""Nor does it count if it is lower by less than this many widths of the cost's enclosure at the
+local minimum, since rounding alone could then make it look lower."""
 
 _LEAST_SLACK = 1e-280
-"""Below this, doubles are about to underflow, and cannot tell a slope from a flat."""
+"""Nothing is proved where the slack is below this. Doubles are then about to underflow, and cannot
+tell a slope from a flat."""
 
 _PARTS = 4
-"""The gain is bounded by the slopes on so many parts of the move, which is within a quarter."""
+"""The gain is bounded by the slopes on this many parts of the move, which for a quadratic cost is
+right to within a quarter."""
+
+_FIRST_GROWTH = 4.0
+"""The factor by which lengths grow starts at this, and doubles with each interval that is passed.
+It starts high because the first interval is so much shorter than the range."""
 
 
 class Scanned(NamedTuple):
+    """What `scan` found for the players of one batch, in the batch's order."""
+
     gains: Array
-    """For each player of the batch, by its local minimum, and rounded down."""
+    """What each gains by moving to its local minimum, rounded down."""
     bounds: Array
-    """No action gains more. NaN where that was not proved."""
+    """A proved bound on what each gains by any action. NaN where none was proved."""
     better: dict[int, Array]
     """For some players, an action that is better than the local minimum."""
 
 
 def scan(joint: JointGame, batch: Batch, point: Array, minima: Array) -> Scanned:
-    """`minima` is laid out as a point is. None of the players has a budget or a condition."""
+    """Bound the gain of each player of a batch at a point, given their local minima.
+
+    `minima` is laid out as a point is. None of the players may have a budget, or a cost that can
+    jump. A bound is proved only if the cost is a sum of terms in one slot each.
+    """
     inputs, entries = joint.inputs(point), joint.game.columns(batch.players)
     program = BatchProgram(batch.tape, inputs, len(inputs.low) + entries, batch.costs)
     owners = np.repeat(np.arange(len(batch.players)), joint.game.sizes[batch.players])
@@ -73,7 +91,10 @@ def scan(joint: JointGame, batch: Batch, point: Array, minima: Array) -> Scanned
 
 
 class _Walk:
-    """Every array here has one number for each variable of the program."""
+    """The scan of every entry, from its local minimum `best` outwards. `now` is its present value.
+
+    Every array here has one number for each variable of the program.
+    """
 
     def __init__(
         self, joint: JointGame, program: BatchProgram, entries: Indices, now: Array, best: Array
@@ -86,15 +107,17 @@ class _Walk:
         """The cost now, less the cost at the local minimum."""
         self._slack = (
             _TIGHT * np.maximum(self.gain.low, 0)
-            + _BLURS * (here.value.high - here.value.low)
+            + _ROUNDING_WIDTHS * (here.value.high - here.value.low)
             + self._unresolved()
         )
+        """How far below the local minimum the cost may be on an interval that is passed."""
         self._is_sound = here.is_regular & start.is_regular & np.isfinite(self._slack)
         self.is_proved = self._is_sound & (self._slack > _LEAST_SLACK)
         """Whether every interval so far was passed."""
         self.floor = np.zeros(len(best))
         """On those intervals, the cost less that at the local minimum is at least this."""
         self.better = best.copy()
+        """A value at which the cost is proved lower by more than that, or else the minimum."""
 
     def _at(self, actions: Array) -> Enclosed:
         self._meter.reading += self._program.price
@@ -108,7 +131,10 @@ class _Walk:
         return found.value, en.multiply(slope, en.subtract(en.exactly(end), en.exactly(start)))
 
     def _gain(self, now: Array, by_values: Spans) -> Spans:
-        """Over a short move the values differ by little more than rounding, but slopes can tell."""
+        """Narrow the bounds on the gain that the values give, by adding up slopes along the move.
+
+        Over a short move the values differ by little more than rounding, but slopes can tell.
+        """
         points = np.linspace(self._best, now, _PARTS + 1)
         by_slopes = en.exactly(np.zeros(len(now)))
         for start, end in pairwise(points):
@@ -129,7 +155,7 @@ class _Walk:
         position, count = self._best, len(end)
         stretch = en.hull(en.exactly(position), en.exactly(end))
         length = _FIRST_LENGTH * scale_of(position, *self._bounds)
-        factor = np.full(count, 4.0)  # by which the length last changed
+        factor = np.full(count, _FIRST_GROWTH)  # by which the length last changed
         rise = np.zeros(count)  # a lower bound on the cost at the position, less the least
         for _ in range(_MOST_INTERVALS):
             is_active = self._is_sound & (position != end) & (self.better == self._best)
@@ -154,7 +180,8 @@ class _Walk:
 
         `rise` is such a bound at its start. An end that is better than the least is kept.
         """
-        (value, change), there = self._between(start, end), self._at(end)
+        value, change = self._between(start, end)
+        there = self._at(end)
         lead = en.choose(there.is_regular, en.subtract(there.value, self._least), en.EVERYTHING)
         self.better = np.where(is_active & (lead.high < -self._slack), end, self.better)
         partway, before = en.hull(change, en.exactly(0.0)), en.exactly(rise)

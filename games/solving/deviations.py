@@ -1,8 +1,9 @@
 """A player's best deviation among the actions that the constraints leave to it.
 
-A constrained game is judged on its Lagrangian, whose players may go anywhere at a price. For a
-convex cost that comes to the same. Any other may fall again beyond a constraint, as a queue's
-delay does past its capacity. Such an action is no deviation, so the player is then judged here.
+A *deviation* is a change of action by one player alone. A constrained game is judged on its
+Lagrangian, whose players may go anywhere at a price. For a convex cost that comes to the same. Any
+other may fall again beyond a constraint, as a queue's delay does past its capacity. Such an action
+is no deviation, so `best_response` then has the player judged here.
 """
 
 import contextlib
@@ -26,16 +27,36 @@ from nashnet.games.solving.search import is_leap, search
 
 _ROUNDING = 1e-13
 """A constraint counts as met if it is broken by no more than this share of its terms."""
+
 _HALVINGS = 50
-"""So many bring a point on a segment to a constraint, as nearly as floats can."""
+"""This many halvings bring a point on a segment to a constraint, about as nearly as floats can."""
+
 _DESCENTS = 3
-"""Of the sampled actions, the best so many are starts for a descent."""
+"""This many of the best sampled actions are starts for a descent."""
+
 _SAMPLES_PER_POINT = 20
-"""Drawing a point in to the constraints costs about as much as so many plain samples."""
+"""Drawing one point in to the constraints takes about the effort of this many plain samples."""
+
 _SHORT = 1e-6
 """Over a move of this share of an action's scale, a change of slope may be rounding alone."""
+
 _BY_DIFFERENCES = 1e-6
 """A slope may be off by this share of its terms, as when it comes from differences."""
+
+_SLOPE_SHARES = 0, 0.01, 0.25, 0.5, 0.75, 1
+"""Where slopes are compared on the way to a response: evenly, and once just after the start."""
+
+_SLSQP_TOLERANCE = 1e-15
+"""The tolerance of a descent along the constraints. It is near rounding, because an action is only
+as exact as the square root of its cost's error."""
+
+_REACH = 100
+"""On an open side, actions are sampled out to this many scales, which is as far as `search` looks
+evenly."""
+
+LARGEST_GAIN = 1e308
+"""A gain is cut off at about the largest double, so that it stays finite where a cost falls to
+−∞."""
 
 
 def shows_no_convexity(problem: OwnProblem, response: Array) -> bool:
@@ -44,8 +65,7 @@ def shows_no_convexity(problem: OwnProblem, response: Array) -> bool:
     if problem.convex or (np.abs(move) <= _SHORT * problem.scale(problem.start)).all():
         return False
     with np.errstate(all="ignore"), contextlib.suppress(CostError):
-        shares = (0, 0.01, 0.25, 0.5, 0.75, 1)
-        terms = np.array([problem.gradient(problem.start + s * move) * move for s in shares])
+        terms = np.array([problem.gradient(problem.start + s * move) * move for s in _SLOPE_SHARES])
         slopes, sizes = terms.sum(axis=1), np.abs(terms).sum(axis=1)
         return not (np.diff(slopes) >= -_BY_DIFFERENCES * (sizes[1:] + sizes[:-1])).all()
     return True
@@ -58,6 +78,8 @@ class Deviations:
     """
 
     def __init__(self, joint: JointGame, player: int, point: Array) -> None:
+        """`joint` must be that of a `Lagrangian`, and `point` has its actions and then its
+        prices."""
         game = joint.game
         assert isinstance(game, Lagrangian)
         self._joint, self._player, self._point = joint, player, point
@@ -71,14 +93,19 @@ class Deviations:
         is_affine = np.array([isinstance(each, Affine) for each in constraints], bool)
         is_affine = np.append(is_affine, is_affine[self._equal])
         self.box = self._cut_down(values[is_affine], slopes[is_affine], self._sizes[is_affine])
-        """It has all of them, and is the player's action set cut down by the linear constraints."""
+        """The player's action set, cut down by the linear constraints. It has every allowed
+        action."""
         self._is_box = is_affine.all() and (np.count_nonzero(slopes, axis=1) <= 1).all()
+        """Whether every action in that box is allowed."""
         self._unpriced = np.append(self._actions, np.zeros(game.pricers))
         self.problem = self._problem_at(self._unpriced)
         """The player's cost without any price, over that box."""
 
     def _sides(self, action: Array) -> tuple[Array, Array, Array]:
-        """Each c ≤ 0, with an equality as two: its value, its own slopes, and its terms' size."""
+        """The constraints at an action, each as c ≤ 0, with an equality as two.
+
+        Returns their values, their slopes in the own action, and the sizes of their terms.
+        """
         actions = self._actions.copy()
         actions[self._part] = action
         with np.errstate(all="ignore"):
@@ -88,6 +115,7 @@ class Deviations:
         return values, slopes[:, self._part], sizes
 
     def _cut_down(self, values: Array, slopes: Array, sizes: Array) -> ActionSet:
+        """The box that linear constraints imply, given what `_sides` has for them at the start."""
         whole = self._joint.game.sets[self._player]
         rounding = 2 * (len(self._actions) + 4) * EPS * sizes
         limits = slopes @ self._start + np.maximum(-values, 0) + rounding
@@ -98,6 +126,7 @@ class Deviations:
         return whole
 
     def _problem_at(self, point: Array) -> OwnProblem:
+        """The player's problem over the box, with the others' actions and prices of `point`."""
         problem = self._joint.problem(self._player, point)
         problem.actions = self.box
         return problem
@@ -106,7 +135,8 @@ class Deviations:
         """Whether the action meets the constraints, as they are `eased` or as they are written."""
         values, _, sizes = self._sides(action)
         rounding = _ROUNDING * np.minimum(sizes, self._sizes) if eased else _ROUNDING * sizes
-        return bool((values <= self._eased * eased + rounding).all())
+        limits = self._eased if eased else 0.0
+        return bool((values <= limits + rounding).all())
 
     def drawn_in(self, action: Array) -> Array:
         """The last action that is allowed on the way from the present one to this."""
@@ -125,7 +155,7 @@ class Deviations:
         with np.errstate(all="ignore"):
             gain = problem.value(self._start) - value_at(problem, action)
             is_real = gain > value_noise(problem, self._start) + value_noise(problem, action)
-        return min(gain, 1e308) if is_real else 0.0
+        return min(gain, LARGEST_GAIN) if is_real else 0.0
 
     def downhill(self, action: Array) -> Array:
         """An allowed action that a descent from this one leads to."""
@@ -142,7 +172,8 @@ class Deviations:
 
         def room(move: Array) -> tuple[Array, Array]:
             """How far each constraint is from being broken, and its slopes."""
-            values, slopes, _ = self._sides(there := action + scale * move)
+            there = action + scale * move
+            values, slopes, _ = self._sides(there)
             values = np.append(values - self._eased, [row @ there - most for row, most in budget])
             return -values, -np.vstack([slopes, *(row for row, _ in budget)]) * scale
 
@@ -164,7 +195,7 @@ class Deviations:
                     "jac": lambda move: room(move)[1] / lengths[:, None],
                 },
                 method="SLSQP",
-                tol=1e-15,
+                tol=_SLSQP_TOLERANCE,
             ).x
             if np.isfinite(move).all():
                 found = self.drawn_in(box.project(action + scale * move))
@@ -180,7 +211,7 @@ class Deviations:
                 return rival
             # The best action in the box is not allowed, so sample the allowed ones themselves.
             random = np.random.Generator(np.random.PCG64(0))
-            reach = 100 * self.problem.scale(self._start)  # as far as `search` looks evenly
+            reach = _REACH * self.problem.scale(self._start)
             low = np.where(box.lower == -OPEN, self._start - reach, box.lower)
             high = np.where(box.upper == OPEN, self._start + reach, box.upper)
             cloud = random.uniform(low, high, (samples // _SAMPLES_PER_POINT, len(low)))

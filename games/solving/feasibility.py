@@ -1,6 +1,11 @@
-"""Before a run: can the constraints be met, and are they convex?"""
+"""Two tests of a game's constraints as it is loaded: are they convex, and can they be met?
 
-import itertools
+Convexity is only sampled. A point that meets the constraints is sought by Kelley's cutting-plane
+method: each curved constraint is replaced by its tangents, called *cuts*, and the linear system is
+solved again with more of them until the point will do. A convex constraint implies its cuts, so if
+they conflict, so do the constraints.
+"""
+
 import math
 from typing import NamedTuple
 
@@ -15,17 +20,48 @@ from nashnet.games.errors import GameError
 from nashnet.games.game import Game
 from nashnet.games.solving.joint_game import JointGame
 
-_ROUNDS, _PAIRS, _NAMED = 60, 200, 8
 _MET = 1e-9
 """No more tangents are taken once no constraint is broken by over this share of its terms."""
+
 _TYPED = 1e-7
 """A row may be broken by this share of its terms, as when it repeats others to eight digits."""
+
 _BY_DIFFERENCES = 1e-6
 """The share of its terms by which a tangent may be off, if its slopes come from differences."""
 
+_ROUNDS = 60
+"""The most rounds of cuts, each of which solves linear programmes. The last point is then taken,
+though it may still break a curved constraint."""
+
+_PAIRS = 200
+"""The pairs of points at which convexity is tested. More would find smaller dents, and slow the
+loading of every game with a curved constraint."""
+
+_EDGE = 0.001
+"""Samples keep this share of their range away from the bounds, where a formula may be undefined."""
+
+_SCALES = 7
+"""The scaled pairs take this many powers of ten in turn, from 0.01 upwards."""
+
+_TINY = 1e-300
+"""The floor under a size that is divided by."""
+
+_NEGLIGIBLE = 1e-12
+"""Limits below this share of the actions' scale may be only rounding, and so set no unit."""
+
+_HALVINGS = 8
+"""How often `_conflict` halves the size of the groups that it tries to leave out."""
+
+_GROUPS = 50
+"""The most groups that it tries at each size. Each try solves linear programmes, and stopping early
+only leaves more constraints in the message."""
+
+_NAMED = 8
+"""If more constraints than this conflict, the message has their names without players or slots."""
+
 
 class _Cut(NamedTuple):
-    """row · x ≤ limit, or = for an equality, wherever the constraint holds."""
+    """A linear condition that a constraint implies: row · x ≤ limit, or = for an equality."""
 
     constraint: Constraint
     row: Array
@@ -35,18 +71,21 @@ class _Cut(NamedTuple):
 
 
 def require_convex(game: Game, constraint: Curved) -> None:
-    """By sampling, across scales. A convex function is nowhere below one of its tangents."""
+    """Raise GameError if, for some sampled pair, the constraint is below one of its tangents.
+
+    A convex function never is. Every second pair is scaled to one of several sizes.
+    """
     joint, measure = JointGame(game), constraint.over(game, game.everyone)
     random, near = np.random.Generator(np.random.PCG64(0)), np.clip(0, *game.bounds)
     for number in range(_PAIRS):
-        pair = [joint.at_fractions(f) for f in random.uniform(0.001, 0.999, (2, len(near)))]
+        pair = [joint.at_fractions(f) for f in random.uniform(_EDGE, 1 - _EDGE, (2, len(near)))]
         if number % 2:
-            size = 10.0 ** (number // 2 % 7 - 2) / np.abs(pair - near).max(initial=1e-300)
+            size = 10.0 ** (number // 2 % _SCALES - 2) / np.abs(pair - near).max(initial=_TINY)
             pair = [joint.project(near + (point - near) * size) for point in pair]
         with np.errstate(all="ignore"):
             (first, slope), (second, _) = map(measure, pair)
             move = pair[1] - pair[0]
-            slack = 1e-6 * (abs(first) + abs(second) + np.abs(slope) @ np.abs(move))
+            slack = _BY_DIFFERENCES * (abs(first) + abs(second) + np.abs(slope) @ np.abs(move))
         if second < first + slope @ move - slack:
             shown = [np.array2string(p, precision=4, threshold=12, separator=", ") for p in pair]
             raise GameError(
@@ -56,9 +95,10 @@ def require_convex(game: Game, constraint: Curved) -> None:
 
 
 def feasible_point(game: Game, constraints: list[Constraint]) -> Array:
-    """One near 1. Curved constraints are cut by their tangents, and may be left nearly met.
+    """A point that meets the constraints, near the one at which every entry is 1.
 
-    Raises GameError, with a smallest set of those in conflict.
+    Curved constraints may be left only nearly met. If there is shown to be no such point, this
+    raises GameError, which names a small set of the constraints in conflict.
     """
     start = point = JointGame(game).project(np.ones(len(game.bounds[0])))
     measure, cuts = Bundle(constraints, game, game.everyone), list[_Cut]()
@@ -110,12 +150,13 @@ def _nearest(game: Game, cuts: list[_Cut], start: Array) -> Array | None:
     sides += [
         (-row, -limit, uncertainty, False) for row, limit, uncertainty, equal in sides if equal
     ]
-    rows, limits, doubts, _ = map(np.array, zip(*sides, strict=True))
+    rows, limits, uncertainties, _ = map(np.array, zip(*sides, strict=True))
     system = Inequalities(sparse.csr_array(rows), limits, *game.bounds)
     found = _in_one_unit(system, start)
     # The verdict is sought near 0, where the rows' terms are least, and so hide least.
     origin = np.clip(0, *game.bounds)
-    eased = limits + doubts + (found is not None) * _TYPED * system.sizes(origin)
+    share = 0.0 if found is None else _TYPED
+    eased = limits + uncertainties + share * system.sizes(origin)
     checked = system._replace(limits=eased).solution_near(origin)
     is_sound = found is not None and checked is not None and system.are_met(found, 2 * _TYPED)
     return found if is_sound else checked
@@ -129,7 +170,8 @@ def _in_one_unit(system: Inequalities, start: Array) -> Array | None:
     """
     rows, limits, *box = system
     size, unit = np.abs(limits).max(), scale_of(start, *box).max()
-    unit = size if 1e-12 * unit < size < unit else unit  # the solver's tolerance is absolute
+    if _NEGLIGIBLE * unit < size < unit:  # the solver's tolerance is absolute
+        unit = size
     eye, ones = sparse.eye_array(len(start)), np.ones((len(start), 1))
     matrix = sparse.block_array([[rows, None], [eye, -ones], [-eye, -ones]])
     sides = [np.where(np.abs(side) >= OPEN, np.copysign(np.inf, side), side) for side in box]
@@ -140,23 +182,30 @@ def _in_one_unit(system: Inequalities, start: Array) -> Array | None:
 
 
 def _conflict(game: Game, cuts: list[_Cut], start: Array) -> str:
-    """Leave out whatever is not needed for it: whole names first, and then halves of the rest."""
+    """The message that names the constraints in conflict.
+
+    It leaves out whatever is not needed for the conflict: whole names first, and then ever smaller
+    groups of those that remain.
+    """
     kept = list(dict.fromkeys(cut.constraint for cut in cuts))
 
     def without(dropped: list[Constraint]) -> list[Constraint]:
-        rest = [each for each in kept if each not in dropped]
-        still = _nearest(game, [cut for cut in cuts if cut.constraint in rest], start) is None
-        return rest if still else kept
+        others = [each for each in kept if each not in dropped]
+        still = _nearest(game, [cut for cut in cuts if cut.constraint in others], start) is None
+        return others if still else kept
 
-    for name in list(dict.fromkeys(each.name for each in kept))[:50]:
+    for name in list(dict.fromkeys(each.name for each in kept))[:_GROUPS]:
         kept = without([each for each in kept if each.name == name])
-    size, tries = len(kept), itertools.count()
-    while (size := size // 2) and next(tries) < 8:
-        for part in [kept[first : first + size] for first in range(0, len(kept), size)][:50]:
+    size = len(kept)
+    for _ in range(_HALVINGS):
+        size //= 2
+        if not size:
+            break
+        for part in [kept[first : first + size] for first in range(0, len(kept), size)][:_GROUPS]:
             kept = without(part)
     labels = [each.label(game) for each in kept]
     if len(labels) > _NAMED:
         labels = list(dict.fromkeys(each.name for each in kept))
-    together = " together" * (len(labels) > 1)
+    together = " together" if len(labels) > 1 else ""
     names = " and ".join(labels)
     return f"no actions within the bounds and budgets meet {names}{together}. Loosen one."

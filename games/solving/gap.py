@@ -1,4 +1,10 @@
-"""Bound one player's gain by intervals, moving on to any better action that turns up."""
+"""Prove a bound on what one player can gain by changing its action.
+
+The largest such gain over the players is the *gap* of a point, which is 0 at an equilibrium.
+`GapProof` takes the best action that is known, and has `proving.branch_and_bound` show that no
+other is much better. If a better one turns up instead, it moves there and starts again.
+`best_response` uses it for each player, and `distance` uses `is_best_response`.
+"""
 
 import itertools
 import math
@@ -20,12 +26,19 @@ from nashnet.games.solving.local_minimum import value_at
 from nashnet.games.solving.search import LIGHT, search
 
 _LEAPS = 12
+"""How often a proof starts again from a better action before it gives up. A cost that falls towards
+a pole would offer better ones for ever."""
+
 _TIGHT = iv.point(1e-3)
-"""The bound is within this share of the gain that is found."""
+"""A proof aims for a bound that is within this share of the gain that is found. A tighter one would
+take more boxes."""
 
 
 def _parts(program: Program, actions: ActionSet) -> list[tuple[list[int], Terms]]:
-    """Slots that share no term and no budget are separate problems."""
+    """Split a cost into separate problems, each as its entries of the row and its terms.
+
+    Slots are separate if they share no term and no budget.
+    """
     if actions.budget is not None:
         return [(list(program.own), program.terms)]
     return [part for part in program.separate() if part[1]]
@@ -34,6 +47,7 @@ def _parts(program: Program, actions: ActionSet) -> list[tuple[list[int], Terms]
 def _claim(
     function: Function, program: Program, problem: OwnProblem, action: Array
 ) -> tuple[Minimum, Indices]:
+    """The claim, yet to be proved, that `action` minimises one part; and that part's slots."""
     slots = np.array(function.entries) - program.own.start
     whole = Region.of(problem.actions)
     region = whole.box(whole.lower[slots], whole.upper[slots])
@@ -62,21 +76,29 @@ class GapProof:
             return iv.EVERYTHING, iv.EVERYTHING
 
     def gain(self, action: Array) -> float:
-        """Rounded down, but above zero if it is so however far it underflows."""
+        """What the player gains by an action, rounded down.
+
+        A gain that is proved positive is given as positive, however far it underflows.
+        """
         if self._jumps_to(action):
             return self._problem.value(self._problem.start) - self._problem.value(action)
         gain = iv.subtract(self._now, self._value(action)[0])
-        return max(iv.low(gain), 5e-324) if iv.is_below(iv.ZERO, gain) else 0.0
+        return max(iv.low(gain), math.ulp(0.0)) if iv.is_below(iv.ZERO, gain) else 0.0
 
     def _jumps_to(self, action: Array) -> bool:
-        """Right at a boundary, floats and exact arithmetic may disagree on the side. A player and
-        its user compute in floats, so a jump that floats show is a gain."""
+        """Whether, in floats, the action is better than the present one by a jump.
+
+        Right at a boundary, floats and exact arithmetic may disagree on the side. A player and its
+        user compute in floats, so a jump that floats show is a gain.
+        """
         return self._program.has_conditions and gains_by_jump(self._problem, action)
 
     def is_better(self, action: Array, than: Array) -> bool:
+        """Whether one action is better than another by more than rounding."""
         if self._jumps_to(action):
             return value_at(self._problem, action) < value_at(self._problem, than)
-        (value, size), (other, other_size) = self._value(action), self._value(than)
+        value, size = self._value(action)
+        other, other_size = self._value(than)
         return iv.is_below(iv.add(value, iv.multiply(ROUNDING, iv.larger(size, other_size))), other)
 
     def prove(self, best: Array) -> tuple[Array, float | None]:
@@ -93,6 +115,7 @@ class GapProof:
         return best, bound
 
     def _bounded(self, best: Array) -> tuple[Array, float | None]:
+        """`prove` in exact arithmetic alone: part by part, with the parts' bounds added up."""
         problem, total, searched = self._problem, iv.ZERO, False
         try:
             for entries, terms in _parts(self._program, problem.actions):
@@ -110,7 +133,7 @@ class GapProof:
                         best = best.copy()
                         best[slots] = better.action
                         best, searched = self._polished(best, function, slots, searched), True
-                        if leaps == _LEAPS:  # as towards a pole
+                        if leaps == _LEAPS:
                             return best, None
                 total = iv.add(total, iv.subtract(now, floor))
         except (SpentError, UnprovedError, iv.UndefinedError):
@@ -119,7 +142,10 @@ class GapProof:
         return best, bound if math.isfinite(bound) else None
 
     def _polished(self, best: Array, function: Function, slots: Indices, searched: bool) -> Array:
-        """Floats go downhill quickly, but are believed only where the intervals agree."""
+        """Improve some slots of an action by a descent, and by a search unless one was made.
+
+        Floats go downhill quickly, but are believed only where the intervals agree.
+        """
         rival = descend_within_piece(self._problem, best)
         for found in (rival, rival if searched else search(self._problem, rival, LIGHT)):
             trial = best.copy()
@@ -133,7 +159,10 @@ class GapProof:
 def is_best_response(
     program: Program, problem: OwnProblem, row: Array, radius: Array, effort: Effort
 ) -> bool:
-    """Whether, for any row within `radius`, an own action there that is stationary is best."""
+    """Whether it is proved that a stationary action near the present one is a best response.
+
+    That must hold for every row within `radius` of `row`, the own action included.
+    """
     box = np.nextafter(row - radius, -np.inf), np.nextafter(row + radius, np.inf)
     box = np.where(radius > 0, box[0], row), np.where(radius > 0, box[1], row)
     try:

@@ -1,4 +1,9 @@
-"""A large game of sums seen whole, in memory that grows only as its players do."""
+"""A large game of sums seen whole, in memory that grows only as its players do.
+
+In a game of sums (see `games.sums`) every cost depends on every action, so a plain `JointGame`
+would have N rows of N actions. `JointGameOfSums` has a short row for each player instead. Callers
+get the right one of the two from `joint_game_of`.
+"""
 
 import contextlib
 from functools import cached_property
@@ -27,17 +32,19 @@ _LARGEST_TERM = 1e290
 
 
 def joint_game_of(game: Game) -> JointGame:
+    """The view in which a game is judged. For a constrained game, it is that of its Lagrangian."""
     if isinstance(game, PricedGame):
         return JointGame(game.lagrangian)
-    return (
-        JointGameOfSums
-        if game.by_sums and len(game.names) > thresholds.LARGE_GAME_PLAYERS
-        else JointGame
-    )(game)
+    if game.by_sums and len(game.names) > thresholds.LARGE_GAME_PLAYERS:
+        return JointGameOfSums(game)
+    return JointGame(game)
 
 
 class _OneShare(Game):
-    """One player's share as a game of two, in which the second's action is the others' sums."""
+    """One player's share as a game of two, in which the second's action is the others' sums.
+
+    It lets the interval proofs, which take a `Game`, work on a share.
+    """
 
     def __init__(self, sums: Sums, player: int, actions: ActionSet) -> None:
         super().__init__(("own", "others"), (actions, actions))
@@ -55,7 +62,10 @@ class _OneShare(Game):
 
 
 class JointGameOfSums(JointGame):
-    """A player's row is its own action, and then the others' part of each sum."""
+    """A `JointGame` in which a player's row is its own action, then the others' part of each sum.
+
+    Those sums are rounded, so proofs are given bounds on a row, and not the row itself.
+    """
 
     has_rows = False
 
@@ -65,6 +75,8 @@ class JointGameOfSums(JointGame):
         self._shares = list(map(self._sums.share, self.players))
         self._point = np.full(len(self.lower), np.nan)
         self._parts = np.zeros((len(self.players), self._sums.count))
+        """What each player adds to each sum at `_point`, the last point that `row` was asked
+        for."""
         self._totals = self._parts[0]
         self._enclosed: tuple[Array, Spans] | None = None
 
@@ -115,6 +127,7 @@ class JointGameOfSums(JointGame):
         return en.choose(is_known, others, en.EVERYTHING)
 
     def _others_at(self, point: Array) -> Spans:
+        """`_others_over` at one point. The last answer is kept, as every player asks for it."""
         if self._enclosed is None or not np.array_equal(point, self._enclosed[0]):
             self._enclosed = point.copy(), self._others_over(en.exactly(point))
         return self._enclosed[1]
@@ -136,13 +149,14 @@ class JointGameOfSums(JointGame):
 
     @staticmethod
     def _row_within(own: Spans, others: Spans) -> Spans:
+        """Join bounds into those of a row. Raises ArithmeticError if a sum is unbounded."""
         if not np.isfinite(others).all():
             raise ArithmeticError("a sum over the players has no bounds here")
         return Spans(*map(np.append, own, others))
 
     @cached_property
     def linear(self) -> Linear | None:
-        """From the coefficients in the expressions, if every gradient and every sum is linear."""
+        """The gradients as a `LowRank` matrix, if every gradient and every sum is linear."""
         players = self.linear_players
         if players is None or not players.is_linear.all():
             return None

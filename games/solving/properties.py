@@ -1,4 +1,9 @@
-"""What can be proved of a game over all its actions: exactly if it is linear, else by intervals."""
+"""What can be proved of a game over all its actions: finiteness, convexity and monotonicity.
+
+A linear game is decided from its matrix, and any other by interval arithmetic over the whole of the
+action sets. False or None here means only that no proof was found. `assumptions` then samples for a
+counterexample.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -7,9 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from nashnet.games.actions import EPS, Array
+from nashnet.games.actions import Array
 from nashnet.games.effort import Effort, SpentError
-from nashnet.games.linear import Linear, LowRank
+from nashnet.games.linear import COEFFICIENT_ERROR, Linear, LowRank
 from nashnet.games.proving.definiteness import Definiteness
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.active_set import empty_active_set
@@ -20,16 +25,22 @@ if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
 
 _EFFORT = 2_000_000
+"""The most effort for the proof of one property, which is some seconds."""
+
+_JACOBIAN_HEADROOM = 3
+"""Bounds on the Jacobian are tried only if that effort covers their rough estimate this many times.
+A try that runs out has spent it all for nothing."""
 
 
 def linear_monotonicity(joint: JointGame, linear: Linear, *, own: bool = False) -> Definiteness:
-    """With `own`, of each player's own block alone, which is its convexity.
+    """Whether a linear game is monotone, or with `own`, whether each cost is convex.
 
-    A direction is given in the entries of a point.
+    The latter is the same test on the players' own blocks alone. A direction in which the test
+    fails is laid out as a point is.
     """
-    matrices = [linear.matrix, 4 * EPS * linear.sizes]
+    matrices = [linear.matrix, COEFFICIENT_ERROR * linear.sizes]
     if own and isinstance(linear.matrix, LowRank):
-        matrices = [linear.matrix.own, 4 * EPS * linear.sizes.own]
+        matrices = [linear.matrix.own, COEFFICIENT_ERROR * linear.sizes.own]
     elif own:
         owners = np.repeat(joint.game.everyone, joint.game.sizes)
         for number, entries in enumerate(map(sparse.coo_array, matrices)):
@@ -38,18 +49,20 @@ def linear_monotonicity(joint: JointGame, linear: Linear, *, own: bool = False) 
             matrices[number].eliminate_zeros()
     active_set = empty_active_set(joint)
     found = monotonicity(active_set, *matrices, patient=True)
-    return (
-        found
-        if found.direction is None
-        else found._replace(direction=active_set.basis @ found.direction)
-    )
+    if found.direction is None:
+        return found
+    return found._replace(direction=active_set.basis @ found.direction)
 
 
 def jacobian_bounds(joint: JointGame) -> Enclosure | None:
-    """Over all actions, if they are finite and can be had within the effort."""
+    """Bounds on the Jacobian of the gradients over all actions, which make them Lipschitz.
+
+    None if the bounds are not finite, or cannot be had within the effort.
+    """
     if (linear := joint.linear) is not None:
-        return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, 4 * EPS * linear.sizes)
-    if joint.game.is_open or 3 * joint.interval_effort > _EFFORT:
+        error = COEFFICIENT_ERROR * linear.sizes
+        return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, error)
+    if joint.game.is_open or _JACOBIAN_HEADROOM * joint.interval_effort > _EFFORT:
         return None
     from nashnet.games.solving.interval_jacobian import Intervals  # mpmath is slow to import
 
@@ -61,18 +74,26 @@ def jacobian_bounds(joint: JointGame) -> Enclosure | None:
 
 
 def has_one_equilibrium(joint: JointGame) -> bool:
-    """A game that is strongly monotone, for some weighting of the costs, has exactly one."""
-    if joint.game.pricers:  # and so it has under convex constraints
+    """Whether the game is proved to have exactly one equilibrium.
+
+    It has if it is strongly monotone for some weighting of the costs. With convex constraints, it
+    then has exactly one variational equilibrium.
+    """
+    if joint.game.pricers:
         game = joint.game
         return game.is_convex and has_one_equilibrium(JointGame(game.plain))  # type: ignore[attr-defined]
     bounds = jacobian_bounds(joint)
+    if bounds is None:
+        return False
     with np.errstate(all="ignore"):
-        return bool(bounds and strong_monotonicity(joint, empty_active_set(joint), *bounds[2:]))
+        whole = empty_active_set(joint)
+        return strong_monotonicity(joint, whole, bounds.jacobian, bounds.jacobian_error) is not None
 
 
 def _holds_for_all(
     joint: JointGame, test: Callable[["Program", Array, Array, Effort], bool]
 ) -> bool:
+    """Whether a test passes, within the effort, for every player's cost over its row's bounds."""
     effort = joint.allow(_EFFORT)
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
         return joint.program_effort < _EFFORT and all(
@@ -83,21 +104,22 @@ def _holds_for_all(
 
 
 def is_convex_everywhere(joint: JointGame) -> bool:
+    """Whether every cost is proved convex in its own action, whatever the others play."""
+
     def test(program: "Program", lower: Array, upper: Array, effort: Effort) -> bool:
         from nashnet.games.proving.branch_and_bound import is_convex
         from nashnet.games.proving.program import Function
 
         own = program.own
-        jet = Function(program, program.terms, own, (lower, upper), effort)(
-            lower[own], upper[own], 2
-        )
+        function = Function(program, program.terms, own, (lower, upper), effort)
+        jet = function(lower[own], upper[own], 2)
         return is_convex(jet, own, upper[own] > lower[own])
 
     return all(cost.convex for cost in joint.costs) or _holds_for_all(joint, test)
 
 
 def is_finite_everywhere(joint: JointGame) -> bool:
-    """Of the costs and their gradients, and as floats: no step on the way may overflow."""
+    """Whether all costs and gradients are proved finite, with no overflow of floats on the way."""
 
     def test(program: "Program", lower: Array, upper: Array, effort: Effort) -> bool:
         from nashnet.games.proving.intervals import ONE
