@@ -31,7 +31,10 @@ KINDS = ["well", "needle", "tail", "plateau", "kink", "ridge", "ripple", "singul
 
 
 def _term(rng, kind):
-    """A cost of U, given the others' mean M; where its features are; and a known equilibrium."""
+    """One term of a cost, as text in the own action U and the others' mean M.
+
+    Also returns where its features are, and its equilibrium if that is known.
+    """
     a, b = (round(float(value), 3) for value in rng.uniform(-2, 2, 2))
     aim = f"(U - ({a}) - ({rng.uniform(-0.4, 0.4):.2f})*M)"
     if kind == "well":
@@ -56,19 +59,24 @@ def _term(rng, kind):
 
 @dataclass
 class Hostile:
+    """One drawn game, in which all players have the same cost, and what the oracle knows of it."""
+
     kinds: list
     text: str
-    """Of X0, X1 for the own slots, and Y0, Y1 for the means of the others'."""
+    """The cost, in X0 and X1 for the own slots, and Y0 and Y1 for the means of the others'."""
     unit: float
     weight: float
     axes: np.ndarray
     """The cost is a sum of terms in axes · x / unit."""
     features: list
+    """For each axis, the places at which the oracle's grid must have a point."""
     answer: np.ndarray | None
+    """The equilibrium along each axis, in units of `unit`, or NaN where it is not known."""
     bounds: tuple
     budget: float | None
     players: int
     python: bool
+    """Whether nashnet is given the cost as a Python function, and not as a formula."""
 
     def cost(self, own, means):
         names = {f"X{k}": own[k] for k in range(len(own))} | {
@@ -81,6 +89,7 @@ class Hostile:
         self.code = compile(self.text, "cost", "eval")
 
     def game(self):
+        """The game as a scenario takes it."""
         size = len(self.axes)
         if self.python:
 
@@ -94,7 +103,7 @@ class Hostile:
             return nashnet.Game(costs, bounds, budgets=budgets)
         text = self.text
         for k in range(size):
-            slot = f"[{k + 1}]" * (size > 1)
+            slot = f"[{k + 1}]" if size > 1 else ""
             text = text.replace(f"X{k}", f"x[i]{slot}")
             text = text.replace(f"Y{k}", f"(sum(x[j]{slot} for j in others)/(N - 1))")
         vector = {"size": size, "budget": self.budget} if size > 1 else {}
@@ -134,7 +143,10 @@ def draw(seed):
 
 
 def best_response(game, point, player):
-    """(the action, its cost), by grids that zoom in on every dip of a first, wide one."""
+    """A player's best action, the cost there, and its cost at present.
+
+    They come from grids that zoom in on the deepest dips of a first, wide one.
+    """
     size, (low, high) = len(game.axes), game.bounds
     means = np.delete(point, player, axis=0).astype(WIDE).mean(axis=0)
 
@@ -228,17 +240,19 @@ def judge(seed, out=None):
         means = np.delete(point, player, axis=0).astype(WIDE).mean(axis=0)
         gain = found[player][2] - game.cost(np.array(deviation["action"], WIDE, ndmin=1), means)
         assert abs(gain - deviation["gain"]) <= 1e-6 * gain + slack, "a deviation's gain is wrong"
-    blur = 3e-8 * game.unit  # the oracle's own
+    oracle_error = 3e-8 * game.unit
     if result.converged:
         for (best, _, _), now, gain in zip(found, point, gains, strict=True):
-            is_near = np.abs(best - now).max() <= 2 * tolerance + blur
+            is_near = np.abs(best - now).max() <= 2 * tolerance + oracle_error
             assert is_near or gain <= slack, "converged, but a player gains by a far move"
     is_proved = certificate["distance_basis"] == "proved"
     if result.converged or (is_proved and certificate["distance"] < 1e-2 * game.unit):
         nearest = nearest_equilibrium(game, point)
         distance = np.inf if nearest is None else np.abs(nearest - point).max()
-        assert distance <= 11 * tolerance + blur or not result.converged, "converged, but far"
-        assert distance <= certificate["distance"] + blur if is_proved else True, "a wrong distance"
+        if result.converged:
+            assert distance <= 11 * tolerance + oracle_error, "converged, but far"
+        if is_proved:
+            assert distance <= certificate["distance"] + oracle_error, "a wrong distance"
     for listed in (summary["reference"] or {}).get("equilibria", ()):
         listed = np.array(list(listed.values())).reshape(game.players, -1)
         for player in range(game.players):
@@ -254,6 +268,7 @@ def describe(seed):
 
 
 def _attempt(judge, describe, seed):
+    """A seed's summary, group and seconds. If it fails, this prints why and returns None."""
     started, (group, words) = time.monotonic(), describe(seed)
     with tempfile.TemporaryDirectory() as folder:
         try:

@@ -31,7 +31,11 @@ LOW, HIGH = -4, 5
 
 
 def _feature(rng, kind):
-    """As a formula, and as a function; the places that matter, given M; whether it is convex."""
+    """The term that makes a player odd, in four parts.
+
+    They are its formula; the same as a function of U and M; a function from M to the places that
+    matter; and whether it is convex.
+    """
     at, depth = round(float(rng.uniform(-2, 3)), 3), float(f"{10 ** rng.uniform(-2, 1.3):.3g}")
     width, margin = float(f"{10 ** rng.uniform(-7, -2):.3g}"), round(float(rng.uniform(0, 1)), 2)
     text, function, marks = {
@@ -72,10 +76,13 @@ def _feature(rng, kind):
 
 @dataclass
 class Family:
+    """One drawn game: its scenario, and what the oracle knows of it."""
+
     family: str
     kind: str
     scenario: dict
     forced: list
+    """The names of the thresholds that are set to zero while it runs."""
     units: np.ndarray
     weights: np.ndarray
     aims: np.ndarray
@@ -86,11 +93,12 @@ class Family:
     is_convex: bool
 
     def means(self, point):
+        """For each player, the mean M of the others' U."""
         scaled = point.astype(WIDE) / self.units
         return (scaled.sum() - scaled) / (len(point) - 1)
 
     def cost(self, player, own, mean):
-        """At the unscaled actions `own`."""
+        """A player's cost at the actions `own`, which are values of x and not of U."""
         return self.scaled_cost(player, np.asarray(own, WIDE) / self.units[player], mean)
 
     def scaled_cost(self, player, own, mean):
@@ -168,6 +176,7 @@ def draw(seed):
 
 @contextlib.contextmanager
 def _forcing(names):
+    """Set these thresholds to zero for a while, so that a small game takes a large one's paths."""
     before = {name: getattr(thresholds, name) for name in names}
     vars(thresholds).update(dict.fromkeys(names, 0))
     try:
@@ -195,7 +204,7 @@ def judge(seed, out=None):
     summary, point = result.summary, result.x
     certificate, (best, gains) = summary["certificate"], game.responses(point)
     tolerances = 1e-6 * np.minimum((HIGH - LOW) * game.units, 1)
-    slack, blur = 1e-11 * game.weights, 1e-8 * game.units
+    slack, oracle_error = 1e-11 * game.weights, 1e-8 * game.units
     if convex["basis"] == "proved":
         assert convex["passed"] == game.is_convex, "a proof of convexity is wrong"
     if certificate["gap_basis"] == "proved":
@@ -209,14 +218,16 @@ def judge(seed, out=None):
         assert miss <= 1e-6 * deviation["gain"] + slack[player], "a deviation's gain is wrong"
         assert not result.converged, "converged, beside a deviation"
     if result.converged:
-        is_near = np.abs(best - point) <= 2 * tolerances + blur
+        is_near = np.abs(best - point) <= 2 * tolerances + oracle_error
         assert (is_near | (gains <= slack)).all(), "converged, but a player gains by a far move"
-        by_slope = 1e4 * game.weights * (tolerances + blur) / game.units
+        by_slope = 1e4 * game.weights * (tolerances + oracle_error) / game.units
         assert (gains <= by_slope).all(), "converged, but a player gains by a jump"
     if certificate["distance_basis"] == "proved" and result.converged:
         nearest = _nearest_equilibrium(game, point)
         distance = np.inf if nearest is None else np.abs(nearest - point)
-        assert np.all(distance <= certificate["distance"] + blur), "a proved distance is wrong"
+        assert np.all(distance <= certificate["distance"] + oracle_error), (
+            "a proved distance is wrong"
+        )
     for listed in (summary["reference"] or {}).get("equilibria", ()):
         gains = game.responses(np.array(list(listed.values())))[1]
         assert (gains <= 1e-6 * game.weights).all(), "a listed point is no equilibrium"

@@ -1,6 +1,9 @@
 """Seeded strongly monotone linear games with shared constraints, against daqp's solution.
 
-python tests/markets.py --games 200
+The solver daqp finds the variational equilibrium directly, and a run must reach the same point. The
+tests of constraints take a few seeds. To try many:
+
+    python tests/markets.py --games 200
 """
 
 import argparse
@@ -60,7 +63,10 @@ def draw(seed, cost_unit=1, constraint_unit=1):
 
 
 def attempt(seed, *units):
-    """The events, or None if it did not converge. A wrong answer fails."""
+    """Run a seed's game, and return the number of events, or None if it did not converge.
+
+    Converging to a wrong point fails an assertion.
+    """
     scenario, answer = draw(seed, *units)
     with tempfile.TemporaryDirectory() as folder:
         result = nashnet.run(scenario, out=folder)

@@ -13,15 +13,18 @@ INF = float("inf")
 
 
 class Drawn(NamedTuple):
+    """A scenario, and its equilibrium as one array of all the actions."""
+
     scenario: dict
     answer: np.ndarray
     units: np.ndarray
-    """Of each entry of the answer."""
+    """The unit of each entry of the answer."""
     slack: list[str]
     """The shared constraints that are slack at the answer."""
 
 
 def _sum(weights, names):
+    """A weighted sum as the text of a formula."""
     return (
         " + ".join(f"({w!r})*{name}" for w, name in zip(weights.tolist(), names, strict=True) if w)
         or "0"
@@ -29,7 +32,7 @@ def _sum(weights, names):
 
 
 def _rows(rng, count, size, answer, own):
-    """Each is (row, limit, is an equality, price), and holds at the answer."""
+    """Draw constraints that hold at the answer, each as (row, limit, is an equality, price)."""
     found = []
     for _ in range(rng.integers(1, 4)):
         row = rng.integers(1, 9, count * size) / 4 * rng.choice([-1, 1], count * size)
@@ -48,10 +51,10 @@ def _rows(rng, count, size, answer, own):
 
 
 def draw(seed, columns=(-9, 12), conflict=0.0, own=False, flat=False):
-    """`columns` are the least and the greatest power of ten in the actions' units.
+    """Draw a game. `columns` are the least and the greatest power of ten in the actions' units.
 
-    With a `conflict`, one more constraint contradicts a sum of the others by that much. With
-    `own`, each constraint is on one player. With `flat`, costs have no curvature in some slots.
+    With a `conflict`, one more constraint contradicts a sum of the others by that much. With `own`,
+    each constraint is on one player. With `flat`, costs have no curvature in some slots.
     """
     rng = np.random.default_rng(seed)
     count, size = int(rng.integers(2, 4)), int(rng.integers(1, 4))

@@ -41,7 +41,7 @@ def test_a_huge_price_on_its_way_is_not_taken_for_rounding_in_the_actions():
     assert result.summary["diagnosis"]["cause"] == "slow"
 
 
-def test_a_cost_that_is_flat_along_an_own_equality_is_at_rest_at_zero():
+def test_a_cost_that_is_flat_along_an_own_equality_is_stationary_at_zero():
     drawn = draw(1, (-3, 5), own=True, flat=True)
     initial = {"actions": drawn.answer.reshape(2, -1).tolist(), "estimates": "exact"}
     assert nashnet.run(drawn.scenario | {"initial": initial}, overrides=BRIEFLY).converged

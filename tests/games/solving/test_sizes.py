@@ -67,11 +67,11 @@ def only_odd(usual, odd, players=FEW):
 def test_one_subsidised_firm_refutes_the_plain_market(subsidy):
     parameters = {"s": only_odd(0, 20), "k": only_odd(100, 6)}
     whole = joint(f"{MARKET} - {subsidy}", parameters=parameters)
-    rest = 10 / (3 + 1 / FEW)
-    found = responses_at(whole, np.full(FEW, rest))
+    stationary = 10 / (3 + 1 / FEW)
+    found = responses_at(whole, np.full(FEW, stationary))
     # Past the kink its cost is bend·x² − pull·x + 120.
-    bend, pull = 1 + 1 / FEW, 30 - rest * (1 - 1 / FEW)
-    gain = pull**2 / (4 * bend) - 120 - bend * rest**2
+    bend, pull = 1 + 1 / FEW, 30 - stationary * (1 - 1 / FEW)
+    gain = pull**2 / (4 * bend) - 120 - bend * stationary**2
     assert found.actions[ODD] == pytest.approx(pull / (2 * bend))
     assert gain * (1 - 1e-12) <= found.bounds[ODD] <= gain * 1.01
     assert np.delete(found.bounds, ODD).max() < 1e-20
