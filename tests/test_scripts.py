@@ -149,8 +149,14 @@ def test_a_disk_that_was_full_leaves_nothing_in_the_way_of_a_second_try(argument
     assert cli(*arguments).exit_code == 0
 
 
+@pytest.fixture(scope="module")
+def checked_once():
+    return nashnet.check("social-media")
+
+
 @pytest.mark.parametrize("page", ["cp1252", "cp437", "cp850", "cp1251", "ascii"])
-def test_gamma_is_spelled_under_a_code_page_without_it(page):
+def test_gamma_is_spelled_under_a_code_page_without_it(page, checked_once, monkeypatch):
+    monkeypatch.setitem(vars(nashnet), "check", lambda *_, **__: checked_once)
     ran = CliRunner(charset=page).invoke(app, ["run", "social-media"]).stdout
     assert ("gamma = 0.9193" in ran, "gamma_anchored = 0.9938" in ran) == (True, True)
     checked = CliRunner(charset=page).invoke(app, ["check", "social-media"]).stdout

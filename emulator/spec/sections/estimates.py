@@ -4,7 +4,7 @@ A player holds its own action and an estimate of some others'. With "all" it hol
 Otherwise it holds those that its cost depends on, to which the planner may add relays.
 
 The total is limited. The loader counts what it can before the game is built, because building a
-game of many players takes many seconds, and the planner counts the rest once it is.
+game of many players takes many seconds, and the planner counts them all once it is.
 """
 
 from nashnet.games.game import Game
