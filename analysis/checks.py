@@ -7,7 +7,91 @@ from nashnet.analysis.replay.agreement import Agreement
 from nashnet.analysis.replay.audit import Audit
 
 CONTRACTIONS = "contraction", "anchored_contraction", "perturbed_contraction"
+
 _NOT_LOGGED = "not checked, as only a summary was logged"
+
+
+def checks(audit: Audit) -> Json:
+    found = {"replay": _replay(audit), "schedule": audit.schedule.verdict(), **_contractions(audit)}
+    # On some edges a stuck clock keeps the ratio low, by averaging an own entry again and again.
+    perturbed = found["perturbed_contraction"]
+    is_unfair = found["schedule"]["verdict"] == "violated" and "share" in perturbed
+    if is_unfair and perturbed["verdict"] != "violated":
+        perturbed.update(verdict="violated", reason="the wakes do not fit the constant's chances")
+    return found
+
+
+def _replay(audit: Audit) -> Json:
+    if audit.wrong is not None:
+        verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
+    elif audit.model.summary_only:
+        verdict, reason = "not-applicable", _NOT_LOGGED
+    elif audit.model.is_blind and not audit.model.has_drifted:
+        verdict, reason = "not-applicable", "the algorithm was not run again"
+    else:
+        verdict, reason = _followed(audit)
+    return {
+        "verdict": verdict,
+        "reason": reason,
+        "events": audit.events,
+        "first_wrong": audit.wrong,
+        "unchecked": _unchecked(audit),
+    }
+
+
+def _followed(audit: Audit) -> tuple[str, str]:
+    """The verdict on a replay that met no wrong record, and its reason."""
+    agreement = Agreement() if audit.state is None else audit.state.replay.agreement
+    difference = agreement.drift or (None if agreement.is_log_intact else agreement.unconfirmed)
+    why, reason = audit.model.may_differ, rebuilt_words(audit.events)
+    if difference is None:
+        is_rounded = why is not None and (agreement.is_rounded or agreement.unconfirmed)
+        return "holds", f"{reason} to rounding, as {why}" if is_rounded else reason
+    lead = (
+        "the replay drifts from the log" if agreement.drift else "the replay cannot confirm the log"
+    )
+    edits = "By its checksum, the log is as the run wrote it"
+    if not agreement.is_log_intact:
+        edits = "So may an edit, as this log has no checksum of the whole"
+    return "inconclusive", (
+        f"{lead} at line {difference.line:,}: {difference.problem}. An honest run may do that, as "
+        f"{why}. {edits}"
+    )
+
+
+def rebuilt_words(events: int) -> str:
+    return f"all {events:,} updates were rebuilt"
+
+
+def _unchecked(audit: Audit) -> list[str]:
+    model, found = audit.model, []
+    if model.game is None:
+        found.append("the gradient steps and the certificate, as the game's Python was not run")
+    if model.has_drifted:
+        found.append("the algorithm and its estimates, from where the replay drifts")
+    elif model.is_blind:
+        found.append("the algorithm and its estimates, as its Python was not run")
+    elif model.mixing == "custom" and model.is_paper:
+        found.append("the mixing, which is a custom rule")
+    return found
+
+
+def _contractions(audit: Audit) -> Json:
+    if (state := audit.state) is None:
+        reason = "the log has no events"
+        return {name: {"verdict": "inconclusive", "reason": reason} for name in CONTRACTIONS}
+    if state.contraction is None:
+        reason = "the lemma is about the paper's gossip"
+        return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
+    off_topic = _off_topic(audit.model)
+    found = state.contraction.verdicts(off_topic or _rough(audit))
+    if off_topic:
+        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": off_topic}
+    elif state.perturbed is None:
+        found["perturbed_contraction"] = unperturbed(found["contraction"], audit.events)
+    else:
+        found["perturbed_contraction"] = state.perturbed.verdict()
+    return found
 
 
 def _off_topic(model: Model) -> str | None:
@@ -38,86 +122,3 @@ def _rough(audit: Audit) -> str | None:
     if exchanges.stale or (slow and (audit.model.pushes or not conditions.sequential)):
         return "the lemma assumes one exchange at a time, and these overlap"
     return None
-
-
-def _unchecked(audit: Audit) -> list[str]:
-    model, found = audit.model, []
-    if model.game is None:
-        found.append("the gradient steps and the certificate, as the game's Python was not run")
-    if model.has_drifted:
-        found.append("the algorithm and its estimates, from where the replay drifts")
-    elif model.is_blind:
-        found.append("the algorithm and its estimates, as its Python was not run")
-    elif model.mixing == "custom" and model.is_paper:
-        found.append("the mixing, which is a custom rule")
-    return found
-
-
-def rebuilt_words(events: int) -> str:
-    return f"all {events:,} updates were rebuilt"
-
-
-def _followed(audit: Audit) -> tuple[str, str]:
-    """The verdict on a replay that met no wrong record, and its reason."""
-    agreement = Agreement() if audit.state is None else audit.state.replay.agreement
-    difference = agreement.drift or (None if agreement.is_log_intact else agreement.unconfirmed)
-    why, reason = audit.model.may_differ, rebuilt_words(audit.events)
-    if difference is None:
-        is_rounded = why is not None and (agreement.is_rounded or agreement.unconfirmed)
-        return "holds", f"{reason} to rounding, as {why}" if is_rounded else reason
-    lead = (
-        "the replay drifts from the log" if agreement.drift else "the replay cannot confirm the log"
-    )
-    edits = "By its checksum, the log is as the run wrote it"
-    if not agreement.is_log_intact:
-        edits = "So may an edit, as this log has no checksum of the whole"
-    return "inconclusive", (
-        f"{lead} at line {difference.line:,}: {difference.problem}. An honest run may do that, as "
-        f"{why}. {edits}"
-    )
-
-
-def _replay(audit: Audit) -> Json:
-    if audit.wrong is not None:
-        verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
-    elif audit.model.summary_only:
-        verdict, reason = "not-applicable", _NOT_LOGGED
-    elif audit.model.is_blind and not audit.model.has_drifted:
-        verdict, reason = "not-applicable", "the algorithm was not run again"
-    else:
-        verdict, reason = _followed(audit)
-    return {
-        "verdict": verdict,
-        "reason": reason,
-        "events": audit.events,
-        "first_wrong": audit.wrong,
-        "unchecked": _unchecked(audit),
-    }
-
-
-def _contractions(audit: Audit) -> Json:
-    if (state := audit.state) is None:
-        reason = "the log has no events"
-        return {name: {"verdict": "inconclusive", "reason": reason} for name in CONTRACTIONS}
-    if state.contraction is None:
-        reason = "the lemma is about the paper's gossip"
-        return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
-    off_topic = _off_topic(audit.model)
-    found = state.contraction.verdicts(off_topic or _rough(audit))
-    if off_topic:
-        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": off_topic}
-    elif state.perturbed is None:
-        found["perturbed_contraction"] = unperturbed(found["contraction"], audit.events)
-    else:
-        found["perturbed_contraction"] = state.perturbed.verdict()
-    return found
-
-
-def checks(audit: Audit) -> Json:
-    found = {"replay": _replay(audit), "schedule": audit.schedule.verdict(), **_contractions(audit)}
-    # On some edges a stuck clock keeps the ratio low, by averaging an own entry again and again.
-    perturbed = found["perturbed_contraction"]
-    is_unfair = found["schedule"]["verdict"] == "violated" and "share" in perturbed
-    if is_unfair and perturbed["verdict"] != "violated":
-        perturbed.update(verdict="violated", reason="the wakes do not fit the constant's chances")
-    return found

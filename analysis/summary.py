@@ -17,40 +17,11 @@ from nashnet.games.solving.reference import Solver
 from nashnet.network.graph import Array
 from nashnet.network.isolation import cut_off
 
-
-def _equilibrium(audit: Audit) -> Array | None:
-    """The one that is found from where the run ended."""
-    if (certificate := audit.certificate()) is None:
-        return None
-    joint, rest = certificate.joint, certificate.stationary
-    if rest is not None and rest.active_set and certificate.rests_at_equilibrium:
-        return rest.point[: joint.width]
-    point = Solver(joint).solve(certificate.actions)
-    return None if point is None else point[: joint.width]
-
-
-def lies(audit: Audit) -> list[Json]:
-    if not audit.lies or (state := audit.state) is None:
-        return []
-    graph, point, found = audit.model.graph, _equilibrium(audit), []
-    owners = np.repeat(np.arange(len(graph)), state.holdings.sizes)[audit.is_action]
-    now = state.gauge.actions(state.rows)
-    for number, (before, *after) in sorted(audit.lies.items()):
-        liars = audit.model.conditions.faults[number].players
-        entry: Json = {"fault": number + 1, "players": list(liars), "ended": bool(after)}
-        entry |= dict.fromkeys(("before", "pushed", "farthest"))
-        if point is not None:
-            is_honest = ~np.isin(owners, [graph.index[name] for name in liars])
-            away = np.abs(np.array([before, *(after or [now])])[:, audit.is_action] - point)
-            entry["before"], entry["pushed"] = away[:, is_honest].max(axis=1).tolist()
-            entry["farthest"] = graph.names[owners[is_honest][away[1, is_honest].argmax()]]
-        found.append(entry)
-    return found
-
-
 _LISTED = 100
+
 GIVEN_UP = "given-up"
 """The reason of a run that had no given length, and was stopped as it cycled or had stalled."""
+
 FULL_RUN = (
     "converged",
     "max-events",
@@ -62,49 +33,6 @@ FULL_RUN = (
     GIVEN_UP,
 )
 """The reasons for which a run ends when nothing has gone wrong with it."""
-
-
-def may_converge(audit: Audit, reason: str) -> bool:
-    """Whether only the state is left to decide."""
-    # A summary log has no records of its faults.
-    ended = audit.finals > 0 and audit.time >= audit.model.conditions.timeline_end
-    is_honest = not audit.model.conditions.lasting_lies
-    return reason in FULL_RUN and (audit.timeline.over or ended) and is_honest
-
-
-def is_converged(audit: Audit, reason: str) -> bool:
-    certificate = audit.certificate()
-    return may_converge(audit, reason) and certificate is not None and certificate.holds
-
-
-def digest(value: Any) -> str:
-    """The same however the value was written as JSON: 1 and 1.0 are one number."""
-
-    def plain(item: Any) -> Any:
-        if isinstance(item, dict):
-            return {key: plain(each) for key, each in item.items()}
-        if isinstance(item, list | tuple):
-            return list(map(plain, item))
-        is_number = isinstance(item, int | float) and not isinstance(item, bool)
-        return float(item) + 0.0 if is_number and abs(item) < 2**1000 else item
-
-    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[:16]
-
-
-def seal(summary: Json) -> str:
-    """The reference is added after the log is closed, so it has a digest of its own."""
-    return digest({key: value for key, value in summary.items() if key != "reference"})
-
-
-def whole_checksum(above: int, stop: Stop) -> int:
-    """The checksum of a log, from that of the records `above` its stop record."""
-    claims = msgspec.to_builtins(msgspec.structs.replace(stop, checksum=None))
-    return zlib.crc32(digest(claims).encode(), above)
-
-
-def totals(summary: Json) -> Json:
-    counted = {key: summary[key] for key in ("messages", "network")}
-    return {**counted, "schedule": summary["checks"]["schedule"]}
 
 
 def summarise(audit: Audit) -> Json:
@@ -164,3 +92,76 @@ def _network(audit: Audit) -> Json:
         "unreachable": stranded,
         "lies": lies(audit),
     }
+
+
+def lies(audit: Audit) -> list[Json]:
+    if not audit.lies or (state := audit.state) is None:
+        return []
+    graph, point, found = audit.model.graph, _equilibrium(audit), []
+    owners = np.repeat(np.arange(len(graph)), state.holdings.sizes)[audit.is_action]
+    now = state.gauge.actions(state.rows)
+    for number, (before, *after) in sorted(audit.lies.items()):
+        liars = audit.model.conditions.faults[number].players
+        entry: Json = {"fault": number + 1, "players": list(liars), "ended": bool(after)}
+        entry |= dict.fromkeys(("before", "pushed", "farthest"))
+        if point is not None:
+            is_honest = ~np.isin(owners, [graph.index[name] for name in liars])
+            away = np.abs(np.array([before, *(after or [now])])[:, audit.is_action] - point)
+            entry["before"], entry["pushed"] = away[:, is_honest].max(axis=1).tolist()
+            entry["farthest"] = graph.names[owners[is_honest][away[1, is_honest].argmax()]]
+        found.append(entry)
+    return found
+
+
+def _equilibrium(audit: Audit) -> Array | None:
+    """The one that is found from where the run ended."""
+    if (certificate := audit.certificate()) is None:
+        return None
+    joint, rest = certificate.joint, certificate.stationary
+    if rest is not None and rest.active_set and certificate.rests_at_equilibrium:
+        return rest.point[: joint.width]
+    point = Solver(joint).solve(certificate.actions)
+    return None if point is None else point[: joint.width]
+
+
+def totals(summary: Json) -> Json:
+    counted = {key: summary[key] for key in ("messages", "network")}
+    return {**counted, "schedule": summary["checks"]["schedule"]}
+
+
+def may_converge(audit: Audit, reason: str) -> bool:
+    """Whether only the state is left to decide."""
+    # A summary log has no records of its faults.
+    ended = audit.finals > 0 and audit.time >= audit.model.conditions.timeline_end
+    is_honest = not audit.model.conditions.lasting_lies
+    return reason in FULL_RUN and (audit.timeline.over or ended) and is_honest
+
+
+def is_converged(audit: Audit, reason: str) -> bool:
+    certificate = audit.certificate()
+    return may_converge(audit, reason) and certificate is not None and certificate.holds
+
+
+def digest(value: Any) -> str:
+    """The same however the value was written as JSON: 1 and 1.0 are one number."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: plain(each) for key, each in item.items()}
+        if isinstance(item, list | tuple):
+            return list(map(plain, item))
+        is_number = isinstance(item, int | float) and not isinstance(item, bool)
+        return float(item) + 0.0 if is_number and abs(item) < 2**1000 else item
+
+    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[:16]
+
+
+def seal(summary: Json) -> str:
+    """The reference is added after the log is closed, so it has a digest of its own."""
+    return digest({key: value for key, value in summary.items() if key != "reference"})
+
+
+def whole_checksum(above: int, stop: Stop) -> int:
+    """The checksum of a log, from that of the records `above` its stop record."""
+    claims = msgspec.to_builtins(msgspec.structs.replace(stop, checksum=None))
+    return zlib.crc32(digest(claims).encode(), above)

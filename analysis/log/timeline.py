@@ -16,30 +16,6 @@ from nashnet.network.links import Conditions
 from nashnet.network.phases import Phases
 
 
-class Views:
-    def __init__(self, model: Model, phases: Phases) -> None:
-        self.phases = phases
-        self.turns = [-1] * len(model.graph)
-        self._seed = model.seed
-        # In real time the logger may move a record's time, to keep the log in order.
-        self._exact = not model.conditions.real_time
-
-    def meet(self, record: Met, player: int) -> tuple[tuple[str, ...], ...]:
-        """Returns its senders and receivers."""
-        is_due = not self._exact or record.turn == self.phases.turn_at(record.t)
-        if not is_due or record.phase != self.phases.number(record.turn) + 1:
-            raise WrongRecordError("by network.phases, it is another phase at this time")
-        self.turns[player] = record.turn
-        return self.phases.neighbours(record.turn, self._seed, record.player)
-
-    def graph(self, player: int, time: float) -> Graph:
-        """As the player has it, as it acts at that time."""
-        turn = self.turns[player]
-        if turn < 0 or (self._exact and turn != self.phases.turn_at(time)):
-            raise WrongRecordError("a phase record of this player is missing before this")
-        return self.phases.graph(turn, self._seed)
-
-
 class Timeline:
     def __init__(self, conditions: Conditions) -> None:
         self.begun = Counter(dict.fromkeys(("cut", "partition", "pause", "crash"), 0))
@@ -96,3 +72,27 @@ class Timeline:
             raise WrongRecordError(f"a record of faults[{self._to_come[-1].fault + 1}] is missing")
         if self.damage.is_down(player) or player in self._without_state:
             raise WrongRecordError(f"player {player} is paused or has crashed")
+
+
+class Views:
+    def __init__(self, model: Model, phases: Phases) -> None:
+        self.phases = phases
+        self.turns = [-1] * len(model.graph)
+        self._seed = model.seed
+        # In real time the logger may move a record's time, to keep the log in order.
+        self._exact = not model.conditions.real_time
+
+    def meet(self, record: Met, player: int) -> tuple[tuple[str, ...], ...]:
+        """Returns its senders and receivers."""
+        is_due = not self._exact or record.turn == self.phases.turn_at(record.t)
+        if not is_due or record.phase != self.phases.number(record.turn) + 1:
+            raise WrongRecordError("by network.phases, it is another phase at this time")
+        self.turns[player] = record.turn
+        return self.phases.neighbours(record.turn, self._seed, record.player)
+
+    def graph(self, player: int, time: float) -> Graph:
+        """As the player has it, as it acts at that time."""
+        turn = self.turns[player]
+        if turn < 0 or (self._exact and turn != self.phases.turn_at(time)):
+            raise WrongRecordError("a phase record of this player is missing before this")
+        return self.phases.graph(turn, self._seed)

@@ -23,8 +23,32 @@ from nashnet.games.solving.reference import Equilibria, Solver, find_equilibria
 
 _SPACING = 24
 """Each sample comes when the run is longer by one part in this many."""
+
 # Updates by each player that show a state to be still for good, and to jitter for good.
 STILL, _JITTER = 200, 3000
+
+LATER_PART = 0.25
+"""The samples from this share of the run on make up its course."""
+
+_FEWEST_SAMPLES = 6
+"""Fewer show neither a trend nor a swing."""
+
+_ONE_WAY = 0.7
+"""The actions move one way if they end this share of their path from where they began."""
+
+_STANDARD_ERRORS = 5
+"""A fitted fall of the error is beyond chance if it is this many standard errors."""
+
+_SOLVER_SHARE = 0.25
+"""Of the reference's effort, for a search from one start."""
+
+_SAME = 1e-4
+"""Points that differ by less than this share of their scale are one equilibrium."""
+
+_NEWTON_EFFORT = 300_000
+"""About a second, for the Jacobian at an equilibrium that is known."""
+
+_REFERENCES: WeakKeyDictionary[JointGame, Equilibria] = WeakKeyDictionary()
 
 
 class Sample(NamedTuple):
@@ -78,48 +102,11 @@ class Watch:
         return bool(still_all and lag <= max(still.max(), 4 * EPS * size.max()))
 
 
-LATER_PART = 0.25
-"""The samples from this share of the run on make up its course."""
-
-_FEWEST_SAMPLES = 6
-"""Fewer show neither a trend nor a swing."""
-
-_ONE_WAY = 0.7
-"""The actions move one way if they end this share of their path from where they began."""
-
-_STANDARD_ERRORS = 5
-"""A fitted fall of the error is beyond chance if it is this many standard errors."""
-
-_SOLVER_SHARE = 0.25
-"""Of the reference's effort, for a search from one start."""
-
-_SAME = 1e-4
-"""Points that differ by less than this share of their scale are one equilibrium."""
-
-_NEWTON_EFFORT = 300_000
-"""About a second, for the Jacobian at an equilibrium that is known."""
-
-_REFERENCES: WeakKeyDictionary[JointGame, Equilibria] = WeakKeyDictionary()
-
-
-def reference_of(joint: JointGame) -> Equilibria:
-    """What a central solver finds. It is kept, as one run may ask for it several times."""
-    if joint not in _REFERENCES:
-        _REFERENCES[joint] = find_equilibria(joint)
-    return replace(_REFERENCES[joint], points=list(_REFERENCES[joint].points))
-
-
 class Trend(NamedTuple):
     """The slopes of the error's logarithm, which are negative."""
 
     by_events: float
     by_log_events: float
-
-
-def is_one_way(actions: Array) -> bool:
-    """Whether a path, with a row for each sample, is nearly straight."""
-    path = np.linalg.norm(np.diff(actions, axis=0), axis=1).sum()
-    return bool(np.linalg.norm(actions[-1] - actions[0]) >= _ONE_WAY * path)
 
 
 class Course:
@@ -207,3 +194,16 @@ class Course:
         rest = Distance(self.joint, point, near, _NEWTON_EFFORT).stationary
         is_there = rest is not None and rest.active_set is not None and (rest.reach <= near).all()
         return rest if rest and is_there else StationaryPoint(point, np.zeros(len(point)))
+
+
+def reference_of(joint: JointGame) -> Equilibria:
+    """What a central solver finds. It is kept, as one run may ask for it several times."""
+    if joint not in _REFERENCES:
+        _REFERENCES[joint] = find_equilibria(joint)
+    return replace(_REFERENCES[joint], points=list(_REFERENCES[joint].points))
+
+
+def is_one_way(actions: Array) -> bool:
+    """Whether a path, with a row for each sample, is nearly straight."""
+    path = np.linalg.norm(np.diff(actions, axis=0), axis=1).sum()
+    return bool(np.linalg.norm(actions[-1] - actions[0]) >= _ONE_WAY * path)

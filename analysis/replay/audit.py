@@ -55,6 +55,9 @@ from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings, Pairs, unreachable
 from nashnet.network.messages import PUSH, REQUEST
 
+_LIES = 100
+"""The most whose effect is kept."""
+
 
 class State:
     def __init__(
@@ -102,10 +105,6 @@ class State:
         if self.contraction is not None and self.contraction.bounded:
             return []
         return unreachable(self._model.graph, self.holdings)
-
-
-_LIES = 100
-"""The most whose effect is kept."""
 
 
 class Audit:

@@ -163,85 +163,6 @@ class Rerun(Replica):
             raise self._differs(player, "its estimates are not those of the checksum")
 
 
-class Pushed(Replica, Replay):
-    """The paper's algorithm, pushed, by the replay that shares no code with it."""
-
-    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
-        Replay.__init__(self, model, holdings, rows, sizes)
-        self._graph = model.graph
-        self._stamped = 1 + (model.mixing == "newest")
-        self.sender: int | None = None
-        """Of the last update."""
-        self._choice: dict[int, str] = {}
-        self._news: dict[int, tuple[int | None, Any]] = {}
-
-    def restart(self, player: int, life: int) -> None:
-        Replay.restart(self, player, life)
-        self._choice.pop(player, None)
-        self._news.pop(player, None)
-
-    def _require_idle(self, player: int) -> None:
-        if player in self._choice or player in self._news:
-            raise WrongRecordError("a push or an update of this player is missing before this")
-
-    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
-        self._require_idle(player)
-        if not graph.indegree[player]:
-            self._news[player] = None, None
-        if not len(receivers := graph.out_neighbours(player)):
-            return None
-        self._choice[player] = graph.names[chosen := receivers.item(int(draw * len(receivers)))]
-        return chosen
-
-    def falsified(self, body: Any, lie: Fault) -> Any:
-        body.lie = lie
-        return body
-
-    def asked(self, player: int, receiver: str) -> None:
-        raise WrongRecordError("nobody pulls in this run")
-
-    def heard(self, player: int, sender: int, body: Any) -> None:
-        self._require_idle(player)
-        self._news[player] = sender, body
-
-    def sent(self, player: int, to: str, record: Send) -> Any:
-        if (record.message, to) != (PUSH, self._choice.pop(player, None)):
-            raise WrongRecordError("the player was not woken to push this")
-        both = self._holdings.overlap(player, self._graph.index[to])
-        if record.numbers != self._stamped * len(self.rows[player] if both is None else both[0]):
-            raise WrongRecordError("it does not carry the estimates that both ends hold")
-        return self.snapshot(player, self.versions[player], record.t)
-
-    def moved(self, record: Update, player: int) -> Any:
-        if player not in self._news:
-            raise WrongRecordError("the player has heard nothing to move on")
-        self.sender, sent = self._news.pop(player)
-        return self.apply(record, player, self.sender, sent)
-
-
-class _GuidedDriver(Driver):
-    """A player whose moves are replaced by the logged ones, where they differ only by rounding."""
-
-    def __init__(
-        self, recipe: Recipe, knowledge: Knowledge, life: int, logged: Callable[[str], Any]
-    ) -> None:
-        """`logged` gives the action that the log has next for a player, or None."""
-        super().__init__(recipe, knowledge, life)
-        self._knowledge, self._logged = knowledge, logged
-        self._outlet.guide = self._guide
-        self.own_choice: Any = None
-        """The action of the last move, before it was replaced."""
-
-    def _guide(self, action: Any) -> Any:
-        self.own_choice, logged = action, self._logged(self._knowledge.name)
-        if logged is None or np.array_equal(action, logged):
-            return action
-        length = np.abs(action - self.row[self._algorithm.own]).max()
-        if not is_rounding(action, logged, self._knowledge.actions, STEP_ROUNDING * length):
-            return action
-        return np.array(logged) if isinstance(logged, list) else logged
-
-
 class Follower(Rerun):
     """A rerun that notes its differences from the log in `agreement`, and goes on.
 
@@ -335,5 +256,84 @@ class Follower(Rerun):
             self.agreement.refuse(record, "the checksum is not that of its action: one was edited")
 
 
+class _GuidedDriver(Driver):
+    """A player whose moves are replaced by the logged ones, where they differ only by rounding."""
+
+    def __init__(
+        self, recipe: Recipe, knowledge: Knowledge, life: int, logged: Callable[[str], Any]
+    ) -> None:
+        """`logged` gives the action that the log has next for a player, or None."""
+        super().__init__(recipe, knowledge, life)
+        self._knowledge, self._logged = knowledge, logged
+        self._outlet.guide = self._guide
+        self.own_choice: Any = None
+        """The action of the last move, before it was replaced."""
+
+    def _guide(self, action: Any) -> Any:
+        self.own_choice, logged = action, self._logged(self._knowledge.name)
+        if logged is None or np.array_equal(action, logged):
+            return action
+        length = np.abs(action - self.row[self._algorithm.own]).max()
+        if not is_rounding(action, logged, self._knowledge.actions, STEP_ROUNDING * length):
+            return action
+        return np.array(logged) if isinstance(logged, list) else logged
+
+
 def _is_same_step(found: Any, logged: Any) -> bool:
     return np.shape(found) == np.shape(logged) and np.allclose(found, logged, STEP_ROUNDING, 0)
+
+
+class Pushed(Replica, Replay):
+    """The paper's algorithm, pushed, by the replay that shares no code with it."""
+
+    def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
+        Replay.__init__(self, model, holdings, rows, sizes)
+        self._graph = model.graph
+        self._stamped = 1 + (model.mixing == "newest")
+        self.sender: int | None = None
+        """Of the last update."""
+        self._choice: dict[int, str] = {}
+        self._news: dict[int, tuple[int | None, Any]] = {}
+
+    def restart(self, player: int, life: int) -> None:
+        Replay.restart(self, player, life)
+        self._choice.pop(player, None)
+        self._news.pop(player, None)
+
+    def _require_idle(self, player: int) -> None:
+        if player in self._choice or player in self._news:
+            raise WrongRecordError("a push or an update of this player is missing before this")
+
+    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+        self._require_idle(player)
+        if not graph.indegree[player]:
+            self._news[player] = None, None
+        if not len(receivers := graph.out_neighbours(player)):
+            return None
+        self._choice[player] = graph.names[chosen := receivers.item(int(draw * len(receivers)))]
+        return chosen
+
+    def falsified(self, body: Any, lie: Fault) -> Any:
+        body.lie = lie
+        return body
+
+    def asked(self, player: int, receiver: str) -> None:
+        raise WrongRecordError("nobody pulls in this run")
+
+    def heard(self, player: int, sender: int, body: Any) -> None:
+        self._require_idle(player)
+        self._news[player] = sender, body
+
+    def sent(self, player: int, to: str, record: Send) -> Any:
+        if (record.message, to) != (PUSH, self._choice.pop(player, None)):
+            raise WrongRecordError("the player was not woken to push this")
+        both = self._holdings.overlap(player, self._graph.index[to])
+        if record.numbers != self._stamped * len(self.rows[player] if both is None else both[0]):
+            raise WrongRecordError("it does not carry the estimates that both ends hold")
+        return self.snapshot(player, self.versions[player], record.t)
+
+    def moved(self, record: Update, player: int) -> Any:
+        if player not in self._news:
+            raise WrongRecordError("the player has heard nothing to move on")
+        self.sender, sent = self._news.pop(player)
+        return self.apply(record, player, self.sender, sent)
