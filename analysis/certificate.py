@@ -1,4 +1,16 @@
-"""Whether some actions are an equilibrium: the gap, the distance, and on what each rests."""
+"""The certificate: whether some actions are a Nash equilibrium, and how that is known.
+
+A run has converged only if its certificate holds, and the summary reports it either way. It has two
+halves, since players can all be near their best responses and yet far from any equilibrium:
+
+- The *gap* is the most that any player could gain by changing its action alone. It is proved by
+  interval arithmetic where that can be done, and is otherwise sampled by a search.
+- The *distance* is how far the actions are from a stationary point, where no projected gradient
+  step moves anyone. It is proved, or estimated by Newton's method.
+
+The searches and the proofs are in `games/solving/`. This file decides what they add up to. A *well*
+is the basin of one local minimum of a player's cost, and *effort* is work counted in operations.
+"""
 
 import contextlib
 from functools import cached_property
@@ -20,7 +32,7 @@ from nashnet.games.solving.newton import StationaryPoint
 from nashnet.games.solving.witnesses import random_player
 
 FAR = 10
-"""In tolerances: a run that is farther from an equilibrium has not converged."""
+"""A run that is more than this many tolerances from a stationary point has not converged."""
 
 _BEYOND_SLOPE = 100
 """A gain comes from a jump if it is this many times what the slopes at both ends could give."""
@@ -32,9 +44,26 @@ the whole cost nearby. The gain that was found is then given, as sampled."""
 _UNDERFLOW = 1e-300
 """A gain below this is known only to be above zero. It fails the run, and is shown as 0."""
 
+_BASE_EFFORT = 1e6
+"""The effort, some seconds' worth, that each search of a certificate may take on any run."""
+
+_EFFORT_PER_EVENT = 10
+"""What each event of the run adds to that, so that a long run may have a long search."""
+
+_EVALUATIONS_IF_AGREED = 4000
+"""Once the estimates agree, convergence hangs on the certificate. The allowance then grows by the
+effort of this many evaluations of all the gradients, so that a large game is not cut short."""
+
+_PLAYERS_TRIED = 10
+"""How many players' known responses are tried against another point. Each try costs a search, and
+one success is enough."""
+
 
 def tolerances(game: Game, given: float | None) -> Array:
-    """For each component. One that is not given is in proportion to a range below 1."""
+    """The tolerance for each component of the actions.
+
+    If none is given it is the default, scaled down for a component whose range is below 1.
+    """
     if given is not None:
         return np.full(int(game.sizes.sum()), given)
     ranges = np.minimum(game.ranges, 1)
@@ -44,32 +73,39 @@ def tolerances(game: Game, given: float | None) -> Array:
 
 
 class Certificate:
-    """Each part is worked out when first asked for, within an effort that goes by the run's."""
+    """The evidence on whether one joint action is an equilibrium. `holds` is the answer.
+
+    Each part is worked out when it is first asked for, within an effort that grows with the run.
+    """
 
     def __init__(
         self, joint: JointGame, actions: Array, tolerance: Array, events: int, agreed: bool
     ) -> None:
-        """`agreed` says that the estimates are within the tolerance, so that much is at stake."""
+        """`agreed` says whether every estimate is within the tolerance of the true action.
+
+        Without that the certificate cannot hold, and its searches are shorter.
+        """
         self.joint = joint
         self.actions = actions
         self.tolerance = tolerance
         self.agreed = agreed
         self.failure: str | None = None
         """Why there are no best responses, if there are none."""
-        self._allowed = 1e6 + 10 * events + 4000 * agreed * joint.effort
+        self._allowed = _BASE_EFFORT + _EFFORT_PER_EVENT * events
+        if agreed:
+            self._allowed += _EVALUATIONS_IF_AGREED * joint.effort
         self._distance = Distance(joint, actions, FAR * tolerance, self._allowed)
 
     @cached_property
     def responses(self) -> Responses | None:
+        """Every player's best response to the actions, or None for the reason in `failure`."""
         if (player := self.random_player) is not None:
             name = self.joint.game.names[player]
             self.failure = f"player {name}: its cost is random: it gave two values at one point"
             return None
+        effort = self.joint.allow(self._allowed)
+        most = None if self.agreed else thresholds.LARGE_GAME_PLAYERS
         try:
-            effort, most = (
-                self.joint.allow(self._allowed),
-                None if self.agreed else thresholds.LARGE_GAME_PLAYERS,
-            )
             return best_responses(self.joint, self.actions, effort, most=most)
         except CostError as error:
             self.failure = str(error)
@@ -77,30 +113,36 @@ class Certificate:
 
     @property
     def residual(self) -> float | None:
+        """The largest difference, in any component, between an action and its best response."""
         if self.responses is None:
             return None
         return float(np.abs(self.responses.actions - self.actions).max())
 
     @property
     def stationary(self) -> StationaryPoint | None:
+        """What Newton's method finds from the actions: a stationary point, and how far off it
+        is."""
         return self._distance.stationary if self.random_player is None else None
 
     @cached_property
     def is_near(self) -> bool:
         """Whether a stationary point is close enough. This is the cheaper half of the test."""
-        rest, limit = self.stationary, FAR * self.tolerance
-        if rest is None or (rest.reach > limit).any():
+        stationary, limit = self.stationary, FAR * self.tolerance
+        if stationary is None or (stationary.reach > limit).any():
             return False
         return self._proved is None or bool((self._proved <= limit).all())
 
     @cached_property
     def _proved(self) -> Array | None:
-        """A bound is set aside only if its allowance for rounding is what would fail the run."""
-        if (rest := self.stationary) is None:
+        """A proved bound on each component's distance from an equilibrium, if there is one.
+
+        A bound is set aside only if its allowance for rounding is what would fail the run.
+        """
+        if (stationary := self.stationary) is None:
             return None
         bound = self._distance.proved
-        if bound is not None and (rest.reach <= FAR * self.tolerance).all():
-            loose = (bound > FAR * self.tolerance) & (bound - rest.reach > self.tolerance)
+        if bound is not None and (stationary.reach <= FAR * self.tolerance).all():
+            loose = (bound > FAR * self.tolerance) & (bound - stationary.reach > self.tolerance)
             return None if loose.any() else bound
         return bound
 
@@ -121,38 +163,44 @@ class Certificate:
         problem = self.joint.problem(player, self.actions)
         ends = problem.start, self.responses.actions[self.joint.slices[player]]
         with np.errstate(all="ignore"):
-            by_slope = sum(np.abs(problem.gradient(end)) for end in ends) @ np.abs(
-                ends[1] - ends[0]
-            )
+            slopes = sum(np.abs(problem.gradient(end)) for end in ends)
+            by_slope = slopes @ np.abs(ends[1] - ends[0])
             by_rounding = sum(value_noise(problem, end) for end in ends)
         return bool(gain > _BEYOND_SLOPE * (by_slope + by_rounding))
 
     @cached_property
     def rests_at_equilibrium(self) -> bool:
-        rest = self.stationary
-        if rest is None or self.responses is None:
+        """Whether the stationary point is an equilibrium, and not just a place where slopes
+        vanish."""
+        stationary = self.stationary
+        if stationary is None or self.responses is None:
             return False
         if self.is_near and not self._unsettled:
             return True
         if self._proved is not None:
             return True
-        for player in np.flatnonzero(self.responses.leaps)[:10].tolist():
-            if leads_away(self.joint, player, rest.point, self.responses.actions):
+        for player in np.flatnonzero(self.responses.leaps)[:_PLAYERS_TRIED].tolist():
+            if leads_away(self.joint, player, stationary.point, self.responses.actions):
                 return False
-        return bool(rest.active_set) and is_equilibrium(
-            self.joint, rest.point, self.joint.allow(self._allowed)
+        return bool(stationary.active_set) and is_equilibrium(
+            self.joint, stationary.point, self.joint.allow(self._allowed)
         )
 
     @cached_property
     def _is_mixed(self) -> bool:
-        """Beside a mixed equilibrium each best response is a far vertex, though it gains next to
-        nothing. Such actions pass if they are within one tolerance of the equilibrium itself."""
-        joint, rest, responses = self.joint, self.stationary, self.responses
-        if rest is None or responses is None or (rest.reach > self.tolerance).any():
+        """Whether the actions are beside a mixed equilibrium, where the players are indifferent.
+
+        Each best response is then a far vertex, though it gains next to nothing. Such actions pass
+        if they are within one tolerance of the equilibrium itself.
+        """
+        joint, stationary, responses = self.joint, self.stationary, self.responses
+        if stationary is None or responses is None or (stationary.reach > self.tolerance).any():
             return False
         return (
             all(
-                is_indifferent(joint, player, rest.point, responses.actions[joint.slices[player]])
+                is_indifferent(
+                    joint, player, stationary.point, responses.actions[joint.slices[player]]
+                )
                 for player in self._unsettled
             )
             and self.rests_at_equilibrium
@@ -160,13 +208,14 @@ class Certificate:
 
     @cached_property
     def holds(self) -> bool:
+        """Whether the estimates agree, a stationary point is near, and no player would move off."""
         if not self.agreed or not self.is_near or self.responses is None:
             return False
         return not self._unsettled or self._is_mixed
 
     @cached_property
     def deviator(self) -> int | None:
-        """Who gains most, of those who are not at their best response."""
+        """The player who gains most, of those who are not at their best response."""
         if self.responses is None or not self._unsettled or self._is_mixed:
             return None
         gains = self.responses.gains
@@ -198,7 +247,7 @@ class Certificate:
         if (responses := self.responses) is None:
             return False
         unproved = np.flatnonzero(np.isnan(responses.bounds) | responses.leaps)
-        players = unproved[np.argsort(-responses.gains[unproved], kind="stable")][:10]
+        players = unproved[np.argsort(-responses.gains[unproved], kind="stable")][:_PLAYERS_TRIED]
         return any(
             is_beaten(self.joint, player, point, known)
             for player in players.tolist()
@@ -206,7 +255,10 @@ class Certificate:
         )
 
     def _is_bound_of_use(self, responses: Responses) -> bool:
-        """A slope's rounding, times an action without bounds, is a true bound that says nothing."""
+        """Whether a proved gap is small enough to be worth showing.
+
+        A slope's rounding, times an action without bounds, is a true bound that says nothing.
+        """
         player = int(responses.bounds.argmax())
         if (bound := responses.bounds.item(player)) <= max(_LOOSE * responses.gains.max(), 1):
             return True
@@ -218,6 +270,8 @@ class Certificate:
         return bound <= max(filter(np.isfinite, sizes), default=0)
 
     def _deviation(self, player: int, responses: Responses) -> Json | None:
+        """The witness that the actions are no equilibrium: a player, its better action, its
+        gain."""
         joint, point, gain = self.joint, responses.actions, responses.gains.item(player)
         if gain < _UNDERFLOW:
             if joint.game.is_open:  # the cost only fades, and no action far out is better to name
@@ -233,6 +287,7 @@ class Certificate:
         return {"player": name, "action": joint.action(player, point), "gain": gain}
 
     def as_json(self) -> Json:
+        """The certificate as the summary has it, with None for whatever is not known."""
         found: Json = dict.fromkeys(("gap", "gap_basis", "deviation", "distance", "distance_basis"))
         if (responses := self.responses) is None:
             return found

@@ -1,4 +1,17 @@
-"""The verdicts on a run, and whether the premises of each hold."""
+"""The verdicts on a run, as they stand under `checks` in its summary.
+
+The audit gathers the evidence record by record. This file decides whether each check's premises
+hold, and collects the results:
+
+- `replay`: is the log what the algorithm gives?
+- `schedule`: do the wakes and the chosen neighbours fit their chances?
+- `contraction`: does mixing shrink the disagreement, as the paper's lemma says?
+- `anchored_contraction`: does it shrink the estimates' weighted error against the true actions?
+- `perturbed_contraction`: does the lemma hold of the wakes, where links or players are imperfect?
+
+Each has a `reason`, and a `verdict`: holds, violated, inconclusive, no-guarantee or not-applicable.
+Only `violated` fails a run.
+"""
 
 from nashnet.analysis.contraction.perturbed import unperturbed
 from nashnet.analysis.log.model import Model
@@ -7,11 +20,13 @@ from nashnet.analysis.replay.agreement import Agreement
 from nashnet.analysis.replay.audit import Audit
 
 CONTRACTIONS = "contraction", "anchored_contraction", "perturbed_contraction"
+"""The names of the three checks of the contraction lemma."""
 
 _NOT_LOGGED = "not checked, as only a summary was logged"
 
 
 def checks(audit: Audit) -> Json:
+    """Every check's result, by its name."""
     found = {"replay": _replay(audit), "schedule": audit.schedule.verdict(), **_contractions(audit)}
     # On some edges a stuck clock keeps the ratio low, by averaging an own entry again and again.
     perturbed = found["perturbed_contraction"]
@@ -22,6 +37,7 @@ def checks(audit: Audit) -> Json:
 
 
 def _replay(audit: Audit) -> Json:
+    """The result of the replay check."""
     if audit.wrong is not None:
         verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
     elif audit.model.summary_only:
@@ -60,10 +76,12 @@ def _followed(audit: Audit) -> tuple[str, str]:
 
 
 def rebuilt_words(events: int) -> str:
+    """The reason that is given when the replay holds."""
     return f"all {events:,} updates were rebuilt"
 
 
 def _unchecked(audit: Audit) -> list[str]:
+    """What the replay could not repeat, in words."""
     model, found = audit.model, []
     if model.game is None:
         found.append("the gradient steps and the certificate, as the game's Python was not run")
@@ -77,16 +95,17 @@ def _unchecked(audit: Audit) -> list[str]:
 
 
 def _contractions(audit: Audit) -> Json:
+    """The results of the three contraction checks, by name."""
     if (state := audit.state) is None:
         reason = "the log has no events"
         return {name: {"verdict": "inconclusive", "reason": reason} for name in CONTRACTIONS}
     if state.contraction is None:
         reason = "the lemma is about the paper's gossip"
         return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
-    off_topic = _off_topic(audit.model)
-    found = state.contraction.verdicts(off_topic or _rough(audit))
-    if off_topic:
-        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": off_topic}
+    no_lemma = _why_no_lemma(audit.model)
+    found = state.contraction.verdicts(no_lemma or _why_not_as_stated(audit))
+    if no_lemma:
+        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": no_lemma}
     elif state.perturbed is None:
         found["perturbed_contraction"] = unperturbed(found["contraction"], audit.events)
     else:
@@ -94,7 +113,7 @@ def _contractions(audit: Audit) -> Json:
     return found
 
 
-def _off_topic(model: Model) -> str | None:
+def _why_no_lemma(model: Model) -> str | None:
     """Why no form of the contraction lemma speaks of this run, if none does."""
     if model.summary_only:
         return _NOT_LOGGED
@@ -105,7 +124,7 @@ def _off_topic(model: Model) -> str | None:
     return None
 
 
-def _rough(audit: Audit) -> str | None:
+def _why_not_as_stated(audit: Audit) -> str | None:
     """Why the lemma does not speak of this run as the paper states it."""
     conditions, exchanges = audit.model.conditions, audit.exchanges
     if conditions.faults or audit.timeline.restarts:

@@ -1,4 +1,10 @@
-"""The certificate of a constrained game, which is that of its Lagrangian, told for the players."""
+"""The certificate of a game with shared constraints.
+
+Such a game is judged through its Lagrangian: a game without them, in which each constraint c has a
+price λ (its multiplier), set by one more player. The plain `Certificate` is worked out for that
+game. This file restates it for the real players, who may only deviate within the constraints, and
+adds the violation of the constraints and the complementary slackness |λ c(x)|.
+"""
 
 import math
 from dataclasses import replace
@@ -18,9 +24,18 @@ from nashnet.games.solving.deviations import Deviations
 _SEARCHED = 10
 """Of the players whose response breaks a constraint, so many are searched along the constraints."""
 
+_UNDEFINED = 1e308
+"""It is reported for a figure that is not a number, which strict JSON cannot hold."""
+
+_SUM_ROUNDING = 1e-9
+"""The share by which a sum of bounds is raised, to cover the rounding of the sum itself."""
+
+_SPARE_ROUNDINGS = 4
+"""The roundings, each of EPS, that a bound allows for besides one for each term of a sum."""
+
 
 def violations(game: Lagrangian, actions: Array) -> Array:
-    """Of each constraint, in its own units."""
+    """By how much the actions break each constraint, in its own units."""
     values = game.measure(actions)[0]
     return np.where(
         [each.equal for each in game.constraints], np.abs(values), np.maximum(values, 0)
@@ -28,7 +43,9 @@ def violations(game: Lagrangian, actions: Array) -> Array:
 
 
 class PricedCertificate(Certificate):
-    """For a y that meets the constraints, J(x) − J(y) ≤ (the Lagrangian's gap) + Σ |λ c(x)|.
+    """A certificate whose `actions` are the players' actions followed by the prices.
+
+    For a y that meets the constraints, J(x) − J(y) ≤ (the Lagrangian's gap) + Σ |λ c(x)|.
 
     A response in the Lagrangian may break the constraints, and may gain only by the prices. So
     where one is far, it is replaced by an action that the player could take, and its true gain.
@@ -75,8 +92,9 @@ class PricedCertificate(Certificate):
         actions = self.actions[:width]
         with np.errstate(all="ignore"):
             products = np.abs(self.actions[width:] * game.units * game.measure(actions)[0])
-            found["violation"] = float(np.nan_to_num(violations(game, actions).max(), nan=1e308))
-        found["slackness"] = float(np.nan_to_num(products.max(), nan=1e308))
+            violation = violations(game, actions).max()
+        found["violation"] = float(np.nan_to_num(violation, nan=_UNDEFINED))
+        found["slackness"] = float(np.nan_to_num(products.max(), nan=_UNDEFINED))
         if self.responses is None:
             return found
         bound = self._proved_gap()
@@ -87,13 +105,13 @@ class PricedCertificate(Certificate):
         return found
 
     def _proved_gap(self) -> float | None:
-        """None if there is no proof, or only of a bound that says nothing."""
+        """A proved bound on any player's gain within the constraints, if there is a useful one."""
         responses = self._allowed_responses
         bounds = responses.bounds + self._slackness_bound()
         if not np.isfinite(bounds).all():
             return None
         is_of_use = self._is_bound_of_use(replace(responses, bounds=bounds))
-        return float(bounds.max()) * (1 + 4 * EPS) if is_of_use else None
+        return float(bounds.max()) * (1 + _SPARE_ROUNDINGS * EPS) if is_of_use else None
 
     def _slackness_bound(self) -> float:
         """At least Σ |λ c(x)|, whatever rounding has done to each c. NaN if that is not known."""
@@ -103,12 +121,12 @@ class PricedCertificate(Certificate):
             values, slopes = game.measure(actions)
             terms = np.abs(slopes) @ np.abs(actions) + np.abs(values - slopes @ actions)
             terms += [each.radius if isinstance(each, Ball) else 0 for each in game.constraints]
-            rounding = (np.count_nonzero(slopes, axis=1) + 4) * EPS * terms
+            rounding = (np.count_nonzero(slopes, axis=1) + _SPARE_ROUNDINGS) * EPS * terms
             products = np.abs(prices) * (np.abs(values) + rounding)
         for number in np.flatnonzero(prices).tolist():
             if isinstance(game.constraints[number], Curved):
                 products[number] = self._product_in_intervals(len(self.joint.movers) + number)
-        return float(products[prices != 0].sum()) * (1 + 1e-9)
+        return float(products[prices != 0].sum()) * (1 + _SUM_ROUNDING)
 
     def _product_in_intervals(self, pricer: int) -> float:
         """At least |λ c(x)| for one constraint, which is its price's cost in the Lagrangian."""
@@ -128,7 +146,8 @@ class PricedCertificate(Certificate):
         return max(-iv.low(value), iv.high(value))
 
     def _allowed_deviation(self, deviation: Json) -> Json | None:
-        """Only one that meets the constraints, and gains without the prices."""
+        """The deviation with its true gain, if it meets the constraints and gains without
+        prices."""
         player = self.deviator
         assert player is not None
         allowed, action = self._deviations(player), np.array(deviation["action"], ndmin=1)

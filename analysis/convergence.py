@@ -1,4 +1,9 @@
-"""How far a state is from an equilibrium, in the units of the actions."""
+"""Measure how far the players' state is from an equilibrium, and say when a run has converged.
+
+The state is a list of *rows*, one for each player: its estimates of the actions that it holds, with
+its own true action among them. The audit has one `Gauge`, which the logger asks at intervals
+whether to stop. The answer is the certificate's, but that is dear, so cheap tests come first.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -18,8 +23,28 @@ from nashnet.games.solving.joint_sums import joint_game_of
 from nashnet.network.graph import Array, spans
 from nashnet.network.holdings import Holdings
 
+_FAR_RESPONSE = 100
+"""A response that is over this many tolerances away may be that of an indifferent player, as beside
+a mixed equilibrium. A nearer one is taken to mean that the run has further to go."""
+
+_SHORT_WAIT = 16
+"""After such a far response that is a true gain, the run grows by one part in this many before the
+next test, but by no more than `_SHORT_WAIT_UPDATES` events for each player."""
+
+_SHORT_WAIT_UPDATES = 100
+"""It caps that wait, so that a long run does not go on long after it has converged."""
+
+_WAIT = 8
+"""The run grows by one part in this many after a certificate finds no stationary point near, or an
+earlier deviation is found to gain still. A longer wait saves effort, and stops a run later."""
+
+_LONG_WAIT = 2
+"""The same after a certificate that failed in the search for best responses, its dearer half."""
+
 
 class Gauge:
+    """Reads the true actions, the estimates' errors and the certificate from the players' rows."""
+
     def __init__(
         self,
         holdings: Holdings,
@@ -28,19 +53,24 @@ class Gauge:
         has_estimates: bool,
         units: Array | None,
     ) -> None:
-        """Without the game, only the estimates can be measured. `tolerance` is by component.
+        """Without the game, only the estimates can be measured.
 
-        So are the `units` in which errors count, which are 1 but for prices.
+        `tolerance` has an entry for each component of the actions. So have the `units` in which
+        errors count, which are 1 except for prices.
         """
         self._units = None if units is None else units[np.concatenate(holdings.columns)]
         self._game = game
         self._has_estimates = has_estimates
         self._tolerance = tolerance
         self.columns = np.concatenate(holdings.columns)
+        """For each entry of the rows, laid end to end: the component that it estimates."""
         lengths = np.array([len(columns) for columns in holdings.columns])
         self._true = spans(np.cumsum(lengths) - lengths + holdings.own, holdings.sizes)
+        """Where the true actions are among those entries."""
         self._laggard = 0
+        """The player who last failed the cheap test, and so is tried first."""
         self._refutation: tuple[int, Array] | None = None
+        """A player, and the best responses, that made an earlier certificate fail."""
         self._latest: tuple[int, Certificate] | None = None
         self.next_try = 0
         """The events before which `converged` says no without looking."""
@@ -51,16 +81,19 @@ class Gauge:
 
     @cached_property
     def joint(self) -> JointGame:
+        """The game as a solver sees it, with all the actions in one vector."""
         assert self._game is not None
         return joint_game_of(self._game)
 
     @cached_property
     def _limits(self) -> Array | float:
+        """The tolerance for each estimate, or one number if they are all the same."""
         assert self._tolerance is not None
         same = (self._tolerance == self._tolerance[0]).all()
         return self._tolerance.item(0) if same else self._tolerance[self.columns]
 
     def actions(self, rows: list[Array]) -> Array:
+        """The true actions, end to end. A player who keeps prices has them after its action."""
         return np.concatenate(rows)[self._true]
 
     def errors(self, rows: list[Array]) -> Array:
@@ -70,12 +103,12 @@ class Gauge:
         return errors if self._units is None else errors / self._units
 
     def point(self, actions: Array) -> Array:
-        """As `joint` has it."""
+        """The actions as `joint` lays them out, with any prices at the end."""
         return self._game.joint(actions) if isinstance(self._game, PricedGame) else actions
 
     @cached_property
     def _wanted(self) -> Array:
-        """The tolerance for each entry of such a point."""
+        """The tolerance for each entry of what `point` gives."""
         assert self._tolerance is not None
         if not isinstance(game := self._game, PricedGame):
             return self._tolerance
@@ -86,13 +119,14 @@ class Gauge:
         return float(np.abs(self.errors(rows)).max())
 
     def disagreement(self, rows: list[Array]) -> float:
-        """‖P x̃‖²"""
+        """‖P x̃‖²: the sum of the squared distances of the estimates from their action's mean."""
         errors = self.errors(rows)
         means = np.bincount(self.columns, errors) / np.bincount(self.columns)
         return float(np.square(errors - means[self.columns]).sum())
 
     def residuals(self, points: Iterable[Array]) -> Array:
-        """For curves, with a brief search for the best responses. NaN where it is unknown."""
+        """Each point's distance from its best responses, by a brief search. NaN if it is
+        unknown."""
 
         def residual(actions: Array) -> float:
             try:
@@ -104,9 +138,12 @@ class Gauge:
         return np.array([np.nan if self._game is None else residual(point) for point in points])
 
     def _agree(self, rows: list[Array]) -> bool:
+        """Whether every estimate is within the tolerance of the true action."""
         return not self._has_estimates or bool((np.abs(self.errors(rows)) <= self._limits).all())
 
     def certificate(self, rows: list[Array], events: int) -> Certificate | None:
+        """The certificate of this state, if the game is known. The latest is kept and used
+        again."""
         if self._game is None or self._tolerance is None:
             return None
         actions, agreed = self.point(self.actions(rows)), self._agree(rows)
@@ -129,24 +166,26 @@ class Gauge:
         joint, actions = self.joint, self.point(self.actions(rows))
         for player in chain([self._laggard], joint.players):
             part, response = joint.slices[player], local_response(joint, player, actions)
-            if (lead := (np.abs(response - actions[part]) / self._wanted[part]).max()) > 1:
+            lead = (np.abs(response - actions[part]) / self._wanted[part]).max()
+            if lead > 1:
                 self._laggard = player
-                if lead <= 100 or player not in joint.movers:
+                if lead <= _FAR_RESPONSE or player not in joint.movers:
                     return False
                 if is_indifferent(joint, player, actions, response, self._wanted):
                     break  # as beside a mixed equilibrium
                 if self._has_estimates:  # its moves are within the tolerance, so it has far to go
-                    self.next_try = events + min(events // 16, 100 * len(joint.players))
+                    longest = _SHORT_WAIT_UPDATES * len(joint.players)
+                    self.next_try = events + min(events // _SHORT_WAIT, longest)
                 return False
         if self._refutation and leads_away(
             joint, self._refutation[0], actions, self._refutation[1]
         ):
-            self.next_try = events + events // 8
+            self.next_try = events + events // _WAIT
             return False
         certificate = self.certificate(rows, events)
         assert certificate is not None
         if not certificate.holds:
             if certificate.is_near and certificate.responses and certificate.deviator is not None:
                 self._refutation = certificate.deviator, certificate.responses.actions
-            self.next_try = events + events // (2 if certificate.is_near else 8)
+            self.next_try = events + events // (_LONG_WAIT if certificate.is_near else _WAIT)
         return certificate.holds

@@ -1,4 +1,8 @@
-"""A run at one moment, with what it has spent so far, by which algorithms are compared."""
+"""Snapshots of a run, each with what has been spent so far, by which algorithms are compared.
+
+A sweep takes them while a run goes on, and a report takes them from a stored log. Either then draws
+the distance from the equilibrium against the events, the time or the traffic.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,11 +14,14 @@ from nashnet.analysis.replay.audit import Audit
 from nashnet.network.graph import Array
 
 MEASURES = "events", "time", "messages", "numbers"
+"""The ways to count what a run has spent. `numbers` are those that its messages carried."""
 
 
 class Moment(NamedTuple):
+    """The true actions at one point of a run, and what it took to get there."""
+
     spent: tuple[int, float, int, int]
-    """In each of MEASURES."""
+    """What has been spent, in each of MEASURES."""
     actions: Array
 
 
@@ -33,11 +40,12 @@ class Curve:
     audit: Audit | None = None
 
     def note(self, audit: Audit) -> None:
+        """Add the present moment, unless there has been no event since the last."""
         self.audit = audit
         if audit.state and (not self.moments or self.moments[-1].spent[0] < audit.events):
             self.moments.append(moment(audit))
 
 
 def distances(actions: Sequence[Array], equilibria: Sequence[Array]) -> Array:
-    """Of each point from the nearest equilibrium, in the largest component."""
+    """The distance of each point from the nearest equilibrium, in the largest component."""
     return np.array([min(np.abs(each - e).max() for e in equilibria) for each in actions])

@@ -1,6 +1,8 @@
-"""Were players woken, and senders chosen, as often as their chances say?
+"""The schedule check: were players woken, and senders chosen, as often as their chances say?
 
-The contraction check alone cannot tell: a run in which one player never wakes can pass it.
+The contraction check alone cannot tell: a run in which one player never wakes can pass it. The
+audit keeps the counts in a `Schedule`. Each count is then put to a likelihood ratio test that is
+valid at any stopping time, and all the tests share one false-alarm rate.
 """
 
 from collections.abc import Callable
@@ -27,31 +29,39 @@ def _surprise(hits: Array, trials: Array, chance: Array) -> Array:
 
 
 class _Choices(NamedTuple):
+    """How often each neighbour was chosen, out of how many choices, and with what chance."""
+
     hits: Array
     trials: Array
     chances: Array
     tests: int
-    """How many of them there could have been."""
+    """How many such counts there could have been, which share the false-alarm rate."""
     describe: Callable[[int], str]
+    """It gives the words for the count at a position."""
 
 
 class Schedule:
+    """The counts of a run's wakes and of the neighbours that were chosen, and their test."""
+
     def __init__(
         self, graph: Graph, rates: Array, pushes: bool = False, phases: Phases | None = None
     ) -> None:
-        """If it `pushes`, an edge is chosen by its sender."""
+        """An edge is chosen by its receiver, or by its sender if the algorithm `pushes`."""
         self._pushes = pushes
         self._graph = graph
         self._chances = rates / rates.sum()
         self.wakes = [0] * len(graph)
+        """How often each player woke."""
         self.pulls = [0] * len(graph.senders)
+        """How often each edge was chosen."""
         self.last_exchange = 0
+        """The highest of the clock's numbers for a wake that the log has shown."""
         self._phases = phases
         self._choices: dict[tuple[int, int, int], list[int]] = {}
         """By (player, phase, how many it had to choose from): how often it took each, by rank."""
 
     def chose(self, player: int, other: int, graph: Graph, turn: int) -> None:
-        """Under phases. `graph` is that of the turn."""
+        """Count a player's choice of a neighbour under phases. `graph` is that of the turn."""
         assert self._phases is not None
         choices = (graph.out_neighbours if self._pushes else graph.in_neighbours)(player).tolist()
         if other not in choices:
@@ -60,6 +70,7 @@ class Schedule:
         self._choices.setdefault(key, [0] * len(choices))[choices.index(other)] += 1
 
     def _by_edge(self) -> _Choices:
+        """The choices on a graph that stays the same."""
         graph, names, pulls = self._graph, self._graph.names, np.array(self.pulls, dtype=float)
         ends, degree = (graph.receivers, graph.senders), graph.indegree
         if self._pushes:
@@ -73,6 +84,7 @@ class Schedule:
         )
 
     def _by_phase(self, phases: Phases) -> _Choices:
+        """The choices on a graph that changes, where a neighbour is known by its rank."""
         places = [(key, rank) for key in self._choices for rank in range(key[2])]
         asked = {key: sum(counts) for key, counts in self._choices.items()}
         names, whole = self._graph.names, len(self._graph) ** 3
@@ -99,10 +111,11 @@ class Schedule:
         return max(self.last_exchange - sum(self.wakes), 0)
 
     def verdict(self) -> Json:
+        """The check's result. It holds only if a player who never woke would have been noticed."""
         graph, names = self._graph, self._graph.names
         choices = self._by_edge() if self._phases is None else self._by_phase(self._phases)
         wakes, pulls = np.array(self.wakes, dtype=float), choices.hits
-        # Anyone may have had the skipped wakes, so each player gets the benefit of the doubt.
+        # Anyone may have had the skipped wakes, so each player gets the share that suits it best.
         total = wakes.sum() + self.skipped
         expected_wakes = total * self._chances
         hits = np.concatenate([np.clip(expected_wakes, wakes, wakes + self.skipped), pulls])
@@ -123,8 +136,9 @@ class Schedule:
         elif starved.min() <= threshold:
             verdict, reason = "inconclusive", "too few wakes were logged to notice a starved player"
         else:
-            chosen = " and chosen receivers" if self._pushes else " and chosen senders"
-            verdict, reason = "holds", f"wakes{chosen * bool(pulls.any())} fit their chances"
+            chosen = "receivers" if self._pushes else "senders"
+            what = f"wakes and chosen {chosen}" if pulls.any() else "wakes"
+            verdict, reason = "holds", f"{what} fit their chances"
         return {
             "verdict": verdict,
             "reason": reason,

@@ -1,6 +1,7 @@
-"""The summary of a run, as stored in summary.json.
+"""The summary of a run, as stored in summary.json, and the digests that show an edit to it.
 
-How far each lie pushed the honest players from the equilibrium.
+The logger makes the summary from its audit when a run ends. `verify` makes it again from the stored
+log, and compares the two. docs/log.md describes each field.
 """
 
 import hashlib
@@ -18,6 +19,7 @@ from nashnet.network.graph import Array
 from nashnet.network.isolation import cut_off
 
 _LISTED = 100
+"""The most estimates that are listed as unreachable, so that the summary stays short."""
 
 GIVEN_UP = "given-up"
 """The reason of a run that had no given length, and was stopped as it cycled or had stalled."""
@@ -34,15 +36,22 @@ FULL_RUN = (
 )
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
+_FLOAT_LIMIT = 2**1000
+"""A digest takes a smaller integer as a float. One much larger would overflow."""
+
+_DIGEST_DIGITS = 16
+"""The hexadecimal digits of a digest. Stored runs hold digests of this length, so it is fixed."""
+
 
 def summarise(audit: Audit) -> Json:
+    """The summary of all that an audit has read. Its `reference` is left for the caller to add."""
     (residual, estimate_error), certificate = audit.errors(), audit.certificate()
     start, stop, state = audit.start, audit.stop, audit.state
     sums = None
     if state is not None and state.contraction is not None and not audit.model.summary_only:
         sums = state.contraction.consensus_sums()
     return {
-        "format": 1 if audit.model.pulls_once else 2,
+        "format": audit.model.log_format,
         "nashnet": start and start.nashnet,
         "scenario": start and start.scenario,
         "engine": start and start.engine,
@@ -72,6 +81,7 @@ def summarise(audit: Audit) -> Json:
 
 
 def _network(audit: Audit) -> Json:
+    """What the network did to the run: faults, losses, stale replies and lies."""
     model, exchanges = audit.model, audit.exchanges
     isolated = []
     if audit.state is not None and audit.stop and audit.stop.t >= model.conditions.timeline_end:
@@ -95,6 +105,10 @@ def _network(audit: Audit) -> Json:
 
 
 def lies(audit: Audit) -> list[Json]:
+    """For each lie, how far the honest players were from the equilibrium before it and at its end.
+
+    A lie that never ended is measured at the end of the run.
+    """
     if not audit.lies or (state := audit.state) is None:
         return []
     graph, point, found = audit.model.graph, _equilibrium(audit), []
@@ -114,23 +128,27 @@ def lies(audit: Audit) -> list[Json]:
 
 
 def _equilibrium(audit: Audit) -> Array | None:
-    """The one that is found from where the run ended."""
+    """The equilibrium that is found from where the run ended, if any is."""
     if (certificate := audit.certificate()) is None:
         return None
-    joint, rest = certificate.joint, certificate.stationary
-    if rest is not None and rest.active_set and certificate.rests_at_equilibrium:
-        return rest.point[: joint.width]
+    joint, stationary = certificate.joint, certificate.stationary
+    if stationary is not None and stationary.active_set and certificate.rests_at_equilibrium:
+        return stationary.point[: joint.width]
     point = Solver(joint).solve(certificate.actions)
     return None if point is None else point[: joint.width]
 
 
 def totals(summary: Json) -> Json:
+    """The parts of a summary that count records. A summary log keeps them in its stop record."""
     counted = {key: summary[key] for key in ("messages", "network")}
     return {**counted, "schedule": summary["checks"]["schedule"]}
 
 
 def may_converge(audit: Audit, reason: str) -> bool:
-    """Whether only the state is left to decide."""
+    """Whether a run that ended for this reason counts as converged if its certificate holds.
+
+    It does not if something went wrong, if a fault was still to come, or if a lie goes on for ever.
+    """
     # A summary log has no records of its faults.
     ended = audit.finals > 0 and audit.time >= audit.model.conditions.timeline_end
     is_honest = not audit.model.conditions.lasting_lies
@@ -138,12 +156,13 @@ def may_converge(audit: Audit, reason: str) -> bool:
 
 
 def is_converged(audit: Audit, reason: str) -> bool:
+    """Whether a run that ended for this reason ended at a certified equilibrium."""
     certificate = audit.certificate()
     return may_converge(audit, reason) and certificate is not None and certificate.holds
 
 
 def digest(value: Any) -> str:
-    """The same however the value was written as JSON: 1 and 1.0 are one number."""
+    """A short hash of a value, the same however its JSON was written: 1 and 1.0 are one number."""
 
     def plain(item: Any) -> Any:
         if isinstance(item, dict):
@@ -151,13 +170,18 @@ def digest(value: Any) -> str:
         if isinstance(item, list | tuple):
             return list(map(plain, item))
         is_number = isinstance(item, int | float) and not isinstance(item, bool)
-        return float(item) + 0.0 if is_number and abs(item) < 2**1000 else item
+        return float(item) + 0.0 if is_number and abs(item) < _FLOAT_LIMIT else item
 
-    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[:16]
+    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[
+        :_DIGEST_DIGITS
+    ]
 
 
 def seal(summary: Json) -> str:
-    """The reference is added after the log is closed, so it has a digest of its own."""
+    """The digest of a summary, which the stop record keeps so that an edit shows.
+
+    It leaves out the reference, which is added after the log is closed and has a digest of its own.
+    """
     return digest({key: value for key, value in summary.items() if key != "reference"})
 
 

@@ -1,9 +1,16 @@
-"""The paper's matrix form, written naively. It shares no code with the product."""
+"""The paper's matrix form, written naively, for the tests to hold the emulator to.
+
+It is a second implementation, and shares no code with the product. The names are the paper's: the
+state stacks every estimate, H marks whose action each entry estimates, P takes away each action's
+mean, and W(i, j) is the mixing when i hears j. Every action is a number.
+"""
 
 import numpy as np
 
 
 class Dense:
+    """The full matrices of one network, with a row for each pair of a holder and an owner."""
+
     def __init__(self, edges, holds, rates=None):
         """Players are 0..N-1, `edges` are (sender, receiver), and `holds[i]` are i's owners."""
         self.count = len(holds)
@@ -26,10 +33,13 @@ class Dense:
         return matrix
 
     def gamma(self):
+        """The paper's constant, λ_max(E[QᵀQ]) with Q = P W."""
         mixes = ((p, self.P @ self.W(i, j)) for (i, j), p in self.chance.items())
         return np.linalg.eigvalsh(sum(p * Q.T @ Q for p, Q in mixes))[-1]
 
     def weights(self):
+        """The weight of each estimate in the anchored error, which solves Aᵀw = 1 for each
+        owner."""
         result = np.zeros(len(self.entries))
         for owner in range(self.count):
             others = [i for i in range(self.count) if i != owner and owner in self.holds[i]]

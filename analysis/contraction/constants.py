@@ -1,8 +1,18 @@
 """The contraction constants of a network: the paper's γ, and γ_anchored.
 
-Both split into one small problem per action, over that action's holders.
+In one event, player i mixes in the row of player j with the chance p_ij, which takes the stacked
+estimates x̃ to W x̃. P takes from each estimate the mean over the *holders* of that action: the
+players who keep an estimate of it, its *owner* among them.
 
-The contraction constants of many small sets of holders, all at once.
+- γ = λ_max(E[WᵀPW]) bounds the expected factor by which mixing changes the disagreement ‖P x̃‖².
+  The paper says that it is below 1, but on some graphs it is not.
+- γ_anchored does the same for V = Σ w e², where e is an estimate's error against the true action.
+  The weights solve Aᵀw = 1, where A is half the Laplacian of p_ij without the owner's row and
+  column. It is below 1 whenever each owner reaches all its holders through holders.
+
+Both split into one small problem for each action, over its holders. Those are solved a set of
+holders at a time, or by `Blocks` all at once where they are many and small. The audit holds a run
+to the constants, and `nashnet check` reports them. docs/method.md has the arguments.
 """
 
 import warnings
@@ -22,12 +32,35 @@ from nashnet.network.holdings import Entries, Holdings
 from nashnet.network.phases import Phases
 
 _CELLS = 500_000
+"""About the most entries in one stack of dense blocks, which keeps it to a few megabytes."""
 
-_FIRST, _ITERATIONS = 30, 12
+_FIRST = 30
+"""The blocks with the highest bounds are solved first, this many, and their γ rules others out."""
+
+_ITERATIONS = 12
+"""The steps of power iteration that tighten those bounds. Any number gives a valid bound."""
+
+_SCREENED_SIZE = 8
+"""A block of this many rows or more is first tried by Cholesky's method, which may rule it out."""
+
+_STACKED_OWNERS = 2
+"""Holders that serve more owners than this stay out of `Blocks`, which repeats them for each."""
+
+_RESIDUAL = 1e-3
+"""The most by which an entry of Aᵀw may miss 1. Beyond it, A is taken to be singular."""
+
+_LANCZOS_VECTORS = 64
+"""The size of the Lanczos basis for a large block. The top eigenvalues lie close, and a small basis
+is slow to part them."""
+
+_LANCZOS_TOLERANCE = 1e-9
+"""The relative accuracy that is asked of that eigenvalue."""
 
 
 @dataclass(frozen=True)
 class Constants:
+    """Both constants of a network, and the weights of the error that γ_anchored speaks of."""
+
     gamma: float
     gamma_anchored: float
     weights: Array | None
@@ -42,6 +75,7 @@ def contraction_constants(
     pushes: bool = False,
     phases: Phases | None = None,
 ) -> Constants:
+    """The constants for players who wake at these rates. Under phases, the chances are averaged."""
     chances = (
         edge_chances(graph, rates, pushes)
         if phases is None
@@ -49,11 +83,13 @@ def contraction_constants(
     )
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
-    blocks, groups = _small(graph, holdings, chances)
+    blocks, groups = _split_groups(graph, holdings, chances)
     if blocks is not None:
         gamma, small = blocks.largest_gamma(), blocks.anchored()
-        by_owner = small and dict(zip(blocks.owners.tolist(), small[0], strict=True))
-        gap = small[1] if small else gap
+        if small is None:
+            by_owner = None
+        else:
+            by_owner, gap = dict(zip(blocks.owners.tolist(), small[0], strict=True)), small[1]
     for holders, owners in groups:
         edges, tails, heads = graph.edges_among(holders)
         pulls = _matrix(chances[edges], heads, tails, len(holders))
@@ -76,8 +112,8 @@ def contraction_constants(
 
 
 def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
-    """With any chances of the edges. With what they leave over, nothing is mixed."""
-    blocks, groups = _small(graph, holdings, chances)
+    """γ for any chances of the edges. If they sum to less than 1, the other events mix nothing."""
+    blocks, groups = _split_groups(graph, holdings, chances)
     gamma = blocks.largest_gamma() if blocks else 0.0
     for holders, _ in groups:
         edges, tails, heads = graph.edges_among(holders)
@@ -93,7 +129,10 @@ def edge_chances(graph: Graph, rates: Array, pushes: bool) -> Array:
 
 
 def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> Array:
-    """Over time. In a graph that is drawn anew, it is taken that a player has some neighbour."""
+    """Each edge's chance, averaged over the phases by their durations.
+
+    In a graph that is drawn anew, it is taken that a player has some neighbour.
+    """
     chances = np.zeros(len(graph.senders))
     for phase in phases.phases:
         part = phase.graph or graph
@@ -127,12 +166,17 @@ def _gamma(pulls: Any) -> float:
 
     operator = sparse_linalg.LinearOperator((size, size), apply, dtype=float)
     start = np.cos(np.arange(size))
-    top = sparse_linalg.eigsh(operator, 1, which="LA", v0=start, ncv=64, tol=1e-9)[0][0]
-    return float(top)
+    values, _ = sparse_linalg.eigsh(
+        operator, 1, which="LA", v0=start, ncv=_LANCZOS_VECTORS, tol=_LANCZOS_TOLERANCE
+    )
+    return float(values[0])
 
 
 def _anchor(pulls: Any, anchors: Indices) -> tuple[Array, float] | None:
-    """Solve Aᵀw = 1 for each owner among these holders: w by columns, and 1 − γ_anchored."""
+    """Solve Aᵀw = 1 for each owner among these holders, at the positions `anchors`.
+
+    Returns w with a column for each owner, and 1 − γ_anchored; or None if there is no positive w.
+    """
     size = pulls.shape[0]
     transposed = (_diagonal(pulls.sum(axis=1), pulls) - pulls).T / 2
     others = np.arange(size)[:, None] != anchors
@@ -142,7 +186,7 @@ def _anchor(pulls: Any, anchors: Indices) -> tuple[Array, float] | None:
     def judge(weights: Array) -> tuple[Array, float] | None:
         # Any w > 0 with Aᵀw > 0 proves a contraction, so the gap is taken from what was computed.
         fall = (transposed @ weights)[others]
-        if (weights[others] > 0).all() and (np.abs(fall - 1) < 1e-3).all():
+        if (weights[others] > 0).all() and (np.abs(fall - 1) < _RESIDUAL).all():
             return weights, float((fall / weights[others]).min())
         return None
 
@@ -161,7 +205,7 @@ def _anchor(pulls: Any, anchors: Indices) -> tuple[Array, float] | None:
                 weights[keep, column] = solve(grounded, ones)
             except np.linalg.LinAlgError:
                 return None
-            if not (np.abs(grounded @ weights[keep, column] - 1) < 1e-3).all():
+            if not (np.abs(grounded @ weights[keep, column] - 1) < _RESIDUAL).all():
                 return None
         return judge(weights)
 
@@ -179,6 +223,7 @@ def _all_at_once(transposed: Array, anchors: Indices) -> Array:
 
 
 def _matrix(values: Array, rows: Indices, columns: Indices, size: int) -> Any:
+    """A square matrix with these entries: dense if it is small, and otherwise sparse."""
     if size > thresholds.SMALL_MATRIX_ROWS:
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
     matrix = np.zeros((size, size))
@@ -195,10 +240,15 @@ def _dense(matrix: Any) -> Array:
 
 
 class Blocks:
-    """For each of some owners, the matrix of p_ij among its holders."""
+    """The problems of many owners with few holders each, as one block-diagonal sparse matrix.
+
+    An owner's block is the matrix of p_ij among its holders. On a large sparse network this saves a
+    loop in Python over thousands of tiny matrices.
+    """
 
     def __init__(self, entries: Entries, owners: Indices, chances: Array) -> None:
-        self.owners = owners = np.sort(owners)
+        owners = np.sort(owners)
+        self.owners = owners
         self.sizes = np.diff(entries.first)[owners]
         self._first = np.cumsum(self.sizes) - self.sizes
         self._anchors = self._first + (entries.anchors - entries.first[:-1])[owners]
@@ -210,7 +260,7 @@ class Blocks:
         self._pulls = pulls if len(kept) == whole else pulls[kept][:, kept]
 
     def largest_gamma(self) -> float:
-        """Each block's is λ_max(P (I + B) P), as `constants` derives it."""
+        """The largest γ of the blocks. Each is λ_max(P (I + B) P), as `_gamma` derives it."""
         into, out = self._pulls.sum(axis=1), self._pulls.sum(axis=0)
         spread = np.repeat((1 - 1 / self.sizes) / 4, self.sizes)
         b = sparse.diags_array(spread * (into + out) - into)
@@ -223,7 +273,10 @@ class Blocks:
         return gamma
 
     def _bounds(self, b: sparse.csr_array) -> Array:
-        """B is not negative off its diagonal, so λ_max(B) ≤ max (Bv)_i / v_i for any v > 0."""
+        """An upper bound on each block's λ_max(B), by Collatz and Wielandt's formula.
+
+        B is not negative off its diagonal, so λ_max(B) ≤ max (Bv)_i / v_i for any v > 0.
+        """
         shift = np.maximum.reduceat(np.abs(b.diagonal()), self._first)
         shift, v = np.repeat(np.where(shift > 0, 2 * shift, 1), self.sizes), np.ones(b.shape[0])
         for _ in range(_ITERATIONS):
@@ -244,7 +297,8 @@ class Blocks:
                 yield stack
 
     def anchored(self) -> tuple[list[Array], float] | None:
-        """Solve Aᵀw = 1: w for each owner, and the least 1 − γ_anchored."""
+        """Solve Aᵀw = 1: w for each owner and the least 1 − γ_anchored, or None as `_anchor`
+        gives."""
         is_other = np.ones(self._pulls.shape[0])
         is_other[self._anchors] = 0
         others, diagonal = sparse.diags_array(is_other), self._pulls.sum(axis=1) * is_other
@@ -256,15 +310,15 @@ class Blocks:
             return None
         with np.errstate(all="ignore"):
             fall, used = (grounded @ weights)[is_other > 0], weights[is_other > 0]
-        if not ((used > 0).all() and (np.abs(fall - 1) < 1e-3).all()):
+        if not ((used > 0).all() and (np.abs(fall - 1) < _RESIDUAL).all()):
             return None
         return np.split(weights, self._first[1:]), float((fall / used).min(initial=1))
 
 
 def _largest(stack: Array, known: float) -> float:
-    """Of these blocks' eigenvalues, and a number that is known."""
+    """The largest eigenvalue of these blocks, or `known` if that is larger."""
     size = stack.shape[1]
-    if size < 8:
+    if size < _SCREENED_SIZE:
         return max(known, float(np.linalg.eigvalsh(stack).max()))
     ceiling = known * np.eye(size)
     for block in stack:  # a factorisation, which is quicker, shows of most that they are lower
@@ -274,15 +328,15 @@ def _largest(stack: Array, known: float) -> float:
     return known
 
 
-def _small(
+def _split_groups(
     graph: Graph, holdings: Holdings, chances: Array
 ) -> tuple[Blocks | None, list[tuple[Indices, Indices]]]:
-    """The blocks that are many and small, and the other groups."""
+    """Split the groups of (holders, owners) into those that `Blocks` takes, and the others."""
     if (entries := Entries.if_worthwhile(graph, holdings.held)) is None:
         return None, holdings.groups
     stacked, others = [], []
     for holders, owners in holdings.groups:
-        if len(holders) <= thresholds.SMALL_MATRIX_ROWS and len(owners) <= 2:
+        if len(holders) <= thresholds.SMALL_MATRIX_ROWS and len(owners) <= _STACKED_OWNERS:
             stacked.append(owners)
         else:
             others.append((holders, owners))

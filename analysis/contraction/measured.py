@@ -1,8 +1,12 @@
 """Measure what each event's mixing did to the disagreement ‖P x̃‖² and the anchored error V.
 
-An event changes one row, so both change by a sum over that row. Events are taken in batches:
-the two totals are computed afresh at the start of each, and carried through it by running sums.
-A batch has at least as many events as there are players, so the work per event is O(row).
+`constants.py` defines both. The audit hands each update of the paper's algorithm to a
+`Contraction`, which works out the ratio r of each quantity after the mixing to that before it, and
+passes those to the test in `statistics.py`.
+
+An event changes one row, so both change by a sum over that row. Events are taken in batches: the
+two totals are computed afresh at the start of each, and carried through it by running sums. A batch
+has at least as many events as there are players, so the work per event is O(row).
 """
 
 from collections.abc import Callable
@@ -16,11 +20,25 @@ from nashnet.analysis.log.records import Json
 from nashnet.network.graph import Array, Indices, spans
 from nashnet.network.holdings import Holdings
 
-# The largest ‖W‖², which bounds every ratio of disagreements.
 CEILING = (3 + 5**0.5) / 4
-# A running total is trusted down to this share of its largest value in the batch.
+"""The largest ‖W‖², which bounds every ratio of disagreements."""
+
 TRUSTED = 1e-8
+"""A running total is trusted down to this share of its largest value since it was computed afresh.
+It then has about half of its digits left."""
+
 ROUNDING = 1e-13
+"""An error below this share of the estimates' own size is taken for rounding, and gives no ratio.
+That is some hundreds of units in the last place."""
+
+BATCH_EVENTS = 512
+"""A batch of short rows has this many events, over which the cost of each numpy call is spread."""
+
+_BATCH_ENTRIES = 2**13
+"""A batch of longer rows has about this many entries, so that its arrays stay small."""
+
+_FIELDS = 5
+"""The items that `Contraction.add` puts in the batch for each event."""
 
 
 class _Start(NamedTuple):
@@ -32,7 +50,7 @@ class _Start(NamedTuple):
 
 
 def _dot(first: Array, second: Array) -> float:
-    """Without BLAS, whose threads would cost more than they give."""
+    """A dot product without BLAS, whose threads would cost more than they save."""
     return float(np.einsum("i,i", first, second))
 
 
@@ -54,54 +72,71 @@ def earlier_in_column(columns: Indices, width: int) -> Callable[[Array], Array]:
 
 
 class Contraction:
+    """The two contraction checks of a run, and the sums of the consensus theorem."""
+
     def __init__(
         self, holdings: Holdings, constants: Constants, rows: list[Array], scalars: bool
     ) -> None:
-        """`rows` is the rebuilt state, which its owner keeps up to date."""
+        """`rows` is the rebuilt state, which the replay keeps up to date.
+
+        `scalars` says that every action is a number.
+        """
         self._rows = rows
         self._holdings = holdings
         self._dense = all(holdings.full)
         self._scalars = scalars
         self._square = self._dense and scalars
+        """Whether everyone holds every action and each is a number, so that the state is N × N."""
         self._lengths = np.array([len(columns) for columns in holdings.columns])
         self._starts = np.cumsum(self._lengths) - self._lengths
         self._columns = np.concatenate(holdings.columns)
+        """For each entry of the rows, laid end to end: the component that it estimates."""
         self._own = np.array(holdings.own)
         self._true = spans(self._starts + self._own, holdings.sizes)
+        """Where the true actions are among those entries."""
         self._share = 1 / np.bincount(self._columns)
+        """For each component: one over the number of its holders."""
         self.bounded = constants.weights is not None
+        """Whether V has its true weights. If not, it is measured with weights of 1, and not
+        judged."""
         if constants.weights is None:
             self._weights = np.ones(len(self._columns))
             self._weights[self._true] = 0
         else:
             self._weights = constants.weights
         self._mass = np.bincount(self._columns, self._weights)
+        """For each component: the sum of its estimates' weights."""
         used = self._weights[self._weights > 0]
         self.paper = Ratios(constants.gamma, CEILING)
         self.anchored = Ratios(
             constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
         )
         self.observer: Callable[[Array, Array, Array], None] | None = None
-        """It gets, for each event, the disagreement before it, and both r − 1 or NaN."""
+        """It is given, for each event, the disagreement before it and the two r − 1, or NaN."""
         self._sums = [0.0, 0.0]
         self._steps = [0.0] * len(rows)
         self._largest_step = 0.0
-        self._size = max(len(rows), min(512, 2**13 // int(self._lengths.mean())))
+        events = max(len(rows), min(BATCH_EVENTS, _BATCH_ENTRIES // int(self._lengths.mean())))
+        self._room = _FIELDS * events
         self._batch: list[Any] = []
         self._state = np.concatenate(rows)
+        """All the rows, end to end, as they were before the batch."""
 
     def add(self, player: int, before: Array, after: Array, mixed_own: Any, step: float) -> None:
-        """`mixed_own` is the own entry of x̄ = W x̃, which the gradient step then overwrote."""
+        """Take in an event, which took the player's row from `before` to `after`.
+
+        `mixed_own` is the own entry of x̄ = W x̃, which the gradient step then overwrote.
+        """
         batch = self._batch
         batch += player, before, after, mixed_own, step  # flat, to spare the garbage collector
-        if len(batch) == 5 * self._size:
+        if len(batch) == self._room:
             self.flush()
 
     def flush(self) -> None:
         """Take in the pending events."""
         if self._batch:
             with np.errstate(all="ignore"):
-                self._measure(*(self._batch[column::5] for column in range(5)))
+                self._measure(*(self._batch[column::_FIELDS] for column in range(_FIELDS)))
             self._batch.clear()
             self._state = np.concatenate(self._rows)
 
@@ -111,7 +146,10 @@ class Contraction:
         self._state[start : start + len(row)] = row
 
     def _start(self) -> tuple[_Start, Array, Array, Array]:
-        """And for each estimate: its error, that times its weight, and its lead over the mean."""
+        """The sums as the batch begins, and three arrays with an entry for each estimate.
+
+        They are its error, its error times its weight, and its difference from the holders' mean.
+        """
         origin = self._state[self._true]
         if self._dense:  # the same sums, in the same order
             table = self._state.reshape(-1, len(origin)) - origin
@@ -124,6 +162,7 @@ class Contraction:
         return start, errors, weighted, errors - (sums * self._share)[self._columns]
 
     def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
+        """Work out the ratios of a batch, whose arguments to `add` are given as five lists."""
         start, errors, weighted, centred = self._start()
         changes = self._square_changes if self._square else self._ragged_changes
         by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
@@ -207,6 +246,7 @@ class Contraction:
         return by_event, by_event + swap, by_mixing + moved * (mass * moved - 2 * pull), by_mixing
 
     def _earlier(self, columns: Indices, events: int) -> Callable[[Array], Array]:
+        """What `earlier_in_column` gives, but with no sorting if every row is whole."""
         if self._dense:
             return lambda values: values.reshape(events, -1).cumsum(axis=0).ravel() - values
         return earlier_in_column(columns, len(self._share))
@@ -227,6 +267,7 @@ class Contraction:
         return result
 
     def verdicts(self, premises_off: str | None) -> Json:
+        """Both checks' results. `premises_off` is why the lemma does not apply, if it does not."""
         self.flush()
         return {
             "contraction": self.paper.judge(premises_off),

@@ -1,14 +1,12 @@
-"""The contraction lemma on a rough network. docs/method.md has the argument.
+"""The contraction lemma on a rough network: one with losses, delays, noise, faults or phases.
 
-Each wake is judged as it happens, by what it would do if its exchange were instant, times the
-chance that the exchange gets through. What the messages then really did is only reported.
+The paper's check does not apply there, as its exchanges are instant and exact. But wakes are still
+drawn independently of the state. So each wake is judged as it happens, by what it would do to the
+disagreement if its exchange were instant, times the chance that the exchange gets through. What the
+messages then really did is only reported. docs/method.md has the argument.
 
-The lemma's constant for each state of the network: its losses, its cuts and its phase.
-
-What a mixing step would do to the disagreement, at any point of a run, in O(row) each.
-
-Steps that are only supposed, and the changes that really took place, are listed in their order
-and worked out in batches.
+The audit feeds `Perturbed`, which is the check. It takes the constant for the present state of the
+network from `Regimes`, and the effect of each supposed step from `Probes`.
 """
 
 import math
@@ -19,8 +17,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nashnet.analysis.contraction.constants import edge_chances, gamma_of
-from nashnet.analysis.contraction.measured import CEILING, ROUNDING, TRUSTED, earlier_in_column
-from nashnet.analysis.contraction.statistics import NEARLY_ONE, VaryingRatios
+from nashnet.analysis.contraction.measured import (
+    BATCH_EVENTS,
+    CEILING,
+    ROUNDING,
+    TRUSTED,
+    earlier_in_column,
+)
+from nashnet.analysis.contraction.statistics import (
+    ABOVE_MARGIN,
+    NEARLY_ONE,
+    TOO_FEW_EVENTS,
+    VaryingRatios,
+)
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.log.timeline import Timeline
@@ -28,21 +37,56 @@ from nashnet.network.faults import Damage
 from nashnet.network.graph import Array, Indices, spans
 from nashnet.network.holdings import Holdings
 
-_KEPT = 64
+_KEPT_REGIMES = 64
+"""The most regimes that are remembered, besides one for each phase. The oldest goes first."""
 
-_ENTRIES = 2**14
+_FREE_REGIMES = 2000
+"""This many regimes, divided by the number of players, are worked out however short the run is."""
+
+_WAKES_PER_REGIME = 20
+"""Each further one must be earned by this many wakes for each player, so that a graph that changes
+all the time does not spend the run on eigenvalues."""
+
+_BATCH_ENTRIES = 2**14
+"""About the most entries of rows in a batch of probes, so that its arrays stay small."""
+
+_FEWEST_PROBES = 16
+"""The shortest batch, however long the rows are."""
+
+_FIELDS = 4
+"""The items in the batch for each probe: its tag, the own row, the other row, and the route."""
+
+_TRUST = 7
+"""Wakes count again once the slowest player was due this many with none skipped. Were it still
+missing, that would happen by chance about once in e⁷, or a thousand, times."""
+
+_MOST_MISSING = 100
+"""About the most skipped wakes that are remembered, in case their records are only late."""
 
 _REAL = -1
+"""The tag of a change that really took place. A supposed step has one of the tags below."""
 
 Route = tuple[Indices, Indices, Indices]
 """The entries of the row that is heard, those of the own row, and whose actions they are."""
 
-# The sender's row: as it is at the update, as it was sent, as a liar told it, as it was heard.
-_WAKE, _FRESH, _SENT, _TOLD, _HEARD = 0, 1, 2, 4, 8
+_WAKE = 0
+"""The tag of the step that is supposed at a wake. These are the ones that are judged."""
 
-_ALL = 15
+_FRESH, _SENT, _TOLD, _HEARD = 1, 2, 4, 8
+"""The bits of the tag of a step that is supposed at an update, one for each form of the sender's
+row: as it is then, as it was sent, as a liar told it, and as it was heard. Forms that are one and
+the same array share one step, with several bits."""
 
-_MOST = 10
+_FORMS = 4
+"""The number of those bits."""
+
+_ALL = _FRESH + _SENT + _TOLD + _HEARD
+"""The tag where the row that was heard is the sender's present one."""
+
+_NO_CONTRACTION = 2**_FORMS
+"""A further bit, which is set where γ is not below 1."""
+
+_MOST_RATIO = 10
 """The most that one update's ratio counts for. A lie among players who agree can make it 1e12."""
 
 LEFT_OUT = {
@@ -52,46 +96,61 @@ LEFT_OUT = {
     "too_many_graphs": "the graph changed too often to work γ out",
     "rounding": "the disagreement was at rounding level",
 }
+"""Each cause for which a wake is not judged, as the summary names it and in words."""
 
 
 class Perturbed:
+    """The `perturbed_contraction` check, which is told of each wake and each change of a row."""
+
     def __init__(
         self, model: Model, holdings: Holdings, rows: list[Array], gamma: float, timeline: Timeline
     ) -> None:
+        """`rows` is the rebuilt state, and `gamma` is the paper's constant for the whole graph."""
         self._rows, self._timeline = rows, timeline
         self._probes = Probes(holdings, rows)
         self._regimes = Regimes(model, holdings, gamma)
         self.scale = self._regimes.best
-        self._good, self._others = (VaryingRatios(self.scale, CEILING) for _ in range(2))
-        """Where γ is below 1, and elsewhere."""
+        """The best chance that any exchange has of getting through."""
+        self._good = VaryingRatios(self.scale, CEILING)
+        """The wakes under a γ below 1."""
+        self._others = VaryingRatios(self.scale, CEILING)
+        """The wakes under any other γ, which can violate the check but not make it hold."""
         self.observer: Callable[[Array, Array, Array], None] | None = None
-        """It gets, for each wake that is measured, the events before it, r − 1 and γ."""
+        """It is given, for each wake that is measured, the events before it, r − 1 and γ."""
         self._left_out = Counter[str]()
         self._wakes: list[float] = []
         """For each wake in the batch: the chance of getting through, γ, and the events so far."""
-        self._mixed = np.zeros((2, 4))
+        self._mixed = np.zeros((2, _FORMS))
         """Σ (r − 1) for each form of the sender's row, where γ is below 1 and elsewhere."""
         self._regime: Regime | None = None
         self._turn: int | None = None
         self._is_down = False
         self._tag: int | None = None
-        """Added to the tags of the updates that follow a wake that counts. Else None."""
-        self._count = self._events = self._doubt = 0
+        """What is added to the tags of the updates after a wake, or None if it did not count."""
+        self._count = 0
+        """The wakes so far, with those that were skipped."""
+        self._events = 0
+        self._wakes_to_trust = 0
+        """After a skip: how many more wakes must come in turn before they count again."""
         self._missing: set[int] = set()
-        # After so many wakes in a row with none skipped, nobody is likely to be missing.
-        self._proof = math.ceil(7 * float(model.rates.sum() / model.rates.min()))
+        """The numbers of the skipped wakes, whose records may yet come."""
+        self._trusted_after = math.ceil(_TRUST * float(model.rates.sum() / model.rates.min()))
 
     def faults_changed(self) -> None:
+        """Have the regime looked up again at the next wake."""
         self._turn = None
 
     def wake(self, number: int | None, player: int, sender: int, edge: int, turn: int) -> None:
-        """The clock chose that edge; or none, if it is -1. `number` is the clock's, if logged."""
+        """Take in a wake, for the player to mix with the sender on that edge, or on none if -1.
+
+        `number` is the clock's for the wake, if it was logged, and `turn` is that of the phases.
+        """
         was_down = self._is_down
         if turn != self._turn:
             self._turn, self._is_down = turn, self._timeline.is_anyone_down
             damage = self._timeline.damage
             self._regime = None if self._is_down else self._regimes.find(damage, turn, self._count)
-        if (number is not None and number != self._count + 1) or self._doubt:
+        if (number is not None and number != self._count + 1) or self._wakes_to_trust:
             self._out_of_turn(number or self._count + 1, was_down or self._is_down)
             return
         self._count += 1
@@ -99,7 +158,7 @@ class Perturbed:
             self._left_out["down" if self._is_down else "too_many_graphs"] += 1
             self._tag = None
             return
-        self._tag = 0 if regime.gamma < NEARLY_ONE else 16
+        self._tag = 0 if regime.gamma < NEARLY_ONE else _NO_CONTRACTION
         rows, probes = self._rows, self._probes
         sender = player if edge < 0 else sender
         probes.suppose(_WAKE, player, rows[player], sender, rows[sender])
@@ -108,32 +167,42 @@ class Perturbed:
             self.flush()
 
     def _out_of_turn(self, number: int, is_explained: bool) -> None:
-        """Who is skipped is no matter of chance, so nothing counts until all seem to be back."""
+        """Leave out a wake that comes late, or after a gap in the clock's numbers.
+
+        Who is skipped is no matter of chance, so nothing counts until all seem to be back. A gap
+        `is_explained` if a player is known to have been down.
+        """
         self._tag = None
         if number <= self._count:
             if number in self._missing:
                 self._missing.remove(number)
-                self._doubt *= bool(self._missing)
+                if not self._missing:
+                    self._wakes_to_trust = 0
             return
         self._left_out["down" if is_explained else "skipped"] += number - self._count
         if is_explained:
-            self._doubt, self._missing = 0, set()
+            self._wakes_to_trust, self._missing = 0, set()
         elif number == self._count + 1:
-            self._doubt -= 1
+            self._wakes_to_trust -= 1
         else:
-            if not self._doubt:  # the first of them was to count, so it gets the benefit of doubt
+            if not self._wakes_to_trust:  # the first of them was to count, and its ratio is unknown
                 self._missing.clear()
                 self._good.missed += 1
                 self._others.missed += 1
-            self._doubt = self._proof
-            if len(self._missing) < 100:
-                self._missing.update(range(self._count + 1, min(number, self._count + 101)))
+            self._wakes_to_trust = self._trusted_after
+            if len(self._missing) < _MOST_MISSING:
+                first = self._count + 1
+                self._missing.update(range(first, min(number, first + _MOST_MISSING)))
         self._count = number
 
     def moved(
         self, player: int, before: Array, sender: int | None, forms: tuple[Array, ...] | None
     ) -> None:
-        """An update. `forms` are the sender's row as it was sent, told and heard."""
+        """Take in an update. `forms` are the sender's row as it was sent, told and heard.
+
+        Mixing with each form is supposed in turn, to show what staleness, lies and noise each
+        added.
+        """
         probes, tag = self._probes, self._tag
         if forms is not None and sender is not None and tag is not None:
             last = self._rows[sender]
@@ -151,12 +220,14 @@ class Perturbed:
         self.changed(player, before)
 
     def changed(self, player: int, before: Array) -> None:
+        """Take in any change of a player's row, which was `before` until then."""
         probes = self._probes
         probes.change(player, before, self._rows[player])
         if len(probes.batch) >= probes.room:
             self.flush()
 
     def flush(self) -> None:
+        """Work out the pending probes, and add their ratios to the sums."""
         if not self._probes.batch:
             return
         tags, changes = self._probes.measure()
@@ -169,31 +240,34 @@ class Perturbed:
             ratios.add(expected[usable & chosen], gamma[usable & chosen])
         if self.observer:
             self.observer(events[usable], expected[usable], gamma[usable])
-        by_tag = np.bincount(tags, np.minimum(np.nan_to_num(changes), _MOST - 1), 32).reshape(2, 16)
-        self._mixed += by_tag @ (np.arange(16)[:, None] >> np.arange(4) & 1)
+        capped = np.minimum(np.nan_to_num(changes), _MOST_RATIO - 1)
+        by_tag = np.bincount(tags, capped, 2 * _NO_CONTRACTION).reshape(2, _NO_CONTRACTION)
+        has_form = np.arange(_NO_CONTRACTION)[:, None] >> np.arange(_FORMS) & 1
+        self._mixed += by_tag @ has_form
 
     def verdict(self) -> Json:
+        """The check's result, as the summary has it."""
         self.flush()
         good, others = self._good, self._others
         shown = good if good.count or not others.count else others
-        counts = self._left_out + Counter(no_contraction=others.count * (shown is good))
+        counts = self._left_out + Counter(no_contraction=others.count if shown is good else 0)
         left_out = {cause: counts[cause] for cause in LEFT_OUT if counts[cause]}
         if others.is_violated and not good.is_violated:
             shown = others
         if shown.is_violated:
-            verdict, reason = "violated", "the mean ratio is above the constant and its margin"
+            verdict, reason = "violated", ABOVE_MARGIN
         elif shown is others:
             verdict, reason = "no-guarantee", "the constant is never below 1 on this network"
         elif good.shows_mixing:
             verdict, reason = "holds", "the wakes shrank the disagreement as promised"
-        elif not good.count and (cause := max(left_out, key=counts.__getitem__, default="")):
+        elif not good.count and left_out:
+            cause = max(left_out, key=counts.__getitem__)
             verdict = "inconclusive" if cause == "rounding" else "not-applicable"
             reason = f"no wake could be judged, as {LEFT_OUT[cause]}"
         else:
-            verdict, reason = "inconclusive", "too few events to tell this run from no mixing"
-        fresh, sent, told, heard = (
-            self._mixed[int(shown is others)] / max(shown.count, 1)
-        ).tolist()
+            verdict, reason = "inconclusive", TOO_FEW_EVENTS
+        sums = self._mixed[1 if shown is others else 0]
+        fresh, sent, told, heard = (sums / max(shown.count, 1)).tolist()
         return {
             "verdict": verdict,
             "reason": reason,
@@ -206,7 +280,7 @@ class Perturbed:
 
 
 def unperturbed(contraction: Json, events: int) -> Json:
-    """Where each exchange is instant and exact, the paper's check is this one too."""
+    """This check's result where each exchange is instant and exact: that of the paper's check."""
     used = contraction["events_used"]
     return {
         **contraction,
@@ -218,26 +292,33 @@ def unperturbed(contraction: Json, events: int) -> Json:
 
 
 class Regime(NamedTuple):
+    """The lemma's terms in one state of the network: one set of cuts, in one phase."""
+
     gamma: float
     through: Array
     """For each edge that there ever is, the chance that an exchange on it gets through."""
 
 
 class Regimes:
+    """Works out the regime of each state that the network comes to, and remembers the latest."""
+
     def __init__(self, model: Model, holdings: Holdings, gamma: float) -> None:
         """`gamma` is the paper's, of the whole graph."""
         self._model, self._holdings, self._gamma = model, holdings, gamma
-        graph, conditions, crossings = model.graph, model.conditions, 1 if model.pushes else 2
+        graph, conditions = model.graph, model.conditions
+        crossings = 1 if model.pushes else 2  # a pull needs both its request and its reply
         self._through = np.full(len(graph.senders), (1 - conditions.link.loss) ** crossings)
         for ends, link in conditions.overrides.items():
             edge = graph.edge(*map(graph.index.__getitem__, ends))
             self._through[edge] = (1 - link.loss) ** crossings
         self.best = float(self._through.max(initial=0))
+        """The best chance that any exchange has of getting through."""
         self._known: dict[Any, Regime] = {}
         self._worked_out = 0
 
     def find(self, damage: Damage, turn: int, wakes: int) -> Regime | None:
-        """None if it would take too long: each new γ is paid for by 20 N wakes, after some."""
+        """The regime under these faults in that turn, or None if `wakes` have not earned a new
+        γ."""
         model, phases = self._model, self._model.conditions.phases
         faults = model.conditions.faults
         cuts = frozenset(n for n in damage.in_force if faults[n].kind in ("cut", "partition"))
@@ -245,9 +326,9 @@ class Regimes:
             turn = phases.number(turn)
         if (cuts, turn) not in self._known:
             players = len(model.graph)
-            if self._worked_out > 2000 // players + wakes // (20 * players):
+            if self._worked_out > _FREE_REGIMES // players + wakes // (_WAKES_PER_REGIME * players):
                 return None
-            if len(self._known) >= _KEPT + (len(phases.phases) if phases else 0):
+            if len(self._known) >= _KEPT_REGIMES + (len(phases.phases) if phases else 0):
                 del self._known[next(iter(self._known))]
             self._worked_out += 1
             self._known[cuts, turn] = self._work_out(damage if cuts else None, turn)
@@ -267,8 +348,14 @@ class Regimes:
 
 
 class Probes:
+    """Measures what a mixing step would do to the disagreement, at any point of a run, in O(row).
+
+    The steps that are only supposed, and the changes that really took place, are listed in their
+    order and worked out in batches.
+    """
+
     def __init__(self, holdings: Holdings, rows: list[Array]) -> None:
-        """`rows` is the rebuilt state, which its owner keeps up to date."""
+        """`rows` is the rebuilt state, which the replay keeps up to date."""
         self._holdings, self._rows = holdings, rows
         self._columns = np.concatenate(holdings.columns)
         lengths = np.array(list(map(len, rows)))
@@ -277,12 +364,14 @@ class Probes:
         self._everything = np.arange(holdings.width)
         self._routes: dict[tuple[int, int], Route] = {}
         self.batch: list[Any] = []
-        self.room = 4 * max(16, min(512, _ENTRIES // int(lengths.mean())))
+        probes = min(BATCH_EVENTS, _BATCH_ENTRIES // int(lengths.mean()))
+        self.room = _FIELDS * max(_FEWEST_PROBES, probes)
         """The length at which the batch is full."""
         self._refresh()
 
     def _refresh(self) -> None:
-        """Running totals gather rounding, so they are worked out again every N steps or so."""
+        """Compute the totals afresh, as is done every N steps or so: running ones gather
+        rounding."""
         state = np.concatenate(self._rows)
         self._origin = state[self._true]
         errors = state - self._origin[self._columns]
@@ -301,11 +390,13 @@ class Probes:
         return route
 
     def suppose(self, tag: int, player: int, row: Array, sender: int, heard: Array) -> None:
-        """That the player averaged its row with that one of the sender's. `tag` is 0 or more."""
+        """List the step in which the player would average `row` with `heard`. `tag` is 0 or
+        more."""
         route = self._routes.get((sender, player)) or self._route(sender, player)
         self.batch += tag, row, heard, route
 
     def change(self, player: int, before: Array, after: Array) -> None:
+        """List a change of the player's row that really took place."""
         route = self._routes.get((player, player)) or self._route(player, player)
         self.batch += _REAL, before, after, route
 
@@ -315,8 +406,8 @@ class Probes:
         Whether it does depends only on what came before, as the margin requires.
         """
         batch, self.batch = self.batch, []
-        tags = np.array(batch[::4])
-        sources, targets, columns = zip(*batch[3::4], strict=True)
+        tags = np.array(batch[::_FIELDS])
+        sources, targets, columns = zip(*batch[3::_FIELDS], strict=True)
         lengths = np.fromiter(map(len, columns), np.intp, len(tags))
         item, column = np.repeat(np.arange(len(tags)), lengths), np.concatenate(columns)
 
@@ -324,8 +415,8 @@ class Probes:
             sizes = np.fromiter(map(len, rows), np.intp, len(rows))
             return np.concatenate(rows)[np.concatenate(chosen) + (np.cumsum(sizes) - sizes)[item]]
 
-        mine, is_real = entries(batch[1::4], targets), tags == _REAL
-        move = (entries(batch[2::4], sources) - mine) * np.where(is_real, 1, 0.5)[item]
+        mine, is_real = entries(batch[1::_FIELDS], targets), tags == _REAL
+        move = (entries(batch[2::_FIELDS], sources) - mine) * np.where(is_real, 1, 0.5)[item]
         made, share = move * is_real[item], self._share[column]
         with np.errstate(all="ignore"):
             sums = self._sums[column] + earlier_in_column(column, len(self._share))(made)

@@ -1,4 +1,8 @@
-"""Write and read the event log: JSON Lines, strict, with exact floats."""
+"""Write and read the event log, which is strict JSON with exact floats, one record to a line.
+
+The logger writes it, and `verify` and the other commands that open a stored run read it. The reader
+takes the file as a stream, and allows for one that was gzipped, cut off or saved again.
+"""
 
 import codecs
 import contextlib
@@ -16,6 +20,22 @@ import msgspec
 from nashnet.analysis.log.records import FORMAT, Record
 
 MAX_LINE = 256 * 2**20
+"""The most bytes that are read as one line, so that a file with no line ends cannot fill memory."""
+
+_BUFFER = 2**16
+"""The bytes that the writer gathers before it hands them to the system."""
+
+_POLL_SECONDS = 0.1
+"""How long a reader that follows a growing file waits before it looks for more."""
+
+_LAST_LINES = 10
+"""How far from its end a log is searched for a readable record, to count the events."""
+
+_MOST_EVENTS = 10**10
+"""A cap on that count, which is taken from a record that nothing has checked yet."""
+
+_GZIP_MAGIC = b"\x1f\x8b"
+"""The first two bytes of a gzipped file."""
 
 
 class LogError(ValueError):
@@ -27,7 +47,11 @@ class WrongRecordError(Exception):
 
 
 class LogWriter:
-    """After a failure it writes no more, so that the log is cut off and has no hole."""
+    """Writes records to a new file, and keeps the checksum of what it has written.
+
+    An error of the disk is kept in `failure` and not raised. Nothing more is written after it, so
+    that the log is cut off and has no hole.
+    """
 
     def __init__(self, path: Path | None) -> None:
         """With no path, the log is thrown away."""
@@ -35,7 +59,7 @@ class LogWriter:
         self.failure: OSError | None = None
         self.checksum = 0
         """The CRC-32 of all that was written."""
-        self._file = self.path.open("xb" if path else "wb", buffering=2**16)
+        self._file = self.path.open("xb" if path else "wb", buffering=_BUFFER)
         # structlog's JSONRenderer is slower, and writes bare NaN.
         self._encode = msgspec.json.Encoder().encode_lines
 
@@ -76,13 +100,14 @@ class LogReader:
                 yield record
 
     def _lines(self) -> Iterator[bytes]:
+        """The lines as they stand, with their ends. The last one may be unfinished."""
         idle = False
         try:
             with self.path.open("rb") as raw:
                 start = raw.peek(2)[:2]
                 if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
                     raise LogError(f"{self.path} was saved again as UTF-16. Save it as UTF-8.")
-                file = gzip.GzipFile(fileobj=raw) if start == b"\x1f\x8b" else raw
+                file = gzip.GzipFile(fileobj=raw) if start == _GZIP_MAGIC else raw
                 line = b""
                 while True:
                     line += file.readline(MAX_LINE - len(line))
@@ -91,7 +116,7 @@ class LogReader:
                         idle = True
                         self._on_idle()
                         idle = False
-                        time.sleep(0.1)
+                        time.sleep(_POLL_SECONDS)
                     elif not line:
                         return
                     else:
@@ -100,7 +125,7 @@ class LogReader:
         except EOFError:
             self.cut = True
         except (OSError, zlib.error) as error:
-            if idle:  # the caller's own
+            if idle:  # the error came from the caller's `on_idle`, and not from the file
                 raise
             raise LogError(f"{self.path} cannot be read: {error}.") from None
 
@@ -117,13 +142,14 @@ class LogReader:
 
     def count_events(self) -> int:
         """The `k` of the last readable record, without decoding the others."""
-        for line in reversed(deque(self._lines(), maxlen=10)):
+        for line in reversed(deque(self._lines(), maxlen=_LAST_LINES)):
             with contextlib.suppress(ValueError, msgspec.DecodeError, RecursionError):
-                return int(max(0, min(self._decode(line).k, 10**10)))
+                return int(max(0, min(self._decode(line).k, _MOST_EVENTS)))
         return 0
 
     def parse(self, line: bytes) -> Record | None:
-        """None for a blank line, and for a last line that is cut off."""
+        """The record on the next line. None for a blank line, and for a last line that is cut
+        off."""
         self.line += 1
         if self.line == 1:
             line = line.removeprefix(codecs.BOM_UTF8)
@@ -141,6 +167,7 @@ class LogReader:
         return record
 
     def require_known_format(self) -> None:
+        """Refuse a log that a newer release wrote. Any other fault is left for `parse` to name."""
         line = next(self._lines(), b"").removeprefix(codecs.BOM_UTF8)
         try:
             found = msgspec.json.decode(line).get("format")

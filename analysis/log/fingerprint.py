@@ -21,7 +21,7 @@ from nashnet import algorithms, analysis, games, thresholds
 from nashnet.network.randomness import stream
 
 _LIBRARIES = "numpy", "scipy", "sympy", "mpmath", "daqp"
-"""Those that compute. sympy is one, as it decides the order of a derivative's terms."""
+"""The libraries that compute. sympy is one, as it decides the order of a derivative's terms."""
 
 _PROBED_SIZES = 3, 7, 24, 45
 """BLAS kernels work in blocks of 4 to 32 numbers, and these leave remainders of several lengths."""
@@ -31,6 +31,10 @@ _SINGLE_THREADED_WIDTH = 64
 among threads. With more, the number of threads can change the order of a sum."""
 
 _THREAD_SETTINGS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"
+"""The environment variables that set how many threads BLAS uses."""
+
+_DIGITS = 16
+"""The hexadecimal digits that are kept. They need only tell two machines apart."""
 
 
 def fingerprint(width: int) -> str:
@@ -39,11 +43,12 @@ def fingerprint(width: int) -> str:
     if width >= _SINGLE_THREADED_WIDTH:
         cores = os.sched_getaffinity(0) if sys.platform == "linux" else range(os.cpu_count() or 1)
         found += repr([len(cores), *map(os.environ.get, _THREAD_SETTINGS)]).encode()
-    return hashlib.sha256(found).hexdigest()[:16]
+    return hashlib.sha256(found).hexdigest()[:_DIGITS]
 
 
 @cache
 def _fixed_part() -> bytes:
+    """The part of the fingerprint that is the same for every game."""
     found = hashlib.sha256()
     for part in (*_versions(), *_own_source(), *_probes()):
         found.update(part)

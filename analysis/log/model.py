@@ -1,4 +1,8 @@
-"""What a log is checked against."""
+"""What a log is checked against: the facts of a scenario that the analysis needs.
+
+The plan of a run makes the `Model`, and the audit and every check read it. So nothing in this
+package depends on how a scenario is written or loaded.
+"""
 
 from dataclasses import dataclass
 
@@ -11,25 +15,31 @@ from nashnet.network.links import Conditions
 
 @dataclass(frozen=True)
 class Model:
+    """A run's game, network, algorithm and settings, and how strictly its log is to be judged."""
+
     graph: Graph
     game: Game | None
-    """None if it is Python code that may not be run."""
+    """The game, or None if it is Python code that may not be run."""
     rates: Array
+    """How often each player wakes."""
     conditions: Conditions
+    """The clock, the links, the faults and the phases."""
     step: str | float
+    """The name of the step rule, or a constant step."""
     mixing: str
     seed: int
     tolerance: float
     """The largest of `tolerances`."""
     tolerances: Array | None
-    """For each component of the actions, if there is a game."""
+    """The tolerance for each component of the actions, if there is a game."""
     summary_only: bool
     """Whether the log has only the first and last states, so that nothing is replayed."""
     algorithm: Traits
+    """What the algorithm declares of itself."""
     pushes: bool
     """Whether gossip is pushed."""
     recipe: Recipe | None
-    """None if it is Python code that may not be run."""
+    """How to make each player's algorithm again, or None if it is Python that may not be run."""
     is_stored: bool = False
     """Whether the log is of a finished run. It is then read to its end, whatever the replay says,
     where a live run is stopped at the first record that the replay does not give."""
@@ -43,12 +53,17 @@ class Model:
 
     @property
     def is_paper(self) -> bool:
+        """Whether the algorithm is the paper's gossip, pulled or pushed."""
         return self.algorithm.is_paper
 
     @property
     def pulls_once(self) -> bool:
         """Whether each wake is one pull and its update, and the log is in format 1."""
         return self.is_paper and not self.pushes
+
+    @property
+    def log_format(self) -> int:
+        return 1 if self.pulls_once else 2
 
     @property
     def is_blind(self) -> bool:
@@ -58,6 +73,7 @@ class Model:
 
     @property
     def knows_estimates(self) -> bool:
+        """Whether the players hold estimates of each other's actions, and these can be rebuilt."""
         return not self.is_blind and (self.recipe is None or self.recipe.kind.holds_estimates)
 
     @property

@@ -1,4 +1,15 @@
-"""The records of the event log. docs/log.md describes each field."""
+"""The records of the event log: one class for each kind of line in events.jsonl.
+
+The players, their hosts, the clock and the logger make them, and the audit reads them. A class's
+`tag` is the `event` field of its line. docs/log.md describes each field.
+
+A player's *row* is its estimates of the actions that it holds, with its own true action among them.
+The row's *version* counts the player's updates since it started or restarted.
+
+There are two formats. The paper's gossip, pulled, is in format 1, where an update names the row
+that was mixed in. Everything else is in format 2, which records each wake and each message, so that
+the algorithm can be run again. In neither does a record hold the contents of a message.
+"""
 
 from typing import Annotated, Any
 
@@ -7,20 +18,26 @@ from msgspec import Meta, Struct
 from nashnet.network.faults import Change, Fault
 
 FORMAT = 2
-"""The newest. The paper's algorithm, pulled, needs no more than format 1, and is written in it."""
+"""The newest format, and so the highest that this release can read."""
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
+"""A whole number in a record. The limit keeps that of an edited log within a 64-bit integer."""
 
 
 class Base(Struct, tag_field="event", gc=False, kw_only=True):
+    """The fields that every record has. It is never written itself."""
+
     n: int = -1
-    """The record's line in the log. The logger fills it in, and `k`."""
+    """The record's line in the log. The logger fills it in, and `k` too."""
     k: int = -1
-    """Updates so far, this one included."""
+    """The number of updates so far, this one included."""
     t: float
+    """The time, in emulated seconds."""
 
 
 class Start(Base, tag="start", omit_defaults=True, kw_only=True):
+    """The run began. This is the first line of every log."""
+
     format: int
     nashnet: str
     scenario: str
@@ -30,30 +47,46 @@ class Start(Base, tag="start", omit_defaults=True, kw_only=True):
     traced: bool
     """Whether each exchange has wake and reply records. If not, no reply is ever stale."""
     digests: dict[str, str] | None = None
-    """Of each part of the scenario. The first release wrote none."""
+    """A digest of each part of the scenario. The first release wrote none."""
     arithmetic: str | None = None
     """A fingerprint of what decided the run's last digits. Releases 0.1 and 0.2 wrote none."""
 
 
 class Kept(Struct):
-    """A keeper's action in the log is its true one, of this size, and then these prices."""
+    """The part of an `Init` that lists the prices, or Lagrange multipliers, which a player keeps.
+
+    In the log, such a player's action is its true action followed by these prices.
+    """
 
     size: Count | None
+    """The size of the true action, or None if that is a number."""
     prices: list[
         tuple[str, Annotated[int, Meta(ge=0, le=10**6)] | None, Annotated[float, Meta(gt=0)]]
     ]
+    """For each price: its constraint's name, its slot if it has one, and the unit of its errors."""
 
 
 class Init(Base, tag="init", omit_defaults=True, kw_only=True):
+    """A player was given its first row. One for each player follows the start record, in order."""
+
     player: str
     size: Count | None
+    """The size of its action, or None if that is a number."""
     holds: list[str] | None
+    """The players whose actions the row has entries for, or None for everyone."""
     row: list[float]
     checksum: int
+    """The CRC-32 of the row."""
     kept: Kept | None = None
 
 
 class Update(Base, tag="update", omit_defaults=True, kw_only=True):
+    """A player took a step to a new action. These are the events that a run counts.
+
+    In format 1 it first mixed that version of the sender's row into its own. In format 2 there is
+    no sender, and the record follows the `Turn` or the `Receive` that led to it.
+    """
+
     player: str
     sender: str | None
     version: Count
@@ -61,14 +94,20 @@ class Update(Base, tag="update", omit_defaults=True, kw_only=True):
     step: float | list[float]
     action: float | list[float]
     checksum: int
+    """The CRC-32 of the new row, by which a replay confirms estimates that are not logged."""
     exchange: Count | None = None
-    """Only in a traced log."""
+    """The number of the exchange that this update ends. Only a traced log has it."""
     row: list[float] | None = None
-    """Only under a custom mixing rule, which a replay cannot repeat."""
+    """The new row. It is logged only under a custom mixing rule, which a replay cannot repeat."""
 
 
 class OnEdge(Base, kw_only=True):
-    """About a message on the edge from `sender` to `player`, whichever way it goes."""
+    """The fields of a record about a message. It is never written itself.
+
+    `sender` and `player` are the tail and the head of an edge, whichever way the message goes, so a
+    request travels from `player` to `sender`. `exchange` is the number that a request and its reply
+    share, or that of a push.
+    """
 
     player: str
     sender: str
@@ -76,15 +115,17 @@ class OnEdge(Base, kw_only=True):
 
 
 class Woke(OnEdge, tag="wake", kw_only=True):
-    pass
+    """A player woke, and asked the sender for its row. Only a traced log of format 1 has these."""
 
 
 class Replied(OnEdge, tag="reply", kw_only=True):
+    """The sender answered a request with that version of its row. It is traced as `Woke` is."""
+
     sender_version: Count
 
 
 class Turn(Base, tag="turn", kw_only=True):
-    """In format 2: the clock woke a player."""
+    """The clock woke a player, in format 2. `draw` is the number for its first random choice."""
 
     player: str
     exchange: Count
@@ -92,55 +133,68 @@ class Turn(Base, tag="turn", kw_only=True):
 
 
 class Send(OnEdge, tag="send", omit_defaults=True, kw_only=True):
-    """In format 2, where `exchange` is the number that the puller or the pusher gave a message."""
+    """A request, a reply or a push left a player, in format 2."""
 
     message: str
+    """Which of the three it is."""
     numbers: Count
+    """How many numbers it carries."""
     checksum: int = 0
-    """Of a user's message."""
+    """A checksum of its contents, if the algorithm is the user's own."""
     serial: Count = 0
-    """Of a reply, since one request may get two."""
+    """It tells replies apart, since a request that was duplicated gets two."""
 
 
 class Receive(OnEdge, tag="receive", omit_defaults=True, kw_only=True):
+    """A message arrived and was given to the algorithm, in format 2."""
+
     message: str
     serial: Count = 0
 
 
 class TimedOut(OnEdge, tag="timeout", kw_only=True):
-    pass
+    """A player gave up waiting for the reply to its request."""
 
 
 class Discard(OnEdge, tag="discard", kw_only=True):
-    pass
+    """A player threw away a reply that it was not waiting for: a late one, or a second copy."""
 
 
 class Duplicate(OnEdge, tag="duplicate", kw_only=True):
+    """The link made a second copy of the message that was just sent."""
+
     message: str
 
 
 class Drop(OnEdge, tag="drop", kw_only=True):
+    """A message was lost. `cause` is loss, cut, crash, overflow or absent."""
+
     message: str
     cause: str
 
 
 class Lie(OnEdge, tag="lie", kw_only=True):
-    """The reply or the push just sent was falsified."""
+    """The reply or the push that was just sent was falsified, by the fault of that number."""
 
     message: str
     fault: Count
 
 
 class Met(Base, tag="phase", kw_only=True):
-    """From here on, the player has the neighbours of that turn of the phases."""
+    """A player took up the neighbours that it has in the present phase of a changing graph."""
 
     player: str
     phase: Count
+    """The number of the phase in the scenario, from 1."""
     turn: Count
+    """How many phases have gone by, which counts on as the list of phases repeats."""
 
 
 class FaultBase(Base, omit_defaults=True, kw_only=True):
+    """The fields of a record about a fault. It is never written itself."""
+
     fault: Count
+    """The number of the fault in the scenario, from 1."""
     kind: str
     players: tuple[str, ...] = ()
     edges: tuple[tuple[str, str], ...] = ()
@@ -148,37 +202,47 @@ class FaultBase(Base, omit_defaults=True, kw_only=True):
 
 
 class FaultBegan(FaultBase, tag="fault", kw_only=True):
-    pass
+    """One of the scenario's faults began."""
 
 
 class Healed(FaultBase, tag="heal", kw_only=True):
-    pass
+    """One of the scenario's faults ended."""
 
 
 class Restart(Base, tag="restart", kw_only=True):
+    """A player started again from its first row, after a crash or the loss of its process."""
+
     player: str
     life: Annotated[int, Meta(ge=1, le=10**8)]
+    """How often it has restarted, this time included."""
     cause: str
 
 
 class Lag(Base, tag="lag", kw_only=True):
+    """A run in real time fell this many seconds behind the wall clock."""
+
     seconds: float
 
 
 class Reject(Base, tag="reject", kw_only=True):
+    """A process of a distributed run dropped `count` bad messages, for that cause."""
+
     role: str
     cause: str
     count: Count
 
 
 class Final(Base, tag="final", kw_only=True):
-    """A player's last row, in a log that has no updates."""
+    """The run ended with this as a player's row. Only a summary log, with no updates, has these."""
 
     player: str
     row: list[float]
 
 
 class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
+    """The run ended, for that reason and with these results. This is the last line of a whole
+    log."""
+
     reason: str
     detail: str
     converged: bool
@@ -191,7 +255,7 @@ class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
     seal: str | None = None
     """A digest of the summary that the run wrote. The first release wrote none."""
     checksum: int | None = None
-    """Of the whole log, this record included. Releases 0.1 and 0.2 wrote none."""
+    """The checksum of the whole log, this record included. Releases 0.1 and 0.2 wrote none."""
 
 
 Record = (
@@ -206,10 +270,12 @@ Json = dict[str, Any]
 
 
 def kind_of(record: Base | type[Base]) -> str:
+    """The name that a record has in the `event` field of its line."""
     return str(record.__struct_config__.tag)
 
 
 def fault_record(fault: Fault, change: Change) -> FaultBegan | Healed:
+    """The record that is written when a fault begins or ends."""
     form = FaultBegan if change.begins else Healed
     return form(
         t=change.time,

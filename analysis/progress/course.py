@@ -1,6 +1,8 @@
 """The course of a run's later part: how the actions move, and which equilibria lie about them.
 
-The state at a few moments of a run's later part, from which its course can be told.
+The logger has a `Watch`, which keeps samples of the state as the run goes on. A `Course` reads
+those samples beside the game. The diagnosis of a run that did not converge uses it, and so does the
+decision to give a run up.
 """
 
 import math
@@ -24,14 +26,29 @@ from nashnet.games.solving.reference import Equilibria, Solver, find_equilibria
 _SPACING = 24
 """Each sample comes when the run is longer by one part in this many."""
 
-# Updates by each player that show a state to be still for good, and to jitter for good.
-STILL, _JITTER = 200, 3000
+STILL = 200
+"""A state counts as still, or as level, only if each player has made this many updates in it."""
+
+_JITTER = 3000
+"""After this many updates by each player, moves in the last digits are taken to lead nowhere."""
+
+LAST_DIGITS = 16 * EPS
+"""A change of an action by less than this share of its size may be rounding alone."""
+
+_ESTIMATE_ROUNDING = 4 * EPS
+"""An estimate that is within this share of the largest action is as right as averaging makes it."""
+
+_NO_MOVE = 1e-6
+"""An action that moves by less than this share of the tolerance in half a run is frozen."""
+
+_FROZEN_PART = 0.5
+"""A run is frozen if nothing has moved from this share of it on."""
 
 LATER_PART = 0.25
 """The samples from this share of the run on make up its course."""
 
 _FEWEST_SAMPLES = 6
-"""Fewer show neither a trend nor a swing."""
+"""Fewer samples than this show neither a trend nor a swing."""
 
 _ONE_WAY = 0.7
 """The actions move one way if they end this share of their path from where they began."""
@@ -40,36 +57,43 @@ _STANDARD_ERRORS = 5
 """A fitted fall of the error is beyond chance if it is this many standard errors."""
 
 _SOLVER_SHARE = 0.25
-"""Of the reference's effort, for a search from one start."""
+"""The share of the reference solver's effort that a search from one start may take."""
 
 _SAME = 1e-4
 """Points that differ by less than this share of their scale are one equilibrium."""
 
 _NEWTON_EFFORT = 300_000
-"""About a second, for the Jacobian at an equilibrium that is known."""
+"""The effort, about a second's worth, for the Jacobian at an equilibrium that is known."""
 
 _REFERENCES: WeakKeyDictionary[JointGame, Equilibria] = WeakKeyDictionary()
+"""What `reference_of` has found, for as long as each game is in use."""
 
 
 class Sample(NamedTuple):
+    """The true actions and the estimates' errors after some number of events."""
+
     events: int
     actions: Array
     worst_error: float
     mean_error: float
-    """Of the estimates: the root of the mean square."""
+    """The root of the mean square of the estimates' errors."""
     updates: Array
-    """By player."""
+    """How many updates each player has made."""
     time: float
 
 
 class Watch:
+    """Keeps the latest samples of a run. They are taken further apart as the run grows."""
+
     def __init__(self, players: int) -> None:
         self._players = players
         self._samples: deque[Sample] = deque(maxlen=2 * _SPACING)
         self.due = players
+        """The number of events at which the next sample is to be taken."""
 
     def look(self, audit: Audit, *, settled: bool) -> None:
-        """Only a run that is `settled`, with no fault to come, shows its course."""
+        """Take a sample, if the run is `settled`: one with a fault still to come shows no
+        course."""
         self.due = audit.events + max(self._players, audit.events // _SPACING)
         if settled and (state := audit.state) is not None:
             errors = state.gauge.errors(state.rows)
@@ -83,15 +107,18 @@ class Watch:
         return [s for s in self._samples if s.events >= share * self._samples[-1].events]
 
     def is_frozen(self, tolerance: Any, *, stranded: bool) -> bool:
-        """Whether nothing has moved in the later half of the run, beyond rounding or a millionth
-        of the tolerance. If some estimates are `stranded`, those may be wrong for good."""
-        samples = self.since(0.5)
+        """Whether nothing has moved in the later half of the run, to speak of.
+
+        The estimates must be right too, unless some are `stranded`, where the true action cannot
+        reach them. It is then enough that their error has stopped changing.
+        """
+        samples = self.since(_FROZEN_PART)
         updates = (samples[-1].updates - samples[0].updates).min()
-        if len(samples) < 6 or updates < STILL:
+        if len(samples) < _FEWEST_SAMPLES or updates < STILL:
             return False
         size = np.abs(samples[-1].actions)
-        grain = 16 * EPS * size if updates >= _JITTER else 0 * size
-        still = np.maximum(grain, 1e-6 * tolerance)
+        grain = LAST_DIGITS * size if updates >= _JITTER else 0 * size
+        still = np.maximum(grain, _NO_MOVE * tolerance)
         if (np.abs(samples[-1].actions - samples[0].actions) > still).any():
             return False
         actions, errors = np.array([s.actions for s in samples]), [s.worst_error for s in samples]
@@ -99,17 +126,20 @@ class Watch:
         escaping = late > np.maximum(2 * early, grain)  # as from a summit, however slowly
         lag = np.ptp(errors) if stranded else max(errors)
         still_all = (np.ptp(actions, axis=0) <= still).all() and not escaping.any()
-        return bool(still_all and lag <= max(still.max(), 4 * EPS * size.max()))
+        return bool(still_all and lag <= max(still.max(), _ESTIMATE_ROUNDING * size.max()))
 
 
 class Trend(NamedTuple):
-    """The slopes of the error's logarithm, which are negative."""
+    """How fast the error falls: the slope of its logarithm against the events, and their
+    logarithm."""
 
     by_events: float
     by_log_events: float
 
 
 class Course:
+    """What some samples say of where a run is going. The audit must have a certificate."""
+
     def __init__(self, audit: Audit, samples: list[Sample]) -> None:
         certificate, state = audit.certificate(), audit.state
         assert certificate is not None
@@ -122,7 +152,7 @@ class Course:
         """A row for each sample, with any prices after the actions."""
         self.is_long_enough = len(samples) >= _FEWEST_SAMPLES
         self.is_searched = len(certificate.actions) <= thresholds.DIAGNOSED_ENTRIES
-        """Whether the game is small enough to be solved centrally on the way."""
+        """Whether the game is small enough for a solver to search it for equilibria."""
 
     @property
     def middle(self) -> Array:
@@ -137,7 +167,11 @@ class Course:
         return bool(np.abs(point - self.middle).max() <= 2 * swing)
 
     def trend(self, point: Array | None) -> Trend | None:
-        """If the distance to a point falls beyond chance. Without one, the moves are measured."""
+        """The trend of the distance to a point, if that falls beyond chance, by a t-test of the
+        fit.
+
+        Without a point, the size of the moves stands in for the distance.
+        """
         if not self.is_long_enough:
             return None
         if point is None:
@@ -157,47 +191,49 @@ class Course:
     @cached_property
     def nears_false_equilibrium(self) -> bool:
         """Whether the actions close in on a point where the slopes vanish, but not the gains."""
-        certificate, rest = self.certificate, self.certificate.stationary
-        if rest is None or not rest.active_set or certificate.rests_at_equilibrium:
+        certificate = self.certificate
+        stationary = certificate.stationary
+        if stationary is None or not stationary.active_set or certificate.rests_at_equilibrium:
             return False
-        return certificate.is_near or self.trend(rest.point) is not None
+        return certificate.is_near or self.trend(stationary.point) is not None
 
     def solve(self, start: Array) -> Array | None:
-        """An equilibrium that a central solver reaches from a start."""
+        """An equilibrium that the solver reaches from a start, unless this run refutes it."""
         point = Solver(self.joint, _SOLVER_SHARE).solve(start) if self.is_searched else None
         return None if point is None or self.certificate.refutes(point) else point
 
     @cached_property
     def listed(self) -> list[Array]:
-        """The equilibria that the reference has."""
+        """The equilibria that the reference solver finds, less any that this run refutes."""
         points = reference_of(self.joint).points if self.is_searched else []
         return [point for point in points if not self.certificate.refutes(point)]
 
     @cached_property
     def target(self) -> StationaryPoint | None:
         """The equilibrium that the run is going to, or around, if one is found from here."""
-        rest = self.certificate.stationary
-        if rest and rest.active_set and self.certificate.rests_at_equilibrium:
-            return rest
+        stationary = self.certificate.stationary
+        if stationary and stationary.active_set and self.certificate.rests_at_equilibrium:
+            return stationary
         point = self.solve(self.middle)
-        return None if point is None else self._rest_at(point)
+        return None if point is None else self._stationary_at(point)
 
     def equilibria(self) -> Iterator[StationaryPoint]:
         """The target, and then any others. Each is looked for only when it is asked for."""
         if self.target:
             yield self.target
-        yield from map(self._rest_at, self.listed)
+        yield from map(self._stationary_at, self.listed)
 
-    def _rest_at(self, point: Array) -> StationaryPoint:
+    def _stationary_at(self, point: Array) -> StationaryPoint:
         """An equilibrium with its Jacobian, unless Newton's method leaves it, as at a jump."""
         near = _SAME * self.joint.scale(point)
-        rest = Distance(self.joint, point, near, _NEWTON_EFFORT).stationary
-        is_there = rest is not None and rest.active_set is not None and (rest.reach <= near).all()
-        return rest if rest and is_there else StationaryPoint(point, np.zeros(len(point)))
+        stationary = Distance(self.joint, point, near, _NEWTON_EFFORT).stationary
+        if stationary and stationary.active_set is not None and (stationary.reach <= near).all():
+            return stationary
+        return StationaryPoint(point, np.zeros(len(point)))
 
 
 def reference_of(joint: JointGame) -> Equilibria:
-    """What a central solver finds. It is kept, as one run may ask for it several times."""
+    """The equilibria that a solver finds from the whole game, kept since a run asks repeatedly."""
     if joint not in _REFERENCES:
         _REFERENCES[joint] = find_equilibria(joint)
     return replace(_REFERENCES[joint], points=list(_REFERENCES[joint].points))

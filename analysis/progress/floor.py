@@ -1,4 +1,9 @@
-"""Whether a run has levelled off: at a floor that noise or rounding sets, or under a lie."""
+"""Whether a run has levelled off: at a floor that noise or rounding sets, or under a lie.
+
+Where links add noise to each number, or round it, the error stops falling at some level, the *noise
+floor*. The logger stops such a run, and the diagnosis reports the level. Both judge by the samples
+that a `Watch` keeps (`course.py`).
+"""
 
 from typing import NamedTuple
 
@@ -13,14 +18,40 @@ from nashnet.network.graph import Array
 
 WINDOW = 0.4
 """The samples from this share of the run on are looked at."""
-_SAMPLES, _SAMPLED_PLAYERS = 16, 50
+_FEWEST_SAMPLES = 16
+"""Fewer samples than this are too few to compare their earlier half with their later."""
+
+_SAMPLED_PLAYERS = 50
+"""The most players whose response to noise is worked out, since each takes a minimisation."""
+
+_PHASE_CYCLES = 20
+"""A changing graph must have had time to use every edge this many times over. With less, an error
+may look level only because its edge has not come round."""
+
+_NO_SPREAD = 1e-2
+"""Actions that spread by less than this share of the tolerance are still, even if they drift."""
+
+_MOST_FALL = 0.7
+"""An error whose later half is below this share of its earlier half is still falling."""
+
+_MOST_RISE = 1.5
+"""An error whose later half is above this multiple of its earlier half is still growing."""
+
+_MOST_GATHERED = 20
+"""Noise is blamed for an error of at most this many times √N the effect of one message. A larger
+factor would blame it for cycles and stalls too."""
+
+_MOST_OFFSET = 3
+"""Actions jitter about a point if they are no farther from it than this many times their jitter."""
 
 
 class Floor(NamedTuple):
+    """The size of the errors at which a run has levelled off."""
+
     actions: float
-    """The root of the mean square of their distance from the point of rest."""
+    """The root of the mean square of the actions' distance from the stationary point."""
     estimates: float
-    """The same of their errors."""
+    """The root of the mean square of the estimates' errors."""
     worst: float
     """The largest of either that was seen."""
 
@@ -32,7 +63,8 @@ def _rms(values: Array) -> float:
 def has_used_every_phase(audit: Audit, samples: list[Sample]) -> bool:
     """Whether a graph that changes has had time, many times over, to carry news on every edge."""
     phases, waited = audit.model.conditions.phases, samples[-1].time - samples[0].time
-    return not phases or waited >= 20 * phases.time_to_use_all(float(audit.model.rates.min()))
+    slowest = float(audit.model.rates.min())
+    return not phases or waited >= _PHASE_CYCLES * phases.time_to_use_all(slowest)
 
 
 def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
@@ -40,7 +72,7 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
 
     A drift below `slack` times that error is none.
     """
-    if len(samples) < _SAMPLES or (samples[-1].updates - samples[0].updates).min() < STILL:
+    if len(samples) < _FEWEST_SAMPLES or (samples[-1].updates - samples[0].updates).min() < STILL:
         return False
     if not has_used_every_phase(audit, samples):
         return False
@@ -49,45 +81,55 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
     actions = np.array([sample.actions for sample in samples])
     spread, moves = _rms(actions - actions.mean(axis=0)), _rms(np.diff(actions, axis=0))
     # Independent samples move by √2 times their spread, and those of a drift by far less.
-    is_still = moves >= spread or spread <= max(slack * late, 1e-2 * audit.model.tolerance)
-    return is_still and 0.7 * early <= late <= 1.5 * early
+    is_still = moves >= spread or spread <= max(slack * late, _NO_SPREAD * audit.model.tolerance)
+    return is_still and _MOST_FALL * early <= late <= _MOST_RISE * early
 
 
 def wanders(model: Model) -> bool:
-    """Gradient play averages noise into the own action, and a shrinking step cannot hold it."""
+    """Whether noise makes the actions drift like a random walk, so that they never level off.
+
+    That happens if the algorithm averages noise into a player's own action, as gradient play does,
+    and the step shrinks and so cannot hold it.
+    """
     is_noisy = model.conditions.is_noisy
     return is_noisy and model.algorithm.mixes_own_action and model.step in ("auto", "harmonic")
 
 
-def _kick(audit: Audit, certificate: Certificate, point: Array) -> float:
-    """Roughly the most that one blurred message does to an estimate, or to a response."""
+def _effect_of_one_message(audit: Audit, certificate: Certificate, point: Array) -> float:
+    """Roughly the most that one noisy message does to an estimate, or to a best response."""
     joint, noise_level = certificate.joint, audit.model.conditions.noise_level
     if not audit.model.knows_estimates:  # a sum is known as a ratio, whose divisor is near 1/N
         return noise_level * len(joint.players) * max(1, float(np.abs(point).max()))
     signs = np.sign(np.random.Generator(np.random.PCG64(0)).random(len(point)) - 0.5)
-    near, kick = joint.project(point + noise_level * signs), noise_level
+    near, effect = joint.project(point + noise_level * signs), noise_level
     for player in joint.players[:_SAMPLED_PLAYERS]:
         moves = local_response(joint, player, near) - local_response(joint, player, point)
-        kick = max(kick, float(np.abs(moves).max()))
-    return kick
+        effect = max(effect, float(np.abs(moves).max()))
+    return effect
 
 
 def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Floor | None:
-    """Of a run that is level or `frozen`. None if the links' blur cannot account for its error."""
+    """The floor of a run that is level or `frozen`.
+
+    None if no stationary point is found, or if the run is not frozen and the links' noise and
+    rounding cannot account for its error.
+    """
     certificate = audit.certificate()
     if not samples or certificate is None or audit.state is None:
         return None
-    if (rest := certificate.stationary) is None or not rest.active_set:
+    if (stationary := certificate.stationary) is None or not stationary.active_set:
         return None
     actions = np.array([audit.state.gauge.point(sample.actions) for sample in samples])
-    away = (actions - rest.point)[:, : certificate.joint.width]
+    away = (actions - stationary.point)[:, : certificate.joint.width]
     errors = np.array([(sample.mean_error, sample.worst_error) for sample in samples])
     floor = Floor(_rms(away), _rms(errors[:, 0]), float(max(np.abs(away).max(), errors.max())))
     if frozen:
         return floor
     with np.errstate(all="ignore"):
-        most = 20 * np.sqrt(len(audit.model.graph)) * _kick(audit, certificate, rest.point)
+        effect = _effect_of_one_message(audit, certificate, stationary.point)
+        most = _MOST_GATHERED * np.sqrt(len(audit.model.graph)) * effect
     # Noise has no bias, so a run that is far off beside its jitter is still on its way.
-    is_rounded = audit.model.conditions.is_rounded
-    is_centred = is_rounded or floor.actions <= 3 * max(_rms(away - away.mean(0)), floor.estimates)
+    is_centred = audit.model.conditions.is_rounded or (
+        floor.actions <= _MOST_OFFSET * max(_rms(away - away.mean(0)), floor.estimates)
+    )
     return floor if is_centred and max(floor.actions, floor.estimates) <= most else None

@@ -1,8 +1,10 @@
 """Whether a run that was given no length may be given up, because it cycles or has stalled.
 
-A level error is not enough. The automatic step can swing for a hundred thousand events before it
-is small enough to settle, and a run can creep over a plateau and then fall into place. So a run is
-given up only if no equilibrium is found that it may still reach, and any doubt lets it go on.
+A level error is not enough. The automatic step can swing for a hundred thousand events before it is
+small enough to settle, and a run can creep over a plateau and then fall into place. So a run is
+given up only if no equilibrium is found that it may still reach; in an unclear case it goes on.
+
+The logger asks a `Patience` at each sample. A *swing* is a movement of the actions back and forth.
 """
 
 import contextlib
@@ -12,11 +14,11 @@ from functools import cached_property
 import numpy as np
 
 from nashnet.analysis.certificate import FAR
-from nashnet.analysis.progress.course import LATER_PART, Course, Watch, is_one_way
+from nashnet.analysis.progress.course import LAST_DIGITS, LATER_PART, Course, Watch, is_one_way
 from nashnet.analysis.progress.floor import has_used_every_phase
 from nashnet.analysis.progress.landscape import Stability, falls_without_end, slopes_lead_away
 from nashnet.analysis.replay.audit import Audit
-from nashnet.games.actions import EPS, Array
+from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
 from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.distance import Distance
@@ -26,11 +28,11 @@ _FIRST_TEST = 40_000
 """No run is given up in fewer events, which take some seconds on the tasks."""
 
 _EARLY_TESTS = 50_000
-"""Before this the tests are an eighth of the run apart, as the samples may hide a cycle by chance.
+"""Before this many events the tests are close, as the samples may hide a cycle by chance.
 After it the run doubles between tests, so that they cost next to nothing."""
 
 _FEWEST_UPDATES = 500
-"""Each player must have made so many in the part of the run that is judged."""
+"""Each player must have made this many updates in the part of the run that is judged."""
 
 _QUICK_SHRINKING = 4
 """Moves that shrink by this factor while the run doubles will soon be below the tolerance."""
@@ -61,26 +63,37 @@ _NEWTON_SHARE = 0.25
 _ON_THE_WAY = (1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 """The shares of the way to an equilibrium at which the slopes are taken."""
 
+_EARLY_SPACING = 8
+"""Before `_EARLY_TESTS`, the run grows by one part in this many between tests."""
+
+_LATE_START = 1.1
+"""Samples that begin this many times later than the judged part should, as they do soon after a
+fault, cover too little of the run. It is above 1 since samples are some way apart."""
+
+_LAST_SAMPLES = 4
+"""The present slope is the steepest at so many of the last samples, as one alone may be low."""
+
 
 class Patience:
-    """It says when a run is tested, and gives the answer."""
+    """Decides when a run is tested for a cycle or a stall, and makes the test."""
 
     def __init__(self, max_events: int) -> None:
         self._max_events = max_events
         self._next_test = _FIRST_TEST
 
     def has_run_out(self, audit: Audit, watch: Watch) -> bool:
+        """Whether the run is to be given up now. Between tests it says no at once."""
         events = audit.events
         if events < self._next_test:
             return False
         samples = watch.since(LATER_PART)
         first, last = samples[0], samples[-1]
-        is_recent = first.events > 1.1 * LATER_PART * events  # since the last fault ended
+        is_recent = first.events > _LATE_START * LATER_PART * events  # since the last fault ended
         if is_recent or (last.updates - first.updates).min() < _FEWEST_UPDATES:
             return False
         if not has_used_every_phase(audit, samples):
             return False
-        self._next_test = events + events // 8 if events < _EARLY_TESTS else 2 * events
+        self._next_test = events + events // _EARLY_SPACING if events < _EARLY_TESTS else 2 * events
         if watch.is_frozen(audit.model.tolerances, stranded=False):
             return True
         with np.errstate(all="ignore"), contextlib.suppress(CostError):
@@ -89,11 +102,15 @@ class Patience:
 
 
 def _size(errors: Array) -> float:
+    """The norm of each sample's errors, as a root mean square over the samples."""
     return float(np.linalg.norm(errors) / math.sqrt(len(errors)))
 
 
 class _Prospects:
-    """The course has two halves, and the run doubles in each."""
+    """Whether a run may still converge, judged from its course.
+
+    The course is split into an early and a late half, and the run's length doubles in each.
+    """
 
     def __init__(self, audit: Audit, course: Course, max_events: int) -> None:
         self._model = audit.model
@@ -102,17 +119,21 @@ class _Prospects:
         self._certificate = course.certificate
         self._tolerance = course.certificate.tolerance
         self._max_events = max_events
-        self._half = half = len(course.samples) // 2
+        half = len(course.samples) // 2
+        self._half = half
         self._early, self._late = course.actions[: half + 1], course.actions[half:]
         self._now = course.actions[-1]
         self._lag = max(sample.worst_error for sample in course.samples[half:])
+        """The largest error of an estimate in the late half."""
         self._wide = _WIDE * np.maximum(self._tolerance, audit.model.conditions.noise_level)
+        """For each component, the least swing that counts."""
 
     def is_hopeless(self) -> bool:
-        """The cheap tests come first, and a run that will converge seldom passes them."""
+        """Whether to give up. The cheap tests come first, and clear most runs that will
+        converge."""
         if self._certificate.random_player is not None:
             return True
-        if self._shrinks_quickly() or not self._is_in_doubt():
+        if self._shrinks_quickly() or not self._looks_amiss():
             return False
         if any(map(self._may_reach, self._course.equilibria())):
             return False
@@ -120,18 +141,21 @@ class _Prospects:
         return self._course.target is not None or self._cycles() or self._has_stalled()
 
     def _shrinks_quickly(self) -> bool:
+        """Whether the moves, though still above the tolerance, are dying away fast."""
         early, late = (np.ptp(half, axis=0) / self._tolerance for half in (self._early, self._late))
         return bool(1 < late.max() < early.max() / _QUICK_SHRINKING)
 
-    def _is_in_doubt(self) -> bool:
+    def _looks_amiss(self) -> bool:
         """Whether a brief look, by Newton's method and for better actions, finds anything amiss."""
         joint, allowed = self._joint, _NEWTON_SHARE * self._course.events[-1]
         anywhere = np.full(len(self._now), np.inf)
         if falls_without_end(joint, self._now) is not None:
             return True
-        rest = Distance(joint, self._course.middle, anywhere, allowed).stationary
-        if rest and rest.active_set:
-            return not self._may_reach(rest) or any(best_responses(joint, rest.point).leaps)
+        stationary = Distance(joint, self._course.middle, anywhere, allowed).stationary
+        if stationary and stationary.active_set:
+            return not self._may_reach(stationary) or any(
+                best_responses(joint, stationary.point).leaps
+            )
         if not self._course.is_searched:
             return False
         if self._swings:
@@ -146,12 +170,12 @@ class _Prospects:
         events = self._course.events
         before, after = events[self._half] - events[0], events[-1] - events[self._half]
         pace = np.abs(self._now - self._late[0]) / after
-        earlier = (np.ptp(self._early, axis=0) + 16 * EPS * np.abs(self._now)) / before
+        earlier = (np.ptp(self._early, axis=0) + LAST_DIGITS * np.abs(self._now)) / before
         if self._model.step == "harmonic":  # it moves as far in each doubling of the run
-            halves = math.log2(self._max_events / _FIRST_TEST)
+            repeats = math.log2(self._max_events / _FIRST_TEST)
         else:
-            halves = self._max_events / after
-        reach = _MARGIN * halves * np.ptp(self._late, axis=0) + self._lag + FAR * self._tolerance
+            repeats = self._max_events / after
+        reach = _MARGIN * repeats * np.ptp(self._late, axis=0) + self._lag + FAR * self._tolerance
         return np.where(pace > _SPEEDING_UP * earlier, np.inf, reach)
 
     @cached_property
@@ -162,29 +186,31 @@ class _Prospects:
         is_level = _size(late - late.mean(axis=0)) > _LEVEL * _size(early - early.mean(axis=0))
         return bool(is_wide and is_level and not is_one_way(late))
 
-    def _may_reach(self, rest: StationaryPoint) -> bool:
+    def _may_reach(self, stationary: StationaryPoint) -> bool:
         """Whether nothing shows that the run will stay away from an equilibrium."""
         model, joint = self._model, self._joint
-        if model.takes_gradient_steps and slopes_lead_away(joint, rest.point, self._wide):
+        if model.takes_gradient_steps and slopes_lead_away(joint, stationary.point, self._wide):
             return False
-        if np.abs(rest.point - self._now).max() > self._reach.max():
-            return self._steepens_towards(rest.point)
-        early, late = (_size((h - rest.point) / self._tolerance) for h in (self._early, self._late))
-        is_near = (np.abs(self._late - rest.point) <= self._wide).all()
+        if np.abs(stationary.point - self._now).max() > self._reach.max():
+            return self._steepens_towards(stationary.point)
+        early, late = (
+            _size((h - stationary.point) / self._tolerance) for h in (self._early, self._late)
+        )
+        is_near = (np.abs(self._late - stationary.point) <= self._wide).all()
         # Prices have a rule of their own, of which the game's Jacobian says nothing.
         if is_near or late < _LEVEL * early or joint.game.pricers:
             return True
-        stability = Stability(joint, rest)
+        stability = Stability(joint, stationary)
         if stability.attracts:
             is_constant = model.takes_gradient_steps and isinstance(model.step, float)
-            if is_constant and self._swings and self._overshoots(rest):
+            if is_constant and self._swings and self._overshoots(stationary):
                 return False
-            return not self._swings or self._course.surrounds(rest.point) or self._drifts
+            return not self._swings or self._course.surrounds(stationary.point) or self._drifts
         if model.takes_gradient_steps:
             return not (self._swings or stability.is_circled) or self._steps_may_part(stability)
         if not model.algorithm.is_users_own and not stability.repels:
             return True
-        return not (self._swings and self._meets_bounds(rest))
+        return not (self._swings and self._meets_bounds(stationary))
 
     def _steps_may_part(self, stability: Stability) -> bool:
         """Whether automatic steps may yet grow so unequal that they break the cycle."""
@@ -199,22 +225,24 @@ class _Prospects:
         moved = np.flatnonzero(np.abs(actions[-1] - actions[0]) > FAR * self._tolerance)
         return any(is_one_way(actions[:, [entry]]) for entry in moved)
 
-    def _meets_bounds(self, rest: StationaryPoint) -> bool:
+    def _meets_bounds(self, stationary: StationaryPoint) -> bool:
         """Whether the swings still reach a bound that the equilibrium is clear of."""
         at_bound = (self._late <= self._joint.lower) | (self._late >= self._joint.upper)
-        return rest.active_set is not None and bool(at_bound[:, rest.active_set.free].any())
+        return stationary.active_set is not None and bool(
+            at_bound[:, stationary.active_set.free].any()
+        )
 
-    def _overshoots(self, rest: StationaryPoint) -> bool:
+    def _overshoots(self, stationary: StationaryPoint) -> bool:
         """Whether a constant step keeps the swings up. They might else be dying very slowly."""
         gradients, step = self._joint.gradients, float(self._model.step)
         moves = [self._joint.project(x - step * gradients(x)) - x for x in self._late]
-        is_firm = _size(np.array(moves)) > _FIRM_STEP * _size(self._late - rest.point)
-        return is_firm or self._meets_bounds(rest)
+        is_firm = _size(np.array(moves)) > _FIRM_STEP * _size(self._late - stationary.point)
+        return is_firm or self._meets_bounds(stationary)
 
     def _steepens_towards(self, point: Array) -> bool:
         """Whether it is downhill towards a point, and steeper on the way, as beyond a plateau."""
         gradients, way = self._joint.gradients, point - self._now
-        here = max(-gradients(actions) @ way for actions in self._late[-4:])
+        here = max(-gradients(actions) @ way for actions in self._late[-_LAST_SAMPLES:])
         for share in _ON_THE_WAY:
             pull = -gradients(self._now + share * way) @ way
             if not pull > 0:
@@ -224,6 +252,7 @@ class _Prospects:
         return False
 
     def _cycles(self) -> bool:
+        """Whether the actions swing, with no drift or price that may put an end to it."""
         return self._swings and not (self._drifts or self._joint.game.pricers)
 
     def _has_stalled(self) -> bool:

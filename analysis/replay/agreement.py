@@ -1,4 +1,9 @@
-"""How closely the replay of a stored run agrees with its log."""
+"""How closely the replay of a stored run agrees with its log, and what counts as rounding.
+
+On the machine that made it, a run is repeated bit for bit. Another processor may round differently,
+so there a difference is graded: it is rounding, or it is a *drift* that an honest run may show, or
+it is wrong on any machine. The replays note these, and `checks.py` turns them into a verdict.
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,7 +28,7 @@ ROUNDING_OF_RANGE = ROUNDING**1.5
 
 
 def is_rounding(found: Any, logged: Any, actions: ActionSet, slack: float) -> bool:
-    """Whether two actions differ only by rounding. `slack` is that of what they were made from."""
+    """Whether two actions differ only by rounding. `slack` allows for that of their inputs."""
     if np.shape(found) != np.shape(logged):
         return False
     low, high = window(actions.lower, actions.upper)
@@ -57,10 +62,13 @@ class Agreement:
     """Whether the checksum of the whole log shows it to be as the run wrote it."""
 
     def not_confirmed(self, record: Record, problem: str) -> None:
+        """Note a checksum or a step that the replay did not give."""
         self.unconfirmed = self.unconfirmed or Difference(record.n, problem)
 
     def refuse(self, record: Record, problem: str) -> None:
+        """Note a record that no honest run can have written."""
         self.wrong = self.wrong or Difference(record.n, problem)
 
     def drifted(self, record: Record, problem: str) -> None:
+        """Note a record that is farther from the replay than rounding explains."""
         self.drift = self.drift or Difference(record.n, problem)

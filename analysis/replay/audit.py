@@ -1,6 +1,16 @@
-"""Follow a run record by record, and judge it. The live logger and `verify` both use this.
+"""Follow a run record by record: rebuild its state, count what happened, and refuse a false record.
 
-What exists once every player's first row is known.
+The `Audit` is the centre of the analysis. The logger feeds it a live run's records, and `verify`
+feeds it a stored log's, so both come to the same summary. It sees nothing but the records and the
+`Model`. It hands each record to the part that follows that matter:
+
+- the players' rows of estimates to a replay (`rows.py`, `rerun.py`);
+- messages to `Exchanges` in a log of format 1, and to `Traffic` in one of format 2;
+- faults and phases to the `Timeline` and the `Views`;
+- wakes and choices to the `Schedule`, and each mixing step to the contraction checks.
+
+`feed` and what it calls run for every record, so they are written for speed: they test exact types,
+and look edges up in place.
 """
 
 from collections import Counter
@@ -56,10 +66,12 @@ from nashnet.network.holdings import Holdings, Pairs, unreachable
 from nashnet.network.messages import PUSH, REQUEST
 
 _LIES = 100
-"""The most whose effect is kept."""
+"""The most lies whose effect is reported. Each keeps two copies of all the actions."""
 
 
 class State:
+    """The parts of an audit that can be made only once every player's first row is known."""
+
     def __init__(
         self,
         model: Model,
@@ -73,7 +85,10 @@ class State:
         self._model = model
         self.holdings = holdings
         self.rows = rows
+        """Each player's present row. The replay replaces its items, and the checks share the
+        list."""
         self.replay: Rebuilt
+        """What turns each update into the player's next row."""
         if model.pulls_once:
             self.replay = Replay(model, holdings, rows, sizes)
         elif model.summary_only or model.is_blind:
@@ -84,60 +99,70 @@ class State:
             self.replay = (Follower if model.is_stored else Rerun)(model, holdings, rows, sizes)
         self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates, units)
         self.contraction: Contraction | None = None
-        """Only of the paper's algorithm."""
+        """The check of the lemma as the paper states it. Only the paper's algorithm has it."""
         self.perturbed: Perturbed | None = None
-        """Only where the lemma may speak of the run, and `contraction` may not."""
+        """The check of the lemma on a rough network, where the exchanges may not be ideal."""
         if model.is_paper:
             conditions = model.conditions
             constants = contraction_constants(
                 model.graph, holdings, model.rates, model.pushes, conditions.phases
             )
             self.contraction = Contraction(holdings, constants, rows, not any(sizes))
-            is_averaged = model.mixing == "average" and not (
-                conditions.rounds or model.summary_only
-            )
-            if is_averaged and (traced or conditions.noise_level):
+            is_measured = not (conditions.rounds or model.summary_only)
+            if is_measured and model.mixing == "average" and (traced or conditions.noise_level):
                 self.perturbed = Perturbed(model, holdings, rows, constants.gamma, timeline)
 
     @cached_property
     def stranded(self) -> Pairs:
-        """The estimates that the true action never gets to."""
+        """The estimates that the true action never gets to, as pairs of a holder and an owner."""
         if self.contraction is not None and self.contraction.bounded:
             return []
         return unreachable(self._model.graph, self.holdings)
 
 
 class Audit:
+    """All that is known of a run from the records that `feed` has been given so far."""
+
     def __init__(self, model: Model, holdings: Holdings | None = None) -> None:
         """`holdings` saves working them out again, for a caller that already has them."""
         self.model = model
         self.records = 0
         self.events = 0
+        """The number of updates so far."""
         self.time = 0.0
         self.start: Start | None = None
         self.stop: Stop | None = None
         self.state: State | None = None
+        """None until the start record and every init record have been read."""
         self.wrong: Json | None = None
+        """The first wrong record, if there was one: its `line`, its `k` and the `problem`."""
         self._holdings = holdings
         self._held: list[Indices] = []
         self._rows: list[Array] = []
         self.sizes: list[int | None] = []
+        """The size of each logged action, with any prices that it keeps, or None for a number."""
         self._true_sizes: list[int | None] = []
         self._units: list[float] = []
         self.kept: list[Price] = []
         """The prices that stand among the actions, in order."""
         self.is_action: Mask = np.empty(0, bool)
+        """For each component of the logged actions: whether it is a true action, and not a
+        price."""
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
-        ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
-        is_indexed = len(graph.senders) < thresholds.INDEXED_EDGES
-        for edge, (sender, player) in enumerate(ends if is_indexed else ()):
-            self._edges[player][graph.names[sender]] = sender, edge  # else, as each is first used
-        self._traced, self._is_faulty = False, bool(model.conditions.faults)
+        """For each player, by the name of a sender: the sender's number and the edge's."""
+        if len(graph.senders) < thresholds.INDEXED_EDGES:  # else each is entered at its first use
+            ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
+            for edge, (sender, player) in enumerate(ends):
+                self._edges[player][graph.names[sender]] = sender, edge
+        self._traced = False
+        self._is_faulty = bool(model.conditions.faults)
         self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)
         self.traffic: Traffic | None = None
+        """The messages on their way. It is None in a log of format 1."""
         self.replies = [0] * len(graph.senders)
+        """How many replies were logged on each edge, in format 1."""
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         phases = model.conditions.phases
@@ -145,8 +170,11 @@ class Audit:
         self.lies: dict[int, list[Array]] = {}
         """By fault: the actions as a lie began, and as it ended."""
         self.lag = 0.0
+        """The most seconds by which the run fell behind the wall clock."""
         self.finals = 0
+        """How many final records have been read."""
         self.rejected: Counter[str] = Counter()
+        """How many bad messages the processes dropped, by cause."""
 
     def feed(self, record: Record) -> None:
         """Take in the next record, or raise WrongRecordError and stay as before."""
@@ -198,6 +226,7 @@ class Audit:
         self.records, self.events, self.time = record.n, events, record.t
 
     def change(self, record: FaultBase) -> None:
+        """Take in the beginning or the end of a fault."""
         change, state = self.timeline.change(record), self.state
         assert state is not None
         if state.perturbed is not None:
@@ -213,15 +242,16 @@ class Audit:
         self.wrong = self.wrong or {"line": line, "k": k, "problem": str(error)}
 
     def forget_estimates(self) -> None:
-        """The algorithm is no longer run again, so that only the logged actions are known."""
+        """Note that the replay has drifted, so that from here only the logged actions are known."""
         assert self.state is not None
         self.model = replace(self.model, has_drifted=True)
         self.state.gauge.forget_estimates()
 
     def _open(self, record: Record) -> None:
+        """Take in one of the records that open a log: the start, and then each player's init."""
         model = self.model
         if self.start is None:
-            if not isinstance(record, Start) or record.format != (1 if model.pulls_once else 2):
+            if not isinstance(record, Start) or record.format != model.log_format:
                 raise WrongRecordError("a log begins with a start record in its algorithm's format")
             if (record.seed, record.players) != (model.seed, len(model.graph)):
                 raise WrongRecordError("its seed or number of players is not the scenario's")
@@ -234,29 +264,29 @@ class Audit:
         self._held.append(read_holds(model, len(self._held), record))
         self._rows.append(np.array(record.row))
         self.sizes.append(record.size)
-        self._true_sizes.append(size := (record.kept or record).size)
-        self.kept += (
-            prices := [Price(*each) for each in record.kept.prices] if record.kept else []
-        )
+        size = (record.kept or record).size
+        prices = [Price(*each) for each in record.kept.prices] if record.kept else []
+        self._true_sizes.append(size)
+        self.kept += prices
         self._units += [0.0] * (size or 1) + [price.unit for price in prices]
         if len(self._held) == len(model.graph):
-            holdings = self._holdings or Holdings(
-                self._held, np.array([s or 1 for s in self.sizes])
-            )
-            if list(map(len, holdings.columns)) != list(map(len, self._rows)):
-                raise WrongRecordError(
-                    "the rows up to here do not have an entry for each action held"
-                )
-            self.is_action = np.array(self._units) == 0
-            units = np.where(self.is_action, 1, self._units) if self.kept else None
-            self.state = State(
-                model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
-            )
-            if isinstance(self.state.replay, Replica):
-                self.traffic = Traffic(self.state.replay, self.exchanges)
+            self._make_state()
+
+    def _make_state(self) -> None:
+        holdings = self._holdings or Holdings(self._held, np.array([s or 1 for s in self.sizes]))
+        if list(map(len, holdings.columns)) != list(map(len, self._rows)):
+            raise WrongRecordError("the rows up to here do not have an entry for each action held")
+        self.is_action = np.array(self._units) == 0
+        units = np.where(self.is_action, 1, self._units) if self.kept else None
+        self.state = State(
+            self.model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
+        )
+        if isinstance(self.state.replay, Replica):
+            self.traffic = Traffic(self.state.replay, self.exchanges)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
-        """The sender's number and the edge's."""
+        """Find and enter an edge that is not in `_edges` yet: the sender's number and the
+        edge's."""
         sender = self._index.get(name or "")
         edge = None if sender is None else self.model.graph.edge(sender, player)
         if sender is None or edge is None:
@@ -270,6 +300,7 @@ class Audit:
         return self._index[name]
 
     def _ask(self, record: Woke) -> None:
+        """Take in a wake of format 1, with which a player asks a sender for its row."""
         player = self._player(record.player)
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if self._is_faulty:
@@ -279,6 +310,7 @@ class Audit:
         self._woke(record.exchange, player, player, sender, edge)
 
     def _reply(self, record: Replied, replay: Any) -> None:
+        """Take in a reply of format 1, and keep the sender's row as it is at this moment."""
         player = self._player(record.player)
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if self._is_faulty:
@@ -288,6 +320,7 @@ class Audit:
         self.replies[edge] += 1
 
     def _on_edge(self, record: OnEdge) -> None:
+        """Take in any other record about a message."""
         player, exchanges = self._player(record.player), self.exchanges
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if type(record) is Lie:
@@ -312,17 +345,21 @@ class Audit:
         exchanges.counts[kind_of(record)] += 1
 
     def _view(self, player: int, time: float) -> Graph:
-        """The graph of the moment."""
+        """The graph as the player has it at that time."""
         return self._views.graph(player, time) if self._views else self.model.graph
 
     def _chose(self, chooser: int, chosen: int, edge: int, time: float) -> None:
+        """Count a choice of a neighbour, for the schedule check."""
         if self._views:
             graph, turn = self._views.graph(chooser, time), self._views.turns[chooser]
             self.schedule.chose(chooser, chosen, graph, turn)
         self.schedule.pulls[edge] += 1
 
     def _woke(self, number: int | None, woken: int, player: int, sender: int, edge: int) -> None:
-        """The wake of that number is for the player to mix with the sender, unless `edge` is -1."""
+        """Count the wake of that number, in which the clock woke the player `woken`.
+
+        It is for `player` to mix with `sender`, on that edge, or with nobody if `edge` is -1.
+        """
         schedule, perturbed = self.schedule, self.state and self.state.perturbed
         schedule.wakes[woken] += 1
         if number is not None and number > schedule.last_exchange:
@@ -355,6 +392,7 @@ class Audit:
         (self.traffic or self.exchanges).forget(player)
 
     def _turn(self, record: Turn, state: State) -> None:
+        """Take in a wake of format 2."""
         player, replica = self._player(record.player), state.replay
         assert isinstance(replica, Replica)
         self.timeline.require_up(record.player, record.t)
@@ -366,21 +404,25 @@ class Audit:
             self._woke(record.exchange, player, to, player, edge)
 
     def _move(self, record: Update, state: State) -> None:
+        """Take in an update of format 2."""
         player, replica = self._player(record.player), state.replay
         assert isinstance(replica, Replica)
         before = state.rows[player]
-        if (mixed_own := replica.moved(record, player)) is not None and state.contraction:
+        mixed_own = replica.moved(record, player)
+        if mixed_own is not None and state.contraction:
             largest = max(record.step) if isinstance(record.step, list) else record.step
             state.contraction.add(player, before, state.rows[player], mixed_own, largest)
             if state.perturbed is not None and isinstance(replica, Pushed):
                 state.perturbed.moved(player, before, replica.sender, replica.forms)
 
     def _update(self, record: Update, state: State) -> None:
+        """Take in an update of format 1."""
         player = self._index.get(record.player)
         replay: Any = state.replay
         if player is None:
             player = self._player(record.player)
         before, sender, sent = state.rows[player], None, None
+        # Under a summary log the player shows its row as an array, and that is taken on trust.
         is_shown = type(record.row) is np.ndarray  # type: ignore[comparison-overlap]
         if record.sender is None and not self._view(player, record.t).indegree[player]:
             self.timeline.require_up(record.player, record.t)
@@ -392,9 +434,8 @@ class Audit:
             if self._traced:
                 sent = self._heard(record, player, sender, replay)
             else:
-                sent = (
-                    None if is_shown else replay.snapshot(sender, record.sender_version, record.t)
-                )
+                if not is_shown:
+                    sent = replay.snapshot(sender, record.sender_version, record.t)
                 self.schedule.pulls[edge] += 1
                 if state.perturbed is None:
                     self.schedule.wakes[player] += 1
@@ -410,6 +451,7 @@ class Audit:
             state.perturbed.moved(player, before, sender, replay.forms)
 
     def _heard(self, record: Update, player: int, sender: int, replay: Replay) -> Sent:
+        """End the exchange that an update used, and return the row that its reply carried."""
         if self._is_faulty:
             self.timeline.require_up(record.player, record.t)
         sent = self.exchanges.heard(player, sender, record.exchange, record.sender_version)
@@ -417,7 +459,7 @@ class Audit:
         return sent
 
     def certificate(self) -> Certificate | None:
-        """Of the state now, if there is one and the game is known."""
+        """The certificate of the present state, if there is a state and the game is known."""
         state = self.state
         return None if state is None else state.gauge.certificate(state.rows, self.events)
 
@@ -431,6 +473,7 @@ class Audit:
         return residual, self.state.gauge.estimate_error(self.state.rows) if known else None
 
     def actions(self) -> Json:
+        """Each player's true action, by name."""
         if self.state is None:
             return {}
         holdings, actions = self.state.holdings, self.state.gauge.actions(self.state.rows)
@@ -443,13 +486,14 @@ class Audit:
         return entries.item(0) if size is None else entries[:size].tolist()
 
     def prices(self) -> Json:
+        """The price of each shared constraint, by name."""
         if self.state is None:
             return {}
         return named_prices(self.kept, self.state.gauge.actions(self.state.rows)[~self.is_action])
 
     @cached_property
     def carried(self) -> Array:
-        """The numbers in a gossip message, on each edge."""
+        """How many numbers a gossip message carries, on each edge."""
         assert self.state is not None
         graph, holdings = self.model.graph, self.state.holdings
         sizes = np.full(len(graph.senders), float(holdings.width))
@@ -460,6 +504,10 @@ class Audit:
         return 2 * sizes if self.model.mixing == "newest" else sizes
 
     def messages(self) -> Json:
+        """The counts of messages, as the summary has them.
+
+        An untraced log records none, so there each pull stands for one request and one reply.
+        """
         counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))
         if self.traffic is not None:
             sent, delivered = counts["send"], counts["receive"]

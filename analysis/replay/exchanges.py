@@ -1,5 +1,9 @@
 """Follow each exchange from its wake to its end, so that a stale reply can be rebuilt exactly.
 
+An *exchange* is one request for a sender's row, and its reply. A reply is *stale* if that row has
+changed by the time it is used. The audit follows the exchanges of a traced log of format 1 here,
+and keeps its counts of messages and of staleness here in either format.
+
 A reply record pins the sender's row as it then was. It is let go when the exchange ends, and a
 player has only so many open, so the memory is bounded.
 """
@@ -15,37 +19,50 @@ from nashnet.network.faults import Fault
 from nashnet.network.graph import Array, Indices
 from nashnet.network.messages import MAX_PENDING
 
-_MAX_REPLIES = 2  # a request may be duplicated once
+_MAX_REPLIES = 2
+"""The most replies to one request, since a link may duplicate the request once."""
 
 
 class Sent(Struct, gc=False):
-    """A sender's state when it replied."""
+    """A sender's row, and what is known of it, at the moment when it was sent."""
 
     version: int
     row: Array
     stamps: Indices | None
+    """Under `newest` mixing: how recent each entry is."""
     changes: int
     """How often its row had changed, over all its lives."""
     time: float
     lie: Fault | None = None
+    """The fault that falsified the message, if one did."""
     rival: "Sent | None" = None
     """A second reply to the same request, which its version does not tell from this one."""
 
 
 class Exchanges:
+    """The exchanges that each player has open, and the totals of those that have ended."""
+
     def __init__(self, players: int) -> None:
         self.counts: Counter[str] = Counter()
-        """Records by kind."""
+        """How many records about messages there have been, by kind."""
         self.lost: Counter[str] = Counter()
+        """How many messages were lost, by cause."""
         self._open: list[dict[int, tuple[int, list[Sent]]]] = [{} for _ in range(players)]
+        """For each player, by the number of an exchange: whom it asked, and the replies so far."""
         self._latest = [0] * players
         self.applied = 0
+        """How many messages have been used, of which `stale` were stale."""
         self.stale = 0
         self.latest_staleness = 0, 0.0
-        self.behind: list[Any] = [0, 0]  # the sum and the largest
+        """For the last of them: how many versions it was behind its sender, and its age in
+        seconds."""
+        self.behind: list[Any] = [0, 0]
+        """The sum, and the largest, of the versions that they were behind."""
         self.age = [0.0, 0.0]
+        """The sum, and the largest, of their ages."""
 
     def wake(self, player: int, sender: int, exchange: int) -> None:
+        """Open an exchange."""
         if exchange <= self._latest[player]:
             raise WrongRecordError("the player has been woken for this or a later exchange")
         if len(self._open[player]) >= MAX_PENDING:
@@ -54,6 +71,7 @@ class Exchanges:
         self._open[player][exchange] = sender, []
 
     def reply(self, player: int, sender: int, exchange: int, sent: Sent) -> None:
+        """Keep a reply until its exchange ends."""
         if exchange > self._latest[player]:
             raise WrongRecordError("it answers a request that was never made")
         if exchange in self._open[player]:  # else the player has given up on it
@@ -65,12 +83,14 @@ class Exchanges:
             replies.append(sent)
 
     def falsify(self, player: int, sender: int, exchange: int, lie: Fault) -> None:
+        """Mark the reply that was just sent as a lie."""
         if exchange in self._open[player]:
             if not (replies := self._replies(player, sender, exchange)):
                 raise WrongRecordError("no such message is on its way")
             replies[-1].lie = lie
 
     def _replies(self, player: int, sender: int, exchange: int | None) -> list[Sent]:
+        """The replies so far in an exchange, which must be open."""
         asked, replies = self._open[player].get(exchange or 0, (None, []))
         if asked != sender:
             raise WrongRecordError(
@@ -80,7 +100,7 @@ class Exchanges:
         return replies
 
     def heard(self, player: int, sender: int, exchange: int | None, version: int | None) -> Sent:
-        """That ends the exchange."""
+        """End an exchange with an update, and return the reply that was used."""
         for sent in self._replies(player, sender, exchange):
             if sent.version == version:
                 del self._open[player][exchange or 0]
@@ -88,13 +108,16 @@ class Exchanges:
         raise WrongRecordError(f"the sender did not reply with version {version} of its row")
 
     def end(self, player: int, sender: int, exchange: int) -> None:
+        """End an exchange with a timeout."""
         self._replies(player, sender, exchange)
         del self._open[player][exchange]
 
     def forget(self, player: int) -> None:
+        """Drop the open exchanges of a player who has restarted."""
         self._open[player].clear()
 
     def note_staleness(self, behind: int, age: float) -> None:
+        """Count a message that was used so many versions and seconds after it was sent."""
         self.latest_staleness = behind, age
         self.applied += 1
         self.stale += behind > 0

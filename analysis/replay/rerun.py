@@ -1,15 +1,12 @@
-"""Run a stored run's algorithm again, perhaps on arithmetic that rounds differently from its own.
+"""What stands in for the players as a log of format 2 is read, and says what must come next.
 
-Left alone, a difference in the last digit would grow until the replay and the log had nothing in
-common. So each player goes on from its logged action, wherever that is its own but for rounding.
-Mixing rounds alike everywhere, so the estimates of the built-in algorithms are then the very ones
-of the run, and the checksums confirm them.
+The audit tells such a *replica* of each wake and each arrival, and asks it to confirm each send and
+each update. There are four:
 
-Where a player's action is farther off than that, the replay has drifted. The algorithm is then
-left out, and the rest of the log is read for its actions alone. On the run's own arithmetic the
-same is done at the first difference of any size, and the record is wrong.
-
-What stands in for the players as a log of format 2 is read, and says what must come next.
+- `Replica` runs no algorithm, and takes the logged actions as they are.
+- `Rerun` runs the algorithm a second time beside a live run, and refuses any difference.
+- `Follower` runs it again for a stored run, perhaps on arithmetic that rounds differently.
+- `Pushed` follows the paper's gossip, pushed, by the second implementation in `rows.py`.
 """
 
 from collections import deque
@@ -44,26 +41,34 @@ class RerunError(WrongRecordError):
 
 
 class Replica(Rebuilt):
-    """This one expects nothing, and takes each action or row as it is given."""
+    """The interface of a replica. This one expects nothing, and takes each action as it is given.
+
+    It serves where the algorithm cannot be run, or only a summary is logged.
+    """
 
     def woken(self, player: int, draw: float, graph: Graph) -> int | None:
-        """`graph` is that of the moment. Returns whom gossip is pushed to."""
+        """The player woke, on the graph of the moment. Returns whom it pushes gossip to, if
+        anyone."""
         return None
 
     def asked(self, player: int, receiver: str) -> None:
-        pass
+        """A request from `receiver` has reached the player."""
 
     def heard(self, player: int, sender: int, body: Any) -> None:
-        pass
+        """A reply or a push with these contents has reached the player."""
 
     def sent(self, player: int, to: str, record: Send) -> Any:
-        """Returns what the message holds."""
+        """The log says that the player sent a message. Returns its contents, if they are known."""
 
     def falsified(self, body: Any, lie: Fault) -> Any:
+        """The contents of a message, as a liar tells them."""
         return changed(body, lie.falsify)
 
     def moved(self, record: Update, player: int) -> Any:
-        """Returns the own entry as the paper's mixing left it, if that is what took place."""
+        """The log says that the player made an update, so its row is replaced.
+
+        Returns the own entry as the paper's mixing left it, if that is what took place.
+        """
         self.require_next(record, player)
         if type(record.row) is not np.ndarray:  # type: ignore[comparison-overlap]
             row = self.rows[player].copy()
@@ -76,13 +81,16 @@ class Replica(Rebuilt):
 
 
 class Rerun(Replica):
-    """Make the same calls of the same algorithm again."""
+    """Makes the same calls of the same algorithm again, and holds the log to what they give."""
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
         super().__init__(model, holdings, rows, sizes)
         self._met: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
+        """The new neighbours of each player, until its next call."""
         self._drivers: dict[int, Driver] = {}
         self._due: dict[int, deque[Move | Outgoing]] = {}
+        """For each player, the move and the messages of its last call that the log has yet to
+        show."""
 
     def restart(self, player: int, life: int) -> None:
         super().restart(player, life)
@@ -93,6 +101,8 @@ class Rerun(Replica):
         self._met[player] = senders, receivers
 
     def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
+        """Call a method of the player's driver, which is made at first use, and queue the
+        results."""
         model, name = self._model, self._model.graph.names[player]
         assert model.game is not None
         assert model.recipe is not None
@@ -107,10 +117,11 @@ class Rerun(Replica):
                 self._drivers[player] = self._new_driver(model.recipe, known, self.lives[player])
             if player in self._met:
                 self._drivers[player].meet(*self._met.pop(player))
-            move, letters = call(driver := self._drivers[player], *arguments)
+            driver = self._drivers[player]
+            move, messages = call(driver, *arguments)
         except Exception as error:
             raise RerunError(f"player {name}, run again, fails here ({error})") from error
-        self._due[player] = deque(letters if move is None else [move, *letters])
+        self._due[player] = deque(messages if move is None else [move, *messages])
         if move is None:
             self.rows[player] = driver.row
 
@@ -137,15 +148,15 @@ class Rerun(Replica):
         return due.popleft() if due else None
 
     def sent(self, player: int, to: str, record: Send) -> Any:
-        letter = self._next(player)
-        if not isinstance(letter, Outgoing) or (letter.kind, letter.to) != (record.message, to):
+        message = self._next(player)
+        if not isinstance(message, Outgoing) or (message.kind, message.to) != (record.message, to):
             raise self._differs(player, f"it sends no {record.message} to {to} here")
-        self._check_contents(player, letter, record)
-        return letter.body
+        self._check_contents(player, message, record)
+        return message.body
 
-    def _check_contents(self, player: int, letter: Outgoing, record: Send) -> None:
-        if (letter.numbers, letter.checksum) != (record.numbers, record.checksum):
-            raise self._differs(player, f"its {letter.kind} to {letter.to} holds something else")
+    def _check_contents(self, player: int, message: Outgoing, record: Send) -> None:
+        if (message.numbers, message.checksum) != (record.numbers, record.checksum):
+            raise self._differs(player, f"its {message.kind} to {message.to} holds something else")
 
     def moved(self, record: Update, player: int) -> None:
         self.require_next(record, player)
@@ -164,7 +175,16 @@ class Rerun(Replica):
 
 
 class Follower(Rerun):
-    """A rerun that notes its differences from the log in `agreement`, and goes on.
+    """A rerun of a stored run, which notes its differences from the log in `agreement` and goes on.
+
+    Left alone, a difference in the last digit would grow until the replay and the log had nothing
+    in common. So each player goes on from its logged action, wherever that is its own but for
+    rounding. Mixing rounds alike everywhere, so the estimates of the built-in algorithms are then
+    the very ones of the run, and the checksums confirm them.
+
+    Where a player's action is farther off than that, the replay has drifted. The algorithm is then
+    left out, and the rest of the log is read for its actions alone. On the run's own arithmetic the
+    same is done at the first difference of any size, and the record is wrong.
 
     Whoever reads the log keeps `present` and `upcoming` up to date, since the update that a call
     led to is the record after the call's own.
@@ -183,6 +203,7 @@ class Follower(Rerun):
         return record.action if type(record) is Update and record.player == name else None
 
     def _give_up(self, error: RerunError) -> None:
+        """Note a difference, as wrong or as a drift, and run the algorithm no further."""
         if self._model.may_differ is None:
             self.agreement.refuse(self.present, str(error))
         else:
@@ -204,11 +225,11 @@ class Follower(Rerun):
                 self._give_up(error)
         return None
 
-    def _check_contents(self, player: int, letter: Outgoing, record: Send) -> None:
+    def _check_contents(self, player: int, message: Outgoing, record: Send) -> None:
         try:
-            super()._check_contents(player, letter, record)
+            super()._check_contents(player, message, record)
         except RerunError as error:
-            if letter.numbers != record.numbers or self._model.may_differ is None:
+            if message.numbers != record.numbers or self._model.may_differ is None:
                 raise
             self.agreement.not_confirmed(record, error.difference)
 
@@ -257,7 +278,7 @@ class Follower(Rerun):
 
 
 class _GuidedDriver(Driver):
-    """A player whose moves are replaced by the logged ones, where they differ only by rounding."""
+    """A driver whose moves are replaced by the logged ones, where they differ only by rounding."""
 
     def __init__(
         self, recipe: Recipe, knowledge: Knowledge, life: int, logged: Callable[[str], Any]
@@ -284,33 +305,37 @@ def _is_same_step(found: Any, logged: Any) -> bool:
 
 
 class Pushed(Replica, Replay):
-    """The paper's algorithm, pushed, by the replay that shares no code with it."""
+    """Follows the paper's algorithm, pushed, by the replay that shares no code with it."""
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
         Replay.__init__(self, model, holdings, rows, sizes)
         self._graph = model.graph
-        self._stamped = 1 + (model.mixing == "newest")
+        self._numbers_per_entry = 2 if model.mixing == "newest" else 1  # a value and its stamp
         self.sender: int | None = None
-        """Of the last update."""
+        """Whose row the last update mixed in."""
         self._choice: dict[int, str] = {}
-        self._news: dict[int, tuple[int | None, Any]] = {}
+        """For each player who has woken and not yet pushed: to whom it must."""
+        self._heard: dict[int, tuple[int | None, Any]] = {}
+        """For each player whose update is due: the sender that it heard, and what was sent."""
 
     def restart(self, player: int, life: int) -> None:
         Replay.restart(self, player, life)
         self._choice.pop(player, None)
-        self._news.pop(player, None)
+        self._heard.pop(player, None)
 
     def _require_idle(self, player: int) -> None:
-        if player in self._choice or player in self._news:
+        if player in self._choice or player in self._heard:
             raise WrongRecordError("a push or an update of this player is missing before this")
 
     def woken(self, player: int, draw: float, graph: Graph) -> int | None:
         self._require_idle(player)
         if not graph.indegree[player]:
-            self._news[player] = None, None
-        if not len(receivers := graph.out_neighbours(player)):
+            self._heard[player] = None, None
+        receivers = graph.out_neighbours(player)
+        if not len(receivers):
             return None
-        self._choice[player] = graph.names[chosen := receivers.item(int(draw * len(receivers)))]
+        chosen = receivers.item(int(draw * len(receivers)))
+        self._choice[player] = graph.names[chosen]
         return chosen
 
     def falsified(self, body: Any, lie: Fault) -> Any:
@@ -322,18 +347,19 @@ class Pushed(Replica, Replay):
 
     def heard(self, player: int, sender: int, body: Any) -> None:
         self._require_idle(player)
-        self._news[player] = sender, body
+        self._heard[player] = sender, body
 
     def sent(self, player: int, to: str, record: Send) -> Any:
         if (record.message, to) != (PUSH, self._choice.pop(player, None)):
             raise WrongRecordError("the player was not woken to push this")
         both = self._holdings.overlap(player, self._graph.index[to])
-        if record.numbers != self._stamped * len(self.rows[player] if both is None else both[0]):
+        entries = len(self.rows[player] if both is None else both[0])
+        if record.numbers != self._numbers_per_entry * entries:
             raise WrongRecordError("it does not carry the estimates that both ends hold")
         return self.snapshot(player, self.versions[player], record.t)
 
     def moved(self, record: Update, player: int) -> Any:
-        if player not in self._news:
+        if player not in self._heard:
             raise WrongRecordError("the player has heard nothing to move on")
-        self.sender, sent = self._news.pop(player)
+        self.sender, sent = self._heard.pop(player)
         return self.apply(record, player, self.sender, sent)

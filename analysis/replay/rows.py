@@ -1,7 +1,11 @@
 """Rebuild every row from the records, and refuse a record that the algorithm cannot have made.
 
-The mixing and the step are written out again here, on purpose: a fault in the players' update
-rule must not be repeated by its check.
+A player's *row* is its estimates of the actions that it holds, with its own true action among them.
+A log has each first row, and after that only the new action and a checksum, so the audit works the
+estimates out. `Rebuilt` keeps the rows under any algorithm. `Replay` adds the paper's update.
+
+Its mixing and its step are written out again here, on purpose: a fault in the players' update rule
+must not be repeated by its check.
 """
 
 import contextlib
@@ -25,6 +29,8 @@ from nashnet.network.messages import LIFE
 from nashnet.network.noise import LinkNoise
 
 _HALF = np.array(0.5)
+"""The weight of the paper's average, as an array so that numpy need not convert it at each
+event."""
 
 _MIXED_OTHERWISE = (
     "the checksum is not that of the rebuilt row, so the player mixed differently or the record "
@@ -32,7 +38,7 @@ _MIXED_OTHERWISE = (
 )
 
 _UNITS = 1e-3
-"""How far a price's unit may differ. It comes from a solver's point and a finite difference."""
+"""The share by which a price's unit may differ. It comes from a solver and a finite difference."""
 
 _LAST_DIGITS = 2.0**-48
 """A row is shifted by this share, 16 units in the last place, to see how rounding moves a step."""
@@ -40,8 +46,12 @@ _LAST_DIGITS = 2.0**-48
 _SAFETY = 1000
 """A step is wrong on any machine if it is off by this many times what rounding was seen to do."""
 
+_LEAST_STEP = 1e-300
+"""It stands in for a step of 0, since the projection takes the steps as its positive weights."""
+
 
 def kept_by(game: Game, player: int) -> Kept | None:
+    """The prices that a player keeps, as its init record lists them, or None if it keeps none."""
     if not isinstance(game, PricedGame) or not (prices := game.prices(player)):
         return None
     own = game.plain.sets[player]
@@ -90,41 +100,48 @@ class Rebuilt:
     def __init__(
         self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
     ) -> None:
-        """`sizes` are None for scalar actions."""
+        """`sizes` are those of the actions, and None for a number. `rows` is updated in place."""
         self._model, self._holdings = model, holdings
         self.agreement = Agreement()
         self._is_noisy = bool(model.conditions.noise_level)
-        self._ears: dict[int, LinkNoise] = {}
+        self._link_noises: dict[int, LinkNoise] = {}
         self.rows = rows
         self.versions = [0] * len(rows)
+        """Each player's updates since it last started."""
         self.lives = [0] * len(rows)
+        """How often each player has restarted."""
         self.changes = [0] * len(rows)
+        """How often each row has changed, over all its player's lives."""
         self.first_rows = list(rows)
         self.own = [
             own if size is None else slice(own, own + size)
             for own, size in zip(holdings.own, sizes, strict=True)
         ]
+        """Where each player's own action is in its row: an index, or a slice for a vector."""
 
     def restart(self, player: int, life: int) -> None:
+        """Put a player back at its first row."""
         if life != self.lives[player] + 1:
             raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
-        self._ears.pop(player, None)
+        self._link_noises.pop(player, None)
         self.rows[player] = self.first_rows[player]
         self.versions[player], self.lives[player] = 0, life
         self.changes[player] += 1
 
     def link_noise(self, player: int) -> LinkNoise:
-        if player not in self._ears:
+        """The noise on what the player hears, drawn again from the seed as it was in the run."""
+        if player not in self._link_noises:
             model, life = self._model, self.lives[player]
-            self._ears[player] = LinkNoise(
+            self._link_noises[player] = LinkNoise(
                 model.conditions, model.seed, model.graph.names[player], life
             )
-        return self._ears[player]
+        return self._link_noises[player]
 
     def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
-        """The graph has changed."""
+        """The player has new neighbours. Only a replica that runs the algorithm needs to know."""
 
     def require_next(self, record: Update, player: int) -> None:
+        """Refuse an update whose version is not the player's next."""
         if record.version != (version := self.versions[player] + 1):
             raise WrongRecordError(f"the player's next version is {version}, not {record.version}")
 
@@ -134,11 +151,13 @@ class Rebuilt:
         self.changes[player] += 1
 
     def adopt(self, record: Any, player: int) -> None:
-        """Take a row that the player has shown, on trust."""
+        """Take on trust the row that a player has shown in its record, as under a summary log."""
         self.set_row(player, record.row)
 
 
 class Replay(Rebuilt):
+    """A second implementation of the paper's gossip, which repeats each update and checks it."""
+
     def __init__(
         self, model: Model, holdings: Holdings, rows: list[Array], sizes: list[int | None]
     ) -> None:
@@ -148,11 +167,14 @@ class Replay(Rebuilt):
         self.forms: tuple[Array, ...] | None = None
         """The row that was last mixed in: as it was sent, as a liar told it, as it was heard."""
         self._step = None if model.step in ("auto", "custom") else model.step
+        """The step rule, if it can be repeated. Otherwise each step is taken from its record."""
         self._is_dense = all(holdings.full)
         self._custom_mixing = model.mixing == "custom"
         self._sets = game.sets if game else ()
         self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
         self._stamps: list[Indices] | None = None
+        """Under `newest` mixing: for each entry, its owner's life and version, or -1 for a
+        guess."""
         if model.mixing == "newest":
             self._stamps = [self._first_stamps(player) for player in range(len(rows))]
 
@@ -181,9 +203,10 @@ class Replay(Rebuilt):
         sent: Sent | None,
         is_trial: bool = False,
     ) -> Any:
-        """Replace the player's row. Returns its own entry as the mixing left it.
+        """Mix `sent` into the player's row, step, and hold the result to the record.
 
-        A trial changes nothing, and raises, if the checksum shows that another reply was heard.
+        Returns the own entry as the mixing left it, which the contraction check needs. A trial
+        changes nothing, and raises, if the checksum shows that another reply was heard.
         """
         if sent is not None and sent.rival is not None:
             return self._apply_either(record, player, sender, sent, sent.rival)
@@ -233,7 +256,9 @@ class Replay(Rebuilt):
     def _apply_either(
         self, record: Update, player: int, sender: int | None, sent: Sent, rival: Sent
     ) -> Any:
-        sent.rival, link_noise = None, self.link_noise(player) if self._is_noisy else None
+        """Apply whichever of two replies with one version the record's checksum bears out."""
+        sent.rival = None
+        link_noise = self.link_noise(player) if self._is_noisy else None
         mark = link_noise.mark(len(sent.row)) if link_noise else 0
         with contextlib.suppress(WrongRecordError):
             return self.apply(record, player, sender, sent, is_trial=True)
@@ -242,6 +267,7 @@ class Replay(Rebuilt):
         return self.apply(record, player, sender, rival)
 
     def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
+        """A new row: the player's, mixed with what it heard. `stamps` are updated in place."""
         mine = self.rows[player]
         overlap = None if self._is_dense else self._holdings.overlap(sender, player)
         theirs = told = sent.row if sent.lie is None else sent.lie.falsify(sent.row)
@@ -268,6 +294,7 @@ class Replay(Rebuilt):
         return row
 
     def _refuse(self, record: Update, problem: str) -> None:
+        """Stop a live run at a wrong update. In a stored one, note it and read on."""
         if not self._model.is_stored:
             raise WrongRecordError(problem)
         self.agreement.refuse(record, problem)
@@ -284,6 +311,7 @@ class Replay(Rebuilt):
         return low if expected < low else high if expected > high else expected
 
     def _vector_step(self, record: Update, player: int, row: Array, own: Any) -> Any:
+        """The same as `_scalar_step`, for an action that is a vector."""
         was, action = row[own], record.action
         steps = record.step if isinstance(record.step, list) else [record.step] * len(was)
         if not isinstance(action, list) or not len(action) == len(steps) == len(was):
@@ -314,11 +342,14 @@ class Replay(Rebuilt):
             mixed[own] = was
             miss = np.abs(np.subtract(record.action, expected)).max()
             is_wrong = miss > _SAFETY * (rounding + self._sensitivity(record, player, mixed))
-        (self._refuse if is_wrong else self.agreement.drifted)(record, problem)
+        if is_wrong:
+            self._refuse(record, problem)
+        else:
+            self.agreement.drifted(record, problem)
 
     def _sensitivity(self, record: Update, player: int, row: Array) -> float:
         """How far the last digits of a row move its step: far at a kink, or under cancellation."""
-        step = np.broadcast_to(np.maximum(record.step, 1e-300), self._sets[player].size)
+        step = np.broadcast_to(np.maximum(record.step, _LEAST_STEP), self._sets[player].size)
         signs = np.ones(len(row)), (-1.0) ** np.arange(len(row))
         rows = [row * (1 + way * _LAST_DIGITS * each) for each in signs for way in (1, -1)]
         own, gradient = self.own[player], self.costs[player].gradient

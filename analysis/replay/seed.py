@@ -1,4 +1,9 @@
-"""In virtual time the seed fixes every wake, and the fate of every message. Hold a log to them."""
+"""Hold a stored log to its seed, which in virtual time fixes every wake and each message's fate.
+
+The audit shows that the updates follow from the messages, but takes the wakes, delays and losses as
+they are logged. So `verify` also draws those again here, from the same random streams that the
+clock and the links used, and refuses a record that they do not give.
+"""
 
 import math
 from collections import defaultdict
@@ -30,9 +35,17 @@ from nashnet.network.links import Links
 from nashnet.network.messages import MAX_PENDING, REPLY, REQUEST
 from nashnet.network.randomness import Draws
 
+_NEARLY_FULL = MAX_PENDING - 8
+"""A player with this many exchanges open may skip a wake. It is below the true limit, because
+replies of the same instant may have closed some since the player was woken."""
+
+_FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off"}
+"""The words for what may become of a message as it is sent."""
+
 
 class Chance:
-    """Give `see` each record that follows the first rows."""
+    """The run's clock and links, drawn again. Give `see` each record that follows the first
+    rows."""
 
     def __init__(self, model: Model, traced: bool) -> None:
         graph, self._conditions = model.graph, model.conditions
@@ -43,23 +56,26 @@ class Chance:
         """The fault by which the last message is to be falsified."""
         self._draws = iter(Draws(model.seed, model.rates, model.conditions.rounds))
         self._exchange = 0
-        self._is_terse = model.pulls_once
+        self._is_format_1 = model.pulls_once
         self._waker: str | None = None
-        """Whose wake the last records came of."""
+        """The player whose wake led to the last records."""
         self._schedule(0.0)
         self._links = Links(model.conditions, model.seed)
         self._damage = Damage(model.conditions.faults)
         self._outages = defaultdict(list)
+        """For each player, the faults that name it."""
         for fault in model.conditions.faults:
             for name in fault.players:
                 self._outages[name].append(fault)
         self._open: dict[str, dict[int, float]] = defaultdict(dict)
         """For each player, when it asked for each reply that it waits for."""
         self._travelling: dict[tuple[str, str, int, str], list[float]] = {}
+        """By (sender, player, exchange, kind of message): when each copy is due to arrive."""
         self._fate: tuple[str, int] | None = None
         """What the next record must say of the last message."""
 
     def see(self, record: Record) -> None:
+        """Take in the next record, or raise WrongRecordError if the seed does not give it."""
         if not self._traced:
             if type(record) is Update:
                 self._wake(record, self._exchange)
@@ -67,12 +83,12 @@ class Chance:
             return
         if type(record) is Stop:
             return
-        if self._was_false(record) or self._was_fated(record):
+        if self._tells_lie(record) or self._tells_fate(record):
             return
         while self._due < record.t:
             self._skip()
-        if not self._is_terse:
-            self._see_any(record)
+        if not self._is_format_1:
+            self._see_format_2(record)
         elif type(record) is Woke or (type(record) is Update and record.sender is None):
             self._begin(record)
             if type(record) is Woke:
@@ -86,9 +102,8 @@ class Chance:
         if type(record) is Discard or type(record) is Drop:
             self._arrive(record, getattr(record, "message", REPLY))
         elif type(record) is TimedOut:
-            due = (
-                self._open[record.player].get(record.exchange, math.nan) + self._conditions.timeout
-            )
+            asked = self._open[record.player].get(record.exchange, math.nan)
+            due = asked + self._conditions.timeout
             if not self._is_on_time(due, record.player, record.t):
                 raise WrongRecordError(f"with this links.timeout, the player gives up at t = {due}")
             self._close(record)
@@ -97,7 +112,7 @@ class Chance:
         elif isinstance(record, FaultBase) and 0 < record.fault <= len(self._conditions.faults):
             self._change(record)
 
-    def _see_any(self, record: Record) -> None:
+    def _see_format_2(self, record: Record) -> None:
         if type(record) is Turn:
             self._begin(record)
         elif type(record) is Send:
@@ -109,11 +124,16 @@ class Chance:
                 self._close(record)
 
     def _schedule(self, now: float) -> None:
+        """Draw the next wake: who it is for, how long after `now`, and the number for its
+        choice."""
         self._player, self._gap, self._pick = next(self._draws)
         self._exchange += 1
-        self._due, self._awaited = now + self._gap, set[tuple[str, int | None]]()
+        self._due = now + self._gap
+        self._awaited: set[tuple[str, int | None]] = set()
+        """The exchanges that a sequential clock waits for before it wakes anyone else."""
 
     def _close(self, record: Update | OnEdge) -> None:
+        """End an exchange. A sequential clock goes on once the last that it waits for has ended."""
         self._open[record.player].pop(record.exchange or 0, None)
         if (record.player, record.exchange) in self._awaited:
             self._awaited.remove((record.player, record.exchange))
@@ -121,26 +141,30 @@ class Chance:
                 self._due = record.t + self._gap
 
     def _is_out(self, name: str, time: float, kinds: tuple[str, ...]) -> bool:
+        """Whether a fault of one of these kinds is on the player at that time."""
         return any(
             fault.kind in kinds and fault.at <= time < (fault.until or math.inf)
             for fault in self._outages.get(name, ())
         )
 
     def _skip(self) -> None:
+        """Pass over a wake that has no record, which is right only if its player is down or
+        busy."""
         name = self._names[self._player]
-        # Replies of the same instant may have come since it was woken.
-        is_busy = len(self._open[name]) >= MAX_PENDING - 8
+        is_busy = len(self._open[name]) >= _NEARLY_FULL
         if not (is_busy or self._is_out(name, self._due, ("pause", "crash"))):
             raise self._wrong_wake()
         self._schedule(self._due)
 
     def _wake(self, record: Woke | Update | Turn, exchange: int | None) -> None:
+        """Refuse a wake that is not the one that was drawn."""
         choice = record.draw if type(record) is Turn else record.sender  # type: ignore[union-attr]
         if (record.t, record.player, choice, exchange) != self._next_wake():
             raise self._wrong_wake()
 
     def _next_wake(self) -> tuple[float, str, str | float | None, int]:
-        if not self._is_terse:
+        """The wake that is due: its time, its player, its sender (or its draw) and its number."""
+        if not self._is_format_1:
             return self._due, self._names[self._player], self._pick, self._exchange
         if phases := self._conditions.phases:
             name, turn = self._names[self._player], phases.turn_at(self._due)
@@ -160,6 +184,7 @@ class Chance:
         )
 
     def _begin(self, record: Woke | Update | Turn) -> None:
+        """Take in a wake of a traced log, and draw the next."""
         while self._due == record.t and self._exchange < (record.exchange or 0):
             self._skip()
         self._wake(record, record.exchange)
@@ -167,6 +192,7 @@ class Chance:
         self._waker = record.player
 
     def _change(self, record: FaultBase) -> None:
+        """Take in the beginning or the end of a fault."""
         if type(record) is FaultBegan or self._conditions.faults[record.fault - 1].at < record.t:
             self._damage.apply(record.fault - 1, type(record) is FaultBegan)
         if any(self._damage.is_down(name) for name, _ in self._awaited):
@@ -174,6 +200,8 @@ class Chance:
             self._due = record.t + self._gap
 
     def _send(self, record: OnEdge, message: str) -> None:
+        """Draw what becomes of a message that is sent: whether it is lost or copied, and its
+        delay."""
         edge, origin = (record.sender, record.player), record.sender
         if message == REQUEST:
             origin = record.player
@@ -194,7 +222,9 @@ class Chance:
                 record.t + delay
             )
 
-    def _was_false(self, record: Record) -> bool:
+    def _tells_lie(self, record: Record) -> bool:
+        """Whether the record marks the last message as a lie. It must, just if the faults say
+        so."""
         lie, self._lie = self._lie, None
         if lie != (record.fault - 1 if type(record) is Lie else None):
             raise WrongRecordError(
@@ -202,28 +232,28 @@ class Chance:
             )
         return lie is not None
 
-    def _was_fated(self, record: Record) -> bool:
+    def _tells_fate(self, record: Record) -> bool:
         """Whether the record tells what became of the last message as it was sent."""
-        fate, self._fate, told = self._fate, None, None
+        fate, self._fate = self._fate, None
+        told = None
         if type(record) is Duplicate:
             told = "duplicate", record.exchange
         elif type(record) is Drop and (fate is not None or record.cause == "loss"):
             told = record.cause, record.exchange
         if told != fate:
-            due = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off"}.get(
-                fate[0] if fate else ""
-            )
-            raise WrongRecordError(
-                f"with this seed and these links, the message above is {due or 'sent once, whole'}"
-            )
+            due = _FATES[fate[0]] if fate else "sent once, whole"
+            raise WrongRecordError(f"with this seed and these links, the message above is {due}")
         return told is not None
 
     def _is_on_time(self, due: float, name: str, time: float) -> bool:
+        """Whether something happens when it is due, or later because its player was paused then."""
         return due == time or (due < time and self._is_out(name, due, ("pause",)))
 
     def _arrive(self, record: Any, message: str) -> None:
+        """Refuse an arrival that is not at a time that was drawn for that message."""
         key, time = (record.sender, record.player, record.exchange, message), record.t
-        name, times = key[message != REQUEST], self._travelling.get(key, [])
+        name = record.sender if message == REQUEST else record.player
+        times = self._travelling.get(key, [])
         found = [due for due in times if self._is_on_time(due, name, time)]
         if not found:
             due = f"at t = {min(times)}" if times else "never"

@@ -1,4 +1,9 @@
-"""Follow a log of format 2, in which every call of an algorithm and every message has a record."""
+"""Follow the messages of a log of format 2, where each send and each arrival has a record.
+
+No record holds a message's contents. So at a send they are taken from the replica that stands in
+for the players (`rerun.py`), kept here while the message travels, and given back to the replica
+when the log says that it arrived. The audit passes every record about a message to `Traffic.see`.
+"""
 
 from collections import Counter
 from typing import Any
@@ -20,20 +25,28 @@ from nashnet.network.faults import Fault
 from nashnet.network.messages import PUSH, REPLY, REQUEST
 
 Key = tuple[int, int, int, str]
-"""(the edge's receiver, its sender, the message's number, its kind)"""
+"""What identifies a message: its edge's receiver, its edge's sender, its number and its kind."""
 
 
 class Traffic:
+    """The messages that are on their way, and the counts of all that were sent."""
+
     def __init__(self, replica: Replica, exchanges: Exchanges) -> None:
         self._replica = replica
         self._exchanges = exchanges
         self._travelling: dict[Key, list[Any]] = {}
-        """[copies on their way, [(body, the sender's changes, the time, the serial) as sent]]"""
+        """For each message, a pair: how many copies are on their way, and a list of its sendings.
+        Each of those is (the contents, how often the sender's row had changed, the time, the
+        serial)."""
         self._awaited: dict[int, set[tuple[int, int]]] = {}
+        """For each player, the replies that it waits for, as (sender, number)."""
         self.sent: Counter[str] = Counter()
+        """How many messages were sent, by kind."""
         self.numbers = 0
+        """How many numbers they carried."""
 
     def see(self, record: OnEdge, player: int, sender: int) -> None:
+        """Take in a record about a message on the edge from `sender` to `player`."""
         kind = getattr(record, "message", REPLY)
         key = player, sender, record.exchange, kind
         if type(record) is Send:
@@ -50,10 +63,12 @@ class Traffic:
             raise WrongRecordError("a log of this format has no such record")
 
     def falsify(self, record: Lie, player: int, sender: int, lie: Fault) -> None:
+        """Replace the contents of the message that was just sent with what the liar told."""
         copies = self._find((player, sender, record.exchange, record.message))[1]
         copies[-1] = self._replica.falsified(copies[-1][0], lie), *copies[-1][1:]
 
     def forget(self, player: int) -> None:
+        """Drop the open requests of a player who has restarted."""
         self._awaited.pop(player, None)
 
     def _send(self, record: Send, key: Key) -> None:
@@ -77,6 +92,7 @@ class Traffic:
         return self._travelling[key]
 
     def _arrive(self, key: Key) -> list[Any]:
+        """Take one copy of a message off its way, and return the message's sendings."""
         entry = self._find(key)
         entry[0] -= 1
         if not entry[0]:
@@ -84,6 +100,7 @@ class Traffic:
         return list(entry[1])
 
     def _end(self, key: Key) -> None:
+        """End a player's wait for a reply."""
         awaited = self._awaited.get(key[0], set())
         if key[1:3] not in awaited:
             raise WrongRecordError("the player is not waiting for this reply")

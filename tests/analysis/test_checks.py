@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +14,15 @@ from nashnet.algorithms import update
 from nashnet.analysis.contraction.statistics import Ratios
 
 
+@pytest.fixture(scope="module")
+def honest_run(tmp_path_factory):
+    return nashnet.run("social-media", out=tmp_path_factory.mktemp("honest") / "run").folder
+
+
 @pytest.fixture
-def folder():
-    return nashnet.run("social-media", out="run").folder
+def folder(honest_run):
+    """A copy of an honest run's folder, which the test may edit."""
+    return Path(shutil.copytree(honest_run, "run"))
 
 
 def first_wrong(folder):
@@ -113,6 +120,7 @@ def test_a_step_in_the_wrong_direction_is_caught(monkeypatch):
 
 
 def rigged(monkeypatch, rig):
+    """The result of a run whose clock's draws are changed by `rig`. It must fail a check."""
     honest = clock.Draws.block
     monkeypatch.setattr(clock.Draws, "block", lambda self, size: rig(*honest(self, size)))
     result = nashnet.run("social-media", overrides={"run.max_events": 5000})
@@ -128,7 +136,7 @@ def test_a_stuck_clock_violates_both_contractions(monkeypatch):
 
 
 def test_a_starved_player_passes_the_contraction_but_not_the_schedule(monkeypatch):
-    result = rigged(monkeypatch, lambda who, *rest: tuple(a[who != 3] for a in (who, *rest)))
+    result = rigged(monkeypatch, lambda who, *others: tuple(a[who != 3] for a in (who, *others)))
     assert verdicts(result)["contraction"] == "holds"
     assert verdicts(result)["schedule"] == "violated"
     assert "player 4 woke 0 times" in result.checks["schedule"]["reason"]

@@ -77,13 +77,9 @@ def test_a_cycle_that_unequal_steps_break_is_waited_out():
 @pytest.mark.usefixtures("_impatient")
 @pytest.mark.parametrize(
     ("settings", "reason"),
-    [
-        ({"run.max_events": 4000}, "max-events"),
-        ({"run.max_time": 2000}, "max-time"),
-        ({}, "given-up"),
-    ],
+    [({"run.max_events": 4000}, "max-events"), ({"run.max_time": 2000}, "max-time")],
 )
-def test_only_a_run_without_a_given_length_is_given_up(settings, reason):
+def test_a_run_with_a_given_length_is_not_given_up(settings, reason):
     assert nashnet.run(PENNIES, overrides=settings).summary["reason"] == reason
 
 
@@ -102,8 +98,9 @@ def test_a_stall_is_given_up_under_an_algorithm_that_never_counts_as_frozen():
 
 
 @pytest.mark.usefixtures("_impatient")
-def test_a_folder_that_was_given_up_verifies_and_runs_again_alike():
+def test_a_run_that_was_given_up_verifies_and_runs_again_alike():
     first = nashnet.run(PENNIES)
+    assert first.summary["reason"] == "given-up"
     assert nashnet.verify(first.folder).ok
     again = nashnet.run(first.folder)
     assert (again.events, again.actions) == (first.events, first.actions)

@@ -108,6 +108,16 @@ def test_on_perfect_links_it_is_the_papers_check_and_is_not_shown_twice():
     assert newest.stdout.count("not-applicable") == 1
 
 
+def rough_social_media(exchange):
+    overrides = {**ROUGH, **SHORT, "run.max_events": 1200, "algorithm.exchange": exchange}
+    return nashnet.run("social-media", overrides=overrides)
+
+
+@pytest.mark.parametrize("exchange", ["pull", "push"])
+def test_an_honest_clock_passes_under_loss_and_delay(exchange):
+    assert verdicts(rough_social_media(exchange))[NAME] == "holds"
+
+
 @pytest.mark.parametrize(
     ("exchange", "player", "words"),
     [("pull", 4, "mean ratio"), ("push", 4, "mean ratio"), ("pull", 0, "do not fit")],
@@ -119,10 +129,8 @@ def test_a_stuck_clock_is_caught_under_loss_and_delay(monkeypatch, exchange, pla
         who, gaps, pick = honest(self, size)
         return who * 0 + player, gaps, pick * 0
 
-    overrides = {**ROUGH, **SHORT, "run.max_events": 1200, "algorithm.exchange": exchange}
-    assert verdicts(nashnet.run("social-media", overrides=overrides))[NAME] == "holds"
     monkeypatch.setattr(clock.Draws, "block", stuck)
-    result = nashnet.run("social-media", overrides=overrides)
+    result = rough_social_media(exchange)
     assert verdicts(result)[NAME] == verdicts(nashnet.verify(result.folder))[NAME] == "violated"
     assert words in result.checks[NAME]["reason"]
 
