@@ -120,8 +120,7 @@ class Certificate:
 
     @property
     def stationary(self) -> StationaryPoint | None:
-        """What Newton's method finds from the actions: a stationary point, and how far off it
-        is."""
+        """The stationary point that Newton's method finds from the actions, and its distance."""
         return self._distance.stationary if self.random_player is None else None
 
     @cached_property
@@ -170,8 +169,7 @@ class Certificate:
 
     @cached_property
     def rests_at_equilibrium(self) -> bool:
-        """Whether the stationary point is an equilibrium, and not just a place where slopes
-        vanish."""
+        """Whether the stationary point is an equilibrium, as a zero of the slopes need not be."""
         stationary = self.stationary
         if stationary is None or self.responses is None:
             return False
@@ -196,15 +194,11 @@ class Certificate:
         joint, stationary, responses = self.joint, self.stationary, self.responses
         if stationary is None or responses is None or (stationary.reach > self.tolerance).any():
             return False
-        return (
-            all(
-                is_indifferent(
-                    joint, player, stationary.point, responses.actions[joint.slices[player]]
-                )
-                for player in self._unsettled
-            )
-            and self.rests_at_equilibrium
+        are_indifferent = all(
+            is_indifferent(joint, player, stationary.point, responses.actions[joint.slices[player]])
+            for player in self._unsettled
         )
+        return are_indifferent and self.rests_at_equilibrium
 
     @cached_property
     def holds(self) -> bool:
@@ -270,8 +264,7 @@ class Certificate:
         return bound <= max(filter(np.isfinite, sizes), default=0)
 
     def _deviation(self, player: int, responses: Responses) -> Json | None:
-        """The witness that the actions are no equilibrium: a player, its better action, its
-        gain."""
+        """The witness against an equilibrium: a player, its better action, and its gain."""
         joint, point, gain = self.joint, responses.actions, responses.gains.item(player)
         if gain < _UNDERFLOW:
             if joint.game.is_open:  # the cost only fades, and no action far out is better to name

@@ -146,8 +146,7 @@ class PricedCertificate(Certificate):
         return max(-iv.low(value), iv.high(value))
 
     def _allowed_deviation(self, deviation: Json) -> Json | None:
-        """The deviation with its true gain, if it meets the constraints and gains without
-        prices."""
+        """The deviation with its gain without prices, if it gains and meets the constraints."""
         player = self.deviator
         assert player is not None
         allowed, action = self._deviations(player), np.array(deviation["action"], ndmin=1)

@@ -125,8 +125,7 @@ class Gauge:
         return float(np.square(errors - means[self.columns]).sum())
 
     def residuals(self, points: Iterable[Array]) -> Array:
-        """Each point's distance from its best responses, by a brief search. NaN if it is
-        unknown."""
+        """Each point's distance from its best responses, by a brief search, or NaN if unknown."""
 
         def residual(actions: Array) -> float:
             try:
@@ -142,8 +141,7 @@ class Gauge:
         return not self._has_estimates or bool((np.abs(self.errors(rows)) <= self._limits).all())
 
     def certificate(self, rows: list[Array], events: int) -> Certificate | None:
-        """The certificate of this state, if the game is known. The latest is kept and used
-        again."""
+        """The certificate of this state, if the game is known. The latest one is kept."""
         if self._game is None or self._tolerance is None:
             return None
         actions, agreed = self.point(self.actions(rows)), self._agree(rows)

@@ -172,9 +172,8 @@ def digest(value: Any) -> str:
         is_number = isinstance(item, int | float) and not isinstance(item, bool)
         return float(item) + 0.0 if is_number and abs(item) < _FLOAT_LIMIT else item
 
-    return hashlib.sha256(msgspec.json.encode(plain(value), order="sorted")).hexdigest()[
-        :_DIGEST_DIGITS
-    ]
+    text = msgspec.json.encode(plain(value), order="sorted")
+    return hashlib.sha256(text).hexdigest()[:_DIGEST_DIGITS]
 
 
 def seal(summary: Json) -> str:

@@ -297,8 +297,7 @@ class Blocks:
                 yield stack
 
     def anchored(self) -> tuple[list[Array], float] | None:
-        """Solve Aᵀw = 1: w for each owner and the least 1 − γ_anchored, or None as `_anchor`
-        gives."""
+        """Solve Aᵀw = 1: w for each owner and the least 1 − γ_anchored, or None if that fails."""
         is_other = np.ones(self._pulls.shape[0])
         is_other[self._anchors] = 0
         others, diagonal = sparse.diags_array(is_other), self._pulls.sum(axis=1) * is_other

@@ -97,8 +97,7 @@ class Contraction:
         self._share = 1 / np.bincount(self._columns)
         """For each component: one over the number of its holders."""
         self.bounded = constants.weights is not None
-        """Whether V has its true weights. If not, it is measured with weights of 1, and not
-        judged."""
+        """Whether V has its true weights. If not, it takes weights of 1, and is not judged."""
         if constants.weights is None:
             self._weights = np.ones(len(self._columns))
             self._weights[self._true] = 0

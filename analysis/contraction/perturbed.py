@@ -317,8 +317,7 @@ class Regimes:
         self._worked_out = 0
 
     def find(self, damage: Damage, turn: int, wakes: int) -> Regime | None:
-        """The regime under these faults in that turn, or None if `wakes` have not earned a new
-        γ."""
+        """The regime under these faults in that turn, or None if it is too soon for a new γ."""
         model, phases = self._model, self._model.conditions.phases
         faults = model.conditions.faults
         cuts = frozenset(n for n in damage.in_force if faults[n].kind in ("cut", "partition"))
@@ -370,8 +369,7 @@ class Probes:
         self._refresh()
 
     def _refresh(self) -> None:
-        """Compute the totals afresh, as is done every N steps or so: running ones gather
-        rounding."""
+        """Compute the totals afresh. Running ones gather rounding, so this comes every N steps."""
         state = np.concatenate(self._rows)
         self._origin = state[self._true]
         errors = state - self._origin[self._columns]
@@ -390,8 +388,7 @@ class Probes:
         return route
 
     def suppose(self, tag: int, player: int, row: Array, sender: int, heard: Array) -> None:
-        """List the step in which the player would average `row` with `heard`. `tag` is 0 or
-        more."""
+        """List a step in which the player would average `row` with `heard`, by a tag from 0."""
         route = self._routes.get((sender, player)) or self._route(sender, player)
         self.batch += tag, row, heard, route
 

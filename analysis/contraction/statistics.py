@@ -24,8 +24,7 @@ _BETS = np.concatenate([0.8 * 0.6 ** np.arange(23), [0.95]])
 _VARIANCE_PENALTIES = -np.log1p(-_BETS) - _BETS
 """ψ(λ) = −log(1 − λ) − λ for each stake: the weight of the sum of squares in its bound."""
 _THRESHOLD = np.log(len(_BETS) / FALSE_ALARM)
-"""The logarithm of the wealth at which a bet refutes the constant, by a union bound over the
-bets."""
+"""The log of the wealth at which a bet refutes the constant, by a union bound over the bets."""
 
 _LEAST_RANGE = 1e-9
 """The least that is taken for the range of a term, which the margin divides by."""
@@ -120,14 +119,12 @@ class VaryingRatios:
         """The most by which a ratio can be above 1."""
         self.count = 0
         self.missed = 0
-        """How many ratios are unknown. Each test takes them to be as little in its favour as can
-        be."""
+        """How many ratios are unknown. Each test assumes the worst of them."""
         self._sums = np.zeros(4)  # of r − 1 and its square, and of r − γ and its square
 
     @staticmethod
     def terms(changes: Array, constants: Array) -> Array:
-        """What each ratio, given as r − 1, adds to the count and to the four sums: a column
-        each."""
+        """A column for each ratio, given as r − 1: what it adds to the count and the four sums."""
         excess = changes + (1 - constants)
         return np.array([np.ones(len(changes)), changes, changes**2, excess, excess**2])
 

@@ -148,8 +148,7 @@ class LogReader:
         return 0
 
     def parse(self, line: bytes) -> Record | None:
-        """The record on the next line. None for a blank line, and for a last line that is cut
-        off."""
+        """The record on a line. None for a blank line, and for a last line that is cut off."""
         self.line += 1
         if self.line == 1:
             line = line.removeprefix(codecs.BOM_UTF8)

@@ -240,8 +240,7 @@ class Final(Base, tag="final", kw_only=True):
 
 
 class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
-    """The run ended, for that reason and with these results. This is the last line of a whole
-    log."""
+    """The run ended, for that reason and with these results. A whole log ends with this."""
 
     reason: str
     detail: str

@@ -92,8 +92,7 @@ class Watch:
         """The number of events at which the next sample is to be taken."""
 
     def look(self, audit: Audit, *, settled: bool) -> None:
-        """Take a sample, if the run is `settled`: one with a fault still to come shows no
-        course."""
+        """Take a sample, unless the run is not `settled`, as when a fault is still to come."""
         self.due = audit.events + max(self._players, audit.events // _SPACING)
         if settled and (state := audit.state) is not None:
             errors = state.gauge.errors(state.rows)
@@ -130,8 +129,7 @@ class Watch:
 
 
 class Trend(NamedTuple):
-    """How fast the error falls: the slope of its logarithm against the events, and their
-    logarithm."""
+    """How fast the error falls: its logarithm's slope against the events, and against their log."""
 
     by_events: float
     by_log_events: float
@@ -167,8 +165,7 @@ class Course:
         return bool(np.abs(point - self.middle).max() <= 2 * swing)
 
     def trend(self, point: Array | None) -> Trend | None:
-        """The trend of the distance to a point, if that falls beyond chance, by a t-test of the
-        fit.
+        """The trend of the distance to a point, if a t-test shows that it falls beyond chance.
 
         Without a point, the size of the moves stands in for the distance.
         """

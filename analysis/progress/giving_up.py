@@ -129,8 +129,7 @@ class _Prospects:
         """For each component, the least swing that counts."""
 
     def is_hopeless(self) -> bool:
-        """Whether to give up. The cheap tests come first, and clear most runs that will
-        converge."""
+        """Whether to give up. The cheap tests come first, and clear most healthy runs."""
         if self._certificate.random_player is not None:
             return True
         if self._shrinks_quickly() or not self._looks_amiss():
@@ -153,9 +152,9 @@ class _Prospects:
             return True
         stationary = Distance(joint, self._course.middle, anywhere, allowed).stationary
         if stationary and stationary.active_set:
-            return not self._may_reach(stationary) or any(
-                best_responses(joint, stationary.point).leaps
-            )
+            if not self._may_reach(stationary):
+                return True
+            return any(best_responses(joint, stationary.point).leaps)
         if not self._course.is_searched:
             return False
         if self._swings:
@@ -193,9 +192,8 @@ class _Prospects:
             return False
         if np.abs(stationary.point - self._now).max() > self._reach.max():
             return self._steepens_towards(stationary.point)
-        early, late = (
-            _size((h - stationary.point) / self._tolerance) for h in (self._early, self._late)
-        )
+        early = _size((self._early - stationary.point) / self._tolerance)
+        late = _size((self._late - stationary.point) / self._tolerance)
         is_near = (np.abs(self._late - stationary.point) <= self._wide).all()
         # Prices have a rule of their own, of which the game's Jacobian says nothing.
         if is_near or late < _LEVEL * early or joint.game.pricers:
@@ -228,9 +226,8 @@ class _Prospects:
     def _meets_bounds(self, stationary: StationaryPoint) -> bool:
         """Whether the swings still reach a bound that the equilibrium is clear of."""
         at_bound = (self._late <= self._joint.lower) | (self._late >= self._joint.upper)
-        return stationary.active_set is not None and bool(
-            at_bound[:, stationary.active_set.free].any()
-        )
+        active_set = stationary.active_set
+        return active_set is not None and bool(at_bound[:, active_set.free].any())
 
     def _overshoots(self, stationary: StationaryPoint) -> bool:
         """Whether a constant step keeps the swings up. They might else be dying very slowly."""

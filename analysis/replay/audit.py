@@ -85,8 +85,7 @@ class State:
         self._model = model
         self.holdings = holdings
         self.rows = rows
-        """Each player's present row. The replay replaces its items, and the checks share the
-        list."""
+        """Each player's present row. The replay updates this list, and the checks read it."""
         self.replay: Rebuilt
         """What turns each update into the player's next row."""
         if model.pulls_once:
@@ -146,8 +145,7 @@ class Audit:
         self.kept: list[Price] = []
         """The prices that stand among the actions, in order."""
         self.is_action: Mask = np.empty(0, bool)
-        """For each component of the logged actions: whether it is a true action, and not a
-        price."""
+        """For each component of the logged actions: whether it is a true one, and not a price."""
         graph = model.graph
         self._index = graph.index
         self._edges: list[dict[str | None, tuple[int, int]]] = [{} for _ in graph.names]
@@ -231,9 +229,8 @@ class Audit:
         assert state is not None
         if state.perturbed is not None:
             state.perturbed.faults_changed()
-        if record.kind == "lie" and (
-            change.fault in self.lies or (change.begins and len(self.lies) < _LIES)
-        ):
+        is_followed = change.fault in self.lies or (change.begins and len(self.lies) < _LIES)
+        if record.kind == "lie" and is_followed:
             self.lies.setdefault(change.fault, []).append(state.gauge.actions(state.rows))
 
     def reject(self, line: int, error: WrongRecordError, k: int | None = None) -> None:
@@ -285,8 +282,7 @@ class Audit:
             self.traffic = Traffic(self.state.replay, self.exchanges)
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
-        """Find and enter an edge that is not in `_edges` yet: the sender's number and the
-        edge's."""
+        """Enter an edge that is not in `_edges` yet. Returns the sender's number and its own."""
         sender = self._index.get(name or "")
         edge = None if sender is None else self.model.graph.edge(sender, player)
         if sender is None or edge is None:

@@ -54,8 +54,7 @@ class Exchanges:
         """How many messages have been used, of which `stale` were stale."""
         self.stale = 0
         self.latest_staleness = 0, 0.0
-        """For the last of them: how many versions it was behind its sender, and its age in
-        seconds."""
+        """How many versions the last of them was behind its sender, and its age in seconds."""
         self.behind: list[Any] = [0, 0]
         """The sum, and the largest, of the versions that they were behind."""
         self.age = [0.0, 0.0]

@@ -47,8 +47,7 @@ class Replica(Rebuilt):
     """
 
     def woken(self, player: int, draw: float, graph: Graph) -> int | None:
-        """The player woke, on the graph of the moment. Returns whom it pushes gossip to, if
-        anyone."""
+        """The player woke, on the graph of the moment. Returns whom it pushes gossip to."""
         return None
 
     def asked(self, player: int, receiver: str) -> None:
@@ -89,8 +88,7 @@ class Rerun(Replica):
         """The new neighbours of each player, until its next call."""
         self._drivers: dict[int, Driver] = {}
         self._due: dict[int, deque[Move | Outgoing]] = {}
-        """For each player, the move and the messages of its last call that the log has yet to
-        show."""
+        """For each player, the move and messages of its last call that the log has yet to show."""
 
     def restart(self, player: int, life: int) -> None:
         super().restart(player, life)
@@ -101,8 +99,7 @@ class Rerun(Replica):
         self._met[player] = senders, receivers
 
     def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
-        """Call a method of the player's driver, which is made at first use, and queue the
-        results."""
+        """Call a method of the player's driver, made at first use, and queue the results."""
         model, name = self._model, self._model.graph.names[player]
         assert model.game is not None
         assert model.recipe is not None

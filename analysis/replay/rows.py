@@ -29,8 +29,7 @@ from nashnet.network.messages import LIFE
 from nashnet.network.noise import LinkNoise
 
 _HALF = np.array(0.5)
-"""The weight of the paper's average, as an array so that numpy need not convert it at each
-event."""
+"""The weight of the paper's average, as an array so that numpy need not convert it each time."""
 
 _MIXED_OTHERWISE = (
     "the checksum is not that of the rebuilt row, so the player mixed differently or the record "
@@ -173,8 +172,7 @@ class Replay(Rebuilt):
         self._sets = game.sets if game else ()
         self._bounds = [(s.lower.item(0), s.upper.item(0)) for s in self._sets]
         self._stamps: list[Indices] | None = None
-        """Under `newest` mixing: for each entry, its owner's life and version, or -1 for a
-        guess."""
+        """Under `newest` mixing: each entry's stamp of its owner's life and version, or -1."""
         if model.mixing == "newest":
             self._stamps = [self._first_stamps(player) for player in range(len(rows))]
 

@@ -44,8 +44,7 @@ _FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off"}
 
 
 class Chance:
-    """The run's clock and links, drawn again. Give `see` each record that follows the first
-    rows."""
+    """The run's clock and links, drawn again. Give `see` each record after the first rows."""
 
     def __init__(self, model: Model, traced: bool) -> None:
         graph, self._conditions = model.graph, model.conditions
@@ -124,8 +123,7 @@ class Chance:
                 self._close(record)
 
     def _schedule(self, now: float) -> None:
-        """Draw the next wake: who it is for, how long after `now`, and the number for its
-        choice."""
+        """Draw the next wake: its player, its time after `now`, and the number for its choice."""
         self._player, self._gap, self._pick = next(self._draws)
         self._exchange += 1
         self._due = now + self._gap
@@ -148,8 +146,7 @@ class Chance:
         )
 
     def _skip(self) -> None:
-        """Pass over a wake that has no record, which is right only if its player is down or
-        busy."""
+        """Pass over a wake that has no record, whose player must be down or busy."""
         name = self._names[self._player]
         is_busy = len(self._open[name]) >= _NEARLY_FULL
         if not (is_busy or self._is_out(name, self._due, ("pause", "crash"))):
@@ -200,8 +197,7 @@ class Chance:
             self._due = record.t + self._gap
 
     def _send(self, record: OnEdge, message: str) -> None:
-        """Draw what becomes of a message that is sent: whether it is lost or copied, and its
-        delay."""
+        """Draw the fate of a message that is sent: whether it is lost or copied, and its delay."""
         edge, origin = (record.sender, record.player), record.sender
         if message == REQUEST:
             origin = record.player
@@ -223,8 +219,7 @@ class Chance:
             )
 
     def _tells_lie(self, record: Record) -> bool:
-        """Whether the record marks the last message as a lie. It must, just if the faults say
-        so."""
+        """Whether the record marks the last message as a lie, which must agree with the faults."""
         lie, self._lie = self._lie, None
         if lie != (record.fault - 1 if type(record) is Lie else None):
             raise WrongRecordError(
