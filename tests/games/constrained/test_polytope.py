@@ -28,17 +28,19 @@ def nearest(polytope, point, steps):
     limits = exact(np.concatenate([polytope.limits, polytope.upper, -polytope.lower]))
     feasible = []
 
-    def descend(x, directions, first):
+    def descend(x, remaining):
+        """`remaining` has the rows yet to try, less their parts along those that are met."""
         over = rows @ x - limits
         if (over <= 0).all() and (over[: len(polytope.equal)][polytope.equal] == 0).all():
             feasible.append(x)
             return
-        for k in range(first, len(rows)):
-            row = rows[k] - sum(d * (rows[k] * steps @ d) / (d * steps @ d) for d in directions)
+        for place, (k, row) in enumerate(remaining):
             if row.any():
-                descend(x - steps * row * over[k] / (row * steps @ row), [*directions, row], k + 1)
+                way = steps * row / (row * steps @ row)
+                later = [(j, other - row * (other @ way)) for j, other in remaining[place + 1 :]]
+                descend(x - way * over[k], later)
 
-    descend(point, [], 0)
+    descend(point, list(enumerate(rows)))
     return min(feasible, key=lambda x: ((x - point) ** 2 / steps).sum()).astype(float)
 
 
