@@ -5,9 +5,10 @@ import zlib
 from pathlib import Path
 
 from nashnet.network.errors import NetworkError
+from nashnet.readers.delimited import split_rows
 from nashnet.readers.foreign import refuse_binary, refuse_undecoded
 from nashnet.readers.reading import AmbiguityError, Reading
-from nashnet.readers.rows import FileOptions, Table, split_rows
+from nashnet.readers.rows import FileOptions, Table
 from nashnet.readers.text import MAX_BYTES, decode, has_mark, read_bytes
 from nashnet.readers.workbook import read_workbook
 

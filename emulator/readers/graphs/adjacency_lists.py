@@ -7,12 +7,11 @@ from dataclasses import replace
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import require_size
 from nashnet.readers.choices import choose_relation
+from nashnet.readers.delimited import words
 from nashnet.readers.edges import EdgeList
-from nashnet.readers.headers import note_titles
 from nashnet.readers.numbers import MISSING, is_number, refuse_placeholders
 from nashnet.readers.reading import AmbiguityError, Reading
-from nashnet.readers.rows import FileOptions, Row, Table
-from nashnet.readers.separators import words
+from nashnet.readers.rows import FileOptions, Row, Table, note_titles
 
 NETWORKX_HEADER = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
 _COLON = re.compile(r"([^:,;\t{]+):(?!//)([^:]*)")

@@ -5,27 +5,14 @@ from dataclasses import replace
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.choices import choose_relation
-from nashnet.readers.columns import Columns, cell, choose_columns, filled_columns
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.graphs.adjacency_lists import list_format, read_lists
+from nashnet.readers.graphs.columns import Columns, choose_columns, filled_columns
+from nashnet.readers.graphs.headers import SENDER, find_column, named_header, split_header
 from nashnet.readers.graphs.matrices import heads_matrix, read_matrix, refuse_near_miss
-from nashnet.readers.headers import (
-    SENDER,
-    find_column,
-    headings,
-    named_header,
-    note_titles,
-    split_header,
-)
-from nashnet.readers.numbers import (
-    MISSING,
-    is_amount,
-    is_number,
-    refuse_placeholders,
-)
+from nashnet.readers.numbers import MISSING, is_amount, is_number, refuse_placeholders
 from nashnet.readers.reading import AmbiguityError, Column, listing
-from nashnet.readers.rows import FileOptions, Row, Table
-from nashnet.readers.totals import TOTAL
+from nashnet.readers.rows import TOTAL, FileOptions, Row, Table, cell, headings, note_titles
 
 _ROLES = "sender", "receiver", "weight", "relation", "direction"
 

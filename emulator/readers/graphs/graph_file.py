@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nashnet.network.errors import NetworkError
+from nashnet.readers.delimited import split_rows
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.foreign import refuse_text
 from nashnet.readers.graphs import formats
@@ -18,7 +19,7 @@ from nashnet.readers.graphs.pajek import read_pajek
 from nashnet.readers.graphs.ucinet import read_dl
 from nashnet.readers.opening import as_text, is_zip, unpacked
 from nashnet.readers.reading import AmbiguityError, Reading, Setting
-from nashnet.readers.rows import FileOptions, split_rows
+from nashnet.readers.rows import FileOptions
 from nashnet.readers.text import folded
 from nashnet.readers.workbook import read_workbook
 

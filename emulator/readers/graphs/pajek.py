@@ -7,10 +7,10 @@ from dataclasses import replace
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import MAX_EDGES, require_size
 from nashnet.readers.choices import add_nodes, choose_network, choose_relation
+from nashnet.readers.delimited import words
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.numbers import MISSING, NumberReader
 from nashnet.readers.rows import FileOptions
-from nashnet.readers.separators import words
 
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _NO_NETWORK = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")

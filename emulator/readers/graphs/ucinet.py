@@ -5,10 +5,11 @@ import re
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import require_size
 from nashnet.readers.choices import add_nodes, choose_relation
+from nashnet.readers.delimited import MAX_CELLS
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.foreign import refusal
 from nashnet.readers.numbers import NumberReader
-from nashnet.readers.rows import MAX_CELLS, FileOptions
+from nashnet.readers.rows import FileOptions
 
 _LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1"}
 _PART = re.compile(r"\b((?:(?:row|col|column|matrix|level)\s+)?labels|data)\s*:", re.IGNORECASE)

@@ -12,11 +12,14 @@ from nashnet.games.errors import GameError, suggest
 from nashnet.games.formulas.expression import Reference
 from nashnet.games.formulas.parser import RESERVED
 from nashnet.games.formulas.scope import require_slots
+from nashnet.network.errors import NetworkError
+from nashnet.readers.parameter_tables import ParameterRequest, read_parameter_table
+from nashnet.readers.rows import FileOptions
 from nashnet.spec.errors import InputError
-from nashnet.spec.parameter_files import is_file, read_parameter
 from nashnet.spec.roster import Roster, number
 from nashnet.spec.scenario_file import split_key
-from nashnet.spec.schema import FormulaSpec, PlayerSpec
+from nashnet.spec.schema import FormulaSpec, ParameterFileSpec, PlayerSpec
+from nashnet.spec.validate import validate_section
 
 _MAX_CELLS = 25_000_000
 
@@ -95,10 +98,10 @@ class Parameters:
             > _MAX_CELLS
         ):
             raise InputError("this table is too large. Put the values on edges, as weights.")
-        if is_file(self._shared.get(name)):
+        if _is_file(self._shared.get(name)):
             self._shared[name] = self._from_file(self._shared[name], name, axes, "game")
         for player, own in zip(self._roster.names, self._own, strict=True):
-            if is_file(own.get(name)):
+            if _is_file(own.get(name)):
                 own[name] = self._from_file(own[name], name, axes[1:], f"game.players.{player}")
         value = self._shared.get(name)
         if name in self.personal:
@@ -111,7 +114,39 @@ class Parameters:
         return np.array(self._read(value, axes, pairs=axes[:2] == (True, True)), dtype=float)
 
     def _from_file(self, given: Any, name: str, axes: tuple[bool, ...], section: str) -> Any:
-        return read_parameter(given, name, axes, self._roster, self._base, section, self._sizes)
+        """The values that `{file = ...}` stands for. How they were read goes to the roster."""
+        spec, roster = validate_section(ParameterFileSpec, given, name), self._roster
+        if not 0 < len(axes) <= (2 if spec.column is None else 1):
+            raise InputError(
+                "a column takes one subscript, and a matrix two. Match the formula to it."
+            )
+        request = ParameterRequest(
+            axes, roster.names, roster.listed, self._sizes, spec.column, spec.names
+        )
+        options = FileOptions(
+            encoding=spec.encoding,
+            delimiter=spec.delimiter,
+            decimal=spec.decimal,
+            comments=spec.comments,
+            relation=spec.sheet,
+            trust_formulas=spec.trust_formulas,
+        )
+        # The readers choose a sheet by the option `relation`, which a parameter calls `sheet`.
+        sheet_key = f"{name}.sheet"
+        try:
+            values, table = read_parameter_table(self._base / spec.file, request, options, name)
+        except NetworkError as error:
+            message = f"{spec.file}: {error}".replace(f"{name}.relation", sheet_key)
+            raise InputError(message) from None
+        reading = table.reading
+        by = " and ".join("player" if by_player else "slot" for by_player in axes)
+        reading.key = f"{section}.parameters.{name}"
+        reading.form = f"the parameter {name}, by {by}"
+        for note in table.notes:
+            note = note if reading.file in note else f"{spec.file}: {note}"
+            roster.remarks.append(note.replace("network.relation", sheet_key))
+        roster.remarks.append(reading.note("" if all(axes) else "Slots go in the file's order"))
+        return values
 
     def _read(self, value: Any, axes: tuple[bool, ...], *, pairs: bool) -> Any:
         """What is left out is NaN. But in a table by pairs of players, a pair left out is 0."""
@@ -132,6 +167,11 @@ class Parameters:
         else:
             items = [value] * self._slots
         return [self._read(item, axes[1:], pairs=pairs) for item in items]
+
+
+def _is_file(value: Any) -> bool:
+    """Whether a value names a file. In a table by player, one called `file` would have a number."""
+    return isinstance(value, dict) and isinstance(value.get("file"), str)
 
 
 def _refusal(name: str, axes: tuple[bool, ...], problem: str) -> GameError:

@@ -5,18 +5,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
-from nashnet.readers.headers import (
-    ANY_END,
-    RECEIVER,
-    SENDER,
-    find_column,
-    headings,
-    paired_ends,
-)
+from nashnet.readers.graphs.headers import ANY_END, RECEIVER, SENDER, find_column, paired_ends
 from nashnet.readers.numbers import MISSING, is_number
 from nashnet.readers.reading import AmbiguityError
-from nashnet.readers.rows import RELATIONS, FileOptions, Row
-from nashnet.readers.separators import places_of
+from nashnet.readers.rows import RELATIONS, FileOptions, Row, cell, headings, places_of
 
 _WEIGHT = re.compile(r"(edge_?)?(weights?|value|count|strength|w|q|gewicht|poids)")
 _NO_WEIGHT = re.compile(
@@ -35,10 +27,6 @@ class Columns(NamedTuple):
     relation: int | None
     way: int | None
     """Gephi's column that says whether each edge is directed."""
-
-
-def cell(row: Row, column: int | None) -> str:
-    return row.cells[column] if column is not None and column < len(row.cells) else ""
 
 
 def filled_columns(body: list[Row]) -> list[int]:

@@ -5,8 +5,7 @@ from collections import Counter
 
 from nashnet.readers.numbers import is_number
 from nashnet.readers.reading import AmbiguityError
-from nashnet.readers.rows import FileOptions, Row, Table
-from nashnet.readers.separators import TITLE_ROWS, has_headings
+from nashnet.readers.rows import TITLE_ROWS, FileOptions, Row, Table, has_headings, headings
 
 _FROM = "source|src|from|sender|ego|tail|origin|start|subject|von|quelle"
 _TO = "target|tgt|dst|destination|dest|to|receiver|recipient|alter|head|end|object|nach|ziel"
@@ -20,10 +19,6 @@ ANY_END = re.compile(
     r"(node|vertex|id|name|user|person|player|actor|agent|firm|v|x|col|column)_?(id)?_?[12ab]?"
     r"|[uij]|follower|followee|followed|follows|following|friend|author|reader|parent|child"
 )
-
-
-def headings(cells: list[str]) -> list[str]:
-    return [re.sub(r"[\s.-]+", "_", cell.lower()) for cell in cells]
 
 
 def find_column(pattern: re.Pattern[str], cells: list[str]) -> int | None:
@@ -103,14 +98,6 @@ def split_header(
             raise _header_or_edge(rows[position])
         return header, body
     return header, []
-
-
-def note_titles(rows: list[Row], notes: list[str]) -> None:
-    if rows:
-        notes.append(
-            f"{len(rows):,} line(s) above the table, from line {rows[0].line} "
-            f"({' '.join(rows[0].cells)[:40]!r}), were taken for a title."
-        )
 
 
 def _is_numbered_header(rows: list[Row], table: Table) -> bool:

@@ -1,99 +1,101 @@
 """Read a parameter from a CSV or xlsx file: a column or a matrix, matched to players by name."""
 
-from collections.abc import Callable, Collection
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from nashnet.games.errors import suggest
 from nashnet.network.errors import NetworkError
-from nashnet.readers.columns import cell
-from nashnet.readers.headers import note_titles
-from nashnet.readers.numbers import MISSING, is_amount
+from nashnet.readers.numbers import MISSING, is_amount, refuse_placeholders
 from nashnet.readers.opening import read_rows
 from nashnet.readers.reading import AmbiguityError, Column
-from nashnet.readers.rows import FileOptions, Row, Table
-from nashnet.readers.separators import TITLE_ROWS, has_headings, places_of
-from nashnet.readers.totals import TOTAL
-from nashnet.spec.errors import InputError
-from nashnet.spec.matching import as_name, match_players, names_column
-from nashnet.spec.roster import Roster
-from nashnet.spec.schema import ParameterFileSpec
-from nashnet.spec.validate import validate_section
+from nashnet.readers.rows import (
+    TITLE_ROWS,
+    TOTAL,
+    FileOptions,
+    Row,
+    Table,
+    cell,
+    has_headings,
+    headings,
+    note_titles,
+    places_of,
+)
+from nashnet.readers.text import folded, player_name
+
+_WHO = (
+    "player|agent|node|vertex|bus|firm|company|shop|store|plant|generator|producer|supplier|seller"
+    "|buyer|consumer|customer|household|user|person|actor|country|vehicle|car|ev"
+)
+_WHICH = "name|id|label|code|key|no|nr|num|number|index|i|#"
+_NAMES_HEADING = re.compile(rf"({_WHO})(_?({_WHICH}))?_?|({_WHICH})_?|players|names")
+"""A heading such as `firm`, `Bus ID` or `name` says that its column tells who a row is about."""
 
 
-def is_file(value: Any) -> bool:
-    """A player called `file` would have a number."""
-    return isinstance(value, dict) and isinstance(value.get("file"), str)
+@dataclass(frozen=True)
+class ParameterRequest:
+    """What a scenario wants from a table of parameters."""
+
+    axes: tuple[bool, ...]
+    """One entry for a column and two for a matrix: True goes by player, and False by slot."""
+    players: Sequence[str]
+    """The players who take part, in order. Each must be in the file if an axis goes by player."""
+    listed: Sequence[str]
+    """All the scenario's players, with those outside the largest component."""
+    sizes: Collection[int]
+    """The numbers of slots that the actions have. Values by slot may end early at any of them."""
+    column: str | int | None
+    """The heading or number of the column of values, if the user gave it."""
+    names: str | int | None
+    """The heading or number of the column of players' names, if the user gave it."""
+
+    @cached_property
+    def known(self) -> frozenset[str]:
+        return frozenset(self.players)
 
 
-def read_parameter(
-    given: dict[str, Any],
-    name: str,
-    axes: tuple[bool, ...],
-    roster: Roster,
-    base: Path,
-    section: str = "game",
-    sizes: Collection[int] = (),
-) -> Any:
-    """As it would be written in a scenario. Each of `axes` goes by player, or else by slot.
+def read_parameter_table(
+    path: Path, request: ParameterRequest, options: FileOptions, section: str
+) -> tuple[Any, Table]:
+    """The values in a file, and the table they came from, which says how it was read.
 
-    `sizes` are those that the actions have. Values by slot may end early at any of them.
+    The values are as a user would write them in a scenario: a dictionary for an axis by player,
+    and a list for an axis by slot. Messages name the options as keys of `section`.
     """
-    spec = validate_section(ParameterFileSpec, given, name)
-    if not 0 < len(axes) <= 2 - (spec.column is not None):
-        raise InputError("a column takes one subscript, and a matrix two. Match the formula to it.")
-    keys = msgspec.structs.asdict(spec)
-    if spec.comments is None and any(player[0] in "#%" for player in roster.listed):
-        keys["comments"] = False
-    options = FileOptions(
-        **{key: keys[key] for key in keys.keys() & FileOptions.__dataclass_fields__},
-        fields=[field for field in (spec.column, spec.names) if field is not None],
-        relation=spec.sheet,
-    )
+    fields = [field for field in (request.column, request.names) if field is not None]
+    options = replace(options, fields=fields)
+    if options.comments is None and any(player[0] in "#%" for player in request.listed):
+        options = replace(options, comments=False)
+    axes = request.axes
     # With a decimal comma 1,5 is one number, even if that leaves no column for the players' names.
-    may_be_one_column = axes == (False,) or spec.decimal == ","
+    may_be_one_column = axes == (False,) or options.decimal == ","
+    table = read_rows(path, options, section, may_be_one_column=may_be_one_column)
+    if not table.rows:
+        raise NetworkError("it is empty. Fill it.")
     try:
-        table = read_rows(base / spec.file, options, name, may_be_one_column=may_be_one_column)
-        if not table.rows:
-            raise InputError("it is empty. Fill it.")
-        sheet = _Sheet(table, spec, options.headings, roster, sizes)
+        sheet = _Sheet(table, request, options)
         values = sheet.column(axes[0]) if len(axes) == 1 else sheet.matrix(*axes)
-    except (InputError, NetworkError) as error:
-        words = error.advising(error.settings, name) if isinstance(error, AmbiguityError) else error
-        raise InputError(
-            f"{spec.file}: {words}".replace(f"{name}.relation", f"{name}.sheet")
-        ) from None
-    reading = table.reading
-    by = " and ".join("player" if by_player else "slot" for by_player in axes)
-    reading.key, reading.form = f"{section}.parameters.{name}", f"the parameter {name}, by {by}"
-    for note in table.notes:
-        note = note if reading.file in note else f"{spec.file}: {note}"
-        roster.remarks.append(note.replace("network.relation", f"{name}.sheet"))
-    roster.remarks.append(reading.note("" if all(axes) else "Slots go in the file's order"))
-    return values
+    except AmbiguityError as ambiguity:
+        raise NetworkError(ambiguity.advising(ambiguity.settings, section)) from None
+    return values, table
 
 
 class _Sheet:
     """A table of parameters, which is a title, a header and a body. The first two may be absent."""
 
-    def __init__(
-        self,
-        table: Table,
-        spec: ParameterFileSpec,
-        headings: list[str],
-        roster: Roster,
-        sizes: Collection[int],
-    ) -> None:
-        self._table, self._spec, self._roster = table, spec, roster
-        self._short_sizes = set(sizes) - {max(sizes, default=0)}
+    def __init__(self, table: Table, request: ParameterRequest, options: FileOptions) -> None:
+        self._table, self._request, self._decimal = table, request, options.decimal
+        self._short_sizes = set(request.sizes) - {max(request.sizes, default=0)}
         """These are the sizes of the actions that have fewer slots than the largest."""
         self._rows = rows = table.rows
         self._width = max(len(row.cells) for row in rows[len(rows) // 2 :])
         """A title can be wider than the table, so this is the width of the lower half."""
         self._header: list[str] = []
-        self._named = self._row_with(headings) if headings else None
+        self._named = self._row_with(options.headings) if options.headings else None
         """This is the row that has the headings that the user gave."""
 
     def _row_with(self, headings: list[str]) -> int:
@@ -105,17 +107,17 @@ class _Sheet:
             top, key=lambda cells: (any(places_of(h, cells) for h in headings), len(cells))
         )
         absent = next(heading for heading in headings if not places_of(heading, header))
-        raise InputError(f"no column is headed {absent!r}. {suggest(absent, header)}")
+        raise NetworkError(f"no column is headed {absent!r}. {suggest(absent, header)}")
 
     def _place(self, field: str | int) -> int:
         """The column that the user gave, by its heading or counted from 1."""
         if isinstance(field, int):
             if not 0 < field <= self._width:
-                raise InputError(f"there is no column {field}. Count from 1 to {self._width}.")
+                raise NetworkError(f"there is no column {field}. Count from 1 to {self._width}.")
             return field - 1
         first, *others = places_of(field, self._header)
         if others:
-            raise InputError(f"two columns are headed {field!r}. Give the number of one.")
+            raise NetworkError(f"two columns are headed {field!r}. Give the number of one.")
         return first
 
     def _body_from(self, start: int, *, headed: bool) -> list[Row]:
@@ -124,14 +126,14 @@ class _Sheet:
         if headed:
             self._table.reading.header_line, self._header = self._rows[start]
         if not (body := self._rows[start + headed :]):
-            raise InputError("it has a header, but no rows of numbers below it. Add them.")
+            raise NetworkError("it has a header, but no rows of numbers below it. Add them.")
         return body
 
     def _names_player(self, row: Row) -> bool:
         """Whether this is the one row that starts with a certain player's name."""
         name = row.cells[0]
         return (
-            as_name(name) in self._roster.index
+            _as_name(name) in self._request.known
             and [r.cells[0] for r in self._rows].count(name) == 1
         )
 
@@ -157,26 +159,26 @@ class _Sheet:
     def _players(self, body: list[Row], place: int) -> dict[str, Row]:
         self._table.reading.matched_on = Column.under(self._header, place)
         labels = [cell(row, place) for row in body]
-        found = match_players(labels, "row", self._roster, self._table.notes)
+        found = _match_players(labels, "row", self._request, self._table.notes)
         return {name: body[number] for name, number in found.items()}
 
     def _reader(self, rows: Any, places: Any) -> Callable[[Row, int], float]:
         """The rows and the places are each a list by slot or a dictionary by player."""
         rows, places = (x.values() if isinstance(x, dict) else x for x in (rows, places))
         cells = (cell(row, place) for row in rows for place in places)
-        read = self._table.number_reader(cells, self._spec.decimal)
+        read = self._table.number_reader(cells, self._decimal)
 
         def value(row: Row, place: int) -> float:
             if not (text := cell(row, place)):
-                raise InputError(f"line {row.line}: column {place + 1} is empty. Fill it.")
+                raise NetworkError(f"line {row.line}: column {place + 1} is empty. Fill it.")
             if not abs(found := read(text, row.line)) < 1e308:
-                raise InputError(f"line {row.line}: {text[:40]!r} is not finite. Correct it.")
+                raise NetworkError(f"line {row.line}: {text[:40]!r} is not finite. Correct it.")
             return found
 
         return value
 
     def column(self, by_player: bool) -> Any:
-        column, names = self._spec.column, self._spec.names
+        column, names = self._request.column, self._request.names
         if self._named is not None:
             body = self._body_from(self._named, headed=True)
         else:
@@ -194,9 +196,9 @@ class _Sheet:
             body = self._body_from(start - headed, headed=headed)
         width = len(self._header or body[0].cells)
         if column is None and (most := max(width, self._width)) > 2:
-            raise InputError(f'it has {most} columns. Say which: column = "...".')
+            raise NetworkError(f'it has {most} columns. Say which: column = "...".')
         if wide := [row for row in body if len(row.cells) > width]:
-            raise InputError(
+            raise NetworkError(
                 f"line {wide[0].line} has more cells than the header. Name every column, and "
                 "quote numbers that have commas."
             )
@@ -210,7 +212,7 @@ class _Sheet:
             rows = self._slots(body)
             rows = rows[: self._length([cell(row, place) for row in rows])]
         elif names is None:
-            rows = self._players(body, names_column(self._header, body, place, self._roster))
+            rows = self._players(body, _names_column(self._header, body, place, self._request))
         else:
             rows = self._players(body, self._place(names))
         value = self._reader(rows, [place])
@@ -230,7 +232,7 @@ class _Sheet:
         numeric = [len(cells) > 1 and all(map(is_amount, cells[1:])) for cells in filled]
         first = numeric.index(True) if any(numeric) and self._width > 1 else 0
         for number in range(first, -1, -1) if columns_by_player else ():
-            if self._roster.index.keys() <= set(map(as_name, rows[number].cells)):
+            if self._request.known <= set(map(_as_name, rows[number].cells)):
                 return number
         for number, row in enumerate(rows[:first]):
             is_last = number == first - 1 and len(row.cells) >= max(2, self._width - 1)
@@ -247,24 +249,24 @@ class _Sheet:
             first = ["", *first]
         has_words = any(not is_amount(text) for text in first[1:])
         has_words = has_words and not (rows_by_player and self._names_player(Row(0, first)))
-        has_corner = not is_amount(first[0]) and as_name(first[0]) not in self._roster.index
+        has_corner = not is_amount(first[0]) and _as_name(first[0]) not in self._request.known
         is_bare = all(is_amount(text) for row in rows for text in row.cells) and not has_corner
         if is_bare and (columns_by_player or (rows_by_player and not top)):
-            raise InputError(
+            raise NetworkError(
                 "it has only numbers, so the players' names cannot be told from values. Give it "
                 "a first row and a first column of names, with a word in the corner."
             )
         body = self._body_from(top, headed=columns_by_player or has_words or has_corner)
         self._header = self._header and first
-        names = 0 if self._spec.names is None else self._place(self._spec.names)
+        names = 0 if self._request.names is None else self._place(self._request.names)
         start = names + 1 if rows_by_player or has_corner else 0
         places: Any = range(start, width)
         if columns_by_player:
-            found = match_players(first[start:], "column", self._roster, self._table.notes)
+            found = _match_players(first[start:], "column", self._request, self._table.notes)
             places = {name: start + place for name, place in found.items()}
         taken = sorted(places.values() if columns_by_player else places)
         if not taken:
-            raise InputError("it has no column of values beside the names. Add them.")
+            raise NetworkError("it has no column of values beside the names. Add them.")
         self._table.reading.columns = {
             "first values": Column.under(self._header, taken[0]),
             "last values": Column.under(self._header, taken[-1]),
@@ -297,3 +299,114 @@ def _over(items: Any, change: Callable[[Any], Any]) -> Any:
     if isinstance(items, dict):
         return {name: change(item) for name, item in items.items()}
     return list(map(change, items))
+
+
+def _as_name(text: str) -> str:
+    """The cell as a player's name, or nothing if it cannot be one."""
+    try:
+        return player_name(text)
+    except NetworkError:
+        return ""
+
+
+def _loosely(text: str) -> str:
+    """A name whatever its case and spacing, and 3.0, as pandas may write it, for 3."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", folded(text))
+
+
+def _spelt_as_players(labels: list[str], request: ParameterRequest) -> list[str]:
+    """Each label as a name. One that loosely fits just one player who is absent becomes theirs."""
+    names = list(map(_as_name, labels))
+    if not (absent := request.known - set(names)):
+        return names
+    alike = Counter(map(_loosely, request.listed))
+    spellings = {key: name for name in absent if alike[key := _loosely(name)] == 1}
+    return [spellings.get(_loosely(name), name) for name in names]
+
+
+def _match_players(
+    labels: list[str], what: str, request: ParameterRequest, notes: list[str]
+) -> dict[str, int]:
+    """Where each player is among the labels of the rows or columns, which `what` names."""
+    found: dict[str, int] = {}
+    refuse_placeholders(labels)
+    names = _spelt_as_players(labels, request)
+    for place, name in enumerate(names):
+        if name in found:
+            raise NetworkError(f"player {name!r} has two {what}s. Remove one.")
+        if name in request.known:
+            found[name] = place
+    others = [label for label, name in zip(labels, names, strict=True) if name not in found]
+    for name in request.players:
+        if name not in found:
+            hint = suggest(name, others)
+            if not hint.startswith("Did"):
+                stranger = next(filter(None, others), None)
+                hint = "Add one." if stranger is None else f"Add one, or rename {stranger[:40]!r}."
+            raise NetworkError(f"player {name!r} has no {what}. {hint}")
+    if others:
+        notes.append(f"{len(others):,} {what}(s) name no player, and were left out.")
+    if loose := [name for name, place in found.items() if _as_name(labels[place]) != name]:
+        notes.append(f"{labels[found[loose[0]]]!r} was taken for player {loose[0]!r}.")
+    return found
+
+
+def _names_column(
+    header: list[str], body: list[Row], values: int, request: ParameterRequest
+) -> int:
+    """The column of the players' names, where the user has not said which it is.
+
+    That a column holds the names is not enough, as a rank may hold 1, 2, 3 and a grade A, B, C.
+    """
+    width = max(len(row.cells) for row in body)
+    cells = {n: [cell(row, n) for row in body] for n in range(width) if n != values}
+    columns = {place: _spelt_as_players(texts, request) for place, texts in cells.items()}
+    counts = {place: len(request.known.intersection(names)) for place, names in columns.items()}
+    headed = {n for n, text in enumerate(headings(header)) if _NAMES_HEADING.fullmatch(text)}
+    if not any(counts.values()):
+        refuse_placeholders(text for texts in cells.values() for text in texts)
+        raise NetworkError(
+            f"no column has the players' names, such as {request.players[0]!r}. Add one, or name "
+            "the players as the file does."
+        )
+    best = max(counts, key=lambda place: (counts[place], place in headed))
+    if counts[best] < len(request.players):
+        return best  # the matching will say who is missing
+    by_number = all(map(is_amount, request.players))
+    may_fit_by_chance = by_number or all(len(name) == 1 for name in request.players)
+    is_index = best == 0 and header[:1] == [""]  # where pandas and R put the labels of the rows
+
+    def is_rival(place: int) -> bool:
+        """Whether this other column may just as well tell who a row is about."""
+        texts = [text for text in cells[place] if text]
+        is_wordy = not any(map(is_amount, texts))
+        numbers = [re.sub(r"^\D+", "", text) for text in cells[place]]  # Firm 2 may be player 2
+        if by_number and numbers != columns[best] and request.known <= set(numbers):
+            return True
+        if counts[place] == counts[best] or best in headed:
+            return counts[place] == counts[best] or (place in headed and counts[place] > 0)
+        if may_fit_by_chance:
+            return place in headed or (is_wordy and len(set(texts)) == len(body) and not is_index)
+        return is_wordy and (place in headed or (place < best and counts[place] > 0))
+
+    rivals = [place for place in columns if columns[place] != columns[best] and is_rival(place)]
+    in_order = [name for name in columns[best] if name in request.known] == list(request.players)
+    column = Column.under(header, best)
+    if rivals:
+        doubt = f"{Column.under(header, rivals[0])} may be what names the rows"
+    elif by_number and column.heading and best not in headed and not in_order:
+        doubt = "its heading does not say that it holds them"
+    else:
+        return best
+    fitting = [best, *(place for place in rivals if counts[place] == counts[best])]
+    raise AmbiguityError(
+        f"{column} fits the players' names, but {doubt}",
+        "" if fitting[1:] else "Make the names in the file and in the scenario agree",
+        names=[_field(header, place) for place in fitting],
+    )
+
+
+def _field(header: list[str], place: int) -> str | int:
+    """What a user writes for this column: its heading, or its number if that does not tell."""
+    heading = Column.under(header, place).heading
+    return heading if heading and header.count(heading) == 1 else place + 1
