@@ -1,4 +1,4 @@
-"""Read a graph file the way a scenario does."""
+"""Read a graph file the way a scenario does, for the tests of the readers."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from nashnet.spec.loader import load
 
 
 def loaded(content, name="graph", **keys):
+    """The scenario whose graph is this content, saved as `name`, with these keys in `[network]`."""
     if content is not None:
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
     return load({"game": {"kind": "quadratic"}, "network": {"file": name, **keys}})

@@ -1,4 +1,4 @@
-"""Builders of small graph files."""
+"""Small graph files, and functions that build them, for the tests of the readers."""
 
 import io
 import re
@@ -9,11 +9,12 @@ import openpyxl
 
 
 def arcs(text):
-    """ "ab bc:2" is a → b, and b → c with the weight 2."""
+    """Weights by edge, from a shorthand: "ab bc:2" is a → b, and b → c with the weight 2."""
     return {(word[0], word[1]): float(word[3:] or 1) for word in text.split()}
 
 
 def workbook(**sheets):
+    """The bytes of an .xlsx file with these rows in each sheet."""
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -33,6 +34,7 @@ def zipped(parts):
 
 
 def edited(book, old, new):
+    """The workbook with a pattern replaced in the XML of its first sheet."""
     with zipfile.ZipFile(io.BytesIO(book)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     sheet = "xl/worksheets/sheet1.xml"
@@ -42,6 +44,7 @@ def edited(book, old, new):
 
 
 def saved(write):
+    """The bytes that `write` puts into a file."""
     buffer = io.BytesIO()
     write(buffer)
     return buffer.getvalue()

@@ -1,4 +1,10 @@
-"""What a file leaves to choose: ids or labels, one of its networks, one of its relations."""
+"""Apply the user's choices within a file: ids or labels, which network, and which relation.
+
+A file may hold several networks, or a workbook several sheets. A network may hold several
+relations, which are kinds of edge such as "likes" and "follows". The option `relation` chooses
+among all of these, and `labels` says what names the players. The graph readers and `workbook` call
+these functions, so that the options mean the same in every format.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,17 +12,25 @@ from typing import Any
 
 from nashnet.network.errors import NetworkError
 from nashnet.readers.edges import EdgeList
-from nashnet.readers.reading import AmbiguityError, listing, spelt
+from nashnet.readers.reading import MAX_OFFERS, AmbiguityError, listing, spelt
 from nashnet.readers.rows import FileOptions
 from nashnet.readers.text import player_name
+
+RELATIONS = ("relation", "relationship", "interaction", "predicate", "kind", "layer", "type")
+"""What the column or attribute that tells relations apart is called."""
+NO_RELATION = frozenset(("", "directed", "undirected"))
+"""These values name no relation. Gephi's Type column holds the last two."""
+MAX_RELATIONS = 12
+"""Labels with more distinct words than this are taken for remarks, and not for relations."""
 
 
 def add_nodes(
     labels: Mapping[Any, object], options: FileOptions, edges: EdgeList, *, usual: bool = False
 ) -> dict[Any, str]:
-    """Add the nodes, given as id: label or None, and return each one's name.
+    """Add a file's nodes as players, and return the name of each by its id.
 
-    `usual` says that the format's ids are mere positions, so that its labels are the default.
+    `labels` has each node's label, or None. Players are named by their ids unless the user asks for
+    labels, or `usual` says that this format's ids are mere positions.
     """
     ids = {node: node for node in labels}
     full = {node: node if label in (None, "") else label for node, label in labels.items()}
@@ -52,12 +66,14 @@ def choose_network(
     what: str = "networks",
     usual: int | None = None,
 ) -> tuple[int, FileOptions]:
-    """Which of a file's networks to read, and the options for what is inside it.
+    """The position of the network to read, and the options for what is inside it.
 
-    `usual` is the one to read if none is chosen. "title/likes" chooses a relation inside one.
+    Networks go by their titles, or by number if the titles do not tell them apart. The relation
+    "title/likes" chooses the relation "likes" inside one. `usual` is the position to read if the
+    user chose none, and `what` is the word for the networks in a message.
     """
-    apart = all(titles) and len(set(titles)) == len(titles)
-    names = [str(title if apart else number) for number, title in enumerate(titles, 1)]
+    are_distinct = all(titles) and len(set(titles)) == len(titles)
+    names = [str(title if are_distinct else number) for number, title in enumerate(titles, 1)]
     wanted = None if options.relation is None else str(options.relation)
     if wanted in names:
         return names.index(wanted), replace(options, relation=None, within=f"{wanted}/")
@@ -69,7 +85,7 @@ def choose_network(
     found = f"has {len(names):,} {what}: {listing(names)}"
     if usual is None:
         missing = "" if wanted is None else f", and none is {spelt(wanted)}"
-        raise AmbiguityError(f"it {found}{missing}", relation=names[:4])
+        raise AmbiguityError(f"it {found}{missing}", relation=names[:MAX_OFFERS])
     notes.append(
         f"The file {found}. Only {spelt(names[usual])} was read. For another, set "
         f"network.relation = {spelt(names[0 if usual else 1])}."
@@ -78,7 +94,11 @@ def choose_network(
 
 
 def choose_relation(kinds: Iterable[str], options: FileOptions, notes: list[str]) -> str | None:
-    """The one relation to keep, or None for all. `kinds` has each edge's, or "" for none."""
+    """The one relation to keep, or None to keep all.
+
+    `kinds` has each edge's relation, or "" for none. A format that has no relations passes no
+    kinds, so that a `relation` given by mistake is refused.
+    """
     found = list(dict.fromkeys(kinds))
     names = [name for name in found if name]
     if options.relation is not None:
@@ -89,7 +109,7 @@ def choose_relation(kinds: Iterable[str], options: FileOptions, notes: list[str]
         raise AmbiguityError(
             f"it has no relation {spelt(wanted)}, {others}",
             "Remove network.relation",
-            relation=[options.within + name for name in names[:4]],
+            relation=[options.within + name for name in names[:MAX_OFFERS]],
         )
     if len(found) > 1:
         unnamed = ", and one with no name" if len(names) < len(found) else ""

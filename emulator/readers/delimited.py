@@ -1,4 +1,9 @@
-"""Work out what separates a text table's cells, and split a line at it."""
+"""Split delimited text, such as CSV, into a `Table` of cells.
+
+`split_rows` is the way in, for graphs and for parameters. It works out the separator, joins the
+lines that a quoted cell runs over, and tells comments from data that start with # or %. The
+separator " " stands for any run of white space, and "" for a file of one column.
+"""
 
 import csv
 import re
@@ -7,10 +12,18 @@ from itertools import dropwhile
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import MAX_EDGES, MAX_PLAYERS, require_size
 from nashnet.readers.numbers import UNGROUPED, is_amount
-from nashnet.readers.reading import AmbiguityError, Reading, listing
-from nashnet.readers.rows import TITLE_ROWS, FileOptions, Row, Table, has_headings
+from nashnet.readers.reading import SEPARATORS, AmbiguityError, Reading, listing
+from nashnet.readers.rows import (
+    TITLE_ROWS,
+    FileOptions,
+    Row,
+    Table,
+    has_headings,
+    width_below_titles,
+)
+from nashnet.readers.text import excerpt
 
-LINE_BREAK = "\0"
+_LINE_BREAK = "\0"
 """This stands for a line break within a cell. No text that has been decoded holds it."""
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
@@ -18,38 +31,51 @@ _QUOTED_CELL = re.compile(
     r'^[#%] .*|(?<![^\n,;\t|]) *+"[^"]*+(?:""[^"]*+)*"(?= *(?:[,;\t|]|$))', re.MULTILINE
 )
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+−]?[\d.]*,\d+(?:[eE][-+]?\d+)?(?!\S)")
-
+_RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
 
 MAX_CELLS = 10_000_000
-
-
-_RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
+"""A text table may have this many cells. Each becomes a Python string, so this bounds memory."""
+_MAX_CHARACTERS = 8 * MAX_CELLS
+"""Cells between spaces cannot be counted before they are split, so the length is bounded too."""
+SPARE_LINES = 1000
+"""A file may have this many lines beyond the limit on edges, for titles and comments."""
+_SPARE_NAMES = 100
+"""The first two columns may hold this many words beyond the limit on players, for titles."""
+_SAMPLE_LINES = 2000
+"""The separator is guessed from this many lines, so that a long file takes no longer."""
 
 
 def split_rows(
     text: str, options: FileOptions, reading: Reading, *, may_be_one_column: bool = False
 ) -> Table:
-    if text.count("\n") > MAX_EDGES + 1000:
+    """The text as a table. The separator that was used is recorded in `reading`.
+
+    With `may_be_one_column`, a line such as `1,5` may be one number and not two cells.
+    """
+    if text.count("\n") > MAX_EDGES + SPARE_LINES:
         raise NetworkError(f"it has over {MAX_EDGES:,} lines, the limit. Use a smaller graph.")
-    lines = whole_rows(text)
-    delimiter = options.delimiter
-    if stated := re.match(r'"?sep=(.)', lines[0]):  # Excel's hint
-        delimiter, lines[0] = delimiter or stated[1], ""
-    sample = [_attributes(line)[0].strip() for line in lines[:2000]]
-    before = next((start for start, found in map(_attributes, lines[:20]) if found), "")
-    # What stands before networkx's attributes is the delimiter, whatever the names hold.
-    if before.endswith(tuple(" ,;\t|")) and not before.endswith((", ", "; ")):
-        delimiter = delimiter or before[-1]
-    delimiter = reading.separator = delimiter or find_separator(
-        sample, options.decimal, options.headings, may_be_one_column
-    )
-    if (delimiter.strip(" ") and text.count(delimiter) > MAX_CELLS) or len(text) > 8 * MAX_CELLS:
+    lines = _whole_rows(text)
+    hint = re.match(r'"?sep=(.)', lines[0])  # Excel's way to state the separator
+    if hint:
+        lines[0] = ""
+    delimiter = options.delimiter or (hint[1] if hint else _networkx_separator(lines))
+    if not delimiter:
+        sample = [_attributes(line)[0].strip() for line in lines[:_SAMPLE_LINES]]
+        delimiter = _find_separator(sample, options.decimal, options.headings, may_be_one_column)
+    reading.separator = delimiter
+    if (delimiter.strip(" ") and text.count(delimiter) > MAX_CELLS) or len(text) > _MAX_CHARACTERS:
         raise NetworkError(f"it has over {MAX_CELLS:,} cells, the limit. Use an edge list.")
 
-    rows, marked, comments, firsts, total = list[Row](), list[Row](), dict[int, str](), set(), 0
-    unread, from_networkx, following, notes = set[str](), False, 1, list[str]()
+    rows: list[Row] = []
+    marked: list[Row] = []  # those that start with # or %, and may yet be data
+    comments: dict[int, str] = {}
+    names: set[str] = set()  # the cells of the first two columns, to refuse a huge graph early
+    unread: set[str] = set()  # the keys of networkx's attributes
+    notes: list[str] = []
+    from_networkx = False
+    total, following = 0, 1
     for line in lines:
-        number, following = following, following + 1 + line.count(LINE_BREAK)
+        number, following = following, following + 1 + line.count(_LINE_BREAK)
         if following > number + 1 and not notes:
             notes.append(f"A quoted cell runs from line {number} to line {following - 1}.")
         start = line.lstrip()[:2]
@@ -68,20 +94,20 @@ def split_rows(
         if attributes:
             weight = re.search(r"'weight': (?:np\.\w+\()?([^,})]+)", attributes)
             from_networkx = True
-            if delimiter == " " and len(list(filter(None, split_line(line, " ", number)))) > 2:
+            if delimiter == " " and len(list(filter(None, _split_line(line, " ", number)))) > 2:
                 raise NetworkError(
                     f"line {number}: the names have spaces in them, and cannot be told apart. "
                     "Export it as GraphML, or with tabs between the names."
                 )
             line += weight[1] if weight else ""
             unread.update(re.findall(r"[{ ]'(\w+)': ", attributes))
-        if cells := split_line(line, delimiter, number):
+        if cells := _split_line(line, delimiter, number):
             may_be_comment = may_be_comment and (bool(cells[0]) or len(cells) < 3)
             (marked if may_be_comment else rows).append(Row(number, cells))
-            firsts.update(cells[:2])
+            names.update(cells[:2])
             total += len(cells)
-            if (len(firsts) > MAX_PLAYERS + 100 and rows[0].cells[0]) or total > MAX_CELLS:
-                require_size(len(firsts), total)
+            if (len(names) > MAX_PLAYERS + _SPARE_NAMES and rows[0].cells[0]) or total > MAX_CELLS:
+                require_size(len(names), total)
     if rows and options.comments is None:
         rows = sorted(rows + _commented_header(comments, rows, delimiter, options.headings))
     kept = {row.line for row in rows}
@@ -89,10 +115,12 @@ def split_rows(
     kept.update(row.line for row in data)
     remarks = [line for number, line in comments.items() if number not in kept]
     table = Table(sorted(rows + data), reading, remarks, notes, from_networkx)
-    if unread := unread - {"weight"}:
+    unread.discard("weight")
+    if unread:
         table.notes.append(f"The attribute(s) {listing(sorted(unread))} were not read.")
     shapes = {len(row.cells) for row in rows}
-    if passed := [row.line for row in marked if row.line not in kept and len(row.cells) in shapes]:
+    passed = [row.line for row in marked if row.line not in kept and len(row.cells) in shapes]
+    if passed:
         table.notes.append(
             f"{len(passed):,} line(s) that start with # or %, from line {passed[0]}, were taken "
             "for comments."
@@ -100,27 +128,42 @@ def split_rows(
     return table
 
 
+def _networkx_separator(lines: list[str]) -> str | None:
+    """The character before networkx's attributes. It is the separator, whatever the names hold."""
+    before = next((start for start, found in map(_attributes, lines[:TITLE_ROWS]) if found), "")
+    if before.endswith(tuple(SEPARATORS)) and not before.endswith((", ", "; ")):
+        return before[-1]
+    return None
+
+
 def _attributes(line: str) -> tuple[str, str]:
     """The line, and the table of attributes that networkx.write_edgelist leaves at its end."""
-    if "{" in line and line.rstrip().endswith("}") and (at := re.search(r"\{('|\}\s*$)", line)):
-        return line[: at.start()], line[at.start() :]
+    if "{" in line and line.rstrip().endswith("}"):
+        opening = re.search(r"\{('|\}\s*$)", line)
+        if opening:
+            return line[: opening.start()], line[opening.start() :]
     return line, ""
 
 
 def _commented_header(
     comments: dict[int, str], rows: list[Row], delimiter: str, headings: list[str]
 ) -> list[Row]:
-    """The header, if it looks like a comment: it has the user's headings, or its first is #."""
+    """The header, if it looks like a comment, as a list of one row or none.
+
+    A comment is the header if it has the user's headings, or if its first heading is #.
+    """
     if not comments or any(has_headings(row.cells, headings) for row in rows[:TITLE_ROWS]):
         return []
-    width = max(len(row.cells) for row in rows[len(rows) // 2 :])
+    width = width_below_titles(rows)
     full = [row for row in rows if len(row.cells) >= width][:2]  # the first may be a title
     first = next((row for row in full if any(map(is_amount, row.cells))), full[0]).line
     above = [number for number in comments if number < first]
     for number in above[::-1][:TITLE_ROWS]:
         line = comments[number]
-        for text in (line.lstrip("#% "), line) if line.count('"') % 2 == 0 else ():
-            cells = split_line(text, delimiter, number)
+        if line.count('"') % 2:
+            continue
+        for text in (line.lstrip("#% "), line):
+            cells = _split_line(text, delimiter, number)
             fits = len(cells) == width or (len(cells) > width and delimiter in (",", ";"))
             if fits and (has_headings(cells, headings) if headings else cells[0] == "#"):
                 return [Row(number, cells)]
@@ -141,14 +184,14 @@ def _hashtags(marked: list[Row], rows: list[Row]) -> list[Row]:
             data.append(row)
         elif row.cells[1] in names and first[1:] not in names:
             raise AmbiguityError(
-                f"line {row.line} may be a comment, or an edge from {first[:40]!r}",
+                f"line {row.line} may be a comment, or an edge from {excerpt(first)}",
                 comments=[True, False],
             )
     return data
 
 
 def words(line: str) -> list[str]:
-    """Split at white space, outside quotes. A lone # starts a comment."""
+    """Split a line at white space, outside quotes. A lone # starts a comment."""
     if '"' not in line and "#" not in line:
         return line.split()
     found = []
@@ -159,9 +202,9 @@ def words(line: str) -> list[str]:
     return found
 
 
-def split_line(line: str, separator: str, number: int) -> list[str]:
-    """The trimmed cells, without the empty ones at the end. One column has the separator ""."""
-    line = line.replace(LINE_BREAK, " ")
+def _split_line(line: str, separator: str, number: int) -> list[str]:
+    """The trimmed cells of line `number`, without the empty ones at its end."""
+    line = line.replace(_LINE_BREAK, " ")
     if separator == " ":
         cells = words(line)
     elif not separator:
@@ -181,7 +224,7 @@ def split_line(line: str, separator: str, number: int) -> list[str]:
     return cells
 
 
-def whole_rows(text: str) -> list[str]:
+def _whole_rows(text: str) -> list[str]:
     """The lines of the text, with those joined that a quoted cell runs over."""
     lines = text.split("\n")
     if '"' not in text or not any(line.count('"') % 2 for line in lines):
@@ -190,16 +233,16 @@ def whole_rows(text: str) -> list[str]:
     def joined(cell: re.Match[str]) -> str:
         # A quote that follows a separator may as well open a cell, or be a ditto mark.
         is_closed = cell[0][:-1].rstrip(" ")[-1:] not in ",;\t|"
-        return cell[0].replace("\n", LINE_BREAK) if is_closed else cell[0]
+        return cell[0].replace("\n", _LINE_BREAK) if is_closed else cell[0]
 
     return _QUOTED_CELL.sub(joined, text).split("\n")
 
 
-def find_separator(
+def _find_separator(
     lines: list[str], decimal: str | None, headings: list[str], may_be_one_column: bool
 ) -> str:
-    """The user's `decimal` and `headings` decide first, and only then the look of the lines."""
-    lines = [line.replace(LINE_BREAK, " ") for line in lines if line.strip(",;\t")]
+    """The separator. The user's `decimal` and `headings` decide before the look of the lines."""
+    lines = [line.replace(_LINE_BREAK, " ") for line in lines if line.strip(",;\t")]
     plain = [line for line in lines if line[0] not in "#%" and not line.startswith("```")] or lines
     guess = _guess(plain, decimal)
 
@@ -207,7 +250,7 @@ def find_separator(
         return words(line) if mark == " " else [c.strip().strip('"') for c in line.split(mark)]
 
     top = lines[:TITLE_ROWS] if headings else []
-    for mark in (guess, *",;\t| "):
+    for mark in (guess, *SEPARATORS):
         for line in top:
             cells = rough(line, mark)
             fits = mark == guess or len(cells) == len(rough(plain[-1], mark))
@@ -215,7 +258,7 @@ def find_separator(
             if fits and len(cells) > 1 and has_headings(cells, headings):
                 return mark
     if may_be_one_column and guess in ", ":
-        alone = [cell for line in plain for cell in split_line(line, "", 0)]
+        alone = [cell for line in plain for cell in _split_line(line, "", 0)]
         is_named = any(has_headings([cell], headings) for cell in alone[:TITLE_ROWS])
         if _is_one_column(alone, guess, decimal, is_named):
             return ""
@@ -223,7 +266,11 @@ def find_separator(
 
 
 def _is_one_column(lines: list[str], mark: str, decimal: str | None, is_named: bool) -> bool:
-    """A line such as 5,25 or 1 200 is one number or two. The header or the `decimal` tells."""
+    """Whether lines that `mark` would split are single numbers instead, as 5,25 or 1 200 may be.
+
+    The header or the user's `decimal` tells, and if neither does the user is asked. `is_named` says
+    that a whole line is a heading that the user gave.
+    """
     body = list(dropwhile(lambda line: not is_amount(line), lines))
     if not body or not all(map(is_amount, body)):
         return is_named and not all(mark in line for line in lines[-2:])
@@ -237,7 +284,7 @@ def _is_one_column(lines: list[str], mark: str, decimal: str | None, is_named: b
         return False
     by_decimal = mark == "," and decimal is None
     raise AmbiguityError(
-        f"a line such as {body[split.index(True)][:40]!r} may hold two numbers or one",
+        f"a line such as {excerpt(body[split.index(True)])} may hold two numbers or one",
         "" if by_decimal else "Give each column a heading, and the one to read as its `column`",
         delimiter=[mark],
         decimal=[","] if by_decimal else [],
@@ -245,6 +292,7 @@ def _is_one_column(lines: list[str], mark: str, decimal: str | None, is_named: b
 
 
 def _guess(lines: list[str], decimal: str | None) -> str:
+    """The separator by look alone: a tab in every line, a ; or , or | in most, or else spaces."""
     # A lone name, as an adjacency list has, shows nothing.
     lines = [line for line in lines if re.search(r"[\s,;|]", line)] or lines
     body = lines[min(len(lines) // 2, TITLE_ROWS) :]

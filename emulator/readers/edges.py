@@ -1,4 +1,8 @@
-"""Collect edges by name, from any source, into a clean graph."""
+"""Collect edges between named players, from any source, into a `Graph`.
+
+Every graph reader fills an `EdgeList`, and so does `spec/` for edges that are written in a
+scenario. Names, self-loops, repeated edges and the limits on size are thus handled in one place.
+"""
 
 import math
 import re
@@ -12,10 +16,16 @@ from nashnet.network.errors import NetworkError
 from nashnet.network.graph import MAX_EDGES, MAX_PLAYERS, Graph, require_size
 from nashnet.readers.text import player_name
 
+SAME_NAME = 'two nodes have the same name, as 1 and "1" do. Rename one.'
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
 
 
 class EdgeList:
+    """A graph that is being read, with notes for the user on what was assumed or dropped.
+
+    `numbers` gives each player's name its number, in the order in which they first appeared.
+    """
+
     def __init__(self, players: Iterable[object] = ()) -> None:
         self.numbers: dict[str, int] = {}
         self.notes: list[str] = []
@@ -28,6 +38,7 @@ class EdgeList:
             self.add_player(player)
 
     def add_player(self, value: object) -> int:
+        """Return the player's number, adding it if it is new."""
         spelling = str(value)
         number = self._spellings.get(spelling)
         if number is None:
@@ -45,12 +56,13 @@ class EdgeList:
             names = {node: player_name(node) for node in labels}
             self.notes.append("Some nodes have the same label, so all are named by their ids.")
         if len(set(names.values())) < len(names):
-            raise NetworkError('two nodes have the same name, as 1 and "1" do. Rename one.')
+            raise NetworkError(SAME_NAME)
         for name in names.values():
             self.add_player(name)
         return names
 
     def add(self, sender: object, receiver: object, weight: float = 1, both: bool = False) -> None:
+        """Add an edge, and with `both` its reverse. Self-loops and zero weights are dropped."""
         tail, head = self.add_player(sender), self.add_player(receiver)
         if not math.isfinite(weight):
             raise NetworkError(
@@ -67,7 +79,8 @@ class EdgeList:
                 require_size(0, len(self._weights))
 
     @property
-    def arrows(self) -> int:
+    def edge_count(self) -> int:
+        """The number of directed edges so far, repeats included."""
         return len(self._weights)
 
     def note_unweighted(self, count: int) -> None:
@@ -76,18 +89,21 @@ class EdgeList:
             self.notes.append(f"{count:,} edge(s) have no weight, and count as 1.")
 
     def natural_order(self) -> list[str]:
-        """By number if every name is one; else as they first appear."""
+        """The names sorted by number if all are whole numbers, or else as they first appeared."""
         names = list(self.numbers)
         return sorted(names, key=int) if all(map(_WHOLE.fullmatch, names)) else names
 
     def graph(self, names: Sequence[str], *, reverse: bool = False) -> Graph:
-        """`names` has every player here, in the order wanted. Adds what was dropped to `notes`."""
+        """The graph on `names`, which gives the players' order and must include every one here.
+
+        Repeats of an edge are merged into the one of largest weight. A note says what was dropped.
+        """
         rank = {name: number for number, name in enumerate(names)}
-        ends = np.array([rank[name] for name in self.numbers], dtype=np.intp)[
-            np.array(self._ends, np.intp)
-        ]
+        renumbered = np.array([rank[name] for name in self.numbers], dtype=np.intp)
+        ends = renumbered[np.array(self._ends, np.intp)]
         tails, heads = (ends[1::2], ends[::2]) if reverse else (ends[::2], ends[1::2])
         weights, codes = np.array(self._weights), tails * len(names) + heads
+        # Repeats of an edge are sorted side by side, with the largest weight first.
         order = np.lexsort((-weights, codes))
         first = np.diff(codes[order], prepend=-1) != 0
         repeats = len(order) - int(first.sum())

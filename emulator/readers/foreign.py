@@ -1,8 +1,14 @@
-"""Know the formats that are not read, so that none is taken for an edge list."""
+"""Recognise the formats that nashnet does not read, and refuse each by name.
+
+Almost any text can be split into rows and taken for an edge list, which would give a wrong graph
+with no warning. So files are held against the signatures here first, and the message says what to
+export instead. To refuse another format, add a row to one of the tables.
+"""
 
 import re
 
 from nashnet.network.errors import NetworkError
+from nashnet.network.graph import MAX_PLAYERS
 from nashnet.readers.numbers import is_number
 from nashnet.readers.reading import AmbiguityError
 
@@ -33,6 +39,7 @@ _BINARY = (
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", _EXPORT),
     (rb"\{\\rtf", "an RTF document", "Save it as plain text"),
 )
+"""Each row has a pattern for a file's first bytes, what the file then is, and the mend."""
 _ZIPPED = (
     (r".*\.npy", "a NumPy or SciPy .npz archive", "Export it with scipy.io.mmwrite"),
     (r"content\.xml", "an OpenDocument file", _RESAVE),
@@ -42,6 +49,7 @@ _ZIPPED = (
     (r"Project_xml", "a Gephi project", "Export it from Gephi as GEXF"),
     (r".*", "a zip archive", _UNPACK),
 )
+"""The same for a zip archive that is no .xlsx workbook, by the name of a member."""
 _TEXT = (
     (r"\A(?>(?:c(?:[ \t].*)?\n|\n)*)p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$", "DIMACS"),
     (r"^LEDA\.GRAPH", "LEDA"),
@@ -66,27 +74,53 @@ _TEXT = (
         "networkx's multiline adjacency list",
     ),
 )
+"""Each row has a pattern to search for near the start of a text, and what the text then is."""
 _SUFFIXES = {".tgf": "TGF", ".lgl": "LGL", ".dimacs": "DIMACS", ".metis": "METIS"}
-_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_CONTROL = r"[\x01-\x08\x0e-\x19]"
+
+OPENING = 20_000
+"""A text format shows itself within this many characters, even below a licence."""
+_SIGNATURE_BYTES = 300
+"""Every signature in `_BINARY` ends within this many bytes. The last is tar's, from byte 257."""
+_BINARY_SAMPLE = 4096
+"""Control characters are looked for in this many bytes or characters at the start of a file."""
+_CHARACTERS_PER_CONTROL = 20
+"""More than one control character in so many means binary data. Text may have a stray one."""
+_LINE_START = 1000
+"""Lines are cut to this length, so that the patterns in `_TEXT` cannot take long on one."""
+_SHAPE_LINES = 2 * MAX_PLAYERS
+"""TGF and LGL are told from this many lines. That reaches the edges of any TGF file that is within
+the limit on players, whose nodes come first.
+"""
 
 
 def refusal(what: str, mend: str = _EXPORT) -> NetworkError:
+    """The error for a file of the format `what`. `mend` says what the user can do about it."""
     return NetworkError(f"it is {what}, which nashnet does not read. {mend}.")
 
 
 def refuse_binary(data: bytes) -> None:
+    """Refuse a file that starts with the signature of a known binary format."""
     for opening, what, mend in _BINARY:
-        if re.match(opening, data[:300], re.DOTALL):
+        if re.match(opening, data[:_SIGNATURE_BYTES], re.DOTALL):
             raise refusal(what, mend)
 
 
 def refuse_undecoded(data: bytes) -> None:
-    """For bytes that are no good as text: a code page will not help if they are not text at all."""
-    if _CONTROL.search(data[:4096]) or b"\0\0\0\0" in data[:4096]:
+    """Refuse bytes that are not text at all, for which advice on encodings would not help."""
+    sample = data[:_BINARY_SAMPLE]
+    if re.search(_CONTROL.encode(), sample) or b"\0\0\0\0" in sample:
         raise refusal("not a text file but binary data of an unknown kind")
 
 
+def is_full_of_controls(text: str) -> bool:
+    """Whether decoded text has so many control characters that it may be binary data."""
+    sample = text[:_BINARY_SAMPLE]
+    return len(re.findall(_CONTROL, sample)) > len(sample) / _CHARACTERS_PER_CONTROL
+
+
 def zip_refusal(members: list[str]) -> NetworkError:
+    """The error for a zip archive that is no workbook, named from its members where possible."""
     for pattern, what, mend in _ZIPPED:
         if any(re.fullmatch(pattern, member) for member in members):
             return refusal(what, mend)
@@ -94,7 +128,8 @@ def zip_refusal(members: list[str]) -> NetworkError:
 
 
 def refuse_text(text: str, suffix: str) -> None:
-    opening = "\n".join(line[:1000] for line in text[:20_000].split("\n"))
+    """Refuse text in a known format that is not read, by its content or its file's suffix."""
+    opening = "\n".join(line[:_LINE_START] for line in text[:OPENING].split("\n"))
     for pattern, what in _TEXT:
         if re.search(pattern, opening, re.MULTILINE):
             raise refusal(what)
@@ -102,7 +137,8 @@ def refuse_text(text: str, suffix: str) -> None:
         raise refusal(_SUFFIXES[suffix])
     if "#" not in text:
         return
-    lines = [cells for line in text.split("\n", 200_000)[:200_000] if (cells := line.split())]
+    first_lines = text.split("\n", _SHAPE_LINES)[:_SHAPE_LINES]
+    lines = [line.split() for line in first_lines if line.strip()]
     for what, fits in (("TGF", _is_tgf), ("LGL", _is_lgl)):
         if fits(lines):
             # An edge list with comments in the same places can look the same.
@@ -115,7 +151,7 @@ def refuse_text(text: str, suffix: str) -> None:
 
 
 def _is_tgf(lines: list[list[str]]) -> bool:
-    """Lines of `id label`, then a lone #, then lines of `id id`."""
+    """Whether this is Trivial Graph Format: lines of `id label`, a lone #, and lines of `id id`."""
     if lines.count(["#"]) != 1:
         return False
     cut = lines.index(["#"])
@@ -129,7 +165,7 @@ def _is_tgf(lines: list[list[str]]) -> bool:
 
 
 def _is_lgl(lines: list[list[str]]) -> bool:
-    """Lines of `# sender`, each followed by lines of `receiver [weight]`."""
+    """Whether this is LGL: lines of `# sender`, each followed by lines of `receiver [weight]`."""
     if not lines or lines[0][0] != "#":
         return False
     heads = [cells for cells in lines if cells[0] == "#"]

@@ -1,4 +1,10 @@
-"""Read a parameter from a CSV or xlsx file: a column or a matrix, matched to players by name."""
+"""Read a game's parameter from a CSV or .xlsx file, as a column or as a matrix.
+
+Each axis of a parameter goes by player or by slot, a slot being one component of an action, such as
+an hour of the day. Values by player are matched to the players by name, in any order. Values by
+slot are taken in the file's order. `spec/sections/parameters.py` learns the axes from the formulas,
+and calls `read_parameter_table`.
+"""
 
 import re
 from collections import Counter
@@ -20,12 +26,15 @@ from nashnet.readers.rows import (
     Row,
     Table,
     cell,
+    column_headed,
     has_headings,
     headings,
     note_titles,
     places_of,
+    width_below_titles,
+    width_of,
 )
-from nashnet.readers.text import folded, player_name
+from nashnet.readers.text import excerpt, folded, player_name
 
 _WHO = (
     "player|agent|node|vertex|bus|firm|company|shop|store|plant|generator|producer|supplier|seller"
@@ -34,6 +43,9 @@ _WHO = (
 _WHICH = "name|id|label|code|key|no|nr|num|number|index|i|#"
 _NAMES_HEADING = re.compile(rf"({_WHO})(_?({_WHICH}))?_?|({_WHICH})_?|players|names")
 """A heading such as `firm`, `Bus ID` or `name` says that its column tells who a row is about."""
+
+_TOO_LARGE = 1e308
+"""A value this large is refused as not finite. The largest float is 1.8e308."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,7 @@ class ParameterRequest:
 
     @cached_property
     def known(self) -> frozenset[str]:
+        """The players who take part, as a set."""
         return frozenset(self.players)
 
 
@@ -85,20 +98,20 @@ def read_parameter_table(
 
 
 class _Sheet:
-    """A table of parameters, which is a title, a header and a body. The first two may be absent."""
+    """Finds the header and the values in a table, which `column` or `matrix` then returns."""
 
     def __init__(self, table: Table, request: ParameterRequest, options: FileOptions) -> None:
         self._table, self._request, self._decimal = table, request, options.decimal
         self._short_sizes = set(request.sizes) - {max(request.sizes, default=0)}
         """These are the sizes of the actions that have fewer slots than the largest."""
         self._rows = rows = table.rows
-        self._width = max(len(row.cells) for row in rows[len(rows) // 2 :])
-        """A title can be wider than the table, so this is the width of the lower half."""
+        self._width = width_below_titles(rows)
         self._header: list[str] = []
         self._named = self._row_with(options.headings) if options.headings else None
         """This is the row that has the headings that the user gave."""
 
     def _row_with(self, headings: list[str]) -> int:
+        """The position of the row that has the user's headings. Their absence is refused."""
         top = [row.cells for row in self._rows[:TITLE_ROWS]]
         found = [number for number, cells in enumerate(top) if has_headings(cells, headings)]
         if found:  # a title may repeat a heading
@@ -115,17 +128,17 @@ class _Sheet:
             if not 0 < field <= self._width:
                 raise NetworkError(f"there is no column {field}. Count from 1 to {self._width}.")
             return field - 1
-        first, *others = places_of(field, self._header)
-        if others:
-            raise NetworkError(f"two columns are headed {field!r}. Give the number of one.")
-        return first
+        place = column_headed(field, self._header)
+        assert place is not None  # the header is the row that has the user's headings
+        return place
 
     def _body_from(self, start: int, *, headed: bool) -> list[Row]:
         """The rows of a table that starts here, below its header if it has one."""
         note_titles(self._rows[:start], self._table.notes)
         if headed:
             self._table.reading.header_line, self._header = self._rows[start]
-        if not (body := self._rows[start + headed :]):
+        body = self._rows[start + 1 if headed else start :]
+        if not body:
             raise NetworkError("it has a header, but no rows of numbers below it. Add them.")
         return body
 
@@ -157,27 +170,35 @@ class _Sheet:
         return filled if filled in self._short_sizes else len(cells)
 
     def _players(self, body: list[Row], place: int) -> dict[str, Row]:
+        """Each player's row, by the names in column `place`."""
         self._table.reading.matched_on = Column.under(self._header, place)
         labels = [cell(row, place) for row in body]
         found = _match_players(labels, "row", self._request, self._table.notes)
         return {name: body[number] for name, number in found.items()}
 
     def _reader(self, rows: Any, places: Any) -> Callable[[Row, int], float]:
-        """The rows and the places are each a list by slot or a dictionary by player."""
+        """A function from a row and a column's place to the number there.
+
+        `rows` and `places` span the cells that will be read, which together show the decimal mark.
+        Each is a list by slot or a dictionary by player.
+        """
         rows, places = (x.values() if isinstance(x, dict) else x for x in (rows, places))
         cells = (cell(row, place) for row in rows for place in places)
         read = self._table.number_reader(cells, self._decimal)
 
         def value(row: Row, place: int) -> float:
-            if not (text := cell(row, place)):
+            text = cell(row, place)
+            if not text:
                 raise NetworkError(f"line {row.line}: column {place + 1} is empty. Fill it.")
-            if not abs(found := read(text, row.line)) < 1e308:
-                raise NetworkError(f"line {row.line}: {text[:40]!r} is not finite. Correct it.")
+            found = read(text, row.line)
+            if not abs(found) < _TOO_LARGE:
+                raise NetworkError(f"line {row.line}: {excerpt(text)} is not finite. Correct it.")
             return found
 
         return value
 
     def column(self, by_player: bool) -> Any:
+        """The values of one column, as a dictionary by player or a list by slot."""
         column, names = self._request.column, self._request.names
         if self._named is not None:
             body = self._body_from(self._named, headed=True)
@@ -193,9 +214,10 @@ class _Sheet:
             if is_title and self._table.reading.separator == ",":
                 is_title = not self._rows[start].cells[0][-1:].isdigit()
             headed = start > 0 and not is_title
-            body = self._body_from(start - headed, headed=headed)
+            body = self._body_from(start - 1 if headed else start, headed=headed)
         width = len(self._header or body[0].cells)
-        if column is None and (most := max(width, self._width)) > 2:
+        most = max(width, self._width)
+        if column is None and most > 2:
             raise NetworkError(f'it has {most} columns. Say which: column = "...".')
         if wide := [row for row in body if len(row.cells) > width]:
             raise NetworkError(
@@ -219,7 +241,10 @@ class _Sheet:
         return _over(rows, lambda row: value(row, place))
 
     def _is_data(self, row: Row, place: int) -> bool:
-        """A number below an empty corner is a heading, as pandas writes it."""
+        """Whether a row belongs to the body, given the place of the column of values.
+
+        A number in a first row that starts with an empty cell is a heading, as pandas writes it.
+        """
         text = cell(row, place)
         if place and not row.cells[0] and row is self._rows[0]:
             return False
@@ -231,9 +256,10 @@ class _Sheet:
         filled = [_without_empty_end(r.cells) if self._short_sizes else r.cells for r in rows]
         numeric = [len(cells) > 1 and all(map(is_amount, cells[1:])) for cells in filled]
         first = numeric.index(True) if any(numeric) and self._width > 1 else 0
-        for number in range(first, -1, -1) if columns_by_player else ():
-            if self._request.known <= set(map(_as_name, rows[number].cells)):
-                return number
+        if columns_by_player:
+            for number in range(first, -1, -1):
+                if self._request.known <= set(map(_as_name, rows[number].cells)):
+                    return number
         for number, row in enumerate(rows[:first]):
             is_last = number == first - 1 and len(row.cells) >= max(2, self._width - 1)
             if is_last or self._names_player(row) or any(map(is_amount, row.cells[1:])):
@@ -241,10 +267,13 @@ class _Sheet:
         return first
 
     def matrix(self, rows_by_player: bool, columns_by_player: bool) -> Any:
-        """Whichever goes by player has their names, in the first column or the first row."""
+        """The values by row and then by column, each axis as a dictionary or a list.
+
+        An axis by player needs the players' names, in the first column or the first row.
+        """
         top = self._matrix_start(columns_by_player) if self._named is None else self._named
         rows, first = self._rows[top:], self._rows[top].cells
-        self._width = width = max(len(row.cells) for row in rows)
+        self._width = width = width_of(rows)
         if len(first) == width - 1 and len(rows) > 1:  # R leaves the corner out
             first = ["", *first]
         has_words = any(not is_amount(text) for text in first[1:])
@@ -257,7 +286,8 @@ class _Sheet:
                 "a first row and a first column of names, with a word in the corner."
             )
         body = self._body_from(top, headed=columns_by_player or has_words or has_corner)
-        self._header = self._header and first
+        if self._header:
+            self._header = first  # with its corner
         names = 0 if self._request.names is None else self._place(self._request.names)
         start = names + 1 if rows_by_player or has_corner else 0
         places: Any = range(start, width)
@@ -310,24 +340,25 @@ def _as_name(text: str) -> str:
 
 
 def _loosely(text: str) -> str:
-    """A name whatever its case and spacing, and 3.0, as pandas may write it, for 3."""
+    """A key for a name that ignores case and spacing, and takes pandas' 3.0 for 3."""
     return re.sub(r"^(\d+)[.,]0$", r"\1", folded(text))
 
 
 def _spelt_as_players(labels: list[str], request: ParameterRequest) -> list[str]:
     """Each label as a name. One that loosely fits just one player who is absent becomes theirs."""
     names = list(map(_as_name, labels))
-    if not (absent := request.known - set(names)):
+    absent = request.known - set(names)
+    if not absent:
         return names
     alike = Counter(map(_loosely, request.listed))
-    spellings = {key: name for name in absent if alike[key := _loosely(name)] == 1}
+    spellings = {_loosely(name): name for name in absent if alike[_loosely(name)] == 1}
     return [spellings.get(_loosely(name), name) for name in names]
 
 
 def _match_players(
     labels: list[str], what: str, request: ParameterRequest, notes: list[str]
 ) -> dict[str, int]:
-    """Where each player is among the labels of the rows or columns, which `what` names."""
+    """The place of each player among the labels. `what` is "row" or "column", for messages."""
     found: dict[str, int] = {}
     refuse_placeholders(labels)
     names = _spelt_as_players(labels, request)
@@ -342,7 +373,9 @@ def _match_players(
             hint = suggest(name, others)
             if not hint.startswith("Did"):
                 stranger = next(filter(None, others), None)
-                hint = "Add one." if stranger is None else f"Add one, or rename {stranger[:40]!r}."
+                hint = (
+                    "Add one." if stranger is None else f"Add one, or rename {excerpt(stranger)}."
+                )
             raise NetworkError(f"player {name!r} has no {what}. {hint}")
     if others:
         notes.append(f"{len(others):,} {what}(s) name no player, and were left out.")
@@ -358,7 +391,7 @@ def _names_column(
 
     That a column holds the names is not enough, as a rank may hold 1, 2, 3 and a grade A, B, C.
     """
-    width = max(len(row.cells) for row in body)
+    width = width_of(body)
     cells = {n: [cell(row, n) for row in body] for n in range(width) if n != values}
     columns = {place: _spelt_as_players(texts, request) for place, texts in cells.items()}
     counts = {place: len(request.known.intersection(names)) for place, names in columns.items()}
@@ -393,14 +426,14 @@ def _names_column(
     in_order = [name for name in columns[best] if name in request.known] == list(request.players)
     column = Column.under(header, best)
     if rivals:
-        doubt = f"{Column.under(header, rivals[0])} may be what names the rows"
+        ambiguity = f"{Column.under(header, rivals[0])} may be what names the rows"
     elif by_number and column.heading and best not in headed and not in_order:
-        doubt = "its heading does not say that it holds them"
+        ambiguity = "its heading does not say that it holds them"
     else:
         return best
     fitting = [best, *(place for place in rivals if counts[place] == counts[best])]
     raise AmbiguityError(
-        f"{column} fits the players' names, but {doubt}",
+        f"{column} fits the players' names, but {ambiguity}",
         "" if fitting[1:] else "Make the names in the file and in the scenario agree",
         names=[_field(header, place) for place in fitting],
     )

@@ -1,13 +1,19 @@
-"""Split a delimited text file into rows of cells."""
+"""A table of text cells, the user's options for reading it, and helpers for its rows and headings.
+
+`delimited` and `workbook` make a `Table`, and the readers of graphs and of parameters take it
+apart. From the top, a table has titles, which are rows of free text, then a header, which is the
+row of column headings, and then its body. The first two may be absent.
+"""
 
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from nashnet.network.errors import NetworkError
 from nashnet.readers.numbers import NumberReader, refuse_placeholders
 from nashnet.readers.reading import Reading
-from nashnet.readers.text import folded
+from nashnet.readers.text import excerpt, folded
 
 TITLE_ROWS = 20
 """A header is looked for only this far down, which is past any title that people write."""
@@ -16,13 +22,15 @@ TOTAL = re.compile(
     r"[ :]*",
     re.IGNORECASE,
 )
-RELATIONS = ("relation", "relationship", "interaction", "predicate", "kind", "layer", "type")
-"""What the column or attribute that tells relations apart is called."""
+"""This matches the label of a row or a column of totals, in several languages."""
 
 
 @dataclass(frozen=True)
 class FileOptions:
-    """The keys of `[network]` that say how to read a file. None means: work it out."""
+    """The scenario's keys that say how to read a file. One that is None is worked out.
+
+    They are named as in `[network]`, and docs/graphs.md describes them.
+    """
 
     format: str | None = None
     encoding: str | None = None
@@ -37,7 +45,7 @@ class FileOptions:
     relation: str | int | None = None
     trust_formulas: bool | None = None
     within: str = ""
-    """No key: the part of `relation` that has been used to choose a network or a sheet."""
+    """This is no key, but the part of `relation` that has already chosen a network or a sheet."""
 
     @property
     def headings(self) -> list[str]:
@@ -46,14 +54,18 @@ class FileOptions:
 
 
 class Row(NamedTuple):
+    """The cells of one row, and its line in the file or the sheet, counted from 1."""
+
     line: int
     cells: list[str]
 
 
 @dataclass
 class Table:
+    """A file split into rows of cells, with notes for the user on what was assumed or left out."""
+
     rows: list[Row]
-    """Those that hold something. Cells are trimmed, and a row's empty last cells are left out."""
+    """Empty rows are left out. Cells are trimmed, and a row ends at its last filled cell."""
     reading: Reading
     comments: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -61,7 +73,7 @@ class Table:
     """Whether its lines end in tables of attributes, which only edge lists have."""
 
     def number_reader(self, cells: Iterable[str], decimal: str | None) -> NumberReader:
-        """The reader of those cells that hold the values. It notes their mark in the reading."""
+        """A reader for the cells that hold the values. Their decimal mark goes into the reading."""
         refuse_placeholders(cells := list(cells))
         around = (cell for row in self.rows for cell in row.cells)
         number = NumberReader(cells, decimal, around, self.reading.separator)
@@ -70,10 +82,12 @@ class Table:
 
 
 def cell(row: Row, column: int | None) -> str:
+    """The text in a column, or "" if the row is too short or the column is None."""
     return row.cells[column] if column is not None and column < len(row.cells) else ""
 
 
 def headings(cells: list[str]) -> list[str]:
+    """The cells in a form for matching known headings, so that `From Bus` becomes `from_bus`."""
     return [re.sub(r"[\s.-]+", "_", cell.lower()) for cell in cells]
 
 
@@ -85,12 +99,37 @@ def places_of(heading: str, cells: list[str]) -> list[int]:
 
 
 def has_headings(cells: list[str], headings: list[str]) -> bool:
+    """Whether the user gave headings, and every one is among these cells."""
     return bool(headings) and all(places_of(heading, cells) for heading in headings)
 
 
 def note_titles(rows: list[Row], notes: list[str]) -> None:
+    """Tell the user that these rows, if there are any, were passed over as titles."""
     if rows:
         notes.append(
             f"{len(rows):,} line(s) above the table, from line {rows[0].line} "
-            f"({' '.join(rows[0].cells)[:40]!r}), were taken for a title."
+            f"({excerpt(' '.join(rows[0].cells))}), were taken for a title."
         )
+
+
+def column_headed(heading: str, header: list[str]) -> int | None:
+    """The one column with a heading that the user gave, or None. Two such columns are refused."""
+    places = places_of(heading, header)
+    if len(places) > 1:
+        raise NetworkError(f"two columns are headed {heading!r}. Give the number of one.")
+    return places[0] if places else None
+
+
+def width_of(rows: list[Row]) -> int:
+    """The number of cells in the longest row."""
+    return max(len(row.cells) for row in rows)
+
+
+def width_below_titles(rows: list[Row]) -> int:
+    """The width of a table's lower half, since a title can be wider than the table."""
+    return width_of(rows[len(rows) // 2 :])
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., as pandas and R number rows."""
+    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))

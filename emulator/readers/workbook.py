@@ -1,4 +1,9 @@
-"""Read a sheet of an .xlsx workbook as rows of cells."""
+"""Read a sheet of an .xlsx workbook as a `Table`, for a graph or a parameter.
+
+openpyxl does the parsing. This module adds limits on size, chooses the sheet, and fills in merged
+cells. Formulas are not worked out: a cell is read at the value that was stored with it, and is
+marked as a `Placeholder` where that value may be a stand-in.
+"""
 
 import io
 import re
@@ -6,6 +11,7 @@ import warnings
 import zipfile
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice, product
 from typing import Any
 
@@ -16,20 +22,32 @@ from nashnet.readers.numbers import Exact, Placeholder, is_amount
 from nashnet.readers.reading import Reading, listing
 from nashnet.readers.rows import FileOptions, Row, Table
 
-# openpyxl takes seconds for this much, and a small file can unpack to far more.
 MAX_UNPACKED = 30 * 2**20
+"""A workbook may unpack to this many bytes, which openpyxl takes seconds to read. A small file can
+unpack to far more.
+"""
 MAX_PARTS = 1000
+"""A workbook's archive may hold this many files. An ordinary one has a few for each sheet."""
 MAX_SHEET_CELLS = 3_000_000
-"""With the empty cells before a row's last."""
+"""A sheet may span this many cells, counting the empty ones before each row's last. One far cell in
+each row would otherwise make a small file slow to read.
+"""
 MAX_MERGED = 10 * MAX_SHEET_CELLS
 """This bounds the work on merged cells, which a small file can make overlap without end."""
 _LAST_ROW = 2**20
+"""This is the last row that Excel has."""
 
 # openpyxl's quick reader passes over merged cells, and assumes fullCalcOnLoad where it is absent.
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _UNCALCULATED = re.compile(
     rb"""\s(?:fullCalcOnLoad=["'](?:1|true)|(?:calcOnSave|calcCompleted)=["'](?:0|false))"""
 )
+
+_SAMPLE_ROWS = 200
+"""A sheet's width is judged from this many rows, so that the sheets not chosen are not read whole.
+"""
+_SHOWN_ERROR = 100
+"""A message quotes this many characters of what zipfile or openpyxl says."""
 
 
 def read_workbook(data: bytes, options: FileOptions, reading: Reading) -> tuple[Table, FileOptions]:
@@ -40,20 +58,15 @@ def read_workbook(data: bytes, options: FileOptions, reading: Reading) -> tuple[
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that it passes over
-            values, formulas = (
-                openpyxl.load_workbook(
-                    io.BytesIO(data), read_only=True, data_only=only, keep_links=False
-                )
-                if only or has_formulas
-                else None
-                for only in (True, False)
-            )
+            load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
+            values = load(io.BytesIO(data), data_only=True)
+            formulas = load(io.BytesIO(data), data_only=False) if has_formulas else None
             return _read(values, formulas, uncalculated, options, reading)
     except NetworkError:
         raise
     except Exception as error:  # zipfile and openpyxl let many kinds of error out
         raise NetworkError(
-            f"it is a damaged workbook or zip archive ({str(error)[:100]}). Save it again."
+            f"it is a damaged workbook or zip archive ({str(error)[:_SHOWN_ERROR]}). Save it again."
         ) from None
 
 
@@ -84,6 +97,11 @@ def _inspect(data: bytes) -> tuple[bool, bool]:
 def _read(
     values: Any, formulas: Any, uncalculated: bool, options: FileOptions, reading: Reading
 ) -> tuple[Table, FileOptions]:
+    """The chosen sheet as a table, and the options for what is inside it.
+
+    openpyxl gives either stored values or formulas, so the workbook comes opened in both ways.
+    `formulas` is None if it has none.
+    """
     table = Table([], reading)
     widths = {sheet.title: _width(sheet) for sheet in (formulas or values).worksheets}
     titles = [title for title, width in widths.items() if width] or list(widths)[:1]
@@ -139,11 +157,13 @@ def _spread_merged(sheet: Any, table: Table) -> None:
         left, top, right, bottom = range_boundaries(area)
         rows = table.rows[bisect_left(lines, top) : bisect_right(lines, bottom)]
         first = rows[0].cells if rows and rows[0].line == top else []
-        if len(first) < left or not (value := first[left - 1]):
+        value = first[left - 1] if len(first) >= left else ""
+        if not value:
             continue
         across = is_amount(value) and (any(first[: left - 1]) or len(first) > left)
         places = used[bisect_left(used, left - 1) : bisect_left(used, right if across else left)]
-        if (covered := covered + len(rows) * places[-1] + len(rows)) > MAX_MERGED:
+        covered += len(rows) * (places[-1] + 1)
+        if covered > MAX_MERGED:
             raise NetworkError("its merged cells are over the limit. Unmerge them.")
         for (_, cells), place in product(rows, places):
             cells += [""] * (place + 1 - len(cells))
@@ -158,7 +178,7 @@ def _spread_merged(sheet: Any, table: Table) -> None:
 
 def _width(sheet: Any) -> int:
     """The most values in one of the sheet's first rows."""
-    rows = islice(_cells(sheet), 200)
+    rows = islice(_cells(sheet), _SAMPLE_ROWS)
     return max((sum(cell.value is not None for cell in row) for _, row in rows), default=0)
 
 
@@ -178,6 +198,7 @@ def _cells(sheet: Any) -> Iterator[tuple[int, Any]]:
 
 
 def _text(value: object) -> str:
+    """A cell's value as text. A number becomes `Exact`, and a whole one loses its ".0"."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Exact(repr(value).removesuffix(".0"))
     return "" if value is None else str(value).strip().replace("\n", " ")

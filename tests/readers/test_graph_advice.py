@@ -23,7 +23,7 @@ def offers(message):
 
 
 # The file, the keys that are set already, and what each piece of advice must give.
-DOUBTS = [
+AMBIGUOUS = [
     ("0 1\n1 0\n", {}, {"format": {"matrix": "12 21", "edges": "01 10"}}),
     ("1 2 3\n2 1\n3 1\n", {}, {"format": {"adjlist": "12 13 21 31", "edges": "12:3 21 31"}}),
     ("1 x 2\n2 y 1\n", {}, {"format": {"sif": "12 21", "edges": "1x:2 2y"}}),
@@ -81,7 +81,7 @@ DOUBTS = [
 ]
 
 
-@pytest.mark.parametrize(("content", "keys", "advice"), DOUBTS, ids=range(len(DOUBTS)))
+@pytest.mark.parametrize(("content", "keys", "advice"), AMBIGUOUS, ids=range(len(AMBIGUOUS)))
 def test_each_piece_of_advice_gives_the_graph_that_it_promises(content, keys, advice):
     with pytest.raises(nashnet.InputError) as refusal:
         read(content, **keys)

@@ -47,7 +47,7 @@ class Form(NamedTuple):
     """The first player's number, if the file has no names."""
     weighted: bool = True
     sure: bool = False
-    """Whether the format leaves no room for doubt, so that a refusal is a fault."""
+    """Whether the format is unambiguous, so that a refusal is a fault."""
     labels: bool | None = None
 
 

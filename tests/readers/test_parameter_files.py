@@ -85,6 +85,6 @@ def test_a_matrix_by_player_and_slot(header):
         (CLEAN.replace("2.25", "2,25"), "line 4"),
     ],
 )
-def test_a_doubtful_file_is_refused(content, words):
+def test_a_faulty_file_is_refused(content, words):
     with pytest.raises(nashnet.InputError, match=words):
         slopes(content, column="unit cost")

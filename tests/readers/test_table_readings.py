@@ -153,7 +153,7 @@ def test_a_refusal_names_its_cause(content, keys, cause):
         values(content, "player", NUMBERED, **keys)
 
 
-def test_a_stored_value_is_doubted_only_where_it_may_be_a_placeholder_and_is_used():
+def test_a_stored_value_is_questioned_only_where_it_may_be_a_placeholder_and_is_used():
     assert values(formula_book(9), "player", column="toll") == {"P": 4, "Q": 9}
     assert values(formula_book(0, 'calcId="1"'), "player", column="toll") == {"P": 4, "Q": 0}
     assert values(formula_book(0), "player", column="fee") == {"P": 1, "Q": 2}

@@ -1,4 +1,10 @@
-"""Recognise and read adjacency lists and SIF, whose lines can name several receivers."""
+"""Recognise and read adjacency lists and SIF, in which a line can name several receivers.
+
+A line of an adjacency list is `sender receiver receiver ...`. A line of SIF, Cytoscape's Simple
+Interaction Format, is `sender relation receiver ...`. `graph_file` tries `read_written_lists` on
+the raw text. For a table, `edge_lists` asks `list_format` whether the third column holds players or
+weights.
+"""
 
 import re
 from collections import Counter
@@ -7,33 +13,45 @@ from dataclasses import replace
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import require_size
 from nashnet.readers.choices import choose_relation
-from nashnet.readers.delimited import words
+from nashnet.readers.delimited import SPARE_LINES, words
 from nashnet.readers.edges import EdgeList
+from nashnet.readers.foreign import OPENING
 from nashnet.readers.numbers import MISSING, is_number, refuse_placeholders
 from nashnet.readers.reading import AmbiguityError, Reading
 from nashnet.readers.rows import FileOptions, Row, Table, note_titles
+from nashnet.readers.text import SHOWN_LINE
 
 NETWORKX_HEADER = re.compile(r"#.*\n# GMT \w{3} \w{3} .*\n#.*\n")
+"""This matches the three comments with which networkx starts an adjacency list."""
+_NETWORKX_LINES = 3
+"""This is the number of lines that `NETWORKX_HEADER` matches."""
 _COLON = re.compile(r"([^:,;\t{]+):(?!//)([^:]*)")
 _INTERACTIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp"}
+"""These are SIF's customary relations, such as pp for protein to protein."""
+
+_EDGE_CELLS = 3
+"""A weighted edge has this many cells, so wider rows speak against a plain edge list."""
 
 
 def read_written_lists(text: str, options: FileOptions, edges: EdgeList) -> str | None:
-    """Read an adjacency list that shows itself: networkx's, or lines such as `a: b, c`."""
+    """Read a list that its text gives away: one from networkx, or lines such as `a: b, c`.
+
+    Return what it was read as, or None if it is neither.
+    """
     if options.format not in (None, "adjlist") or options.fields:
         return None
     signed = NETWORKX_HEADER.match(text)
-    if not signed and ":" not in text[:20_000]:
+    if not signed and ":" not in text[:OPENING]:
         return None
-    require_size(0, text.count("\n") - 1000)
+    require_size(0, text.count("\n") - SPARE_LINES)
     lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    rows = _networkx_rows(lines[3:], options) if signed else _colon_rows(lines)
+    rows = _networkx_rows(lines[_NETWORKX_LINES:], options) if signed else _colon_rows(lines)
     options = replace(options, header=False)
     return read_lists(rows, "adjlist", options, edges, Reading()) if rows else None
 
 
 def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[Row]:
-    """networkx gives every node a line, which shows what it has put between the names."""
+    """Split networkx's lines at the separator under which every name starts one line."""
     for mark in [options.delimiter] if options.delimiter else " \t,;|":
         rows = [Row(n, line.split(mark)) for n, line in lines]
         heads = {row.cells[0] for row in rows}
@@ -48,6 +66,7 @@ def _networkx_rows(lines: list[tuple[int, str]], options: FileOptions) -> list[R
 
 
 def _colon_rows(lines: list[tuple[int, str]]) -> list[Row] | None:
+    """The lines `a: b, c` as rows of a sender and its receivers, or None if they are not such."""
     found = []
     for number, line in lines:
         if line[0] not in "#%":
@@ -72,11 +91,15 @@ def _colon_rows(lines: list[tuple[int, str]]) -> list[Row] | None:
 
 
 def list_format(table: Table, options: FileOptions) -> str | None:
-    """The format whose third column names players, if these rows are in one."""
+    """Return "adjlist" or "sif" if the rows are in that format, or None for an edge list.
+
+    The evidence is whether the cells from the third column on are names that the first two columns
+    also have. Where that leaves two readings, the user is asked.
+    """
     rows = table.rows
     if not next((row.cells[0] for row in rows if row.cells[1:]), True):
         return None  # the empty corner of a header above row numbers
-    rows = rows[bool(options.header) :]
+    rows = rows[1:] if options.header else rows
     long = [row.cells for row in rows if len(row.cells) > 2]
     if not long:
         return _with_lone_players(rows)
@@ -91,8 +114,10 @@ def list_format(table: Table, options: FileOptions) -> str | None:
 
     thirds, width = [cells[2] for cells in long], max(map(len, long))
     indexed = all(cells[0] == str(n) for n, cells in enumerate(long))
-    if len(long) == len(rows) and indexed and (len(rows) > 2 or width > 3):
-        repeated = width > 3 and len(seconds) < len(rows) and all(map(str.isdigit, thirds))
+    if len(long) == len(rows) and indexed and (len(rows) > 2 or width > _EDGE_CELLS):
+        repeated = (
+            width > _EDGE_CELLS and len(seconds) < len(rows) and all(map(str.isdigit, thirds))
+        )
         shared = seconds & set(thirds) and (repeated or not any(map(is_number, thirds)))
         if all(c[1] != c[2] for c in long) and (seconds == set(thirds) or shared):
             raise AmbiguityError(
@@ -150,11 +175,11 @@ def list_format(table: Table, options: FileOptions) -> str | None:
     # With numbers for names, only the shape tells: a line for each player, and no name twice in it.
     filled = [[cell for cell in cells if cell and cell not in MISSING] for cells in long]
     distinct = all(len(set(cells)) == len(cells) for cells in filled)
-    wide = ragged and width > 3
+    wide = ragged and width > _EDGE_CELLS
     closed = later <= heads | seconds if ragged else later | seconds <= heads
     if not (one_each and (distinct or wide) and closed):
         return None
-    if ragged or width > 3 or seconds != heads or later == heads:
+    if ragged or width > _EDGE_CELLS or seconds != heads or later == heads:
         raise AmbiguityError(f"{named}, or holds weights", format=["adjlist", "edges"])
     table.notes.append(  # a ring with small weights, most likely
         'The third column was read as weights. If it names players, set network.format = "adjlist".'
@@ -163,7 +188,10 @@ def list_format(table: Table, options: FileOptions) -> str | None:
 
 
 def _with_lone_players(rows: list[Row]) -> str | None:
-    """An adjacency list in which nobody has two receivers differs from an edge list only so."""
+    """Return "adjlist" if rows of at most two cells are an adjacency list, or else None.
+
+    The only sign is that players who send nothing have a line to themselves.
+    """
     lone = {row.cells[0] for row in rows if len(row.cells) == 1}
     receivers = {row.cells[1] for row in rows if len(row.cells) > 1}
     if lone and lone <= receivers and len({row.cells[0] for row in rows}) == len(rows):
@@ -174,6 +202,7 @@ def _with_lone_players(rows: list[Row]) -> str | None:
 def read_lists(
     rows: list[Row], kind: str, options: FileOptions, edges: EdgeList, reading: Reading
 ) -> str:
+    """Add the edges of rows in the format `kind`, "adjlist" or "sif", and say what was read."""
     refuse_placeholders(cell for row in rows for cell in row.cells)
     sif = kind == "sif"
     seen = Counter(cell for row in rows for cell in set(row.cells))
@@ -182,11 +211,12 @@ def read_lists(
         headed = not is_number(first[0]) and all(row.cells[0].isdigit() for row in rows[1:])
         if not headed:
             raise AmbiguityError(
-                f"line {line} ({', '.join(first)[:60]}) may be a header, or name players",
+                f"line {line} ({', '.join(first)[:SHOWN_LINE]}) may be a header, or name players",
                 header=[True, False],
             )
         note_titles(rows[:1], edges.notes)
-    rows, reading.header_line = rows[headed:], line if headed else None
+    reading.header_line = line if headed else None
+    rows = rows[1:] if headed else rows
     kinds = (row.cells[1] for row in rows if sif and len(row.cells) > 2)
     wanted = choose_relation(kinds, options, edges.notes)
     heads, gaps = {row.cells[0] for row in rows}, 0
@@ -195,7 +225,7 @@ def read_lists(
             shape = "sender relation receiver" if sif else "sender receiver receiver"
             raise NetworkError(f"line {line} lacks a name. Write it as: {shape} ...")
         edges.add_player(cells[0])
-        for cell in filter(None, cells[1 + sif :]):
+        for cell in filter(None, cells[2:] if sif else cells[1:]):
             if cell in MISSING and cell not in heads:
                 gaps += 1
             elif not sif or wanted in (None, cells[1]):

@@ -1,4 +1,8 @@
-"""Read lines such as `a -> b`, as people type them."""
+"""Read lines such as `a -> b`, as people type them.
+
+A line may chain several arrows, point either way or both, and end in several receivers or a weight,
+as in `a <-> b -> c, d: 2`. `graph_file` tries `has_arrows` on text of no marked format.
+"""
 
 import re
 from itertools import pairwise
@@ -11,27 +15,36 @@ from nashnet.readers.edges import EdgeList
 from nashnet.readers.numbers import NumberReader, is_number
 from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import FileOptions, Row
+from nashnet.readers.text import excerpt
 
 _QUOTED = r'"[^"]*"'
 _ARROW = re.compile(rf"{_QUOTED}|(<[-=]{{1,2}}>|[-=–]{{1,2}}>|<-{{1,2}}|[→⟶⇒←↔⇄⇔]|(?<=\s)--(?=\s))")
 _MARKED_WEIGHT = re.compile(r"(.*?)(?::|[\[(] *(?:weight *= *)?)\s*\"?([^\s\"\])]+)\"? *[\])]?")
 _BARE_WEIGHT = re.compile(r"(.*?[^\s,;])[,;]?(?:\s+|(?<=[,;]))(\S+)")
-_LONGEST = 5000
+_LONGEST_LINE = 5000
+"""What follows the last arrow may be this long. The patterns for a weight are slow on long text."""
+
+_SAMPLE_LINES = 200
+"""Whether a file is made of arrows is judged from this many lines, so that it is quick to tell."""
+_SAMPLE_CHARACTERS = 100_000
+"""Those lines are taken from this many characters, so that a long file is not split whole."""
 
 
 class _Senders(NamedTuple):
-    """What stands before arrows shows how to read what stands after them."""
+    """What the names before the arrows are like, which shows how to read what follows the last."""
 
     names: set[str]
     numbered: bool
+    """Whether some name is a number, so that a number at the end may be a player."""
     spaced: bool
+    """Whether some name has a space in it, so that `Firm 2` may be one name."""
     listlike: bool
     """Whether each has one line, and nothing but their names follows the arrows."""
 
 
 def has_arrows(text: str) -> bool:
     """Whether the lines are arrows, and not an edge list with an arrow in some name or remark."""
-    lines = _lines(text[:100_000], None)[:200]
+    lines = _lines(text[:_SAMPLE_CHARACTERS], None)[:_SAMPLE_LINES]
     joined = [cells for _, cells in lines if len(cells) > 1]
     others = [cells[0] for _, cells in lines if len(cells) == 1]
     if not joined or all(len(re.findall("[,;\t]", cells[0].strip())) > 1 for cells in joined):
@@ -42,6 +55,7 @@ def has_arrows(text: str) -> bool:
 
 
 def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
+    """Add the edges of the lines, and say what was read. The first line may be a title."""
     choose_relation((), options, edges.notes)
     require_size(0, text.count("\n"))
     lines = _lines(text, options.comments)
@@ -56,7 +70,7 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
         if len(cells) == 1:
             if line != lines[0].line:
                 raise NetworkError(f"line {line} has no arrow. Write it as: sender -> receiver")
-            edges.notes.append(f"Line {line} ({cells[0][:40]!r}) was taken for a title.")
+            edges.notes.append(f"Line {line} ({excerpt(cells[0])}) was taken for a title.")
             continue
         if any(re.search("[,;\t]", re.sub(_QUOTED, "", c).strip()) for c in cells[:-1:2]):
             raise AmbiguityError(
@@ -68,7 +82,8 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
         groups = [*([_plain(cell)] for cell in cells[:-1:2]), last]
         for arrow, (tails, heads) in zip(cells[1::2], pairwise(groups), strict=True):
             found += [(line, tails[0], arrow, head, weight) for head in heads]
-    number = NumberReader((entry[4] for entry in found), options.decimal)
+    weights = [weight for *_, weight in found]
+    number = NumberReader(weights, options.decimal)
     for line, tail, arrow, head, weight in found:
         back = arrow[0] in "<←" and arrow[-1] != ">"
         both = not back and (arrow[0] in "<↔⇄⇔" or arrow == "--")
@@ -76,13 +91,13 @@ def read_arrows(text: str, options: FileOptions, edges: EdgeList) -> str:
         if not all(ends):
             raise NetworkError(f"line {line}: an arrow lacks a name at one end. Complete it.")
         edges.add(*ends, number(weight or "1", line), both or bool(options.undirected))
-    if any(entry[4] for entry in found):
-        edges.note_unweighted(sum(not entry[4] for entry in found))
+    if any(weights):
+        edges.note_unweighted(weights.count(""))
     return "lines of arrows"
 
 
 def _lines(text: str, comments: bool | None) -> list[Row]:
-    """Each line as name, arrow, name, and so on."""
+    """Each line that is no comment, split into a name, an arrow, a name, and so on."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
         line = line.strip()
@@ -102,14 +117,17 @@ def _receivers(line: int, text: str, seen: _Senders) -> tuple[list[str], str]:
     known, listlike = seen.names, seen.listlike
     if _plain(text) in known or re.fullmatch(_QUOTED, text):
         return [_plain(text)], ""
-    if len(text) > _LONGEST:
-        raise NetworkError(f"line {line} is over {_LONGEST:,} characters. Give each edge a line.")
+    if len(text) > _LONGEST_LINE:
+        raise NetworkError(
+            f"line {line} is over {_LONGEST_LINE:,} characters. Give each edge a line."
+        )
     unsure = NetworkError(
-        f"line {line}: {text[:40]!r} may be one name, several, or a name and a weight. "
+        f"line {line}: {excerpt(text)} may be one name, several, or a name and a weight. "
         'Write an edge a line, as: "sender" -> "receiver": weight'
     )
     weight = ""
-    if (marked := _MARKED_WEIGHT.fullmatch(text)) and is_number(marked[2]):
+    marked = _MARKED_WEIGHT.fullmatch(text)
+    if marked and is_number(marked[2]):
         text, weight = marked[1].strip(), marked[2]
     elif (bare := _BARE_WEIGHT.fullmatch(text)) and is_number(bare[2]):
         numbered = bare[2].isdigit() and seen.numbered
@@ -130,5 +148,6 @@ def _receivers(line: int, text: str, seen: _Senders) -> tuple[list[str], str]:
 
 
 def _plain(name: str) -> str:
+    """The name without the space and the quotes around it."""
     name = name.strip()
     return name[1:-1] if re.fullmatch(_QUOTED, name) else name

@@ -1,25 +1,50 @@
-"""Work out what each column of an edge list holds."""
+"""Work out what each column of an edge list holds: sender, receiver, weight or relation.
+
+`edge_lists` calls `choose_columns` once the header is known. The user's `fields` decide first, then
+the headings, and then the cells. Columns are counted from 0 here, and from 1 in `fields` and in
+messages.
+"""
 
 import re
 from itertools import pairwise
 from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
+from nashnet.readers.choices import MAX_RELATIONS, NO_RELATION, RELATIONS
 from nashnet.readers.graphs.headers import ANY_END, RECEIVER, SENDER, find_column, paired_ends
 from nashnet.readers.numbers import MISSING, is_number
-from nashnet.readers.reading import AmbiguityError
-from nashnet.readers.rows import RELATIONS, FileOptions, Row, cell, headings, places_of
+from nashnet.readers.reading import MAX_OFFERS, AmbiguityError
+from nashnet.readers.rows import (
+    FileOptions,
+    Row,
+    cell,
+    column_headed,
+    counts_up,
+    headings,
+    width_of,
+)
+from nashnet.readers.text import excerpt
 
 _WEIGHT = re.compile(r"(edge_?)?(weights?|value|count|strength|w|q|gewicht|poids)")
+"""A column with such a heading is the weight."""
 _NO_WEIGHT = re.compile(
     r".*(time|date|year).*|ts|t|(edge_?)?(u?id|key|index|name|label|type)|layer|unnamed:_\d+|_1|row|#|"
 )
+"""A column with such a heading is not the weight, though it may hold numbers."""
 _PLAYER = re.compile(r"neighbou?r|contact|choice|nominee|via|cc")
+"""A further column with such a heading may name players, as in an adjacency list."""
 _END_COLUMNS = 6
 """The ends of an edge come early in its row, so only this many columns are tried for them."""
 
+_RELATION_COLUMNS = 20
+"""Only this many unused columns are tried for a relation, as each takes a pass over the rows."""
+_SHOWN_HEADINGS = 10
+"""The message about an unknown column lists this many headings."""
+
 
 class Columns(NamedTuple):
+    """An edge list's header, which may be empty, and the place of the column for each role."""
+
     header: list[str]
     sender: int
     receiver: int
@@ -30,14 +55,16 @@ class Columns(NamedTuple):
 
 
 def filled_columns(body: list[Row]) -> list[int]:
-    width = max(len(row.cells) for row in body)
+    """The columns that hold something in at least one row."""
+    width = width_of(body)
     return [column for column in range(width) if any(cell(row, column) for row in body)]
 
 
 def choose_columns(
     header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
 ) -> Columns:
-    width = max(len(row.cells) for row in body)
+    """The role of each column. Where there are two readings, the user is asked."""
+    width = width_of(body)
     if header and len(header) == width - 1 and _headed_past_numbers(header, body, options):
         header = ["", *header]  # R and pandas leave their row numbers without a heading
     if options.fields:
@@ -46,38 +73,50 @@ def choose_columns(
     else:
         sender, receiver, weight = _guess(header, body, options, delimiter)
     labels = headings(header)
-    rest = [column for column in range(width) if column not in (sender, receiver, weight)]
+    unused = [column for column in range(width) if column not in (sender, receiver, weight)]
     way = labels.index("type") if "type" in labels else None
-    relation = None
-    named = [labels.index(key) for key in (*RELATIONS, "edge_type", "label") if key in labels]
-    for column in (column for column in [*named, *rest[:20]] if column in rest):
-        kinds = {cell(row, column).lower() for row in body} - {"", "directed", "undirected"}
-        worded = len(kinds) <= 12 and not any(k.upper() in MISSING or k[0].isdigit() for k in kinds)
-        full = all(cell(row, column) for row in body)
-        titled = column in named and labels[column] != "label"
-        if kinds and (titled or (worded and (column in named or (not header and full)))):
-            relation = column
-            break
+    relation = _relation_column(header, body, unused)
     return Columns(
         header, sender, receiver, weight, relation, way if options.undirected is None else None
     )
 
 
+def _relation_column(header: list[str], body: list[Row], unused: list[int]) -> int | None:
+    """The column that tells relations apart: by its heading, or by holding a few distinct words."""
+    labels = headings(header)
+    named = [labels.index(key) for key in (*RELATIONS, "edge_type", "label") if key in labels]
+    for column in [*named, *unused[:_RELATION_COLUMNS]]:
+        if column not in unused:
+            continue
+        kinds = {cell(row, column).lower() for row in body} - NO_RELATION
+        worded = len(kinds) <= MAX_RELATIONS and not any(
+            kind.upper() in MISSING or kind[0].isdigit() for kind in kinds
+        )
+        full = all(cell(row, column) for row in body)
+        titled = column in named and labels[column] != "label"
+        if kinds and (titled or (worded and (column in named or (not header and full)))):
+            return column
+    return None
+
+
 def _column(field: str | int, header: list[str], width: int) -> int:
-    if isinstance(field, str) and (places := places_of(field, header)):
-        if len(places) > 1:
-            raise NetworkError(f"two columns are headed {field!r}. Give the number of one.")
-        return places[0]
+    """The place of the column that the user gave by its heading or its number."""
+    place = column_headed(field, header) if isinstance(field, str) else None
+    if place is not None:
+        return place
     if isinstance(field, int) and 1 <= field <= width:
         return field - 1
     raise NetworkError(
         f"network.fields: there is no column {field!r}. Use a number from 1 to {width}"
-        + (f", or one of: {', '.join(header[:10])}." if header else ".")
+        + (f", or one of: {', '.join(header[:_SHOWN_HEADINGS])}." if header else ".")
     )
 
 
 def _headed_past_numbers(header: list[str], body: list[Row], options: FileOptions) -> bool:
-    """A title of two words above a ring has the same shape, so there must be another sign."""
+    """Whether a header that is one cell short leaves out a first column of row numbers.
+
+    A title of two words above a weighted ring has the same shape, so there must be another sign.
+    """
     seconds, thirds = ({cell(row, column) for row in body} for column in (1, 2))
     known = any(find_column(pattern, header) is not None for pattern in (SENDER, ANY_END))
     known = known or bool(options.headings or paired_ends(header))
@@ -86,10 +125,9 @@ def _headed_past_numbers(header: list[str], body: list[Row], options: FileOption
 
 
 def _numbered(body: list[Row], width: int) -> bool:
-    return any(
-        all(len(row.cells) == width and row.cells[0] == str(n) for n, row in enumerate(body, first))
-        for first in (0, 1)
-    )
+    """Whether every row has `width` cells, and starts with its own row number."""
+    is_full = all(len(row.cells) == width for row in body)
+    return is_full and counts_up([row.cells[0] for row in body])
 
 
 def _shared(body: list[Row], pair: tuple[int, int]) -> float:
@@ -105,7 +143,7 @@ def _ends(
     sender, receiver = find_column(SENDER, header), find_column(RECEIVER, header)
     if sender is not None and receiver is not None:
         return sender, receiver
-    width, labels = max(len(row.cells) for row in body), headings(header)
+    width, labels = width_of(body), headings(header)
     ends = [c for c in filled if labels[c : c + 1] not in (["weight"], ["weights"])]
     first, second = [*ends, width, width][:2]
     shared, paired = _shared(body, (first, second)), paired_ends(header)
@@ -132,22 +170,22 @@ def _guess(
     header: list[str], body: list[Row], options: FileOptions, delimiter: str | None
 ) -> tuple[int, int, int | None]:
     """The columns of the sender, the receiver and the weight."""
-    width, labels = max(len(row.cells) for row in body), headings(header)
+    width, labels = width_of(body), headings(header)
     filled = [c for c in filled_columns(body) if c >= len(header) or header[c]]
     sender, receiver = _ends(header, body, filled, options)
-    rest = [column for column in filled if column not in (sender, receiver)]
+    unused = [column for column in filled if column not in (sender, receiver)]
     pair = [sender + 1, receiver + 1]
 
     def values(column: int) -> list[Row]:
         return [row for row in body if cell(row, column)]
 
-    numeric = [c for c in rest if any(is_number(row.cells[c]) for row in values(c))]
-    beyond = [column for column in rest if column >= len(header)]
-    if beyond and (header or len(rest) > 2 or (delimiter == " " and rest[0] not in numeric)):
+    numeric = [c for c in unused if any(is_number(row.cells[c]) for row in values(c))]
+    beyond = [column for column in unused if column >= len(header)]
+    if beyond and (header or len(unused) > 2 or (delimiter == " " and unused[0] not in numeric)):
         row = values(beyond[-1])[0]
         ragged = len({len(row.cells) for row in body}) > 1
         one_each = len({row.cells[0] for row in body}) == len(body)
-        fields = [[*pair, rest[0] + 1], pair] if rest[0] in numeric else [pair]
+        fields = [[*pair, unused[0] + 1], pair] if unused[0] in numeric else [pair]
         raise AmbiguityError(
             f"line {row.line} has {len(row.cells)} cells, more than expected",
             "Put quotes around names with spaces or commas and around decimal commas",
@@ -155,23 +193,23 @@ def _guess(
             format=["adjlist", "matrix"] if ragged and one_each else ["matrix"],
         )
     if not header:
-        if delimiter == " " and rest and not options.format:
-            _refuse_torn_names(body, values(rest[-1]), [*pair, rest[0] + 1])
-        extra = values(rest[1]) if delimiter == "," and len(rest) == 2 else []
+        if delimiter == " " and unused and not options.format:
+            _refuse_torn_names(body, values(unused[-1]), [*pair, unused[0] + 1])
+        extra = values(unused[1]) if delimiter == "," and len(unused) == 2 else []
         if extra and (len(extra) < len(body) or options.decimal == ","):
             raise AmbiguityError(
                 f"line {extra[0].line} has an extra cell, perhaps from a decimal comma",
                 "Put quotes around such numbers",
-                fields=[[*pair, rest[0] + 1]],
+                fields=[[*pair, unused[0] + 1]],
             )
-        return sender, receiver, rest[0] if rest and rest[0] in numeric else None
+        return sender, receiver, unused[0] if unused and unused[0] in numeric else None
     weight = find_column(_WEIGHT, header)
-    if weight in rest:
+    if weight in unused:
         return sender, receiver, weight
-    for column in rest if not options.format else ():
-        if _names_players(body, labels, sender, receiver, column):
+    for column in unused:
+        if not options.format and _names_players(body, labels, sender, receiver, column):
             raise AmbiguityError(
-                f"the column {header[column][:40]!r} names players, so it may be no weight",
+                f"the column {excerpt(header[column])} names players, so it may be no weight",
                 fields=[pair, [*pair, column + 1]],
                 format=["adjlist"] if pair == [1, 2] else [],
             )
@@ -182,20 +220,24 @@ def _guess(
         and (paired_ends(header) or _numbered(body, width))
     ):
         raise AmbiguityError(
-            f"the column {header[numeric[0]][:40]!r} may number the edges or weigh them",
-            fields=[pair, *([*pair, column + 1] for column in numeric[:4])],
+            f"the column {excerpt(header[numeric[0]])} may number the edges or weigh them",
+            fields=[pair, *([*pair, column + 1] for column in numeric[:MAX_OFFERS])],
         )
     numeric = [c for c in numeric if options.relation is None or labels[c] not in RELATIONS]
     if len(numeric) > 1:
+        offered = numeric[:MAX_OFFERS]
         raise AmbiguityError(
-            f"{' or '.join(header[c] for c in numeric[:4])} may be the weight, or none of them",
-            fields=[*([*pair, column + 1] for column in numeric[:4]), pair],
+            f"{' or '.join(header[c] for c in offered)} may be the weight, or none of them",
+            fields=[*([*pair, column + 1] for column in offered), pair],
         )
     return sender, receiver, numeric[0] if numeric else None
 
 
 def _refuse_torn_names(body: list[Row], longest: list[Row], fields: list[int]) -> None:
-    """Between spaces, `Firm 2` passes for a player and a weight, but makes its lines longer."""
+    """Ask if a name with a space may have been split, where spaces separate the cells.
+
+    `Firm 2` passes for a player and a weight, but it makes its lines longer than the others.
+    """
     kinds = {is_number(name) for row in body for name in row.cells[:2]}
     if len(longest) < len(body) and len(kinds) > 1:
         raise AmbiguityError(
@@ -208,7 +250,10 @@ def _refuse_torn_names(body: list[Row], longest: list[Row], fields: list[int]) -
 def _names_players(
     body: list[Row], labels: list[str], sender: int, receiver: int, column: int
 ) -> bool:
-    """Small weights are often players' numbers too, so the heading must also point that way."""
+    """Whether a column holds further players, and not weights.
+
+    Small weights are often players' numbers too, so the heading must also point that way.
+    """
     stem, other = (
         labels[c].rstrip("0123456789_") if labels[c:] else "" for c in (column, receiver)
     )

@@ -1,7 +1,7 @@
-"""Read Graphviz DOT.
+"""Read Graphviz DOT, with a tokeniser and a recursive-descent parser of our own.
 
 pydot reads under 200 edges a second, prints its errors, and leaves defaults and subgraphs to the
-caller, which is most of the work.
+caller, which is most of the work. `graph_file` calls `read_dot`.
 """
 
 import re
@@ -16,8 +16,10 @@ from nashnet.readers.choices import add_nodes, choose_network
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.graphs.attributes import Link, add_links, direction
 from nashnet.readers.rows import FileOptions
+from nashnet.readers.text import excerpt
 
 MAX_DEPTH = 50
+"""Subgraphs may be nested this deep, which keeps the parser within Python's limit on recursion."""
 
 # Before Python 3.11.5 a possessive repeat of a group matches wrongly, and an atomic group does not.
 _TOKEN = re.compile(
@@ -36,14 +38,18 @@ _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
 
 
 class _Token(NamedTuple):
+    """A word or a mark of the text, and the position at which it ends."""
+
     kind: str
-    """"name", "end", or the keyword or mark itself."""
+    """This is "name", "end", or the keyword or mark itself."""
     text: str
     position: int
 
 
 @dataclass
 class _Graph:
+    """One graph of a file, as it is parsed. Nodes and arcs are kept with their attributes."""
+
     title: str | None
     directed: bool
     strict: bool
@@ -51,6 +57,7 @@ class _Graph:
     arcs: dict[object, tuple[str, str, dict[str, str]]] = field(default_factory=dict)
     subgraphs: dict[str, dict[str, None]] = field(default_factory=dict)
     stated: int = 0
+    """This counts the edges as written, repeats included, for the limit on size."""
 
 
 def stated_charset(data: bytes) -> str | None:
@@ -71,6 +78,7 @@ def stated_charset(data: bytes) -> str | None:
 
 
 def read_dot(text: str, options: FileOptions, edges: EdgeList) -> str:
+    """Add the chosen graph's edges, pointing as they would be drawn, and say what was read."""
     require_size(0, text.count("->"))
     parser = _Parser(text)
     graphs = [parser.graph()]
@@ -79,7 +87,9 @@ def read_dot(text: str, options: FileOptions, edges: EdgeList) -> str:
     chosen, options = choose_network([graph.title for graph in graphs], options, edges.notes)
     graph = graphs[chosen]
     labels = {node: _label(node, found) for node, found in graph.nodes.items()}
-    usual, links, turned, hidden = "forward" if graph.directed else "none", [], 0, 0
+    usual = "forward" if graph.directed else "none"
+    links = []
+    turned = hidden = 0
     for tail, head, found in graph.arcs.values():
         way = found.get("dir", usual)
         turned += way != usual
@@ -95,12 +105,14 @@ def read_dot(text: str, options: FileOptions, edges: EdgeList) -> str:
 
 
 def _label(node: str, found: dict[str, str]) -> str:
+    """A node's label with DOT's escapes resolved, given the attributes `found` for it."""
     escapes = {"N": node, "n": " ", "l": " ", "r": " ", "\\": "\\"}
     label = found.get("label", found.get("name", ""))  # igraph writes the second
     return re.sub(r"\\(.)", lambda escape: escapes.get(escape[1], escape[0]), label)
 
 
 def _tokens(text: str) -> Iterator[_Token]:
+    """The tokens of the text, and then "end" for ever. An HTML label is a name without its tags."""
     position = 0
     while match := _TOKEN.match(text, position):
         position = match.end()
@@ -119,7 +131,10 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 
 class _Parser:
-    """One method for each rule of the grammar."""
+    """Parses DOT with a method for each rule of its grammar, and `next` as one token of look-ahead.
+
+    `defaults` are the edge attributes in force. A dictionary of None is an ordered set of nodes.
+    """
 
     def __init__(self, text: str) -> None:
         self._text, self._tokens = text, _tokens(text)
@@ -150,12 +165,14 @@ class _Parser:
         return inside
 
     def _statement(self, graph: _Graph, defaults: dict[str, str], depth: int) -> dict[str, None]:
+        """Read a statement about nodes or a chain of edges, and return the nodes in it."""
         chain = [self._ends(graph, defaults, depth)]
         while self._skip("->" if graph.directed else "--"):
             chain.append(self._ends(graph, defaults, depth))
         found = self._attributes()
-        for node in chain[0] if len(chain) == 1 and found else ():
-            graph.nodes[node] |= found
+        if len(chain) == 1 and found:
+            for node in chain[0]:
+                graph.nodes[node] |= found
         for tails, heads in pairwise(chain):
             graph.stated += len(tails) * len(heads)
             require_size(len(graph.nodes), graph.stated)
@@ -167,6 +184,7 @@ class _Parser:
         return {node: None for ends in chain for node in ends}
 
     def _ends(self, graph: _Graph, defaults: dict[str, str], depth: int) -> dict[str, None]:
+        """Read one end of an edge, which is a subgraph or a list of nodes, and return its nodes."""
         if self._skip("subgraph") and self.next.kind == "name":
             members = graph.subgraphs.setdefault(self._name(), {})
             if self.next.kind == "{":
@@ -194,7 +212,8 @@ class _Parser:
                 key = self._name()
                 self._take("=")
                 found[key] = self._name()
-                _ = self._skip(",") or self._skip(";")
+                if not self._skip(","):
+                    self._skip(";")
         return found
 
     def _name(self) -> str:
@@ -204,15 +223,18 @@ class _Parser:
         return "".join(parts)
 
     def _skip(self, kind: str) -> bool:
-        if found := self.next.kind == kind:
+        """Pass over the next token if it is of this kind, and say whether it was."""
+        found = self.next.kind == kind
+        if found:
             self.next = next(self._tokens)
         return found
 
     def _take(self, kind: str) -> str:
+        """Pass over the next token, which must be of this kind, and return its text."""
         token = self.next
         if not self._skip(kind):
             line = self._text.count("\n", 0, token.position) + 1
-            what = "the end of the file" if token.kind == "end" else repr(token.text[:40])
+            what = "the end of the file" if token.kind == "end" else excerpt(token.text)
             raise NetworkError(
                 f"line {line}: it is not valid Graphviz DOT, which cannot have {what} here. "
                 "Correct it, and put quotes around names that are not plain words."

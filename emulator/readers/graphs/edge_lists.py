@@ -1,4 +1,8 @@
-"""Read rows of cells as an edge list, unless they are a matrix or lists of receivers."""
+"""Read a table as a graph: as an edge list, unless it is a matrix or an adjacency list.
+
+`graph_file` sends every workbook and all delimited text to `read_table`. The other two shapes are
+tried first, since their rows would also pass for edges.
+"""
 
 import re
 from dataclasses import replace
@@ -11,33 +15,54 @@ from nashnet.readers.graphs.columns import Columns, choose_columns, filled_colum
 from nashnet.readers.graphs.headers import SENDER, find_column, named_header, split_header
 from nashnet.readers.graphs.matrices import heads_matrix, read_matrix, refuse_near_miss
 from nashnet.readers.numbers import MISSING, is_amount, is_number, refuse_placeholders
-from nashnet.readers.reading import AmbiguityError, Column, listing
-from nashnet.readers.rows import TOTAL, FileOptions, Row, Table, cell, headings, note_titles
+from nashnet.readers.reading import SEPARATORS, AmbiguityError, Column, listing, shortened
+from nashnet.readers.rows import (
+    TITLE_ROWS,
+    TOTAL,
+    FileOptions,
+    Row,
+    Table,
+    cell,
+    headings,
+    note_titles,
+)
+from nashnet.readers.text import SHOWN_LINE, excerpt
 
 _ROLES = "sender", "receiver", "weight", "relation", "direction"
+"""These are the user's words for the fields of `Columns` after the header, in their order."""
+
+_PREAMBLE_LINES = 5
+"""A statement that the graph is undirected counts only in this many first comments."""
+_ROWS_ABOVE = TITLE_ROWS + 10
+"""The rows above the first edge are sought among this many: the titles, the header and its units.
+"""
+_SHOWN_SIGNS = 3
+"""The message about a column of signs quotes this many of them."""
 
 
 def read_table(table: Table, options: FileOptions, edges: EdgeList) -> str:
     """Add the file's edges, and say how it was read."""
     how = _read(table, options, edges)
-    if not edges.arrows:
+    if not edges.edge_count:
         raise AmbiguityError(f"read as {how}, it has no edge between two players")
     edges.notes += table.notes
     return how
 
 
 def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
+    """Decide which shape the table has, add its edges, and say what was read."""
     rows, reading = table.rows, table.reading
     if not rows:
         raise NetworkError("it has no edges. Give each a line, as: sender,receiver")
-    preamble = "\n".join(table.comments[:5]).lower()
+    preamble = "\n".join(table.comments[:_PREAMBLE_LINES]).lower()
+    # The KONECT and SNAP collections say in their first comments whether a graph is directed.
     konect = re.match(r"%\s*(sym|asym|bip)\b", preamble)
     if konect and konect[1] == "bip":
         raise NetworkError("a bipartite graph numbers its two sides apart. Give a one-mode graph.")
     stated = bool(konect and konect[1] == "sym") or bool(
         re.search(r"^#\s*undirected", preamble, re.M)
     )
-    marked = replace(options, undirected=stated) if options.undirected is None else options
+    resolved = replace(options, undirected=stated) if options.undirected is None else options
 
     nodes = headings(rows[0].cells[:2]) in (["id", "label"], ["id", "name"])
     if nodes and not (options.format or options.fields or find_column(SENDER, rows[0].cells)):
@@ -46,8 +71,8 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
     if options.format in ("adjlist", "sif"):
         if top is not None:
             note_titles(rows[:top], edges.notes)
-            rows, marked = rows[top:], replace(marked, header=True)
-        return read_lists(rows, options.format, marked, edges, reading)
+            rows, resolved = rows[top:], replace(resolved, header=True)
+        return read_lists(rows, options.format, resolved, edges, reading)
     told = options.format or options.fields or konect or table.from_networkx
     unknown, matrix = not told and top is None, options.format == "matrix"
     square = top is not None and heads_matrix(rows[top:])
@@ -56,7 +81,7 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
     if matrix or unknown:
         refuse_near_miss(rows, options)
     if unknown and (kind := list_format(table, options)):
-        return read_lists(rows, kind, marked, edges, reading)
+        return read_lists(rows, kind, resolved, edges, reading)
     header, body = split_header(table, top, options)
     if header and body and _is_units(body[0]):
         body = body[1:]
@@ -64,7 +89,9 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
         raise AmbiguityError(
             "it has no edges below its header", "Add some", header=[False] if top is None else []
         )
-    above = [row for row in rows[:30] if row.line < body[0].line and row.cells is not header]
+    above = [
+        row for row in rows[:_ROWS_ABOVE] if row.line < body[0].line and row.cells is not header
+    ]
     note_titles(above, edges.notes)
     if _is_total(body):
         edges.notes.append(f"Line {body[-1].line} holds totals, and was left out.")
@@ -76,10 +103,10 @@ def _read(table: Table, options: FileOptions, edges: EdgeList) -> str:
         r: Column.under(columns.header, c) for r, c in taken.items() if c is not None
     }
     _require_names(body, columns, options, reading.separator or ",")
-    _add_edges(table, body, columns, marked, edges)
+    _add_edges(table, body, columns, resolved, edges)
     _note_unread(body, columns, options, edges.notes)
     weights = "with no weights" if columns.weight is None else "with weights"
-    way = "an undirected" if marked.undirected else "a directed"
+    way = "an undirected" if resolved.undirected else "a directed"
     return f"{way} edge list from line {body[0].line}, {weights}"
 
 
@@ -89,12 +116,13 @@ def _is_units(row: Row) -> bool:
 
 
 def _is_total(body: list[Row]) -> bool:
-    label, *rest = filter(None, body[-1].cells)
+    """Whether the last row holds totals: a label such as Total, then only numbers."""
+    label, *sums = filter(None, body[-1].cells)
     return (
         len(body) > 2
         and bool(TOTAL.fullmatch(label))
-        and all(map(is_number, rest))
-        and len(rest) + 1 < len(list(filter(None, body[-2].cells)))
+        and all(map(is_number, sums))
+        and len(sums) + 1 < len(list(filter(None, body[-2].cells)))
         and not any(label in row.cells for row in body[:-1])
     )
 
@@ -107,9 +135,9 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
         if not all(pair):
             text = delimiter.join(row.cells)
             raise AmbiguityError(
-                f"line {row.line}: {text[:60]!r} lacks a sender or a receiver",
+                f"line {row.line}: {text[:SHOWN_LINE]!r} lacks a sender or a receiver",
                 "Complete it, or start it with '# '",
-                delimiter=[mark for mark in ",;\t| " if mark != delimiter and mark in text],
+                delimiter=[mark for mark in SEPARATORS if mark != delimiter and mark in text],
                 format=["adjlist"] if len(row.cells) == 1 and not columns.header else [],
             )
     if options.format or options.fields:
@@ -127,8 +155,9 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
         signs = all(re.fullmatch(r"[-–—<>=:|*~]+", name) for name in names)
         torn = all(sum(map(name.count, "([{")) != sum(map(name.count, ")]}")) for name in names)
         if names and (signs or torn) and not senders & receivers:
+            shown = listing(sorted(names)[:_SHOWN_SIGNS])
             raise AmbiguityError(
-                f"it is no edge list: a column holds {listing(sorted(names)[:3])}, and no names",
+                f"it is no edge list: a column holds {shown}, and no names",
                 "Write each edge as sender,receiver or as sender -> receiver",
             )
 
@@ -136,6 +165,7 @@ def _require_names(body: list[Row], columns: Columns, options: FileOptions, deli
 def _add_edges(
     table: Table, body: list[Row], columns: Columns, options: FileOptions, edges: EdgeList
 ) -> None:
+    """Add an edge for each row. A row of another relation than the chosen adds only its players."""
     sender, receiver, weight = columns.sender, columns.receiver, columns.weight
     kinds = () if columns.relation is None else (cell(row, columns.relation) for row in body)
     wanted = choose_relation(kinds, options, edges.notes)
@@ -152,7 +182,7 @@ def _add_edges(
         if text and not text.isdigit() and not is_amount(text):
             what = "a missing weight" if text in MISSING else "not a number"
             raise AmbiguityError(
-                f"line {row.line}: {text[:40]!r} is {what}",
+                f"line {row.line}: {excerpt(text)} is {what}",
                 "Give it a number (0 for no edge)",
                 fields=[[sender + 1, receiver + 1]],
             )
@@ -168,19 +198,17 @@ def _add_edges(
 
 
 def _note_unread(body: list[Row], columns: Columns, options: FileOptions, notes: list[str]) -> None:
-    header = columns.header
+    """Tell the user which columns were left out, unless the user chose the columns."""
     unread = [column for column in filled_columns(body) if column not in columns[1:]]
     if unread and not options.fields:
         shown = [
-            f"{n + 1} ({header[n][:40]!r})" if n < len(header) and header[n] else str(n + 1)
-            for n in unread[:12]
+            str(Column.under(columns.header, place)).removeprefix("column ") for place in unread
         ]
-        more = ", ..." if len(unread) > 12 else ""
-        notes.append(f"Column(s) {', '.join(shown)}{more} were not read.")
+        notes.append(f"Column(s) {shortened(shown)} were not read.")
 
 
 def _whole_numbers(names: set[str]) -> dict[str, str]:
-    """Names that numpy or a spreadsheet wrote as 1.0 or 1.000e+00, if all are of that kind."""
+    """The plain form of each name that a tool wrote as 1.0 or 1.000e+00, if all names are whole."""
     pattern = re.compile(r"[0-9]{1,15}([.,]0{1,2}|[.,]0{4,}|\.[0-9]+e\+0[0-9])?")
     if not all(map(pattern.fullmatch, names)):
         return {}

@@ -1,4 +1,9 @@
-"""Read GML, Matrix Market and node-link JSON, and take graphs from networkx."""
+"""Read the formats that a library parses: GML, node-link JSON and Matrix Market.
+
+networkx, json and scipy do the parsing. The code here guards against what they would misread in
+silence. Each `read_` function adds the file's edges and returns what it was read as, for
+`graph_file`. `add_networkx` takes a graph that a user passes from Python.
+"""
 
 import io
 import json
@@ -10,11 +15,12 @@ from scipy import sparse
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import require_size
 from nashnet.readers.choices import add_nodes, choose_network, choose_relation
-from nashnet.readers.edges import EdgeList
+from nashnet.readers.edges import SAME_NAME, EdgeList
 from nashnet.readers.foreign import refusal
 from nashnet.readers.graphs.attributes import Link, add_links, direction, label_in
 from nashnet.readers.reading import AmbiguityError
 from nashnet.readers.rows import FileOptions
+from nashnet.readers.text import excerpt
 
 _GML_PART = re.compile(
     r'"[^"]*"|#[^\n]*|(?P<graph>\bgraph\s*\[)|\[|\]|(?P<multi>\bmultigraph\s+\d+)'
@@ -22,8 +28,12 @@ _GML_PART = re.compile(
     r"|(?<![\w.])(?P<glued>[\d.]++(?![eE][-+]?\d)[A-Za-z]\w*-?\d+)"
 )
 
+_SHOWN_ERROR = 200
+"""A message quotes this many characters of what networkx says, which can hold a whole line."""
+
 
 def add_networkx(graph: Any, edges: EdgeList) -> None:
+    """Add the nodes and edges of a networkx graph."""
     require_size(len(graph), graph.number_of_edges())
     names = edges.add_labelled({node: node for node in graph})
     add_links(_links(graph), names, FileOptions(), edges)
@@ -42,7 +52,9 @@ def read_gml(text: str, options: FileOptions, edges: EdgeList) -> str:
     try:
         graphs = [networkx.parse_gml(part, label=None) for part in text.split("\0")[1:] or [text]]
     except Exception as error:  # networkx lets many kinds of error out
-        raise NetworkError(f"it is not valid GML ({str(error)[:200]}). Export it again.") from None
+        raise NetworkError(
+            f"it is not valid GML ({str(error)[:_SHOWN_ERROR]}). Export it again."
+        ) from None
     titles = [str(label_in(graph.graph, "name", "label") or "") for graph in graphs]
     chosen, options = choose_network(titles, options, edges.notes)
     graph = graphs[chosen]
@@ -57,20 +69,26 @@ def _mended_gml(text: str) -> str:
 
     def mend(part: re.Match[str]) -> str:
         nonlocal depth
-        depth += (part[0] == "[" or bool(part["graph"])) - (part[0] == "]")
+        if part[0] == "[" or part["graph"]:
+            depth += 1
+        elif part[0] == "]":
+            depth -= 1
         if part["graph"] and depth == 1:
             return "\0graph [ multigraph 1 "  # or it refuses a repeated edge
         if part["whole"]:  # it takes 1e-05 for the number 1, and then the key e with the value -5
             return f"{part['whole']}.0{part['power']}"
         if part["glued"]:
-            raise NetworkError(f"{part[0][:40]!r} is not a number. Correct it.")
+            raise NetworkError(f"{excerpt(part[0])} is not a number. Correct it.")
         return "" if part["multi"] else part[0]
 
     return _GML_PART.sub(mend, text)
 
 
 def read_node_link(text: str, options: FileOptions, edges: EdgeList) -> str:
-    """networkx wants to be told whether the edges are `links`, and guesses at the direction."""
+    """Read JSON with "nodes" and "links" or "edges", as networkx and D3 write it.
+
+    networkx's own reader has to be told which of the two keys is used, and guesses the direction.
+    """
     require_size(0, text.count('"source"'))
     try:
         document = json.loads(text)
@@ -91,7 +109,7 @@ def read_node_link(text: str, options: FileOptions, edges: EdgeList) -> str:
         raise AmbiguityError('it does not say whether it is "directed"', undirected=[True, False])
     keys = [str(node) for node in ids]
     if by_id and len(set(keys)) < len({repr(node) for node in ids}):
-        raise NetworkError('two nodes have the same name, as 1 and "1" do. Rename one.')
+        raise NetworkError(SAME_NAME)
     known = set(keys)
     by_position = not all(tail in known and head in known for tail, head, _ in found) and not any(
         isinstance(node, int) for node in ids
@@ -123,7 +141,7 @@ def read_matrix_market(text: str, options: FileOptions, edges: EdgeList) -> str:
     entry = r"\d+\s+\d+" + ("" if "pattern" in banner.lower() else rf"\s+{cell}")
     shape = re.compile(entry if size[2] else cell, re.ASCII)
     if bad := next((line for line in lines[1:] if not shape.fullmatch(line)), None):
-        raise NetworkError(f"the entry {bad[:40]!r} does not fit the first line. Correct one.")
+        raise NetworkError(f"the entry {excerpt(bad)} does not fit the first line. Correct one.")
     clean = "\n".join(["%%" + banner.lstrip("%"), *lines, ""]).encode()
     try:
         matrix = sparse.coo_array(scipy.io.mmread(io.BytesIO(clean)))

@@ -1,4 +1,8 @@
-"""Read a graph file, of whatever format it turns out to be."""
+"""Read a graph file, of whatever format it turns out to be.
+
+`spec/` calls `read_graph`, which picks the reader. If a file is ambiguous, it reads it again under
+each setting that might settle the question, and advises only those that give a graph.
+"""
 
 import re
 from dataclasses import replace
@@ -8,7 +12,7 @@ from typing import Any
 from nashnet.network.errors import NetworkError
 from nashnet.readers.delimited import split_rows
 from nashnet.readers.edges import EdgeList
-from nashnet.readers.foreign import refuse_text
+from nashnet.readers.foreign import OPENING, refuse_text
 from nashnet.readers.graphs import formats
 from nashnet.readers.graphs.adjacency_lists import NETWORKX_HEADER, read_written_lists
 from nashnet.readers.graphs.arrows import has_arrows, read_arrows
@@ -40,47 +44,61 @@ _READERS = {
     ),
     "dl": (read_dl, r"\s*dl[\s,]+(n[rcm]?\s*[=\s]\s*\d+(?s:.*)\bdata\s*:|(n[rcm]?|format)\s*=)"),
 }
-# These two have no mark of their own, and their lines can also be an edge list's.
+"""Each value of the option `format` here has its reader, and a pattern for how such a file starts.
+The first that matches wins. A reader fills an `EdgeList` and returns what it read the text as.
+"""
 _SUFFIXES = {".adjlist": "adjlist", ".sif": "sif"}
-_OPENING = 20_000
-"""A format shows itself within this many characters, even below a licence."""
+"""These two formats have no mark of their own, and their lines can also be an edge list's."""
 _TRIED_UP_TO = 2**20
-"""Advice on a larger file is given untried, so that the refusal is quick."""
+"""Advice on a file of more bytes than this is given untried, so that the refusal is quick."""
+
+_WORKBOOK_TRIED_UP_TO = _TRIED_UP_TO // 8
+"""The same bound for a workbook, which is compressed and is slower to read."""
+_FURTHER_QUESTIONS = 2
+"""A setting is offered if it leads to a graph after at most this many more questions. Each level
+multiplies the number of trial readings.
+"""
 
 
 def read_graph(path: Path, options: FileOptions) -> EdgeList:
-    """The format is told from the content, since extensions are often missing or wrong."""
+    """The file's players and edges, with notes on how it was read.
+
+    The format is told from the content, since extensions are often missing or wrong.
+    """
     data = unpacked(path)
     try:
         return _read(data, path.name, options)
-    except AmbiguityError as doubt:
-        small = len(data) <= (_TRIED_UP_TO // 8 if is_zip(data) else _TRIED_UP_TO)
-        good = [s for s in doubt.settings if not small or _helps(data, path.name, options, s)]
-        raise NetworkError(doubt.advising(good)) from None
+    except AmbiguityError as ambiguity:
+        small = len(data) <= (_WORKBOOK_TRIED_UP_TO if is_zip(data) else _TRIED_UP_TO)
+        good = [s for s in ambiguity.settings if not small or _helps(data, path.name, options, s)]
+        raise NetworkError(ambiguity.advising(good)) from None
 
 
-def _helps(data: bytes, name: str, options: FileOptions, setting: Setting, depth: int = 2) -> bool:
+def _helps(
+    data: bytes, name: str, options: FileOptions, setting: Setting, depth: int = _FURTHER_QUESTIONS
+) -> bool:
     """Whether the setting leads to a graph with edges, perhaps after further questions."""
     change: dict[str, Any] = dict([setting])
     if getattr(options, setting[0]) == setting[1]:
         return False
     options = replace(options, **change)
     try:
-        return _read(data, name, options).arrows > 0
-    except AmbiguityError as doubt:
-        further = (s for s in doubt.settings if getattr(options, s[0]) is None)
+        return _read(data, name, options).edge_count > 0
+    except AmbiguityError as ambiguity:
+        further = (s for s in ambiguity.settings if getattr(options, s[0]) is None)
         return depth > 0 and any(_helps(data, name, options, s, depth - 1) for s in further)
     except NetworkError:
         return False
 
 
 def _read(data: bytes, name: str, options: FileOptions) -> EdgeList:
+    """Read the bytes of the file called `name` once, under these options."""
     edges, reading = EdgeList(), Reading(name)
     if is_zip(data):
         table, inside = read_workbook(data, options, reading)
         reading.form = "a workbook with " + read_table(table, inside, edges)
     else:
-        opening = data[:_OPENING].decode("latin-1")
+        opening = data[:OPENING].decode("latin-1")
         is_dot = options.format == "dot" or re.match(_READERS["dot"][1], opening, re.IGNORECASE)
         text, notes = as_text(data, options.encoding or (stated_charset(data) if is_dot else None))
         edges.notes += [f"{name} {note}" for note in notes]
@@ -94,18 +112,21 @@ def _read(data: bytes, name: str, options: FileOptions) -> EdgeList:
 
 
 def _note_lookalikes(edges: EdgeList) -> None:
+    """Tell the user of the first two players whose names differ only in case or spacing."""
     firsts: dict[str, str] = {}
     for name in edges.numbers:
-        if (first := firsts.setdefault(folded(name), name)) != name:
+        first = firsts.setdefault(folded(name), name)
+        if first != name:
             edges.notes.append(f"{first!r} and {name!r} are two players. If not, spell them alike.")
             return
 
 
 def _read_text(text: str, reading: Reading, options: FileOptions, edges: EdgeList) -> str:
+    """Hand the text to the reader of its format, and return what it was read as."""
     suffix = Path(reading.file.lower().removesuffix(".gz")).suffix
     kind = options.format
     for name, (_, opening) in _READERS.items():
-        if kind is None and re.match(opening, text[:_OPENING], re.IGNORECASE):
+        if kind is None and re.match(opening, text[:OPENING], re.IGNORECASE):
             kind = name
     if kind in _READERS:
         return _READERS[kind][0](text, options, edges)

@@ -1,15 +1,30 @@
-"""Find where an edge list's header and titles end, and its edges begin."""
+"""Find where an edge list's titles and header end, and its edges begin.
+
+A header such as `source,target` looks like an edge between two players. `named_header` knows one by
+its words. Failing that, `split_header` goes by how the first rows differ from the others.
+`edge_lists` calls both, and `columns` uses the same patterns to find the two ends of the edges.
+"""
 
 import re
 from collections import Counter
 
 from nashnet.readers.numbers import is_number
 from nashnet.readers.reading import AmbiguityError
-from nashnet.readers.rows import TITLE_ROWS, FileOptions, Row, Table, has_headings, headings
+from nashnet.readers.rows import (
+    TITLE_ROWS,
+    FileOptions,
+    Row,
+    Table,
+    has_headings,
+    headings,
+    width_of,
+)
+from nashnet.readers.text import SHOWN_CELL, SHOWN_LINE
 
 _FROM = "source|src|from|sender|ego|tail|origin|start|subject|von|quelle"
 _TO = "target|tgt|dst|destination|dest|to|receiver|recipient|alter|head|end|object|nach|ziel"
 SENDER = re.compile(rf"({_FROM})_?(node)?_?(id|name)?|f_?bus")  # MATPOWER's fbus
+"""This and `RECEIVER` match the heading of an edge's end, in the form that `headings` gives."""
 RECEIVER = re.compile(rf"({_TO})_?(node)?_?(id|name)?|t_?bus")
 _NUMBERED_END = re.compile(r"(node|vertex|bus)_?[0-9ab]?")
 _TIME = re.compile("time|date|year|valid")
@@ -19,14 +34,16 @@ ANY_END = re.compile(
     r"(node|vertex|id|name|user|person|player|actor|agent|firm|v|x|col|column)_?(id)?_?[12ab]?"
     r"|[uij]|follower|followee|followed|follows|following|friend|author|reader|parent|child"
 )
+"""This matches a heading that names an end of an edge, without settling which end."""
 
 
 def find_column(pattern: re.Pattern[str], cells: list[str]) -> int | None:
+    """The place of the first heading that the pattern matches, if any does."""
     return next((n for n, label in enumerate(headings(cells)) if pattern.fullmatch(label)), None)
 
 
 def paired_ends(cells: list[str]) -> tuple[int, int] | None:
-    """Two headings that differ only in the end, as From Bus and To Bus or bus0 and bus1 do."""
+    """The places of two headings that are a pair, as From Bus and To Bus or bus0 and bus1 are."""
 
     def stems(directions: str) -> dict[str, int]:
         found = (
@@ -44,7 +61,10 @@ def paired_ends(cells: list[str]) -> tuple[int, int] | None:
 
 
 def named_header(rows: list[Row], options: FileOptions) -> int | None:
-    """The row whose words say that it is an edge list's header, and name no player."""
+    """The position of the row whose words say that it is the header, if there is one.
+
+    It has the user's headings, or else usual ones for the two ends that no other row repeats.
+    """
     if options.header is False:
         return None
     for position, (_, cells) in enumerate(rows[:TITLE_ROWS]):
@@ -66,7 +86,12 @@ def named_header(rows: list[Row], options: FileOptions) -> int | None:
 def split_header(
     table: Table, top: int | None, options: FileOptions
 ) -> tuple[list[str], list[Row]]:
-    """Drop the rows above the data. The last of them is the header, if it fits the data."""
+    """The header, which is empty if there is none, and the rows of edges.
+
+    `top` is what `named_header` found. Without it, a first row is passed over if its names do not
+    recur, and it is too wide or has words above numbers. The last such row is the header, if it is
+    no wider than the edges.
+    """
     rows = table.rows
     start = next((n for n, row in enumerate(rows[:TITLE_ROWS]) if row.cells[1:]), 0)
     if top is None and options.header is None and _is_numbered_header(rows[start:], table):
@@ -75,7 +100,7 @@ def split_header(
         return rows[top].cells, [row for row in rows[top:] if row.cells != rows[top].cells]
     seen = Counter(cell for row in rows for cell in set(row.cells[:2]))
     tail = rows[len(rows) // 2 :]
-    width = max(len(row.cells) for row in tail)
+    width = width_of(tail)
     numeric = [
         all(is_number(row.cells[column]) for row in tail if column < len(row.cells))
         for column in range(min(width, 3))
@@ -103,9 +128,10 @@ def split_header(
 def _is_numbered_header(rows: list[Row], table: Table) -> bool:
     """Whether the first row is the 0,1 or 0,1,2 that pandas writes for columns with no names."""
     first, body = rows[0].cells, [row.cells for row in rows[1:]]
-    indexed = not first[0]
-    counted = first[indexed:] == [str(n) for n in range(len(first) - indexed)]
-    if not counted or len(first) - indexed < 2 or not body or table.from_networkx:
+    indexed = not first[0]  # an empty corner stands above row numbers
+    numbers = first[1:] if indexed else first
+    counted = numbers == [str(n) for n in range(len(numbers))]
+    if not counted or len(numbers) < 2 or not body or table.from_networkx:
         return False
     if indexed:
         return all(cells[0] for cells in body)
@@ -129,14 +155,14 @@ def _is_numbered_header(rows: list[Row], table: Table) -> bool:
         raise _header_or_edge(rows[0])
     if table.reading.separator == "," and first not in body:
         table.notes.append(
-            f"Line {rows[0].line} ({','.join(first)[:40]}) was read as an edge. If it is the "
-            "header that pandas writes, set network.header = true."
+            f"Line {rows[0].line} ({','.join(first)[:SHOWN_CELL]}) was read as an edge. If it is "
+            "the header that pandas writes, set network.header = true."
         )
     return False
 
 
 def _header_or_edge(row: Row) -> AmbiguityError:
     return AmbiguityError(
-        f"line {row.line} ({', '.join(row.cells)[:60]}) may be a header or an edge",
+        f"line {row.line} ({', '.join(row.cells)[:SHOWN_LINE]}) may be a header or an edge",
         header=[True, False],
     )

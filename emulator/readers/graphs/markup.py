@@ -1,6 +1,7 @@
-"""Read GraphML and GEXF.
+"""Read GraphML and GEXF, the two XML formats, for `graph_file`.
 
-networkx refuses a mix of directed and undirected edges in either, and ignores a default weight.
+They are read with ElementTree, because networkx refuses a mix of directed and undirected edges in
+either, and ignores a default weight.
 """
 
 import re
@@ -15,6 +16,7 @@ from nashnet.readers.edges import EdgeList
 from nashnet.readers.foreign import refusal
 from nashnet.readers.graphs.attributes import Link, add_links, direction, label_in
 from nashnet.readers.rows import FileOptions
+from nashnet.readers.text import SHOWN_CELL
 
 _OTHERS = {
     "html": "a web page",
@@ -24,13 +26,18 @@ _OTHERS = {
     "gxl": "GXL",
     "workbook": "an Excel 2003 XML workbook",
 }
+"""These are the root tags of other XML files, with the name under which each is refused."""
+
+_HTML_OPENING = 2000
+"""A web page is known by a tag within this many characters, since it is seldom valid XML."""
 
 
 def read_xml(text: str, options: FileOptions, edges: EdgeList) -> str:
+    """Add the edges of the chosen graph, and say what was read. The root tag tells the format."""
     if "<!ENTITY" in text:
         raise NetworkError("it defines XML entities, which are not read. Export it without them.")
     require_size(text.count("<node "), text.count("<edge "))
-    if re.search(r"<(!doctype\s+)?html\b", text[:2000], re.IGNORECASE):
+    if re.search(r"<(!doctype\s+)?html\b", text[:_HTML_OPENING], re.IGNORECASE):
         raise refusal(_OTHERS["html"])
     try:
         root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
@@ -38,7 +45,7 @@ def read_xml(text: str, options: FileOptions, edges: EdgeList) -> str:
         raise NetworkError(f"it is not valid XML ({error}). Export it again.") from None
     tag = root.tag.rpartition("}")[2]
     if tag not in ("graphml", "gexf"):
-        raise refusal(_OTHERS.get(tag.lower(), f"XML of the kind <{tag[:40]}>"))
+        raise refusal(_OTHERS.get(tag.lower(), f"XML of the kind <{tag[:SHOWN_CELL]}>"))
     graphs = root.findall("{*}graph")
     if not graphs or root.find(".//{*}hyperedge") is not None:
         raise NetworkError("it has no plain graph, whose edges each join two nodes. Export one.")
@@ -52,6 +59,7 @@ def read_xml(text: str, options: FileOptions, edges: EdgeList) -> str:
 def _read_graphml(
     graph: Element, declared: list[Element], options: FileOptions, edges: EdgeList
 ) -> str:
+    """`declared` are the file's <key> elements, which give attributes their names and defaults."""
     keys = {key.get("id"): key.get("attr.name") or key.get("id") for key in declared}
     defaults = {
         keys[key.get("id")]: key.findtext("{*}default")
@@ -101,10 +109,10 @@ def _read_gexf(graph: Element, options: FileOptions, edges: EdgeList) -> str:
     links = []
     for edge in graph.findall(".//{*}edge"):
         found = {**defaults, **{key: v for key, v in edge.attrib.items() if key != "type"}}
-        values = [
-            (titles.get(key := item.get("for", item.get("id", "")), key), item.get("value"))
-            for item in edge.findall("{*}attvalues/{*}attvalue")
-        ]
+        values = []
+        for item in edge.findall("{*}attvalues/{*}attvalue"):
+            key = item.get("for", item.get("id", ""))
+            values.append((titles.get(key, key), item.get("value")))
         if len({value for key, value in values if key == "weight"}) > 1:
             raise NetworkError("an edge's weight changes over time. Export one moment of it.")
         found.update(values)

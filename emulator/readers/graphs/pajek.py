@@ -1,27 +1,55 @@
-"""Read a Pajek file. networkx drops edges from one that has both *Arcs and *Edges."""
+"""Read a Pajek network or project file, for `graph_file`.
+
+The file is made of sections that start with *. `*Vertices` numbers and labels the nodes, `*Arcs`
+are directed and `*Edges` undirected. networkx is not used, because it drops edges from a file that
+has both.
+"""
 
 import html
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from nashnet.network.errors import NetworkError
-from nashnet.network.graph import MAX_EDGES, require_size
+from nashnet.network.graph import MAX_PLAYERS, require_size
 from nashnet.readers.choices import add_nodes, choose_network, choose_relation
 from nashnet.readers.delimited import words
 from nashnet.readers.edges import EdgeList
 from nashnet.readers.numbers import MISSING, NumberReader
 from nashnet.readers.rows import FileOptions
+from nashnet.readers.text import excerpt
 
 _SECTIONS = ("*vertices", "*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 _NO_NETWORK = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+"""These parts of a project hold other data. They are passed over, with their own *Vertices."""
 _RELATION = re.compile(r'\s*\*\w+\s*:\s*(\d+)\s*(?:"([^"]*)"|(\S*))')
 _LABEL = re.compile(r'\s*\S+\s+(?:"(.*?)"(?!\S)|(\S+))(.*)')
 
 Lines = list[tuple[int, str]]
+"""These are lines of the file, each after its number."""
+
+_OTHER_LINES = 2 * MAX_PLAYERS
+"""A file may have this many lines beyond the limit on edges, for its vertices and sections."""
+_VERTEX_DIGITS = 9
+"""A longer number is no vertex. It is refused unconverted, as `int` fails on very long ones."""
+_COUNT_DIGITS = 17
+"""The same for the number of vertices. Up to this, too large a number is told the limit."""
+
+
+class _Edge(NamedTuple):
+    """An edge as a line states it, between vertices that are counted from 1."""
+
+    line: int
+    tail: int
+    head: int
+    weight: str
+    both: bool
+    relation: str
 
 
 def read_pajek(text: str, options: FileOptions, edges: EdgeList) -> str:
-    require_size(0, text.count("\n") - MAX_EDGES // 10)
+    """Add the edges of the chosen network, or else of the first, and say what was read."""
+    require_size(0, text.count("\n") - _OTHER_LINES)
     networks = _networks(text)
     titles = [title for title, _ in networks]
     chosen, options = choose_network(titles, options, edges.notes, usual=0)
@@ -56,14 +84,15 @@ def _networks(text: str) -> list[tuple[str, Lines]]:
 
 
 def _read_network(lines: Lines, options: FileOptions, edges: EdgeList) -> None:
-    count, section, matrix_row, relation = 0, "", 0, ""
+    count = matrix_row = 0
+    section = relation = ""
     labels: dict[int, str] = {}
     titles: dict[str, str] = {}
-    found: list[tuple[int, int, int, str, bool, str]] = []
+    found: list[_Edge] = []
 
     def vertex(cell: str) -> int:
-        if not (cell.isdecimal() and len(cell) < 10 and 1 <= int(cell) <= count):
-            raise NetworkError(f"line {line}: {cell[:40]!r} is no vertex. Use 1 to {count}.")
+        if not (cell.isdecimal() and len(cell) <= _VERTEX_DIGITS and 1 <= int(cell) <= count):
+            raise NetworkError(f"line {line}: {excerpt(cell)} is no vertex. Use 1 to {count}.")
         return int(cell)
 
     for line, content in lines:
@@ -74,10 +103,10 @@ def _read_network(lines: Lines, options: FileOptions, edges: EdgeList) -> None:
             section, matrix_row = cells[0].lower(), 0
             stated = _RELATION.match(content)
             relation = stated[1] if stated else ""
-            if stated and (title := stated[2] or stated[3]):
-                titles[relation] = title
+            if stated and (stated[2] or stated[3]):
+                titles[relation] = stated[2] or stated[3]
             if section == "*vertices":
-                if len(cells) < 2 or not (cells[1].isdecimal() and len(cells[1]) < 18):
+                if len(cells) < 2 or not (cells[1].isdecimal() and len(cells[1]) <= _COUNT_DIGITS):
                     raise NetworkError(
                         f"line {line}: write the number of vertices after *Vertices."
                     )
@@ -90,22 +119,25 @@ def _read_network(lines: Lines, options: FileOptions, edges: EdgeList) -> None:
             if len(cells) != count or matrix_row > count:
                 raise NetworkError(f"line {line}: give the matrix {count} rows of {count} numbers.")
             weights = ((column, cell) for column, cell in enumerate(cells, 1) if cell != "0")
-            found += [(line, matrix_row, column, cell, False, kind) for column, cell in weights]
+            found += [_Edge(line, matrix_row, head, cell, False, kind) for head, cell in weights]
         elif section.endswith("list"):
             both = section == "*edgeslist"
-            found += [(line, vertex(cells[0]), vertex(cell), "1", both, kind) for cell in cells[1:]]
+            found += [
+                _Edge(line, vertex(cells[0]), vertex(cell), "1", both, kind) for cell in cells[1:]
+            ]
         elif len(cells) < 2:
             raise NetworkError(f"line {line}: an edge needs two vertices. Complete it.")
         else:
             ends = vertex(cells[0]), vertex(cells[1])
-            found.append((line, *ends, _weight(cells[2:]), section == "*edges", kind))
+            found.append(_Edge(line, *ends, _weight(cells[2:]), section == "*edges", kind))
         require_size(0, len(found))
 
     names = add_nodes({n: labels.get(n) for n in range(1, count + 1)}, options, edges, usual=True)
     if str(options.relation) in titles and str(options.relation) not in titles.values():
         options = replace(options, relation=titles[str(options.relation)])
-    wanted = choose_relation((titles.get(e[5], e[5]) for e in found), options, edges.notes)
-    number = NumberReader((entry[3] for entry in found), options.decimal)
+    kinds = (titles.get(edge.relation, edge.relation) for edge in found)
+    wanted = choose_relation(kinds, options, edges.notes)
+    number = NumberReader((edge.weight for edge in found), options.decimal)
     for line, tail, head, weight, both, kind in found:
         if wanted in (None, titles.get(kind, kind)):
             both = both or bool(options.undirected)
@@ -113,6 +145,7 @@ def _read_network(lines: Lines, options: FileOptions, edges: EdgeList) -> None:
 
 
 def _label(line: int, content: str) -> str:
+    """The label in a vertex's line, or "" if it has none."""
     found = _LABEL.match(content)
     if found is None or (found[2] == "#" and not re.match(r"\s+[\d.]+\s+[\d.]+", found[3])):
         return ""
@@ -123,7 +156,9 @@ def _label(line: int, content: str) -> str:
 
 
 def _weight(rest: list[str]) -> str:
-    """The cell after an edge's ends, unless it starts a drawing option such as `c Blue`."""
+    """The weight among the cells after an edge's ends. It is 1 if they start with an option, such
+    as `c Blue`.
+    """
     if not rest:
         return "1"
     option = re.fullmatch(r"[A-Za-z_]\w*", rest[0]) and len(rest) > 1

@@ -1,4 +1,9 @@
-"""Read a UCINET DL file that holds one square network."""
+"""Read a UCINET DL file that holds one square network, for `graph_file`.
+
+The file has settings such as `n=5 format=edgelist1`, then perhaps `labels:`, and then `data:`.
+Labels that are "embedded" stand in the data, in place of the nodes' numbers. Three layouts of the
+data are read, and any other is refused by name.
+"""
 
 import re
 
@@ -10,33 +15,39 @@ from nashnet.readers.edges import EdgeList
 from nashnet.readers.foreign import refusal
 from nashnet.readers.numbers import NumberReader
 from nashnet.readers.rows import FileOptions
+from nashnet.readers.text import SHOWN_CELL
 
 _LAYOUTS = {"fm": "fullmatrix", "el1": "edgelist1", "nl1": "nodelist1"}
+"""These are the layouts that are read, by their abbreviations."""
 _PART = re.compile(r"\b((?:(?:row|col|column|matrix|level)\s+)?labels|data)\s*:", re.IGNORECASE)
 _SETTING = re.compile(
     r"\b(n|nr|nc|nm|format|diagonal)\b[\s=]*(\w+)|\b(?:(?:row|col|column)\s+)?labels[\s=]+embedded"
 )
 
+_MAX_CHARACTERS = 2 * MAX_CELLS
+"""A cell takes two characters at least, so this keeps a file within the limit on cells."""
+
 
 def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
+    """Add the file's edges, and say what was read."""
     choose_relation((), options, edges.notes)
-    if len(text) > 2 * MAX_CELLS:
-        raise _unplaced(f"over {2 * MAX_CELLS:,} characters, the limit")
+    if len(text) > _MAX_CHARACTERS:
+        raise _unsupported(f"over {_MAX_CHARACTERS:,} characters, the limit")
     opening, *rest = _PART.split(text)
     parts = {key.lower().split()[0]: part for key, part in zip(rest[::2], rest[1::2], strict=True)}
     if "data" not in parts:
-        raise _unplaced("no line that says data:")
+        raise _unsupported("no line that says data:")
     above = text[: len(text) - len(parts["data"])].lower()
     embedded = bool(re.search(r"\bembedded\b", above))
     stated = {m[1]: m[2] for m in _SETTING.finditer(opening.lower())}
     size, layout = stated.get("n", stated.get("nr", "")), stated.get("format", "fm")
     layout = _LAYOUTS.get(layout, layout)
     if stated.get("nm", "1") != "1":
-        raise _unplaced("several matrices")
+        raise _unsupported("several matrices")
     if not re.fullmatch("[0-9]{1,12}", size) or stated.get("nc", size) != size:
-        raise _unplaced("no one number of rows and columns")
+        raise _unsupported("no one number of rows and columns")
     if layout not in _LAYOUTS.values() or stated.get("diagonal", "present") != "present":
-        raise _unplaced(f"the layout {layout[:40]}, or no diagonal")
+        raise _unsupported(f"the layout {layout[:SHOWN_CELL]}, or no diagonal")
     count = int(size)
     require_size(count, 0)
     listed = [
@@ -46,7 +57,7 @@ def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
     ]
     listed = [labels for labels in listed if labels]
     if any(len(labels) != count or labels != listed[0] for labels in listed):
-        raise _unplaced(f"labels that are not the same {count} for rows and columns")
+        raise _unsupported(f"labels that are not the same {count} for rows and columns")
 
     first = above.count("\n") + 1
     lines = [(n, _cells(line)) for n, line in enumerate(parts["data"].split("\n"), first)]
@@ -60,7 +71,7 @@ def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
         found = [(n, c[0], c[1], c[2] if c[2:] else "1") for n, c in lines if len(c) > 1]
         players = [cell for _, cells in lines for cell in cells[:2]]
     else:
-        raise _unplaced("over three cells in a line of its edge list")
+        raise _unsupported("over three cells in a line of its edge list")
 
     ids = [str(n) for n in range(1, count + 1)]
     if embedded:
@@ -68,7 +79,7 @@ def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
     else:
         nodes = dict(zip(ids, listed[0], strict=True)) if listed else dict.fromkeys(ids)
     if len(nodes) > count or not nodes.keys() >= set(players):
-        raise _unplaced(f"other nodes than the {count} that it declares")
+        raise _unsupported(f"other nodes than the {count} that it declares")
     names = add_nodes(nodes, options, edges)
     number = NumberReader((), options.decimal or ".")
     for line, tail, head, weight in found:
@@ -79,16 +90,20 @@ def read_dl(text: str, options: FileOptions, edges: EdgeList) -> str:
 def _matrix(
     lines: list[tuple[int, list[str]]], count: int, embedded: bool
 ) -> tuple[list[tuple[int, str, str, str]], list[str]]:
-    """A row may be wrapped over several lines, so only the cells are counted."""
+    """The edges of a full matrix as (line, sender, receiver, weight), and the nodes it names.
+
+    A row may be wrapped over several lines, so only the cells are counted.
+    """
     cells = [(line, cell) for line, row in lines for cell in row]
-    if len(cells) != count * (count + 2 * embedded):
-        raise _unplaced(f"{len(cells):,} cells, which is no {count} by {count} matrix")
+    width = count + 1 if embedded else count  # with the row's label
+    if len(cells) != count * width + (count if embedded else 0):
+        raise _unsupported(f"{len(cells):,} cells, which is no {count} by {count} matrix")
     columns = [str(n) for n in range(1, count + 1)]
     if embedded:
         columns, cells = [cell for _, cell in cells[:count]], cells[count:]
     found, players = [], list(columns)
     for position in range(count):
-        row = cells[position * (count + embedded) : (position + 1) * (count + embedded)]
+        row = cells[position * width : (position + 1) * width]
         players.append(row.pop(0)[1] if embedded else columns[position])
         pairs = zip(columns, row, strict=True)
         found += [(line, players[-1], head, cell) for head, (line, cell) in pairs if cell != "0"]
@@ -99,5 +114,5 @@ def _cells(text: str) -> list[str]:
     return [quoted or bare for quoted, bare in re.findall(r'"([^"\n]*)"|([^\s,]+)', text)]
 
 
-def _unplaced(what: str) -> NetworkError:
+def _unsupported(what: str) -> NetworkError:
     return refusal(f"UCINET DL with {what}", "Export one network from UCINET as Pajek or CSV")

@@ -1,4 +1,10 @@
-"""Build the graph of a `[network]` section, or of one of its phases."""
+"""Build one graph from a `[network]` section, or from one of its phases.
+
+A graph has one of three sources: `edges` written in the scenario, a `generator`, or a `file`, which
+`readers/` reads. This module also settles who the players are and in what order, and writes a graph
+back as edges for the stored scenario. `network.py` beside it puts the graphs of a section together.
+`place` is the scenario key that a message names, and `base` is the folder that paths start from.
+"""
 
 import os
 from collections import Counter
@@ -19,19 +25,23 @@ from nashnet.spec.errors import InputError, at
 from nashnet.spec.roster import number
 from nashnet.spec.schema import FILE_KEYS, GraphSpec, NetworkSpec
 
-# Larger generated graphs are stored as their recipe.
+DEFAULT_DEGREE = 3
+"""This is the mean number of senders to a player in a random graph, if the scenario has none."""
 _WRITTEN_OUT = 100_000
+"""A generated graph with more edges than this is stored as its generator's keys, which keeps the
+stored scenario small.
+"""
 
 Section = TypeVar("Section", bound=GraphSpec)
 
 
 @dataclass(frozen=True)
 class Declared:
-    """The players that the game names."""
+    """The players that the `[game]` section names."""
 
     names: list[str]
     complete: bool
-    """Whether nobody else has a cost."""
+    """Whether these are all the players that have a cost, so that the graph may name no others."""
 
 
 def build_graph(spec: NetworkSpec, declared: Declared, base: Path) -> tuple[Graph, list[str]]:
@@ -45,6 +55,7 @@ def build_graph(spec: NetworkSpec, declared: Declared, base: Path) -> tuple[Grap
 
 
 def require_fitting_keys(spec: GraphSpec, place: str) -> None:
+    """Refuse a key that belongs to another source of the graph, such as `degree` with a file."""
     for key, generator in (("columns", "grid"), ("degree", "random"), ("seed", "random")):
         if getattr(spec, key) is not None and spec.generator != generator:
             raise InputError(f'{place}.{key}: this is for generator = "{generator}". Remove it.')
@@ -53,9 +64,14 @@ def require_fitting_keys(spec: GraphSpec, place: str) -> None:
             raise InputError(f"{place}.{key}: this is for a graph file. Remove it.")
 
 
+def count_sources(spec: GraphSpec) -> int:
+    """How many of the keys `edges`, `generator` and `file` are given."""
+    return sum(source is not None for source in (spec.edges, spec.generator, spec.file))
+
+
 def read_edges(spec: GraphSpec, base: Path, place: str) -> EdgeList | None:
-    """None for a generator."""
-    if [spec.edges, spec.generator, spec.file].count(None) != 2:
+    """The edges that are written in the section or in its file, or None if it has a generator."""
+    if count_sources(spec) != 1:
         raise InputError(f"{place}: give exactly one of edges, generator and file.")
     require_fitting_keys(spec, place)
     if spec.generator is not None:
@@ -64,6 +80,7 @@ def read_edges(spec: GraphSpec, base: Path, place: str) -> EdgeList | None:
 
 
 def require_known(edges: EdgeList, names: list[str]) -> list[str]:
+    """Return `names`, having refused any player of the edges who is not among them."""
     if strangers := edges.numbers.keys() - set(names):
         name = min(strangers)
         raise InputError(
@@ -74,6 +91,11 @@ def require_known(edges: EdgeList, names: list[str]) -> list[str]:
 
 
 def names_of(spec: NetworkSpec, declared: Declared, edges: EdgeList) -> list[str]:
+    """The players of a graph that is given by its edges, in order.
+
+    They are those of `network.players` if it is a list, or else the game's if it names them all, or
+    else those that the edges name.
+    """
     listed = _listed(spec)
     if listed is None and declared.complete:
         # Players outside the largest component need no cost.
@@ -89,6 +111,7 @@ def names_of(spec: NetworkSpec, declared: Declared, edges: EdgeList) -> list[str
 
 
 def _listed(spec: NetworkSpec) -> list[str] | None:
+    """The names in `network.players`, or None if it is no list."""
     if not isinstance(spec.players, list):
         return None
     with at("network.players"):
@@ -113,6 +136,7 @@ def _inline(spec: GraphSpec, place: str) -> EdgeList:
 
 
 def generated_names(spec: NetworkSpec, declared: Declared) -> list[str]:
+    """The players of a generated graph: as listed, as the game names them, or else 1 to N."""
     names = _listed(spec)
     if names is None and declared.complete and spec.players in (None, len(declared.names)):
         names = EdgeList(declared.names).natural_order()
@@ -125,9 +149,10 @@ def generated_names(spec: NetworkSpec, declared: Declared) -> list[str]:
 
 
 def generated(spec: GraphSpec, names: list[str]) -> Graph:
+    """The generator's graph on these players, undirected or reversed if the section says so."""
     kind, count = str(spec.generator), len(names)
     graph = generate(
-        kind, count, columns=spec.columns, degree=spec.degree or 3, seed=spec.seed or 0
+        kind, count, columns=spec.columns, degree=spec.degree or DEFAULT_DEGREE, seed=spec.seed or 0
     )
     if not (spec.undirected or spec.reverse):
         graph.names = tuple(names)
@@ -158,8 +183,14 @@ def networkx_section(graph: Any) -> dict[str, Any]:
 
 
 def taking_part(spec: NetworkSpec, graph: Graph) -> tuple[Indices, list[str]]:
-    if not spec.largest_component or len(part := graph.components()[0]) == len(graph):
-        return np.arange(len(graph)), []
+    """The numbers of the players who take part, and a note if that is not everyone.
+
+    With `largest_component`, they are those of the largest strongly connected component.
+    """
+    everyone = np.arange(len(graph))
+    part = graph.components()[0] if spec.largest_component else everyone
+    if len(part) == len(graph):
+        return everyone, []
     if len(part) < 2:
         raise InputError(
             "network: no two players can reach each other, so there is no component to keep. "
@@ -172,7 +203,7 @@ def taking_part(spec: NetworkSpec, graph: Graph) -> tuple[Indices, list[str]]:
 
 
 def written_out(spec: Section, graph: Graph) -> Section:
-    """With its edges in place of its source."""
+    """A copy of the section that lists the graph's edges, in place of its file or generator."""
     if spec.generator is not None and len(graph.senders) > _WRITTEN_OUT:
         return msgspec.structs.replace(spec)
     blank = dict.fromkeys(GraphSpec.__struct_fields__)

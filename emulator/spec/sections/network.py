@@ -1,4 +1,9 @@
-"""Read `[network]` whole: one graph, or `[[network.phases]]` that take turns."""
+"""Read the whole `[network]` section into a `Network`, for the loader.
+
+The section gives one graph, or `[[network.phases]]`, which are graphs that take turns to carry the
+messages. If it gives both, its own graph says only who is whose neighbour in the game. `graphs.py`
+beside this module builds each single graph.
+"""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,23 +22,29 @@ from nashnet.spec.sections import graphs
 from nashnet.spec.sections.graphs import Declared
 
 MAX_PHASES = 1_000
+"""A network may have this many phases. Each holds a graph, so this bounds the work of loading."""
 
 
 @dataclass(frozen=True)
 class Network:
+    """A scenario's players and graphs, with notes for the user on how they were read."""
+
     names: tuple[str, ...]
-    """With the players outside the largest component, whom per-player lists may count."""
+    """These are all the players, even those outside the largest component, since a list of values
+    by player may count them.
+    """
     graph: Graph
-    """Every edge that there ever is among those who take part."""
+    """This has every edge that can ever carry a message between players who take part."""
     neighbours: Graph
-    """Who is whose neighbour in the game."""
+    """This says who is whose neighbour in the game."""
     phases: Phases | None
     notes: list[str]
     _own: Graph | None
+    """This is the section's own graph, if any. It and `_phases` still have all the players."""
     _phases: list[Phase]
 
     def written_out(self, spec: NetworkSpec) -> NetworkSpec:
-        """The same with its players and edges in it, so that it needs nothing else."""
+        """The section with its players and edges listed, so that a stored run needs no file."""
         stored = NetworkSpec() if self._own is None else graphs.written_out(spec, self._own)
         stored.players = list(self.names)
         stored.largest_component, stored.estimates = spec.largest_component, spec.estimates
@@ -45,11 +56,12 @@ class Network:
 
 
 def _has_graph(spec: NetworkSpec) -> bool:
-    return [spec.edges, spec.generator, spec.file].count(None) < 3
+    """Whether the section gives a graph of its own, apart from any phases."""
+    return graphs.count_sources(spec) > 0
 
 
 def _inherited(spec: NetworkSpec) -> list[PhaseSpec]:
-    """With no graph of its own to speak of, the section's `undirected` and `reverse` are theirs."""
+    """The phases. A section with no graph passes its `undirected` and `reverse` on to them."""
     keys = () if _has_graph(spec) else ("undirected", "reverse")
     return [
         msgspec.structs.replace(
@@ -60,7 +72,10 @@ def _inherited(spec: NetworkSpec) -> list[PhaseSpec]:
 
 
 def read_network(spec: NetworkSpec, declared: Declared, base: Path) -> Network:
-    own, notes, phases = None, list[str](), list[Phase]()
+    """The section's network. `declared` are the game's players, and paths start from `base`."""
+    own = None
+    notes: list[str] = []
+    phases: list[Phase] = []
     if spec.phases is None or _has_graph(spec):
         own, notes = graphs.build_graph(spec, declared, base)
     if spec.phases is not None:
@@ -96,23 +111,32 @@ def read_network(spec: NetworkSpec, declared: Declared, base: Path) -> Network:
 def _read_phases(
     spec: NetworkSpec, own: Graph | None, declared: Declared, base: Path, notes: list[str]
 ) -> tuple[list[str], list[Phase]]:
+    """The players' names, and the phases with their graphs. One that is redrawn has no graph.
+
+    All the edges are read before any graph is built, since together they may say who the players
+    are.
+    """
     given = _inherited(spec)
     if not 0 < len(given) <= MAX_PHASES:
         raise InputError(f"network.phases: give from 1 to {MAX_PHASES:,}.")
     if own is None:
         graphs.require_fitting_keys(spec, "network")
     places = [f"network.phases[{number}]" for number in range(1, len(given) + 1)]
-    lists, everyone, edges = list[EdgeList | None](), EdgeList(), 0
+    lists: list[EdgeList | None] = []  # None for a phase with a generator
+    everyone, edges = EdgeList(), 0
     for phase, place in zip(given, places, strict=True):
         if phase.redraw and (phase.generator != "random" or phase.undirected):
             raise InputError(
                 f'{place}.redraw: this is for a directed generator = "random". Remove it.'
             )
-        lists.append(found := graphs.read_edges(phase, base, place))
-        for name in () if found is None else found.numbers:
-            everyone.add_player(name)
+        found = graphs.read_edges(phase, base, place)
+        lists.append(found)
+        if found is not None:
+            for name in found.numbers:
+                everyone.add_player(name)
+            edges += found.edge_count
         with at(place):
-            require_size(0, edges := edges + (0 if found is None else found.arrows))
+            require_size(0, edges)
     if own is not None:
         names = graphs.require_known(everyone, list(own.names))
     elif None in lists and (spec.players is not None or not everyone.numbers or declared.complete):
@@ -128,19 +152,26 @@ def _read_phases(
                 notes += [_placed(note, place) for note in found.notes]
             elif not phase.redraw:
                 graph = graphs.generated(phase, names)
-            require_size(0, edges := edges + (0 if graph is None else len(graph.senders)))
-        phases.append(Phase(phase.duration, graph, phase.degree or 3, phase.seed or 0))
+            edges += 0 if graph is None else len(graph.senders)
+            require_size(0, edges)
+        phases.append(
+            Phase(phase.duration, graph, phase.degree or graphs.DEFAULT_DEGREE, phase.seed or 0)
+        )
     return names, phases
 
 
 def _placed(note: str, place: str) -> str:
+    """A note on a phase's graph, with the phase's key in front."""
     if isinstance(note, ReadingNote):
         return ReadingNote.of(replace(note.reading, key=place), f"{place}: {note}")
     return f"{place}: {note}"
 
 
 def _union(names: list[str], phases: list[Phase], notes: list[str]) -> Graph:
-    """Any edge may turn up in a graph that is drawn anew."""
+    """The graph of every edge that some phase has, at the first weight that it is given.
+
+    Any edge may turn up in a phase that is redrawn at random, so that makes the union complete.
+    """
     parts = [phase.graph for phase in phases if phase.graph is not None]
     given = sum(len(part.senders) for part in parts)
     if len(parts) < len(phases):

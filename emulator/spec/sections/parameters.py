@@ -1,4 +1,11 @@
-"""A formula game's parameters, whose shapes are read from how the formulas subscript them."""
+"""The parameters of a formula game, as tables that its formulas can look values up in.
+
+A parameter's shape is not declared, but follows from how a formula subscripts it. In `c[i][t]` the
+first axis goes by player and the second by slot, a slot being one component of an action. Here
+`axes` has True for each axis by player, and False for each by slot. The values are written in the
+scenario, for all players or in a player's own section, or are in a file that
+`readers/parameter_tables.py` reads.
+"""
 
 import math
 from collections.abc import Iterable
@@ -22,9 +29,16 @@ from nashnet.spec.schema import FormulaSpec, ParameterFileSpec, PlayerSpec
 from nashnet.spec.validate import validate_section
 
 _MAX_CELLS = 25_000_000
+"""A parameter's table may have this many values, which is 200 MB, or all pairs of 5,000 players."""
+
+_MAX_SUBSCRIPTS = 3
+"""A parameter has at most this many axes, which is enough for a pair of players and a slot."""
+_LISTED = 8
+"""The note on unused parameters names this many, and counts the others."""
 
 
 def require_usable(name: str, place: str) -> None:
+    """Refuse a name for a parameter or a definition that a formula could not refer to."""
     if name in RESERVED or not name.isidentifier():
         raise InputError(
             f"{place}.{name}: a formula cannot use this name. Choose another, "
@@ -33,7 +47,11 @@ def require_usable(name: str, place: str) -> None:
 
 
 class Parameters:
-    """A player need not have a parameter, nor a value for a slot, unless a formula reads it."""
+    """A game's parameters. Each is made into a table when a formula first reads it.
+
+    A player need not have a parameter, nor a value for a slot, unless a formula reads it. `names`
+    are all the parameters, and `personal` those that some player's own section gives.
+    """
 
     def __init__(
         self,
@@ -43,9 +61,10 @@ class Parameters:
         sizes: Iterable[int],
         base: Path,
     ) -> None:
-        """`sizes` are those of the actions.
+        """`sizes` are the actions' numbers of slots, and `base` is the folder that files are in.
 
-        What it reads from a file takes the file's place in `spec`, and so is stored.
+        Values that are read from a file replace the file's name in `spec`, so that a stored run
+        needs no file.
         """
         self._roster = roster
         self._sizes = sorted(set(sizes))
@@ -61,6 +80,10 @@ class Parameters:
             require_usable(name, "game.parameters")
 
     def lookup(self, players: Indices, reference: Reference, where: list[Indices]) -> Array:
+        """The values of a reference such as `c[j][t]`, in the formulas of `players`.
+
+        `where` has an array of positions for each subscript. A value that was not given is refused.
+        """
         name, axes = reference.name, tuple(index.of_player for index in reference.indices)
         if name in self.personal and axes[:1] != (True,):  # c stands for c[i]
             axes, where = (True, *axes), [players, *where]
@@ -74,29 +97,29 @@ class Parameters:
                 require_slots(column, self._slots)
         table = self._tables[name, axes]
         values = np.asarray(table[tuple(where)])
-        if (missing := np.isnan(values)).any():
+        missing = np.isnan(values)
+        if missing.any():
             place = [int(column[missing.argmax()]) for column in where]
             raise _refusal(name, axes, self._lack(table, axes, place))
         return values
 
     def _lack(self, table: Array, axes: tuple[bool, ...], place: list[int]) -> str:
-        """Say what was not given, of which the value at this place is a part."""
+        """The message for a missing value. It names the largest missing part around it."""
         depth = next(n for n in range(len(place) + 1) if np.isnan(table[tuple(place[:n])]).all())
         words = [
             f"player {self._roster.names[at]!r}" if by_player else f"slot {at + 1}"
             for by_player, at in zip(axes, place[: max(depth, 1)], strict=False)
         ]
         subject = words.pop(0) if axes[:1] == (True,) else "it"
-        which = f" for {', '.join(words)}, which a formula reads" * bool(words)
+        which = f" for {', '.join(words)}, which a formula reads" if words else ""
         return f"{subject} has no value{which}. Add one."
 
     def _table(self, name: str, axes: tuple[bool, ...]) -> Array:
-        if len(axes) > 3:
+        """The parameter as an array with these axes. A player's own value overrides others."""
+        if len(axes) > _MAX_SUBSCRIPTS:
             raise InputError("a parameter takes three subscripts at most. Remove one.")
-        if (
-            math.prod(len(self._roster.names) if axis else self._slots for axis in axes)
-            > _MAX_CELLS
-        ):
+        shape = [len(self._roster.names) if by_player else self._slots for by_player in axes]
+        if math.prod(shape) > _MAX_CELLS:
             raise InputError("this table is too large. Put the values on edges, as weights.")
         if _is_file(self._shared.get(name)):
             self._shared[name] = self._from_file(self._shared[name], name, axes, "game")
@@ -149,7 +172,11 @@ class Parameters:
         return values
 
     def _read(self, value: Any, axes: tuple[bool, ...], *, pairs: bool) -> Any:
-        """What is left out is NaN. But in a table by pairs of players, a pair left out is 0."""
+        """A value from the scenario as nested lists, with a level for each axis.
+
+        One value stands for all along an axis. What is left out is NaN, or 0 if `pairs` says that
+        the table goes by pairs of players.
+        """
         if not axes:
             if isinstance(value, list | dict):
                 raise InputError("it has several values. Add a subscript, such as [i].")
@@ -180,7 +207,10 @@ def _refusal(name: str, axes: tuple[bool, ...], problem: str) -> GameError:
 
 
 def unused_parameters(spec: FormulaSpec, used: set[str], keys: Iterable[str]) -> list[str]:
-    """Notes on the parameters that no formula uses. One of the overridden `keys` is refused."""
+    """A note on the parameters that no formula uses, if there are any.
+
+    `keys` are the scenario keys that the user overrides. One that sets such a parameter is refused.
+    """
     tables = [spec.parameters, *(player.parameters for player in (spec.players or {}).values())]
     unused = sorted({name for table in tables for name in table or ()} - used)
     for key in keys:
@@ -191,5 +221,7 @@ def unused_parameters(spec: FormulaSpec, used: set[str], keys: Iterable[str]) ->
                         f"{key}: no formula uses this parameter, so setting it would change "
                         f"nothing. {suggest(name, sorted(used))}"
                     )
-    more = f" and {len(unused) - 8} more" * (len(unused) > 8)
-    return [f"No formula uses the parameter(s) {', '.join(unused[:8])}{more}."] * bool(unused)
+    if not unused:
+        return []
+    more = f" and {len(unused) - _LISTED} more" if len(unused) > _LISTED else ""
+    return [f"No formula uses the parameter(s) {', '.join(unused[:_LISTED])}{more}."]
