@@ -106,7 +106,9 @@ def split_rows(
             (marked if may_be_comment else rows).append(Row(number, cells))
             names.update(cells[:2])
             total += len(cells)
-            if (len(names) > MAX_PLAYERS + _SPARE_NAMES and rows[0].cells[0]) or total > MAX_CELLS:
+            # Below an empty corner, the first column holds row numbers and not names.
+            is_numbered = bool(rows) and not rows[0].cells[0]
+            if (len(names) > MAX_PLAYERS + _SPARE_NAMES and not is_numbered) or total > MAX_CELLS:
                 require_size(len(names), total)
     if rows and options.comments is None:
         rows = sorted(rows + _commented_header(comments, rows, delimiter, options.headings))

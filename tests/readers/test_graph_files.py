@@ -161,8 +161,9 @@ def test_a_damaged_file_is_a_graph_or_gets_a_message(content):
         "*Vertices 999999999\n*Arcs\n1 2\n",
         "%%MatrixMarket matrix coordinate real general\n999999999 999999999 1\n1 2 1\n",
         "".join(f"{n} {n + 1}\n" for n in range(101_000)),
+        "".join(f"#a{n},#b{n}\n" for n in range(51_000)),
     ],
-    ids=["pajek", "matrix market", "edges"],
+    ids=["pajek", "matrix market", "edges", "hashtags"],
 )
 def test_too_many_players_are_refused(content):
     with pytest.raises(nashnet.InputError, match="limit is 100,000"):
