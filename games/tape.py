@@ -25,19 +25,6 @@ class Op(IntEnum):
     FINITE = auto()
     STEP = auto()
     ABS = auto()
-    EXP = auto()
-    ERF = auto()
-    # From here on, named as in sympy.
-    LOG = auto()
-    SIN = auto()
-    COS = auto()
-    TAN = auto()
-    ASIN = auto()
-    ACOS = auto()
-    ATAN = auto()
-    SINH = auto()
-    COSH = auto()
-    TANH = auto()
 
 
 @dataclass(frozen=True)
@@ -73,7 +60,7 @@ class Tape:
         self._cell_count += len(values)
         return np.arange(self._cell_count - len(values), self._cell_count)
 
-    def _emit(self, op: Op, first: Any, second: Any) -> Cells:
+    def _emit(self, op: int, first: Any, second: Any) -> Cells:
         first, second = np.broadcast_arrays(first, second)
         results = self._allot(np.zeros(len(first)))
         self._steps.append(np.column_stack([np.full(len(first), op), results, first, second]))
@@ -103,7 +90,7 @@ class Tape:
             return value.at
         return self._emit(Op.MULTIPLY, value.at, self.cells(value.scale)).at
 
-    def apply(self, op: Op, first: Any, second: Any = None) -> Cells:
+    def apply(self, op: int, first: Any, second: Any = None) -> Cells:
         operand = self.cells(first)
         return self._emit(op, operand, operand if second is None else self.cells(second))
 

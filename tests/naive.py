@@ -13,7 +13,9 @@ import mpmath
 
 PRECISE = mpmath.mp.clone()
 PRECISE.dps = 60
-SMOOTH = ("sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+SMOOTH = [name for name in dir(math) if callable(getattr(math, name)) and name[0] != "_"]
+SMOOTH = [name for name in SMOOTH if hasattr(PRECISE, name)]
+"""The functions that both `math` and mpmath have. A formula's function of that name is theirs."""
 
 
 class Domain(list):
@@ -77,7 +79,7 @@ class Case:
             "slots": lambda _: list(range(1, (self.size or 1) + 1)),
         }
         return {
-            **{name: getattr(library, name) for name in (*SMOOTH, "erf")},
+            **{name: getattr(library, name) for name in SMOOTH},
             **{name: Domain(members, i) for name, members in domains.items()},
             **{name: numbered(value) for name, value in self.parameters.items()},
             "mean": lambda terms: sum(every := list(terms)) / len(every),

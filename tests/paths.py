@@ -23,6 +23,7 @@ import numpy as np
 from naive import draw
 
 from nashnet import thresholds
+from nashnet.games.elementary import FUNCTIONS
 from nashnet.games.errors import GameError
 from nashnet.games.formulas.player_costs import AffineCost, ScriptCost
 from nashnet.games.proving import intervals as iv
@@ -71,15 +72,15 @@ def run_tape(tape):
         elif op in STEPS:
             memory[result] = STEPS[op](memory[a], memory[b])
         else:
-            memory[result] = getattr(math, Op(op).name.lower())(memory[a])
+            memory[result] = getattr(math, FUNCTIONS[op].name)(memory[a])
     return memory
 
 
 class Trial:
     """One formula at one point. `taken` names each path that it went down."""
 
-    def __init__(self, seed):
-        self.case = case = draw(seed)
+    def __init__(self, seed, case):
+        self.case = case
         self.rng, self.taken = np.random.default_rng(seed), set()
         self.players = range(len(case.texts))
         self.point = self.some_point()
@@ -105,8 +106,8 @@ class Trial:
 
     def within(self, path, low, high, expected):
         self.taken.add(path)
-        blur = CONSTANTS * (10 + np.abs(expected))
-        assert np.all((low - blur <= expected) & (expected <= high + blur)), (
+        rounding = CONSTANTS * (10 + np.abs(expected))
+        assert np.all((low - rounding <= expected) & (expected <= high + rounding)), (
             f"{path}: {expected} is not between {low} and {high}"
         )
 
@@ -139,8 +140,12 @@ class Trial:
 
     def vectorised(self, joint):
         if (vectorised := joint.vectorised) is not None:
-            self.same("crowd", vectorised.values(self.point[vectorised.rows.columns]), self.values)
-            self.same("crowd", vectorised.slopes(self.point[vectorised.rows.columns]), self.slopes)
+            self.same(
+                "vectorised", vectorised.values(self.point[vectorised.rows.columns]), self.values
+            )
+            self.same(
+                "vectorised", vectorised.slopes(self.point[vectorised.rows.columns]), self.slopes
+            )
 
     def linearity(self, joint, prefix=""):
         """A gradient that is called linear is so at the corners too, which lie past every kink."""
@@ -182,16 +187,16 @@ class Trial:
                 program.over(exactly(self.point[entries])),
             )
             for number, player in enumerate(players.tolist()):
-                lanes = np.flatnonzero(np.isin(entries, self.case.entries(player)))
-                if not (program.is_separable[number] and box.is_regular[lanes].all()):
+                own = np.flatnonzero(np.isin(entries, self.case.entries(player)))
+                if not (program.is_separable[number] and box.is_regular[own].all()):
                     continue
                 path = prefix + "batch intervals"
-                there = self.moved(player, other[entries[lanes]])
-                self.within(path, *here.slope.at(lanes), self.slopes[player])
+                there = self.moved(player, other[entries[own]])
+                self.within(path, *here.slope.at(own), self.slopes[player])
                 self.within(
-                    path, *box.slope.at(lanes), np.array(self.case.slopes(player, there), float)
+                    path, *box.slope.at(own), np.array(self.case.slopes(player, there), float)
                 )
-                low, high = np.sum(np.subtract(box.value, here.value[::-1])[:, lanes], axis=1)
+                low, high = np.sum(np.subtract(box.value, here.value[::-1])[:, own], axis=1)
                 self.within(
                     path, low, high, float(self.case.cost(player, there)) - self.values[player]
                 )
@@ -243,14 +248,14 @@ class Trial:
                     best, *line, key=lambda a: case.cost(player, self.moved(player, a), math)
                 )
             gains = [float(now - case.cost(player, self.moved(player, a))) for a in (*rivals, best)]
-            blur = CONSTANTS * (10 + abs(self.values[player]) + max(gains))
+            rounding = CONSTANTS * (10 + abs(self.values[player]) + max(gains))
             for (path, found), gain in zip(self.responses.items(), gains, strict=False):
                 claimed = found.gains[player]
-                if claimed > gain + blur:
+                if claimed > gain + rounding:
                     beside = now - self.least_beside(player, found.actions[part])
-                    assert claimed <= beside + blur, f"{path}: a gain is false"
+                    assert claimed <= beside + rounding, f"{path}: a gain is false"
                 if not np.isnan(bound := found.bounds[player]):
-                    assert max(gains) <= bound + blur, f"{path}: {max(gains)} is over {bound}"
+                    assert max(gains) <= bound + rounding, f"{path}: {max(gains)} is over {bound}"
                     assert bound <= 1.01 * max(*gains, claimed) + 1e-9, f"{path}: {bound} is loose"
         for path, found in self.responses.items():
             self.taken.add(f"{path} {'sampled' if np.isnan(found.bounds).any() else 'proved'}")
@@ -290,9 +295,9 @@ class Trial:
         return True
 
 
-def judge(seed):
+def judge(seed, case=None):
     """The paths that the formula took. Raises AssertionError if one of them is wrong."""
-    trial = Trial(seed)
+    trial = Trial(seed, case or draw(seed))
     with np.errstate(all="ignore"):
         trial.down_every_path()
     return trial.taken

@@ -19,21 +19,9 @@ from nashnet.games.linear import Linear, Terms
 _BATCH = 1_000_000
 """Terms that are written out at a time."""
 
-
 _TOTAL = (
-    ex.Only
-    | ex.Step
-    | ex.Above
-    | ex.Larger
-    | ex.Magnitude
-    | ex.Exp
-    | ex.Erf
-    | sympy.sin
-    | sympy.cos
-    | sympy.atan
-    | sympy.sinh
-    | sympy.cosh
-    | sympy.tanh
+    *(ex.Only, ex.Step, ex.Above, ex.Larger, ex.Magnitude),
+    *(node for node, function in ex.ELEMENTARY.items() if function.is_total),
 )
 """The functions that are defined for all arguments."""
 

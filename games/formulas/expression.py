@@ -5,11 +5,14 @@ are true but cannot be computed: exp(x + 800) as 2.7e347·exp(x), or the slope o
 """
 
 import math
+import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+
+from nashnet.games.elementary import FUNCTIONS, Elementary
 
 Expr = Any
 
@@ -81,9 +84,27 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return Power(base, exponent)
 
 
-class Exp(sympy.Function):  # type: ignore[misc]
-    def fdiff(self, argindex: int = 1) -> Expr:
-        return self
+def to_the(base: Expr, exponent: float) -> Expr:
+    """A power with a fixed exponent, for the slopes in games/elementary.py."""
+    return power(base, sympy.Float(exponent))
+
+
+def _node_of(function: Elementary) -> Any:
+    """The class that stands for a function in an expression: sympy's own, if it gives no slope."""
+    if type(function).slope is Elementary.slope:
+        return getattr(sympy, function.name)
+
+    def fdiff(node: Expr, argindex: int = 1) -> Expr:
+        return function.slope(sys.modules[__name__], node.args[0])
+
+    # sympy orders terms by the names of their classes, and so this name decides last digits.
+    return type(function.name.capitalize(), (sympy.Function,), {"fdiff": fdiff})
+
+
+NODES = {function.name: _node_of(function) for function in FUNCTIONS.values()}
+"""The node of each function in games/elementary.py, by its name."""
+ELEMENTARY = {NODES[function.name]: function for function in FUNCTIONS.values()}
+"""Those functions, by their nodes."""
 
 
 class Step(sympy.Function):  # type: ignore[misc]
@@ -99,11 +120,6 @@ class Larger(sympy.Function):  # type: ignore[misc]
 class Magnitude(sympy.Function):  # type: ignore[misc]
     def fdiff(self, argindex: int = 1) -> Expr:
         return 2 * Step(self.args[0]) - 1
-
-
-class Erf(sympy.Function):  # type: ignore[misc]
-    def fdiff(self, argindex: int = 1) -> Expr:
-        return 2 / math.sqrt(math.pi) * Exp(-power(self.args[0], sympy.Float(2)))
 
 
 class Above(sympy.Function):  # type: ignore[misc]
@@ -251,22 +267,11 @@ Operation = tuple[Callable[..., Any], Callable[..., Any]]
 OPERATIONS: dict[Any, Operation] = {
     Power: (math.pow, np.power),
     sympy.Pow: (math.pow, np.power),
-    Exp: (math.exp, np.exp),
     Step: (_step, _step),
     Larger: (_larger, np.maximum),
     Magnitude: (abs, np.abs),
     Above: (_above, _above),
     Root: (math.sqrt, np.sqrt),
-    Erf: (math.erf, np.vectorize(math.erf, otypes=[float])),
-    sympy.log: (math.log, np.log),
-    sympy.sin: (math.sin, np.sin),
-    sympy.cos: (math.cos, np.cos),
-    sympy.tan: (math.tan, np.tan),
-    sympy.asin: (math.asin, np.arcsin),
-    sympy.acos: (math.acos, np.arccos),
-    sympy.atan: (math.atan, np.arctan),
-    sympy.sinh: (math.sinh, np.sinh),
-    sympy.cosh: (math.cosh, np.cosh),
-    sympy.tanh: (math.tanh, np.tanh),
+    **{node: (function.value, function.values) for node, function in ELEMENTARY.items()},
 }
 """How to compute each node: on a float, and on an array."""

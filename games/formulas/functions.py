@@ -27,19 +27,17 @@ def _plain(node: Any) -> Callable[[Expr], Expr]:
     return lambda argument: apply(node, argument)
 
 
+_log = _plain(ex.NODES["log"])
+
 ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
     "sqrt": lambda a: apply(ex.Power, a, sympy.Float(0.5)),
-    "exp": _plain(ex.Exp),
+    "exp": _plain(ex.NODES["exp"]),  # named here only to come early in a message that lists them
     "abs": _plain(ex.Magnitude),
-    "ln": _plain(sympy.log),
-    "log2": lambda a: apply(sympy.log, a) / math.log(2),
-    "log10": lambda a: apply(sympy.log, a) / math.log(10),
-    "log1p": lambda a: apply(sympy.log, 1 + a),
-    **{
-        name: _plain(getattr(sympy, name))
-        for name in ("log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
-    },
-    "erf": _plain(ex.Erf),
+    "ln": _log,
+    "log2": lambda a: _log(a) / math.log(2),
+    "log10": lambda a: _log(a) / math.log(10),
+    "log1p": lambda a: _log(1 + a),
+    **{name: _plain(node) for name, node in ex.NODES.items()},
 }
 FOLDS = "sum", "prod", "mean", "norm", "min", "max"
 FUNCTIONS = (*ONE_ARGUMENT, "pow", *FOLDS, "len")

@@ -10,15 +10,13 @@ from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.evaluator import Builder, Lines, Names, top_lines
 from nashnet.games.tape import Cells, Op, Tape
 
-_CODES = {
+_CODES: dict[Any, int] = {
     ex.Power: Op.POWER,
     sympy.Pow: Op.POWER,
-    ex.Exp: Op.EXP,
-    ex.Erf: Op.ERF,
     ex.Step: Op.STEP,
     ex.Larger: Op.LARGER,
     ex.Magnitude: Op.ABS,
-    **{getattr(sympy, op.name.lower()): op for op in Op if op >= Op.LOG},
+    **{node: function.op for node, function in ex.ELEMENTARY.items()},
 }
 
 

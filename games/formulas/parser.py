@@ -37,8 +37,12 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 PLAYER_COUNT = "N"
 DOMAINS = ("players", "others", "in_neighbours", "out_neighbours", "slots")
 
-# The functions that came later are left free, as games may have parameters of those names.
-_TAKEN = set(FUNCTIONS) - {"erf", "prod", "mean", "norm", "len"}
+_TAKEN = (
+    *("sqrt", "exp", "abs", "ln", "log", "log2", "log10", "log1p", "pow", "sum", "min", "max"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+)
+"""The functions whose names no parameter may have. The list is closed, so that a new function
+breaks no stored game that has a parameter of its name."""
 RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *_TAKEN, *GRAMMAR})
 _EVERY_SLOT = "#every"
 """In a scope: the slot that x[j] stands for, as in norm(x[j])."""

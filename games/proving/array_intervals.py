@@ -13,11 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nashnet.games.actions import EPS, Array, Indices, Mask
-from nashnet.games.tape import Op
 
 _LIBRARY_ERROR = 16 * EPS
 """The relative error allowed to a function such as exp. numpy's are within 4 units in the last
 place, and scipy's erf is within 2."""
+
+_CONSTANT_ERROR = 4 * EPS
+"""The relative error allowed to a constant such as 2/√π. Each operation adds EPS/2 at most."""
+
+_PHASE_ERROR = 8 * EPS
+"""The error, both relative and absolute, allowed to a count of periods. It covers the rounding of
+π, a subtraction and a division. A larger one only finds a crest or a pole that is not there."""
 
 _UNDERFLOW = 1e-305
 """The absolute error allowed to a result that is too small to keep all its digits."""
@@ -52,6 +58,7 @@ class Image(NamedTuple):
 
 
 EVERYTHING = Spans(np.array(-np.inf), np.array(np.inf))
+ONE = Spans(np.ones(1), np.ones(1))
 
 
 def exactly(values: Any) -> Spans:
@@ -63,7 +70,7 @@ def _outwards(low: Array, high: Array, share: float, least: float = 0.0) -> Span
     return Spans(low - (share * np.abs(low) + least), high + (share * np.abs(high) + least))
 
 
-def _not_negative(spans: Spans) -> Spans:
+def not_negative(spans: Spans) -> Spans:
     return Spans(np.maximum(spans.low, 0) + 0.0, np.maximum(spans.high, 0) + 0.0)  # never −0.0
 
 
@@ -128,114 +135,66 @@ def magnitude(spans: Spans) -> Spans:
 
 def square(spans: Spans) -> Spans:
     low, high = magnitude(spans)
-    return _not_negative(_outwards(low * low, high * high, EPS, _UNDERFLOW))
+    return not_negative(_outwards(low * low, high * high, EPS, _UNDERFLOW))
 
 
 def power(base: Spans, exponent: Spans) -> Image:
     is_fixed = exponent.low == exponent.high
     is_whole = is_fixed & (exponent.low == np.floor(exponent.low))
     is_odd, is_negative = is_whole & (exponent.low % 2 == 1), base.low < 0
-    inside = choose(is_whole & ~is_odd, magnitude(base), _not_negative(base))
+    inside = choose(is_whole & ~is_odd, magnitude(base), not_negative(base))
     inside = choose(is_odd & is_negative, base, inside)
     value = _outwards(*_corners(np.power, inside, exponent), _LIBRARY_ERROR, _UNDERFLOW)
     may_divide = np.where(is_fixed, exponent.low < 0, exponent.low <= 0)  # or jump, as 0^y does
     has_pole = (base.low <= 0) & (base.high >= 0) & may_divide
-    value = choose(is_odd & is_negative, value, _not_negative(value))
+    value = choose(is_odd & is_negative, value, not_negative(value))
     is_unknown = is_negative & (~is_fixed | is_odd & has_pole)
     return Image(choose(is_unknown, EVERYTHING, value), ~has_pole & (is_whole | ~is_negative))
 
 
-def _rising(
-    function: Callable[[Array], Array], least: float = -np.inf, most: float = np.inf
-) -> Callable[[Spans], Image]:
-    """An increasing function that is defined from `least` to `most`, wherever it is finite."""
-
-    def image(spans: Spans) -> Image:
-        low, high = (function(np.clip(ends, least, most)) for ends in spans)
-        is_inside = (spans.low >= least) & (spans.high <= most)
-        is_pole = (spans.low == least) & np.isinf(low) & np.isfinite(least)
-        return Image(_outwards(low, high, _LIBRARY_ERROR, _UNDERFLOW), is_inside & ~is_pole)
-
-    return image
-
-
-def _may_hold(spans: Spans, phase: float, period: float) -> Mask:
-    """Whether phase + k·period may be in an interval for a whole k, as π is not a double."""
-    turns = _outwards((spans.low - phase) / period, (spans.high - phase) / period, 8 * EPS, 8 * EPS)
-    return np.asarray(np.ceil(turns.low) <= turns.high)
-
-
-def _wave(function: Callable[[Array], Array], crest: float) -> Callable[[Spans], Image]:
-    def image(spans: Spans) -> Image:
-        ends = function(spans.low), function(spans.high)
-        low, high = _outwards(np.minimum(*ends), np.maximum(*ends), _LIBRARY_ERROR, _UNDERFLOW)
-        low = np.where(_may_hold(spans, crest + math.pi, math.tau), -1, low)
-        return Image(Spans(low, np.where(_may_hold(spans, crest, math.tau), 1, high)), True)
-
-    return image
-
-
-def _tan(spans: Spans) -> Image:
-    has_pole = _may_hold(spans, math.pi / 2, math.pi)
-    return Image(choose(has_pole, EVERYTHING, _rising(np.tan)(spans).value), ~has_pole)
-
-
-def _erf(values: Array) -> Array:
-    from scipy.special import erf  # slow to import, and few games need it
-
-    return np.asarray(erf(values))
-
-
-IMAGES: dict[int, Callable[[Spans], Image]] = {
-    Op.ABS: lambda u: Image(magnitude(u), True),
-    Op.EXP: lambda u: Image(_not_negative(_rising(np.exp)(u).value), True),
-    Op.ERF: _rising(_erf),
-    Op.LOG: _rising(np.log, 0),
-    Op.SIN: _wave(np.sin, math.pi / 2),
-    Op.COS: _wave(np.cos, 0),
-    Op.TAN: _tan,
-    Op.ASIN: _rising(np.arcsin, -1, 1),
-    Op.ACOS: lambda u: _rising(lambda v: np.arccos(-v), -1, 1)(u.opposite()),
-    Op.ATAN: _rising(np.arctan),
-    Op.SINH: _rising(np.sinh),
-    Op.COSH: lambda u: _rising(np.cosh)(magnitude(u)),
-    Op.TANH: _rising(np.tanh),
-}
-"""The functions of one argument."""
-
-_ONE = exactly(np.ones(1))
-_ERF_SLOPE_AT_ZERO = _outwards(*exactly(np.full(1, 2 / math.sqrt(math.pi))), 4 * EPS)
-
-
-def _to_the(base: Spans, exponent: float) -> Spans:
+def to_the(base: Spans, exponent: float) -> Spans:
+    """The values of a power with one fixed exponent."""
     return power(base, exactly(np.full(1, exponent))).value
 
 
-def _arcsine_slope(spans: Spans) -> Spans:
-    return _to_the(subtract(_ONE, square(spans)), -0.5)
+def about(constant: float) -> Spans:
+    """An interval around a constant that was worked out in a few operations on doubles."""
+    return _outwards(*exactly(np.full(1, constant)), _CONSTANT_ERROR)
 
 
-SLOPES: dict[int, Callable[[Spans, Spans], Spans]] = {
-    Op.ABS: lambda u, _: Spans(np.where(u.low >= 0, 1.0, -1.0), np.where(u.high < 0, -1.0, 1.0)),
-    Op.EXP: lambda _, value: value,
-    Op.ERF: lambda u, _: multiply(_ERF_SLOPE_AT_ZERO, IMAGES[Op.EXP](square(u).opposite()).value),
-    Op.LOG: lambda u, _: _to_the(u, -1),
-    Op.SIN: lambda u, _: IMAGES[Op.COS](u).value,
-    Op.COS: lambda u, _: IMAGES[Op.SIN](u).value.opposite(),
-    Op.TAN: lambda _, value: add(_ONE, square(value)),
-    Op.ASIN: lambda u, _: _arcsine_slope(u),
-    Op.ACOS: lambda u, _: _arcsine_slope(u).opposite(),
-    Op.ATAN: lambda u, _: _to_the(add(_ONE, square(u)), -1),
-    Op.SINH: lambda u, _: IMAGES[Op.COSH](u).value,
-    Op.COSH: lambda u, _: IMAGES[Op.SINH](u).value,
-    Op.TANH: lambda u, _: _to_the(IMAGES[Op.COSH](u).value, -2),
-}
-"""Their derivatives, from the argument and the value. They count only where it is regular."""
+def increasing(
+    function: Callable[[Array], Array], spans: Spans, least: float = -np.inf, most: float = np.inf
+) -> Image:
+    """An increasing function that is defined from `least` to `most`, wherever it is finite."""
+    low, high = (function(np.clip(ends, least, most)) for ends in spans)
+    is_inside = (spans.low >= least) & (spans.high <= most)
+    is_pole = (spans.low == least) & np.isinf(low) & np.isfinite(least)
+    return Image(_outwards(low, high, _LIBRARY_ERROR, _UNDERFLOW), is_inside & ~is_pole)
+
+
+def may_hold(spans: Spans, phase: float, period: float) -> Mask:
+    """Whether phase + k·period may be in an interval for a whole k, as π is not a double."""
+    low, high = (spans.low - phase) / period, (spans.high - phase) / period
+    turns = _outwards(low, high, _PHASE_ERROR, _PHASE_ERROR)
+    return np.asarray(np.ceil(turns.low) <= turns.high)
+
+
+def wave(function: Callable[[Array], Array], spans: Spans, crest: float) -> Image:
+    """The sine or the cosine, which is 1 at `crest` and −1 half a period later."""
+    ends = function(spans.low), function(spans.high)
+    low, high = _outwards(np.minimum(*ends), np.maximum(*ends), _LIBRARY_ERROR, _UNDERFLOW)
+    low = np.where(may_hold(spans, crest + math.pi, math.tau), -1, low)
+    return Image(Spans(low, np.where(may_hold(spans, crest, math.tau), 1, high)), True)
+
+
+def magnitude_slope(spans: Spans) -> Spans:
+    """The derivative of |u|. Across the kink it is everything from −1 to 1."""
+    return Spans(np.where(spans.low >= 0, 1.0, -1.0), np.where(spans.high < 0, -1.0, 1.0))
 
 
 def power_slope(base: Spans, exponent: Spans) -> Spans:
     """The derivative in the base."""
     is_whole = (exponent.low == exponent.high) & (exponent.low == np.floor(exponent.low))
     is_exact = is_whole & (np.abs(exponent.low) < 1 / EPS)
-    less = choose(is_exact, exactly(exponent.low - 1), subtract(exponent, _ONE))
+    less = choose(is_exact, exactly(exponent.low - 1), subtract(exponent, ONE))
     return multiply(exponent, power(base, less).value)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nashnet.games.actions import Array, Indices, Mask
-from nashnet.games.proving import array_intervals as en
+from nashnet.games.elementary import FUNCTIONS, Log
+from nashnet.games.proving import array_intervals as ai
 from nashnet.games.proving.array_intervals import Image, Spans
 from nashnet.games.tape import Op, Tape
 
@@ -42,7 +43,7 @@ class _Step(NamedTuple):
     """The first operands, or the terms of the sums."""
     second: Indices
     """The second operands, or which of the sums each term is in."""
-    weights: Spans = en.exactly(np.empty(0))
+    weights: Spans = ai.exactly(np.empty(0))
 
     def only(self, is_kept: Mask) -> "_Step":
         if self.op != Op.LINEAR:
@@ -76,7 +77,7 @@ def _steps_of(tape: Tape, cells: Indices, weights: Array) -> Iterator[_Step]:
         into = np.repeat(np.arange(len(results)), second - first)
         terms = np.arange(first[0], second[-1])
         into, terms = into[weights[terms] != 0], terms[weights[terms] != 0]
-        yield _Step(Op.LINEAR, results, cells[terms], into, en.exactly(weights[terms]))
+        yield _Step(Op.LINEAR, results, cells[terms], into, ai.exactly(weights[terms]))
 
 
 class _Memory:
@@ -90,7 +91,7 @@ class _Memory:
         self.value.put(slice(len(inputs.low)), inputs)
         self.slope = Spans(*np.zeros((2, len(constants))))
         self.is_regular: Mask = np.isfinite(self.value.low) & np.isfinite(self.value.high)
-        self.value.put(~self.is_regular, en.EVERYTHING)
+        self.value.put(~self.is_regular, ai.EVERYTHING)
 
     def run(self, step: _Step, *, slopes: bool = False) -> None:
         if step.op == Op.LINEAR:
@@ -108,49 +109,54 @@ class _Memory:
 
     def _add_up(self, step: _Step, slopes: bool) -> None:
         count, is_finite = len(step.results), np.isfinite(step.weights.low)
-        weights = en.choose(is_finite, step.weights, en.EVERYTHING)
+        weights = ai.choose(is_finite, step.weights, ai.EVERYTHING)
         for table in (self.value, self.slope) if slopes else (self.value,):
-            terms = en.multiply(weights, table.at(step.first))
-            table.put(step.results, en.totals(terms, step.second, count))
+            terms = ai.multiply(weights, table.at(step.first))
+            table.put(step.results, ai.totals(terms, step.second, count))
         is_sound = is_finite & self.is_regular[step.first]
         self.is_regular[step.results] = np.bincount(step.second, ~is_sound, count) == 0
 
     def _slope(self, step: _Step, first: Spans, second: Spans, value: Spans) -> Spans:
         one, other = self.slope.at(step.first), self.slope.at(step.second)
         if step.op == Op.MULTIPLY:
-            return en.add(en.multiply(one, second), en.multiply(first, other))
+            return ai.add(ai.multiply(one, second), ai.multiply(first, other))
         if step.op == Op.LARGER:
-            either = en.choose(second.low > first.high, other, en.hull(one, other))
-            return en.choose(first.low > second.high, one, either)
-        if step.op in en.SLOPES:
-            return en.multiply(en.SLOPES[step.op](first, value), one)
+            either = ai.choose(second.low > first.high, other, ai.hull(one, other))
+            return ai.choose(first.low > second.high, one, either)
+        if step.op == Op.ABS:
+            return ai.multiply(ai.magnitude_slope(first), one)
+        if step.op in FUNCTIONS:
+            return ai.multiply(FUNCTIONS[step.op].enclose_slopes(ai, first, value), one)
         if step.op != Op.POWER:  # a condition, whose slopes are left to `proving/program.py`
-            return en.EVERYTHING
-        slope = en.multiply(en.power_slope(first, second), one)
+            return ai.EVERYTHING
+        slope = ai.multiply(ai.power_slope(first, second), one)
         if other.low.any() or other.high.any():
-            rate = en.multiply(value, en.IMAGES[Op.LOG](first).value)
-            slope = en.add(slope, en.multiply(rate, other))
+            rate = ai.multiply(value, Log().enclose_values(ai, first).value)
+            slope = ai.add(slope, ai.multiply(rate, other))
         return slope
 
 
 def _image(step: _Step, first: Spans, second: Spans) -> Image:
     if step.op == Op.MULTIPLY:
         is_square = np.array_equal(step.first, step.second)
-        return Image(en.square(first) if is_square else en.multiply(first, second), True)
+        return Image(ai.square(first) if is_square else ai.multiply(first, second), True)
     if step.op == Op.LARGER:
         return Image(Spans(*map(np.maximum, first, second)), True)
     if step.op == Op.POWER:
-        return en.power(first, second)
-    if step.op in en.IMAGES:
-        return en.IMAGES[step.op](first)
+        return ai.power(first, second)
+    if step.op == Op.ABS:
+        return Image(ai.magnitude(first), True)
+    if step.op in FUNCTIONS:
+        image: Image = FUNCTIONS[step.op].enclose_values(ai, first)
+        return image
     if step.op == _ABOVE:
         low, high = ((ends > 0).astype(float) for ends in first)
         return Image(Spans(low, high), low == high)
     if step.op == Op.ONLY:  # whose flag is 0 or 1, but for the rounding of its enclosure
-        is_on, is_off, zero = second.low > 0.5, second.high < 0.5, en.exactly(0.0)
-        value = en.choose(is_on, first, en.choose(is_off, zero, en.hull(first, zero)))
+        is_on, is_off, zero = second.low > 0.5, second.high < 0.5, ai.exactly(0.0)
+        value = ai.choose(is_on, first, ai.choose(is_off, zero, ai.hull(first, zero)))
         return Image(value, is_on | is_off)
-    return Image(en.EVERYTHING, False)
+    return Image(ai.EVERYTHING, False)
 
 
 def enclose(tape: Tape, inputs: Spans, cells: Indices) -> Image:
@@ -170,7 +176,7 @@ class BatchProgram:
         self._memory = memory = _Memory(tape, inputs)
         self._variables = variables
         memory.is_regular[variables] = True
-        memory.slope.put(variables, en.exactly(np.ones(len(variables))))
+        memory.slope.put(variables, ai.exactly(np.ones(len(variables))))
         depends = self._dependence()
         cells, weights, owners = self._terms(costs, depends)
         self.is_separable: Mask = np.bincount(owners, depends[cells] == _SEVERAL, len(costs)) == 0
@@ -201,7 +207,7 @@ class BatchProgram:
 
     def _terms(self, costs: Indices, depends: Indices) -> tuple[Indices, Spans, Indices]:
         """The terms that vary, with all outer sums opened: their cells, weights and costs."""
-        cells, weights, owners = costs, en.exactly(np.ones(len(costs))), np.arange(len(costs))
+        cells, weights, owners = costs, ai.exactly(np.ones(len(costs))), np.arange(len(costs))
         for step in reversed(self._memory.steps):
             places = cells - step.results[0]
             is_sum = (places >= 0) & (places < len(step.results))
@@ -212,7 +218,7 @@ class BatchProgram:
             shifts = np.cumsum(counts)[places[is_sum]] - np.cumsum(copies)
             terms = np.arange(copies.sum()) + np.repeat(shifts, copies)
             sums = np.repeat(np.flatnonzero(is_sum), copies)
-            inner = en.multiply(weights.at(sums), step.weights.at(terms))
+            inner = ai.multiply(weights.at(sums), step.weights.at(terms))
             cells = np.append(cells[~is_sum], step.first[terms])
             weights = Spans(*map(np.append, weights.at(~is_sum), inner))
             owners = np.append(owners[~is_sum], owners[sums])

@@ -14,15 +14,20 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from mpmath.libmp import libhyper, libmpf, libmpi
+from mpmath import libmp
+from mpmath.libmp import libmpf, libmpi
 
 from nashnet.games.actions import Array
-from nashnet.games.tape import Op
 
 Number = Any
 Interval = tuple[Number, Number]
 
 _BITS = 80
+"""The precision of an end. It is well over a double's 53 bits, so that the rounding of a long
+calculation stays below that of the doubles which it judges."""
+_SPARE_BITS = 20
+"""The further bits asked of a function that is not rounded outwards, so that its error is far
+inside `_MARGIN`."""
 _less: Callable[[Number, Number], bool] = libmpf.mpf_lt
 
 
@@ -42,7 +47,7 @@ def point(value: float) -> Interval:
 
 
 ZERO, ONE, TWO, HALF = map(point, (0.0, 1.0, 2.0, 0.5))
-EVERYTHING, NOT_NEGATIVE, _SIGNS = span(-math.inf, math.inf), span(0, math.inf), span(-1, 1)
+EVERYTHING, NOT_NEGATIVE, UP_TO_ONE = span(-math.inf, math.inf), span(0, math.inf), span(-1, 1)
 _HUGE = span(-1e15, 1e15)
 _MARGIN = libmpi.mpi_add(ONE, span(-(2.0 ** (2 - _BITS)), 2.0 ** (2 - _BITS)))
 """A factor that moves each end by two units in its last place, or more. mpmath approximates with
@@ -63,6 +68,10 @@ def multiply(first: Interval, second: Interval) -> Interval:
     return libmpi.mpi_mul(first, second, _BITS)  # type: ignore[no-any-return]
 
 
+def twice(value: Interval) -> Interval:
+    return multiply(TWO, value)
+
+
 def square(value: Interval) -> Interval:
     return libmpi.mpi_square(value, _BITS)  # type: ignore[no-any-return]
 
@@ -79,7 +88,7 @@ def total(values: Iterable[Interval]) -> Interval:
     return reduce(add, values, ZERO)
 
 
-def _inverse(value: Interval) -> Interval:
+def inverse(value: Interval) -> Interval:
     return libmpi.mpi_div(ONE, value, _BITS)  # type: ignore[no-any-return]
 
 
@@ -158,10 +167,10 @@ def _widened(found: Interval, known: Interval = EVERYTHING) -> Interval:
     return _most(bottom, known[0]), _least(top, known[1])
 
 
-_PI = _widened(libmpi.mpi_pi(_BITS))
+PI = _widened(libmpi.mpi_pi(_BITS))
 
 
-def _exp(value: Interval) -> Interval:
+def exp(value: Interval) -> Interval:
     """Past any float by far, an end is given up: exp(exp(1e9)) would not fit in memory."""
     bottom, top = _least(value[0], _HUGE[1]), _most(value[1], _HUGE[0])
     bottom = EVERYTHING[0] if _less(bottom, _HUGE[0]) else bottom
@@ -173,19 +182,43 @@ def _exp(value: Interval) -> Interval:
     return _widened(libmpi.mpi_exp((bottom, top), _BITS), known)
 
 
-def _log(value: Interval) -> Interval:
+def log(value: Interval) -> Interval:
     return _widened(libmpi.mpi_log(value, _BITS))
 
 
-def _atan(value: Interval) -> Interval:
+def atan(value: Interval) -> Interval:
     return _widened(libmpi.mpi_atan(value, _BITS))
 
 
-def _root(value: Interval) -> Interval:
+def cos_sin(value: Interval) -> tuple[Interval, Interval]:
+    if _less(value[0], _HUGE[0]) or _less(_HUGE[1], value[1]):
+        return UP_TO_ONE, UP_TO_ONE
+    if value == ZERO:
+        return ONE, ZERO
+    cos, sin = libmpi.mpi_cos_sin(value, _BITS)
+    return _widened(cos, UP_TO_ONE), _widened(sin, UP_TO_ONE)
+
+
+def clipped(value: Interval) -> Interval:
+    """With each end moved into ±1e15, for a function that is flat beyond that."""
+    bottom, top = (_most(_least(end, _HUGE[1]), _HUGE[0]) for end in value)
+    return bottom, top
+
+
+def increasing(name: str, value: Interval, known: Interval = EVERYTHING) -> Interval:
+    """An increasing function that mpmath has only on numbers, as `libmp.mpf_<name>`.
+
+    Its values at the two ends are taken with bits to spare. All its values are in `known`.
+    """
+    bottom, top = (getattr(libmp, f"mpf_{name}")(end, _BITS + _SPARE_BITS) for end in value)
+    return _widened((bottom, top), known)
+
+
+def root(value: Interval) -> Interval:
     return libmpi.mpi_sqrt(larger(value, ZERO), _BITS)  # type: ignore[no-any-return]
 
 
-def _within(value: Interval, domain: Interval) -> tuple[Interval, bool]:
+def within(value: Interval, domain: Interval) -> tuple[Interval, bool]:
     """The part in a function's domain, and whether that is all."""
     inside = _most(value[0], domain[0]), _least(value[1], domain[1])
     if _less(inside[1], inside[0]):
@@ -204,18 +237,18 @@ def power(base: Interval, degree: Interval) -> Expansion:
         return _whole_power(base, int(number))
     if degree[0] != degree[1] and not never_negative(base):  # it may be a whole number
         return EVERYTHING, lambda: (EVERYTHING, EVERYTHING), False
-    base, whole = _within(base, NOT_NEGATIVE)
+    base, whole = within(base, NOT_NEGATIVE)
     if base == ZERO and is_below(degree, ZERO):
         raise UndefinedError
-    logarithm, lowered = _log(base), subtract(degree, ONE)
+    logarithm, lowered = log(base), subtract(degree, ONE)
 
     def slopes() -> tuple[Interval, Interval]:
-        first, second = (_exp(multiply(p, logarithm)) for p in (lowered, subtract(lowered, ONE)))
+        first, second = (exp(multiply(p, logarithm)) for p in (lowered, subtract(lowered, ONE)))
         return multiply(degree, first), multiply(multiply(degree, lowered), second)
 
     if degree == HALF or (base == ZERO and is_below(ZERO, degree)):
-        return _root(base), slopes, whole
-    return _exp(multiply(degree, logarithm)), slopes, whole
+        return root(base), slopes, whole
+    return exp(multiply(degree, logarithm)), slopes, whole
 
 
 def _whole_power(base: Interval, degree: int) -> Expansion:
@@ -234,115 +267,14 @@ def _whole_power(base: Interval, degree: int) -> Expansion:
     )
 
 
-def _exponential(value: Interval) -> Expansion:
-    found = _exp(value)
-    return found, lambda: (found, found), True
-
-
-def _logarithm(value: Interval) -> Expansion:
-    value, whole = _within(value, NOT_NEGATIVE)
-    if value == ZERO:
-        raise UndefinedError
-    return _log(value), lambda: (_inverse(value), negate(square(_inverse(value)))), whole
-
-
 def entropy(value: Interval) -> Expansion:
     """u·log u, which as a product would be unbounded near 0."""
-    value, whole = _within(value, NOT_NEGATIVE)
+    value, whole = within(value, NOT_NEGATIVE)
     if value == ZERO:
         return ZERO, lambda: ((EVERYTHING[0], ZERO[0]), NOT_NEGATIVE), whole
     sides = [(end, end) for end in value]
-    found = hull(*(side if side == ZERO else multiply(side, _log(side)) for side in sides))
-    slope = add(_log(value), ONE)
+    found = hull(*(side if side == ZERO else multiply(side, log(side)) for side in sides))
+    slope = add(log(value), ONE)
     if not (never_negative(slope) or never_positive(slope)):
-        found = hull(found, negate(_exp(negate(ONE))))
-    return found, lambda: (slope, _inverse(value)), whole
-
-
-def _waves(value: Interval) -> tuple[Interval, Interval]:
-    if _less(value[0], _HUGE[0]) or _less(_HUGE[1], value[1]):
-        return _SIGNS, _SIGNS
-    if value == ZERO:
-        return ONE, ZERO
-    cos, sin = libmpi.mpi_cos_sin(value, _BITS)
-    return _widened(cos, _SIGNS), _widened(sin, _SIGNS)
-
-
-def _sine(value: Interval) -> Expansion:
-    cos, sin = _waves(value)
-    return sin, lambda: (cos, negate(sin)), True
-
-
-def _cosine(value: Interval) -> Expansion:
-    cos, sin = _waves(value)
-    return cos, lambda: (negate(sin), negate(cos)), True
-
-
-def _tangent(value: Interval) -> Expansion:
-    cos, sin = _waves(value)
-    found = multiply(sin, _inverse(cos))
-    slope = add(ONE, square(found))
-    return found, lambda: (slope, multiply(TWO, multiply(found, slope))), is_finite(found)
-
-
-def _arc_tangent(value: Interval) -> Expansion:
-    slope = _inverse(add(ONE, square(value)))
-    bend = negate(multiply(TWO, multiply(value, square(slope))))
-    return _atan(value), lambda: (slope, bend), True
-
-
-def _arc_sine(value: Interval) -> Expansion:
-    def at(end: Interval) -> Interval:
-        halved = multiply(end, _inverse(add(ONE, _root(subtract(ONE, square(end))))))
-        return multiply(TWO, _atan(halved))
-
-    value, whole = _within(value, _SIGNS)
-    slope = _inverse(_root(subtract(ONE, square(value))))
-    bend = multiply(value, multiply(slope, square(slope)))
-    return hull(*(at((end, end)) for end in value)), lambda: (slope, bend), whole
-
-
-def _arc_cosine(value: Interval) -> Expansion:
-    found, slopes, whole = _arc_sine(value)
-    first, second = map(negate, slopes())
-    return subtract(multiply(HALF, _PI), found), lambda: (first, second), whole
-
-
-def _sinh(value: Interval) -> Interval:
-    return multiply(HALF, subtract(_exp(value), _exp(negate(value))))
-
-
-def _cosh(value: Interval) -> Interval:
-    return _root(add(ONE, square(_sinh(value))))
-
-
-def _hyperbolic_tangent(value: Interval) -> Expansion:
-    found = subtract(ONE, multiply(TWO, _inverse(add(ONE, _exp(multiply(TWO, value))))))
-    slope = _inverse(square(_cosh(value)))
-    return found, lambda: (slope, negate(multiply(TWO, multiply(found, slope)))), True
-
-
-def _error_function(value: Interval) -> Expansion:
-    """mpmath has it only on numbers, so its ends are taken with bits to spare."""
-    sides = (_most(_least(end, _HUGE[1]), _HUGE[0]) for end in value)
-    least, most = (libhyper.mpf_erf(side, _BITS + 20) for side in sides)
-    found = _widened((least, most), _SIGNS)
-    factor = multiply(TWO, _inverse(_root(_PI)))
-    slope = multiply(factor, _exp(negate(square(value))))
-    return found, lambda: (slope, negate(multiply(TWO, multiply(value, slope)))), True
-
-
-FUNCTIONS: dict[int, Callable[[Interval], Expansion]] = {
-    Op.EXP: _exponential,
-    Op.ERF: _error_function,
-    Op.LOG: _logarithm,
-    Op.SIN: _sine,
-    Op.COS: _cosine,
-    Op.TAN: _tangent,
-    Op.ASIN: _arc_sine,
-    Op.ACOS: _arc_cosine,
-    Op.ATAN: _arc_tangent,
-    Op.SINH: lambda value: (_sinh(value), lambda: (_cosh(value), _sinh(value)), True),
-    Op.COSH: lambda value: (_cosh(value), lambda: (_sinh(value), _cosh(value)), True),
-    Op.TANH: _hyperbolic_tangent,
-}
+        found = hull(found, negate(exp(negate(ONE))))
+    return found, lambda: (slope, inverse(value)), whole

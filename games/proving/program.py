@@ -10,6 +10,7 @@ import numpy as np
 from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 from nashnet.games.effort import Effort
+from nashnet.games.elementary import FUNCTIONS, Exp, Log
 from nashnet.games.game import Game
 from nashnet.games.proving import autodiff
 from nashnet.games.proving import intervals as iv
@@ -29,16 +30,17 @@ _MOST_CASES = 3
 """The most comparisons that are taken both ways on one box, since each doubles the work."""
 
 _KINKS = (Op.LARGER, Op.ABS)
-_PRICES: dict[int, int] = {
+_EFFORTS: dict[int, int] = {
     Op.LINEAR: 0,
     Op.MULTIPLY: 2,
     Op.LARGER: 4,
     Op.ONLY: 2,
     _ABOVE: 2,
     Op.ABS: 8,
-    Op.EXP: 10,
-    Op.LOG: 12,
+    Op.POWER: 30,
+    _ENTROPY: 30,
 }
+"""The effort of a step, besides that of its derivatives. An elementary function has its own."""
 _NOTHING = frozenset[int]()
 
 Terms = list[tuple[Interval, int]]
@@ -101,7 +103,7 @@ class Program:
             return Step(_ABOVE, step.inputs[1:])  # only a comparison puts a STEP in a cost
         if step.op == Op.MULTIPLY:
             for plain, other in (step.inputs, step.inputs[::-1]):
-                if self.steps.get(other) == Step(Op.LOG, [plain, plain]):
+                if self.steps.get(other) == Step(Log.op, [plain, plain]):
                     return Step(_ENTROPY, [plain])
                 if self._is_constant(other):
                     return Step(Op.LINEAR, [plain], [self.memory.item(other)])
@@ -243,7 +245,8 @@ class Function:
             jet = autodiff.weighted(iv.ZERO, zip(weights, self.sides(cell), strict=True))
         else:
             jet = _apply(step.op, self._cells[step.inputs[0]], self._cells[step.inputs[-1]], rows)
-        self.effort.spend(jet.work + 2 * len(parts) + _PRICES.get(step.op, 30))
+        effort = FUNCTIONS[step.op].effort if step.op in FUNCTIONS else _EFFORTS[step.op]
+        self.effort.spend(jet.work + 2 * len(parts) + effort)
         return jet
 
     def __call__(self, lower: Array, upper: Array, order: int) -> Jet:
@@ -329,8 +332,8 @@ def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
         if not iv.is_below(iv.ZERO, first.value):
             value = iv.power(first.value, second.value)[0]
             return Jet(value, dict(second.slopes), {}, False, False, regular=False)
-        inner = autodiff.product(_apply(Op.LOG, first, first, rows), second, rows)
-        return _apply(Op.EXP, inner, inner, rows)
+        inner = autodiff.product(_apply(Log.op, first, first, rows), second, rows)
+        return _apply(Exp.op, inner, inner, rows)
     if op in (Op.POWER, Op.MULTIPLY):
         degree = second.value if op == Op.POWER else iv.TWO
         jet = autodiff.composed(iv.power(first.value, degree), first, rows)
@@ -338,8 +341,9 @@ def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
         jet.root_convex = degree == iv.TWO and first.convex and first.concave
         jet.convex |= first.root_convex and iv.low(degree) >= 0.5
         return jet
-    function = iv.entropy if op == _ENTROPY else iv.FUNCTIONS[op]
-    jet = autodiff.composed(function(first.value), first, rows)
-    jet.log_convex = op == Op.EXP and first.convex
-    jet.convex |= op == Op.LOG and first.log_convex
+    if op == _ENTROPY:
+        return autodiff.composed(iv.entropy(first.value), first, rows)
+    jet = autodiff.composed(FUNCTIONS[op].enclose(iv, first.value), first, rows)
+    jet.log_convex = op == Exp.op and first.convex
+    jet.convex |= op == Log.op and first.log_convex
     return jet

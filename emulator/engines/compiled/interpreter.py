@@ -1,12 +1,15 @@
 """Run the programs of a tape."""
 
+import inspect
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
 from nashnet.engines.compiled.jit import allocating, inlined, tight
+from nashnet.games import elementary
 from nashnet.games.actions import Array, Indices
 from nashnet.games.tape import Op
 
@@ -20,6 +23,26 @@ class Code(NamedTuple):
     weights: Array
     programs: Indices
     results: Indices
+
+
+def _dispatcher() -> Callable[[int, float], float]:
+    """A function from (op, a) to the value of that elementary function, for numba to compile.
+
+    numba cannot pick from a table of functions, so the table is written out as a chain of tests.
+    The result counts as a part of games/elementary.py, so that `jit.stamp` covers that file.
+    """
+    scope: dict[str, Any] = {"__name__": elementary.__name__, "nan": math.nan}
+    lines = ["def dispatch(op, a):"]
+    for op, function in elementary.FUNCTIONS.items():
+        value = function.value
+        scope[f"f{op}"] = tight(value) if inspect.isfunction(value) else value
+        lines.append(f"    if op == {op}: return f{op}(a)")
+    exec("\n".join([*lines, "    return nan"]), scope)
+    dispatch: Callable[[int, float], float] = scope["dispatch"]
+    return dispatch
+
+
+_elementary = inlined(_dispatcher())
 
 
 @tight
@@ -38,17 +61,7 @@ def _function(op: int, a: float, b: float) -> float:
         return 0.5 * (a > 0) + 0.5 * (a >= 0)
     if op == Op.ABS:
         return abs(a)
-    if op == Op.EXP:
-        return math.exp(a)
-    if op == Op.ERF:
-        return math.erf(a)
-    if op == Op.LOG:
-        return math.log(a)
-    if op <= Op.TAN:
-        return math.sin(a) if op == Op.SIN else math.cos(a) if op == Op.COS else math.tan(a)
-    if op <= Op.ATAN:
-        return math.asin(a) if op == Op.ASIN else math.acos(a) if op == Op.ACOS else math.atan(a)
-    return math.sinh(a) if op == Op.SINH else math.cosh(a) if op == Op.COSH else math.tanh(a)
+    return _elementary(op, a)
 
 
 @tight

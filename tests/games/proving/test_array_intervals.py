@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from naive import PRECISE
 
-from nashnet.games.proving import array_intervals as en
-from nashnet.games.tape import Op
+from nashnet.games.elementary import FUNCTIONS
+from nashnet.games.proving import array_intervals as ai
 
 ENDS = [-800, -7, -1, -0.3, -1e-200, 0, 1e-200, 0.3, 1, np.pi / 2, 2, np.pi, 7, 800]
 PAIRS = np.array(list(itertools.combinations_with_replacement(ENDS, 2)), float)
-SPANS = en.Spans(*PAIRS.T)
+SPANS = ai.Spans(*PAIRS.T)
 
 
 @pytest.fixture(autouse=True)
@@ -50,22 +50,26 @@ def hold_to(function, image, slope):
                     assert slope.high[k] >= (values[b] - values[a]) / (b - a) - 1e-50, (low, high)
 
 
-@pytest.mark.parametrize("name", [Op(op).name for op in en.IMAGES])
-def test_a_function_is_enclosed(name):
-    image = en.IMAGES[Op[name]](SPANS)
-    function = abs if name == "ABS" else getattr(PRECISE, name.lower())
-    hold_to(function, image, en.SLOPES[Op[name]](SPANS, image.value))
+@pytest.mark.parametrize("function", FUNCTIONS.values(), ids=lambda function: function.name)
+def test_a_function_is_enclosed(function):
+    image = function.enclose_values(ai, SPANS)
+    slope = function.enclose_slopes(ai, SPANS, image.value)
+    hold_to(getattr(PRECISE, function.name), image, slope)
+
+
+def test_a_magnitude_is_enclosed():
+    hold_to(abs, ai.Image(ai.magnitude(SPANS), True), ai.magnitude_slope(SPANS))
 
 
 @pytest.mark.parametrize("degree", [-3, -2, -1, -0.5, 0, 0.3, 1, 2, 2.5, 3, 400])
 def test_a_power_is_enclosed(degree):
-    exponent = en.exactly(np.full(1, float(degree)))
-    image, slope = en.power(SPANS, exponent), en.power_slope(SPANS, exponent)
+    exponent = ai.exactly(np.full(1, float(degree)))
+    image, slope = ai.power(SPANS, exponent), ai.power_slope(SPANS, exponent)
     hold_to(lambda base: base**degree, image, slope)
 
 
 def test_zero_times_anything_is_zero_and_a_product_keeps_its_sign():
-    assert np.ravel(en.multiply(en.exactly(np.zeros(1)), en.EVERYTHING)).tolist() == [0, 0]
-    tiny = en.exactly(np.full(1, 1e-200))
-    low, high = en.multiply(tiny, tiny)
+    assert np.ravel(ai.multiply(ai.exactly(np.zeros(1)), ai.EVERYTHING)).tolist() == [0, 0]
+    tiny = ai.exactly(np.full(1, 1e-200))
+    low, high = ai.multiply(tiny, tiny)
     assert low == 0 < high

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from support import ring
 
+from nashnet.games.elementary import FUNCTIONS
 from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.program import Function
 from nashnet.games.solving.joint_game import JointGame
-from nashnet.games.tape import Op
 from nashnet.spec.loader import load
 
+BY_NAME = {function.name: function for function in FUNCTIONS.values()}
 U, V, W = "x[i][1]", "x[i][2]", "sum(x[j][1] for j in others)"
 COSTS = [
     f"exp({U}*{V}) + log({U} + {V}^2) - sqrt({U} + {W})",
@@ -72,8 +73,8 @@ def holds(interval, value):
     return mpmath.mpf(interval[0]) <= value <= mpmath.mpf(interval[1])
 
 
-def values(op, low, high):
-    return iv.FUNCTIONS[op](iv.span(low, high))[0]
+def values(name, low, high):
+    return BY_NAME[name].enclose(iv, iv.span(low, high))[0]
 
 
 def arguments(random):
@@ -85,18 +86,18 @@ def arguments(random):
     return [*tiny, *(1 + step for step in tiny[:22]), *drawn.tolist(), *edges]
 
 
-@pytest.mark.parametrize("op", iv.FUNCTIONS, ids=lambda op: Op(op).name.lower())
-def test_a_function_holds_its_value_at_high_precision(op):
-    random, true = np.random.default_rng(1), getattr(mpmath, Op(op).name.lower())
-    least, most = {Op.LOG: (1e-300, 1e15), Op.ASIN: (-1, 1), Op.ACOS: (-1, 1)}.get(op, (-1e3, 1e15))
+@pytest.mark.parametrize("name", BY_NAME)
+def test_a_function_holds_its_value_at_high_precision(name):
+    random, true = np.random.default_rng(1), getattr(mpmath, name)
+    least, most = {"log": (1e-300, 1e15), "asin": (-1, 1), "acos": (-1, 1)}.get(name, (-1e3, 1e15))
     with mpmath.workprec(2200):  # enough to tell sin x from x at 1e-300
         for x in (x for x in arguments(random) if least <= x <= most):
-            found, value = values(op, x, x), true(x)
+            found, value = values(name, x, x), true(x)
             assert holds(found, value), x
             assert mpmath.mpf(found[1]) - mpmath.mpf(found[0]) <= 1e-17 * max(abs(value), 1), x
             width = random.random()
-            assert holds(values(op, x, x + width), value), x
-            assert holds(values(op, x - width, x), value), x
+            assert holds(values(name, x, x + width), value), x
+            assert holds(values(name, x - width, x), value), x
 
 
 @pytest.mark.parametrize("degree", [0.5, 1.5, -0.25, 2.0**-45, 3, 17, -2, -5, 1001])
@@ -111,19 +112,19 @@ def test_a_power_holds_its_value_at_high_precision(degree):
 def test_exp_holds_a_value_that_mpmath_leaves_out():
     """exp x > 1 + x. At this x, mpmath's upper end is 1 + x itself."""
     x = 2.0**-50
-    _, mantissa, exponent, _ = values(Op.EXP, x, x)[1]
+    _, mantissa, exponent, _ = values("exp", x, x)[1]
     assert int(mantissa) * Fraction(2) ** exponent > 1 + Fraction(x)
 
 
 def test_the_margin_loses_no_exact_fact():
-    assert values(Op.EXP, 0, 0) == values(Op.COS, 0, 0) == values(Op.COSH, 0, 0) == iv.ONE
-    assert values(Op.EXP, -math.inf, 0) == iv.span(0, 1)
-    assert values(Op.EXP, 0, math.inf) == iv.span(1, math.inf)
-    assert values(Op.LOG, 0, 1) == iv.span(-math.inf, 0)
-    assert values(Op.SIN, -2, 2) == values(Op.COS, 0, 4) == iv.span(-1, 1)
-    assert values(Op.ERF, -math.inf, math.inf) == iv.span(-1, 1)
-    for op in (Op.SIN, Op.TAN, Op.ASIN, Op.ATAN, Op.SINH, Op.TANH, Op.ERF):
-        assert values(op, 0, 0) == iv.ZERO
-        assert values(op, 0, 0.5)[0] == values(op, -0.5, 0)[1] == iv.ZERO[0]
+    assert values("exp", 0, 0) == values("cos", 0, 0) == values("cosh", 0, 0) == iv.ONE
+    assert values("exp", -math.inf, 0) == iv.span(0, 1)
+    assert values("exp", 0, math.inf) == iv.span(1, math.inf)
+    assert values("log", 0, 1) == iv.span(-math.inf, 0)
+    assert values("sin", -2, 2) == values("cos", 0, 4) == iv.span(-1, 1)
+    assert values("erf", -math.inf, math.inf) == iv.span(-1, 1)
+    for name in ("sin", "tan", "asin", "atan", "sinh", "tanh", "erf"):
+        assert values(name, 0, 0) == iv.ZERO
+        assert values(name, 0, 0.5)[0] == values(name, -0.5, 0)[1] == iv.ZERO[0]
     assert iv.power(iv.span(0, 1), iv.point(1.5))[0] == iv.span(0, 1)
     assert iv.power(iv.span(4, 9), iv.HALF)[0] == iv.span(2, 3)
