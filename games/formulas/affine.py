@@ -83,16 +83,16 @@ def slot_lines(game: Scope, players: Indices) -> Lines:
 
 
 def _over_point(game: Scope) -> "_AffineBuilder":
-    world = game.world(game.everyone, allowance=MAX_TERMS)
-    return _AffineBuilder(world, int(game.sizes.sum()))
+    layout = game.layout(game.everyone, allowance=MAX_TERMS)
+    return _AffineBuilder(layout, int(game.sizes.sum()))
 
 
 class _AffineBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player's slot."""
 
-    def __init__(self, world: Names, inputs: int) -> None:
-        """The world lays out so many inputs, and the column after them has the constants."""
-        super().__init__(world, 0)
+    def __init__(self, layout: Names, inputs: int) -> None:
+        """The layout lays out so many inputs, and the column after them has the constants."""
+        super().__init__(layout, 0)
         self._one = inputs
 
     def terms(self, expr: ex.Expr, lines: Lines) -> _Affine:

@@ -26,7 +26,7 @@ from nashnet.games.formulas.evaluator import (
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, World
+from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, Layout
 from nashnet.games.formulas.vectorised import BatchTapeBuilder, FormulaBatches
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Share, Sums
@@ -59,7 +59,7 @@ class FormulaSums(Sums):
         for key, players in users.items():
             parts = [(self._formulas[key].cost, False), (self._formulas[key].gradient, True)]
             parts += zip(self._terms, slotted, strict=True)
-            self._scripts.update(scripts_of(game, players, parts, self._world))
+            self._scripts.update(scripts_of(game, players, parts, self._layout))
 
     def _missing_slots(self, term: Expr) -> dict[int, str]:
         """The slots in which a term with a lag or a lead has no value, each with the reason.
@@ -75,7 +75,7 @@ class FormulaSums(Sums):
             if not all(0 <= slot + shift < size for shift in shifts):
                 lines = Lines(count, {ex.OWN: game.everyone, ex.SLOT: np.full(count, slot)})
                 try:
-                    builder = BatchTapeBuilder(game, game.world(game.everyone), Tape(np.zeros(0)))
+                    builder = BatchTapeBuilder(game, game.layout(game.everyone), Tape(np.zeros(0)))
                     builder.write_lines(term, lines)
                 except MissingSlotError as error:
                     missing[slot] = str(error)
@@ -150,8 +150,8 @@ class FormulaSums(Sums):
             + own * int(loop.domain == "players")
         )
 
-    def _world(self, allowance: int = MAX_TERMS // 10) -> "_SumsWorld":
-        return _SumsWorld(self._game, self._starts, self._missing, allowance)
+    def _layout(self, allowance: int = MAX_TERMS // 10) -> "_SumsLayout":
+        return _SumsLayout(self._game, self._starts, self._missing, allowance)
 
     def share(self, player: int) -> Share:
         if player not in self._shares:
@@ -163,7 +163,7 @@ class FormulaSums(Sums):
                     [s.function() for s in scripts[2:]],
                 )
             else:
-                builder = Builder(self._world(), player)
+                builder = Builder(self._layout(), player)
                 cost = build_cost(builder, formula, player, actions)
                 functions = [
                     builder.function(term, top_lines(player, slots))
@@ -174,14 +174,14 @@ class FormulaSums(Sums):
         return self._shares[player]
 
     def share_conditions(self, player: int) -> Conditions | None:
-        return conditions_of(self._formula(player), self._world(), player)
+        return conditions_of(self._formula(player), self._layout(), player)
 
     def _formula(self, player: int) -> Formula:
         return self._formulas[id(self._game.formulas[player])]
 
     def write_share(self, tape: Tape, player: int, start: int) -> None:
         write, actions = (
-            TapeBuilder(self._world(), player, tape, start).write,
+            TapeBuilder(self._layout(), player, tape, start).write,
             self._game.sets[player],
         )
         slots = actions.size if actions.vector else None
@@ -189,7 +189,7 @@ class FormulaSums(Sums):
         tape.add_program(lambda: np.concatenate(list(map(write, self._terms, self._slots))))
 
     def write_share_cost(self, tape: Tape, player: int, start: int) -> Indices:
-        return TapeBuilder(self._world(), player, tape, start).write(self._formula(player).cost)
+        return TapeBuilder(self._layout(), player, tape, start).write(self._formula(player).cost)
 
     def _contributions(self) -> Iterator[tuple[Expr, Lines, Indices]]:
         """Each sum's term, with lines for all players, and their places by player and sum."""
@@ -202,14 +202,14 @@ class FormulaSums(Sums):
         game = self._game
         cells = np.empty((len(game.names), self.count), np.intp)
         for term, lines, places in self._contributions():
-            builder = BatchTapeBuilder(game, game.world(game.everyone, MAX_TERMS), tape)
+            builder = BatchTapeBuilder(game, game.layout(game.everyone, MAX_TERMS), tape)
             cells.flat[places] = builder.write_lines(term, lines)
         return cells
 
     def linear_contributions(self) -> Linear | None:
         game, parts, width = self._game, [], int(self._game.sizes.sum())
         for term, lines, places in self._contributions():
-            builder = PartlyAffineBuilder(game.world(game.everyone, MAX_TERMS), width)
+            builder = PartlyAffineBuilder(game.layout(game.everyone, MAX_TERMS), width)
             (at, columns, weights), is_curved = builder.linear_terms(term, lines)
             if is_curved.any():
                 return None
@@ -234,7 +234,7 @@ class FormulaSums(Sums):
         return FormulaBatches(
             game,
             formulas,
-            lambda allowance: _InputsWorld(game, self._starts, self._missing, allowance),
+            lambda allowance: _InputsLayout(game, self._starts, self._missing, allowance),
             int(game.sizes.sum()) + len(game.names) * self.count,
         )
 
@@ -250,7 +250,7 @@ class FormulaSums(Sums):
             is_for_all = loop.domain == "players" or (loop.domain == "others" and body.is_Number)
             if is_public and is_for_all and not ex.varies(body):
                 everyone = ex.Total(body, Leaf.of(loop._replace(of=Index(True, ex.OWN))))
-                value = Builder(self._world(), 0).function(everyone, top_lines(0, None))
+                value = Builder(self._layout(), 0).function(everyone, top_lines(0, None))
                 if math.isfinite(number := float(value(np.zeros(0)))):
                     numbers[total] = sympy.Float(number)
         return expr.xreplace(numbers)
@@ -279,7 +279,7 @@ class _Contribution:
         return found
 
 
-class _SumsWorld(World):
+class _SumsLayout(Layout):
     """Over a row of the own action, and then the others' part of each sum."""
 
     def __init__(
@@ -301,11 +301,11 @@ class _SumsWorld(World):
         return np.asarray(self._starts[at[1]] + sum(slots))
 
 
-class _InputsWorld(_SumsWorld):
+class _InputsLayout(_SumsLayout):
     """Over a point, and then each player's others' part of each sum."""
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         if reference.name == ex.ACTION:
-            return World.locate(self, reference, at)
+            return Layout.locate(self, reference, at)
         first = self._game.sizes.sum() + at[0] * self._starts[-1]
         return np.asarray(first + self._among_sums(reference, at))

@@ -106,8 +106,8 @@ def _gathered(code: _Code, parents: Indices, count: int, join: Callable[[list[st
 class ScriptBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player or slot."""
 
-    def __init__(self, game: Scope, world: Names, players: Indices) -> None:
-        super().__init__(world, players.item(0))
+    def __init__(self, game: Scope, layout: Names, players: Indices) -> None:
+        super().__init__(layout, players.item(0))
         self._game, self._players = game, players
 
     def scripts(self, expr: ex.Expr, *, by_slot: bool) -> list[Script | None]:
@@ -197,14 +197,14 @@ def scripts_of(
     game: Scope,
     players: list[int],
     parts: list[tuple[ex.Expr, bool]],
-    world: Callable[[int], Names] | None = None,
+    layout: Callable[[int], Names] | None = None,
 ) -> Iterator[tuple[int, tuple[Script, ...]]]:
     """Of each expression, by slot or not, for those of the players for whom all are short.
 
-    `world` takes the most terms that may be written out.
+    `layout` takes the most terms that may be written out.
     A mistake in the formula only leaves players out. It is named when their costs are built.
     """
-    names = world or partial(game.world, game.everyone)
+    names = layout or partial(game.layout, game.everyone)
     for first in range(0, len(players), _CHUNK):
         chunk = np.array(players[first : first + _CHUNK])
         try:

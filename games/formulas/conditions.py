@@ -18,8 +18,8 @@ class _ConditionBuilder(Builder):
     window such as abs(x − 3) < 1e-9 may lie between any two samples, but d changes sign in it.
     """
 
-    def __init__(self, world: Names, player: int) -> None:
-        super().__init__(world, player)
+    def __init__(self, layout: Names, player: int) -> None:
+        super().__init__(layout, player)
         self.found: list[tuple[Function, int]] = []
         """Each function, with the size of its sign: 1 for a comparison, and 2 for a landmark."""
         self._depth = 0
@@ -40,11 +40,11 @@ class _ConditionBuilder(Builder):
         return super()._combine(expr, parts, lines)
 
 
-def conditions_of(formula: Formula, world: Names, player: int) -> Conditions | None:
-    """Those of one player's cost, over the row that `world` lays out. None if it has none."""
+def conditions_of(formula: Formula, layout: Names, player: int) -> Conditions | None:
+    """Those of one player's cost, over the row that `layout` lays out. None if it has none."""
     if not formula.has_jumps:
         return None
-    builder = _ConditionBuilder(world, player)
+    builder = _ConditionBuilder(layout, player)
     builder.function(formula.cost, top_lines(player, None))
     functions = builder.found
     if not functions:

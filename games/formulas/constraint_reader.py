@@ -89,7 +89,7 @@ class ConstraintReader:
     def _value(self, expr: Expr, player: int) -> float:
         """At actions of 0."""
         game = self._game
-        function = Builder(game.world(game.everyone), player).function(
+        function = Builder(game.layout(game.everyone), player).function(
             expr, top_lines(player, None)
         )
         return float(function(np.zeros(game.sizes.sum())))
@@ -139,9 +139,9 @@ class ConstraintReader:
                 "For another, name the player in place of i, and it gets a price."
             )
         function = self._game_of(differentiate(expr, None, "the constraint", set()))
-        world = function.world(function.everyone)
-        Builder(world, player).function(expr, top_lines(player, None))
-        return Curved(**marks, members=np.unique(np.concatenate(world.owners)), function=function)
+        layout = function.layout(function.everyone)
+        Builder(layout, player).function(expr, top_lines(player, None))
+        return Curved(**marks, members=np.unique(np.concatenate(layout.owners)), function=function)
 
     def _ball(self, expr: Expr, player: int) -> tuple[Any, float] | None:
         """From k √q + d ≤ 0 or q ≤ 0, where q's Hessian is a multiple of the identity."""

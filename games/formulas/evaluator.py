@@ -68,12 +68,12 @@ def top_lines(player: int, slots: int | None) -> Lines:
 
 
 class Builder:
-    def __init__(self, world: Names, player: int) -> None:
-        self._world = world
+    def __init__(self, layout: Names, player: int) -> None:
+        self._layout = layout
         self._top = top_lines(player, None)
         self._nodes = 0
         self.uses_arrays = False
-        self.price = 0.0
+        self.effort = 0.0
         """Of evaluating all that it has built, in units of effort."""
 
     def function(self, expr: Expr, lines: Lines) -> Function:
@@ -88,7 +88,7 @@ class Builder:
                 "Use shorter products, or fewer levels of brackets."
             )
         self.uses_arrays |= not lines.scalar
-        self.price += 0.1 if lines.scalar else 0.5 + lines.count / 500
+        self.effort += 0.1 if lines.scalar else 0.5 + lines.count / 500
         if expr.is_Atom:
             if expr.is_Symbol:
                 return self._reference(expr.meaning, lines)
@@ -125,13 +125,13 @@ class Builder:
     def _reference(self, reference: Reference, lines: Lines) -> Part:
         at = [lines.column(index) for index in reference.indices]
         if reference.name in (ex.ACTION, ex.OTHERS):
-            return self._load(self._world.locate(reference, at), lines)
+            return self._load(self._layout.locate(reference, at), lines)
         if reference.name == ex.SAME:
             values: Array = (at[0] == at[1]).astype(float)
         elif reference.name == ex.NUMBER:
             values = (at[0] + 1).astype(float)
         else:
-            values = self._world.parameter(reference, at, lines.variables[ex.OWN])
+            values = self._layout.parameter(reference, at, lines.variables[ex.OWN])
         return values.item() if lines.scalar or values.ndim == 0 else values
 
     def _load(self, positions: Indices, lines: Lines) -> Part:
@@ -153,12 +153,12 @@ class Builder:
         loop: Loop = expr.args[1].meaning
         of = lines.column(loop.of)
         if isinstance(expr, ex.Total):
-            counts, members = self._world.members(loop.domain, of)
+            counts, members = self._layout.members(loop.domain, of)
             parents = np.repeat(np.arange(lines.count), counts)
         else:
             own = lines.variables[ex.SLOT if loop.domain == "slots" else ex.OWN]
             own = own - int(expr.args[2])
-            parents = np.flatnonzero(self._world.includes(loop.domain, of, own))
+            parents = np.flatnonzero(self._layout.includes(loop.domain, of, own))
             members = own[parents]
         if not len(parents):
             return 0.0
@@ -182,7 +182,7 @@ class Builder:
 
     def _folded(self, expr: Expr, lines: Lines) -> Part:
         loop: Loop = expr.args[1].meaning
-        counts, members = self._world.members(loop.domain, lines.column(loop.of))
+        counts, members = self._layout.members(loop.domain, lines.column(loop.of))
         parents = np.repeat(np.arange(lines.count), counts)
         terms = lines.below(parents, **{loop.variable: members})
         kept = self._passing(expr.args[2], terms) if len(parents) else parents

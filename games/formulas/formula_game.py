@@ -18,7 +18,7 @@ from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.evaluator import Builder
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import AffineCost, ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, World
+from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, Layout
 from nashnet.games.formulas.vectorised import FormulaBatches, vectorised_costs
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
@@ -51,12 +51,12 @@ class FormulaGame(Scope):
                 continue
             # A hub may have far more terms than the average player, but not without end.
             fair_share = max(MAX_TERMS - terms, 0) // (count - player)
-            world = self.world(self.everyone, min(fair_share * 50, MAX_TERMS // 10))
-            self._build(player, world)
-            self.terms[player] = world.terms
-            terms += world.terms
-            needs = np.unique(np.concatenate([[player], *world.owners]))
-            if world.sums_everyone and len(needs) == count:
+            layout = self.layout(self.everyone, min(fair_share * 50, MAX_TERMS // 10))
+            self._build(player, layout)
+            self.terms[player] = layout.terms
+            terms += layout.terms
+            needs = np.unique(np.concatenate([[player], *layout.owners]))
+            if layout.sums_everyone and len(needs) == count:
                 require_room(len(users[id(self.formulas[player])]) * width)
             self._needs.append(self.everyone if len(needs) == count else needs)
 
@@ -67,7 +67,7 @@ class FormulaGame(Scope):
         return self._reused(player, held, self._quickest)
 
     def conditions(self, player: int, held: Indices) -> Conditions | None:
-        return conditions_of(self.formulas[player], self.world(held), player)
+        return conditions_of(self.formulas[player], self.layout(held), player)
 
     def _quickest(self, player: int, held: Indices) -> Cost:
         formula, size = self.formulas[player], self.sets[player].size
@@ -76,7 +76,7 @@ class FormulaGame(Scope):
             if len(held) < len(self.names):
                 places = {column: k for k, column in enumerate(self.columns(held).tolist())}
             return ScriptCost(formula, scripts, places)
-        cost = self._build(player, self.world(held))
+        cost = self._build(player, self.layout(held))
         if (
             1 < size <= thresholds.AFFINE_GRADIENT_ENTRIES / self.sizes.sum()
             and not formula.has_jumps
@@ -87,8 +87,8 @@ class FormulaGame(Scope):
                 return AffineCost(cost, matrix, rows[:, -1].copy())
         return cost
 
-    def _build(self, player: int, world: World) -> Cost:
-        return build_cost(Builder(world, player), self.formulas[player], player, self.sets[player])
+    def _build(self, player: int, layout: Layout) -> Cost:
+        return build_cost(Builder(layout, player), self.formulas[player], player, self.sets[player])
 
     def _linear_form(self) -> Linear | None:
         return linear_form(self)
@@ -98,8 +98,8 @@ class FormulaGame(Scope):
 
     def batches(self) -> Batches:
         formulas = {id(formula): formula for formula in self.formulas}
-        world = partial(self.world, self.everyone)
-        return FormulaBatches(self, formulas, world, int(self.sizes.sum()))
+        layout = partial(self.layout, self.everyone)
+        return FormulaBatches(self, formulas, layout, int(self.sizes.sum()))
 
     @cached_property
     def _sums(self) -> Sums:
@@ -112,13 +112,13 @@ class FormulaGame(Scope):
         actions = self.sets[player]
         if actions.vector and isinstance(cost := self.cost(player, held), AffineCost):
             return tape.affine(cost.matrix, start, cost.offset).at
-        builder = TapeBuilder(self.world(held), player, tape, start)
+        builder = TapeBuilder(self.layout(held), player, tape, start)
         return builder.write(
             self.formulas[player].gradient, actions.size if actions.vector else None
         )
 
     def write_cost(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
-        return TapeBuilder(self.world(held), player, tape, start).write(self.formulas[player].cost)
+        return TapeBuilder(self.layout(held), player, tape, start).write(self.formulas[player].cost)
 
 
 def differentiate(cost: ex.Expr, player: int | None, place: str, parameters: set[str]) -> Formula:

@@ -23,8 +23,8 @@ _CODES: dict[Any, int] = {
 class TapeBuilder(Builder):
     """The same walk over a formula, but it writes steps where its parent makes functions."""
 
-    def __init__(self, world: Names, player: int, tape: Tape, start: int):
-        super().__init__(world, player)
+    def __init__(self, layout: Names, player: int, tape: Tape, start: int):
+        super().__init__(layout, player)
         self._player = player
         self._tape = tape
         self._start = start

@@ -62,7 +62,7 @@ def parse(text: str, vocabulary: Vocabulary) -> tuple[Expr, set[str]]:
     return reader.read(tree, {}, 0), reader.used
 
 
-Scope = dict[str, Index]
+Variables = dict[str, Index]
 
 
 class Reader:
@@ -91,7 +91,7 @@ class Reader:
             return ast.get_source_segment(self._source, node) or node.id
         return alike[0] if alike else node.id
 
-    def read(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
+    def read(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
         if depth > MAX_DEPTH:
             raise self._error(node, f"the formula nests more than {MAX_DEPTH} deep. Flatten it.")
         try:
@@ -108,7 +108,7 @@ class Reader:
             ) from None
         return result
 
-    def _read(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
+    def _read(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return sympy.Float(float(number))
@@ -165,7 +165,7 @@ class Reader:
             node = node.left
         return [(node, False), *reversed(parts)]
 
-    def _call(self, node: ast.Call, name: str, scope: Scope, depth: int) -> Expr:
+    def _call(self, node: ast.Call, name: str, scope: Variables, depth: int) -> Expr:
         if name in FOLDS and len(node.args) == 1:
             return self._fold(node, name, scope, depth)
         if name == "len" and len(node.args) == 1:
@@ -187,7 +187,7 @@ class Reader:
         wanted = "two arguments" if name in ("min", "max", "pow") else "one argument"
         raise self._error(node, f"give {name} {wanted}, and write decimals with a point.")
 
-    def _fold(self, node: ast.Call, name: str, scope: Scope, depth: int) -> Expr:
+    def _fold(self, node: ast.Call, name: str, scope: Variables, depth: int) -> Expr:
         inner = node.args[0]
         if isinstance(inner, ast.GeneratorExp | ast.ListComp):
             clauses, scope = self.clauses(inner.generators, scope, depth)
@@ -205,8 +205,8 @@ class Reader:
         return folded(name, body, [(Leaf.of(loop), ex.TRUE)])
 
     def clauses(
-        self, generators: list[ast.comprehension], scope: Scope, depth: int
-    ) -> tuple[list[Clause], Scope]:
+        self, generators: list[ast.comprehension], scope: Variables, depth: int
+    ) -> tuple[list[Clause], Variables]:
         found = []
         for clause in generators:
             if clause.is_async or not isinstance(clause.target, ast.Name):
@@ -224,7 +224,7 @@ class Reader:
             found.append((Leaf.of(loop), sympy.Mul(*tests)))
         return found, scope
 
-    def _condition(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
+    def _condition(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
         if depth > MAX_DEPTH:
             raise self._error(node, f"the formula nests more than {MAX_DEPTH} deep. Flatten it.")
         match node:
@@ -246,7 +246,7 @@ class Reader:
         raise self._error(node, "this is no condition. Compare two things, as in j != i or t > 1.")
 
     def _test(
-        self, op: ast.cmpop, left: ast.expr, right: ast.expr, scope: Scope, depth: int
+        self, op: ast.cmpop, left: ast.expr, right: ast.expr, scope: Variables, depth: int
     ) -> Expr:
         if isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot):
             raise self._error(left, "compare with < <= > >= == !=, as in weight[j, i] != 0.")
@@ -262,7 +262,7 @@ class Reader:
         is_strict = isinstance(op, ast.Lt | ast.Gt | ast.NotEq)
         return apply(ex.Above, lead) if is_strict else 1 - apply(ex.Above, lead)
 
-    def _defined(self, node: ast.expr, name: str, scope: Scope, depth: int) -> Expr:
+    def _defined(self, node: ast.expr, name: str, scope: Variables, depth: int) -> Expr:
         """A definition is read where it stands, so it may use the variables of the sums there."""
         if name in self._within:
             raise self._error(node, f"{name} is defined by itself. Break that circle.")
@@ -283,7 +283,7 @@ class Reader:
             self._source = outer
             self._within.pop()
 
-    def _domain(self, node: ast.expr, scope: Scope) -> tuple[str, Index]:
+    def _domain(self, node: ast.expr, scope: Variables) -> tuple[str, Index]:
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("range", "enumerate"):
             raise self._error(node, syntax.RANGE)
         of = Index(True, ex.OWN)
@@ -294,7 +294,7 @@ class Reader:
             raise self._error(node, f"a sum runs over one of: {', '.join(DOMAINS)}.")
         return name, of
 
-    def _reference(self, node: ast.expr, scope: Scope, depth: int) -> Expr:
+    def _reference(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
         base, subscripts = node, list[ast.expr]()
         while isinstance(base, ast.Subscript):
             inner = base.slice
@@ -338,7 +338,7 @@ class Reader:
             indices.append(scope[_EVERY_SLOT])
         return Leaf.of(Reference(name, tuple(indices)))
 
-    def _index(self, node: ast.expr, scope: Scope, of_player: bool | None) -> Index:
+    def _index(self, node: ast.expr, scope: Variables, of_player: bool | None) -> Index:
         """`of_player` is None for a parameter, which may go by player or by slot."""
         if isinstance(node, ast.Name):
             index = Index(True, ex.OWN) if node.id == ex.OWN else scope.get(node.id)

@@ -66,11 +66,11 @@ def build_cost(builder: Builder, formula: Formula, player: int, actions: ActionS
     slots = actions.size if actions.vector else None
     try:
         value = builder.function(formula.cost, top_lines(player, None))
-        first = builder.price
+        first = builder.effort
         gradient = builder.function(formula.gradient, top_lines(player, slots))
     except GameError as error:
         raise type(error)(f"{formula.place}: {error}") from None
     cost = FormulaCost(value, gradient, slots, builder.uses_arrays)
-    cost.prices = 3 + first, 3 + builder.price - first
+    cost.prices = 3 + first, 3 + builder.effort - first
     cost.partial = formula.is_partial
     return cost

@@ -114,11 +114,11 @@ class Scope(Game):
         places = np.searchsorted(self._edge_codes, codes)
         return np.where(self._edge_codes[places] == codes, self._edge_weights[places], 0.0)
 
-    def world(self, held: Indices, allowance: int = MAX_TERMS // 10) -> "World":
-        return World(self, held, allowance)
+    def layout(self, held: Indices, allowance: int = MAX_TERMS // 10) -> "Layout":
+        return Layout(self, held, allowance)
 
 
-class World:
+class Layout:
     """The names in a formula over a row. It notes whose actions the formula reads."""
 
     def __init__(self, game: Scope, held: Indices, allowance: int) -> None:

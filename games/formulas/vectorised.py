@@ -25,7 +25,7 @@ class _VectorisedBuilder(Builder):
     """The same walk over a formula as its parent's, with a top line for each player."""
 
     def __init__(self, game: Scope, rows: Rows) -> None:
-        super().__init__(game.world(game.everyone), 0)
+        super().__init__(game.layout(game.everyone), 0)
         self._rows = rows
 
     def _load(self, positions: Indices, lines: Lines) -> Any:
@@ -41,7 +41,7 @@ def vectorised_costs(game: Scope, rows: Rows) -> VectorisedCosts | None:
     if len(groups) * thresholds.BATCH_PLAYERS_PER_FORMULA > len(game.names):
         return None
 
-    def together(part: str) -> Callable[[Array], Array]:
+    def vectorised(part: str) -> Callable[[Array], Array]:
         builder = _VectorisedBuilder(game, rows)
         functions = [
             builder.function(
@@ -61,7 +61,7 @@ def vectorised_costs(game: Scope, rows: Rows) -> VectorisedCosts | None:
         return at
 
     try:
-        return VectorisedCosts(rows, together("cost"), together("gradient"), convex=False)
+        return VectorisedCosts(rows, vectorised("cost"), vectorised("gradient"), convex=False)
     except GameError:
         return None
 
@@ -86,9 +86,9 @@ def in_parts(write: Callable[[Indices], T], players: Indices) -> Iterator[T]:
 class BatchTapeBuilder(TapeBuilder):
     """The same walk over a formula as its parent's, with top lines for many players."""
 
-    def __init__(self, game: Scope, world: Names, tape: Tape, copy: int = 0) -> None:
+    def __init__(self, game: Scope, layout: Names, tape: Tape, copy: int = 0) -> None:
         """Each player reads its own action from a point that begins at the cell `copy`."""
-        super().__init__(world, 0, tape, 0)
+        super().__init__(layout, 0, tape, 0)
         self._game, self._copy = game, copy
 
     def write_lines(self, expr: ex.Expr, lines: Lines) -> Indices:
@@ -113,14 +113,14 @@ class FormulaBatches(Batches):
         self,
         game: Scope,
         formulas: Mapping[int, Formula],
-        world: Callable[[int], Names],
+        layout: Callable[[int], Names],
         inputs: int,
     ) -> None:
         """`formulas` has the keys of `game.users()`.
 
-        `world` takes the most terms that may be written out, and lays out so many `inputs`.
+        `layout` takes the most terms that may be written out, and lays out so many `inputs`.
         """
-        self._game, self._world, self._inputs = game, world, inputs
+        self._game, self._layout, self._inputs = game, layout, inputs
         self._groups = [(formulas[key], np.array(users)) for key, users in game.users().items()]
 
     def linear_players(self) -> LinearPlayers | None:
@@ -130,7 +130,7 @@ class FormulaBatches(Batches):
 
             def write(players: Indices, gradient: ex.Expr = formula.gradient) -> Terms:
                 lines = slot_lines(game, players)
-                builder = PartlyAffineBuilder(self._world(thresholds.BATCH_TERMS), self._inputs)
+                builder = PartlyAffineBuilder(self._layout(thresholds.BATCH_TERMS), self._inputs)
                 (at, columns, weights), is_curved = builder.linear_terms(gradient, lines)
                 owners = lines.variables[ex.OWN]
                 is_linear[players] = True
@@ -154,8 +154,8 @@ class FormulaBatches(Batches):
 
             def write(players: Indices, cost: ex.Expr = formula.cost) -> Batch:
                 tape = Tape(np.zeros(self._inputs + game.sizes.sum()))
-                world = self._world(thresholds.BATCH_TERMS)
-                builder = BatchTapeBuilder(game, world, tape, self._inputs)
+                layout = self._layout(thresholds.BATCH_TERMS)
+                builder = BatchTapeBuilder(game, layout, tape, self._inputs)
                 lines = Lines(len(players), {ex.OWN: players})
                 return Batch(players, tape, builder.write_lines(cost, lines))
 

@@ -238,13 +238,13 @@ class BatchProgram:
         if step.op != Op.LINEAR or (varies := depends[step.first] != _FIXED).all():
             return step
         count = len(step.results)
-        rests = self._new_cells(count)
+        fixed_parts = self._new_cells(count)
         fixed = step.first[~varies], step.second[~varies], step.weights.at(~varies)
-        self._memory.run(_Step(Op.LINEAR, rests, *fixed))
+        self._memory.run(_Step(Op.LINEAR, fixed_parts, *fixed))
         return _Step(
             Op.LINEAR,
             step.results,
-            np.append(step.first[varies], rests),
+            np.append(step.first[varies], fixed_parts),
             np.append(step.second[varies], np.arange(count)),
             Spans(*(np.append(ends, np.ones(count)) for ends in step.weights.at(varies))),
         )

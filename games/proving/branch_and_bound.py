@@ -43,20 +43,20 @@ def balancing_shares(
     if not jumps:
         return {}
     function.shares = shares
-    rest, unit = slope(function(centre, centre, 1)), np.eye(len(centre))
+    residual, unit = slope(function(centre, centre, 1)), np.eye(len(centre))
     # The bounds that the centre is at, and the budget, may push back with any force.
     forces = [*-unit[centre - region.lower <= _NEAR * scale]]
     forces += [*unit[region.upper - centre <= _NEAR * scale]]
     if region.budget is not None and region.budget - centre.sum() <= _NEAR * scale.sum():
         forces += [np.ones(len(centre)), *[-np.ones(len(centre))] * region.spend_all]
     columns, size = np.array([*jumps.values()]), np.abs([*jumps.values()]).max()
-    if not (0 < size < np.inf and np.isfinite(rest).all()):
+    if not (0 < size < np.inf and np.isfinite(residual).all()):
         return {}
     from scipy.optimize import lsq_linear  # slow to import
 
     most = np.append(np.ones(len(jumps)), np.full(len(forces), np.inf))
     matrix = np.array([*columns / size, *forces]).T
-    found = lsq_linear(matrix, -rest / size, (0, most), method="bvls", tol=1e-15).x
+    found = lsq_linear(matrix, -residual / size, (0, most), method="bvls", tol=1e-15).x
     return shares | dict(zip(jumps, np.clip(np.nan_to_num(found), 0, 1).tolist(), strict=False))
 
 
@@ -80,7 +80,7 @@ class _Core(NamedTuple):
     region: Region
     floor: Interval
     """Its lower end bounds the cost on the region."""
-    is_bowl: bool
+    rises_outwards: bool
     """Whether the cost rises towards every face of it that is not a bound."""
 
 
@@ -125,7 +125,7 @@ class Minimum:
         core = None
         for trial in self._cores(whole, convex, self._here):
             if not iv.is_below((trial.floor[0],) * 2, target):
-                if trial.region is region or (convex and trial.is_bowl):
+                if trial.region is region or (convex and trial.rises_outwards):
                     return trial.floor
                 core = trial
                 break
@@ -140,10 +140,10 @@ class Minimum:
             if (box.lower > needed.lower).any() or (box.upper < needed.upper).any():
                 break
             jet = self._function(box.lower, box.upper, 2)
-            active_set = self._pinned(box, jet)
+            pinned = self._pinned(box, jet)
             # Only a slope that is never zero keeps a stationary point on the face.
             steep = [iv.is_below(iv.ZERO, iv.magnitude(slope)) for slope in self._slopes(jet)]
-            held = (active_set.upper == active_set.lower) & steep
+            held = (pinned.upper == pinned.lower) & steep
             if self._is_convex(jet, (box.upper > box.lower) & ~held):
                 self._branch(self._outside(box), (top, top), feasible)
                 return True
@@ -224,17 +224,15 @@ class Minimum:
             jet = whole if box is region else self._function(box.lower, box.upper, 2)
             if not jet.regular:
                 continue
-            active_set = box if convex else self._pinned(box, jet)
-            if not ((active_set.lower <= centre) & (centre <= active_set.upper)).all():
-                active_set = box
+            pinned = box if convex else self._pinned(box, jet)
+            if not ((pinned.lower <= centre) & (centre <= pinned.upper)).all():
+                pinned = box
             slopes = self._slopes(here)
             unit = iv.exponent([*slopes, *filter(iv.is_finite, jet.curves.values())])
-            curvature = _curvature(
-                jet, self._function.entries, active_set.upper > active_set.lower, unit
-            )
+            curvature = _curvature(jet, self._function.entries, pinned.upper > pinned.lower, unit)
             if convex or jet.convex:
                 curvature = np.maximum(curvature, 0)
-            found = fall(active_set, centre, iv.ends(slopes, unit), curvature)
+            found = fall(pinned, centre, iv.ends(slopes, unit), curvature)
             inner = np.array([box.lower > region.lower, box.upper < region.upper])
             falls = iv.shift(iv.span(found.most, found.most), unit)
             plain = self._first_order(box, centre, jet)
@@ -250,7 +248,7 @@ class Minimum:
                 return None
             here, whole = function(centre, centre, 1), function(region.lower, region.upper, 2)
             for core in self._cores(whole, True, here) if self._is_convex(whole) else ():
-                closed = core.region is region or core.is_bowl
+                closed = core.region is region or core.rises_outwards
                 if closed and not iv.is_below((core.floor[0],) * 2, target):
                     return core.floor
             return None
@@ -347,10 +345,10 @@ def _halves(box: Region, spread: Array, scale: Array) -> list[Region]:
     if not splits.any():
         raise UnprovedError
     widths = box.upper - box.lower
-    relative_error = widths * spread
-    if not (np.isfinite(relative_error[splits]).all() and relative_error[splits].any()):
-        relative_error = widths / scale
-    k = int(np.where(splits, relative_error, -1).argmax())
+    looseness = widths * spread
+    if not (np.isfinite(looseness[splits]).all() and looseness[splits].any()):
+        looseness = widths / scale
+    k = int(np.where(splits, looseness, -1).argmax())
     return [
         box.box(box.lower, _with(box.upper, k, middle[k])),
         box.box(_with(box.lower, k, middle[k]), box.upper),

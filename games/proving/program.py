@@ -181,16 +181,16 @@ class Function:
             if cell in known:
                 self._cells[cell] = known[cell]
                 continue
-            step, rest, parts = program.steps[cell], Jet(iv.ZERO), Terms()
+            step, fixed_part, parts = program.steps[cell], Jet(iv.ZERO), Terms()
             if step.op == Op.LINEAR:
-                rest, parts = self._split(step, moving)
+                fixed_part, parts = self._split(step, moving)
             else:
                 self._cells.update((c, self._fixed(c)) for c in step.inputs if c not in moving)
             if moving.isdisjoint(step.inputs):
-                self._cells[cell] = known[cell] = self._run(cell, step, rest, parts, ())
+                self._cells[cell] = known[cell] = self._run(cell, step, fixed_part, parts, ())
             else:
                 moving.add(cell)
-                self._varying.append((cell, step, rest, parts))
+                self._varying.append((cell, step, fixed_part, parts))
         self._cells.update((cell, self._fixed(cell)) for _, cell in terms if cell not in moving)
 
     def _fixed(self, cell: int) -> Jet:
@@ -222,23 +222,29 @@ class Function:
             return None
         return iv.add(iv.span(*map(math.fsum, sides.tolist())), iv.span(-error, error))
 
-    def _run(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
+    def _run(
+        self, cell: int, step: Step, fixed_part: Jet, parts: Terms, rows: Container[int]
+    ) -> Jet:
         if not self.has_conditions:
-            return self._result(cell, step, rest, parts, rows)
+            return self._result(cell, step, fixed_part, parts, rows)
         if cell in self._assumed:
             return self._assumed[cell]
         inputs = step.inputs[1:] if step.op == Op.ONLY else step.inputs
         if any(self._cells.get(source) is _NO_VALUE for source in inputs):
             return _NO_VALUE
         try:
-            return self._result(cell, step, rest, parts, rows)
+            return self._result(cell, step, fixed_part, parts, rows)
         except iv.UndefinedError:
             return _NO_VALUE
 
-    def _result(self, cell: int, step: Step, rest: Jet, parts: Terms, rows: Container[int]) -> Jet:
+    def _result(
+        self, cell: int, step: Step, fixed_part: Jet, parts: Terms, rows: Container[int]
+    ) -> Jet:
         if step.op == Op.LINEAR:
-            jet = autodiff.weighted(rest.value, ((w, self._cells[source]) for w, source in parts))
-            jet.regular &= rest.regular
+            jet = autodiff.weighted(
+                fixed_part.value, ((w, self._cells[source]) for w, source in parts)
+            )
+            jet.regular &= fixed_part.regular
         elif cell in self.shares:
             share = iv.point(self.shares[cell])
             weights = share, iv.subtract(iv.ONE, share)
@@ -257,8 +263,8 @@ class Function:
         rows = self._program.own if order > 1 else ()
         for entry, low, high in zip(self.entries, lower.tolist(), upper.tolist(), strict=True):
             self._cells[entry] = Jet(iv.span(low, high), {entry: iv.ONE} if order else {})
-        for cell, step, rest, parts in self._varying:
-            self._cells[cell] = self._run(cell, step, rest, parts, rows)
+        for cell, step, fixed_part, parts in self._varying:
+            self._cells[cell] = self._run(cell, step, fixed_part, parts, rows)
         if any(self._cells[cell] is _NO_VALUE for _, cell in self.terms):
             raise iv.UndefinedError
         result = autodiff.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
