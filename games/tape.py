@@ -1,8 +1,10 @@
 """Costs as a flat list of arithmetic steps, which compiled code can run whatever the game.
 
-A step reads and writes cells of one array. Its first cells are the players' rows, end to end.
+Each kind of game writes its costs and gradients on a `Tape`. The compiled engine runs the steps in
+floats, and games/proving runs them in intervals.
 
-The steps of a tape. `a` and `b` are cells, but for LINEAR, where they bound its terms.
+A step reads and writes *cells*, which are the entries of one array. The first cells are the inputs,
+such as the players' rows of estimates, end to end. The others hold constants and results.
 """
 
 from collections.abc import Callable, Iterable
@@ -16,6 +18,21 @@ from nashnet.games.actions import Array, Indices
 
 
 class Op(IntEnum):
+    """The kinds of step. A step is (op, result, a, b), where the last three are cells.
+
+        LINEAR          Σ weight·cell over the tape's terms from a up to b, which are not cells here
+        MULTIPLY        a·b
+        LARGER          max(a, b)
+        INVERSE_ROOT    1/√a
+        POWER           a^b
+        ONLY            a if b is not 0, and else 0
+        FINITE          a if that is finite, and else b
+        STEP            1 if a > 0, 1/2 if a = 0, and else 0
+        ABS             |a|
+
+    The numbers after these are the steps of the functions in games/elementary.py.
+    """
+
     LINEAR = auto()
     MULTIPLY = auto()
     LARGER = auto()
@@ -29,13 +46,23 @@ class Op(IntEnum):
 
 @dataclass(frozen=True)
 class Cells:
-    """A value on each line of a sum, as scale × what is in a cell. It is not a constant."""
+    """Some values that vary, each as scale × what is in a cell.
+
+    The scale is kept apart so that a constant factor takes no step, and becomes a weight of the sum
+    that follows. Wherever a tape takes a value, anything but a `Cells` is a constant.
+    """
 
     at: Indices
     scale: Any = 1.0
 
 
 class Tape:
+    """A list of steps that is being written, over an array whose first cells are `state`.
+
+    A method writes one step for each entry of the arrays that it is given. A *program* is a run of
+    steps with its results, such as one player's gradient.
+    """
+
     def __init__(self, state: Array) -> None:
         self._memory = [state]
         self._steps: list[Indices] = [np.empty((0, 4), dtype=np.intp)]
@@ -56,6 +83,7 @@ class Tape:
         return self._steps
 
     def _allot(self, values: Array) -> Indices:
+        """Add cells with these first values, and return their places."""
         self._memory.append(values)
         self._cell_count += len(values)
         return np.arange(self._cell_count - len(values), self._cell_count)
@@ -68,7 +96,7 @@ class Tape:
         return Cells(results)
 
     def linear(self, groups: Iterable[tuple[Any, Any]], count: int) -> Cells:
-        """`count` sums. A group is some values, and the sum that each is added to."""
+        """Write `count` sums. A group is some values, and the sum that each is added to."""
         parts = [
             np.broadcast_arrays(
                 *((v.at, v.scale) if isinstance(v, Cells) else (self._one, v)), into
@@ -83,7 +111,7 @@ class Tape:
         return self._emit(Op.LINEAR, bounds[:-1], bounds[1:])
 
     def cells(self, value: Any) -> Indices:
-        """Where the value itself is."""
+        """The cells that hold a value itself, with any scale multiplied in."""
         if not isinstance(value, Cells):
             return self._allot(np.array(value, dtype=float, ndmin=1))
         if np.all(value.scale == 1):
@@ -91,26 +119,30 @@ class Tape:
         return self._emit(Op.MULTIPLY, value.at, self.cells(value.scale)).at
 
     def apply(self, op: int, first: Any, second: Any = None) -> Cells:
+        """Write a step of any kind but LINEAR. Without a second operand, the first is both."""
         operand = self.cells(first)
         return self._emit(op, operand, operand if second is None else self.cells(second))
 
     def gather(self, cells: Indices) -> int:
-        """Copy these side by side, and return where they begin."""
+        """Copy these cells side by side, and return where the copies begin."""
         return int(self.linear([(Cells(cells), np.arange(len(cells)))], len(cells)).at[0])
 
     def affine(self, matrix: Array, start: int, offset: Array) -> Cells:
-        """matrix · (the cells from `start` on) + offset"""
+        """Write matrix · (the cells from `start` on) + offset."""
         lines, entries = np.nonzero(matrix)
         terms = Cells(start + entries, matrix[lines, entries])
         return self.linear([(terms, lines), (offset, np.arange(len(offset)))], len(offset))
 
     def add_program(self, write: Callable[[], Indices] | None) -> None:
-        """The function writes its steps, and returns the cells of its results."""
+        """Add a program. `write` writes its steps, and returns the cells of its results.
+
+        With None, the program has no steps and its result is 1.
+        """
         first, results = self._step_count, write() if write else self._one
         self._programs.append((first, self._step_count, self._result_count))
         self._results.append(results)
         self._result_count += len(results)
 
     def programs(self) -> tuple[Indices, Indices]:
-        """Each one's first step, its end, and where its results begin; and the results' cells."""
+        """Each program's first step, its end, and where its results begin; and their cells."""
         return np.array(self._programs, dtype=np.intp), np.concatenate(self._results)

@@ -38,6 +38,8 @@ def numbered(values):
 
 @dataclass
 class Case:
+    """A formula game, with its costs and slopes as Python itself works them out."""
+
     texts: list
     """Each player's cost."""
     size: int | None
@@ -278,6 +280,7 @@ class Writer:
 
 
 def draw(seed):
+    """The game of a seed: three or four players on a ring, which may have one chord."""
     rng = random.Random(seed)
     count, size = rng.randint(3, 4), rng.choice([None, None, None, 2, 3])
     bounds = rng.choice([[0.1, 2.5], [0, 2], [-2, 3]])

@@ -61,10 +61,12 @@ STEPS = {
 
 
 def forced(sizes):
+    """A context in which `nashnet.thresholds` has these sizes."""
     return patch.multiple(thresholds, **sizes)
 
 
 def run_tape(tape):
+    """A second implementation of the compiled interpreter, in plain Python."""
     memory, steps, cells, weights = tape.arrays()
     for op, result, a, b in steps.tolist():
         if op == Op.LINEAR:
@@ -140,12 +142,9 @@ class Trial:
 
     def vectorised(self, joint):
         if (vectorised := joint.vectorised) is not None:
-            self.same(
-                "vectorised", vectorised.values(self.point[vectorised.rows.columns]), self.values
-            )
-            self.same(
-                "vectorised", vectorised.slopes(self.point[vectorised.rows.columns]), self.slopes
-            )
+            rows = self.point[vectorised.rows.columns]
+            self.same("vectorised", vectorised.values(rows), self.values)
+            self.same("vectorised", vectorised.slopes(rows), self.slopes)
 
     def linearity(self, joint, prefix=""):
         """A gradient that is called linear is so at the corners too, which lie past every kink."""
@@ -296,7 +295,7 @@ class Trial:
 
 
 def judge(seed, case=None):
-    """The paths that the formula took. Raises AssertionError if one of them is wrong."""
+    """The paths that a seed's formula, or `case`, took. Raises AssertionError if one is wrong."""
     trial = Trial(seed, case or draw(seed))
     with np.errstate(all="ignore"):
         trial.down_every_path()

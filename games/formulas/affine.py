@@ -1,4 +1,10 @@
-"""Read the matrix off a formula whose gradient is linear, for many players at once."""
+"""Read the matrix off a formula whose gradient is linear, for many players at once.
+
+Linearity is decided by the form of the expression and never by sampling it, so a proof may rest on
+it. `linear_form` gives the matrix of a whole game, `affine_rows` that of one player's gradient or
+of a constraint, and `PartlyAffineBuilder` tells which players are linear where some are not.
+*Lines* are as in evaluator.py.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -17,7 +23,7 @@ from nashnet.games.formulas.scope import MAX_TERMS, Scope
 from nashnet.games.linear import Linear, Terms
 
 _BATCH = 1_000_000
-"""Terms that are written out at a time."""
+"""About how many terms are written out at a time, which bounds the memory of one walk."""
 
 _TOTAL = (
     *(ex.Only, ex.Step, ex.Above, ex.Larger, ex.Magnitude),
@@ -39,6 +45,10 @@ class _Affine(NamedTuple):
 
 
 def linear_form(game: Scope) -> Linear | None:
+    """All the gradients as one sparse matrix.
+
+    None if one is not linear, if a cost can jump, or if there are too many terms.
+    """
     if any(formula.has_jumps for formula in game.formulas):
         return None
     try:
@@ -62,6 +72,7 @@ def affine_rows(game: Scope, expr: ex.Expr, player: int, slots: int) -> Array | 
 
 
 def _terms(game: Scope) -> Iterator[Terms]:
+    """The entries of the game's matrix, for a batch of players at a time."""
     total = 0
     for players in map(np.array, game.users().values()):
         batches = np.cumsum(game.terms[players]) // _BATCH
@@ -83,12 +94,13 @@ def slot_lines(game: Scope, players: Indices) -> Lines:
 
 
 def _over_point(game: Scope) -> "_AffineBuilder":
+    """A builder whose columns are those of the joint action."""
     layout = game.layout(game.everyone, allowance=MAX_TERMS)
     return _AffineBuilder(layout, int(game.sizes.sum()))
 
 
 class _AffineBuilder(Builder):
-    """The same walk over a formula as its parent's, with a top line for each player's slot."""
+    """A `Builder` that collects weights, and raises `_NotLinearError` at what is not linear."""
 
     def __init__(self, layout: Names, inputs: int) -> None:
         """The layout lays out so many inputs, and the column after them has the constants."""
@@ -108,6 +120,7 @@ class _AffineBuilder(Builder):
         return _Affine(np.arange(lines.count), positions, np.ones(lines.count))
 
     def _once(self, expr: ex.Expr, lines: Lines) -> Any:
+        """Write a sum out once for each player, and copy its terms to each of that one's lines."""
         players = np.unique(lines.variables[ex.OWN])
         found: Any = self._written_out(expr, Lines(len(players), {ex.OWN: players}))
         wanted = np.searchsorted(players, lines.variables[ex.OWN])
@@ -166,10 +179,11 @@ class _Operand(NamedTuple):
 
 
 class PartlyAffineBuilder(_AffineBuilder):
-    """It goes on where some lines are not linear, so that it can tell which ones are.
+    """A builder that goes on where some lines are not linear, to tell which ones are.
 
-    What is not linear becomes a term in a column of its own. Its weight is 1, so that a factor of
-    zero removes it, as in s[i]*max(0, x[i] - 6). The weight is NaN if it may be undefined.
+    What is not linear becomes a term in a column of its own, after that of the constants. Its
+    weight is 1, so that a factor of zero removes it, as in s[i]*max(0, x[i] - 6). The weight is NaN
+    if it may be undefined.
     """
 
     def linear_terms(self, expr: ex.Expr, lines: Lines) -> tuple[Terms, Mask]:
@@ -201,7 +215,9 @@ class PartlyAffineBuilder(_AffineBuilder):
         operands = [self._operand(part, lines) for part in parts]
         varying = np.sum([each.varies for each in operands], axis=0)
         is_defined = np.all([each.is_defined for each in operands], axis=0)
-        is_constant, multiples = varying == 0, list[tuple[_Affine, Mask, Array]]()
+        is_constant = varying == 0
+        # An operand, the lines on which the result is a multiple of it, and the factor there.
+        multiples: list[tuple[_Affine, Mask, Array]] = []
         if expr.is_Mul:
             for each in operands:
                 is_constant |= is_defined & ~each.varies & (each.constant == 0)
@@ -227,7 +243,8 @@ class PartlyAffineBuilder(_AffineBuilder):
         )
         weights = np.where(is_constant, values, np.where(is_defined, 1.0, np.nan))
         left = np.flatnonzero(is_left)
-        found.append(_Affine(left, self._one + ~is_constant[left], weights[left]))
+        columns = np.where(is_constant[left], self._one, self._one + 1)
+        found.append(_Affine(left, columns, weights[left]))
         return _Affine(*map(np.concatenate, zip(*found, strict=True)))
 
     def _join(self, fold: ex.Expr, body: Any, parents: Indices, lines: Lines) -> Any:

@@ -1,4 +1,10 @@
-"""Rewrite formulas that see the other players only through sums, so that no sum is written out."""
+"""Rewrite formulas that see the other players only through sums, so that no sum is written out.
+
+In such an aggregative game, each sum over the players is the own term plus the others' part. A
+player's cost then needs only its own action and one number for each sum, however many players there
+are. That view is the player's *share*, and its own terms are its *contribution*. The algorithms
+that track sums use them, through the interface in games/sums.py.
+"""
 
 import math
 from collections.abc import Iterator
@@ -26,16 +32,19 @@ from nashnet.games.formulas.evaluator import (
 from nashnet.games.formulas.expression import Expr, Index, Leaf, Loop, Reference
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, Layout
+from nashnet.games.formulas.scope import MAX_PLAYER_TERMS, MAX_TERMS, Formula, Layout, Scope
 from nashnet.games.formulas.vectorised import BatchTapeBuilder, FormulaBatches
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Share, Sums
 from nashnet.games.tape import Tape
 
 _MAX_SUMS = 1000
+"""The most sums, each slot counting as one. Every player tracks and sends a number for each."""
 
 
 class FormulaSums(Sums):
+    """A formula game seen through its sums. A game that cannot be raises GameError."""
+
     def __init__(self, game: Scope) -> None:
         self._game = game
         self._terms: list[Expr] = []
@@ -82,7 +91,9 @@ class FormulaSums(Sums):
         return missing
 
     def _reduced(self, players: list[int]) -> Formula:
-        formula, alone = self._game.formulas[players[0]], players[0] if len(players) == 1 else None
+        """The formula of these players, over the own action and the others' parts of the sums."""
+        formula = self._game.formulas[players[0]]
+        alone = players[0] if len(players) == 1 else None
         try:
             cost = self._rewritten(formula.cost, alone)
         except GameError as error:
@@ -90,6 +101,11 @@ class FormulaSums(Sums):
         return replace(formula, cost=cost, gradient=ex.own_gradient(cost, alone))
 
     def _rewritten(self, expr: Expr, alone: int | None) -> Expr:
+        """The expression with each sum of others' actions replaced by a reference to it.
+
+        `alone` is the player, if only one has the formula. It may then name its own action by
+        number.
+        """
         if all(each.indices[0].at in (ex.OWN, alone) for each in ex.actions_in(expr)):
             return expr
         if expr.is_Symbol:
@@ -107,12 +123,13 @@ class FormulaSums(Sums):
         return sympy.Add(*(self._summed(term, loop, alone) for term in terms))
 
     def _is_shared(self, factor: Expr, loop: Loop) -> bool:
-        """Whether it is the same in everyone's sum, or can be taken out of the sum."""
+        """Whether a factor is the same in everyone's sum, or can be taken out of the sum."""
         if loop.variable not in variables_of(factor) or not ex.actions_in(factor):
             return True
         return self._is_public(factor, loop)
 
     def _is_public(self, factor: Expr, loop: Loop) -> bool:
+        """Whether a factor is the same in everyone's cost, and reads only the loop's action."""
         for meaning in (leaf.meaning for leaf in factor.free_symbols):
             if isinstance(meaning, Loop):
                 if meaning.of.at == ex.OWN and meaning.domain not in ("players", "slots"):
@@ -126,6 +143,10 @@ class FormulaSums(Sums):
         return all(each.indices[0].at == loop.variable for each in ex.actions_in(factor))
 
     def _summed(self, term: Expr, loop: Loop, alone: int | None) -> Expr:
+        """The sum of one term over a loop, as a factor times (the others' part + any own term).
+
+        A sum that has not been met before is added to the list.
+        """
         factors = sympy.Mul.make_args(term)
         inner = sympy.Mul(*(f for f in factors if loop.variable in variables_of(f)))
         outer = sympy.Mul(*(f for f in factors if loop.variable not in variables_of(f)))
@@ -150,18 +171,17 @@ class FormulaSums(Sums):
             + own * int(loop.domain == "players")
         )
 
-    def _layout(self, allowance: int = MAX_TERMS // 10) -> "_SumsLayout":
+    def _layout(self, allowance: int = MAX_PLAYER_TERMS) -> "_SumsLayout":
         return _SumsLayout(self._game, self._starts, self._missing, allowance)
 
     def share(self, player: int) -> Share:
         if player not in self._shares:
             actions, formula = self._game.sets[player], self._formula(player)
             cost: Cost
-            if (scripts := self._scripts.get(player)) is not None:
-                cost, functions = (
-                    ScriptCost(formula, scripts, None),
-                    [s.function() for s in scripts[2:]],
-                )
+            scripts = self._scripts.get(player)
+            if scripts is not None:
+                cost = ScriptCost(formula, scripts, None)
+                functions = [script.function() for script in scripts[2:]]
             else:
                 builder = Builder(self._layout(), player)
                 cost = build_cost(builder, formula, player, actions)
@@ -180,10 +200,8 @@ class FormulaSums(Sums):
         return self._formulas[id(self._game.formulas[player])]
 
     def write_share(self, tape: Tape, player: int, start: int) -> None:
-        write, actions = (
-            TapeBuilder(self._layout(), player, tape, start).write,
-            self._game.sets[player],
-        )
+        write = TapeBuilder(self._layout(), player, tape, start).write
+        actions = self._game.sets[player]
         slots = actions.size if actions.vector else None
         tape.add_program(lambda: write(self._formula(player).gradient, slots))
         tape.add_program(lambda: np.concatenate(list(map(write, self._terms, self._slots))))
@@ -239,7 +257,7 @@ class FormulaSums(Sums):
         )
 
     def _with_numbers(self, expr: Expr) -> Expr:
-        """With a number for each sum that is one constant for all, as the count in a mean is.
+        """Put a number for each sum that is one constant for all, as the count in a mean is.
 
         Written out for every player, such a sum would have the square of their number of terms.
         """
@@ -251,7 +269,8 @@ class FormulaSums(Sums):
             if is_public and is_for_all and not ex.varies(body):
                 everyone = ex.Total(body, Leaf.of(loop._replace(of=Index(True, ex.OWN))))
                 value = Builder(self._layout(), 0).function(everyone, top_lines(0, None))
-                if math.isfinite(number := float(value(np.zeros(0)))):
+                number = float(value(np.zeros(0)))
+                if math.isfinite(number):
                     numbers[total] = sympy.Float(number)
         return expr.xreplace(numbers)
 
@@ -264,6 +283,8 @@ def _without(term: Expr, slots: dict[int, str]) -> Expr:
 
 
 class _Contribution:
+    """The function from a player's action to what it adds to each sum, or NaN if undefined."""
+
     def __init__(self, parts: list[tuple[Any, slice]], count: int) -> None:
         self._parts = parts
         self._count = count
@@ -280,7 +301,7 @@ class _Contribution:
 
 
 class _SumsLayout(Layout):
-    """Over a row of the own action, and then the others' part of each sum."""
+    """The layout of a row that has the own action, and then the others' part of each sum."""
 
     def __init__(
         self, game: Scope, starts: Indices, missing: list[dict[int, str]], allowance: int
@@ -294,6 +315,7 @@ class _SumsLayout(Layout):
         return np.asarray(self._game.sizes[at[0]] + self._among_sums(reference, at))
 
     def _among_sums(self, reference: Reference, at: list[Indices]) -> Indices:
+        """The place of a reference among all the sums, with each slot counting as one."""
         number, slots = int(reference.indices[1].at), at[2:]
         for slot, reason in self._missing[number].items():
             if (slots[0] == slot).any():
@@ -302,7 +324,7 @@ class _SumsLayout(Layout):
 
 
 class _InputsLayout(_SumsLayout):
-    """Over a point, and then each player's others' part of each sum."""
+    """The layout of the joint action, followed for each player by the others' part of each sum."""
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         if reference.name == ex.ACTION:

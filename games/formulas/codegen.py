@@ -1,5 +1,8 @@
 """Turn a short formula into plain Python, for many players in one walk over it.
 
+On a few terms, one Python expression is quicker than closures that call numpy. A *script* is such
+an expression, and `player_costs.ScriptCost` makes a player's cost of two of them.
+
 No text of the user's gets into the code. It is made of the templates in this file, and each number
 and each place in the row is an argument, so players with alike neighbourhoods share one function.
 """
@@ -20,9 +23,19 @@ from nashnet.games.formulas.evaluator import Builder, Function, Lines, Names
 from nashnet.games.formulas.scope import Scope
 
 _DEEPEST = 150
-"""Python's parser takes 200 levels of brackets."""
+"""The most levels of brackets in a script. Python's parser takes 200."""
 _CHUNK = 1000
+"""The players whose scripts are made in one walk. More take more memory, and fewer more walks."""
+_NODES_PER_ALLOWANCE, _MOST_ALLOWANCES = 20, 20
+"""A script may have GENERATED_CODE_ARGUMENTS for each so many nodes of its formula, up to so many
+times that. The time of closures grows with the nodes, and that of a script with its arguments."""
+_ARGUMENTS_PER_SLOT = 4
+"""A guess at the fewest arguments in a slot's gradient, by which long vectors are refused early."""
+_SPARE_PLAYERS = 10
+"""A chunk may write out the terms of so many more players than it has, which leaves room for the
+long formula of a player who is alone in having it."""
 _NAMES = {node: f"f{number}" for number, node in enumerate(ex.OPERATIONS)}
+"""What each operation is called in the generated code."""
 _FRAME = """
 def make(text, {arguments}):
     def function(row):
@@ -36,16 +49,22 @@ def make(text, {arguments}):
 
 
 class Script(NamedTuple):
+    """One player's cost or gradient as a Python expression, with its numbers kept apart."""
+
     text: str
-    """With {} for each argument."""
+    """The expression, with {} for each argument. In it, r(k) reads entry k of the row."""
     arguments: tuple[Any, ...]
     """An int is a place among all the actions, and a float is a constant."""
 
     def places(self) -> list[int]:
+        """The places of the actions that it reads."""
         return [each for each in self.arguments if type(each) is int]
 
     def function(self, places: dict[int, int] | None = None) -> Function:
-        """`places` says where each action is in the row, if that is not its place among all."""
+        """The script as a function of a row.
+
+        `places` says where each action is in the row, if that is not its place among all.
+        """
         given: Any = self.arguments
         if places is not None:
             given = [places[each] if type(each) is int else each for each in given]
@@ -53,7 +72,7 @@ class Script(NamedTuple):
 
 
 def _again(text: str, row: Array, *arguments: Any) -> Any:
-    """Where Python raises, numpy may still have an answer, as for 1 / exp(800)."""
+    """Evaluate a script in numpy after Python has raised. 1 / exp(800) has an answer there."""
     with np.errstate(all="ignore"):
         found = _maker(text, is_careful=True)(text, *arguments)(row)
     found = np.where(np.isfinite(found), found, math.nan)
@@ -62,6 +81,10 @@ def _again(text: str, row: Array, *arguments: Any) -> Any:
 
 @lru_cache(maxsize=4096)
 def _maker(text: str, *, is_careful: bool) -> Callable[..., Function]:
+    """Compile a text into what takes its arguments and returns a function of a row.
+
+    A careful function computes in numpy's floats, which overflow without raising.
+    """
     names = [f"a{number}" for number in range(text.count("{}"))]
     read = "__getitem__" if is_careful else "item"
     source = _FRAME.format(arguments=", ".join(names), read=read, body=text.format(*names))
@@ -79,12 +102,14 @@ class _Code(NamedTuple):
 
 
 def _coded(part: Any, count: int) -> _Code:
+    """A part as code. A constant becomes one argument on each line."""
     if isinstance(part, _Code):
         return part
     return _Code(["{}"] * count, [(value,) for value in (part * np.ones(count)).tolist()])
 
 
 def _joined(parts: list[_Code], before: str, between: str, after: str) -> _Code:
+    """On each line, the parts' texts with `between` between them, inside `before` and `after`."""
     texts = zip(*(part.texts for part in parts), strict=True)
     arguments = zip(*(part.arguments for part in parts), strict=True)
     return _Code(
@@ -94,7 +119,7 @@ def _joined(parts: list[_Code], before: str, between: str, after: str) -> _Code:
 
 
 def _gathered(code: _Code, parents: Indices, count: int, join: Callable[[list[str]], str]) -> _Code:
-    """`parents` are in order."""
+    """For each of `count` lines, join the terms whose parent it is. `parents` are in order."""
     ends = np.searchsorted(parents, np.arange(count + 1)).tolist()
     runs = list(map(slice, ends, ends[1:]))
     return _Code(
@@ -104,17 +129,17 @@ def _gathered(code: _Code, parents: Indices, count: int, join: Callable[[list[st
 
 
 class ScriptBuilder(Builder):
-    """The same walk over a formula as its parent's, with a top line for each player or slot."""
+    """A `Builder` that writes Python text, with a top line for each player or slot."""
 
     def __init__(self, game: Scope, layout: Names, players: Indices) -> None:
         super().__init__(layout, players.item(0))
         self._game, self._players = game, players
 
     def scripts(self, expr: ex.Expr, *, by_slot: bool) -> list[Script | None]:
-        """None where it is too long."""
+        """Each player's script of an expression, or None where that would be too long."""
         game, players = self._game, self._players
         sizes = game.sizes[players] if by_slot else np.ones(len(players), np.intp)
-        if sizes.sum() > thresholds.GENERATED_CODE_ARGUMENTS * len(players) / 4:
+        if sizes.sum() > thresholds.GENERATED_CODE_ARGUMENTS * len(players) / _ARGUMENTS_PER_SLOT:
             raise GameError("it has too many slots")
         rank = np.repeat(np.arange(len(players)), sizes)
         slots = np.arange(len(rank)) - (np.cumsum(sizes) - sizes)[rank]
@@ -123,7 +148,8 @@ class ScriptBuilder(Builder):
             code = _gathered(
                 _coded(self._build(expr, lines), lines.count), rank, len(players), ",".join
             )
-        longest = thresholds.GENERATED_CODE_ARGUMENTS * min(max(self._nodes / 20, 1), 20)
+        allowances = min(max(self._nodes / _NODES_PER_ALLOWANCE, 1), _MOST_ALLOWANCES)
+        longest = thresholds.GENERATED_CODE_ARGUMENTS * allowances
         return [
             Script(f"array(({text},))" if by_slot and game.sets[player].vector else text, arguments)
             if len(arguments) <= longest and _is_shallow(text)
@@ -142,7 +168,8 @@ class ScriptBuilder(Builder):
         if not varying:
             return super()._combine(expr, parts, lines)
         if expr.is_Add or expr.is_Mul:
-            if constants := [part for part in parts if not isinstance(part, _Code)]:
+            constants = [part for part in parts if not isinstance(part, _Code)]
+            if constants:
                 varying.insert(0, _coded(super()._combine(expr, constants, lines), lines.count))
             return _joined(varying, "(", "+" if expr.is_Add else "*", ")")
         codes = [_coded(part, lines.count) for part in parts]
@@ -199,19 +226,19 @@ def scripts_of(
     parts: list[tuple[ex.Expr, bool]],
     layout: Callable[[int], Names] | None = None,
 ) -> Iterator[tuple[int, tuple[Script, ...]]]:
-    """Of each expression, by slot or not, for those of the players for whom all are short.
+    """The players whose scripts are all short, each with its script of every part.
 
-    `layout` takes the most terms that may be written out.
-    A mistake in the formula only leaves players out. It is named when their costs are built.
+    A part is an expression, and whether it has a value for each slot. `layout` takes the most terms
+    that may be written out. A mistake in the formula only leaves players out. It is named when
+    their costs are built.
     """
     names = layout or partial(game.layout, game.everyone)
     for first in range(0, len(players), _CHUNK):
         chunk = np.array(players[first : first + _CHUNK])
+        allowance = thresholds.GENERATED_CODE_ARGUMENTS * (len(chunk) + _SPARE_PLAYERS)
         try:
             found = [
-                ScriptBuilder(
-                    game, names(thresholds.GENERATED_CODE_ARGUMENTS * (len(chunk) + 10)), chunk
-                ).scripts(expr, by_slot=by_slot)
+                ScriptBuilder(game, names(allowance), chunk).scripts(expr, by_slot=by_slot)
                 for expr, by_slot in parts
             ]
         except GameError:

@@ -1,4 +1,9 @@
-"""Read a formula with <=, >= or == as constraints: shared or own, and one or one for each slot."""
+"""Read a formula with <=, >= or == as constraints, for the scenario's loader.
+
+An *own* constraint has only x[i] in it, and gives each player one of its own. Any other is the same
+for all. With `for t in slots` after it, a formula gives a constraint for each slot. Each comes out
+as one of the kinds in games/constrained/constraints.py: affine, a ball, or curved.
+"""
 
 import ast
 import math
@@ -17,14 +22,21 @@ from nashnet.games.formulas.affine import affine_rows
 from nashnet.games.formulas.evaluator import Builder, top_lines
 from nashnet.games.formulas.expression import Expr, Loop
 from nashnet.games.formulas.formula_game import FormulaGame, differentiate
-from nashnet.games.formulas.parser import Reader, Vocabulary
+from nashnet.games.formulas.functions import Clause
+from nashnet.games.formulas.parser import Reader, Variables, Vocabulary
 from nashnet.games.formulas.scope import Formula
 from nashnet.games.formulas.syntax import syntax_tree
 
 _USAGE = 'write it as "left <= right", with <=, >= or ==, and "for t in slots" if it is by slot.'
 
+_ROUNDNESS = 1e-14
+"""How far a ball's scaled Hessian may be from the identity, in any entry. It allows for some tens
+of roundings. A larger one would take an ellipsoid for a ball."""
+
 
 class ConstraintReader:
+    """Reads the constraints of one game. `used` collects the parameters that they name."""
+
     def __init__(self, vocabulary: Vocabulary, game_of: Callable[[Formula], FormulaGame]) -> None:
         """`game_of` makes a game in which everyone has the one formula."""
         self._vocabulary = vocabulary
@@ -33,6 +45,7 @@ class ConstraintReader:
         self.used: set[str] = set()
 
     def read(self, name: str, text: str) -> Iterator[Constraint]:
+        """The constraints that one formula stands for, over all its players and slots."""
         expr, equal, clause = self._parse(text)
         owners = {action.indices[0].at for action in ex.actions_in(expr)}
         if not owners:
@@ -44,19 +57,25 @@ class ConstraintReader:
                 "is the same for all: write it without i, and say whose slots, as slots(1)."
             )
         is_alone = len(owners) == 1 and isinstance(next(iter(owners)), int)
-        for player in range(len(self._game.names)) if is_own else [min(owners) if is_alone else 0]:
+        players = range(len(self._game.names)) if is_own else [min(owners) if is_alone else 0]
+        for player in players:
             for slot, each in self._instances(expr, clause, int(player)):
                 marks = {"name": name, "slot": slot, "equal": equal}
-                if found := self._constraint(each, int(player), is_own, is_alone, marks):
+                found = self._constraint(each, int(player), is_own, is_alone, marks)
+                if found:
                     yield found
 
     def _parse(self, text: str) -> tuple[Expr, bool, Any]:
+        """The g of g ≤ 0 or g = 0, whether it is an equality, and any clause over slots."""
         if re.search(r"[^<>=!]=[^=]", text) and not re.search("[<>=]=|[≤≥]", text):
             raise GameError(_USAGE)
         source, tree = syntax_tree(text, "[{}]")
-        reader, clauses, scope = Reader(source, self._vocabulary), [], {}  # type: ignore[var-annotated]
+        reader = Reader(source, self._vocabulary)
+        clauses: list[Clause] = []
+        scope: Variables = {}
         if isinstance(tree, ast.ListComp):
-            (clauses, scope), test = reader.clauses(tree.generators, scope, 0), tree.elt
+            clauses, scope = reader.clauses(tree.generators, scope, 0)
+            test = tree.elt
         elif isinstance(tree, ast.List) and len(tree.elts) == 1:
             test = tree.elts[0]
         else:
@@ -74,6 +93,7 @@ class ConstraintReader:
         raise GameError(f"{_USAGE} Give each comparison a name of its own.")
 
     def _is_personal(self, expr: Expr) -> bool:
+        """Whether the expression can differ by the player who reads it."""
         game = self._game
         alike = ("players", "slots") if (game.sizes == game.sizes[0]).all() else ("players",)
         for meaning in (leaf.meaning for leaf in expr.free_symbols):
@@ -87,7 +107,7 @@ class ConstraintReader:
         return False
 
     def _value(self, expr: Expr, player: int) -> float:
-        """At actions of 0."""
+        """The value of an expression for a player, where all actions are 0."""
         game = self._game
         function = Builder(game.layout(game.everyone), player).function(
             expr, top_lines(player, None)
@@ -95,6 +115,7 @@ class ConstraintReader:
         return float(function(np.zeros(game.sizes.sum())))
 
     def _instances(self, expr: Expr, clause: Any, player: int) -> Iterator[tuple[int | None, Expr]]:
+        """The expression for each slot that the clause admits, or just once if there is none."""
         if clause is None:
             yield None, expr
             return
@@ -104,13 +125,19 @@ class ConstraintReader:
                 yield slot, ex.renamed(expr, loop.variable, slot)
 
     def _members(self, columns: Indices) -> Indices:
+        """The players who own these entries of the joint action."""
         return np.unique(np.searchsorted(self._game.offsets, columns, side="right") - 1)
 
     def _constraint(
         self, expr: Expr, player: int, is_own: bool, is_alone: bool, marks: Any
     ) -> Constraint | None:
-        """None if it holds whatever the actions are."""
-        if (rows := affine_rows(self._game, expr, player, 1)) is not None:
+        """The constraint expr ≤ 0 or expr = 0, or None if it holds whatever the actions are.
+
+        `is_alone` says that it has the action of just one player, who is named. `marks` are the
+        fields that every kind of constraint has.
+        """
+        rows = affine_rows(self._game, expr, player, 1)
+        if rows is not None:
             columns, constant = np.flatnonzero(rows[0, :-1]), rows.item(0, -1)
             if not np.isfinite(rows).all():
                 raise GameError("a number in it is not finite. Correct it.")
@@ -129,7 +156,8 @@ class ConstraintReader:
             )
         if marks["equal"]:
             raise GameError("an equality must be linear, or its set is not convex. Use <= or >=.")
-        if (is_own or is_alone) and (ball := self._ball(expr, player)):
+        ball = self._ball(expr, player) if is_own or is_alone else None
+        if ball:
             return Ball(
                 **marks, members=np.array([player]), is_own=True, centre=ball[0], radius=ball[1]
             )
@@ -144,7 +172,10 @@ class ConstraintReader:
         return Curved(**marks, members=np.unique(np.concatenate(layout.owners)), function=function)
 
     def _ball(self, expr: Expr, player: int) -> tuple[Any, float] | None:
-        """From k √q + d ≤ 0 or q ≤ 0, where q's Hessian is a multiple of the identity."""
+        """The centre and the radius, if expr ≤ 0 is a ball in the player's action.
+
+        That is so for k √q + d ≤ 0 or q ≤ 0, where q's Hessian is a multiple of the identity.
+        """
         game = self._game
         terms = sympy.Add.make_args(expr)
         varying = [term for term in terms if ex.actions_in(term)]
@@ -163,9 +194,10 @@ class ConstraintReader:
             if expr.has(ex.Only)
             else affine_rows(game, ex.own_gradient(expr, player), player, size)
         )
-        if rows is None or not (bend := rows[0, first]) > 0:
+        if rows is None or not rows[0, first] > 0:
             return None
-        if not np.allclose(rows[:, first : first + size] / bend, np.eye(size), 0, 1e-14):
+        bend = rows[0, first]
+        if not np.allclose(rows[:, first : first + size] / bend, np.eye(size), 0, _ROUNDNESS):
             return None
         centre = -rows[:, -1] / bend
         square = 2 * (limit - self._value(expr, player)) / bend + centre @ centre

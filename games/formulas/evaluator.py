@@ -1,6 +1,8 @@
-"""Turn an expression into a function of one player's row.
+"""Turn an expression into closures: nested functions of one player's row of estimates.
 
-Each sum is written out once, as a table with a line per term. What is inside the sum is then
+This is the plainest form of a formula, and every other form is made by a subclass of `Builder`.
+
+Each sum is written out once, as a table with a *line* for each term. What is inside the sum is then
 computed for all its lines at once by numpy. The functions keep only positions in the row and the
 parameter values that they use, so a player's cost tells it nothing of the others'.
 """
@@ -20,6 +22,12 @@ from nashnet.games.formulas import expression as ex
 from nashnet.games.formulas.expression import Expr, Index, Loop, Reference
 
 MAX_NODES = 200_000
+"""The most nodes that one builder visits. The product rule makes a derivative far longer than its
+formula, and without a limit a short text could take very long to load."""
+
+_SCALAR_EFFORT, _ARRAY_EFFORT, _LINES_PER_UNIT = 0.1, 0.5, 500
+"""In the units of games/effort.py, a node on floats counts as the first. One on arrays counts as
+the second, for the call to numpy, and one unit more for so many lines."""
 
 Function = Callable[[Array], Any]
 Part = Function | float | Array
@@ -27,7 +35,7 @@ Part = Function | float | Array
 
 
 class Names(Protocol):
-    """What the names in a formula stand for."""
+    """What the names in a formula stand for. `scope.Layout` provides it."""
 
     def members(self, domain: str, of: Indices) -> tuple[Indices, Indices]:
         """For each player in `of`, how many members the domain has; and all those members."""
@@ -35,7 +43,7 @@ class Names(Protocol):
     def includes(self, domain: str, of: Indices, member: Indices) -> Any: ...
 
     def parameter(self, reference: Reference, at: list[Indices], own: Indices) -> Array:
-        """Its value on each line, as the player in `own` sees it."""
+        """A parameter's value on each line, as the player in `own` sees it."""
 
     def locate(self, reference: Reference, at: list[Indices]) -> Indices:
         """Where an action is in the row."""
@@ -48,8 +56,10 @@ class Lines:
     count: int
     variables: dict[str, Indices]
     scalar: bool = False
+    """Whether there is one line, and it is computed in floats and not in arrays."""
 
     def column(self, index: Index) -> Indices:
+        """The value of a subscript on each line."""
         if isinstance(index.at, int):
             return np.full(self.count, index.at + index.shift)
         return self.variables[index.at] + index.shift if index.shift else self.variables[index.at]
@@ -61,26 +71,34 @@ class Lines:
 
 
 def top_lines(player: int, slots: int | None) -> Lines:
-    """One line, or one for each component of a vector's gradient."""
+    """The lines outside all sums: one, or one for each slot of a vector's gradient."""
     count = slots or 1
     variables = {ex.OWN: np.full(count, player), ex.SLOT: np.arange(count)}
     return Lines(count, variables, scalar=slots is None)
 
 
 class Builder:
+    """A walk over an expression, which writes out its sums and works out its constants.
+
+    As it stands, it makes closures. A subclass makes another form by overriding the four methods
+    that meet something which varies: `_load`, `_combine`, `_total` and `_join`. One whose top lines
+    belong to several players also overrides `_once`.
+    """
+
     def __init__(self, layout: Names, player: int) -> None:
         self._layout = layout
         self._top = top_lines(player, None)
         self._nodes = 0
         self.uses_arrays = False
         self.effort = 0.0
-        """Of evaluating all that it has built, in units of effort."""
+        """The effort of one evaluation of all that it has built."""
 
     def function(self, expr: Expr, lines: Lines) -> Function:
         with np.errstate(all="ignore"):
             return _callable(self._build(expr, lines))
 
     def _build(self, expr: Expr, lines: Lines) -> Part:
+        """The part that gives an expression's value on each of the lines."""
         self._nodes += 1
         if self._nodes > MAX_NODES:
             raise GameError(
@@ -88,7 +106,9 @@ class Builder:
                 "Use shorter products, or fewer levels of brackets."
             )
         self.uses_arrays |= not lines.scalar
-        self.effort += 0.1 if lines.scalar else 0.5 + lines.count / 500
+        self.effort += (
+            _SCALAR_EFFORT if lines.scalar else _ARRAY_EFFORT + lines.count / _LINES_PER_UNIT
+        )
         if expr.is_Atom:
             if expr.is_Symbol:
                 return self._reference(expr.meaning, lines)
@@ -109,18 +129,21 @@ class Builder:
         return self._combine(expr, parts, lines)
 
     def _combine(self, expr: Expr, parts: list[Part], lines: Lines) -> Part:
+        """Apply the operation at the top of `expr` to its arguments, which are built already."""
         if expr.is_Add or expr.is_Mul:
             return _add(parts) if expr.is_Add else _multiply(parts)
         if isinstance(expr, ex.Only):
-            if lines.scalar and callable(flag := parts[1]):
+            flag = parts[1]
+            if lines.scalar and callable(flag):
                 term = _callable(parts[0])
                 return lambda row: term(row) if flag(row) else 0.0
             if lines.scalar:
-                return parts[0] if parts[1] else 0.0
-            return _call(np.where, [parts[1], parts[0], 0.0])
+                return parts[0] if flag else 0.0
+            return _call(np.where, [flag, parts[0], 0.0])
         if type(expr) not in ex.OPERATIONS:
             raise GameError(f"the formula reduces to {type(expr).__name__}. Write it another way.")
-        return _call(ex.OPERATIONS[type(expr)][not lines.scalar], parts)
+        on_floats, on_arrays = ex.OPERATIONS[type(expr)]
+        return _call(on_floats if lines.scalar else on_arrays, parts)
 
     def _reference(self, reference: Reference, lines: Lines) -> Part:
         at = [lines.column(index) for index in reference.indices]
@@ -135,6 +158,7 @@ class Builder:
         return values.item() if lines.scalar or values.ndim == 0 else values
 
     def _load(self, positions: Indices, lines: Lines) -> Part:
+        """Read the row at one position for each line."""
         if lines.scalar:
             position = int(positions[0])
             return lambda row: row.item(position)
@@ -146,10 +170,11 @@ class Builder:
         return self._written_out(expr, lines)
 
     def _once(self, expr: Expr, lines: Lines) -> Part:
-        """A sum that is the same on all of a player's lines."""
+        """Build a sum that is the same on all of a player's lines, and so is needed only once."""
         return self._written_out(expr, self._top)
 
     def _written_out(self, expr: Expr, lines: Lines) -> Part:
+        """Build a sum, with a new line for each of its terms on each of these lines."""
         loop: Loop = expr.args[1].meaning
         of = lines.column(loop.of)
         if isinstance(expr, ex.Total):
@@ -171,16 +196,19 @@ class Builder:
         return body if one_each else self._total(body, parents, lines)
 
     def _passing(self, condition: Expr, lines: Lines) -> Indices:
+        """The lines on which a condition holds. No action may enter it."""
         flags: Any = self._build(condition, lines)
         return np.flatnonzero(np.broadcast_to(flags, lines.count))
 
     def _guarded(self, expr: Expr, lines: Lines) -> Part:
+        """Build the term of a `Guard` only on the lines where its condition holds."""
         kept = self._passing(expr.args[1], lines)
         if len(kept) in (0, lines.count):
             return self._build(expr.args[0], lines) if len(kept) else 0.0
         return self._total(self._build(expr.args[0], lines.below(kept)), kept, lines)
 
     def _folded(self, expr: Expr, lines: Lines) -> Part:
+        """Build a product or a maximum, over the terms of its loop that meet its condition."""
         loop: Loop = expr.args[1].meaning
         counts, members = self._layout.members(loop.domain, lines.column(loop.of))
         parents = np.repeat(np.arange(lines.count), counts)
@@ -191,7 +219,9 @@ class Builder:
         return self._join(expr, self._build(expr.args[0], terms.below(kept)), parents[kept], lines)
 
     def _join(self, fold: Expr, body: Part, parents: Indices, lines: Lines) -> Part:
-        join, neutral, count, scalar = fold.join, fold.neutral, lines.count, lines.scalar
+        """Join each term into the line that is its parent, by a product or a maximum."""
+        join, neutral = fold.join, fold.neutral
+        count, scalar = lines.count, lines.scalar
 
         def joined(values: Any) -> Any:
             found = np.full(count, neutral)
@@ -209,7 +239,7 @@ class Builder:
 
 
 def _fixed_conditions(expr: Expr) -> Expr:
-    """The conditions that it needs and that no action enters, as t > 1 in `t > 1 and x[1] > 0`."""
+    """The conditions in a term that no action enters, as t > 1 in `t > 1 and x[1] > 0`."""
     product = expr.args[1] if isinstance(expr, ex.Only) else expr
     factors = product.args if product.is_Mul else ()
     return sympy.Mul(*(each for each in factors if each.has(ex.Above) and not ex.varies(each)))
@@ -241,6 +271,7 @@ def _callable(part: Part) -> Function:
 
 
 def _call(operation: Callable[..., Any], parts: list[Part]) -> Part:
+    """An operation on some parts. It is done at once if they are all constant."""
     if not any(map(callable, parts)):
         try:
             value: Part = operation(*parts)

@@ -1,4 +1,8 @@
-"""The sympy nodes that a formula is made of, and its derivative in the own action.
+"""The sympy nodes that a formula is made of, and its derivative in the player's own action.
+
+The parser builds these expressions, and `evaluator.Builder` walks them. Sums are not written out
+here: one expression serves all the players, with the subscript OWN for the player whose cost it is.
+A *slot* is one component of a vector action.
 
 Powers, `exp` and the kinks are opaque functions here. sympy's own would rewrite them in ways that
 are true but cannot be computed: exp(x + 800) as 2.7e347·exp(x), or the slope of x^b as b·x^b/x.
@@ -25,6 +29,8 @@ OTHERS = "#others"
 """A reference to the others' part of a sum: by player, the sum's number, and any slot."""
 NUMBER = "#number"
 """A reference whose value is its subscript, counted from 1."""
+SAME = "#same"
+"""A reference that is 1 where its two subscripts are equal, and 0 elsewhere."""
 TRUE = sympy.Float(1)
 """A condition is an expression that is 1 or 0."""
 
@@ -35,11 +41,14 @@ class Index(NamedTuple):
     of_player: bool
     at: str | int
     shift: int = 0
-    """As in x[i][t-1]."""
+    """What is added to a slot's number, as the −1 in x[i][t-1]."""
 
     def __repr__(self) -> str:
-        """sympy orders terms by their names, and the order decides the last digit of a sum."""
-        shift = f", shift={self.shift}" * bool(self.shift)
+        """This text is part of a `Leaf`'s name, so changing it changes results.
+
+        sympy orders terms by their names, and the order decides the last digit of a sum.
+        """
+        shift = f", shift={self.shift}" if self.shift else ""
         return f"Index(of_player={self.of_player}, at={self.at!r}{shift})"
 
 
@@ -51,7 +60,11 @@ class Reference(NamedTuple):
 
 
 class Loop(NamedTuple):
-    """What a sum runs over: players, others, in_neighbours, out_neighbours or slots, of whom."""
+    """What a sum's `variable` runs over.
+
+    The `domain` is players, others, in_neighbours, out_neighbours or slots, and `of` is the player
+    whose others, neighbours or slots they are.
+    """
 
     variable: str
     domain: str
@@ -71,6 +84,8 @@ class Leaf(sympy.Symbol):  # type: ignore[misc]
 
 
 class Power(sympy.Function):  # type: ignore[misc]
+    """Power(base, exponent), which sympy does not rewrite."""
+
     def fdiff(self, argindex: int = 1) -> Expr:
         base, exponent = self.args
         if argindex == 2:
@@ -79,6 +94,7 @@ class Power(sympy.Function):  # type: ignore[misc]
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
+    """A `Power`, unless the exponent is 0 or 1."""
     if exponent.is_Number and float(exponent) in (0, 1):
         return base if float(exponent) else sympy.Float(1)
     return Power(base, exponent)
@@ -112,18 +128,22 @@ class Step(sympy.Function):  # type: ignore[misc]
 
 
 class Larger(sympy.Function):  # type: ignore[misc]
+    """Larger(a, b) is max(a, b)."""
+
     def fdiff(self, argindex: int = 1) -> Expr:
         first, second = self.args
         return Step(first - second if argindex == 1 else second - first)
 
 
 class Magnitude(sympy.Function):  # type: ignore[misc]
+    """Magnitude(a) is |a|."""
+
     def fdiff(self, argindex: int = 1) -> Expr:
         return 2 * Step(self.args[0]) - 1
 
 
 class Above(sympy.Function):  # type: ignore[misc]
-    """1 above zero, and else 0."""
+    """1 above zero, and else 0. Every comparison is made of these. Its slope is taken as 0."""
 
     def _eval_derivative(self, symbol: Leaf) -> Expr:
         return sympy.S.Zero
@@ -137,7 +157,18 @@ class Root(sympy.Function):  # type: ignore[misc]
 
 
 class Guard(sympy.Function):  # type: ignore[misc]
-    """Guard(term, condition), which no action enters. Where it fails, the term is not even read."""
+    """Guard(term, condition) is the term where the condition holds, and 0 elsewhere.
+
+    No action enters the condition, so it is decided as the formula is built. Where it fails the
+    term is not even read, and so may name a slot that does not exist.
+    """
+
+    def _eval_derivative(self, symbol: Leaf) -> Expr:
+        return where(self.args[0].diff(symbol), self.args[1])
+
+
+class Only(sympy.Function):  # type: ignore[misc]
+    """Only(term, flag): the term where the flag is 1, and 0 elsewhere even if it is undefined."""
 
     def _eval_derivative(self, symbol: Leaf) -> Expr:
         return where(self.args[0].diff(symbol), self.args[1])
@@ -149,7 +180,7 @@ def actions_in(expr: Expr) -> list[Reference]:
 
 
 def varies(expr: Expr) -> bool:
-    """Whether any action is in it, by itself or in the others' part of a sum."""
+    """Whether any action is in an expression, by itself or in the others' part of a sum."""
     meanings = (leaf.meaning for leaf in expr.free_symbols)
     return any(isinstance(m, Reference) and m.name in (ACTION, OTHERS) for m in meanings)
 
@@ -162,7 +193,7 @@ def where(term: Expr, condition: Expr) -> Expr:
 
 
 def renamed(expr: Expr, old: str, new: str | int) -> Expr:
-    """With another variable, or a fixed slot, in place of a variable."""
+    """The expression with another variable, or a fixed slot, in place of the variable `old`."""
 
     def index(each: Index) -> Index:
         return each._replace(at=new) if each.at == old else each
@@ -176,6 +207,7 @@ def renamed(expr: Expr, old: str, new: str | int) -> Expr:
 
 
 def _sum_of_slopes(slope: Expr, loop: Leaf, symbol: Leaf) -> Expr:
+    """The derivative of a sum in the action `symbol`, given that of its body."""
     if slope == 0:
         return slope
     # Of the terms that subscript the action with the sum's variable, only one is the own.
@@ -199,30 +231,35 @@ class Fold(sympy.Function):  # type: ignore[misc]
     neutral: float
 
     def _eval_derivative(self, symbol: Leaf) -> Expr:
+        """The sum of each term's slope, weighted by what the other terms come to.
+
+        In a product the weight is their product. In a maximum it is whether this term exceeds them.
+        """
         body, loop, condition = self.args
         old, of_player = loop.meaning.variable, loop.meaning.domain != "slots"
         new = f"{old}'"
         same = Leaf.of(Reference(SAME, (Index(of_player, old), Index(of_player, new))))
         again = Leaf.of(loop.meaning._replace(variable=new))
-        rest = self.func(renamed(body, old, new), again, renamed(condition, old, new) * (1 - same))
-        weight = rest if isinstance(self, Product) else Step(body - rest)
+        is_other = renamed(condition, old, new) * (1 - same)
+        others = self.func(renamed(body, old, new), again, is_other)
+        weight = others if isinstance(self, Product) else Step(body - others)
         return _sum_of_slopes(where(body.diff(symbol) * weight, condition), loop, symbol)
 
 
 class Product(Fold):
+    """The product of a loop's terms."""
+
     join, neutral = np.multiply, 1.0
 
 
 class Greatest(Fold):
+    """The maximum of a loop's terms."""
+
     join, neutral = np.maximum, -math.inf
 
 
 class OwnTerm(sympy.Function):  # type: ignore[misc]
     """OwnTerm(body, loop, shift): a sum's term for the own player or slot; 0 if it has none."""
-
-
-SAME = "#same"
-"""A reference that is 1 where its two subscripts are equal, and 0 elsewhere."""
 
 
 def own_gradient(cost: Expr, player: int | None) -> Expr:
@@ -243,13 +280,6 @@ def own_gradient(cost: Expr, player: int | None) -> Expr:
     return sympy.Add(*terms)
 
 
-class Only(sympy.Function):  # type: ignore[misc]
-    """Only(term, flag): the term where the flag is 1, and 0 elsewhere even if it is undefined."""
-
-    def _eval_derivative(self, symbol: Leaf) -> Expr:
-        return where(self.args[0].diff(symbol), self.args[1])
-
-
 def _step(value: Any) -> Any:
     return 0.5 * (value > 0) + 0.5 * (value >= 0)
 
@@ -259,6 +289,7 @@ def _above(value: Any) -> Any:
 
 
 def _larger(first: float, second: float) -> float:
+    """max(first, second), but NaN if either is, as numpy has it."""
     return first if first > second or first != first else second
 
 

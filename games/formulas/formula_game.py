@@ -1,4 +1,8 @@
-"""Games given as formulas. The gradients and the interference graph are derived from them."""
+"""A game given as formulas. The gradients and the interference graph are derived from them.
+
+The scenario's loader builds it. Its methods are those of `Game`, and each hands out one of the
+forms that the docstring of this package lists.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
@@ -18,14 +22,20 @@ from nashnet.games.formulas.conditions import conditions_of
 from nashnet.games.formulas.evaluator import Builder
 from nashnet.games.formulas.lowering import TapeBuilder
 from nashnet.games.formulas.player_costs import AffineCost, ScriptCost, build_cost
-from nashnet.games.formulas.scope import MAX_TERMS, Formula, Scope, Layout
+from nashnet.games.formulas.scope import MAX_PLAYER_TERMS, MAX_TERMS, Formula, Layout, Scope
 from nashnet.games.formulas.vectorised import FormulaBatches, vectorised_costs
 from nashnet.games.linear import Linear
 from nashnet.games.sums import Sums
 from nashnet.games.tape import Tape
 
+_HUB_SHARES = 50
+"""A player may have this many times its even share of the terms that are left. A hub needs far more
+than the average, but without a limit a game that is too large would be refused only late."""
+
 
 class FormulaGame(Scope):
+    """A game in which each player's cost is a formula, which many players may share."""
+
     _needs: list[Indices] | None = None
     _scripts: Mapping[int, tuple[Script, ...]] = MappingProxyType({})
 
@@ -35,7 +45,8 @@ class FormulaGame(Scope):
         `require_room` may refuse a number of estimates that the players will at least hold.
         """
         count, width = len(self.names), int(self.sizes.sum())
-        terms, users, self._needs = 0, self.users(), []
+        terms, users = 0, self.users()
+        self._needs = []
         self._scripts = scripted = dict[int, tuple[Script, ...]]()
         for players in users.values():
             formula = self.formulas[players[0]]
@@ -49,9 +60,8 @@ class FormulaGame(Scope):
                 self._needs.append(self.everyone if len(read) == count else np.array(read))
                 self.terms[player] = len(places)
                 continue
-            # A hub may have far more terms than the average player, but not without end.
             fair_share = max(MAX_TERMS - terms, 0) // (count - player)
-            layout = self.layout(self.everyone, min(fair_share * 50, MAX_TERMS // 10))
+            layout = self.layout(self.everyone, min(fair_share * _HUB_SHARES, MAX_PLAYER_TERMS))
             self._build(player, layout)
             self.terms[player] = layout.terms
             terms += layout.terms
@@ -70,6 +80,11 @@ class FormulaGame(Scope):
         return conditions_of(self.formulas[player], self.layout(held), player)
 
     def _quickest(self, player: int, held: Indices) -> Cost:
+        """A player's cost as generated code if it has any, and otherwise as closures.
+
+        The closures of a vector's gradient give way to a matrix, if that is linear and small
+        enough.
+        """
         formula, size = self.formulas[player], self.sets[player].size
         if (scripts := self._scripts.get(player)) is not None:
             places = None
@@ -122,4 +137,5 @@ class FormulaGame(Scope):
 
 
 def differentiate(cost: ex.Expr, player: int | None, place: str, parameters: set[str]) -> Formula:
+    """A cost with its gradient. `player` is given if the formula is that player's alone."""
     return Formula(cost, ex.own_gradient(cost, player), place, frozenset(parameters))

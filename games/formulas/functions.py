@@ -1,4 +1,9 @@
-"""The functions that a formula may call on numbers, and the arithmetic that folds constants."""
+"""The names that a formula may call, and the expression that each call becomes.
+
+The parser uses this file. The smooth functions themselves are declared in games/elementary.py. Here
+are the shorthands for them, such as `sqrt` and `log2`, and the *folds*, such as `sum` and `max`,
+which join the terms of a loop.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,6 +23,7 @@ def apply(node: Any, *arguments: Expr) -> Expr:
 
 
 def divide(top: Expr, bottom: Expr) -> Expr:
+    """top/bottom. A constant zero below raises ZeroDivisionError, for the parser to report."""
     if bottom.is_Number and float(bottom) == 0:
         raise ZeroDivisionError
     return top / bottom if bottom.is_Number else top * ex.power(bottom, sympy.Float(-1))
@@ -39,15 +45,17 @@ ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
     "log1p": lambda a: _log(1 + a),
     **{name: _plain(node) for name, node in ex.NODES.items()},
 }
+"""For each function of one argument, what builds a call of it."""
 FOLDS = "sum", "prod", "mean", "norm", "min", "max"
 FUNCTIONS = (*ONE_ARGUMENT, "pow", *FOLDS, "len")
+"""Every name that a formula may call."""
 
 Clause = tuple[ex.Leaf, Expr]
 """A loop, and the condition on its terms."""
 
 
 def folded(name: str, body: Expr, clauses: list[Clause]) -> Expr:
-    """One of FOLDS."""
+    """The expression for one of FOLDS, of `body` over nested loops with the outermost first."""
     if name == "mean":
         return divide(folded("sum", body, clauses), folded("sum", ex.TRUE, clauses))
     if name == "norm":

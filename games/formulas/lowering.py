@@ -1,4 +1,7 @@
-"""Write a formula on a tape."""
+"""Write a formula on a tape, which is the flat list of arithmetic steps of games/tape.py.
+
+The compiled engine runs the tape in floats, and the proofs run it in intervals.
+"""
 
 from typing import Any
 
@@ -18,10 +21,14 @@ _CODES: dict[Any, int] = {
     ex.Magnitude: Op.ABS,
     **{node: function.op for node, function in ex.ELEMENTARY.items()},
 }
+"""The step of each node that is written as one step."""
 
 
 class TapeBuilder(Builder):
-    """The same walk over a formula, but it writes steps where its parent makes functions."""
+    """A `Builder` that writes steps, for a player whose row begins at the cell `start`.
+
+    A part that varies is a `Cells`.
+    """
 
     def __init__(self, layout: Names, player: int, tape: Tape, start: int):
         super().__init__(layout, player)
@@ -30,7 +37,7 @@ class TapeBuilder(Builder):
         self._start = start
 
     def write(self, expr: ex.Expr, slots: int | None = None) -> Indices:
-        """Returns the cells that will hold the result."""
+        """Write the steps of an expression, and return the cells that will hold its result."""
         with np.errstate(all="ignore"):
             cells = self._tape.cells(self._build(expr, top_lines(self._player, slots)))
         return np.broadcast_to(cells, slots) if slots else cells
@@ -62,6 +69,7 @@ class TapeBuilder(Builder):
         return tape.apply(_CODES[type(expr)], *parts)
 
     def _join(self, fold: ex.Expr, body: Any, parents: Indices, lines: Lines) -> Any:
+        """A step has two operands, so round k joins each line's k-th term to what it has so far."""
         if not isinstance(body, Cells):
             return super()._join(fold, body, parents, lines)
         op = Op.MULTIPLY if isinstance(fold, ex.Product) else Op.LARGER

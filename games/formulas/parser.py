@@ -1,7 +1,10 @@
-"""Read a formula into an expression.
+"""Read the text of a formula into an expression, made of the nodes in expression.py.
 
-Python's parser splits the text into a syntax tree, and only the node types named here are
-accepted. Nothing is compiled or evaluated as Python, and no text reaches sympy.
+The scenario's loader calls `parse` for a cost, and constraint_reader.py uses the `Reader` itself.
+docs/formulas.md describes the language.
+
+Python's parser splits the text into a syntax tree, and only the node types named here are accepted.
+Nothing is compiled or evaluated as Python, and no text reaches sympy.
 """
 
 import ast
@@ -30,7 +33,14 @@ from nashnet.games.formulas.functions import (
 from nashnet.games.formulas.syntax import GRAMMAR, MAX_LENGTH, plainly, syntax_tree
 
 MAX_DEPTH = 40
+"""The deepest that a formula may nest. sympy and the builders recurse several calls to a level, and
+must stay within Python's limit on recursion."""
 MAX_FACTORS = 40
+"""The most factors in one product. Its derivative has up to the square of that number."""
+_MAX_SLOT, _MAX_SHIFT = 10**9, 10**6
+"""Bounds on a slot's number and on a lag, which keep their sum within a machine integer."""
+_QUOTED_LENGTH = 60
+"""The most characters of a formula that a message quotes, so that its advice stays in sight."""
 
 WEIGHT = "weight"
 CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -44,12 +54,15 @@ _TAKEN = (
 """The functions whose names no parameter may have. The list is closed, so that a new function
 breaks no stored game that has a parameter of its name."""
 RESERVED = frozenset({ex.ACTION, ex.OWN, WEIGHT, *DOMAINS, *_TAKEN, *GRAMMAR})
+"""The names that no parameter and no sum's variable may have."""
 _EVERY_SLOT = "#every"
-"""In a scope: the slot that x[j] stands for, as in norm(x[j])."""
+"""The key, among the `Variables`, of the slot that is implied in a call such as norm(x[j])."""
 
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """The names that a scenario gives: its players, its parameters and its named subformulas."""
+
     players: Mapping[str, int]
     parameters: Collection[str]
     definitions: Mapping[str, str]
@@ -63,9 +76,15 @@ def parse(text: str, vocabulary: Vocabulary) -> tuple[Expr, set[str]]:
 
 
 Variables = dict[str, Index]
+"""The variables of the enclosing sums, by their names in the text."""
 
 
 class Reader:
+    """Turns a syntax tree into an expression, or raises a GameError that says what to mend.
+
+    `used` collects the parameters that it has met.
+    """
+
     def __init__(self, source: str, vocabulary: Vocabulary) -> None:
         self._source = source
         self._players = vocabulary.players
@@ -78,10 +97,15 @@ class Reader:
 
     def _error(self, node: ast.AST, problem: str) -> GameError:
         text = plainly(ast.get_source_segment(self._source, node) or self._source)
-        return GameError(f"in {text if len(text) < 60 else text[:57] + '...'!r}: {problem}")
+        if len(text) >= _QUOTED_LENGTH:
+            text = text[: _QUOTED_LENGTH - len("...")] + "..."
+        return GameError(f"in {text!r}: {problem}")
 
     def _name(self, node: ast.Name) -> str:
-        """Python makes one name of µ and μ, or of ϕ and φ. They stay two if both are defined."""
+        """The name of a parameter as it was defined, or any other name as it stands.
+
+        Python makes one name of µ and μ, or of ϕ and φ. They stay two if both are defined.
+        """
         if node.id.isascii() and node.id in self._parameters:
             return node.id
         alike = [
@@ -92,6 +116,7 @@ class Reader:
         return alike[0] if alike else node.id
 
     def read(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
+        """The expression for a node that is `depth` levels down, within the sums of `scope`."""
         if depth > MAX_DEPTH:
             raise self._error(node, f"the formula nests more than {MAX_DEPTH} deep. Flatten it.")
         try:
@@ -188,6 +213,7 @@ class Reader:
         raise self._error(node, f"give {name} {wanted}, and write decimals with a point.")
 
     def _fold(self, node: ast.Call, name: str, scope: Variables, depth: int) -> Expr:
+        """Read sum(... for ...) or its like, or the short form over slots, as in norm(x[i])."""
         inner = node.args[0]
         if isinstance(inner, ast.GeneratorExp | ast.ListComp):
             clauses, scope = self.clauses(inner.generators, scope, depth)
@@ -207,6 +233,7 @@ class Reader:
     def clauses(
         self, generators: list[ast.comprehension], scope: Variables, depth: int
     ) -> tuple[list[Clause], Variables]:
+        """Read each `for` with its `if`s. Also returns the scope with their variables added."""
         found = []
         for clause in generators:
             if clause.is_async or not isinstance(clause.target, ast.Name):
@@ -225,6 +252,7 @@ class Reader:
         return found, scope
 
     def _condition(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
+        """Read a condition into an expression that is 1 where it holds, and 0 elsewhere."""
         if depth > MAX_DEPTH:
             raise self._error(node, f"the formula nests more than {MAX_DEPTH} deep. Flatten it.")
         match node:
@@ -248,6 +276,7 @@ class Reader:
     def _test(
         self, op: ast.cmpop, left: ast.expr, right: ast.expr, scope: Variables, depth: int
     ) -> Expr:
+        """Read one comparison. Players are compared by their numbers."""
         if isinstance(op, ast.In | ast.NotIn | ast.Is | ast.IsNot):
             raise self._error(left, "compare with < <= > >= == !=, as in weight[j, i] != 0.")
         players = {ex.OWN, *(name for name, index in scope.items() if index.of_player)}
@@ -263,7 +292,7 @@ class Reader:
         return apply(ex.Above, lead) if is_strict else 1 - apply(ex.Above, lead)
 
     def _defined(self, node: ast.expr, name: str, scope: Variables, depth: int) -> Expr:
-        """A definition is read where it stands, so it may use the variables of the sums there."""
+        """Read a definition where it is named, so it may use the variables of the sums there."""
         if name in self._within:
             raise self._error(node, f"{name} is defined by itself. Break that circle.")
         self._length += len(self._definitions[name])
@@ -277,13 +306,14 @@ class Reader:
             self._source, tree = syntax_tree(self._definitions[name])
             return self.read(tree, scope, depth)
         except GameError as error:
-            place = f"game.definitions.{name}: " * (not str(error).startswith("game."))
+            place = "" if str(error).startswith("game.") else f"game.definitions.{name}: "
             raise GameError(f"{place}{error}") from None
         finally:
             self._source = outer
             self._within.pop()
 
     def _domain(self, node: ast.expr, scope: Variables) -> tuple[str, Index]:
+        """What a loop runs over, and whose neighbours or slots those are."""
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("range", "enumerate"):
             raise self._error(node, syntax.RANGE)
         of = Index(True, ex.OWN)
@@ -295,6 +325,7 @@ class Reader:
         return name, of
 
     def _reference(self, node: ast.expr, scope: Variables, depth: int) -> Expr:
+        """Read a name with any subscripts: an action, a weight, a parameter or a constant."""
         base, subscripts = node, list[ast.expr]()
         while isinstance(base, ast.Subscript):
             inner = base.slice
@@ -339,7 +370,7 @@ class Reader:
         return Leaf.of(Reference(name, tuple(indices)))
 
     def _index(self, node: ast.expr, scope: Variables, of_player: bool | None) -> Index:
-        """`of_player` is None for a parameter, which may go by player or by slot."""
+        """Read a subscript. `of_player` is None for a parameter, which may go by player or slot."""
         if isinstance(node, ast.Name):
             index = Index(True, ex.OWN) if node.id == ex.OWN else scope.get(node.id)
             if index is None:
@@ -352,12 +383,12 @@ class Reader:
         match node:
             case ast.BinOp(ast.Name(), ast.Add() | ast.Sub(), ast.Constant(value=int() as shift)):
                 index = self._index(node.left, scope, of_player)
-                if index.of_player or shift > 10**6:
+                if index.of_player or shift > _MAX_SHIFT:
                     raise self._error(node, "only a slot can be shifted, as in x[i][t-1].")
                 return index._replace(shift=shift if isinstance(node.op, ast.Add) else -shift)
         if isinstance(node, ast.Constant) and type(node.value) in (int, str):
             if of_player is False:
-                if not isinstance(node.value, int) or not 1 <= node.value < 10**9:
+                if not isinstance(node.value, int) or not 1 <= node.value < _MAX_SLOT:
                     raise self._error(node, "slots are numbered from 1.")
                 return Index(False, node.value - 1)
             name = str(node.value).replace("\u00a0", " ").strip()

@@ -1,4 +1,7 @@
-"""A formula as one player's cost."""
+"""A formula as one player's `Cost`: in closures, in generated code, or with a matrix.
+
+`FormulaGame` chooses among the three.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,8 +16,14 @@ from nashnet.games.formulas.codegen import Script
 from nashnet.games.formulas.evaluator import Builder, Function, top_lines
 from nashnet.games.formulas.scope import Formula
 
+_CALL_EFFORT, _ARGUMENTS_PER_UNIT = 3, 5
+"""In the units of games/effort.py, any call of a cost counts as the first. Generated code counts as
+one unit more for so many arguments."""
+
 
 class FormulaCost(Cost):
+    """A cost made of closures. It gives NaN where the formula is undefined."""
+
     def __init__(self, value: Function, gradient: Function, slots: int | None, arrays: bool):
         quiet = np.errstate(all="ignore")
         self._value = quiet(value) if arrays else value
@@ -35,7 +44,11 @@ class FormulaCost(Cost):
 
 
 class ScriptCost(Cost):
-    """Its two functions are called as they are, since one call more would double their time."""
+    """A cost made of generated code.
+
+    Its `value` and `gradient` are those functions themselves, since a method around each would
+    double its time.
+    """
 
     value: Any = None
     gradient: Any = None
@@ -43,7 +56,11 @@ class ScriptCost(Cost):
     def __init__(self, formula: Formula, scripts: Sequence[Script], places: dict[int, int] | None):
         self.value, self.gradient = (script.function(places) for script in scripts[:2])
         self.partial = formula.is_partial
-        self.prices = 3 + len(scripts[0].arguments) / 5, 3 + len(scripts[1].arguments) / 5
+        self.prices = _effort_of(scripts[0]), _effort_of(scripts[1])
+
+
+def _effort_of(script: Script) -> float:
+    return _CALL_EFFORT + len(script.arguments) / _ARGUMENTS_PER_UNIT
 
 
 class AffineCost(Cost):
@@ -63,14 +80,15 @@ class AffineCost(Cost):
 
 
 def build_cost(builder: Builder, formula: Formula, player: int, actions: ActionSet) -> Cost:
+    """A player's cost as closures. An error in the formula is raised with the formula's place."""
     slots = actions.size if actions.vector else None
     try:
         value = builder.function(formula.cost, top_lines(player, None))
-        first = builder.effort
+        value_effort = builder.effort
         gradient = builder.function(formula.gradient, top_lines(player, slots))
     except GameError as error:
         raise type(error)(f"{formula.place}: {error}") from None
     cost = FormulaCost(value, gradient, slots, builder.uses_arrays)
-    cost.prices = 3 + first, 3 + builder.effort - first
+    cost.prices = _CALL_EFFORT + value_effort, _CALL_EFFORT + builder.effort - value_effort
     cost.partial = formula.is_partial
     return cost

@@ -1,4 +1,9 @@
-"""What the names in a game's formulas stand for."""
+"""What the names in a game's formulas stand for: its players, edges, parameters and actions.
+
+`Scope` holds them for the whole game, and is the base of `FormulaGame`. A `Layout` answers a
+builder's questions about them, for one *row*: the actions that a player holds estimates of, end to
+end.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -27,9 +32,13 @@ from nashnet.games.formulas.parser import WEIGHT
 from nashnet.games.game import Game
 
 MAX_TERMS = 50_000_000
-"""Over all players, with every sum written out."""
+"""The most terms over all players, with every sum written out. Each term is kept in arrays, so
+this bounds the memory that a game takes."""
+MAX_PLAYER_TERMS = MAX_TERMS // 10
+"""The most of those that one player's cost may have."""
 
 _EVERYWHERE = Total, Guard, Larger, Magnitude
+"""The nodes that `Formula.is_partial` takes to be defined for all arguments."""
 
 Lookup = Callable[[Indices, Reference, list[Indices]], Array]
 """The values of a parameter, as the given players' formulas see it, at the given subscripts."""
@@ -42,8 +51,9 @@ class Formula:
     cost: Expr
     gradient: Expr
     place: str
+    """Where it stands in the scenario, for messages."""
     parameters: frozenset[str]
-    """Those that its text names."""
+    """The parameters that its text names."""
 
     @cached_property
     def has_jumps(self) -> bool:
@@ -66,7 +76,9 @@ def _is_whole(exponent: Expr) -> bool:
 
 
 def require_slots(slots: Indices, sizes: Any) -> None:
-    if (wrong := (slots < 0) | (slots >= sizes)).any():
+    """Raise MissingSlotError if a lag or a lead reads a slot outside its action."""
+    wrong = (slots < 0) | (slots >= sizes)
+    if wrong.any():
         slot = slots[wrong.argmax()] + 1
         guard = "t > 1" if slot < 1 else "t < len(slots)"
         raise MissingSlotError(
@@ -75,6 +87,8 @@ def require_slots(slots: Indices, sizes: Any) -> None:
 
 
 class Scope(Game):
+    """A game's formulas, with the graph and the parameters that they refer to."""
+
     def __init__(
         self,
         names: Sequence[str],
@@ -109,17 +123,24 @@ class Scope(Game):
         return users
 
     def weight(self, senders: Indices, receivers: Indices) -> Array:
-        """0 where there is no edge. A sparse matrix takes ten times as long to look this up."""
+        """The weight of each edge, or 0 if there is none.
+
+        A sparse matrix takes ten times as long to look this up.
+        """
         codes = senders * len(self.names) + receivers
         places = np.searchsorted(self._edge_codes, codes)
         return np.where(self._edge_codes[places] == codes, self._edge_weights[places], 0.0)
 
-    def layout(self, held: Indices, allowance: int = MAX_TERMS // 10) -> "Layout":
+    def layout(self, held: Indices, allowance: int = MAX_PLAYER_TERMS) -> "Layout":
         return Layout(self, held, allowance)
 
 
 class Layout:
-    """The names in a formula over a row. It notes whose actions the formula reads."""
+    """The `evaluator.Names` for a row that has the actions of the players `held`.
+
+    As a formula is built, it notes whose actions are read (`owners`), and counts the terms that are
+    written out. It refuses more of them than the `allowance`.
+    """
 
     def __init__(self, game: Scope, held: Indices, allowance: int) -> None:
         self._game = game

@@ -1,6 +1,8 @@
-"""Write formulas out for many of their players at once, over one vector of inputs.
+"""Write a formula out for many of its players at once, which spares a large game a loop by player.
 
-Work out a formula for all of its players at once.
+`vectorised_costs` makes closures that give every player's cost or slope, for the solvers.
+`FormulaBatches` makes tapes and matrices for many players, for the proofs. games/batches.py has
+both interfaces. *Lines* are as in evaluator.py.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -22,7 +24,7 @@ from nashnet.games.tape import Cells, Tape
 
 
 class _VectorisedBuilder(Builder):
-    """The same walk over a formula as its parent's, with a top line for each player."""
+    """A `Builder` with a top line for each player, over all the players' rows end to end."""
 
     def __init__(self, game: Scope, rows: Rows) -> None:
         super().__init__(game.layout(game.everyone), 0)
@@ -36,7 +38,10 @@ class _VectorisedBuilder(Builder):
 
 
 def vectorised_costs(game: Scope, rows: Rows) -> VectorisedCosts | None:
-    """None if the sums, written out, are too long."""
+    """All the costs and slopes of a game of scalar actions, as two functions.
+
+    None if too few players share each formula, or if the sums, written out, are too long.
+    """
     groups = list(map(np.array, game.users().values()))
     if len(groups) * thresholds.BATCH_PLAYERS_PER_FORMULA > len(game.names):
         return None
@@ -84,7 +89,7 @@ def in_parts(write: Callable[[Indices], T], players: Indices) -> Iterator[T]:
 
 
 class BatchTapeBuilder(TapeBuilder):
-    """The same walk over a formula as its parent's, with top lines for many players."""
+    """A `TapeBuilder` with top lines for many players, over one vector of inputs."""
 
     def __init__(self, game: Scope, layout: Names, tape: Tape, copy: int = 0) -> None:
         """Each player reads its own action from a point that begins at the cell `copy`."""
@@ -92,7 +97,7 @@ class BatchTapeBuilder(TapeBuilder):
         self._game, self._copy = game, copy
 
     def write_lines(self, expr: ex.Expr, lines: Lines) -> Indices:
-        """Returns the cell of the result on each line."""
+        """Write the steps of an expression, and return the cell of its result on each line."""
         with np.errstate(all="ignore"):
             built = self._build(expr, lines)
         if isinstance(built, Cells) and np.all(built.scale == 1):
@@ -102,13 +107,16 @@ class BatchTapeBuilder(TapeBuilder):
     def _load(self, positions: Indices, lines: Lines) -> Any:
         players = lines.variables[ex.OWN]
         slots = positions - self._game.offsets[players]
-        return Cells(positions + self._copy * ((slots >= 0) & (slots < self._game.sizes[players])))
+        is_own = (slots >= 0) & (slots < self._game.sizes[players])
+        return Cells(np.where(is_own, positions + self._copy, positions))
 
     def _once(self, expr: ex.Expr, lines: Lines) -> Any:
         return self._written_out(expr, lines)
 
 
 class FormulaBatches(Batches):
+    """A formula game's costs, written out together for the players who share a formula."""
+
     def __init__(
         self,
         game: Scope,
@@ -124,7 +132,8 @@ class FormulaBatches(Batches):
         self._groups = [(formulas[key], np.array(users)) for key, users in game.users().items()]
 
     def linear_players(self) -> LinearPlayers | None:
-        game, parts, count = self._game, list[Terms](), 0
+        game, count = self._game, 0
+        parts: list[Terms] = []
         is_linear = np.zeros(len(game.names), bool)
         for formula, users in self._groups:
 
@@ -140,7 +149,8 @@ class FormulaBatches(Batches):
 
             for terms in in_parts(write, users):
                 parts.append(terms)
-                if (count := count + len(terms[0])) > thresholds.LINEAR_GAME_TERMS:
+                count += len(terms[0])
+                if count > thresholds.LINEAR_GAME_TERMS:
                     return None
         if not is_linear.any():
             return None

@@ -45,11 +45,12 @@ class Spans(NamedTuple):
         self.low[entries], self.high[entries] = values
 
     def opposite(self) -> "Spans":
+        """The intervals of −u."""
         return Spans(-self.high, -self.low)
 
 
 class Image(NamedTuple):
-    """A function over some intervals."""
+    """What a function gives over some intervals."""
 
     value: Spans
     """It holds the function's values wherever that is defined."""
@@ -62,19 +63,23 @@ ONE = Spans(np.ones(1), np.ones(1))
 
 
 def exactly(values: Any) -> Spans:
+    """Intervals of no width."""
     return Spans(values, values)
 
 
 def _outwards(low: Array, high: Array, share: float, least: float = 0.0) -> Spans:
+    """Move each end outwards by a `share` of its size, and by `least` more."""
     low, high = np.minimum(low, _LARGEST), np.maximum(high, -_LARGEST)
     return Spans(low - (share * np.abs(low) + least), high + (share * np.abs(high) + least))
 
 
 def not_negative(spans: Spans) -> Spans:
+    """The intervals with any end below zero raised to it."""
     return Spans(np.maximum(spans.low, 0) + 0.0, np.maximum(spans.high, 0) + 0.0)  # never −0.0
 
 
 def choose(is_first: Mask, first: Spans, second: Spans) -> Spans:
+    """Each interval from the first where the mask holds, and otherwise from the second."""
     return Spans(*(np.where(is_first, *ends) for ends in zip(first, second, strict=True)))
 
 
@@ -97,7 +102,7 @@ def _corners(operation: Any, first: Spans, second: Spans) -> tuple[Array, Array]
 
 
 def multiply(first: Spans, second: Spans) -> Spans:
-    """A product that cannot be negative is not rounded to below zero, nor the other way round."""
+    """The products. One that cannot be negative is not rounded below zero, nor the reverse."""
     low, high = _outwards(*_corners(np.multiply, first, second), EPS, _UNDERFLOW)
     plus, minus = (first.high > 0, second.high > 0), (first.low < 0, second.low < 0)
     return Spans(
@@ -139,6 +144,7 @@ def square(spans: Spans) -> Spans:
 
 
 def power(base: Spans, exponent: Spans) -> Image:
+    """base^exponent. A negative base is regular only under a fixed whole exponent."""
     is_fixed = exponent.low == exponent.high
     is_whole = is_fixed & (exponent.low == np.floor(exponent.low))
     is_odd, is_negative = is_whole & (exponent.low % 2 == 1), base.low < 0
@@ -193,7 +199,7 @@ def magnitude_slope(spans: Spans) -> Spans:
 
 
 def power_slope(base: Spans, exponent: Spans) -> Spans:
-    """The derivative in the base."""
+    """The derivative of base^exponent in the base."""
     is_whole = (exponent.low == exponent.high) & (exponent.low == np.floor(exponent.low))
     is_exact = is_whole & (np.abs(exponent.low) < 1 / EPS)
     less = choose(is_exact, exactly(exponent.low - 1), subtract(exponent, ONE))

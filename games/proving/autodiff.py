@@ -1,4 +1,8 @@
-"""A quantity over a box, with enclosures of its derivatives and what is known of its shape.
+"""Forward-mode automatic differentiation in interval arithmetic, to the second order.
+
+program.py runs a cost's steps on the `Jet`s of this file. Each function here is the chain rule for
+one kind of step, with the rules of composition that carry convexity through it. Second derivatives
+are kept only where the first variable is in `rows`.
 
 At a kink the slope is everything between the two sides, and the curvature has no upper bound.
 """
@@ -10,35 +14,45 @@ from nashnet.games.proving import intervals as iv
 from nashnet.games.proving.intervals import Interval
 
 Slopes = dict[int, Interval]
+"""First derivatives, by variable. One that is absent is zero."""
 Curves = dict[tuple[int, int], Interval]
+"""Second derivatives, by pair of variables."""
+
+_JET_EFFORT, _DERIVATIVE_EFFORT = 4, 2
+"""In the units of games/effort.py, making a jet counts as the first. Each of its derivatives counts
+as the second: one product and one sum."""
 
 
 @dataclass(slots=True)
 class Jet:
+    """A quantity over a box, with intervals that hold its derivatives, and its known shape."""
+
     value: Interval
     slopes: Slopes = field(default_factory=dict)
     curves: Curves = field(default_factory=dict)
     convex: bool = True
     concave: bool = True
-    """With `convex`: known by the rules of composition. Both hold of what is linear."""
+    """This and `convex` say what the rules of composition show. Both hold of what is linear."""
     regular: bool = True
-    """Defined and continuous on the whole box. If not, only the value means anything."""
+    """Whether it is defined and continuous on the whole box. If not, only the value counts."""
     root_convex: bool = False
     log_convex: bool = False
     """Whether its square root is convex, as in a norm; or its logarithm, as in a sum of exps."""
 
     @property
-    def work(self) -> int:
-        return 4 + 2 * (len(self.slopes) + len(self.curves))
+    def effort(self) -> int:
+        return _JET_EFFORT + _DERIVATIVE_EFFORT * (len(self.slopes) + len(self.curves))
 
 
 def _gather(into: Slopes | Curves, factor: Interval, terms: Slopes | Curves) -> None:
+    """Add factor × terms into a table of derivatives."""
     for key, term in terms.items():
         scaled, earlier = iv.multiply(factor, term), into.get(key)  # type: ignore[arg-type]
         into[key] = scaled if earlier is None else iv.add(earlier, scaled)  # type: ignore[index]
 
 
 def _outer(first: Slopes, second: Slopes, rows: Container[int]) -> Curves:
+    """The outer product of two gradients."""
     return {
         (k, m): iv.square(left) if k == m and first is second else iv.multiply(left, right)
         for k, left in first.items()
@@ -56,6 +70,7 @@ def _shapes(factor: Interval, jet: Jet) -> tuple[bool, bool]:
 
 
 def weighted(constant: Interval, terms: Iterable[tuple[Interval, Jet]]) -> Jet:
+    """constant + Σ factor·jet."""
     is_plus = iv.never_negative(constant)
     result = Jet(constant, root_convex=is_plus, log_convex=is_plus)
     for factor, jet in terms:
@@ -75,7 +90,7 @@ def weighted(constant: Interval, terms: Iterable[tuple[Interval, Jet]]) -> Jet:
 
 
 def product(first: Jet, second: Jet, rows: Container[int]) -> Jet:
-    """Second derivatives are kept only where the first variable is in `rows`."""
+    """The product of two jets, by Leibniz's rule."""
     value, regular = iv.multiply(first.value, second.value), first.regular and second.regular
     result = Jet(value, {}, {}, False, False, regular)
     for one, other in ((first, second), (second, first)):
@@ -88,6 +103,7 @@ def product(first: Jet, second: Jet, rows: Container[int]) -> Jet:
 
 
 def composed(expansion: iv.Expansion, inner: Jet, rows: Container[int]) -> Jet:
+    """f(inner), given the expansion of f over the values of `inner`."""
     value, derivatives, regular = expansion
     result = Jet(value, regular=regular and inner.regular)
     if inner.slopes:
@@ -102,6 +118,7 @@ def composed(expansion: iv.Expansion, inner: Jet, rows: Container[int]) -> Jet:
 
 
 def larger(first: Jet, second: Jet, rows: Container[int]) -> Jet:
+    """max(first, second)."""
     regular = first.regular and second.regular
     for top, bottom in ((first, second), (second, first)):
         if regular and iv.is_below(bottom.value, top.value):
@@ -146,6 +163,7 @@ def opposite(jet: Jet) -> Jet:
 
 
 def magnitude(jet: Jet, rows: Container[int]) -> Jet:
+    """|jet|, as max(jet, −jet)."""
     result = larger(jet, opposite(jet), rows)
     result.value = iv.magnitude(jet.value)
     return result

@@ -1,7 +1,9 @@
 """Many players' costs in interval arithmetic, each as a function of one entry of its own action.
 
-This is `proving/program.py` for a whole batch in each step. It takes the players whose cost is a
-sum of terms that each depend on one own entry, as every scalar action's cost is.
+This is program.py for a whole batch of players in each step, in doubles. The proofs of best
+responses in large games use it. It takes the players whose cost is a sum of terms that each depend
+on one own entry, as every scalar action's cost is. Such an entry is a *variable* here. Tapes and
+their cells are as in games/tape.py.
 """
 
 from collections.abc import Iterator
@@ -46,6 +48,7 @@ class _Step(NamedTuple):
     weights: Spans = ai.exactly(np.empty(0))
 
     def only(self, is_kept: Mask) -> "_Step":
+        """The same step for some of its results."""
         if self.op != Op.LINEAR:
             return _Step(self.op, self.results[is_kept], self.first[is_kept], self.second[is_kept])
         terms = is_kept[self.second]
@@ -62,7 +65,7 @@ class _Step(NamedTuple):
 
 
 def _steps_of(tape: Tape, cells: Indices, weights: Array) -> Iterator[_Step]:
-    """Without the terms whose weight is zero."""
+    """A tape's blocks as steps, without the terms whose weight is zero."""
     halves = None  # the results of the last STEP
     for block in filter(len, tape.blocks()):
         ops, results, first, second = block.T
@@ -81,7 +84,7 @@ def _steps_of(tape: Tape, cells: Indices, weights: Array) -> Iterator[_Step]:
 
 
 class _Memory:
-    """An enclosure for each cell of a tape."""
+    """For each cell of a tape, intervals that hold its value and its slope in its variable."""
 
     def __init__(self, tape: Tape, inputs: Spans) -> None:
         """`inputs` are its first cells. No step is run yet."""
@@ -94,6 +97,7 @@ class _Memory:
         self.value.put(~self.is_regular, ai.EVERYTHING)
 
     def run(self, step: _Step, *, slopes: bool = False) -> None:
+        """Work out the results of one step, and their slopes if those are asked for."""
         if step.op == Op.LINEAR:
             self._add_up(step, slopes)
             return
@@ -117,6 +121,7 @@ class _Memory:
         self.is_regular[step.results] = np.bincount(step.second, ~is_sound, count) == 0
 
     def _slope(self, step: _Step, first: Spans, second: Spans, value: Spans) -> Spans:
+        """The chain rule for any step but a sum, given its operands and its value."""
         one, other = self.slope.at(step.first), self.slope.at(step.second)
         if step.op == Op.MULTIPLY:
             return ai.add(ai.multiply(one, second), ai.multiply(first, other))
@@ -137,6 +142,7 @@ class _Memory:
 
 
 def _image(step: _Step, first: Spans, second: Spans) -> Image:
+    """The values of any step but a sum. One that has no rule here may be anything."""
     if step.op == Op.MULTIPLY:
         is_square = np.array_equal(step.first, step.second)
         return Image(ai.square(first) if is_square else ai.multiply(first, second), True)
@@ -160,7 +166,7 @@ def _image(step: _Step, first: Spans, second: Spans) -> Image:
 
 
 def enclose(tape: Tape, inputs: Spans, cells: Indices) -> Image:
-    """Some cells of a tape, over a box of the cells with which it begins."""
+    """The values of some cells of a tape, over a box of the cells with which it begins."""
     memory = _Memory(tape, inputs)
     with np.errstate(all="ignore"):
         for step in memory.steps:
@@ -169,7 +175,7 @@ def enclose(tape: Tape, inputs: Spans, cells: Indices) -> Image:
 
 
 class BatchProgram:
-    """For each variable, the terms of a cost that depend on it. The other terms are left out."""
+    """A function of each variable: the terms of its player's cost that depend on it."""
 
     def __init__(self, tape: Tape, inputs: Spans, variables: Indices, costs: Indices) -> None:
         """`variables` and `costs` are cells. No two costs read the same variable."""
@@ -226,6 +232,7 @@ class BatchProgram:
         return cells[varies], weights.at(varies), owners[varies]
 
     def _leading_to(self, last: _Step) -> list[_Step]:
+        """The steps that `last` needs, in order, each cut down to the results that it needs."""
         is_needed, steps = np.zeros(len(self._memory.is_regular), bool), []
         is_needed[last.first] = True
         for step in reversed(self._memory.steps):
@@ -257,7 +264,7 @@ class BatchProgram:
         return np.arange(len(memory.is_regular) - count, len(memory.is_regular))
 
     def over(self, box: Spans, *, slopes: bool = True) -> Enclosed:
-        """`box` has an interval for each variable. Without `slopes`, those mean nothing."""
+        """Each function over its variable's interval in `box`. Slopes count only if asked for."""
         memory, results = self._memory, self._results
         memory.value.put(self._variables, box)
         for step in self._steps:

@@ -1,4 +1,8 @@
-"""Whether a symmetric matrix, known to within an error in each entry, is positive definite."""
+"""Whether a symmetric matrix, known to within an error in each entry, is positive definite.
+
+games/solving asks this of a game's Jacobian, to prove that the game is monotone or to show that it
+is not.
+"""
 
 import warnings
 from typing import Any, Literal, NamedTuple
@@ -11,30 +15,61 @@ from scipy.sparse import linalg as sparse_linalg
 from nashnet import thresholds
 from nashnet.games.actions import EPS, Array
 
+_QUICK_ROWS, _PATIENT_ROWS = 5000, 25_000
+"""A matrix of up to so many rows is factored whatever its pattern. Even if it fills in, that takes
+of the order of the operations below."""
+_QUICK_OPERATIONS, _PATIENT_OPERATIONS = 1e11, 1e13
+"""The most arithmetic that an elimination may be expected to take: seconds of it, or minutes."""
+_THIN_ROW = 3.5
+"""With no more entries to a row, on average, the pattern is close to a ring or a tree, which have
+about 3 and hardly fill in."""
+
+_CLEAR_DIAGONAL = 100
+"""A row is scaled by its diagonal entry only if that is so many times its error. Scaling by an
+entry that may be zero would magnify the errors of the whole row."""
+_ROUNDING = 4 * EPS
+"""The error allowed to the scaling of an entry, and for each √size to a decomposition."""
+
+_LOBPCG_ITERATIONS, _INVERSE_ITERATIONS = 200, 20
+"""The iterations of the two methods that guess the least eigenvalue. A guess is checked before it
+is claimed, so too few can only weaken the answer."""
+_CLAIMED_SHARE = 0.25
+"""Inverse iteration overestimates the least eigenvalue, so only this share of it is claimed."""
+
 
 class Definiteness(NamedTuple):
+    """The sign of a symmetric matrix S's least eigenvalue, with the evidence for it."""
+
     sign: Literal["positive", "semi", "negative", "unknown"]
     """`semi` is a least eigenvalue that is zero to within the errors."""
     least: Array | None = None
-    """If positive: dᵀSd ≥ Σ least·d²."""
+    """If the sign is positive, weights such that dᵀSd ≥ Σ least·d² for every d."""
     direction: Array | None = None
-    """If negative: one along which it is."""
+    """If the sign is negative, a d with dᵀSd < 0."""
 
 
 def can_factor(matrix: sparse.csr_array, patient: bool = False) -> bool:
-    """Whether elimination is likely to stay sparse enough to end in seconds, or in minutes."""
+    """Whether elimination is likely to end in seconds, or in minutes if `patient`.
+
+    The work is estimated from the bands of the reverse Cuthill–McKee order.
+    """
     size = matrix.shape[0]
-    if size <= (25_000 if patient else 5000) or matrix.nnz <= 3.5 * size:
+    most_rows = _PATIENT_ROWS if patient else _QUICK_ROWS
+    if size <= most_rows or matrix.nnz <= _THIN_ROW * size:
         return True
     rank = np.argsort(csgraph.reverse_cuthill_mckee(matrix))
     rows, columns = matrix.nonzero()
     bands = np.zeros(size)
     np.maximum.at(bands, rank[rows], rank[rows] - rank[columns])
-    return bool(bands @ bands <= (1e13 if patient else 1e11))
+    return bool(bands @ bands <= (_PATIENT_OPERATIONS if patient else _QUICK_OPERATIONS))
 
 
 def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiteness:
-    """Of the symmetric part."""
+    """The sign of a matrix's symmetric part, whatever its errors are within `error`.
+
+    A large matrix is first tried for diagonal dominance. Otherwise it is scaled, and its errors are
+    moved to the diagonal, which gives one matrix below it and one above.
+    """
     matrix, error = (sparse.csr_array((each + each.T) / 2) for each in (matrix, error))
     size, diagonal = matrix.shape[0], matrix.diagonal()
     if not size:
@@ -44,16 +79,17 @@ def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiten
         return Definiteness("unknown")
     if size > thresholds.SMALL_MATRIX_ROWS and (2 * diagonal > sums).all():
         return Definiteness("positive", 2 * diagonal - sums)
-    units = np.where(diagonal > 100 * error.diagonal(), diagonal, np.where(sums > 0, sums, 1))
+    units = np.where(
+        diagonal > _CLEAR_DIAGONAL * error.diagonal(), diagonal, np.where(sums > 0, sums, 1)
+    )
     scale = sparse.diags_array(units**-0.5)
     matrix = sparse.csr_array(scale @ matrix @ scale)
     # The second part is the usual bound on the rounding of an eigenvalue or a factorisation.
-    uncertainty = (scale @ error @ scale).sum(axis=1) + 4 * EPS
-    uncertainty += 4 * size**0.5 * EPS * abs(matrix).sum(axis=1).max()
+    uncertainty = (scale @ error @ scale).sum(axis=1) + _ROUNDING
+    uncertainty += size**0.5 * _ROUNDING * abs(matrix).sum(axis=1).max()
     low, high = matrix - sparse.diags_array(uncertainty), matrix + sparse.diags_array(uncertainty)
-    sign, least, direction = (_dense if size <= thresholds.DENSE_MATRIX_ROWS else _sparse)(
-        low, high, patient
-    )
+    is_dense = size <= thresholds.DENSE_MATRIX_ROWS
+    sign, least, direction = _dense(low, high) if is_dense else _sparse(low, high, patient)
     return Definiteness(
         sign,
         None if least is None else least * units,
@@ -61,7 +97,8 @@ def definiteness(matrix: Any, error: Any, *, patient: bool = False) -> Definiten
     )
 
 
-def _dense(low: Any, high: Any, patient: bool) -> Definiteness:
+def _dense(low: Any, high: Any) -> Definiteness:
+    """The sign of what lies between two matrices, from their least eigenvalues."""
     least = linalg.eigvalsh(low.toarray(), subset_by_index=(0, 0))
     if least[0] > 0:
         return Definiteness("positive", least)
@@ -70,11 +107,16 @@ def _dense(low: Any, high: Any, patient: bool) -> Definiteness:
 
 
 def _sparse(low: Any, high: Any, patient: bool) -> Definiteness:
-    """By Sylvester's law, the signs of the pivots are those of the eigenvalues."""
+    """The sign of what lies between two large matrices, from their pivots.
+
+    By Sylvester's law of inertia, the signs of the pivots are those of the eigenvalues.
+    """
     start = np.random.Generator(np.random.PCG64(0)).random(low.shape[0]) - 0.5
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        guess, vectors = sparse_linalg.lobpcg(high, start[:, None], largest=False, maxiter=200)
+        guess, vectors = sparse_linalg.lobpcg(
+            high, start[:, None], largest=False, maxiter=_LOBPCG_ITERATIONS
+        )
     if vectors[:, 0] @ high @ vectors[:, 0] < 0:
         return Definiteness("negative", None, vectors[:, 0])
     if not can_factor(sparse.csr_array(low), patient):
@@ -84,9 +126,9 @@ def _sparse(low: Any, high: Any, patient: bool) -> Definiteness:
         return Definiteness("positive", np.array([least]))
     factors, pivot = _first_negative(low)
     if pivot is None:
-        for _ in range(20):
+        for _ in range(_INVERSE_ITERATIONS):
             start = factors.solve(start / np.linalg.norm(start))
-        least = 0.25 / np.linalg.norm(start)
+        least = _CLAIMED_SHARE / np.linalg.norm(start)
         proved = _first_negative(low - least * unit)[1] is None
         return Definiteness("positive", np.array([least if proved else 0.0]))
     factors, pivot = _first_negative(high)

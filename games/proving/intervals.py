@@ -1,4 +1,7 @@
-"""Intervals, and the functions of a formula with their first two derivatives.
+"""Interval arithmetic, on one interval at a time.
+
+autodiff.py adds derivatives to it, and games/elementary.py builds a formula's functions from it. An
+interval is a pair of ends, and each operation returns one that holds every true result.
 
 The arithmetic is mpmath's, which rounds outwards and has no limit on exponents, so that a
 Gaussian's tail is not zero. Its plain functions are used, as its classes take twice as long.
@@ -20,6 +23,7 @@ from mpmath.libmp import libmpf, libmpi
 from nashnet.games.actions import Array
 
 Number = Any
+"""mpmath's raw number: (sign, mantissa, exponent of two, bits in the mantissa)."""
 Interval = tuple[Number, Number]
 
 _BITS = 80
@@ -40,6 +44,7 @@ def span(low: float, high: float) -> Interval:
 
 
 def point(value: float) -> Interval:
+    """The interval of one float. It raises UndefinedError if that is not finite."""
     if not math.isfinite(value):
         raise UndefinedError
     exact = libmpf.from_float(value)
@@ -49,6 +54,14 @@ def point(value: float) -> Interval:
 ZERO, ONE, TWO, HALF = map(point, (0.0, 1.0, 2.0, 0.5))
 EVERYTHING, NOT_NEGATIVE, UP_TO_ONE = span(-math.inf, math.inf), span(0, math.inf), span(-1, 1)
 _HUGE = span(-1e15, 1e15)
+"""The arguments for which mpmath is asked for exp, sin or cos. Its work grows with the argument,
+so beyond them a wider enclosure is taken that needs no work."""
+FLOAT_EXPONENT = 1000
+"""A number is taken to fit a double if its exponent of two is within ± this. Doubles reach 1024,
+and below −1022 they lose digits, which would spoil a directed rounding."""
+_MAX_WHOLE_DEGREE = 1e6
+"""Below this, a whole power is taken by repeated multiplication. A higher one is taken through the
+logarithm, and so only of a base that is not negative."""
 _MARGIN = libmpi.mpi_add(ONE, span(-(2.0 ** (2 - _BITS)), 2.0 ** (2 - _BITS)))
 """A factor that moves each end by two units in its last place, or more. mpmath approximates with
 at least 14 bits to spare, so it misses by a small part of one unit."""
@@ -101,10 +114,12 @@ def _most(first: Number, second: Number) -> Number:
 
 
 def hull(first: Interval, second: Interval) -> Interval:
+    """The least interval that holds both."""
     return _least(first[0], second[0]), _most(first[1], second[1])
 
 
 def larger(first: Interval, second: Interval) -> Interval:
+    """The values of max(a, b), for a in the first and b in the second."""
     return _most(first[0], second[0]), _most(first[1], second[1])
 
 
@@ -131,15 +146,20 @@ def exponent(values: Iterable[Interval]) -> int:
 
 
 def shift(value: Interval, bits: int) -> Interval:
+    """The interval times 2^bits, which is exact."""
     return libmpi.mpi_shift(value, bits)  # type: ignore[no-any-return]
 
 
 def _rounded(end: Number, up: bool) -> float:
+    """An end as a float, rounded up or down."""
     if not end[1]:  # zero or infinite
         return float(libmpf.to_float(end))
     size, outwards = end[2] + end[3], up != bool(end[0])
-    if not -1000 < size < 1000:
-        found = (math.inf if outwards else 2.0**999) if size > 0 else 2.0**-1000 * outwards
+    if not -FLOAT_EXPONENT < size < FLOAT_EXPONENT:
+        if size > 0:
+            found = math.inf if outwards else 2.0 ** (FLOAT_EXPONENT - 1)
+        else:
+            found = 2.0**-FLOAT_EXPONENT if outwards else 0.0
         return -found if end[0] else found
     return float(libmpf.to_float(end, rnd="c" if up else "f"))
 
@@ -171,7 +191,7 @@ PI = _widened(libmpi.mpi_pi(_BITS))
 
 
 def exp(value: Interval) -> Interval:
-    """Past any float by far, an end is given up: exp(exp(1e9)) would not fit in memory."""
+    """The exponential. An end far past any float is given up: exp(exp(1e9)) fits in no memory."""
     bottom, top = _least(value[0], _HUGE[1]), _most(value[1], _HUGE[0])
     bottom = EVERYTHING[0] if _less(bottom, _HUGE[0]) else bottom
     top = EVERYTHING[1] if _less(_HUGE[1], top) else top
@@ -215,11 +235,15 @@ def increasing(name: str, value: Interval, known: Interval = EVERYTHING) -> Inte
 
 
 def root(value: Interval) -> Interval:
+    """The square root of the part that is not negative."""
     return libmpi.mpi_sqrt(larger(value, ZERO), _BITS)  # type: ignore[no-any-return]
 
 
 def within(value: Interval, domain: Interval) -> tuple[Interval, bool]:
-    """The part in a function's domain, and whether that is all."""
+    """The part of an interval in a function's domain, and whether that is all of it.
+
+    It raises UndefinedError if no part is.
+    """
     inside = _most(value[0], domain[0]), _least(value[1], domain[1])
     if _less(inside[1], inside[0]):
         raise UndefinedError
@@ -227,13 +251,20 @@ def within(value: Interval, domain: Interval) -> tuple[Interval, bool]:
 
 
 Expansion = tuple[Interval, Callable[[], tuple[Interval, Interval]], bool]
-"""A function's values where it has any; its first and second derivative, on demand; and whether it
-is defined and continuous throughout, a pole at an end aside."""
+"""A function over an interval, in three parts: its values where it has any; a function that gives
+its first and second derivative; and whether it is *regular*, which is to be defined and continuous
+throughout, a pole at an end aside."""
 
 
 def power(base: Interval, degree: Interval) -> Expansion:
+    """base^degree, with its derivatives in the base."""
     number = low(degree)
-    if degree[0] == degree[1] and number == high(degree) and number % 1 == 0 and abs(number) < 1e6:
+    if (
+        degree[0] == degree[1]
+        and number == high(degree)
+        and number % 1 == 0
+        and abs(number) < _MAX_WHOLE_DEGREE
+    ):
         return _whole_power(base, int(number))
     if degree[0] != degree[1] and not never_negative(base):  # it may be a whole number
         return EVERYTHING, lambda: (EVERYTHING, EVERYTHING), False

@@ -1,4 +1,10 @@
-"""One player's cost as steps that interval arithmetic can run, on any box of its row."""
+"""One player's cost as steps that interval arithmetic can run, on any box of its row.
+
+The row is the actions that the cost reads, end to end. A `Program` is the cost's tape (see
+games/tape.py), tidied and split into terms. A `Function` evaluates some of those terms over a box,
+with derivatives. The proofs of gaps, of convexity and of bounds on the Jacobian are made of those
+evaluations.
+"""
 
 import itertools
 import math
@@ -25,6 +31,7 @@ _NO_VALUE = Jet(iv.EVERYTHING, regular=False)
 """A cell that is undefined on the whole box. A condition may yet leave it out of the cost."""
 
 _EITHER = iv.hull(iv.ZERO, iv.ONE)
+"""The value of a comparison that goes both ways on a box."""
 
 _MOST_CASES = 3
 """The most comparisons that are taken both ways on one box, since each doubles the work."""
@@ -41,26 +48,44 @@ _EFFORTS: dict[int, int] = {
     _ENTROPY: 30,
 }
 """The effort of a step, besides that of its derivatives. An elementary function has its own."""
+_SETUP_EFFORT, _ENTRIES_PER_UNIT = 150, 4
+"""Writing a cost on a tape counts as the first, and one unit more for so many entries of the row.
+All efforts are in the units of games/effort.py, and decide only when a proof is given up."""
+_TERM_EFFORT, _PART_EFFORT, _FLOAT_TERMS_PER_UNIT = 3, 2, 8
+"""A term of a sum in intervals counts as the first, or as the second if it is a varying part of a
+step. So many terms that may be added in floats count as one unit."""
+
+_UNDERFLOW = 1e-300
+"""What a sum in floats is allowed for its products that are too small to keep all their digits."""
+_LARGEST_ERROR = 1e290
+"""With a larger bound on its rounding, a sum in floats is near overflow, and is not used."""
+
 _NOTHING = frozenset[int]()
 
 Terms = list[tuple[Interval, int]]
-"""(a weight, a cell)"""
+"""The terms of a weighted sum, each as (its weight, its cell)."""
 
 
 class Step(NamedTuple):
+    """One operation, and the cells that it reads."""
+
     op: int
     inputs: list[int]
     weights: Sequence[float] = ()
-    """Of a sum."""
+    """The weight of each input, if the step is a sum."""
 
 
 class Program:
-    """Its cells are the row's entries, then constants and the results of steps."""
+    """One player's cost, as a step for each cell that is a result.
+
+    The cells are the row's entries, and then constants and results. `own` is the entries of the
+    player's own action, and `result` is the cell of the cost.
+    """
 
     def __init__(self, game: Game, player: int, effort: Effort) -> None:
         needs = game.needs(player)
         self.width = int(game.sizes[needs].sum())
-        effort.spend(150 + self.width // 4)
+        effort.spend(_SETUP_EFFORT + self.width // _ENTRIES_PER_UNIT)
         first = int(game.positions(needs, np.array([player]))[0])
         self.own = range(first, first + game.sets[player].size)
         tape = Tape(np.zeros(self.width))
@@ -84,7 +109,10 @@ class Program:
         self.kinked = any(self.steps[cell].op in _KINKS for cell in self.steps.keys() & self.slots)
 
     def _merge_equal_steps(self) -> None:
-        """`a if c else b` works c out twice. As one cell, it cannot be both true and false."""
+        """Make one cell of steps that are the same.
+
+        `a if c else b` works c out twice. As one cell, it cannot be both true and false.
+        """
         first: dict[object, int] = {}
         same: dict[int, int] = {}
 
@@ -99,7 +127,9 @@ class Program:
             same[cell] = first.setdefault(key, cell)
 
     def _simplified(self, step: Step) -> Step:
-        if step.op == Op.ONLY and (term := self.steps.get(step.inputs[0])) and term.op == Op.STEP:
+        """The step as a comparison, as u·log u or as a constant multiple, if it is one of those."""
+        term = self.steps.get(step.inputs[0])
+        if step.op == Op.ONLY and term and term.op == Op.STEP:
             return Step(_ABOVE, step.inputs[1:])  # only a comparison puts a STEP in a cost
         if step.op == Op.MULTIPLY:
             for plain, other in (step.inputs, step.inputs[::-1]):
@@ -113,6 +143,7 @@ class Program:
         return cell >= self.width and cell not in self.steps
 
     def reads(self, entries: Iterable[int]) -> dict[int, frozenset[int]]:
+        """For each cell that depends on any of these entries, those that it depends on."""
         found = {entry: frozenset([entry]) for entry in entries}
         for cell, step in self.steps.items():
             if inputs := [found[source] for source in step.inputs if source in found]:
@@ -120,6 +151,7 @@ class Program:
         return found
 
     def _terms(self, weight: Interval, cell: int) -> Iterator[tuple[Interval, int]]:
+        """The terms of weight × cell that the player can change, with all outer sums opened."""
         step = self.steps.get(cell)
         if step is not None and step.op == Op.LINEAR:
             for factor, source in zip(step.weights, step.inputs, strict=True):
@@ -151,7 +183,7 @@ class Program:
 
 
 class Function:
-    """Some terms of a program, as a function of some entries. The rest stay in a fixed box."""
+    """Some terms of a program, as a function of some entries. The others stay in a fixed box."""
 
     def __init__(
         self,
@@ -194,6 +226,7 @@ class Function:
         self._cells.update((cell, self._fixed(cell)) for _, cell in terms if cell not in moving)
 
     def _fixed(self, cell: int) -> Jet:
+        """The jet of a cell that does not depend on the entries."""
         if cell in self._cells:
             return self._cells[cell]
         if cell < self._program.width:
@@ -206,25 +239,30 @@ class Function:
         varying = [(iv.point(weight), cell) for weight, cell in pairs if cell in moving]
         pairs = [pair for pair in pairs if pair[1] not in moving]
         plain, constant = [pair for pair in pairs if pair[1] < self._program.width], iv.ZERO
-        if len(plain) > thresholds.LONG_SUM_TERMS and (found := self._long_sum(plain)):
+        found = self._long_sum(plain) if len(plain) > thresholds.LONG_SUM_TERMS else None
+        if found:
             constant, pairs = found, [pair for pair in pairs if pair[1] >= self._program.width]
-        self.effort.spend(3 * len(pairs) + len(plain) // 8)
+        self.effort.spend(_TERM_EFFORT * len(pairs) + len(plain) // _FLOAT_TERMS_PER_UNIT)
         return autodiff.weighted(
             constant, ((iv.point(w), self._fixed(c)) for w, c in pairs)
         ), varying
 
     def _long_sum(self, pairs: list[tuple[float, int]]) -> Interval | None:
-        """In floats, with a bound on their rounding: each product is off by half an ulp at most."""
+        """A weighted sum of entries of the fixed box, in floats. None if it is near overflow.
+
+        Its rounding is bounded, as each product is off by half an ulp at most.
+        """
         weights, entries = map(np.array, zip(*pairs, strict=True))
         sides = np.sort([weights * side[entries] for side in self._box], axis=0)
-        error = 2 * EPS * float(np.abs(sides).max(axis=0).sum()) + 1e-300
-        if not error < 1e290:
+        error = 2 * EPS * float(np.abs(sides).max(axis=0).sum()) + _UNDERFLOW
+        if not error < _LARGEST_ERROR:
             return None
         return iv.add(iv.span(*map(math.fsum, sides.tolist())), iv.span(-error, error))
 
     def _run(
         self, cell: int, step: Step, fixed_part: Jet, parts: Terms, rows: Container[int]
     ) -> Jet:
+        """The jet of one step. In a cost with conditions, one that is undefined is `_NO_VALUE`."""
         if not self.has_conditions:
             return self._result(cell, step, fixed_part, parts, rows)
         if cell in self._assumed:
@@ -252,13 +290,14 @@ class Function:
         else:
             jet = _apply(step.op, self._cells[step.inputs[0]], self._cells[step.inputs[-1]], rows)
         effort = FUNCTIONS[step.op].effort if step.op in FUNCTIONS else _EFFORTS[step.op]
-        self.effort.spend(jet.work + 2 * len(parts) + effort)
+        self.effort.spend(jet.effort + _PART_EFFORT * len(parts) + effort)
         return jet
 
     def __call__(self, lower: Array, upper: Array, order: int) -> Jet:
-        """Over a box of the entries, with derivatives up to the order.
+        """The function over a box of the entries, with derivatives up to the order.
 
-        Second derivatives are those of the own entries' slopes.
+        Second derivatives are those of the own entries' slopes. It raises `iv.UndefinedError` if
+        the function is found to have no value in the box.
         """
         rows = self._program.own if order > 1 else ()
         for entry, low, high in zip(self.entries, lower.tolist(), upper.tolist(), strict=True):
@@ -268,7 +307,7 @@ class Function:
         if any(self._cells[cell] is _NO_VALUE for _, cell in self.terms):
             raise iv.UndefinedError
         result = autodiff.weighted(iv.ZERO, ((w, self._cells[cell]) for w, cell in self.terms))
-        self.effort.spend(result.work + 3 * len(self.terms))
+        self.effort.spend(result.effort + _TERM_EFFORT * len(self.terms))
         return result
 
     def undecided(self) -> list[int]:
@@ -305,7 +344,7 @@ class Function:
     def fits_floats(self) -> bool:
         """Whether no value or slope, as last evaluated, is too large for a float."""
         found = [each for jet in self._cells.values() for each in (jet.value, *jet.slopes.values())]
-        return all(map(iv.is_finite, found)) and iv.exponent(found) < 1000
+        return all(map(iv.is_finite, found)) and iv.exponent(found) < iv.FLOAT_EXPONENT
 
     def kinks(self) -> Terms:
         """The terms that are the larger of two sides, with a weight above zero."""
@@ -317,13 +356,14 @@ class Function:
         ]
 
     def sides(self, cell: int) -> tuple[Jet, Jet]:
-        """Of a kink, as last evaluated."""
+        """The two quantities of which a kink is the larger, as last evaluated."""
         step = self._program.steps[cell]
         first, second = (self._cells[source] for source in step.inputs)
         return first, autodiff.opposite(first) if step.op == Op.ABS else second
 
 
 def _apply(op: int, first: Jet, second: Jet, rows: Container[int]) -> Jet:
+    """The jet of any step but a sum. A step of one operand is given it twice."""
     if op == Op.MULTIPLY and first is not second:
         return autodiff.product(first, second, rows)
     if op == _ABOVE:

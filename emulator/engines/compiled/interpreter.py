@@ -1,4 +1,8 @@
-"""Run the programs of a tape."""
+"""Run the programs of a tape, under numba.
+
+The compiled engine gets every gradient from here. A game is data to it (see games/tape.py), so the
+engine is compiled once, and not once for each game.
+"""
 
 import inspect
 import math
@@ -15,7 +19,10 @@ from nashnet.games.tape import Op
 
 
 class Code(NamedTuple):
-    """As `Tape.arrays` and `Tape.programs` give them. Each player has two programs."""
+    """A tape's arrays, as `Tape.arrays` and `Tape.programs` give them.
+
+    Each player has two programs.
+    """
 
     memory: Array
     steps: Indices
@@ -47,6 +54,7 @@ _elementary = inlined(_dispatcher())
 
 @tight
 def _function(op: int, a: float, b: float) -> float:
+    """The result of any step but a sum or a product. `Op` says what each is."""
     if op == Op.LARGER:
         return a if a > b or a != a else b
     if op == Op.INVERSE_ROOT:
@@ -68,6 +76,7 @@ def _function(op: int, a: float, b: float) -> float:
 def _run(
     memory: Array, tape: Indices, cells: Indices, weights: Array, first: int, end: int
 ) -> None:
+    """Run the steps from `first` up to `end`."""
     for step in range(first, end):
         op, result, left, right = tape[step, 0], tape[step, 1], tape[step, 2], tape[step, 3]
         if op == Op.LINEAR:
@@ -83,7 +92,7 @@ def _run(
 
 @inlined
 def run(code: Code, program: int) -> Any:
-    """Returns its first result."""
+    """Run a program, and return its first result."""
     first, end = code.programs[program, 0], code.programs[program, 1]
     if first < end:
         _run(code.memory, code.steps, code.cells, code.weights, first, end)
@@ -92,11 +101,13 @@ def run(code: Code, program: int) -> Any:
 
 @inlined
 def result(code: Code, program: int, number: int) -> Any:
+    """One of the results of a program, as it was last run."""
     return code.memory[code.results[code.programs[program, 2] + number]]
 
 
 @allocating
 def run_for(code: Code, program: int, count: int) -> Array:
+    """Run a program, and return its first `count` results in a new array."""
     run(code, program)
     found = np.empty(count)
     for number in range(count):
