@@ -1,4 +1,9 @@
-"""A player's only view of the world, and its two forms."""
+"""The channels through which a player sends, receives and sets alarms, which is all it can do.
+
+`Channels` is the interface that the player's task is written against. Its host gives it one of two
+forms: `DirectChannels` on the paper's ideal network within one process, and `RoutedChannels` where
+messages must cross links or processes.
+"""
 
 import asyncio
 from collections import deque
@@ -10,20 +15,30 @@ from nashnet.network.time import VirtualTime
 
 
 class Channels(Protocol):
-    def receive(self) -> Awaitable[Message]: ...
+    """What one player can do on the network. An exchange is known by its number."""
 
-    def send(self, to: str, message: Message) -> None: ...
+    def receive(self) -> Awaitable[Message]:
+        """Wait for the player's next message."""
+
+    def send(self, to: str, message: Message) -> None:
+        """Send a message to the player of that name, without waiting for it to arrive."""
 
     def set_alarm(self, exchange: int, delay: float) -> None:
         """Receive a Timeout after the delay, unless the alarm is cleared."""
 
-    def clear_alarm(self, exchange: int) -> None: ...
+    def clear_alarm(self, exchange: int) -> None:
+        """Cancel the alarm of an exchange, if it has not rung yet."""
 
-    def now(self) -> float: ...
+    def now(self) -> float:
+        """The run's time, in seconds."""
 
 
 class Inbox:
-    """One player's queue. It tells time when the player has work, and when it has none."""
+    """One player's queue of messages.
+
+    It keeps `VirtualTime.busy` up to date: the player counts as busy unless it is waiting on an
+    empty queue. That is how time knows when it may move on.
+    """
 
     def __init__(self, time: VirtualTime) -> None:
         self._time = time
@@ -70,11 +85,15 @@ class DirectChannels:
         """No reply is ever late here."""
 
     def clear_alarm(self, exchange: int) -> None:
-        pass
+        """No alarm was set."""
 
 
 class RoutedChannels:
-    """Delivery by way of the links, to a player in this process or in another."""
+    """Delivery by way of the links, to a player in this process or in another.
+
+    The host supplies `send`, which applies the links and the faults, and `deliver`, through which
+    the player's own timeouts come back to it.
+    """
 
     def __init__(
         self,

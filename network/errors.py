@@ -1,4 +1,4 @@
-"""What can go wrong with a network's description."""
+"""The error that is raised for a graph, or an input file, that cannot be used."""
 
 
 class NetworkError(ValueError):

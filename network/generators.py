@@ -1,4 +1,7 @@
-"""Strongly connected graphs on the players 1 to N."""
+"""The graphs that `network.generator` can name: ring, path, star, grid, complete and random.
+
+All are strongly connected, and their players are named 1 to N.
+"""
 
 import math
 
@@ -12,7 +15,10 @@ from nashnet.network.randomness import stream
 def generate(
     kind: str, players: int, *, columns: int | None = None, degree: float = 3, seed: int = 0
 ) -> Graph:
-    """A ring runs one way. A path, a star (around player 1) and a grid run both ways."""
+    """Make a graph of that kind. `columns` is for a grid, and `degree` and `seed` for "random".
+
+    A ring runs one way. A path, a star (around player 1) and a grid run both ways.
+    """
     require_size(players, 0)
     everyone = np.arange(players)
     if kind == "ring":
@@ -54,7 +60,10 @@ def _random(players: int, degree: float, seed: int) -> tuple[Indices, Indices]:
 def distinct_edges(
     random: np.random.Generator, players: int, wanted: int, codes: Indices
 ) -> tuple[Indices, Indices]:
-    """Add uniform edges to those given, each as sender × players + receiver."""
+    """Draw uniform edges until there are `wanted`, and return their senders and receivers.
+
+    `codes` are the edges to begin with, each written as sender × players + receiver.
+    """
     while len(codes) < wanted:
         extra = (random.random(2 * wanted) * players**2).astype(np.intp)
         codes = np.concatenate([codes, extra[extra // players != extra % players]])

@@ -1,4 +1,8 @@
-"""The communication graph G_C. An edge (j, i) means that j sends its estimates to i."""
+"""The communication graph G_C. An edge (j, i) means that j sends its estimates to i.
+
+The graph is kept in flat arrays, so that large ones need no loop by player. In the methods, an
+edge's *tail* is its sender and its *head* is its receiver.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,10 +18,14 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 MAX_PLAYERS = 100_000
+"""The most players in a graph. A larger one is refused before it can fill the memory."""
+
 MAX_EDGES = 2_000_000
+"""The most edges in a graph, for the same reason."""
 
 
 def require_size(players: int, edges: int) -> None:
+    """Raise a NetworkError if a graph of that size would be over the limits."""
     for count, limit, what in ((players, MAX_PLAYERS, "players"), (edges, MAX_EDGES, "edges")):
         if count > limit:
             raise NetworkError(
@@ -27,7 +35,12 @@ def require_size(players: int, edges: int) -> None:
 
 
 class Graph:
-    """Players are numbered in the order of `names`. Edges are sorted by receiver, then sender."""
+    """A weighted directed graph on named players, which is not changed once it is made.
+
+    Players are numbered in the order of `names`. Edges are numbered in the order of their
+    receivers, and then of their senders, and `senders`, `receivers` and `weights` have an item for
+    each. So the edges into player i are those from `first_edge[i]` up to `first_edge[i + 1]`.
+    """
 
     def __init__(
         self,
@@ -53,11 +66,12 @@ class Graph:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """The number of each player, by name."""
         return {name: number for number, name in enumerate(self.names)}
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """The weight of edge (j, i) at [j, i]."""
+        """The adjacency matrix, with the weight of edge (j, i) at [j, i]."""
         shape = (len(self), len(self))
         return sparse.csr_array((self.weights, (self.senders, self.receivers)), shape=shape)
 
@@ -67,6 +81,7 @@ class Graph:
 
     @property
     def most_neighbours(self) -> int:
+        """The most edges, in and out, that any one player has."""
         return int((self.indegree + self.outdegree).max())
 
     def in_neighbours(self, player: int) -> Indices:
@@ -102,6 +117,7 @@ class Graph:
         return edges[inside], tails[inside], heads[inside]
 
     def restricted_to(self, players: Indices) -> "Graph":
+        """The subgraph on a sorted set of players."""
         edges, tails, heads = self.edges_among(players)
         return Graph([self.names[p] for p in players], tails, heads, self.weights[edges])
 
@@ -114,7 +130,7 @@ class Graph:
 
 
 def spans(starts: Indices, lengths: Indices) -> Indices:
-    """range(start, start + length) for each pair, end to end."""
+    """The concatenation of range(start, start + length) over all the pairs."""
     ends = np.cumsum(lengths)
     steps: Indices = np.arange(ends[-1] if len(ends) else 0)
     steps += np.repeat(starts - ends + lengths, lengths)

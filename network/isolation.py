@@ -1,4 +1,8 @@
-"""Who is cut off from whom for good, once the timeline of faults has ended."""
+"""Who is cut off from whom for good, once the timeline of faults has ended.
+
+What then remains are the faults with no end, and links on which nothing gets through in time. A run
+on such a network may never converge, so its result and its diagnosis name those players.
+"""
 
 from collections import defaultdict
 
@@ -11,9 +15,13 @@ from nashnet.network.links import Conditions, Link
 
 
 def cut_off(graph: Graph, holdings: Holdings, conditions: Conditions) -> list[dict[str, list[str]]]:
-    """Groups of `players`, each with those `from` whom they need news and will get none."""
+    """The players who need news that they will never get, grouped by whose news that is.
+
+    Each group is {"players": their names, "from": the names of those whom they miss}.
+    """
 
     def is_dead(link: Link) -> bool:
+        """Whether it loses everything, or no round trip on it can beat the timeout."""
         return link.loss == 1 or 2 * (link.latency - link.jitter) >= conditions.timeout
 
     lasting = [number for number, fault in enumerate(conditions.faults) if fault.until is None]

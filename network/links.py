@@ -1,4 +1,9 @@
-"""What a link does to a message: lose it, delay it, or deliver it twice."""
+"""What a link does to a message: lose it, delay it, or deliver it twice.
+
+`Link` and `Conditions` hold the scenario's settings. `Links` draws the fate of each message from
+the seed, for the players' host and again for the replay that checks it. What a link does to the
+numbers inside a message is in `noise`.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -9,15 +14,26 @@ from nashnet.network.faults import Edge, Fault
 from nashnet.network.phases import Phases
 from nashnet.network.randomness import stream
 
+_BLOCK = 16
+"""The messages whose fates a player draws in one call to numpy. It changes no draw. Every player
+keeps a block, so a larger one costs memory in a large network."""
+
 
 @dataclass(frozen=True)
 class Link:
+    """The settings of one edge's link. The defaults make it instant and lossless.
+
+    A message takes `latency` ± `jitter` seconds, uniformly. `loss` is the share that is lost, and
+    `duplicate` the chance of a second copy. `noise` is the standard deviation that is added to each
+    number, which is then rounded to a multiple of `quantum`.
+    """
+
     latency: float = 0.0
     jitter: float = 0.0
     loss: float = 0.0
     duplicate: float = 0.0
     burst: float | None = None
-    """The mean length of a run of losses. None: they are independent."""
+    """The mean length of a run of losses, or None if losses are independent."""
     noise: float = 0.0
     quantum: float = 0.0
 
@@ -35,7 +51,12 @@ class Link:
 
 @dataclass(frozen=True)
 class Conditions:
-    """How a scenario's network departs from the paper's."""
+    """How a scenario's network departs from the paper's: its clock, links, faults and phases.
+
+    `link` is the link of every edge that is not in `overrides`, and `timeout` is how long a player
+    waits for a reply. A `sequential` clock waits for each exchange to end before the next wake, and
+    in `rounds` all the players wake at once.
+    """
 
     sequential: bool
     real_time: bool
@@ -51,6 +72,7 @@ class Conditions:
 
     @property
     def links(self) -> set[Link]:
+        """The distinct links, the default one included."""
         return {self.link, *self.overrides.values()}
 
     @property
@@ -69,20 +91,26 @@ class Conditions:
 
     @cached_property
     def noise_level(self) -> float:
-        """The largest noise and quantum on a link, together."""
+        """The largest sum of `noise` and `quantum` on any link."""
         return max(link.noise + link.quantum for link in self.links)
 
     @cached_property
     def lasting_lies(self) -> list[int]:
+        """The numbers of the faults that are lies with no end."""
         return [n for n, f in enumerate(self.faults) if f.kind == "lie" and f.until is None]
 
     @property
     def timeline_end(self) -> float:
+        """The time at which a fault last begins or ends."""
         return max((fault.until or fault.at for fault in self.faults), default=0.0)
 
 
 class Way:
-    """One direction across one edge's link."""
+    """One direction across one edge's link: that of the requests, or that of the replies and
+    pushes.
+
+    It remembers whether its last message was lost, since losses may come in bursts.
+    """
 
     __slots__ = ("_draws", "_link", "_next_loss", "_odds", "edge")
 
@@ -91,7 +119,10 @@ class Way:
         self._next_loss, self._odds = link.loss, link.odds
 
     def delays(self) -> tuple[float, ...]:
-        """When each copy of a message arrives. None does if it is lost."""
+        """Draw the next message's fate: the delay of each copy that arrives, in whole microseconds.
+
+        A lost message has no copies. Every message uses four draws, whatever becomes of it.
+        """
         loss, duplicate, first, second = next(self._draws)
         link, is_lost = self._link, loss < self._next_loss
         self._next_loss = self._odds[is_lost]
@@ -105,11 +136,16 @@ class Way:
 
 
 def links_stream(origin: str) -> str:
+    """The name of the random stream that decides the fates of what a player sends."""
     return f"links/{origin}"
 
 
 class Links:
-    """Each player draws the fates of what it sends from a stream of its own."""
+    """All the links of a run, with their random streams.
+
+    Each player draws the fates of what it sends from a stream of its own, so they do not depend on
+    which process the other players are in.
+    """
 
     def __init__(self, conditions: Conditions, seed: int) -> None:
         self._conditions = conditions
@@ -120,10 +156,10 @@ class Links:
     def _blocks(self, origin: str) -> Iterator[list[list[float]]]:
         random = stream(self._seed, links_stream(origin))
         while True:
-            yield random.random((16, 4)).tolist()
+            yield random.random((_BLOCK, 4)).tolist()
 
     def way(self, edge: Edge, origin: str) -> Way:
-        """From one end of an edge."""
+        """The direction of an edge that leads away from `origin`, which is one of its two ends."""
         if (edge, origin) not in self._ways:
             if origin not in self._draws:
                 self._draws[origin] = chain.from_iterable(self._blocks(origin))

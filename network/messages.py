@@ -1,18 +1,31 @@
-"""Everything that a player can receive. What a `body` holds is the algorithm's affair."""
+"""The messages that a player can receive.
+
+An *exchange* begins when the clock wakes a player, and its number is on each message that belongs
+to it. The player either pulls, by a `Request` that gets a `Reply`, or sends a `Push`. Only the
+algorithm knows what the `body` of those holds.
+"""
 
 from typing import Any, NamedTuple
 
 from msgspec import Struct
 
 MAX_PENDING = 64
-"""A player that waits for so many replies skips its wakes."""
+"""A player that waits for this many replies skips its wakes. That bounds what is kept for it when
+replies are much slower than wakes."""
+
 LIFE = 10**10
-"""A count that must outrank those from before a restart begins at life × LIFE."""
+"""The step in a player's counters from one life to the next, where each restart begins a life.
+
+Counting from life × LIFE makes what it sends after a restart newer than all that it sent before, as
+long as no life counts this far.
+"""
+
 REQUEST, REPLY, PUSH = "request", "reply", "push"
+"""The names that the log gives to the messages that cross a link."""
 
 
 class Wake(Struct, gc=False):
-    """From the clock."""
+    """The clock's signal to a player that it is to begin an exchange."""
 
     exchange: int
     draw: float
@@ -28,6 +41,8 @@ class Request(Struct, gc=False):
 
 
 class Reply(Struct, gc=False):
+    """The sender's answer to a `Request`."""
+
     exchange: int
     sender: str
     version: int
@@ -36,13 +51,15 @@ class Reply(Struct, gc=False):
 
 
 class Push(Struct, gc=False):
+    """A message that a player sends along an edge unasked. Nobody waits for it."""
+
     exchange: int
     sender: str
     body: Any
 
 
 class Timeout(Struct, gc=False):
-    """From the player's own alarm: give up on a reply."""
+    """A player's own alarm, which tells it to give up on the reply of an exchange."""
 
     exchange: int
 
@@ -52,12 +69,14 @@ KINDS: dict[type, str] = {Request: REQUEST, Reply: REPLY, Push: PUSH}
 
 
 class Parcel(NamedTuple):
+    """A message, with the name of the player to whom it goes."""
+
     to: str
     message: Message
 
 
 def edge_of(parcel: Parcel) -> tuple[str, str]:
-    """(sender, receiver) of the edge that a message travels on."""
+    """The (sender, receiver) of the edge that a message travels on. A request goes against it."""
     to, message = parcel
     if type(message) is Request:
         return to, message.player

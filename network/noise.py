@@ -1,4 +1,8 @@
-"""What a link does to the numbers that it carries: Gaussian noise, and then rounding."""
+"""What a link does to the numbers that it carries: it adds Gaussian noise, and then rounds them.
+
+The players and the replay use `LinkNoise`. The compiled engine calls `normal` and `rounded` itself,
+so those must stay within what numba can compile.
+"""
 
 from typing import Any
 
@@ -9,11 +13,15 @@ from nashnet.network.links import Conditions
 from nashnet.network.randomness import stream
 
 _BLOCK = 64
+"""The fewest normal numbers that are drawn in one call to numpy. It changes no draw."""
+
 GRAIN = 2.0**20
+"""Normal numbers are rounded to multiples of 1 / GRAIN, about a millionth. That is far above the
+last bits in which processors differ, and far below the standard deviation of 1."""
 
 
 def normal(first: Any, second: Any) -> Any:
-    """From two uniform numbers, by Box and Muller.
+    """A standard normal number from two uniform ones, by the Box–Muller transform.
 
     The rounding hides the last bits of the logarithm and the cosine, which differ by processor.
     """
@@ -25,13 +33,15 @@ def rounded(values: Any, quantum: float) -> Any:
 
 
 def noise_stream(name: str, life: int) -> str:
+    """The name of a player's stream of noise. Each restart begins a new `life`."""
     return f"noise/{name}/{life}"
 
 
 class LinkNoise:
-    """Noise is drawn as a player takes a message in, from a stream of that player's own.
+    """The noise and rounding on all that one player receives, in one of its lives.
 
-    So a replay needs only the order of that player's records, however many processes there are.
+    Noise is drawn as the player takes a message in, from a stream of that player's own. So a replay
+    needs only the order of that player's records, however many processes there are.
     """
 
     def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
@@ -42,16 +52,18 @@ class LinkNoise:
         self._used = 0
 
     def mark(self, count: int) -> int:
-        """A place to `rewind` to, after hearing up to so many numbers."""
+        """Draw ahead for `count` numbers, and return the present place in the noise."""
         if self._used + count > len(self._drawn):
             fresh = normal(*self._random.random((max(count, _BLOCK), 2)).T)
             self._drawn, self._used = np.concatenate([self._drawn[self._used :], fresh]), 0
         return self._used
 
     def rewind(self, mark: int) -> None:
+        """Go back to a `mark`, if no more than its `count` numbers were heard since."""
         self._used = mark
 
     def hear(self, sender: str, values: Array) -> Array:
+        """The numbers that arrive when `sender` sends these values."""
         link = self._conditions.link_on((sender, self._name))
         if link.noise:
             first = self.mark(values.size)

@@ -1,4 +1,8 @@
-"""Graphs that take turns, for ever. A *turn* is one phase, one time round, counted from 0."""
+"""A communication graph that changes with time, as `[[network.phases]]` describes it.
+
+The phases follow one another in a cycle, for ever. A *turn* is one phase in one cycle, and the
+turns of a run are counted from 0.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -12,8 +16,14 @@ from nashnet.network.generators import distinct_edges
 from nashnet.network.graph import Graph, Indices
 from nashnet.network.randomness import stream
 
+_KEPT_GRAPHS = 4
+"""How many of the graphs that were drawn last are kept, so that each player need not draw its
+turn's graph again. One that was dropped comes out the same if it is asked for."""
+
 
 class Phase(NamedTuple):
+    """One graph of the cycle, and the seconds for which it lasts."""
+
     duration: float
     graph: Graph | None
     """None if it is drawn anew each time, with this mean in-degree and this seed."""
@@ -22,6 +32,8 @@ class Phase(NamedTuple):
 
 
 class Phases:
+    """The cycle of phases, which tells the graph at any time. One cycle lasts `period` seconds."""
+
     def __init__(self, names: Sequence[str], phases: Sequence[Phase]) -> None:
         self.names = names
         self._index = {name: player for player, name in enumerate(names)}
@@ -29,17 +41,18 @@ class Phases:
         # In whole microseconds, so that no rounding puts a wake on the wrong side of a change.
         self._ends = list(accumulate(round(phase.duration * 1e6) for phase in phases))
         self.period = self._ends[-1] / 1e6
-        self._drawn = lru_cache(maxsize=4)(self._draw)
+        self._drawn = lru_cache(maxsize=_KEPT_GRAPHS)(self._draw)
 
     def turn_at(self, time: float) -> int:
-        rounds, rest = divmod(round(time * 1e6), self._ends[-1])
-        return rounds * len(self._ends) + bisect_right(self._ends, rest)
+        cycles, within = divmod(round(time * 1e6), self._ends[-1])
+        return cycles * len(self._ends) + bisect_right(self._ends, within)
 
     def number(self, turn: int) -> int:
+        """The place in `phases` of a turn's phase."""
         return turn % len(self.phases)
 
     def graph(self, turn: int, seed: int) -> Graph:
-        """`seed` is the run's."""
+        """The graph of a turn. The run's `seed` matters only if the phase is drawn anew."""
         graph = self.phases[turn % len(self.phases)].graph
         return self._drawn(turn, seed) if graph is None else graph
 
@@ -55,7 +68,7 @@ class Phases:
         return max(1, round(len(self.names) * min(phase.degree, len(self.names) - 1)))
 
     def neighbours(self, turn: int, seed: int, name: str) -> tuple[tuple[str, ...], ...]:
-        """The player's senders, and its receivers."""
+        """The names of a player's senders in that turn, and those of its receivers."""
         graph, names, player = self.graph(turn, seed), self.names, self._index[name]
 
         def named(players: Indices) -> tuple[str, ...]:

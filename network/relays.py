@@ -1,4 +1,10 @@
-"""Let the players on a shortest path to each stranded holder hold the action as well."""
+"""Add the relays through which each action reaches everyone who holds an estimate of it.
+
+An action travels only between its holders, so a holder may be *stranded*: no path of holders leads
+to it from the action's owner. A *relay* is a player on a shortest path to such a holder, who is
+made to hold the action too, though its cost does not depend on it. Planning adds them for
+`network.estimates = "relayed"`.
+"""
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -7,15 +13,24 @@ from nashnet import thresholds
 from nashnet.network.graph import Graph, Indices, spans
 from nashnet.network.holdings import Entries, Holdings, Pairs, require_room, stranded_holders
 
-_WORDS, _DEEPEST = 8, 60
+_WORDS = 8
+"""The 64-bit words for each player in `_side_by_side`, which runs 64 searches to a word. More words
+mean fewer batches, but more memory for each level of the search."""
+
+_DEEPEST = 60
+"""The most levels in such a search. Each takes a pass over the whole graph and stays in memory, so
+a deeper graph is searched for one owner at a time."""
+
+_STANDARD_ERRORS = 6
+"""How far below a sample's mean the true mean is allowed to lie, in `_at_least`. With too few, a
+network whose relays would just fit could be refused."""
 
 
 def add_relays(graph: Graph, holdings: Holdings) -> tuple[Holdings, Pairs]:
-    entries = (
-        Entries.if_worthwhile(graph, holdings.held)
-        if len(graph) > thresholds.PARALLEL_RELAY_PLAYERS
-        else None
-    )
+    """Return the holdings with the relays in them, and the relays as (holder, owner)."""
+    entries = None
+    if len(graph) > thresholds.PARALLEL_RELAY_PLAYERS:
+        entries = Entries.if_worthwhile(graph, holdings.held)
     codes = None if entries is None else _side_by_side(graph, entries, holdings.count)
     if codes is None:
         codes = _one_by_one(graph, holdings)
@@ -35,7 +50,10 @@ def add_relays(graph: Graph, holdings: Holdings) -> tuple[Holdings, Pairs]:
 
 
 def _one_by_one(graph: Graph, holdings: Holdings) -> Indices:
-    """Each relay as holder × players + owner."""
+    """Find the relays by a breadth-first search from each owner in turn.
+
+    Each relay is returned as holder × players + owner.
+    """
     relays = []
     for owner, stranded, holders in stranded_holders(graph, holdings):
         _, parents = csgraph.breadth_first_order(graph.matrix, owner)
@@ -52,12 +70,19 @@ def _one_by_one(graph: Graph, holdings: Holdings) -> Indices:
 
 
 def _side_by_side(graph: Graph, entries: Entries, held: int) -> Indices | None:
-    """The same, with a bit for each owner's search. None if the graph is too deep for that."""
+    """Find the relays by many breadth-first searches at once, with one bit for each owner's.
+
+    `held` counts the estimates without relays. The result is in the form of `_one_by_one`'s, or
+    None if the graph is too deep.
+    """
     lost, count = entries.stranded(), len(graph)
     is_reached = np.ones(len(entries.codes), bool)
     is_reached[lost] = False
+    # In random order, so that the owners done so far are a fair sample for `_at_least`.
     needy = np.random.Generator(np.random.PCG64(0)).permutation(np.unique(entries.owners[lost]))
-    first_lost, relays, counts = lost.searchsorted(entries.first), [lost[:0]], np.zeros(count, int)
+    first_lost = lost.searchsorted(entries.first)
+    relays = [lost[:0]]
+    counts = np.zeros(count, int)
     for first in range(0, len(needy), 64 * _WORDS):
         owners = np.sort(needy[first : first + 64 * _WORDS])
         if (levels := _levels(graph, owners)) is None:
@@ -65,6 +90,7 @@ def _side_by_side(graph: Graph, entries: Entries, held: int) -> Indices | None:
         mine = lost[spans(first_lost[owners], first_lost[owners + 1] - first_lost[owners])]
         waiting = np.searchsorted(owners, entries.owners[mine]), entries.holders[mine]
         walking = lost[:0]
+        # Walk back from the stranded holders, farthest first, until a reached holder is met.
         for level, nearer in zip(levels[:0:-1], levels[-2::-1], strict=True):
             joining = (waiting[0] * count + waiting[1])[_has(level, *waiting)]
             searches, players = np.divmod(np.union1d(walking, joining), count)
@@ -83,27 +109,33 @@ def _side_by_side(graph: Graph, entries: Entries, held: int) -> Indices | None:
 
 
 def _at_least(sample: Indices, size: int) -> int:
-    """The sum of all, but for a chance of next to nothing. Finding it might take minutes."""
-    mean = sample.mean() - 6 * sample.std() / len(sample) ** 0.5
+    """An all but certain lower bound on the sum of `size` counts, from a random sample of them.
+
+    It lets a network be refused early, where finding all its relays might take minutes.
+    """
+    mean = sample.mean() - _STANDARD_ERRORS * sample.std() / len(sample) ** 0.5
     return int(sample.sum() + max(mean, 0) * (size - len(sample)))
 
 
 def _has(level: np.ndarray, searches: Indices, players: Indices) -> np.ndarray:
+    """Whether each of these searches meets the player beside it at this level."""
     words, bits = np.divmod(searches, 64)
     return np.asarray(level[players, words] >> bits.astype(np.uint64) & np.uint64(1), bool)
 
 
 def _levels(graph: Graph, owners: Indices) -> list[np.ndarray] | None:
-    """For each distance: [player, word], with the bits of the owners that are so far from it."""
+    """The levels of the searches from these owners, or None if there are too many.
+
+    Level d is an array [player, word], with a bit set for each owner that is d edges from the
+    player.
+    """
     words, bits = np.divmod(np.arange(len(owners)), 64)
     front = np.zeros((len(graph), _WORDS), np.uint64)
     front[owners, words] = np.uint64(1) << bits.astype(np.uint64)
     unseen, levels = ~front, list[np.ndarray]()
     # Each player's k-th sender is heard at once, but for the few who have very many.
-    few, hubs = (
-        np.flatnonzero(test(graph.indegree, thresholds.HUB_INDEGREE))
-        for test in (np.less_equal, np.greater)
-    )
+    is_hub = graph.indegree > thresholds.HUB_INDEGREE
+    few, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
     few = few[np.argsort(-graph.indegree[few], kind="stable")]
     ranks = [
         graph.senders[graph.first_edge[few[graph.indegree[few] > k]] + k]

@@ -1,7 +1,8 @@
-"""Time is a queue of timers that moves on only when every player is waiting.
+"""The time of a run: a queue of timers that moves on only when every player is waiting.
 
-Timers that are due at the same instant fire in the order in which they were set, and everything
-that one of them causes at that instant is over before the next fires.
+The clock's wakes, the links' delays and the players' alarms are all timers. Timers that are due at
+the same instant fire in the order in which they were set, and everything that one of them causes at
+that instant is over before the next fires. That is why a seed always gives one run.
 """
 
 import asyncio
@@ -10,18 +11,31 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-# Timers fired in a row before the event loop gets a turn, so that Ctrl-C is always heard.
 _BURST = 256
+"""The timers that fire in a row before the event loop gets a turn, so that Ctrl-C is heard. Fewer
+would spend more of a run in the event loop."""
+
 LATE = 0.1
-"""Seconds behind the wall clock that count as lag."""
+"""A run in real time is reported to lag once it is this many seconds behind the wall clock."""
+
+_LAG_GROWTH = 1.25
+"""A lag is reported again only when it has grown by this factor, so that a run that falls steadily
+behind does not fill its log with reports."""
+
+_SHORTEST_SLEEP = 1e-3
+"""The shortest wait for the wall clock, in seconds. uvloop's timers count whole milliseconds, so a
+shorter wait would only spin."""
 
 
 class VirtualTime:
-    """It jumps to the next timer."""
+    """Time that jumps to the next timer as soon as no task has work in hand.
+
+    `on_error` is given any exception that a timer's callback raises.
+    """
 
     def __init__(self, on_error: Callable[[Exception], None]) -> None:
         self.busy = 1
-        """Tasks with work in hand. Starting counts as one, until `start`."""
+        """The number of tasks with work in hand. Setting up counts as one, until `start`."""
         self._loop = asyncio.get_running_loop()
         self._on_error = on_error
         self._timers: list[tuple[float, int, Callable[[Any], None], Any]] = []
@@ -31,13 +45,13 @@ class VirtualTime:
         self._now = 0.0
         self._running = True
         self._gate: Callable[[float], bool] | None = None
-        """What may hold back a timer that is next."""
+        """If set, it is asked whether the next timer, which is due at that time, may fire yet."""
 
     def now(self) -> float:
         return self._now
 
     def call_at(self, when: float, callback: Callable[[Any], None], argument: Any) -> int:
-        """Returns a number with which the timer can be cancelled until it fires."""
+        """Set a timer, and return a number by which it can be cancelled until it fires."""
         self._count += 1
         heapq.heappush(self._timers, (when, self._count, callback, argument))
         return self._count
@@ -52,7 +66,7 @@ class VirtualTime:
         self._running = False
 
     def release(self) -> None:
-        """A task has run out of work."""
+        """Note that a task has run out of work, and fire timers until some task has work again."""
         self.busy -= 1
         timers = self._timers
         while not self.busy and self._running and timers:
@@ -76,7 +90,11 @@ class VirtualTime:
 
 
 class RealTime(VirtualTime):
-    """It holds each timer back until the wall clock gets there. A late one keeps its own time."""
+    """Time that holds each timer back until the wall clock gets there.
+
+    A timer that fires late keeps the time for which it was set. `on_lag` is told how many seconds
+    the run has fallen behind.
+    """
 
     def __init__(
         self, on_error: Callable[[Exception], None], on_lag: Callable[[float], None]
@@ -89,10 +107,12 @@ class RealTime(VirtualTime):
         self._alarm: asyncio.TimerHandle | None = None
 
     def start(self, at: float = 0.0) -> None:
+        """Start the wall clock, as if the run were already `at` seconds old."""
         self._origin, self._now = monotonic() - at, at
         super().start()
 
     def wall(self) -> float:
+        """The run's time by the wall clock."""
         return monotonic() - self._origin
 
     def call_in(self, delay: float, callback: Callable[[Any], None], argument: Any) -> None:
@@ -101,6 +121,7 @@ class RealTime(VirtualTime):
         self._look()
 
     def _look(self) -> None:
+        """Fire the timers that are due, unless a task is busy."""
         self.busy += 1
         self.release()
 
@@ -110,9 +131,9 @@ class RealTime(VirtualTime):
             self._reported = 0.0
             if self._alarm is not None:
                 self._alarm.cancel()
-            self._alarm = self._loop.call_later(max(-lag, 1e-3), self._look)
+            self._alarm = self._loop.call_later(max(-lag, _SHORTEST_SLEEP), self._look)
             return False
-        if lag > max(LATE, 1.25 * self._reported):
+        if lag > max(LATE, _LAG_GROWTH * self._reported):
             self._reported = lag
             self._on_lag(lag)
         return self._running

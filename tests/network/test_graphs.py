@@ -11,7 +11,7 @@ from nashnet.analysis.contraction.constants import contraction_constants
 from nashnet.network.errors import NetworkError
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
-from nashnet.network.holdings import Holdings, uncovered, unreachable
+from nashnet.network.holdings import Entries, Holdings, uncovered, unreachable
 from nashnet.network.relays import _levels, add_relays
 
 
@@ -99,6 +99,21 @@ def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monke
     assert stacked.gamma == pytest.approx(plain.gamma, abs=1e-12)
     assert 1 - stacked.gamma_anchored == pytest.approx(1 - plain.gamma_anchored, rel=1e-6)
     assert stacked.weights == pytest.approx(plain.weights, rel=1e-8)
+
+
+def test_entries_are_built_once_for_a_graph_and_its_holdings(monkeypatch):
+    monkeypatch.setattr("nashnet.thresholds.LARGE_GRAPH_PLAYERS", 0)
+    build = Mock(wraps=Entries)
+    build.if_worthwhile = Entries.if_worthwhile
+    monkeypatch.setattr("nashnet.network.holdings.Entries", build)
+    graph, sizes = generate("ring", 20), np.ones(20, dtype=int)
+    near, far = (Holdings([np.sort([i, (i - k) % 20]) for i in range(20)], sizes) for k in (1, 2))
+    assert unreachable(graph, near) == []
+    contraction_constants(graph, near, np.ones(20))
+    assert build.call_count == 1
+    assert len(unreachable(graph, far)) == 20
+    assert unreachable(generate("complete", 20), far) == []
+    assert build.call_count == 3
 
 
 @pytest.mark.parametrize("share", [0.6, 1.0])
