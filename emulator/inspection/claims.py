@@ -1,4 +1,8 @@
-"""Hold what a run folder says, in its first rows, stop record and scenario, to the rebuilt run."""
+"""Test what a run folder claims against the run that was rebuilt from its log.
+
+The claims are the first rows, the stop record, and the digests of the scenario that the start
+record holds. `verification` calls these tests, each of which names what is wrong or returns None.
+"""
 
 import math
 from pathlib import Path
@@ -36,7 +40,7 @@ def wrong_first_row(stored: Stored, audit: Audit) -> int | None:
 
 
 def changed_part(stored: Stored, folder: Path, digests: dict[str, str]) -> str | None:
-    """Which part of the scenario is not as the run had it."""
+    """The part of the stored scenario or code that does not match its digest, if any."""
     others = {}
     for name in CODE_FILES:
         if name in digests and (folder / name).is_file():
@@ -53,10 +57,12 @@ def is_judged_alike(audit: Audit) -> bool:
 
 
 def same_residual(audit: Audit, stop: Stop) -> bool:
+    """Whether the stored residual is the rebuilt one, to rounding. Without a game it passes."""
     return audit.model.game is None or _same_error(audit, audit.errors()[0], stop.residual)
 
 
 def same_estimate_error(audit: Audit, stop: Stop) -> bool:
+    """The same for the estimate error. It passes if the estimates cannot be rebuilt."""
     return audit.model.is_blind or _same_error(audit, audit.errors()[1], stop.estimate_error)
 
 
@@ -99,12 +105,14 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
         return f"the residual is {residual}, not {stop.residual}"
     if is_judged_alike(audit) and audit.model.game is not None:
         follows = stop.converged == is_converged(audit, stop.reason)
+    elif not stop.converged:
+        follows = True
     elif stop.seal is None:  # the first release's whole rule
         errors = (math.inf if each is None else each for each in (stop.residual, error))
         is_close = max(errors) <= (run.tolerance or 0)
-        follows = stop.converged <= (is_close and may_converge(audit, stop.reason))
+        follows = is_close and may_converge(audit, stop.reason)
     else:
-        follows = stop.converged <= may_converge(audit, stop.reason)
+        follows = may_converge(audit, stop.reason)
     if not follows:
         return "whether the run converged does not follow from its state and the tolerance"
     return None

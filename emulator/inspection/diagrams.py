@@ -1,4 +1,7 @@
-"""The figure of a run's two graphs: as arrows if they are small, and as matrices if not."""
+"""The report's figure of a run's two graphs: who sends to whom, and who is in whose cost.
+
+They are drawn as arrows on a circle if they are small, and as adjacency matrices if not.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,18 +15,29 @@ from nashnet.network.graph import Graph, Indices
 from nashnet.network.holdings import Holdings, unreachable
 from nashnet.network.phases import Phases
 
-_ARROWS, _LABELS, _PIXELS = 70, 30, 400
+_ARROWS = 70
+"""The most arrows in one graph. With more they are hard to follow, so matrices are drawn."""
+
+_LABELS = 30
+"""The most players who are each given a label."""
+
+_PIXELS = 400
+"""The most rows and columns in a matrix. Beyond that, players share a pixel."""
+
 _KINDS: dict[str, tuple[str, Any]] = {
     "edge": (GREY, "-"),
     "relay": (COLOURS[0], "--"),
     "unreachable": (COLOURS[1], ":"),
 }
+"""The colour and the line style of each kind of edge."""
+
 
 Layers = dict[str, Indices]
-"""Rows of (tail, head), by kind. A later kind is drawn over an earlier one."""
+"""The edges of each kind, as rows of (tail, head). A later kind is drawn over an earlier."""
 
 
 def _pairs(lists: Sequence[Indices]) -> Indices:
+    """The edges into each player from those on its list, without self-loops."""
     heads = np.repeat(np.arange(len(lists)), list(map(len, lists)))
     pairs = np.column_stack([np.concatenate(lists), heads])
     return np.asarray(pairs[pairs[:, 0] != pairs[:, 1]], dtype=np.intp)
@@ -32,21 +46,22 @@ def _pairs(lists: Sequence[Indices]) -> Indices:
 def graphs_figure(
     graph: Graph, holdings: Holdings, game: Game | None, relayed: bool, phases: Phases | None
 ) -> Figure:
-    """Without the game, it is not known which of the estimates held are needed."""
+    """Draw both graphs, and mark the estimates that are relayed or never reached.
+
+    Without the game, it is not known which of the estimates are needed, so all are drawn alike.
+    """
     needs = holdings.held if game is None else [game.needs(p) for p in range(len(graph))]
     layers = {"edge": _pairs(needs)}
     if relayed:
         extra = zip(holdings.held, needs, strict=True)
         layers["relay"] = _pairs([np.setdiff1d(*pair, assume_unique=True) for pair in extra])
-    layers["unreachable"] = np.array(unreachable(graph, holdings), dtype=np.intp).reshape(-1, 2)[
-        :, ::-1
-    ]
+    stranded = np.array(unreachable(graph, holdings), dtype=np.intp).reshape(-1, 2)
+    layers["unreachable"] = stranded[:, ::-1]  # from the owner to the holder
     links = {"edge": np.column_stack([graph.senders, graph.receivers])}
     figure = Figure((7, 3.6))
     left, right = figure.subplots(1, 2)
-    small = (
-        len(graph) <= _LABELS and max(len(graph.senders), sum(map(len, layers.values()))) <= _ARROWS
-    )
+    arrows = max(len(graph.senders), sum(map(len, layers.values())))
+    small = len(graph) <= _LABELS and arrows <= _ARROWS
     for axes, shown, ends in (
         (left, links, ("sender", "receiver")),
         (right, layers, ("action of", "held by")),
@@ -56,7 +71,7 @@ def graphs_figure(
         else:
             _matrix(axes, graph.names, shown)
             axes.set(ylabel=ends[0], xlabel=ends[1])
-    left.set_title(f"communication: who {'ever ' * bool(phases)}sends to whom")
+    left.set_title(f"communication: who {'ever ' if phases else ''}sends to whom")
     right.set_title("interference: who is in whose cost" if game else "who is estimated by whom")
     labels = {"relay": "held only to relay it", "unreachable": "the true action never arrives"}
     entries: list[tuple[Any, str]] = [

@@ -1,4 +1,4 @@
-"""A stored run as numpy arrays over time."""
+"""A stored run as numpy arrays over time, which is what `nashnet.open_run` returns."""
 
 import itertools
 from functools import cached_property
@@ -16,13 +16,40 @@ from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError
 
 _SAMPLES = 10_000
+"""The most samples that are taken by default, which bounds the size of the arrays."""
+
+_FEWEST_SAMPLES = 100
+"""The default aims at no fewer, however many players there are, so that there is a curve."""
+
 _CHEAP = 100_000_000
-"""Estimates looked at, over all the samples that are taken unasked."""
+"""The most estimates that the default samples should look at in all, reckoned at N² a sample. It
+thins the samples beyond 100 players."""
+
 _MAX_CELLS = 250_000_000
+"""The most numbers in `History.estimates`, which then takes 2 GB."""
 
 
 class History:
-    """The first axis of every array is the sample. Actions are flat, as in `Result.x`."""
+    """A stored run over time, as numpy arrays. Get one from `nashnet.open_run`.
+
+    The first axis of every array is the sample. The first sample is the start of the run and the
+    last is its end, unless the log has a record with no place in it, where the arrays end early.
+    Actions are flat, as in `Result.x`: a vector's slots lie side by side.
+
+    Attributes:
+        result: The `Result` of verifying the run.
+        players: The players' names, in the order of the arrays.
+        k: The number of events, which are updates, that had been made at each sample.
+        t: The run's time at each sample, in seconds.
+        messages: How many messages had been sent by then.
+        numbers: How many numbers had been sent in them.
+        actions: The true actions, as [sample, action].
+        disagreement: The sum of the squared distances of the estimates from their means.
+        estimate_error: The largest error of any estimate. This and `disagreement` are NaN where the
+            algorithm holds no estimates, or they cannot be rebuilt.
+
+    `prices`, `residual` and `estimates` are worked out when they are first asked for.
+    """
 
     def __init__(
         self,
@@ -32,17 +59,17 @@ class History:
         game: Game | None,
         algorithm: type[Algorithm] | None,
     ) -> None:
-        self._run = StoredRun(run, allow_python, game, algorithm)
+        stored = StoredRun(run, allow_python, game, algorithm)
+        self._run = stored.opened
         self._run.require_updates()
         if every is None:
-            samples = np.clip(_CHEAP // len(self._run.model.graph) ** 2, 100, _SAMPLES)
+            samples = np.clip(_CHEAP // len(self._run.model.graph) ** 2, _FEWEST_SAMPLES, _SAMPLES)
             every = max(1, -(-self._run.count_events() // int(samples)))
         if not isinstance(every, int | np.integer) or every < 1:
             raise InputError(f"every = {every!r}: give a whole number of events, 1 or more.")
         sampler = Sampler(itertools.count(every, every))
-        self.result: Result = self._run.verify(sampler)
-        """What `verify` says. The arrays end early only at a record with no place in the log."""
-        self._audit = self._run.audit
+        self.result: Result = stored.verify(sampler)
+        self._audit = stored.audit
         self.players: tuple[str, ...] = self.result.players
         self.k: NDArray[np.int64] = np.array(sampler.k, dtype=np.int64)
         self.t: NDArray[np.float64] = np.array(sampler.t)
@@ -56,20 +83,26 @@ class History:
 
     @cached_property
     def prices(self) -> dict[str, NDArray[np.float64]]:
-        """For each shared constraint, [sample] or [sample, slot]."""
+        """The price of each shared constraint, by name, as [sample] or [sample, slot]."""
         audit = self._audit
         named = [named_prices(audit.kept, point[~audit.is_action]) for point in self._points]
         return {name: np.array([each[name] for each in named]) for name in self.result.prices}
 
     @cached_property
     def residual(self) -> NDArray[np.float64]:
-        """NaN where it cannot be computed, as for a Python game that was not allowed to run."""
+        """The farthest that any action is from its best response, at each sample.
+
+        It is NaN where it cannot be computed, as for a Python game that was not allowed to run.
+        """
         state = self._audit.state
         return state.gauge.residuals(self._points) if state else np.empty(0)
 
     @cached_property
     def estimates(self) -> NDArray[np.float64]:
-        """[sample, holder, action], with NaN where the holder has no estimate."""
+        """Every estimate, as [sample, holder, action], with NaN where the holder has none.
+
+        This replays the log again. It raises InputError if the array would be too large.
+        """
         if self.actions.size * len(self.players) > _MAX_CELLS:
             raise InputError(
                 f"the estimates would be over {_MAX_CELLS:,} numbers. Open the run with a larger "

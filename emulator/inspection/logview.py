@@ -1,6 +1,7 @@
-"""`nashnet log`: records as aligned text, JSON Lines or CSV, and the estimates at one event.
+"""`nashnet log`: choose records from a log and print them, or show the estimates at one event.
 
-Choose records from a log.
+A `Query` chooses the records, which `print_records` writes as aligned text, JSON Lines or CSV. For
+`--at`, `beliefs` replays the run up to the event. The command itself is in `commands`.
 """
 
 import itertools
@@ -23,12 +24,41 @@ from nashnet.readers.text import csv_line, player_name, printable
 from nashnet.spec.errors import InputError, at
 
 Range = tuple[float, float]
+"""The least and the greatest value that pass."""
+
 EVERYTHING = -math.inf, math.inf
+
+KINDS = [kind_of(kind) for kind in get_args(Record)]
+"""The names that `--kind` takes."""
+
+_SHOWN_ITEMS = 8
+"""The most items of a list that the text form shows, to keep a record on one line."""
+
+_SHOWN_HOLDERS = 12
+"""The most holders in the table of estimates, each of whom takes a column."""
+
+_LEADING = ("event", "n", "k", "t", "player", "sender", "step", "action")
+
+_PLACED = (
+    "format nashnet scenario seed players engine traced size holds row checksum version "
+    "sender_version exchange reason detail converged residual estimate_error totals message cause "
+    "fault kind edges groups life seconds role count digests tolerance diagnosis seal draw "
+    "numbers serial kept phase turn"
+)
+"""The CSV columns after the leading ones. A column keeps its place from one release to the next, so
+a field that is not listed here goes last."""
+
+_FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
+
+_COLUMNS = list(dict.fromkeys([*_LEADING, *_PLACED.split(), *_FIELDS]))
+
+_UNREAD = {*_LEADING[:6], "checksum"}
+"""The fields that the text form does not list: they have a column, or are of no use to read."""
 
 
 @dataclass(frozen=True)
 class Query:
-    """A record must pass every part that is given. Ranges include both ends."""
+    """The records to show. One must pass every part that is given, and ranges include both ends."""
 
     players: frozenset[str] = frozenset()
     edge: tuple[str, str] | None = None
@@ -53,6 +83,7 @@ class Query:
         return self.edge is None or self.edge == (getattr(record, "sender", None), player)
 
     def _touches(self, fault: FaultBase) -> bool:
+        """Whether a fault concerns the chosen players and edge."""
         named = {*fault.players, *(end for edge in fault.edges for end in edge)}
         if self.players and not (fault.groups or self.players & named):
             return False
@@ -63,21 +94,8 @@ class Query:
         return split or sender in fault.players or receiver in fault.players
 
 
-KINDS = [kind_of(kind) for kind in get_args(Record)]
-_LEADING = ("event", "n", "k", "t", "player", "sender", "step", "action")
-# A column keeps its place from one release to the next, so new fields go last.
-_PLACED = (
-    "format nashnet scenario seed players engine traced size holds row checksum version "
-    "sender_version exchange reason detail converged residual estimate_error totals message cause "
-    "fault kind edges groups life seconds role count digests tolerance diagnosis seal draw "
-    "numbers serial kept phase turn"
-)
-_FIELDS = (name for kind in get_args(Record) for name in kind.__struct_fields__)
-_COLUMNS = list(dict.fromkeys([*_LEADING, *_PLACED.split(), *_FIELDS]))
-_UNREAD = {*_LEADING[:6], "checksum"}
-
-
 def parse_range(text: str | None, flag: str) -> Range:
+    """Read FIRST:LAST, or a single number. `flag` names the option in an error message."""
     if text is None:
         return EVERYTHING
     first, colon, last = text.partition(":")
@@ -101,6 +119,7 @@ def _records(reader: LogReader) -> Iterator[Record]:
 
 
 def players_of(log: Path, follow: bool) -> list[str]:
+    """The players' names, from the log's first records. With `follow`, wait for those."""
     records = _records(LogReader(log, on_idle=(lambda: None) if follow else None))
     start = next(records, None)
     first = itertools.islice(records, start.players if isinstance(start, Start) else 0)
@@ -108,6 +127,7 @@ def players_of(log: Path, follow: bool) -> list[str]:
 
 
 def known(values: Iterable[str], choices: list[str], what: str) -> list[str]:
+    """The values of the option `--what`. Raises InputError for one that is not among `choices`."""
     with at(f"--{what}"):
         found = list(map(player_name, values))
         for value in found:
@@ -117,34 +137,34 @@ def known(values: Iterable[str], choices: list[str], what: str) -> list[str]:
 
 
 def _pad(text: str, width: int) -> str:
+    """Pad to a width in the terminal's cells, of which some characters take two."""
     return text + " " * (width - cell_len(text))
 
 
 def _readable(value: Any) -> str:
     if isinstance(value, list | tuple):
-        more = f", ... {len(value):,} in all" if len(value) > 8 else ""
-        return f"[{', '.join(map(_readable, value[:8]))}{more}]"
+        more = f", ... {len(value):,} in all" if len(value) > _SHOWN_ITEMS else ""
+        return f"[{', '.join(map(_readable, value[:_SHOWN_ITEMS]))}{more}]"
     return figure(value) if isinstance(value, float) else str(value)
 
 
 def _text_form(players: list[str]) -> tuple[str, Callable[[Record], str]]:
+    """The header of the text form, and the function that gives a record's line."""
     width = max([6, *map(cell_len, players)])
 
-    def columns(k: str, t: str, kind: str, player: str, sender: str, rest: str) -> str:
+    def columns(k: str, t: str, kind: str, player: str, sender: str, fields: str) -> str:
         names = f"{_pad(player, width)}  {_pad(sender, width)}"
-        return (
-            printable(f"{k:>9}  {t:>13}  {kind:<9}  {names}  {rest}".replace("\n", " ")).rstrip()
-            + "\n"
-        )
+        text = f"{k:>9}  {t:>13}  {kind:<9}  {names}  {fields}"
+        return printable(text.replace("\n", " ")).rstrip() + "\n"
 
     def line(record: Record) -> str:
         data = msgspec.structs.asdict(record)
         shown = (
             (key, v) for key, v in data.items() if key not in _UNREAD and v not in (None, "", ())
         )
-        rest = "  ".join(f"{key}={_readable(value)}" for key, value in shown)
+        fields = "  ".join(f"{key}={_readable(value)}" for key, value in shown)
         names = data.get("player", ""), data.get("sender") or ""
-        return columns(str(record.k), f"{record.t:.6f}", kind_of(record), *names, rest)
+        return columns(str(record.k), f"{record.t:.6f}", kind_of(record), *names, fields)
 
     return columns("k", "t", "event", "player", "sender", ""), line
 
@@ -155,7 +175,10 @@ def _csv_row(record: Record) -> str:
 
 
 def print_records(log: Path, query: Query, form: str, players: list[str], follow: bool) -> bool:
-    """Returns False if the log turns out to be incomplete."""
+    """Print the records that match. Returns False if the log turns out to be incomplete.
+
+    With `follow`, it waits for the records that a live run has still to write.
+    """
     if form == "text":
         header, line = _text_form(players)
     elif form == "csv":
@@ -177,17 +200,20 @@ def print_records(log: Path, query: Query, form: str, players: list[str], follow
 
 
 def beliefs(run: Path, event: int, holders: list[str]) -> Json:
-    """What the players believed once `event` updates had been made."""
-    from nashnet.inspection.verification import StoredRun
+    """The true actions and the holders' estimates, once `event` updates had been made.
 
-    stored = StoredRun(run, False, None)
+    If no `holders` are given, all are taken.
+    """
+    from nashnet.inspection.replaying import OpenedRun
+
+    stored = OpenedRun(run, False, None)
     stored.require_updates()
     if stored.model.is_blind:
         raise InputError(
             "--at: the estimates of this run come only from running its Python. Use "
             "nashnet.open_run(..., allow_python=True).estimates."
         )
-    audit = stored.replay(None, until=event)
+    audit = stored.replay(None, until=event).audit
     if audit.state is None or audit.events != event or audit.wrong:
         why = f" (line {audit.wrong['line']}: {audit.wrong['problem']})" if audit.wrong else ""
         last = audit.wrong["k"] - 1 if audit.wrong else audit.events
@@ -223,12 +249,16 @@ def belief_rows(found: Json) -> list[list[Any]]:
 
 
 def belief_text(found: Json) -> str:
+    """What `beliefs` found, as an aligned table."""
     rows = belief_rows(found)
-    cells = [["-" if v is None else _readable(v) for v in row[:14]] for row in rows]
+    columns = 2 + _SHOWN_HOLDERS
+    cells = [["-" if v is None else _readable(v) for v in row[:columns]] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     lines = [f"After event {found['k']:,}, at t = {found['t']:.6f}", ""]
     lines.append(" " * (widths[0] + widths[1] + 4) + "as estimated by")
     lines += ["  ".join(map(_pad, row, widths)).rstrip() for row in cells]
-    if len(rows[0]) > 14:
-        lines.append("Only 12 holders are shown. Choose with --player, or use --format csv.")
+    if len(rows[0]) > columns:
+        lines.append(
+            f"Only {_SHOWN_HOLDERS} holders are shown. Choose with --player, or use --format csv."
+        )
     return "\n".join(lines)

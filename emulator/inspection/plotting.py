@@ -24,7 +24,10 @@ __all__ = [
 
 
 def _import_matplotlib() -> None:
-    """The variable is left as it was, and still chooses the backend of the user's own plots."""
+    """Import matplotlib with MPLBACKEND hidden.
+
+    The variable is then put back, and still chooses the backend of the user's own plots.
+    """
     if "matplotlib" in sys.modules or not os.environ.get("MPLBACKEND"):
         return
     backend = os.environ.pop("MPLBACKEND")

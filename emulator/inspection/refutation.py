@@ -1,7 +1,9 @@
-"""Test what a stored certificate and reference claim, on the game itself.
+"""Test what a stored certificate and reference claim, on the game itself, for `verification`.
 
-They are not compared with what today's solvers would find, since two honest searches differ. A
-claim is refuted only by a witness: an action, and what a player gains or fails to gain by it.
+The *certificate* bounds what any player could gain at the run's last actions, and the *reference*
+lists the equilibria that a solver found. They are not compared with what today's solvers would
+find, since two honest searches differ. A claim is refuted only by a witness: an action, and what a
+player gains or fails to gain by it.
 """
 
 import contextlib
@@ -25,7 +27,8 @@ _MARGIN = 2.0
 """A figure is refuted only if it is wrong by this factor, and by more than rounding."""
 
 _TESTED_EQUILIBRIA = 5
-"""Each costs a search for every player's best response, so only the first few are tested."""
+"""The most equilibria that are tested, as each takes a search for every best response."""
+
 
 _ELSEWHERE = 1e-4
 """A best response is away from a stored equilibrium if it is this share of the scale from it."""
@@ -56,15 +59,19 @@ def is_distance_confirmed(today: Json, certificate: Json, size: float) -> bool:
 
 def _gain(joint: JointGame, player: int, point: Array, action: Any) -> tuple[float, float]:
     """What a player gains by an action, before any prices, and how much rounding may hide."""
-    if isinstance(game := joint.game, Lagrangian):
-        joint, point = JointGame(game.plain), point[: joint.width]
+    if isinstance(joint.game, Lagrangian):
+        joint, point = JointGame(joint.game.plain), point[: joint.width]
     problem = joint.problem(player, point)
     now, then = problem.value(problem.start), problem.value(np.array(action, float, ndmin=1))
     return now - then, ROUNDING * (abs(now) + abs(then))
 
 
 def _gap(today: Certificate, stored: Json) -> Iterator[str]:
-    if stored["gap_basis"] != "proved" or (found := today.as_json()["deviation"]) is None:
+    """Refute a proved bound on the gains, if today's best deviation gains more."""
+    if stored["gap_basis"] != "proved":
+        return
+    found = today.as_json()["deviation"]
+    if found is None:
         return
     joint = today.joint
     player = joint.game.names.index(found["player"])
@@ -78,7 +85,9 @@ def _gap(today: Certificate, stored: Json) -> Iterator[str]:
 
 
 def _deviation(today: Certificate, stored: Json) -> Iterator[str]:
-    if (claimed := stored["deviation"]) is None:
+    """Refute a stored deviation, if it gains less than it is said to."""
+    claimed = stored["deviation"]
+    if claimed is None:
         return
     player = today.joint.game.names.index(claimed["player"])
     gain, rounding = _gain(today.joint, player, today.actions, claimed["action"])
@@ -100,6 +109,7 @@ def _rounding_of_terms(today: Certificate, player: int) -> float:
 
 
 def _equilibria(today: Certificate, reference: Json) -> Iterator[str]:
+    """Refute each point of the reference at which some player can gain."""
     joint = today.joint
     if joint.game.pricers:  # a deviation must then meet the constraints, which this cannot see
         return

@@ -1,4 +1,8 @@
-"""`nashnet report`: one HTML page that needs nothing else, and its figures as files."""
+"""`nashnet report`: one HTML page that needs nothing else, and its figures as files.
+
+Each run is verified, and a `Trace` gathers what is shown during that same pass over its log. The
+figures are embedded as SVG in the template report.html, which is beside this file.
+"""
 
 import base64
 import os
@@ -10,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import msgspec
 import numpy as np
 
 from nashnet.analysis.log.records import Json
@@ -32,24 +35,97 @@ from nashnet.outcomes.wording import check_rows, figure, listing
 from nashnet.planning.checking import compare_with_reference
 from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError
-from nashnet.spec.schema import AlgorithmSpec
+from nashnet.spec.schema import AlgorithmSpec, PythonSpec, Spec
 
 MAX_RUNS = 6
-_LINKS, _SCENARIO_TEXT = 60, 20_000
+"""The most runs in one report. There are as many line styles to tell them apart."""
+
+_LINKS = 60
+"""The most rows in the table of links, and in that of phases."""
+
+_SCENARIO_TEXT = 20_000
+"""The most characters of the scenario that the page quotes."""
+
+_SAMPLED_NUMBERS = 40_000
+"""About how many numbers the sampled actions may have in all. A wider game gets fewer stretches,
+since each sample adds to the page and needs a search for the best responses."""
+
+_STRETCHES = 60, 400
+"""The fewest and the most stretches into which a run is cut for its curves."""
+
+_FRAMES = 60
+"""The positions of the slider, shared among the runs. The page holds a table for each."""
+
+_FRAMES_OF_FEW = 160
+"""The same for a run of few players, whose tables are small."""
+
+_FEW_PLAYERS = 20
+"""A run of fewer players than this has few."""
+
+
+def write_report(
+    runs: Sequence[Path],
+    out: Path | None,
+    figure_folder: Path | None,
+    kind: str,
+    allow_python: bool,
+) -> list[Path]:
+    """Write the page of these runs, and return the files that were written, the page first.
+
+    Without `out`, the page goes into the first run's folder. With a `figure_folder`, each figure is
+    saved there too, as a file of that `kind`.
+    """
+    if len(runs) > MAX_RUNS:
+        raise InputError(f"a report overlays {MAX_RUNS} runs at most. For more, use a sweep.")
+    if out is not None and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: give a file name that ends in .html.")
+    subjects = [_Subject(run, allow_python, len(runs)) for run in runs]
+    labels = _labels(subjects)
+    begun = {n: subject for n, subject in enumerate(subjects) if subject.audit.state is not None}
+    plotted = [replace(s.plotted(), label=style.short(labels[n], 32)) for n, s in begun.items()]
+    written, images = [], dict[str, Any]()
+    with style.drawing():
+        drawn = {f"graphs-{n + 1}" if n else "graphs": s.graphs() for n, s in begun.items()}
+        if plotted:
+            drawn["actions"] = run_figures.actions_figure(plotted)
+            drawn["convergence"] = run_figures.convergence_figure(plotted)
+        if priced := [run for run in plotted if run.audit.kept]:
+            drawn["prices"] = prices_figure(priced)
+        courses = [subject.course() for subject in begun.values()]
+        if any(courses):
+            drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
+        if gossip := [run for run in plotted if run.audit.model.is_paper]:
+            drawn["contraction"] = contraction_figure(gossip)
+        for name, drawing in drawn.items():
+            images[name] = base64.b64encode(style.render(drawing, "svg", dpi=170)).decode()
+            if figure_folder is not None:
+                written.append(
+                    _store(figure_folder / f"{name}.{kind}", style.render(drawing, kind))
+                )
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    pages.filters["figure"] = figure
+    template = pages.from_string(
+        (resources.files("nashnet.inspection") / "report.html").read_text("utf-8")
+    )
+    contexts = [subject.context(label) for subject, label in zip(subjects, labels, strict=True)]
+    page = template.render(runs=contexts, images=images).encode(errors="replace")
+    return [_store(out or subjects[0].result.folder / "report.html", page), *written]
 
 
 class _Subject:
-    """One run, verified and traced."""
+    """One run of the report, verified and traced. `runs` is how many share the page."""
 
-    def __init__(self, folder: Path, allow_python: bool, share: int) -> None:
-        self.stored = stored = StoredRun(folder, allow_python, None)
+    def __init__(self, folder: Path, allow_python: bool, runs: int) -> None:
+        judge = StoredRun(folder, allow_python, None)
+        self.stored = stored = judge.opened
         stored.require_updates()
         game, players = stored.model.game, len(stored.model.graph)
         width = players if game is None else int(game.sizes.sum())
-        stretches = int(np.clip(40_000 // width, 60, 400))
-        self.trace = Trace(stored.count_events(), stretches, (160 if players < 20 else 60) // share)
-        self.result: Result = stored.verify(self.trace)
-        self.audit = stored.audit
+        stretches = int(np.clip(_SAMPLED_NUMBERS // width, *_STRETCHES))
+        frames = _FRAMES_OF_FEW if players < _FEW_PLAYERS else _FRAMES
+        self.trace = Trace(stored.count_events(), stretches, frames // runs)
+        self.result: Result = judge.verify(self.trace)
+        self.audit = judge.audit
         if game is not None and self.audit.state is not None:
             self.result.summary["reference"] = compare_with_reference(self.audit)
 
@@ -63,7 +139,10 @@ class _Subject:
         return Plotted("", self.audit, trace, self.result.summary, residual, point)
 
     def course(self) -> list[Array]:
-        """As `comparison_figure` takes a group of one. It is empty if no equilibrium is known."""
+        """The run's distance to the equilibrium, as a group of one for `comparison_figure`.
+
+        It is empty if no equilibrium is known.
+        """
         reference, trace = self.result.summary["reference"], self.trace
         points = [np.hstack(list(e.values())) for e in reference["equilibria"]] if reference else []
         actions = [point[self.audit.is_action] for point in trace.actions]
@@ -82,6 +161,7 @@ class _Subject:
         )
 
     def links(self) -> list[Json]:
+        """The rows of the table of links. Of too many, the lossiest and busiest are kept."""
         graph, rows = self.stored.model.graph, []
         traced = self.audit.start is not None and self.audit.start.traced
         for tail, head in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
@@ -97,28 +177,28 @@ class _Subject:
         return rows[:_LINKS]
 
     def command(self) -> str:
+        """The command that repeats the run."""
         graph, state = self.stored.model.graph, self.audit.state
         forced = len(graph.components()) > 1 or (state and unreachable(graph, state.holdings))
         path = os.path.join(self.result.folder, SCENARIO)
         return f"nashnet run {shlex.quote(path)}{' --force' if forced else ''}"
 
     def context(self, label: str) -> Json:
+        """What report.html is given about this run."""
         summary, names = self.result.summary, self.result.players
         spec = self.stored.setting.spec
         text = decode(read_bytes(self.result.folder / SCENARIO), None, "encoding")[0]
         groups = np.split(np.array(names), np.flatnonzero(np.diff(blocks(len(names)))) + 1)
         violated = [name for name, c in summary["checks"].items() if c["verdict"] == "violated"]
+        failed = " and ".join(violated)
         facts = prose.certificate_words(summary)
         facts += [prose.reference_words(summary["reference"])] if summary["reference"] else []
-        game = msgspec.to_builtins(spec.game)
         return {
             "label": label,
             "summary": summary,
             "good": self.result.ok and self.result.converged,
             "outcome": prose.outcome(summary),
-            "judgement": f"The {' and '.join(violated)} check failed."
-            if violated
-            else "No check failed.",
+            "judgement": f"The {failed} check failed." if failed else "No check failed.",
             "advice": " ".join(prose.advice(summary)),
             "facts": facts + prose.network_words(summary),
             "checks": check_rows(summary),
@@ -137,19 +217,26 @@ class _Subject:
             "scenario": text[:_SCENARIO_TEXT],
             "scenario_cut": len(text) > _SCENARIO_TEXT,
             "command": self.command(),
-            "needs_objects": "custom" in (spec.algorithm.step, spec.algorithm.mixing)
-            or (
-                spec.algorithm.traits.is_users_own
-                and not (spec.algorithm.file or spec.algorithm.module)
-            )
-            or (game["kind"] == "python" and not (game["file"] or game["module"])),
+            "needs_objects": _needs_objects(spec),
         }
 
 
+def _needs_objects(spec: Spec) -> bool:
+    """Whether the run used Python objects that its folder cannot give back."""
+    algorithm, game = spec.algorithm, spec.game
+    return (
+        "custom" in (algorithm.step, algorithm.mixing)
+        or (algorithm.traits.is_users_own and not (algorithm.file or algorithm.module))
+        or (isinstance(game, PythonSpec) and not (game.file or game.module))
+    )
+
+
 def _phase_rows(phases: Phases | None) -> list[tuple[int, float, str]]:
+    """The rows of the table of phases, as (number, seconds, edges in words)."""
+    if phases is None:
+        return []
     rows = []
-    for number, phase in enumerate(phases.phases[:_LINKS] if phases else (), 1):
-        assert phases is not None
+    for number, phase in enumerate(phases.phases[:_LINKS], 1):
         words = f"{phases.edge_count(phase):,}, drawn anew each time"
         if (graph := phase.graph) is not None:
             ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
@@ -159,6 +246,7 @@ def _phase_rows(phases: Phases | None) -> list[tuple[int, float, str]]:
 
 
 def _rules(spec: AlgorithmSpec) -> dict[str, str]:
+    """An algorithm's settings as text, with its name under the empty key."""
     if spec.traits.is_users_own:
         given = {key: str(value) for key, value in (spec.parameters or {}).items()}
         return {"": spec.object or Path(spec.file or spec.module or "").stem, **given}
@@ -170,7 +258,7 @@ def _differ(rules: Sequence[dict[str, str]], key: str) -> bool:
 
 
 def _labels(subjects: Sequence[_Subject]) -> list[str]:
-    """By the rules that differ, if they tell the runs apart; else by seed, or by folder."""
+    """Name the runs by the first thing that tells them apart: rules, scenario, seed or folder."""
     specs = [subject.stored.setting.spec for subject in subjects]
     rules = [_rules(spec.algorithm) for spec in specs]
     keys = [key for key in dict.fromkeys(k for r in rules for k in r) if _differ(rules, key)]
@@ -193,47 +281,3 @@ def _store(path: Path, content: bytes) -> Path:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another place.") from None
     return path
-
-
-def write_report(
-    runs: Sequence[Path],
-    out: Path | None,
-    figure_folder: Path | None,
-    kind: str,
-    allow_python: bool,
-) -> list[Path]:
-    """Returns the files written, the page first."""
-    if len(runs) > MAX_RUNS:
-        raise InputError(f"a report overlays {MAX_RUNS} runs at most. For more, use a sweep.")
-    if out is not None and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out {out}: give a file name that ends in .html.")
-    subjects = [_Subject(run, allow_python, len(runs)) for run in runs]
-    labels = _labels(subjects)
-    begun = {n: subject for n, subject in enumerate(subjects) if subject.audit.state is not None}
-    plotted = [replace(s.plotted(), label=style.short(labels[n], 32)) for n, s in begun.items()]
-    written, images = [], dict[str, Any]()
-    with style.drawing():
-        drawn = {f"graphs-{n + 1}" if n else "graphs": s.graphs() for n, s in begun.items()}
-        if plotted:
-            drawn["actions"] = run_figures.actions_figure(plotted)
-            drawn["convergence"] = run_figures.convergence_figure(plotted)
-        if priced := [run for run in plotted if run.audit.kept]:
-            drawn["prices"] = prices_figure(priced)
-        if any(courses := [subject.course() for subject in begun.values()]):
-            drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
-        if gossip := [run for run in plotted if run.audit.model.is_paper]:
-            drawn["contraction"] = contraction_figure(gossip)
-        for name, drawing in drawn.items():
-            images[name] = base64.b64encode(style.render(drawing, "svg", dpi=170)).decode()
-            if figure_folder is not None:
-                written.append(
-                    _store(figure_folder / f"{name}.{kind}", style.render(drawing, kind))
-                )
-    pages = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    pages.filters["figure"] = figure
-    template = pages.from_string(
-        (resources.files("nashnet.inspection") / "report.html").read_text("utf-8")
-    )
-    contexts = [subject.context(label) for subject, label in zip(subjects, labels, strict=True)]
-    page = template.render(runs=contexts, images=images).encode(errors="replace")
-    return [_store(out or subjects[0].result.folder / "report.html", page), *written]

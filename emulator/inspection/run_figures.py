@@ -1,8 +1,7 @@
-"""The figure of a constrained run: its prices, and how far its constraints were broken.
+"""The report's figures of a run over time: its actions, convergence, contraction and prices.
 
-Figures of runs over time. Given several runs, each figure overlays them.
-
-The figure of the contraction checks: each run's mean ratio so far, against its constant.
+Each function takes a list of runs, as `Plotted`, and overlays them. What they draw was gathered by
+a `Trace`, which cuts a run into *stretches* and keeps the end and the extremes of each.
 """
 
 from collections.abc import Sequence
@@ -18,19 +17,52 @@ from nashnet.analysis.log.records import Json
 from nashnet.analysis.replay.audit import Audit
 from nashnet.games.constrained.priced_game import PricedGame
 from nashnet.inspection.plotting import Axes, Figure, Line2D, LineCollection, Patch
-from nashnet.inspection.style import COLOURS, DASHES, GREY, legend, short
+from nashnet.inspection.style import COLOURS, GREY, LOG_FLOOR, colour, dash, legend, short
 from nashnet.inspection.trace import Trace
 from nashnet.network.graph import Array
 from nashnet.outcomes.wording import speaking
 
 _NAMED = 14
-"""The most players to list in a legend."""
+"""The most players or prices to list in a legend. That is twice through the colours."""
+
 _MANY_PLAYERS = 40
+"""With more actions than this, their lines are thin and the equilibrium has only small marks."""
+
 _OUTSIDE = "outside right upper"
+
+_UNEQUAL_LENGTHS = 8
+"""If one run is over this many times as long as another, the events have a log scale, on which the
+short one can still be seen."""
+
+_LONG_RUN = 300
+"""The actions of a run of more events have a log scale too, which spreads out their start."""
+
+_VECTOR_POINTS = 30_000
+"""Lines with more points than this in all are stored as pixels, to keep the file small."""
+
+_VECTOR_MARKS = 500
+"""The same for the marks of the equilibrium."""
+
+_PERTURBED = 2
+"""The place in CONTRACTIONS of the check for a rough network, after the paper's and the
+anchored."""
+
+_TITLES = (
+    "disagreement, against γ",
+    "anchored error, against γ_anchored",
+    "at each wake, against its own γ",
+)
+"""The title of the panel of each of CONTRACTIONS."""
 
 
 @dataclass(frozen=True)
 class Plotted:
+    """One run, ready to draw.
+
+    `residual` has a value for each of the trace's samples. `equilibrium` is the joint action that
+    the reference found, if it found just one.
+    """
+
     label: str
     audit: Audit
     trace: Trace
@@ -39,13 +71,173 @@ class Plotted:
     equilibrium: Array | None
 
 
+def actions_figure(runs: Sequence[Plotted]) -> Figure:
+    """Each action over the run, with the equilibrium marked at the right if one is known."""
+    figure, axis = Figure((7, 3.4)), Axis(runs, stretch_start=runs[0].audit.events > _LONG_RUN)
+    axes, entries = figure.subplots(), list[tuple[Any, str]]()
+    names = list(dict.fromkeys(name for run in runs for name in run.audit.model.graph.names))
+    named = len(names) <= _NAMED
+    for number, run in enumerate(runs):
+        assert run.audit.state is not None
+        x, paths = _envelope(axis.of(run), run.trace)
+        paths = paths[:, run.audit.is_action]
+        count = paths.shape[1]
+        owners = np.repeat(run.audit.model.graph.names, run.audit.state.holdings.sizes)
+        owners = owners[run.audit.is_action]
+        ranks = [names.index(owner) if named else number for owner in owners]
+        colours = [colour(rank) for rank in ranks]
+        dashes = [dash(number if len(runs) > 1 else r // len(COLOURS)) for r in ranks]
+        is_dense = count > _MANY_PLAYERS
+        lines = LineCollection(
+            [np.column_stack([x, path]) for path in paths.T],
+            colors=colours,
+            linestyles=dashes if named else "-",
+            linewidths=0.6 if is_dense else 1.3,
+            alpha=float(np.clip(100 / count, 0.15, 1)),
+            rasterized=count * len(x) > _VECTOR_POINTS,
+        )
+        axes.add_collection(lines)
+        if len(runs) > 1:
+            style: Any = (GREY, dash(number)) if named else (colours[0], "-")
+            entries.append((Line2D([], [], color=style[0], linestyle=style[1]), run.label))
+        if run.equilibrium is not None:
+            edge: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
+            marks = np.full(count, 1.012), run.equilibrium
+            axes.scatter(
+                *marks,
+                6 if is_dense else 25,
+                colours,
+                marker="<",
+                lw=0,
+                **edge,
+                rasterized=count > _VECTOR_MARKS,
+            )
+            if not is_dense:
+                for value, shade in zip(run.equilibrium, colours, strict=True):
+                    axes.axhline(value, color=shade, linewidth=0.5, linestyle=":")
+    if named:
+        keys = [
+            Line2D(
+                [], [], color=colour(n), linestyle=dash(n // len(COLOURS) if len(runs) == 1 else 0)
+            )
+            for n in range(len(names))
+        ]
+        labels = (f"player {name}" if name.isdecimal() else short(name) for name in names)
+        entries[:0] = zip(keys, labels, strict=True)
+    elif len(runs) == 1:
+        entries.append((Line2D([], [], color=COLOURS[0]), f"{len(names):,} players"))
+    if any(run.equilibrium is not None for run in runs):
+        entries.append((Line2D([], [], color=GREY, marker="<", linestyle=""), "equilibrium"))
+    axes.set_ylabel("action")
+    entries += axis.dress(axes)
+    axes.autoscale(axis="y")
+    legend(figure, entries, loc=_OUTSIDE, borderpad=1.2)
+    return figure
+
+
+def convergence_figure(runs: Sequence[Plotted]) -> Figure:
+    """The residual, with the tolerance, and below it the disagreement of the estimates."""
+    figure, axis = Figure((7, 4.4)), Axis(runs)
+    top, bottom = figure.subplots(2, sharex=True)
+    entries: list[tuple[Any, str]] = []
+    for number, run in enumerate(runs):
+        style: dict[str, Any] = {"color": colour(number), "linestyle": dash(number)}
+        for axes, values in ((top, run.residual), (bottom, run.trace.disagreement_peaks())):
+            (line,) = axes.plot(axis.of(run), np.where(values > 0, values, np.nan), **style)
+        if len(runs) > 1:
+            entries.append((line, run.label))
+    for axes, label in ((top, "residual"), (bottom, "disagreement")):
+        axes.set_ylabel(label)
+        if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+            axes.set_yscale("log")
+            axes.grid(axis="y", linewidth=0.3)
+        else:
+            axes.text(0.5, 0.5, "zero or unknown", ha="center", transform=axes.transAxes)
+            axes.set_yticks([])
+    tolerances = {run.summary["tolerance"] for run in runs} - {0}
+    if top.get_yscale() == "log" and tolerances:
+        marks = [top.axhline(value, color=GREY, linestyle=":") for value in tolerances]
+        entries.append((marks[0], "tolerance"))
+    axis.dress(top, label=False)
+    entries += axis.dress(bottom)
+    if entries:
+        legend(figure, entries, loc=_OUTSIDE)
+    return figure
+
+
+def contraction_figure(runs: Sequence[Plotted]) -> Figure:
+    """Each run's mean contraction ratio so far, against its constant γ and the margin above that.
+
+    A run is drawn only in the panels of the checks that apply to it.
+    """
+    figure, entries = Figure((7, 3.2)), dict[str, Any]()
+    is_rough = [speaking(run.summary["checks"]) == [CONTRACTIONS[_PERTURBED]] for run in runs]
+    panels = [] if all(is_rough) else [0, 1]
+    if any(is_rough):
+        panels.append(_PERTURBED)
+    for which, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        shown = [1.0]
+        for number, run in enumerate(runs):
+            if is_rough[number] != (which == _PERTURBED):
+                continue
+            events, mean, margin, gamma = _running(run, which).T
+            shade = colour(number)
+            (line,) = axes.plot(events, mean, color=shade, linestyle=dash(number))
+            if (gamma != 1).any():  # which stands for a constant that is not known
+                axes.fill_between(events, gamma, gamma + margin, color=shade, alpha=0.15, lw=0)
+            axes.plot(events, gamma, color="black", linewidth=0.8)
+            shown += [*gamma[-1:], *mean[len(mean) // 3 :], *(gamma + 1.5 * margin)[-1:]]
+            entries[run.label if len(runs) > 1 else "measured"] = line
+        room = 0.15 * np.ptp(shown) or 0.01
+        title = _TITLES[which].replace(", ", ",\n") if len(panels) > 2 else _TITLES[which]
+        axes.set(xlabel="events", title=title, ylim=(min(shown) - room, max(shown) + room))
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.ticklabel_format(axis="x", scilimits=(0, 5))
+        axes.locator_params(axis="x", nbins=5)
+        if differ_in_length(runs):
+            axes.set_xscale("log")
+    figure.axes[0].set_ylabel("mean ratio so far")
+    keys = [(line, label) for label, line in entries.items()]
+    keys.append((Line2D([], [], color="black", linewidth=0.8), "the constant"))
+    keys.append((Patch(color=COLOURS[0], alpha=0.15, linewidth=0), "its margin"))
+    legend(figure, keys, loc="outside lower center", ncols=min(len(keys), 4))
+    return figure
+
+
+def prices_figure(runs: Sequence[Plotted]) -> Figure:
+    """The prices of the shared constraints, and below them the most by which any is broken."""
+    figure, axis = Figure((7, 4.4)), Axis(runs, stretch_start=True)
+    top, bottom = figure.subplots(2, sharex=True)
+    keys: dict[str, Any] = {}
+    for number, run in enumerate(runs):
+        x, points, dashes = axis.of(run), np.array(run.trace.actions), dash(number)
+        is_action, game = run.audit.is_action, run.audit.model.game
+        for price, path in zip(run.audit.kept, points[:, ~is_action].T, strict=True):
+            rank = list(keys).index(price.name) if price.name in keys else len(keys)
+            (line,) = top.plot(x, path, color=colour(rank), linestyle=dashes)
+            keys.setdefault(price.name, line)
+        if isinstance(game, PricedGame):
+            worst = [violations(game.lagrangian, point[is_action]).max() for point in points]
+            bottom.semilogy(x, np.maximum(worst, LOG_FLOOR), color="black", linestyle=dashes)
+    top.set_ylabel("price")
+    bottom.set_ylabel("largest violation")
+    axis.dress(top, label=False)
+    entries = [(line, short(name)) for name, line in list(keys.items())[:_NAMED]]
+    legend(figure, entries + axis.dress(bottom), loc=_OUTSIDE)
+    return figure
+
+
 def differ_in_length(runs: Sequence[Plotted]) -> bool:
     lengths = [max(run.audit.events, 1) for run in runs]
-    return max(lengths) > 8 * min(lengths)
+    return max(lengths) > _UNEQUAL_LENGTHS * min(lengths)
 
 
 class Axis:
-    """Time if there are faults, which may pass without an event; else events."""
+    """The horizontal axis that the runs share.
+
+    It counts events, unless there are faults. Those may pass without an event, so it is then time.
+    With `stretch_start`, events have a log scale.
+    """
 
     def __init__(self, runs: Sequence[Plotted], *, stretch_start: bool = False) -> None:
         self._runs = runs
@@ -53,6 +245,7 @@ class Axis:
         self._logarithmic = not self._timed and (stretch_start or differ_in_length(runs))
 
     def of(self, run: Plotted) -> Array:
+        """The place on the axis of each of a run's samples."""
         values = np.array(run.trace.t if self._timed else run.trace.k, dtype=float)
         return np.maximum(values, 1) if self._logarithmic else values
 
@@ -85,162 +278,11 @@ def _envelope(x: Array, trace: Trace) -> tuple[Array, Array]:
     return np.append(x[0], places), np.vstack([ends[:1], path])
 
 
-def actions_figure(runs: Sequence[Plotted]) -> Figure:
-    figure, axis = Figure((7, 3.4)), Axis(runs, stretch_start=runs[0].audit.events > 300)
-    axes, entries = figure.subplots(), list[tuple[Any, str]]()
-    names = list(dict.fromkeys(name for run in runs for name in run.audit.model.graph.names))
-    named = len(names) <= _NAMED
-    for number, run in enumerate(runs):
-        assert run.audit.state is not None
-        x, paths = _envelope(axis.of(run), run.trace)
-        paths = paths[:, run.audit.is_action]
-        count = paths.shape[1]
-        owners = np.repeat(run.audit.model.graph.names, run.audit.state.holdings.sizes)
-        owners = owners[run.audit.is_action]
-        ranks = [names.index(owner) if named else number for owner in owners]
-        colours = [COLOURS[rank % len(COLOURS)] for rank in ranks]
-        dashes = [DASHES[(number if len(runs) > 1 else r // len(COLOURS)) % 6] for r in ranks]
-        crowded = count > _MANY_PLAYERS
-        lines = LineCollection(
-            [np.column_stack([x, path]) for path in paths.T],
-            colors=colours,
-            linestyles=dashes if named else "-",
-            linewidths=0.6 if crowded else 1.3,
-            alpha=float(np.clip(100 / count, 0.15, 1)),
-            rasterized=count * len(x) > 30_000,
-        )
-        axes.add_collection(lines)
-        if len(runs) > 1:
-            style: Any = (GREY, DASHES[number % 6]) if named else (colours[0], "-")
-            entries.append((Line2D([], [], color=style[0], linestyle=style[1]), run.label))
-        if run.equilibrium is not None:
-            edge: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "clip_on": False}
-            marks = np.full(count, 1.012), run.equilibrium
-            axes.scatter(
-                *marks,
-                6 if crowded else 25,
-                colours,
-                marker="<",
-                lw=0,
-                **edge,
-                rasterized=count > 500,
-            )
-            for value, colour in zip(run.equilibrium, colours, strict=True) if not crowded else ():
-                axes.axhline(value, color=colour, linewidth=0.5, linestyle=":")
-    if named:
-        keys = [
-            Line2D([], [], color=COLOURS[n % 7], linestyle=DASHES[n // 7 * (len(runs) == 1)])
-            for n in range(len(names))
-        ]
-        labels = (f"player {name}" if name.isdecimal() else short(name) for name in names)
-        entries[:0] = zip(keys, labels, strict=True)
-    elif len(runs) == 1:
-        entries.append((Line2D([], [], color=COLOURS[0]), f"{len(names):,} players"))
-    if any(run.equilibrium is not None for run in runs):
-        entries.append((Line2D([], [], color=GREY, marker="<", linestyle=""), "equilibrium"))
-    axes.set_ylabel("action")
-    entries += axis.dress(axes)
-    axes.autoscale(axis="y")
-    legend(figure, entries, loc=_OUTSIDE, borderpad=1.2)
-    return figure
-
-
-def convergence_figure(runs: Sequence[Plotted]) -> Figure:
-    figure, axis = Figure((7, 4.4)), Axis(runs)
-    top, bottom = figure.subplots(2, sharex=True)
-    entries: list[tuple[Any, str]] = []
-    for number, run in enumerate(runs):
-        style: dict[str, Any] = {"color": COLOURS[number % 7], "linestyle": DASHES[number % 6]}
-        for axes, values in ((top, run.residual), (bottom, run.trace.disagreement_peaks())):
-            (line,) = axes.plot(axis.of(run), np.where(values > 0, values, np.nan), **style)
-        entries += [(line, run.label)] * (len(runs) > 1)
-    for axes, label in ((top, "residual"), (bottom, "disagreement")):
-        axes.set_ylabel(label)
-        if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
-            axes.set_yscale("log")
-            axes.grid(axis="y", linewidth=0.3)
-        else:
-            axes.text(0.5, 0.5, "zero or unknown", ha="center", transform=axes.transAxes)
-            axes.set_yticks([])
-    tolerances = {run.summary["tolerance"] for run in runs} - {0}
-    if top.get_yscale() == "log" and tolerances:
-        marks = [top.axhline(value, color=GREY, linestyle=":") for value in tolerances]
-        entries.append((marks[0], "tolerance"))
-    axis.dress(top, label=False)
-    if entries := entries + axis.dress(bottom):
-        legend(figure, entries, loc=_OUTSIDE)
-    return figure
-
-
-_TITLES = (
-    "disagreement, against γ",
-    "anchored error, against γ_anchored",
-    "at each wake, against its own γ",
-)
-
-
 def _running(run: Plotted, which: int) -> Array:
-    """Rows of (event, mean ratio, margin, constant)."""
+    """The course of one of CONTRACTIONS, as rows of (event, mean ratio so far, margin,
+    constant)."""
     check = run.summary["checks"][CONTRACTIONS[which]]
-    if which == 2:
+    if which == _PERTURBED:
         return run.trace.running_perturbed(below_one=(check["gamma"] or 0) < NEARLY_ONE)
     rows = run.trace.running_ratio(which, check["gamma"])
     return np.column_stack([rows, np.full(len(rows), check["gamma"])])
-
-
-def contraction_figure(runs: Sequence[Plotted]) -> Figure:
-    """A run is drawn under the checks that speak of it."""
-    figure, entries = Figure((7, 3.2)), dict[str, Any]()
-    is_rough = [speaking(run.summary["checks"]) == [CONTRACTIONS[2]] for run in runs]
-    panels = [0, 1] * (not all(is_rough)) + [2] * any(is_rough)
-    for which, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
-        shown = [1.0]
-        for number, run in enumerate(runs):
-            if is_rough[number] != (which == 2):
-                continue
-            (events, mean, margin, gamma), colour = _running(run, which).T, COLOURS[number % 7]
-            (line,) = axes.plot(events, mean, color=colour, linestyle=DASHES[number % 6])
-            if (gamma != 1).any():  # which stands for a constant that is not known
-                axes.fill_between(events, gamma, gamma + margin, color=colour, alpha=0.15, lw=0)
-            axes.plot(events, gamma, color="black", linewidth=0.8)
-            shown += [*gamma[-1:], *mean[len(mean) // 3 :], *(gamma + 1.5 * margin)[-1:]]
-            entries[run.label if len(runs) > 1 else "measured"] = line
-        room = 0.15 * np.ptp(shown) or 0.01
-        title = _TITLES[which].replace(", ", ",\n") if len(panels) > 2 else _TITLES[which]
-        axes.set(xlabel="events", title=title, ylim=(min(shown) - room, max(shown) + room))
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.ticklabel_format(axis="x", scilimits=(0, 5))
-        axes.locator_params(axis="x", nbins=5)
-        if differ_in_length(runs):
-            axes.set_xscale("log")
-    figure.axes[0].set_ylabel("mean ratio so far")
-    keys = [(line, label) for label, line in entries.items()]
-    keys.append((Line2D([], [], color="black", linewidth=0.8), "the constant"))
-    keys.append((Patch(color=COLOURS[0], alpha=0.15, linewidth=0), "its margin"))
-    legend(figure, keys, loc="outside lower center", ncols=min(len(keys), 4))
-    return figure
-
-
-_NAMED_PRICES = 14
-
-
-def prices_figure(runs: Sequence[Plotted]) -> Figure:
-    figure, axis = Figure((7, 4.4)), Axis(runs, stretch_start=True)
-    top, bottom = figure.subplots(2, sharex=True)
-    keys: dict[str, Any] = {}
-    for number, run in enumerate(runs):
-        x, points, dashes = axis.of(run), np.array(run.trace.actions), DASHES[number % 6]
-        is_action, game = run.audit.is_action, run.audit.model.game
-        for price, path in zip(run.audit.kept, points[:, ~is_action].T, strict=True):
-            rank = list(keys).index(price.name) if price.name in keys else len(keys)
-            (line,) = top.plot(x, path, color=COLOURS[rank % len(COLOURS)], linestyle=dashes)
-            keys.setdefault(price.name, line)
-        if isinstance(game, PricedGame):
-            worst = [violations(game.lagrangian, point[is_action]).max() for point in points]
-            bottom.semilogy(x, np.maximum(worst, 1e-16), color="black", linestyle=dashes)
-    top.set_ylabel("price")
-    bottom.set_ylabel("largest violation")
-    axis.dress(top, label=False)
-    entries = [(line, short(name)) for name, line in list(keys.items())[:_NAMED_PRICES]]
-    legend(figure, entries + axis.dress(bottom), loc="outside right upper")
-    return figure

@@ -1,4 +1,7 @@
-"""Take the rebuilt state at chosen events, as a log is read."""
+"""Take samples of a run's rebuilt state, as its log is replayed.
+
+`History` makes its arrays of them, and the report's `Trace` builds on them.
+"""
 
 from collections.abc import Iterable
 
@@ -11,7 +14,11 @@ from nashnet.network.graph import Array
 
 
 class Sampler:
-    """Give `see` each record after the audit has had it. The first and last states are kept too."""
+    """Samples of the state at the start, at the given `events` in rising order, and at the end.
+
+    Each list has an item for each sample. `k` is the event and `t` the time, and `spent` has the
+    events, time, messages and numbers so far. The table of all `estimates` is kept only on request.
+    """
 
     def __init__(self, events: Iterable[int], *, estimates: bool = False) -> None:
         self.k: list[int] = []
@@ -26,19 +33,23 @@ class Sampler:
         self._due: float = 0
 
     def see(self, record: Record, audit: Audit) -> None:
+        """Take a sample if one is due. It is called after the audit has had each record."""
         if audit.events >= self._due and audit.state is not None:
             self.take(audit, audit.state)
             while self._due <= audit.events:
                 self._due = next(self._events, np.inf)
 
     def finish(self, audit: Audit) -> None:
+        """Take the last state, unless it has been taken."""
         if audit.state is not None and self.k[-1] != audit.events:
             self.take(audit, audit.state)
 
     def take(self, audit: Audit, state: State) -> None:
+        """Take a sample of the present state."""
         self.k.append(audit.events)
         self.t.append(audit.time)
-        (spent, actions), known = moment(audit), audit.model.knows_estimates
+        spent, actions = moment(audit)
+        known = audit.model.knows_estimates
         self.spent.append(spent)
         self.actions.append(actions)
         self.disagreement.append(state.gauge.disagreement(state.rows) if known else np.nan)

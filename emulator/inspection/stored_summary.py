@@ -1,4 +1,8 @@
-"""Hold a folder's summary.json to the log beside it."""
+"""Compare a folder's summary.json with the summary that is rebuilt from the log beside it.
+
+The stop record has a *seal*, which is a digest of the summary as the run wrote it. A summary that
+matches its seal was not edited. The first release wrote no seal, and fewer fields.
+"""
 
 import math
 from collections.abc import Iterator
@@ -34,6 +38,17 @@ _SINCE_FIRST_RELEASE = {
     "network.lies",
     "checks.perturbed_contraction",
 }
+"""The fields that the first release did not write, and that its summaries may lack."""
+
+_ADDED_ROUNDING = 1e-12
+"""The absolute difference allowed in what each cause `added` to a contraction ratio. That may be
+next to 0, where no relative tolerance would let rounding pass."""
+
+_SMALLEST = 1e-300
+"""Any other two figures this close are alike, as floats lose their digits near there."""
+
+_LARGEST = 1e308
+"""A stored number must be below this, as JSON can hold an integer that no float can."""
 
 
 class StoredSummary:
@@ -43,6 +58,7 @@ class StoredSummary:
         self._may_differ = model.may_differ is not None
         self._skipped = _SEARCHED | ({"checks.replay.verdict"} if model.is_blind else set())
         self.lacking: list[str] = []
+        """The fields that the log gives and the summary lacks, once `mismatch` has looked."""
         try:
             self._stored: Any = msgspec.json.decode(
                 decode(read_bytes(path), None, "")[0], type=Json
@@ -57,12 +73,15 @@ class StoredSummary:
 
     @property
     def has_bare_reference(self) -> bool:
-        """One that nothing vouches for."""
+        """Whether there is a reference without a digest, so that nothing vouches for it."""
         reference = self._stored and self._stored.get("reference")
         return bool(reference) and not (isinstance(reference, dict) and "digest" in reference)
 
     def mismatch(self, rebuilt: Json, stop: Stop) -> str | None:
-        """How it differs from what the log gives. `rebuilt` has the stop record's claims."""
+        """How the summary differs from what the log gives, in words, or None if it does not.
+
+        `rebuilt` is the summary of the replay, with the stop record's claims in it.
+        """
         stored = self._stored
         if stored is None or not isinstance(stored.get("checks"), dict):
             return "is not a summary"
@@ -85,13 +104,18 @@ class StoredSummary:
         return None
 
     def _differences(self, stored: Any, found: Any, place: str, sealed: bool) -> Iterator[str]:
-        """What it lacks is filled in, unless it is `sealed` as it stands."""
+        """Yield the dotted names of the fields that differ, at `place` and below it.
+
+        Unless the summary is `sealed` as it stands, a field that it lacks is noted and filled in,
+        so that the seal can be tried again.
+        """
         if place in self._skipped or (sealed and place.endswith(".reason")):
             return
         if sealed and self._may_differ and place in _MEASURED:
             return
         if place == "checks.replay.unchecked":  # the run itself had its game, and so had fewer
-            yield from [place] * (not isinstance(stored, list) or len(stored) > len(found))
+            if not isinstance(stored, list) or len(stored) > len(found):
+                yield place
             return
         if not (isinstance(stored, dict) and isinstance(found, dict)):
             if not _alike(stored, found, place):
@@ -102,23 +126,23 @@ class StoredSummary:
             inner = f"{place}.{key}" if place else key
             if key in stored and key in found:
                 yield from self._differences(stored[key], found[key], inner, sealed)
-            elif key in stored or (is_vital and inner not in _SINCE_FIRST_RELEASE and not sealed):
-                yield from [inner] * (not sealed)
-            elif not sealed:
+            elif sealed:
+                continue
+            elif key in stored or (is_vital and inner not in _SINCE_FIRST_RELEASE):
+                yield inner
+            else:
                 self.lacking.append(inner)
-                if (
-                    inner not in _SINCE_FIRST_RELEASE
-                    or "diagnosis" in stored
-                    or "certificate" in stored
-                ):
+                is_later_release = "diagnosis" in stored or "certificate" in stored
+                if inner not in _SINCE_FIRST_RELEASE or is_later_release:
                     stored[key] = found[key]
 
 
 def _alike(stored: Any, found: Any, place: str) -> bool:
-    """Sums and eigenvalues may be rounded differently on another processor."""
-    exact, least = place.startswith(("actions", "prices")), 1e-12 if ".added." in place else 1e-300
+    """Whether two values agree. Actions and prices must do so exactly, other floats to rounding."""
+    exact = place.startswith(("actions", "prices"))
+    least = _ADDED_ROUNDING if ".added." in place else _SMALLEST
     if isinstance(found, float) and type(stored) in (int, float) and not exact:
-        return abs(stored) < 1e308 and math.isclose(
+        return abs(stored) < _LARGEST and math.isclose(
             stored, found, rel_tol=_SUMS_ROUNDING, abs_tol=least
         )
     return bool(stored == found) and isinstance(stored, bool) == isinstance(found, bool)

@@ -1,4 +1,7 @@
-"""What all figures share: colours, type, and the handling of users' text."""
+"""What all figures share: their colours and type, the handling of users' text, and saving.
+
+Draw inside `drawing()`, and turn the figure into a file's bytes with `render`.
+"""
 
 import contextlib
 import io
@@ -8,8 +11,9 @@ from typing import Any
 
 from nashnet.inspection.plotting import Axes, Figure, NullLocator, rc_context, style_context
 
-# Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+"""Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow."""
+
 DASHES: tuple[Any, ...] = ("-", "--", "-.", (0, (1, 1)), (0, (6, 2, 1, 2, 1, 2)), (0, (8, 4)))
 GREY = "#777777"
 
@@ -26,20 +30,42 @@ _STYLE = {
     "svg.hashsalt": "nashnet",
 }
 
+LOG_FLOOR = 1e-16
+"""Where smaller values are drawn on a log scale, which has no place for 0. It is about the rounding
+of a number near 1."""
+
+_LONG_AXIS = 1000
+"""A log axis whose ends differ by more than this factor has no minor ticks."""
+
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
+    """Draw in our style, whatever the user's settings, and without warnings of missing glyphs."""
     with style_context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         yield
 
 
+def colour(number: int) -> str:
+    """The colour of the curve of that number. The colours repeat."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def dash(number: int) -> Any:
+    """The line style of the curve of that number. The styles repeat."""
+    return DASHES[number % len(DASHES)]
+
+
 def short(text: str, most: int = 22) -> str:
+    """The text, cut to at most so many characters."""
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
-    """Labels stay text: matplotlib would typeset $x$, and hide what starts with _."""
+    """Add a legend of (handle, label) pairs, with the labels as plain text.
+
+    matplotlib would otherwise typeset $x$, and hide a label that starts with _.
+    """
     box = owner.legend([handle for handle, _ in entries], ["x"] * len(entries), **options)
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, parse_math=False)
@@ -51,7 +77,7 @@ def _settle(figure: Figure) -> None:
         return
     for axes in figure.axes:
         for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
-            if axis.get_scale() == "log" and high > 1000 * low:
+            if axis.get_scale() == "log" and high > _LONG_AXIS * low:
                 axis.set_minor_locator(NullLocator())
     engine.execute(figure)
     with rc_context({"figure.constrained_layout.use": False}):
@@ -59,6 +85,8 @@ def _settle(figure: Figure) -> None:
 
 
 def render(figure: Figure, kind: str, dpi: int = 300) -> bytes:
+    """The bytes of a "png", "pdf" or "svg" file. It has no date, so a figure gives the same
+    file."""
     _settle(figure)
     buffer = io.BytesIO()
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)

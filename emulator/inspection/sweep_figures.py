@@ -1,6 +1,7 @@
-"""The distance to the equilibrium against what was spent, by which papers compare algorithms.
+"""The figures that compare groups of runs, as medians with bands from the 5% to the 95% quantile.
 
-The figure of a sweep: medians over the seeds, with bands from the 5% to the 95% quantile.
+In a sweep, a group is the runs of one point of the grid, one for each seed. The report also draws
+`comparison_figure`, with each run as a group of one.
 """
 
 from collections.abc import Sequence
@@ -9,54 +10,44 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.log.records import Json
-from nashnet.inspection.plotting import Figure
-from nashnet.inspection.style import COLOURS, DASHES, legend, short
+from nashnet.inspection.plotting import Axes, Figure, Line2D
+from nashnet.inspection.style import LOG_FLOOR, colour, dash, legend, short
 from nashnet.network.graph import Array
 
 _QUANTILES = 0.05, 0.5, 0.95
-CURVES, _BARS = 12, 40
 
+_CURVES = 12
+"""The most groups that get a curve, as more could not be told apart."""
 
-def residual_bands(curves: Sequence[Sequence[Sequence[float]]]) -> tuple[Array, Array]:
-    """Events, and the quantiles at each. A run that has ended keeps its last residual."""
-    longest = np.array(max(curves, key=lambda curve: curve[-1][0]))[:, 0]
-    table = []
-    for curve in curves:
-        events, residuals = np.array(curve).T
-        table.append(residuals[np.maximum(np.searchsorted(events, longest, side="right") - 1, 0)])
-    return longest, np.quantile(table, _QUANTILES, axis=0)
+_BARS = 40
+"""The most groups that get a row in the panel of events needed, each of which adds to its
+height."""
 
+_WIDE_SPREAD = 30
+"""If the groups' medians differ by more than this factor, that panel has a log scale."""
 
-def some(count: int, most: int) -> list[int]:
-    return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
+_AXES = "events", "time (s)", "messages sent", "numbers sent"
 
 
 def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Figure:
-    """Of a large grid, it shows evenly spaced points."""
-    bars = some(len(groups), _BARS)
+    """The residual against the events, and below it the events that the converged runs needed.
+
+    A group has the sweep's row for each of its runs. Of a large grid, evenly spaced points are
+    shown.
+    """
+    bars = _spread(len(groups), _BARS)
     heights = 3.2, 0.7 + 0.2 * len(bars)
-    panels = 1 + any(row["converged"] for rows in groups for row in rows)
+    panels = 2 if any(row["converged"] for rows in groups for row in rows) else 1
     figure = Figure((7, sum(heights[:panels])))
     cells = figure.add_gridspec(panels, 1, height_ratios=heights[:panels])
     top = figure.add_subfigure(cells[0]).subplots()
     entries: list[tuple[Any, str]] = []
     colours = {}
-    for number, point in enumerate(some(len(groups), CURVES)):
-        colours[point] = colour = COLOURS[number % len(COLOURS)]
+    for number, point in enumerate(_spread(len(groups), _CURVES)):
+        colours[point] = colour(number)
         if curves := [row["curve"] for row in groups[point] if row.get("curve")]:
-            events, (low, median, high) = residual_bands(curves)
-            events, floor = np.maximum(events, 1), 1e-16  # 0 has no place on a log scale
-            (line,) = top.loglog(
-                events, np.maximum(median, floor), color=colour, linestyle=DASHES[number % 6]
-            )
-            top.fill_between(
-                events,
-                np.maximum(low, floor),
-                np.maximum(high, floor),
-                color=colour,
-                alpha=0.2,
-                lw=0,
-            )
+            events, bands = residual_bands(curves)
+            line = _draw_band(top, np.maximum(events, 1), bands, number)
             entries.append((line, short(labels[point], 34)))
     top.set(xlabel="events", ylabel="residual", title="median, and 5% to 95% of the runs")
     if entries:
@@ -72,34 +63,33 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
             spread = [[median - low], [high - median]]
             bottom.errorbar(median, place, xerr=spread, fmt="o", color=colours.get(point, "black"))
             medians.append(median)
-    if medians and max(medians) > 30 * min(medians):
+    if medians and max(medians) > _WIDE_SPREAD * min(medians):
         bottom.set_xscale("log")
     bottom.set_yticks(range(len(bars)), ticks, parse_math=False, fontsize=8)
     bottom.set(xlabel="events, in the runs that converged", ylim=(len(bars) - 0.5, -0.5))
     return figure
 
 
-_AXES = "events", "time (s)", "messages sent", "numbers sent"
-_FLOOR = 1e-16
-
-
 def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) -> Figure:
-    """A run has rows of (events, time, messages, numbers, distance). A group gets one curve."""
+    """The distance to the equilibrium against what was spent, by which papers compare algorithms.
+
+    A run has rows of (events, time, messages, numbers, distance). Each of the first four gets a
+    panel, and each group gets a curve in it.
+    """
     figure = Figure((7, 5.4))
     panels = figure.subplots(2, 2, sharey=True).ravel()
     entries: list[tuple[Any, str]] = []
     for column, (axes, title) in enumerate(zip(panels, _AXES, strict=True)):
-        for number, point in enumerate(some(len(groups), CURVES)):
+        for number, point in enumerate(_spread(len(groups), _CURVES)):
             label, runs = labels[point], groups[point]
             curves = [run[run[:, column] > 0][:, [column, -1]] for run in runs]
-            if not (curves := [curve for curve in curves if len(curve)]):
+            curves = [curve for curve in curves if len(curve)]
+            if not curves:
                 continue
             spent, bands = residual_bands([curve.tolist() for curve in curves])
-            low, median, high = np.maximum(bands, _FLOOR)
-            colour = COLOURS[number % len(COLOURS)]
-            (line,) = axes.loglog(spent, median, color=colour, linestyle=DASHES[number % 6])
-            axes.fill_between(spent, low, high, color=colour, alpha=0.2, lw=0)
-            entries += [(line, short(label, 40))] * (not column)
+            line = _draw_band(axes, spent, bands, number)
+            if column == 0:
+                entries.append((line, short(label, 40)))
         axes.set_xlabel(title)
         axes.grid(axis="y", linewidth=0.3)
     for axes in panels[::2]:
@@ -107,3 +97,29 @@ def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) 
     if entries:
         legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 3), fontsize=8)
     return figure
+
+
+def residual_bands(curves: Sequence[Sequence[Sequence[float]]]) -> tuple[Array, Array]:
+    """The events of the longest run, and the quantiles of the residual at each.
+
+    A curve has rows of (event, residual). A run that has ended keeps its last residual.
+    """
+    longest = np.array(max(curves, key=lambda curve: curve[-1][0]))[:, 0]
+    table = []
+    for curve in curves:
+        events, residuals = np.array(curve).T
+        table.append(residuals[np.maximum(np.searchsorted(events, longest, side="right") - 1, 0)])
+    return longest, np.quantile(table, _QUANTILES, axis=0)
+
+
+def _draw_band(axes: Axes, spent: Array, bands: Array, number: int) -> Line2D:
+    """Draw the median as the curve of that number, and shade between the outer quantiles."""
+    low, median, high = np.maximum(bands, LOG_FLOOR)
+    (line,) = axes.loglog(spent, median, color=colour(number), linestyle=dash(number))
+    axes.fill_between(spent, low, high, color=colour(number), alpha=0.2, lw=0)
+    return line
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """At most `most` evenly spaced numbers out of range(count)."""
+    return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})

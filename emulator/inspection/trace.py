@@ -1,7 +1,8 @@
-"""All that a report shows of a run, gathered in one pass and in bounded memory.
+"""All that the report shows of a run, gathered in one pass over its log and in bounded memory.
 
-The run is cut into stretches. Of each, the last state is kept, and the extremes on the way: every
-action's lowest and highest value, and the largest disagreement. So thinning loses no peak.
+The run is cut into *stretches* of events. Of each, the last state is kept, and the extremes on the
+way: every action's lowest and highest value, and the largest disagreement. So thinning loses no
+peak. A *frame* is one position of the slider under the report's table of who is wrong about whom.
 """
 
 from collections import Counter, defaultdict
@@ -28,12 +29,17 @@ from nashnet.network.messages import REQUEST
 
 _GRID = 40
 """The most rows and columns in the table of who is wrong about whom."""
-NUMBERS_UP_TO = 12
+_NUMBERS_UP_TO = 12
+"""With up to this many players, all scalar, a frame has every estimate as well as its error. The
+script in report.html stops showing numbers at the same size."""
+
 _EXTRA_SAMPLES = 200
+"""The most samples that are added at faults and restarts, to bound the memory."""
 
 
 def spaced(events: int, count: int) -> Indices:
-    """About `count` events, some evenly spaced and some crowding towards the start."""
+    """About `count` events: three quarters evenly spaced, and the others denser towards the
+    start."""
     if events <= count:
         return np.arange(1, events + 1)
     even, early = np.linspace(1, events, count * 3 // 4), np.geomspace(1, events, count // 4)
@@ -41,6 +47,13 @@ def spaced(events: int, count: int) -> Indices:
 
 
 class Trace(Sampler):
+    """A sampler for the report, which cuts a run of so many `events` into `stretches`.
+
+    `ends` has the last event of each stretch. For each sample, `lows` and `highs` have the extremes
+    of the actions since the one before. `links` has counts for each edge, of its records by kind
+    and of the age of what was used. The contraction checks report their ratios to it as they go.
+    """
+
     def __init__(self, events: int, stretches: int, frames: int) -> None:
         self.ends = spaced(events, stretches)
         super().__init__(self.ends.tolist())
@@ -103,6 +116,7 @@ class Trace(Sampler):
         self._largest_move = 0.0
 
     def _move(self, player: int, action: float | list[float]) -> None:
+        """Note a player's new action in the extremes of the present stretch."""
         move = 0.0
         values = action if isinstance(action, list) else (action,)
         for at, value in enumerate(values, self._offsets[player]):
@@ -120,6 +134,7 @@ class Trace(Sampler):
         self._begin_stretch(self.actions[-1])
 
     def _count_use(self, sender: str, player: str, audit: Audit, is_traced: bool) -> None:
+        """Count a message that its receiver used, and how stale it was if the log tells."""
         link = self.links[sender, player]
         link["used"] += 1
         if is_traced:
@@ -129,6 +144,7 @@ class Trace(Sampler):
             link["most_behind"] = max(link["most_behind"], behind)
 
     def _measure(self, levels: Array, *changes: Array) -> None:
+        """Add a batch of events to their stretches: each one's disagreement, and its two r − 1."""
         events = self._measured + np.arange(len(levels))
         self._measured += len(levels)
         np.fmax.at(self.peaks, np.searchsorted(self.ends, events), levels)
@@ -139,12 +155,16 @@ class Trace(Sampler):
                 np.add.at(sums[power], stretch[used], change[used] ** power)
 
     def _measure_wakes(self, events: Array, changes: Array, constants: Array) -> None:
+        """The same for the perturbed check, in which each wake has a constant of its own."""
         stretch = np.minimum(np.searchsorted(self.ends, events + 1), max(len(self.ends) - 1, 0))
         place = (constants >= NEARLY_ONE).astype(int), stretch
         np.add.at(self._wakes, place, VaryingRatios.terms(changes, constants).T)
 
     def running_perturbed(self, *, below_one: bool) -> Array:
-        """Rows of (event, mean ratio so far, its margin, the mean constant)."""
+        """Rows of (event, mean ratio so far, its margin, the mean constant) of the perturbed check.
+
+        They cover the wakes whose constant is `below_one`, or else the others.
+        """
         rows, ratios = [], VaryingRatios(self._scale, CEILING)
         for end, sums in zip(self.ends, self._wakes[int(not below_one)], strict=False):
             ratios.add_sums(sums)
@@ -175,7 +195,8 @@ def blocks(players: int) -> Indices:
 
 
 def _frame(audit: Audit, state: State) -> Json:
-    """Each block's mean error, the worst estimate, and for a few players every estimate."""
+    """The table at this moment: each block's mean error, the worst estimate, and maybe all of
+    them."""
     holdings, names = state.holdings, audit.model.graph.names
     actions, columns = state.gauge.actions(state.rows), state.gauge.columns
     estimates = np.concatenate(state.rows)
@@ -199,7 +220,7 @@ def _frame(audit: Audit, state: State) -> Json:
             "action": actions.item(columns[worst]),
         },
     }
-    if len(actions) == len(names) <= NUMBERS_UP_TO:
+    if len(actions) == len(names) <= _NUMBERS_UP_TO:
         table = holdings.table(state.rows).ravel()
         frame["estimates"] = [None if np.isnan(value) else float(f"{value:.6g}") for value in table]
     return frame

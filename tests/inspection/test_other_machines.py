@@ -16,7 +16,7 @@ from support import ROOT, cli, formula_game, need, records, verdicts, write_reco
 import nashnet
 from nashnet.algorithms import proximal
 from nashnet.analysis.summary import digest, seal
-from nashnet.inspection import verification
+from nashnet.inspection import replaying
 
 KERNELS = sorted((ROOT / "tests/format-2-kernels").iterdir())
 """Runs of release 0.2 under two BLAS kernels. Never write them again."""
@@ -28,7 +28,7 @@ def stored_summary(folder):
 
 @pytest.fixture
 def elsewhere(monkeypatch):
-    monkeypatch.setattr(verification, "fingerprint", lambda width: "another machine")
+    monkeypatch.setattr(replaying, "fingerprint", lambda width: "another machine")
 
 
 def proximal_run(**overrides):
