@@ -44,6 +44,7 @@ def _game(rng, count, of_sums):
 
 
 def _fault(rng, count, edges):
+    """A cut, partition, pause or crash that heals."""
     at = round(rng.uniform(0, 300), 1)
     kind = str(rng.choice(["cut", "partition", "pause", "crash"]))
     some = rng.permutation(count)[: rng.integers(1, count)] + 1
@@ -62,11 +63,14 @@ ALGORITHMS = {
     "tracking": {"name": "tracking"},
 }
 _OF_SUMS = 1, 4
+"""The kinds in `_game` whose players see each other only through sums, as tracking needs."""
+
 TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", "gossip", "tracking"]
 """By the seed's last digit. A run of proximal takes ten times as long as the others."""
 
 
 def draw(seed, algorithm="gossip"):
+    """The scenario of a seed, and its equilibrium if that has a closed form."""
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 7))
     edges = random_edges(rng, count, rng.integers(2 * count))
@@ -94,11 +98,11 @@ def draw(seed, algorithm="gossip"):
 def _roughen(rng, scenario, count):
     """Now and then: noise or rounding, below the tolerance or far above; phases; and a liar."""
     size = float(rng.choice([1e-12, 1e-3]))
-    blur = [{"noise": size}, {"quantum": size}, {"noise": size, "quantum": size}][rng.integers(3)]
+    noise = [{"noise": size}, {"quantum": size}, {"noise": size, "quantum": size}][rng.integers(3)]
     edges = scenario["network"]["edges"]
     if rng.random() < 0.3:
-        some = {"override": [{"edges": edges[: 1 + len(edges) // 2], **blur}]}
-        scenario["links"] |= blur if rng.random() < 0.5 else some
+        some = {"override": [{"edges": edges[: 1 + len(edges) // 2], **noise}]}
+        scenario["links"] |= noise if rng.random() < 0.5 else some
     if rng.random() < 0.3:
         turns = rng.integers(3, size=len(edges))
         phases = [{"edges": np.array(edges)[turns == turn]} for turn in range(3)]
@@ -111,7 +115,7 @@ def _roughen(rng, scenario, count):
         scenario["faults"].append({**lie, "at": at, "until": at + 50})
 
 
-def _blur(links):
+def _noise_level(links):
     parts = [links, *links.get("override", ())]
     return max(part.get(key, 0) for part in parts for key in ("noise", "quantum"))
 
@@ -125,7 +129,7 @@ def simulate(seed, out=None, algorithm="gossip"):
     near = 1e-4
     if not result.converged:
         diagnosis = result.summary["diagnosis"]
-        assert _blur(scenario["links"]) > 1e-7, str(result)
+        assert _noise_level(scenario["links"]) > 1e-7, str(result)
         assert diagnosis["cause"] == "noise", str(result)
         assert result.events < 500_000, str(result)
         near = diagnosis["overrides"].get("run.tolerance", 10 * diagnosis["level"]["actions"])
@@ -156,6 +160,8 @@ def simulate(seed, out=None, algorithm="gossip"):
 
 
 def _attempt(seed, algorithm):
+    """Simulate in a folder that is thrown away. A failure prints how to replay it, and gives
+    None."""
     with tempfile.TemporaryDirectory() as folder:
         try:
             summary = simulate(seed, folder, algorithm).summary

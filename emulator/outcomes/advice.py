@@ -1,6 +1,7 @@
-"""From the findings on a run to its cause, a few sentences, and the keys to try next.
+"""From the findings on a run that did not converge to its cause, and the scenario keys to try next.
 
-Each sentence states one finding. The first cause that applies is the only one that is given.
+`diagnosis` comes here once the network has been ruled out. The facts are all in `findings`, and
+each sentence here states one of them. The first cause that applies is the only one that is given.
 """
 
 from nashnet.algorithms import registry
@@ -24,17 +25,43 @@ _LONG = 100_000
 _TIMID = 0.1
 """A constant step is small if it is at most this share of the Newton step."""
 
-_SWINGS_OF_A_STEP, _SWINGS = 20, 500
-"""The updates of each player after which swings count: under a step that the user chose, and under
-one that shrinks by itself."""
+_SWINGS_OF_A_STEP = 20
+"""The updates of each player after which swings are blamed on a step that the user chose. Sooner
+than that, they may only be the start of the run."""
+
+
+_SWINGS = 500
+"""The same for calling swings a cycle. It is longer, as a step that shrinks may yet end them."""
+
+_RECENT_SAMPLES = 5
+"""The last samples, whose estimate errors an advised tolerance must also cover."""
+
+_TOLERANCE_MARGIN = 4
+"""An advised tolerance is this many times the rounding that was seen, which varies."""
+
+_BELOW_ROUNDING = EPS / 8
+"""A tolerance under this share of the largest action is finer than the spacing of floats there."""
+
+_ABOVE_ROUNDING = 1e4 * EPS
+"""The share of that action that is advised in its place. The game's own rounding has not been seen
+yet, so this leaves it four digits."""
+
+_WRITTEN_OUT = 1e12
+"""A count of events below this is written in full, and a larger one as a power of ten."""
+
+MAX_TIME = 1e9
+"""The longest `run.max_time` that is advised, which is the most that the schema takes."""
 
 
 def diagnosis(cause: str, advice: str, overrides: Json | None = None) -> Json:
-    """As the summary has it."""
+    """The summary's `diagnosis`: a cause in one word, its explanation, and the keys to set."""
     return {"cause": cause, "advice": advice, "overrides": overrides or {}}
 
 
 class Adviser:
+    """Chooses the diagnosis of one run. Each cause is a method, which gives None if it does not
+    apply."""
+
     def __init__(self, spec: Spec, audit: Audit, found: Findings) -> None:
         self._spec = spec
         self._traits = spec.algorithm.traits
@@ -44,6 +71,7 @@ class Adviser:
         self._certificate = found.certificate
 
     def advise(self) -> Json:
+        """The diagnosis of the first cause that applies. If none does, the run was slow."""
         if self._certificate.responses is None:
             return self.undefined()
         return (
@@ -59,7 +87,7 @@ class Adviser:
     # The causes, in the order in which they are tried.
 
     def undefined(self) -> Json:
-        """For a run that came to actions at which a cost has no value."""
+        """The run came to actions at which a cost has no value."""
         what = "The run came to actions at which a cost or its gradient has no value."
         conditions = self._audit.model.conditions
         is_false = conditions.noise_level or any(fault.kind == "lie" for fault in conditions.faults)
@@ -73,6 +101,7 @@ class Adviser:
         return self._start_again(cause, what, self._joint.interior())
 
     def _jump(self) -> Json | None:
+        """A player's better action lies beyond a jump in its cost."""
         if not self._found.is_behind_jump:
             return None
         assert self._certificate.responses is not None
@@ -86,17 +115,15 @@ class Adviser:
         return self._start_again("stuck", what, self._certificate.responses.actions)
 
     def _trapped(self) -> Json | None:
+        """The slopes lead nowhere, though a player has a better action farther off."""
         found, responses = self._found, self._certificate.responses
         assert responses is not None
         if (player := found.trapped_player) is not None:
             rise = found.first_rise(player)
-            where = (
-                "at a local minimum"
-                if rise > 0
-                else "at a stationary point"
-                if rise
-                else "on a flat"
-            )
+            if rise > 0:
+                where = "at a local minimum"
+            else:
+                where = "at a stationary point" if rise else "on a flat"
             name = self._joint.game.names[player]
             what = f"Player {name} is stuck {where} of its cost, where no slope leads it on."
         elif found.is_given_up and found.course.nears_false_equilibrium and not found.swings:
@@ -106,6 +133,7 @@ class Adviser:
         return self._escaping() or self._start_again("stuck", what, responses.actions)
 
     def _escaping(self) -> Json | None:
+        """A player's cost seems to fall without end."""
         if (player := self._found.escaping_player) is None:
             return None
         return diagnosis(
@@ -116,29 +144,39 @@ class Adviser:
         )
 
     def _rounding(self) -> Json | None:
+        """The tolerance asks for more than floats can give."""
         found = self._found
         if self._spec.run.tolerance == 0 and (found.level <= found.tolerance).all():
             return diagnosis(
                 "rounding", "A tolerance of 0 is met only by exact luck. Give one above."
             )
         if found.is_at_rounding_level:
-            level, errors = found.level.max(), (s.worst_error for s in found.course.samples[-5:])
+            level = found.level.max()
+            errors = [sample.worst_error for sample in found.course.samples[-_RECENT_SAMPLES:]]
             return diagnosis(
                 "rounding",
                 f"It is at rounding level, which in this game is about {figure(level, 1)}. "
                 "Ask for no more than that.",
-                {"run.tolerance": round_up(4 * max(level, *errors, EPS * found.size))},
+                {
+                    "run.tolerance": round_up(
+                        _TOLERANCE_MARGIN * max(level, *errors, EPS * found.size)
+                    )
+                },
             )
-        if found.tolerance.max() < EPS * (size := found.size_without_prices) / 8:
+        size = found.size_without_prices
+        if found.tolerance.max() < _BELOW_ROUNDING * size:
             return diagnosis(
                 "rounding",
                 "The tolerance is below rounding level for actions of this size. Ask for less.",
-                {"run.tolerance": round_up(1e4 * EPS * size), **self._longer()},
+                {"run.tolerance": round_up(_ABOVE_ROUNDING * size), **self._longer()},
             )
         return None
 
     def _jammed(self) -> Json | None:
-        """The automatic step is never too small, unless the slopes give it nothing to go by."""
+        """The players have stopped under the automatic step.
+
+        That step is never too small, unless the slopes give it nothing to go by.
+        """
         found = self._found
         if not found.is_still or found.step != "auto":
             return None
@@ -151,6 +189,7 @@ class Adviser:
         return self._start_again("stuck", what, self._certificate.actions)
 
     def _restless(self) -> Json | None:
+        """The actions circle or swing, and do not settle."""
         found, target = self._found, self._found.course.target
         if found.is_still or not found.course.is_long_enough:
             return None
@@ -177,24 +216,29 @@ class Adviser:
             what = "The actions go round and round, and no equilibrium was found among them."
             return self._start_again("cycling", what, self._certificate.actions)
         what = "The actions swing about an equilibrium and come no closer."
-        what += " It lies on a kink." * found.is_on_kink
+        if found.is_on_kink:
+            what += " It lies on a kink."
         if not found.step:
             return self._start_again("cycling", what, self._certificate.actions)
         better = self._better()
         return diagnosis("cycling", what, self._switch(better.name if better else "proximal"))
 
     def _slow(self) -> Json:
+        """Nothing else applies, so advise another algorithm, step or mixing, or more events."""
         found, step, needed = self._found, self._found.step, self._found.needed_events
         words, overrides = [self._pace_words()], {}
         is_far = found.has_ended or _SPARE * (needed or 0) > _PATIENCE
         is_long = is_far or found.is_on_kink or needed is None or needed > _LONG
-        if step and is_long and (better := self._better()):
+        better = self._better() if step and is_long else None
+        if better:
             words.append(f"{better.name.capitalize()} suits this game, as {better.why}.")
             return diagnosis("slow", " ".join(words), self._switch(better.name))
         is_timid = isinstance(step, float) and step * found.curvature <= _TIMID
         if step not in ("auto", None) and (is_far or is_timid or step == "harmonic"):
-            words += ["1/ν shrinks fast."] * (step == "harmonic")
-            words += ["The step is small."] * is_timid
+            if step == "harmonic":
+                words.append("1/ν shrinks fast.")
+            if is_timid:
+                words.append("The step is small.")
             overrides["algorithm.step"] = "auto"
         elif self._needs_fresher_news(is_far):
             words.append("The estimates lag, as averaging does on large or lopsided graphs.")
@@ -208,13 +252,15 @@ class Adviser:
             words.append(
                 f"The game is ill-conditioned: its Jacobian's condition number is {number:.0e}."
             )
-        words += ["No key is known to mend that."] * (not self._traits.is_users_own)
+        if not self._traits.is_users_own:
+            words.append("No key is known to mend that.")
         return diagnosis("slow", " ".join(words))
 
     def _pace_words(self) -> str:
+        """What is known of how long the run would have taken."""
         found, needed = self._found, self._found.needed_events
         if needed is not None:
-            count = format(round_up(needed), ",.0f" if needed < 1e12 else ".0e")
+            count = format(round_up(needed), ",.0f" if needed < _WRITTEN_OUT else ".0e")
             return f"It is slow but steady, and would need about {count} events."
         if found.is_still:
             return "Its moves are too small to count."
@@ -225,7 +271,11 @@ class Adviser:
         return "It was too short to show how many events it would need."
 
     def _needs_fresher_news(self, is_far: bool) -> bool:
-        """Fresher news is safe where each player's own pull outweighs the others'."""
+        """Whether to advise "newest" mixing, as averaging makes the estimates lag.
+
+        It is safe where the Jacobian is diagonally dominant, and worth a try if the run `is_far`
+        from its end.
+        """
         found = self._found
         averages = "mixing" in found.keys and self._spec.algorithm.mixing == "average"
         if not averages or found.is_on_kink or not found.lags:
@@ -264,6 +314,7 @@ class Adviser:
         return None if better.name in (registry.DEFAULT, self._traits.name) else better
 
     def _switch(self, name: str) -> Json:
+        """The keys that change to the algorithm of that name, on an engine that can run it."""
         if self._joint.game.pricers:  # which the other algorithms do not take
             return {}
         is_there = self._spec.run.engine == "tasks" or registry.TRAITS[name].is_compiled
@@ -277,5 +328,5 @@ class Adviser:
         found: Json = {"run.max_events": wanted} if wanted > run.event_limit else {}
         if run.max_time is not None:
             pace = audit.time / audit.events if audit.events else 1 / audit.model.rates.sum()
-            found["run.max_time"] = min(round_up(max(wanted * pace, run.max_time)), 1e9)
+            found["run.max_time"] = min(round_up(max(wanted * pace, run.max_time)), MAX_TIME)
         return found

@@ -1,4 +1,7 @@
-"""Which of the built-in algorithms suits a game."""
+"""Which of the built-in algorithms suits a game, for `nashnet check` and for the diagnosis.
+
+It is a rule of thumb, from the game's shape alone. It runs nothing, and promises nothing.
+"""
 
 import contextlib
 from typing import NamedTuple
@@ -11,17 +14,32 @@ from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.properties import has_one_equilibrium, linear_monotonicity
 
 _MANY_PLAYERS = 30
+"""From this many players on, a game of sums is advised `tracking`, whose messages do not grow with
+the players as rows of estimates do."""
+
 _STIFF = 100
+"""A cost is stiff if its Hessian, scaled to a unit diagonal, has a condition number over this. A
+gradient step must suit the steepest direction, and then crawls in the flattest."""
+
 _SAMPLED = 20
+"""Only the first so many players are examined, so that a large game is quick too."""
+
+_KINK_EFFORT = 100_000
+"""The operations allowed for looking for kinks. If they run out, gossip is advised."""
 
 
 class Recommendation(NamedTuple):
+    """An algorithm's name, and the reason for it as a clause."""
+
     name: str
     why: str
 
 
 def recommend(joint: JointGame, *, kinks: bool = True) -> Recommendation:
-    """Without `kinks`, any that the costs have are known to lie out of a run's way."""
+    """The algorithm that suits the game.
+
+    Pass `kinks=False` if any kinks that the costs have are known to lie out of a run's way.
+    """
     game = joint.game
     if game.pricers:
         return Recommendation("gossip", "it takes constraints")
@@ -42,8 +60,12 @@ def recommend(joint: JointGame, *, kinks: bool = True) -> Recommendation:
 
 
 def _only_turns(joint: JointGame) -> bool:
-    """Some player's cost has no curvature to hold it, or the matrix as a whole has none."""
-    if (linear := joint.linear) is None or has_one_equilibrium(joint):
+    """Whether the game is linear, and so weakly monotone that gradient steps circle.
+
+    Either some player's cost has no curvature to hold it, or the matrix as a whole has none.
+    """
+    linear = joint.linear
+    if linear is None or has_one_equilibrium(joint):
         return False
     own = linear_monotonicity(joint, linear, own=True).sign
     return own == "semi" or (
@@ -54,11 +76,12 @@ def _only_turns(joint: JointGame) -> bool:
 def _has_kinks(joint: JointGame) -> bool:
     if joint.linear is not None or joint.interval_effort == np.inf:
         return False
-    effort = joint.allow(100_000)
+    effort = joint.allow(_KINK_EFFORT)
     return any(joint.program(player, effort).kinked for player in joint.players[:_SAMPLED])
 
 
 def _is_stiff(joint: JointGame) -> bool:
+    """Whether some player with a vector action has a stiff cost, at one interior point."""
     point = joint.interior()
     for player in joint.players[:_SAMPLED]:
         if joint.game.sets[player].vector:

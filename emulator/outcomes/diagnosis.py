@@ -1,7 +1,8 @@
-"""Why a run did not converge, told from the run itself, with the keys to try next.
+"""Why a run did not converge, told from the run itself, with the scenario keys to try next.
 
-The causes outside the game's shape come first: how the run ended, a random cost, and the network.
-For the rest, `findings` establishes the facts and `advice` puts them into words.
+The engines call `diagnose` as a run ends, and `verify` does if none was stored. The causes outside
+the game's shape come first: a random cost, how the run ended, and the network (`network_causes`).
+For the others, `findings` establishes the facts and `advice` puts them into words.
 """
 
 import numpy as np
@@ -20,13 +21,17 @@ _ENDED = {
     "incomplete": "Its log breaks off. Run it again.",
     "check-failed": "A record was wrong, which a run of nashnet's own rules never gives.",
 }
+"""The advice for each way of ending that says nothing about the game."""
 
 
 def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detail: str) -> Json:
-    """`samples` are of the run's later part, and may be none."""
+    """The summary's `diagnosis`, with its `cause`, its `advice`, and the `overrides` to try.
+
+    `reason` and `detail` say why the run stopped. `samples` are of its later part, and may be none.
+    """
     certificate = audit.certificate()
-    if certificate is not None and (player := certificate.random_player) is not None:
-        return diagnosis("random", random_words(audit.model.graph.names[player]))
+    if certificate is not None and certificate.random_player is not None:
+        return diagnosis("random", random_words(audit.model.graph.names[certificate.random_player]))
     if reason in _ENDED or audit.state is None:
         return diagnosis("unknown", _ENDED.get(reason, _ENDED["incomplete"]))
     if reason == "diverged":
@@ -36,7 +41,7 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     if reason == "error" and not detail.startswith("player "):
         return diagnosis("unknown", "Neither the game nor the network is at fault. Run it again.")
     if reason != "error" and (failure := outage(spec, audit, reason)):
-        return diagnosis(*failure)
+        return failure
     if certificate is None:
         return diagnosis("unknown", "Nothing can be said without the game.")
     with np.errstate(all="ignore"):

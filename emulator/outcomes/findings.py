@@ -1,4 +1,9 @@
-"""What is established about a run that did not converge. The diagnosis says no more than this."""
+"""The facts about a run that did not converge. The diagnosis in `advice` says no more than these.
+
+They come from the certificate of the last actions, and from the run's *course*, which is a few
+dozen samples of its later part. The *target* is the equilibrium that the run is going to, or
+around, if one is found. A *kink* is a point at which a cost's slope jumps.
+"""
 
 import math
 from collections.abc import Iterator
@@ -26,10 +31,34 @@ _ILL_CONDITIONED = 1000
 """The least condition number that is called ill. A run's length grows in proportion to it."""
 
 _NOISY_GRADIENT = 1e-9
-"""The share of an action by which rounding in a gradient may keep it from rest."""
+"""The share of an action by which rounding in a gradient may keep it moving."""
+
 
 _LAG_SHARE = 30
 """The estimates hold a run back if their error is over one part in so many of its distance."""
+
+_CLOSING_IN = -0.5
+"""A run whose error falls faster than this power of the events is closing in, and not circling.
+Nearer to 0, the shape of an orbit could pass for progress."""
+
+_LARGEST_EXPONENT = 100
+"""It caps the logarithm of how much longer a run would need, so that nothing overflows."""
+
+_LOCAL_SEARCH_FACTOR = 10
+"""Local minima are searched for, player by player, in games of up to this many times
+`thresholds.DIAGNOSED_ENTRIES`. In larger ones, the best responses stand in for them."""
+
+_FIRST_PART = 1e-3
+"""The share of the way to a better action over which a cost's first rise is measured. A longer one
+could leave the player's well, and a shorter one be lost in rounding."""
+
+_ROUNDING = 64 * EPS
+"""An error under this share of the largest action is put down to rounding: a few dozen units in the
+last place."""
+
+_UNCERTAINTY_MARGIN = 4
+"""So is one under this many times the uncertainty of the nearest stationary point, which is itself
+only an estimate."""
 
 
 class Start(NamedTuple):
@@ -42,14 +71,18 @@ class Start(NamedTuple):
 
 
 class Findings:
-    """Each finding is worked out when it is first asked for."""
+    """The facts about one run. Each is worked out when it is first asked for, as some are dear.
+
+    `step` is the scenario's step rule, or None if the algorithm has none, and `tolerance` has a
+    value for each component of the joint action.
+    """
 
     def __init__(self, spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> None:
         assert audit.state is not None
         self.course = Course(audit, samples)
         self.certificate, self.joint = self.course.certificate, self.course.joint
         self.keys = spec.algorithm.traits.keys
-        """Those that the algorithm takes."""
+        """The keys of `[algorithm]` that this algorithm takes."""
         self.step = spec.algorithm.step if "step" in self.keys else None
         self.tolerance = tolerances(self.joint.game, spec.run.tolerance or None)
         self.is_given_up = reason == GIVEN_UP
@@ -82,7 +115,7 @@ class Findings:
 
     @cached_property
     def swings(self) -> bool:
-        """Whether the actions go back and forth, and come no closer to rest."""
+        """Whether the actions go back and forth, and come no closer to a stationary point."""
         if self.is_still or not self.course.is_long_enough or self.trend:
             return False
         return not is_one_way(self.course.actions / self.tolerance)
@@ -93,12 +126,12 @@ class Findings:
         if self.is_still or not self.course.is_long_enough or self._stability is None:
             return False
         # An orbit's own shape can bring it nearer for a while, but not as a power of the events.
-        is_closing_in = self.trend is not None and self.trend.by_log_events < -0.5
+        is_closing_in = self.trend is not None and self.trend.by_log_events < _CLOSING_IN
         return self._stability.is_circled and not is_closing_in
 
     @property
     def is_not_strictly_monotone(self) -> bool:
-        """Whether the Jacobian at the target shows that."""
+        """Whether the Jacobian at the target shows that the game is not strictly monotone."""
         return self._stability is not None and self._stability.is_undamped
 
     @property
@@ -115,14 +148,17 @@ class Findings:
 
     @cached_property
     def needed_events(self) -> float | None:
-        """All that it would take at this pace. A small game must have a target to be on its way."""
+        """The events that the whole run would take at this pace, or None if that cannot be told.
+
+        A game that is small enough to be solved counts as on its way only if it has a target.
+        """
         is_lost = self.course.target is None and self.course.is_searched
         if self.trend is None or self.is_still or is_lost:
             return None
         fall = math.log(max((self.level / self.tolerance).max(), 2))
         # There the step shrinks as the run goes on, and the error falls as a power of the events.
         if self.step == "harmonic" or (self.step and self.is_on_kink):
-            return self._events * math.exp(min(fall / -self.trend.by_log_events, 100))
+            return self._events * math.exp(min(fall / -self.trend.by_log_events, _LARGEST_EXPONENT))
         return self._events + fall / -self.trend.by_events
 
     # What keeps a player from its best response.
@@ -133,8 +169,11 @@ class Findings:
         joint, responses = self.joint, self.certificate.responses
         assert responses is not None
         lead: Array = np.abs(responses.actions - self._actions)
-        for player in joint.players if len(lead) <= 10 * thresholds.DIAGNOSED_ENTRIES else ():
-            if (lead[part := joint.slices[player]] > self.tolerance[part]).any():
+        if len(lead) > _LOCAL_SEARCH_FACTOR * thresholds.DIAGNOSED_ENTRIES:
+            return lead
+        for player in joint.players:
+            part = joint.slices[player]
+            if (lead[part] > self.tolerance[part]).any():
                 local = local_response(joint, player, self._actions, kinks=True)
                 lead[part] = np.abs(local - self._actions[part])
         return lead
@@ -151,26 +190,28 @@ class Findings:
 
     @cached_property
     def trapped_player(self) -> int | None:
-        """Who rests where its slope leads nowhere, though it has a better action elsewhere."""
+        """A player whose slope leads nowhere, though it has a better action elsewhere."""
         player, responses = self.certificate.deviator, self.certificate.responses
         if player is None or responses is None:
             return None
         part = self.joint.slices[player]
         if _BOTTOM * self._lead[part].max() > np.abs(responses.actions - self._actions)[part].max():
             return None
-        is_resting = self.has_ended and not self.swings
-        return player if is_resting or self.course.nears_false_equilibrium else None
+        has_stopped = self.has_ended and not self.swings
+        return player if has_stopped or self.course.nears_false_equilibrium else None
 
     def first_rise(self, player: int) -> float:
         """How a player's cost changes on the first part of the way to its better action."""
         assert self.certificate.responses is not None
         problem = self.joint.problem(player, self._actions)
         way = self.certificate.responses.actions[self.joint.slices[player]] - problem.start
-        return value_at(problem, problem.start + 1e-3 * way) - value_at(problem, problem.start)
+        return value_at(problem, problem.start + _FIRST_PART * way) - value_at(
+            problem, problem.start
+        )
 
     @cached_property
     def escaping_player(self) -> int | None:
-        """Whose cost falls towards an end without a bound, where no equilibrium is found."""
+        """A player whose cost falls towards an end with no bound, if no equilibrium is found."""
         if self.swings:
             return None
         player = landscape.falls_without_end(self.joint, self._actions)
@@ -185,17 +226,20 @@ class Findings:
 
     @cached_property
     def is_on_kink(self) -> bool:
+        """Whether the target lies on a kink."""
         target = self.course.target
         return target is not None and landscape.is_on_kink(self.joint, target.point)
 
     @cached_property
     def rests_on_kink(self) -> bool:
-        """The same of the actions themselves."""
+        """Whether the last actions lie on a kink."""
         return landscape.is_on_kink(self.joint, self._actions)
 
     @cached_property
     def curvature(self) -> float:
-        if (target := self.course.target) is None or target.active_set is None:
+        """The largest curvature of a player's own cost at the target, or NaN if it is unknown."""
+        target = self.course.target
+        if target is None or target.active_set is None:
             return math.nan
         return landscape.largest_curvature(self.joint, target.point, target.active_set.free)
 
@@ -221,27 +265,28 @@ class Findings:
 
     @cached_property
     def level(self) -> Array:
-        """The tolerance that would be met now, by entry."""
-        rest = self.certificate.stationary
-        reach = rest.reach / FAR if rest and rest.active_set else 0
+        """The tolerance that the last state would meet, for each component."""
+        stationary = self.certificate.stationary
+        reach = stationary.reach / FAR if stationary and stationary.active_set else 0
         return np.maximum(np.maximum(self._lead, reach), self._estimate_error)
 
     @property
     def size(self) -> float:
-        """That of the largest action or price."""
+        """The magnitude of the largest action or price."""
         return float(np.abs(self._actions).max())
 
     @property
     def size_without_prices(self) -> float:
-        """That of the largest action. On its way, a price may be far larger than any of them."""
+        """The magnitude of the largest action. On its way, a price may be far larger than any."""
         parts = (self.joint.slices[player] for player in self.joint.movers)
         return max(float(np.abs(self._actions[part]).max()) for part in parts)
 
     @cached_property
     def is_at_rounding_level(self) -> bool:
         """Whether the actions are as near to an equilibrium as floats let them come."""
-        rest = self.certificate.stationary
-        floor = 64 * EPS * self.size + (4 * rest.uncertainty if rest else 0)
+        stationary = self.certificate.stationary
+        uncertainty = stationary.uncertainty if stationary else 0
+        floor = _ROUNDING * self.size + _UNCERTAINTY_MARGIN * uncertainty
         if self.is_still or (self.course.samples and not self.trend):
             floor += _NOISY_GRADIENT * self.size
         return bool(self.level.max() <= floor) and self.course.target is not None
@@ -260,6 +305,7 @@ class Findings:
         return found
 
     def _equilibria_from(self, near: Array) -> Iterator[Array]:
+        """Those that a solver reaches from `near` and from all ones, and then the reference's."""
         for start in (near, self.joint.project(np.ones(len(near)))):
             if (point := self.course.solve(start)) is not None:
                 yield point

@@ -1,4 +1,9 @@
-"""The run folder: scenario.toml, events.jsonl, summary.json and readings.json."""
+"""The files of a run folder: their names, and how they are created, replaced and found.
+
+A folder holds the resolved scenario (scenario.toml), the log (events.jsonl) and the result
+(summary.json). It may also hold readings.json, and copies of the user's code. The engines and the
+sweeps write through this file, and `inspection` finds a log by it.
+"""
 
 import contextlib
 import itertools
@@ -17,10 +22,14 @@ from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
 
 SCENARIO, EVENTS, SUMMARY = "scenario.toml", "events.jsonl", "summary.json"
+
 READINGS = "readings.json"
 """This says how the user's files were read, since the stored scenario has only their values."""
 
 Place = str | os.PathLike[str]
+
+_NAME_LENGTH = 50
+"""The most characters of a scenario's name in a folder's, as file systems limit those."""
 
 
 class StorageError(OSError):
@@ -28,6 +37,7 @@ class StorageError(OSError):
 
 
 def unwritable(path: Path, error: OSError) -> StorageError:
+    """The error to raise when writing this file has failed."""
     return StorageError(
         f"{path} cannot be written ({error.strerror}). Make room, or choose another --out."
     )
@@ -35,7 +45,7 @@ def unwritable(path: Path, error: OSError) -> StorageError:
 
 def fresh_folder(parent: Path, name: str) -> Path:
     """A new folder in `parent`, named by `name` and the time."""
-    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:50] or "run"
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-")[:_NAME_LENGTH] or "run"
     stem += time.strftime("-%Y%m%d-%H%M%S")
     parent.mkdir(parents=True, exist_ok=True)
     for attempt in itertools.count(1):
@@ -49,7 +59,8 @@ def fresh_folder(parent: Path, name: str) -> Path:
 
 
 def _create(files: dict[Path, bytes]) -> None:
-    """All or none, so that half a file does not stand in the way of a second try."""
+    """Write new files, all or none, so that half a file does not stand in the way of a second
+    try."""
     with contextlib.ExitStack() as undo:
         for path, content in files.items():
             with path.open("xb") as file:
@@ -84,6 +95,8 @@ def create_folder(scenario: Loaded, out: Place | None) -> Path:
 
 
 class _Readings(msgspec.Struct):
+    """The part of readings.json that is read back."""
+
     notes: list[str]
 
 
@@ -99,6 +112,7 @@ def stored_readings(folder: Path) -> list[str]:
 
 
 def write_new(path: Path, content: bytes) -> None:
+    """Write a file that does not exist yet. If it does, or cannot be written, raise InputError."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         _create({path: content})
@@ -107,10 +121,12 @@ def write_new(path: Path, content: bytes) -> None:
 
 
 def to_json(data: Json) -> bytes:
+    """Indented JSON, as in summary.json."""
     return msgspec.json.format(msgspec.json.encode(data), indent=2) + b"\n"
 
 
 def replace_file(path: Path, content: bytes) -> None:
+    """Write a file by way of a draft, so that a reader finds either the old one or the new."""
     draft = path.with_name(f"{path.name}.part")
     try:
         draft.write_bytes(content)

@@ -1,4 +1,8 @@
-"""Results in plain words."""
+"""The text that `run`, `verify` and `check` print, made from their JSON summaries alone.
+
+`describe_run` and `describe_check` give the whole text. The HTML report uses the same sentences,
+through `outcome`, `advice` and the public functions that end in `_words`.
+"""
 
 import json
 import shlex
@@ -23,217 +27,36 @@ from nashnet.outcomes.wording import (
 from nashnet.readers.text import printable
 
 _SHOWN_ACTIONS = 25
+"""The most actions, and the most prices, that are printed. summary.json has them all."""
+
 _SMALLEST = 1e-300
 """Floats lose their digits below this, so no smaller figure is shown."""
 
+_SHOWN_LIES = 5
+"""The most lies whose effect is printed."""
 
-def _has_random_cost(summary: Json) -> bool:
-    return bool(summary["diagnosis"]) and summary["diagnosis"].get("cause") == "random"
+_SHOWN_EQUILIBRIA = 3
+"""The most equilibria that `check` prints."""
 
+_LONGEST_FLAGS = 600
+"""Advised flags of this many characters or more are too long to copy, and are left to --json."""
 
-def outcome(summary: Json) -> str:
-    """Whether the run converged, and why it ended."""
-    events, detail = f"{summary['events']:,} events", summary["detail"]
-    if summary["checks"]["replay"]["verdict"] == "violated":
-        if _has_random_cost(summary):
-            return "Not converged: a cost is random, so the replay could not repeat the run."
-        return f"Do not trust this run: {summary['checks']['replay']['reason']}."
-    if summary["converged"]:
-        reference, where = summary["reference"], ""
-        if reference and reference["status"] == "several":
-            where = ", to one of several equilibria"
-            where += ": another than a central solver finds" * reference["found_by_run"]
-        return f"Converged after {events}{where}."
-    why = {
-        "max-events": f"it reached run.max_events ({events})",
-        "max-time": f"it reached run.max_time after {events}",
-        "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
-        "frozen": f"it froze for good within {events}",
-        GIVEN_UP: f"it was given up after {events}, as no run.max_events asked for more",
-        "noise-floor": f"it reached a noise floor within {events}",
-        "deceived": f"a player lies to the end, and the run levelled off within {events}",
-        "diverged": f"it diverged, and passed 1e30 within {events}",
-        "interrupted": f"it was interrupted after {events}",
-        "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
-    }.get(summary["reason"], f"it stopped after {events}")
-    return f"Not converged: {why}" + (f": {detail.rstrip('.')}." if detail else ".")
-
-
-def _key(name: str) -> str:
-    return name if name.isascii() and name.isalnum() else json.dumps(name, ensure_ascii=False)
-
-
-def _setting(value: Any) -> str:
-    """A value as `--set` reads it."""
-    if isinstance(value, dict):
-        pairs = (f"{_key(key)}={_setting(item)}" for key, item in value.items())
-        return "{" + ",".join(pairs) + "}"
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-
-
-def advice(summary: Json) -> list[str]:
-    """Why a run did not converge, and what to try next."""
-    diagnosis, deviation = summary["diagnosis"], (summary["certificate"] or {}).get("deviation")
-    is_violated = summary["checks"]["replay"]["verdict"] == "violated"
-    if diagnosis is None or (is_violated and not _has_random_cost(summary)):
-        return []
-    lines = [diagnosis["advice"]]
-    if deviation is not None and (gain := deviation_words(deviation)) not in diagnosis["advice"]:
-        lines.insert(0, gain)
-    keys = (
-        f"{key}={value if isinstance(value, str) else _setting(value)}"
-        for key, value in diagnosis["overrides"].items()
-    )
-    if flags := " ".join(f"--set {shlex.quote(key)}" for key in keys):
-        lines.append(f"Try: {flags}" if len(flags) < 600 else "Try diagnosis.overrides, in --json.")
-    return lines
-
-
-def _upwards(value: float) -> str:
-    """A bound stays one as it is rounded."""
-    return figure(round_up(max(value, _SMALLEST)) if value else 0.0, 2)
-
-
-def certificate_words(summary: Json) -> list[str]:
-    """What is proved, and what is not."""
-    found, lines = summary["certificate"] or {}, _gap_words(summary)
-    if "violation" in found:
-        lines.append(
-            f"constraints are broken by {figure(found['violation'], 2)} at most, and price × slack "
-            f"is {figure(found['slackness'], 2)} at most"
-        )
-    return lines
-
-
-def _gap_words(summary: Json) -> list[str]:
-    found = summary["certificate"]
-    if not found or found["gap"] is None:
-        return []
-    if found["gap_basis"] == "proved":
-        gap = f"proved: no player can gain over {_upwards(found['gap'])}"
-    elif 0 < found["gap"] < _SMALLEST:
-        gap = "only sampled: the best gain found is too small for a float to hold"
-    else:
-        gap = f"only sampled: the best gain found is {figure(found['gap'], 2)}"
-    if found["distance_basis"] == "proved":
-        lead = ", and" if found["gap_basis"] == "proved" else "; proved:"
-        return [f"{gap}{lead} an equilibrium is within {_upwards(found['distance'])}"]
-    if found["distance_basis"] == "estimated":
-        return [f"{gap}; only estimated: an equilibrium is {figure(found['distance'], 2)} away"]
-    if summary["converged"]:
-        return [f"{gap}; the distance is unknown, as the equilibrium is not isolated"]
-    return [f"{gap}; the distance to an equilibrium is unknown"]
-
-
-def _lie_words(lie: Json) -> str:
-    who = f"the lie of {listing(lie['players'], 4)}"
-    if lie["pushed"] is None:
-        return f"how far {who} pushed the others is unknown, as no equilibrium is known"
-    return (
-        f"{'as ' + who + ' ended' if lie['ended'] else 'under ' + who}, the honest players were up "
-        f"to {figure(lie['pushed'], 3)} from the equilibrium (player {lie['farthest']}); as it "
-        f"began, {figure(lie['before'], 3)}"
-    )
-
-
-def network_words(summary: Json) -> list[str]:
-    """What the network did to the run, if anything."""
-    messages, network = summary["messages"], summary["network"]
-    stale, lines = network["staleness"], []
-    if messages["lost"] or messages["duplicated"] or network["timeouts"]:
-        lines.append(
-            f"{messages['sent']:,} messages sent, {messages['lost']:,} lost and "
-            f"{messages['duplicated']:,} duplicated; {network['timeouts']:,} replies given up on"
-        )
-    if stale["max_seconds"] or stale["stale_updates"]:
-        lines.append(
-            f"messages were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
-            f"versions behind on average ({stale['max_seconds']:.3g} s and "
-            f"{stale['max_versions']:,} at most)"
-        )
-    faults = {**network["faults"], "restart": network["restarts"]}
-    if any(faults.values()):
-        lines.append("faults: " + ", ".join(f"{kind} × {n}" for kind, n in faults.items() if n))
-    lines += map(_lie_words, network.get("lies", ())[:5])
-    if network["rejected"]:
-        causes = (f"{count:,} {cause}" for cause, count in network["rejected"].items())
-        lines.append(f"messages rejected: {', '.join(causes)}")
-    if network["lag"]:
-        lines.append(f"it lagged the wall clock by {network['lag']:.2g} s: lower clock.rate")
-    if network["cut_off"] and summary["reason"] != "cut-off":
-        lines.append(cut_off_words(network["cut_off"]))
-    return lines
-
-
-def reference_words(reference: Json) -> str:
-    if reference["found_by_run"]:
-        if reference["status"] == "one":
-            return "a central solver finds no equilibrium, but this run has found one"
-        return "the game has several equilibria: this run has found another than the central solver"
-    if reference["status"] == "one":
-        which = "the only equilibrium, which" if reference["unique"] else "an equilibrium that"
-        return f"{figure(reference['distance'], 2)} from {which} a central solver finds"
-    if reference["status"] == "several":
-        return "a central solver finds several equilibria, so there is no single reference"
-    return "a central solver finds no equilibrium to compare with"
-
-
-def _assumption(name: str, test: Json, not_tried: list[str]) -> str:
-    if not test["passed"]:
-        points = " and ".join(map(point_words, test["witness"]))
-        return f"Fails ({test['basis']}). {test['problem']} Witness: {points}."
-    if name != "monotone":
-        return "Proved." if test["basis"] == "proved" else "Sampled: nothing speaks against it."
-    if test["basis"] == "proved":
-        if test["strict"]:
-            return "Proved, and strictly, as the paper needs."
-        return "Proved, but not strictly, which the paper needs: a run may circle for ever."
-    probe = " The Jacobian's worst direction was not tried." * ("worst_direction" in not_tried)
-    return f"Sampled: nothing speaks against it. Whether strictly is not known.{probe}"
-
-
-def _game_rows(found: Json) -> list[tuple[str, str]]:
-    tests, reference = found["assumptions"], found["reference"]
-    if not tests:
-        return [("Game", "A cost is random, so nothing about the game was tested or solved.")]
-    rows = [(n.capitalize(), _assumption(n, test, found["not_tried"])) for n, test in tests.items()]
-    if "lipschitz" in found["not_tried"]:
-        rows.append(("Lipschitz", "Not proved, and sampling was not tried: it cannot tell."))
-    caveats = []
-    if any(test["basis"] == "sampled" for test in tests.values()):
-        caveats.append(f"Samples are of up to {found['samples']} points. Sampling is not proof.")
-    if not all(test["passed"] for test in tests.values()):
-        caveats.append("Where one fails, the paper does not promise that a run converges.")
-    solved = {
-        "one": "A central solver found one equilibrium, and there may be others: ",
-        "several": "The game has several equilibria, and a run may reach any. Among them: ",
-        "none": "A central solver finds no equilibrium. There may be one all the same",
-    }[reference["status"]]
-    if reference["unique"]:
-        solved = "There is exactly one equilibrium, as is proved by strong monotonicity: "
-    points = " and ".join(map(point_words, reference["equilibria"][:3]))
-    return [*rows, *[("", " ".join(caveats))] * bool(caveats), ("Reference", f"{solved}{points}.")]
-
-
-def _row(label: str, text: str, width: int) -> str:
-    first = f"  {label:<{width}}"
-    return textwrap.fill(
-        text, 100, initial_indent=first, subsequent_indent=" " * len(first), break_long_words=False
-    )
+_WIDTH = 100
+"""The column at which text is wrapped."""
 
 
 def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
+    """The text of a `Result`. It is `verified` if it was rebuilt from the folder."""
     actions = list(summary["actions"].items())
     width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
     engine = ", compiled engine" if summary["engine"] == "compiled" else ""
-    engine += (
-        "" if summary["algorithm"] == registry.DEFAULT else f", algorithm {summary['algorithm']}"
-    )
+    if summary["algorithm"] != registry.DEFAULT:
+        engine += f", algorithm {summary['algorithm']}"
     error = summary["estimate_error"]
     estimates = "" if error is None else f"estimate error {figure(error, 2)}, "
     lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
     for text in advice(summary):
-        lines += [text] if text.startswith("Try") else textwrap.wrap(text, 100)
+        lines += [text] if text.startswith("Try") else textwrap.wrap(text, _WIDTH)
     lines.append("")
     lines.append(f"  {'player':<{width}}action")
     lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
@@ -266,35 +89,9 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     return printable("\n".join(lines))
 
 
-def _recommendation_words(found: Json) -> str:
-    name, why = found["suited"]["name"], found["suited"]["why"]
-    if name == found["algorithm"]:
-        return f"{name} suits this game: {why}."
-    if name == registry.DEFAULT:
-        return f"The scenario has {found['algorithm']}. The default, {name}, would do too."
-    return f"Try --set algorithm.name={name}: {why}."
-
-
-def _phase_words(found: Json) -> str:
-    def words(phase: Json) -> str:
-        kind = {True: "strongly connected", False: "not connected", None: "drawn anew each time"}
-        edges = f"{phase['edges']:,} edge{'s' * (phase['edges'] != 1)}"
-        return f"{edges} for {figure(phase['duration'])} s ({kind[phase['strongly_connected']]})"
-
-    return f"In turn: {listing(map(words, found['phases']), 6)}."
-
-
-def _phase_gammas(found: Json) -> str:
-    each = [phase["gamma"] for phase in found["phases"] if phase["gamma"] is not None]
-    return (
-        f"By phase, {listing(map(near_one, each), 6)}. "
-        * bool(each)
-        + f"Of the mean over time, {near_one(found['gamma'])}, which is a guide and no promise: "
-        "the lemma speaks only of a phase whose own γ is below 1."
-    )
-
-
 def describe_check(found: Json) -> str:
+    """The text of a `CheckResult`, from its summary."""
+
     def pairs(key: str, pattern: str) -> str:
         return listing((pattern.format(*pair) for pair in found[key]), 5)
 
@@ -307,7 +104,7 @@ def describe_check(found: Json) -> str:
             "Graph",
             f"{found['players']:,} players and {found['edges']:,} edges, "
             f"{'' if found['strongly_connected'] else 'not '}strongly connected"
-            f"{', over all the phases' * bool(found['phases'])}.",
+            f"{', over all the phases' if found['phases'] else ''}.",
         ),
         ("Estimates", f"{found['estimates_held']:,} held, own actions included ({algorithm})."),
         (
@@ -363,3 +160,241 @@ def describe_check(found: Json) -> str:
     else:
         lines.append("This scenario can run.")
     return printable("\n".join(lines))
+
+
+def _has_random_cost(summary: Json) -> bool:
+    return bool(summary["diagnosis"]) and summary["diagnosis"].get("cause") == "random"
+
+
+def outcome(summary: Json) -> str:
+    """Whether the run converged, and why it ended."""
+    events, detail = f"{summary['events']:,} events", summary["detail"]
+    if summary["checks"]["replay"]["verdict"] == "violated":
+        if _has_random_cost(summary):
+            return "Not converged: a cost is random, so the replay could not repeat the run."
+        return f"Do not trust this run: {summary['checks']['replay']['reason']}."
+    if summary["converged"]:
+        reference, where = summary["reference"], ""
+        if reference and reference["status"] == "several":
+            where = ", to one of several equilibria"
+            if reference["found_by_run"]:
+                where += ": another than a central solver finds"
+        return f"Converged after {events}{where}."
+    why = {
+        "max-events": f"it reached run.max_events ({events})",
+        "max-time": f"it reached run.max_time after {events}",
+        "cut-off": f"after {events}, {cut_off_words(summary['network']['cut_off'])}",
+        "frozen": f"it froze for good within {events}",
+        GIVEN_UP: f"it was given up after {events}, as no run.max_events asked for more",
+        "noise-floor": f"it reached a noise floor within {events}",
+        "deceived": f"a player lies to the end, and the run levelled off within {events}",
+        "diverged": f"it diverged, and passed 1e30 within {events}",
+        "interrupted": f"it was interrupted after {events}",
+        "incomplete": f"the log is incomplete. It breaks off after {events}, with no stop record",
+    }.get(summary["reason"], f"it stopped after {events}")
+    return f"Not converged: {why}" + (f": {detail.rstrip('.')}." if detail else ".")
+
+
+def _key(name: str) -> str:
+    """A key of a TOML table, quoted if it must be."""
+    return name if name.isascii() and name.isalnum() else json.dumps(name, ensure_ascii=False)
+
+
+def _setting(value: Any) -> str:
+    """A value as `--set` reads it."""
+    if isinstance(value, dict):
+        pairs = (f"{_key(key)}={_setting(item)}" for key, item in value.items())
+        return "{" + ",".join(pairs) + "}"
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def advice(summary: Json) -> list[str]:
+    """Why a run did not converge, and what to try next."""
+    diagnosis, deviation = summary["diagnosis"], (summary["certificate"] or {}).get("deviation")
+    is_violated = summary["checks"]["replay"]["verdict"] == "violated"
+    if diagnosis is None or (is_violated and not _has_random_cost(summary)):
+        return []
+    lines = [diagnosis["advice"]]
+    if deviation is not None and deviation_words(deviation) not in diagnosis["advice"]:
+        lines.insert(0, deviation_words(deviation))
+    keys = (
+        f"{key}={value if isinstance(value, str) else _setting(value)}"
+        for key, value in diagnosis["overrides"].items()
+    )
+    if flags := " ".join(f"--set {shlex.quote(key)}" for key in keys):
+        is_short = len(flags) < _LONGEST_FLAGS
+        lines.append(f"Try: {flags}" if is_short else "Try diagnosis.overrides, in --json.")
+    return lines
+
+
+def _upwards(value: float) -> str:
+    """A bound to two digits, rounded up so that it is still a bound."""
+    return figure(round_up(max(value, _SMALLEST)) if value else 0.0, 2)
+
+
+def certificate_words(summary: Json) -> list[str]:
+    """The lines that say what the certificate proves, and what it does not."""
+    found, lines = summary["certificate"] or {}, _gap_words(summary)
+    if "violation" in found:
+        lines.append(
+            f"constraints are broken by {figure(found['violation'], 2)} at most, and price × slack "
+            f"is {figure(found['slackness'], 2)} at most"
+        )
+    return lines
+
+
+def _gap_words(summary: Json) -> list[str]:
+    """The line on what a player could still gain, and on how far off an equilibrium is."""
+    found = summary["certificate"]
+    if not found or found["gap"] is None:
+        return []
+    if found["gap_basis"] == "proved":
+        gap = f"proved: no player can gain over {_upwards(found['gap'])}"
+    elif 0 < found["gap"] < _SMALLEST:
+        gap = "only sampled: the best gain found is too small for a float to hold"
+    else:
+        gap = f"only sampled: the best gain found is {figure(found['gap'], 2)}"
+    if found["distance_basis"] == "proved":
+        lead = ", and" if found["gap_basis"] == "proved" else "; proved:"
+        return [f"{gap}{lead} an equilibrium is within {_upwards(found['distance'])}"]
+    if found["distance_basis"] == "estimated":
+        return [f"{gap}; only estimated: an equilibrium is {figure(found['distance'], 2)} away"]
+    if summary["converged"]:
+        return [f"{gap}; the distance is unknown, as the equilibrium is not isolated"]
+    return [f"{gap}; the distance to an equilibrium is unknown"]
+
+
+def _lie_words(lie: Json) -> str:
+    who = f"the lie of {listing(lie['players'], 4)}"
+    if lie["pushed"] is None:
+        return f"how far {who} pushed the others is unknown, as no equilibrium is known"
+    return (
+        f"{'as ' + who + ' ended' if lie['ended'] else 'under ' + who}, the honest players were up "
+        f"to {figure(lie['pushed'], 3)} from the equilibrium (player {lie['farthest']}); as it "
+        f"began, {figure(lie['before'], 3)}"
+    )
+
+
+def network_words(summary: Json) -> list[str]:
+    """What the network did to the run, if anything."""
+    messages, network = summary["messages"], summary["network"]
+    stale, lines = network["staleness"], []
+    if messages["lost"] or messages["duplicated"] or network["timeouts"]:
+        lines.append(
+            f"{messages['sent']:,} messages sent, {messages['lost']:,} lost and "
+            f"{messages['duplicated']:,} duplicated; {network['timeouts']:,} replies given up on"
+        )
+    if stale["max_seconds"] or stale["stale_updates"]:
+        lines.append(
+            f"messages were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
+            f"versions behind on average ({stale['max_seconds']:.3g} s and "
+            f"{stale['max_versions']:,} at most)"
+        )
+    faults = {**network["faults"], "restart": network["restarts"]}
+    if any(faults.values()):
+        lines.append("faults: " + ", ".join(f"{kind} × {n}" for kind, n in faults.items() if n))
+    lines += map(_lie_words, network.get("lies", ())[:_SHOWN_LIES])
+    if network["rejected"]:
+        causes = (f"{count:,} {cause}" for cause, count in network["rejected"].items())
+        lines.append(f"messages rejected: {', '.join(causes)}")
+    if network["lag"]:
+        lines.append(f"it lagged the wall clock by {network['lag']:.2g} s: lower clock.rate")
+    if network["cut_off"] and summary["reason"] != "cut-off":
+        lines.append(cut_off_words(network["cut_off"]))
+    return lines
+
+
+def reference_words(reference: Json) -> str:
+    """How the run compares with the reference, which is what a central solver finds."""
+    if reference["found_by_run"]:
+        if reference["status"] == "one":
+            return "a central solver finds no equilibrium, but this run has found one"
+        return "the game has several equilibria: this run has found another than the central solver"
+    if reference["status"] == "one":
+        which = "the only equilibrium, which" if reference["unique"] else "an equilibrium that"
+        return f"{figure(reference['distance'], 2)} from {which} a central solver finds"
+    if reference["status"] == "several":
+        return "a central solver finds several equilibria, so there is no single reference"
+    return "a central solver finds no equilibrium to compare with"
+
+
+def _assumption(name: str, test: Json, not_tried: list[str]) -> str:
+    """The verdict on one of the paper's assumptions about the game."""
+    if not test["passed"]:
+        points = " and ".join(map(point_words, test["witness"]))
+        return f"Fails ({test['basis']}). {test['problem']} Witness: {points}."
+    if name != "monotone":
+        return "Proved." if test["basis"] == "proved" else "Sampled: nothing speaks against it."
+    if test["basis"] == "proved":
+        if test["strict"]:
+            return "Proved, and strictly, as the paper needs."
+        return "Proved, but not strictly, which the paper needs: a run may circle for ever."
+    text = "Sampled: nothing speaks against it. Whether strictly is not known."
+    if "worst_direction" in not_tried:
+        text += " The Jacobian's worst direction was not tried."
+    return text
+
+
+def _game_rows(found: Json) -> list[tuple[str, str]]:
+    """The (label, text) rows of `check` on the game's assumptions and equilibria."""
+    tests, reference = found["assumptions"], found["reference"]
+    if not tests:
+        return [("Game", "A cost is random, so nothing about the game was tested or solved.")]
+    rows = [(n.capitalize(), _assumption(n, test, found["not_tried"])) for n, test in tests.items()]
+    if "lipschitz" in found["not_tried"]:
+        rows.append(("Lipschitz", "Not proved, and sampling was not tried: it cannot tell."))
+    caveats = []
+    if any(test["basis"] == "sampled" for test in tests.values()):
+        caveats.append(f"Samples are of up to {found['samples']} points. Sampling is not proof.")
+    if not all(test["passed"] for test in tests.values()):
+        caveats.append("Where one fails, the paper does not promise that a run converges.")
+    solved = {
+        "one": "A central solver found one equilibrium, and there may be others: ",
+        "several": "The game has several equilibria, and a run may reach any. Among them: ",
+        "none": "A central solver finds no equilibrium. There may be one all the same",
+    }[reference["status"]]
+    if reference["unique"]:
+        solved = "There is exactly one equilibrium, as is proved by strong monotonicity: "
+    points = " and ".join(map(point_words, reference["equilibria"][:_SHOWN_EQUILIBRIA]))
+    if caveats:
+        rows.append(("", " ".join(caveats)))
+    return [*rows, ("Reference", f"{solved}{points}.")]
+
+
+def _row(label: str, text: str, width: int) -> str:
+    """A label, and beside it a text that is wrapped to start `width` columns after the indent."""
+    first = f"  {label:<{width}}"
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+    )
+
+
+def _recommendation_words(found: Json) -> str:
+    name, why = found["suited"]["name"], found["suited"]["why"]
+    if name == found["algorithm"]:
+        return f"{name} suits this game: {why}."
+    if name == registry.DEFAULT:
+        return f"The scenario has {found['algorithm']}. The default, {name}, would do too."
+    return f"Try --set algorithm.name={name}: {why}."
+
+
+def _phase_words(found: Json) -> str:
+    def words(phase: Json) -> str:
+        kind = {True: "strongly connected", False: "not connected", None: "drawn anew each time"}
+        edges = f"{phase['edges']:,} edge{'' if phase['edges'] == 1 else 's'}"
+        return f"{edges} for {figure(phase['duration'])} s ({kind[phase['strongly_connected']]})"
+
+    return f"In turn: {listing(map(words, found['phases']), 6)}."
+
+
+def _phase_gammas(found: Json) -> str:
+    each = [phase["gamma"] for phase in found["phases"] if phase["gamma"] is not None]
+    by_phase = f"By phase, {listing(map(near_one, each), 6)}. " if each else ""
+    return (
+        f"{by_phase}Of the mean over time, {near_one(found['gamma'])}, which is a guide and no "
+        "promise: the lemma speaks only of a phase whose own γ is below 1."
+    )

@@ -1,4 +1,7 @@
-"""What `run`, `verify` and `check` return. Printing one gives the command line's text."""
+"""What `run`, `verify` and `check` return. Printing one gives the command line's text.
+
+Both classes are public. They are views of a JSON summary, which `prose` puts into words.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +15,23 @@ from nashnet.readers.text import printable
 
 
 class Result:
-    """The outcome of a run, or of verifying one. `summary` has every field of summary.json."""
+    """The outcome of a run, or of verifying a stored one. Print it to read it.
+
+    A run that fails is a result too, and not an exception, so look at `ok`.
+
+    Attributes:
+        converged: Whether the run ended within its tolerance of an equilibrium.
+        events: The number of updates that the players made.
+        seed: The seed, with which the run can be repeated.
+        players: The players' names, in the order of `x`.
+        actions: Each player's last action, by name: a float, or a list for a vector.
+        prices: The last price (Lagrange multiplier) of each shared constraint, by name.
+        residual: The farthest that any action is from its best response, or None if unknown.
+        estimate_error: The largest error of any estimate, or None if there is none to measure.
+        checks: Each check by name, such as "replay", as a dict with its "verdict" and "reason".
+        summary: Every field of summary.json, such as "certificate" and "diagnosis".
+        folder: The path of the run folder.
+    """
 
     def __init__(
         self,
@@ -56,10 +75,10 @@ class Result:
 
     @property
     def ok(self) -> bool:
-        """No check is violated, and the run converged or, for `verify`, its log is whole.
+        """Whether no check is violated, and the run converged or, for `verify`, its log is whole.
 
-        It is false too for a run that was stored as converged, though a player can do better,
-        and for one that could not be stored.
+        It is false too for a run that was stored as converged, though a player can do better, and
+        for one that could not be stored.
         """
         passed = all(check["verdict"] != "violated" for check in self.checks.values())
         return (
@@ -80,7 +99,16 @@ class Result:
 
 
 class CheckResult:
-    """What can be said without running. `summary` has every field of `check --json`."""
+    """What can be said of a scenario without running it. Print it to read it.
+
+    Attributes:
+        gamma: The paper's γ. If it is below 1, each mixing step of gossip shrinks the expected
+            disagreement by at least this factor.
+        gamma_anchored: The same factor for the estimates' weighted error against the true actions.
+            It is 1 if some action reaches a holder too weakly to measure, or not at all.
+        problems: The reasons why the scenario cannot work as it is, in words.
+        summary: Every field of `nashnet check --json`.
+    """
 
     def __init__(self, summary: dict[str, Any]) -> None:
         self.summary = summary
@@ -90,6 +118,7 @@ class CheckResult:
 
     @property
     def ok(self) -> bool:
+        """Whether the scenario has no `problems`. That is no promise that a run converges."""
         return not self.problems
 
     def __str__(self) -> str:

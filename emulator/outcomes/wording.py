@@ -1,6 +1,7 @@
-"""The checks that speak of a run, in words.
+"""The pieces of which messages are made: numbers, lists, stock sentences, and the checks' rows.
 
-Small helpers for text that people read.
+They are shared by `prose`, the diagnosis, planning, the sweeps and the report, so that one thing is
+always said in one way.
 """
 
 import math
@@ -11,15 +12,22 @@ from nashnet.analysis.checks import CONTRACTIONS
 from nashnet.analysis.contraction.perturbed import LEFT_OUT
 from nashnet.analysis.log.records import Json
 
+_DIGIT_ROUNDING = 1e-12
+"""What `round_up` takes off first, so that a float's last bit cannot turn 1.1 into 1.2."""
+
+_SHOWN_GROUPS = 6
+"""The most groups of cut-off players that a sentence names."""
+
 
 def listing(items: Iterable[str], most: int = 10) -> str:
     """The first few items, and a count of the rest."""
     found = list(items)
-    rest = f" and {len(found) - most:,} more" if len(found) > most else ""
-    return ", ".join(found[:most]) + rest
+    more = f" and {len(found) - most:,} more" if len(found) > most else ""
+    return ", ".join(found[:most]) + more
 
 
 def figure(value: Any, digits: int = 6) -> str:
+    """A number to so many significant digits, a list of numbers in brief, or "unknown" for None."""
     if value is None:
         return "unknown"
     if isinstance(value, list):
@@ -28,6 +36,7 @@ def figure(value: Any, digits: int = 6) -> str:
 
 
 def point_words(actions: dict[str, Any]) -> str:
+    """A joint action, as "(name: action, ...)"."""
     return "(" + listing((f"{name}: {figure(value)}" for name, value in actions.items()), 8) + ")"
 
 
@@ -47,15 +56,15 @@ def random_words(player: str) -> str:
 
 
 def round_up(value: float) -> float:
-    """To two digits, for a figure that is only a guide."""
+    """Round a positive number up to two significant digits."""
     if not 0 < value < math.inf:
         return value
     digits, _, power = f"{value:.15e}".partition("e")
-    return float(f"{math.ceil(float(digits) * 10 - 1e-12)}e{int(power) - 1}")
+    return float(f"{math.ceil(float(digits) * 10 - _DIGIT_ROUNDING)}e{int(power) - 1}")
 
 
 def near_one(value: float) -> str:
-    """A constant, with enough digits to tell it from 1."""
+    """A contraction constant or ratio, with enough digits to tell it from 1."""
     for digits in range(4, 15):
         if abs(value - 1) >= 10.0 ** (1 - digits):
             return f"{value:.{digits}f}"
@@ -63,24 +72,34 @@ def near_one(value: float) -> str:
 
 
 def cut_off_words(groups: list[dict[str, list[str]]]) -> str:
+    """Who is cut off from whom, given the groups that `network.isolation.cut_off` finds."""
     parts = [
         f"{listing(group['players'], 6)} {'is' if len(group['players']) == 1 else 'are'} "
         f"cut off from {listing(group['from'], 6)}"
-        for group in groups[:6]
+        for group in groups[:_SHOWN_GROUPS]
     ]
-    return "; ".join(parts + ["and so on"] * (len(groups) > 6))
+    if len(groups) > _SHOWN_GROUPS:
+        parts.append("and so on")
+    return "; ".join(parts)
 
 
 def speaking(checks: Json) -> list[str]:
-    """Of the contraction checks: the paper's if its premises hold, or else the perturbed one."""
+    """The names of the contraction checks that are worth showing for a run.
+
+    Those are the paper's and the anchored one if their premises hold, and the perturbed one too if
+    it alone is violated. Otherwise it is the perturbed one if that was measured, or else the
+    paper's, which says why it does not apply.
+    """
     paper, anchored, perturbed = CONTRACTIONS
     if checks[paper]["verdict"] != "not-applicable":
         violated = [name for name, check in checks.items() if check["verdict"] == "violated"]
-        return [paper, anchored, *[perturbed] * (violated == [perturbed])]
+        return [paper, anchored, perturbed] if violated == [perturbed] else [paper, anchored]
     return [perturbed if "share" in checks[perturbed] else paper]
 
 
 def _figures(name: str, check: Json) -> str:
+    """A check's constant and measured ratio if it has them, and its reason if those do not say
+    all."""
     if check.get("gamma") is None:
         return str(check["reason"])
     text = f"{'γ_anchored' if name.startswith('anchored') else 'γ'} = {near_one(check['gamma'])}"
@@ -90,16 +109,18 @@ def _figures(name: str, check: Json) -> str:
 
 
 def _perturbation(check: Json) -> str:
+    """What the perturbed check covers, and what each cause added to the ratio."""
     causes = sorted(check["left_out"], key=check["left_out"].get, reverse=True)
     text = f". It covers {int(100 * check['share'])}% of the wakes"
-    text += f"; in the rest, {', or '.join(LEFT_OUT[c] for c in causes)}" * bool(causes)
+    if causes:
+        text += f"; in the rest, {', or '.join(LEFT_OUT[c] for c in causes)}"
     added = [f"{cause} {value:+.2g}" for cause, value in check["added"].items() if value]
     text += f". Achieved: {check['achieved_ratio']:.4g}"
-    return text + f", with {' and '.join(added)}" * bool(added)
+    return f"{text}, with {' and '.join(added)}" if added else text
 
 
 def check_rows(summary: Json) -> list[tuple[str, str, str]]:
-    """(name, verdict, words)"""
+    """The table of a run's checks, as rows of (name, verdict, explanation)."""
     checks, rows = summary["checks"], []
     for name in ("replay", "schedule", *speaking(checks)):
         check = checks[name]
