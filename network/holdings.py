@@ -21,6 +21,15 @@ from nashnet import thresholds
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import Array, Graph, Indices, spans
 
+MAX_ESTIMATES = 5_000_000
+"""The most estimates over all rows. More are refused before they can fill the memory."""
+
+MAX_SHARED = 100_000_000
+"""The most estimates that the edges may carry in all, as each `Overlap` lists its own."""
+
+Pairs = list[tuple[int, int]]
+"""Estimates, each as the numbers (holder, owner)."""
+
 _SPARSE_SHARE = 0.25
 """`Entries` are used only if less than this share of the N² possible estimates is held. Where most
 are held, owners tend to share their holders, and `Holdings.groups` takes those at once."""
@@ -32,15 +41,6 @@ ways to the same answer in `uncovered`."""
 _LATEST_ENTRIES: "WeakKeyDictionary[Graph, tuple[Sequence[Indices], Entries]]" = WeakKeyDictionary()
 """The entries that were last built on each graph, with the `held` that they were built from.
 Planning and the contraction constants ask for the same ones."""
-
-MAX_ESTIMATES = 5_000_000
-"""The most estimates over all rows. More are refused before they can fill the memory."""
-
-MAX_SHARED = 100_000_000
-"""The most estimates that the edges may carry in all, as each `Overlap` lists its own."""
-
-Pairs = list[tuple[int, int]]
-"""Estimates, each as the numbers (holder, owner)."""
 
 
 class Overlap(NamedTuple):

@@ -31,7 +31,6 @@ _KINDS: dict[str, tuple[str, Any]] = {
 }
 """The colour and the line style of each kind of edge."""
 
-
 Layers = dict[str, Indices]
 """The edges of each kind, as rows of (tail, head). A later kind is drawn over an earlier."""
 

@@ -29,7 +29,6 @@ _MARGIN = 2.0
 _TESTED_EQUILIBRIA = 5
 """The most equilibria that are tested, as each takes a search for every best response."""
 
-
 _ELSEWHERE = 1e-4
 """A best response is away from a stored equilibrium if it is this share of the scale from it."""
 

@@ -29,7 +29,6 @@ _SWINGS_OF_A_STEP = 20
 """The updates of each player after which swings are blamed on a step that the user chose. Sooner
 than that, they may only be the start of the run."""
 
-
 _SWINGS = 500
 """The same for calling swings a cycle. It is longer, as a step that shrinks may yet end them."""
 

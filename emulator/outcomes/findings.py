@@ -33,7 +33,6 @@ _ILL_CONDITIONED = 1000
 _NOISY_GRADIENT = 1e-9
 """The share of an action by which rounding in a gradient may keep it moving."""
 
-
 _LAG_SHARE = 30
 """The estimates hold a run back if their error is over one part in so many of its distance."""
 

@@ -24,7 +24,6 @@ _WANDERS = (
 _LONGEST = 3_000_000
 """The most wakes that are advised to sit through a timeline. A longer one is advised shortened."""
 
-
 _LOSSY = 0.9
 """A link that loses more than this share is blamed. Under 1 pull in 100 then gets its reply."""
 

@@ -1,6 +1,8 @@
 """Independent clocks, bad links, and the timeline of faults."""
 
+import contextlib
 import itertools
+import shutil
 import time
 from collections import Counter
 from pathlib import Path
@@ -251,9 +253,15 @@ def test_the_lemma_is_judged_only_where_its_premises_hold(mode, links, verdict):
     assert verdicts(run(clock={"mode": mode}, links=links))["contraction"] == verdict
 
 
+@pytest.fixture(scope="module")
+def lossy_crash(tmp_path_factory):
+    with contextlib.chdir(tmp_path_factory.mktemp("lossy-crash")):
+        return run("crash", links={"loss": 0.2}).folder.resolve()
+
+
 @pytest.mark.parametrize("kind", ["wake", "reply", "timeout", "drop", "fault", "heal", "restart"])
-def test_a_log_with_a_kind_of_record_taken_out_is_caught(kind):
-    folder = run("crash", links={"loss": 0.2}).folder
+def test_a_log_with_a_kind_of_record_taken_out_is_caught(lossy_crash, kind):
+    folder = shutil.copytree(lossy_crash, Path("run"))
     kept = [r for r in records(folder) if r["event"] != kind]
     write_records(folder, [{**r, "n": n} for n, r in enumerate(kept, 1)])
     assert verdicts(nashnet.verify(folder))["replay"] == "violated"
