@@ -6,6 +6,9 @@ a   ← a + μ (c − a),   μ = 6/ν                   and an anchor follows th
 
 κ makes the own pull outweigh the others', so that the inner game is stable under any delay. In a
 zero-sum game the centres then circle slowly, and the anchor, their recent mean, draws them in.
+
+x̃^i is the player's row of estimates, and ν counts its updates. Each player measures its own κ, and
+tunes η by the automatic rule of `steps.py`. These rules are ours, and no theorem covers them.
 """
 
 import math
@@ -14,17 +17,40 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms.gossip import Gossiping
-from nashnet.algorithms.responding import Responder, rates_of_change
+from nashnet.algorithms.responding import Responder
 from nashnet.algorithms.steps import Pace, review_pace
 from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import Array
+from nashnet.games.curvature import rates_of_change
 
 _MARGIN = 1.2
+"""With κ, the own curvature is at least this many times the others' pull. It must exceed 1 for
+responses to contract, and the larger it is, the shorter each move."""
+
 _MEMORY = 6
+"""μ is this over the number of updates, so the anchor averages over a fixed share of the past."""
+
+_FIRST_ETA = 0.1
+"""η at the start, before the automatic rule has seen any move."""
+
+_SPACING = 1e-4
+"""The spacing of the differences that κ is measured by, as a share of each entry's scale."""
+
+_ENTRIES_PER_UPDATE = 4
+"""Measuring κ takes two gradients for each entry of the row. So the next measurement waits for at
+least one update for every so many entries."""
+
+_SAME_KAPPA = 0.01
+"""A change in κ of less than this share is ignored, as a new κ costs the responder its Hessian."""
+
+_ROUNDING = 1e-13
+"""A lead over the centre below this share of the action is rounding, and no move to tune η by."""
 
 
 class Proximal(Gossiping):
+    """A player who gossips as in the paper, and takes a proximal step for the gradient step."""
+
     traits = Traits(name="proximal", keys=("mixing",), damps_rotation=True)
 
     def start(self, **gossip: Any) -> None:  # type: ignore[override]
@@ -33,17 +59,18 @@ class Proximal(Gossiping):
         self._mine = slice(own, own + actions.size)
         self._centre = self._anchor = self.estimates[self._mine].copy()
         self._responder = Responder(actions)
-        self._pace, self._net = Pace(damping=0.1), np.zeros(actions.size)
+        self._pace, self._net = Pace(damping=_FIRST_ETA), np.zeros(actions.size)
         self._kappa, self._next_look = 0.0, 1
         self._respond = self._step
 
     def _step(self, row: Array, count: int) -> tuple[Any, Any]:
+        """The new action, and the η with which the centre followed it."""
         cost, mine, centre = self._knowledge.cost, self._mine, self._centre
         start = row[mine].copy()
         if not np.isfinite(cost.gradient(row)).all():
             raise undefined(cost, row, start.tolist())
-        if count >= self._next_look:  # ever more rarely, as it reads the whole row twice
-            self._next_look = count + max(count // 2, len(row) // 4)
+        if count >= self._next_look:  # ever more rarely
+            self._next_look = count + max(count // 2, len(row) // _ENTRIES_PER_UPDATE)
             self._set_kappa(row)
         kappa = self._kappa
 
@@ -60,9 +87,13 @@ class Proximal(Gossiping):
         return action if self._knowledge.actions.vector else action.item(), eta
 
     def _set_kappa(self, row: Array) -> None:
+        """Make κ just large enough for the own curvature to outweigh the others' pull.
+
+        That pull is how fast the own gradient changes with the others' actions.
+        """
         cost, actions = self._knowledge.cost, self._knowledge.actions
-        spacing = 1e-4 * np.maximum(np.abs(row), min(actions.ranges().max(), 1) or 1)
-        rates = rates_of_change(lambda at: np.atleast_1d(cost.gradient(at)), row, spacing)
+        spacing = _SPACING * np.maximum(np.abs(row), min(actions.ranges().max(), 1) or 1)
+        rates = rates_of_change(lambda at: np.atleast_1d(cost.gradient(at)), row, spacing=spacing)
         own, others = rates[:, self._mine], np.delete(rates, self._mine, axis=1)
         if actions.budget is not None and actions.spend_all:  # what all slots share moves nothing
             others = others - others.mean(axis=0)
@@ -71,16 +102,17 @@ class Proximal(Gossiping):
             blocks = math.ceil(others.shape[1] / actions.size)
             pull = min(pull, np.linalg.norm(others, 2) * math.sqrt(blocks))
         kappa = max(0.0, _MARGIN * pull - np.linalg.eigvalsh(own + own.T)[0] / 2)
-        if not math.isclose(kappa, self._kappa, rel_tol=0.01):
+        if not math.isclose(kappa, self._kappa, rel_tol=_SAME_KAPPA):
             self._kappa = kappa
             self._responder.forget()
 
     def _follow(self, action: Array) -> float:
+        """Move the centre and the anchor after a new action, and tune η. Returns the η used."""
         pace, lead = self._pace, action - self._centre
         eta, mu = pace.damping, min(_MEMORY / self.count, pace.damping / 2)
         drift = mu * (self._anchor - self._centre)
         self._centre, self._anchor = self._centre + eta * lead + drift, self._anchor - drift
-        if np.abs(lead).max() > 1e-13 * np.abs(action).max():  # rounding noise is no swing
+        if np.abs(lead).max() > _ROUNDING * np.abs(action).max():
             self._net += lead
             pace.path += math.sqrt(lead @ lead)
         pace.updates += 1

@@ -1,4 +1,9 @@
-"""Find, again and again, the own action at which a slope vanishes, mostly in one Newton step."""
+"""A player's best response, again and again, to estimates that change little in between.
+
+The algorithms `proximal` and `tracking` minimise a cost over the own actions at every update. A
+full descent each time would be slow. So a `Responder` keeps the Hessian from its last descent, and
+first tries one Newton step with that (the chord method). It descends only if the step fails.
+"""
 
 import operator
 from collections.abc import Callable
@@ -8,27 +13,33 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
 from nashnet.games.cost import Cost, OwnProblem
+from nashnet.games.curvature import rates_of_change
 from nashnet.games.solving.local_minimum import descend, model_minimum
 
 Slope = Callable[[Array], Array]
+"""The gradient of what is minimised, as a function of the own action alone."""
 
+_FORECAST_ERROR = 0.02
+"""A kept Hessian is right if it foretells the slope's change to within this share of that change.
+A smaller share gives more exact responses, for more descents."""
 
-def rates_of_change(slope: Slope, point: Array, spacing: Array) -> Array:
-    """[component, entry], by differences. Of two sides the gentler counts, as at a kink."""
-    here, columns = slope(point), []
-    with np.errstate(all="ignore"):
-        for entry, step in enumerate(spacing.tolist()):
-            sides = []
-            for shift in (step, -step):
-                near = point.copy()
-                near[entry] += shift
-                sides.append(np.nan_to_num((slope(near) - here) / shift, nan=np.inf))
-            columns.append(min(sides, key=lambda side: np.abs(side).max()))
-    found = np.transpose(columns)
-    return np.where(np.abs(found) < 1e300, found, 0.0)
+_SLOPE_ROUNDING = 1e-13
+"""An error below this share of the slope is rounding, and does not count against the Hessian."""
+
+_NO_MOVE = 1e-12
+"""A step below this share of the action is accepted, as it is too short to test a Hessian by."""
+
+_SPACING = 1e-4
+"""The spacing of the Hessian's differences, as a share of the action's scale."""
+
+_OFF_DIAGONAL = 1e-6
+"""A Hessian counts as diagonal if no other entry exceeds this share of the least diagonal one.
+The Newton step is then a projection, which is far quicker than the active-set method."""
 
 
 class _Own(Cost):
+    """A slope, and perhaps a value, as a cost whose row is the own action alone."""
+
     def __init__(self, slope: Slope, value: Callable[[Array], float] | None) -> None:
         self._slope = slope
         self._value = value
@@ -43,7 +54,7 @@ class _Own(Cost):
 def foretold(
     slope: Any, newton: Any, context: Any, hessian: Array, start: Array
 ) -> tuple[Array, bool]:
-    """A Newton step, and whether the curvature foretold the slope at its end.
+    """The end of a Newton step, and whether the Hessian foretold the slope there.
 
     Compiled code runs this too. It calls `slope(context, action)` and
     `newton(context, start, its slope)`.
@@ -56,24 +67,28 @@ def foretold(
     move = found - start
     change = hessian @ move
     wrong = np.abs(slope(context, found) - here - change).max()
-    if wrong <= 0.02 * np.abs(change).max() + 1e-13 * steepness:
+    if wrong <= _FORECAST_ERROR * np.abs(change).max() + _SLOPE_ROUNDING * steepness:
         return found, True
-    return found, bool((np.abs(move) <= 1e-12 * np.abs(start)).all())
+    return found, bool((np.abs(move) <= _NO_MOVE * np.abs(start)).all())
 
 
 class Responder:
+    """Minimises a series of like costs over one action set, keeping a Hessian between them."""
+
     def __init__(self, actions: ActionSet) -> None:
         self._actions = actions
         self.hessian: Array | None = None
+        """The Hessian at the end of the last descent, if it was positive definite."""
         self.is_diagonal = False
 
     def forget(self) -> None:
+        """Drop the Hessian, when the cost is known to have changed its curvature."""
         self.hessian = None
 
     def respond(
         self, slope: Slope, start: Array, value: Callable[[Array], float] | None = None
     ) -> Array:
-        """The last curvature is used for as long as it foretells the slope at its answer."""
+        """A local minimum near `start`: by one Newton step if that proves right, or by descent."""
         if self.hessian is not None:
             found, is_right = foretold(operator.call, self._newton, slope, self.hessian, start)
             if is_right:
@@ -85,6 +100,7 @@ class Responder:
     def search(
         self, slope: Slope, start: Array, value: Callable[[Array], float] | None = None
     ) -> Array:
+        """A local minimum by descent. Without a `value`, a vector may stop short on a kink."""
         problem = OwnProblem(_Own(slope, value), self._actions, start, 0)
         return descend(problem, start, kinks=value is not None)
 
@@ -97,7 +113,8 @@ class Responder:
 
     def _measure(self, slope: Slope, point: Array) -> None:
         scale = scale_of(point, self._actions.lower, self._actions.upper)
-        hessian = rates_of_change(slope, point, 1e-4 * scale)
+        hessian = rates_of_change(slope, point, spacing=_SPACING * scale)
         hessian, diagonal = (hessian + hessian.T) / 2, hessian.diagonal()
         self.hessian = hessian if np.linalg.eigvalsh(hessian)[0] > 0 else None
-        self.is_diagonal = np.abs(hessian - np.diag(diagonal)).max() <= 1e-6 * diagonal.min()
+        off_diagonal = np.abs(hessian - np.diag(diagonal)).max()
+        self.is_diagonal = off_diagonal <= _OFF_DIAGONAL * diagonal.min()

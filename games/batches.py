@@ -1,9 +1,12 @@
-"""A game's costs for many players at once, as expressions in one vector of inputs.
+"""The forms in which a large game offers many players' costs at once, to spare a loop by player.
 
-The inputs are the entries of a point. In a game of sums they go on, player by player, with the
-others' part of each sum.
+A game fills these in, and the certificate and `check` use them through `JointGame`. There are two:
 
-All the costs of a game of scalar actions at once, which spares a large game a loop by player.
+- `VectorisedCosts` gives every player's value or slope in floats, in one call. It is for games of
+  scalar actions, and `solving/batch_search.py` searches with it.
+- `Batches` gives the costs as expressions, from which best responses are proved. They read one
+  vector of *inputs*: the entries of a point (a joint action), and in a game of sums also, player by
+  player, the others' part of each sum.
 """
 
 from abc import ABC, abstractmethod
@@ -18,27 +21,34 @@ from nashnet.games.tape import Tape
 
 
 class Rows:
-    """The actions that each cost reads, end to end."""
+    """The layout of all the players' rows, end to end in one array.
+
+    A player's row has the actions that its cost reads. For a point, that array is `point[columns]`.
+    """
 
     def __init__(self, needs: Sequence[Indices]) -> None:
         self._count = count = len(needs)
         self.lengths: Indices = np.fromiter(map(len, needs), np.intp, count)
         self.starts: Indices = np.cumsum(self.lengths) - self.lengths
+        """Where each player's row begins."""
         self.columns: Indices = np.concatenate(needs)
+        """For each place, whose action is there."""
         everyone = np.arange(count)
         self._codes = np.repeat(everyone, self.lengths) * count + self.columns
         self.own = self.find(everyone, everyone)
+        """Where each player's row has its own action."""
 
     def find(self, players: Indices, owners: Indices) -> Indices:
-        """Where each player's row has that owner's action. Anywhere, if it has none."""
+        """Where each player's row has that owner's action. If it has none, some valid place."""
         places = np.searchsorted(self._codes, players * self._count + owners)
         return np.minimum(places, len(self._codes) - 1)
 
 
 class VectorisedCosts(NamedTuple):
-    """Each function takes the rows, and gives a number for each player.
+    """All the costs of a game of scalar actions, as two functions of an array laid out by `rows`.
 
-    Where that is not finite, only the player's own `Cost` has the answer.
+    Each gives a number for each player: its cost, or that cost's slope in its own action. Where the
+    number is not finite, the player's own `Cost` must be asked, for the answer or for the error.
     """
 
     rows: Rows
@@ -53,11 +63,11 @@ class LinearPlayers(NamedTuple):
 
     is_linear: Mask
     gradients: Linear
-    """It has a row for each entry of a point. The rows of the other players mean nothing."""
+    """Their gradients, with a row for each entry of a point. Other players' rows mean nothing."""
 
 
 class Batch(NamedTuple):
-    """Some players' costs on one tape.
+    """Some players' costs on one tape, which is a list of arithmetic steps (see `tape.py`).
 
     The tape begins with the inputs, and then has a second copy of the point. A cost reads its own
     action from that copy, so every player can deviate alone at the same time.
@@ -70,9 +80,11 @@ class Batch(NamedTuple):
 
 
 class Batches(ABC):
+    """A game's costs as expressions in the inputs, for proofs about many players at once."""
+
     @abstractmethod
     def linear_players(self) -> LinearPlayers | None:
-        """None if there is no such player, or if there are too many terms to write out."""
+        """The linear players. None if there are none, or too many terms to write out."""
 
     @abstractmethod
     def of(self, players: Indices) -> Iterator[Batch]:

@@ -1,6 +1,10 @@
-"""What one player faces, once the others' actions are given.
+"""One player's cost, and the problem of choosing its own action when the others' are given.
 
-One player's cost.
+Every kind of game cuts itself into one `Cost` for each player, which is all that the player knows
+of the game. A cost reads a *row*: the actions that the player holds, its own included, end to end.
+In a run these are its estimates, and in the certificate they are the true actions.
+
+`OwnProblem` fixes the others' part of a row. It is what the searches in `solving/` work on.
 """
 
 from abc import ABC, abstractmethod
@@ -10,14 +14,18 @@ from typing import Any
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
+from nashnet.games.curvature import hessian_of as hessian_of
 from nashnet.games.effort import Meter
 
 Conditions = Callable[[Array], Array]
-"""From a row to some signs. The cost can jump only where one of them changes.
+"""A function from a row to the signs of a cost's conditions. It can jump only where one changes.
 
 A comparison a > b gives the sign of a − b, so its boundary belongs to the side that is not +1. Any
 other sign that is worth following is given as ±2.
 """
+
+ENTRIES_PER_EFFORT = 100
+"""Reading so many entries of a row counts as one unit of effort, on top of the arithmetic."""
 
 
 class Cost(ABC):
@@ -32,7 +40,7 @@ class Cost(ABC):
     supplied_gradient = False
     """Whether the user wrote the gradient, so that it may not belong to the cost."""
     prices = 4.0, 4.0
-    """About what a value and a gradient take, in units of effort."""
+    """About how much effort (see `effort.py`) one value takes, and one gradient."""
 
     @abstractmethod
     def value(self, row: Array) -> float: ...
@@ -43,13 +51,19 @@ class Cost(ABC):
 
 
 class OwnProblem:
-    """A player's cost as a function of its own action, the rest of the row being fixed."""
+    """A player's cost as a function of its own action, the rest of the row being fixed.
+
+    The own action begins at the index `own` of the row, and `start` is its value there. Every
+    evaluation adds its effort to the `meter`.
+    """
 
     def __init__(
         self, cost: Cost, actions: ActionSet, row: Array, own: int, meter: Meter | None = None
     ) -> None:
         self.meter = meter or Meter()
-        self._prices = [price + len(row) / 100 for price in cost.prices]
+        reading = len(row) / ENTRIES_PER_EFFORT
+        self._value_effort = cost.prices[0] + reading
+        self._gradient_effort = cost.prices[1] + reading
         self.actions = actions
         self.convex = cost.convex
         self.conditions: Conditions | None = None
@@ -63,18 +77,18 @@ class OwnProblem:
 
     def value(self, action: Array) -> float:
         self._row[self._own] = action
-        self.meter.reading += self._prices[0]
+        self.meter.reading += self._value_effort
         return self.cost.value(self._row)
 
     def gradient(self, action: Array) -> Array:
         self._row[self._own] = action
-        self.meter.reading += self._prices[1]
+        self.meter.reading += self._gradient_effort
         return np.array(self.cost.gradient(self._row), dtype=float, ndmin=1)
 
     def slope(self, action: float) -> float:
-        """The gradient of a scalar action."""
+        """The gradient of a scalar action, in floats, which are quicker than arrays of one."""
         self._row[self._own.start] = action
-        self.meter.reading += self._prices[1]
+        self.meter.reading += self._gradient_effort
         found = self.cost.gradient(self._row)
         return found if type(found) is float else float(np.asarray(found).item())
 
@@ -82,7 +96,7 @@ class OwnProblem:
         """On which side of each of its conditions an action is, as `Conditions` gives that."""
         assert self.conditions is not None
         self._row[self._own] = action
-        self.meter.reading += 2 * self._prices[0]
+        self.meter.reading += 2 * self._value_effort
         return self.conditions(self._row)
 
     def others(self) -> Array:
@@ -90,33 +104,10 @@ class OwnProblem:
         return np.delete(self._row, self._own)
 
     def scale(self, action: Array) -> Array:
+        """For each component, what counts as a long way from an action."""
         return scale_of(action, self.actions.lower, self.actions.upper)
 
     def hessian(self, action: Array, gradient: Array, reach: float = np.inf) -> Array:
+        """The Hessian by differences, given the gradient there. See `hessian_of` for `reach`."""
         lower, upper = self.actions.lower, self.actions.upper
         return hessian_of(OwnProblem.gradient, self, lower, upper, action, gradient, reach)
-
-
-def hessian_of(
-    slope: Any,
-    context: Any,
-    lower: Array,
-    upper: Array,
-    action: Array,
-    gradient: Array,
-    reach: float,
-) -> Array:
-    """Differences of `slope(context, action)`, towards the inside of the box. Also compiled.
-
-    Their spacing goes by the range of each component, or by `reach` if that is less.
-    """
-    result = np.zeros((len(action), len(action)))
-    for k in range(len(action)):
-        width = upper[k] - lower[k]
-        probe = action.copy()
-        nudge = min(max(1e-5 * abs(action[k]), 1e-7 * min(width, reach)), width / 4)
-        probe[k] += nudge if action[k] - lower[k] < width / 2 else -nudge
-        if probe[k] != action[k]:
-            np.divide(slope(context, probe) - gradient, probe[k] - action[k], result[k])
-    result = np.where(np.isfinite(result), result, 0.0)
-    return (result + result.T) / 2

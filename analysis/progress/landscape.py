@@ -1,6 +1,11 @@
-"""What the costs are like at a point: a kink, a curvature, a slope that leads away for ever.
+"""What a game is like around a point, for the diagnosis of a run that does not converge.
 
-How gradient play behaves near a point of rest, by the eigenvalues of the Jacobian there.
+`Stability` tells how gradient play behaves near a stationary point, by the eigenvalues of the
+Jacobian there. The functions look at the players' own costs: for a kink (a leap in the slope), a
+jump (a leap in the value), a curvature, or a slope that leads away for ever.
+
+All of it is evidence for advice, and none of it is proof. In a large game the functions look only
+at the first `thresholds.DIAGNOSED_ENTRIES` players.
 """
 
 import contextlib
@@ -28,26 +33,57 @@ _NEGLIGIBLE = 1e-5
 _SPACING = 1e-6
 """The spacing of those differences, as a share of the actions' scale."""
 
+_CIRCLING = np.sqrt(0.5)
+"""An eigenvalue whose real part is a smaller share of its size turns faster than it grows."""
+
+_STEP_LEVELS = 3
+"""In a trial each entry takes one of so many steps: the largest, the smallest, or their geometric
+mean."""
+
 _RATIOS = [2.0**power for power in range(1, 13)]
-"""Between the largest step and the smallest. No greater one comes about in a million events."""
+"""The ratios between the largest step and the smallest that are tried. No greater one comes about
+in a million events."""
 
 _TRIALS, _TRIAL_WORK = (4, 100), 4e6
 """The fewest and the most sets of steps that are tried at each ratio, and their number times the
 cube of the Jacobian's size. All the ratios then take well under a second."""
 
+_ACROSS_KINK = 1e-5
+"""The spacing of a second difference that looks for a kink, as a share of the action's scale. It is
+far more than the error of a solver's point."""
+
+_NARROWING = 10
+"""The second difference is taken again at one part in so many of that spacing."""
+
+_KINK_SHARES = 0.05, 0.2
+"""On a kink it shrinks to between these shares. At a tenth of the spacing it is a hundredth
+as large on a smooth cost, a tenth as large on a kink, and as large as before on a jump."""
+
+_BEYOND_NOISE = 100
+"""A second difference counts if it is this many times what rounding does to the cost."""
+
+_DOUBLINGS = 60
+"""A cost is followed towards an open end until the action has doubled so often."""
+
 
 class Stability:
-    """Where the Jacobian is unknown, as in a large game, nothing speaks against the point."""
+    """Whether gradient play is drawn to a stationary point, driven from it, or sent around it.
 
-    def __init__(self, joint: JointGame, rest: StationaryPoint) -> None:
+    Where the Jacobian is unknown, as in a large game, the point is taken to attract.
+    """
+
+    def __init__(self, joint: JointGame, stationary: StationaryPoint) -> None:
         self.jacobian: Array | None = None
-        """On the entries that are free at the point, with rows of size about one."""
-        if rest.active_set and 0 < len(rest.active_set.moving) <= thresholds.DIAGNOSED_ENTRIES:
-            if sparse.issparse(rest.flow):
-                self.jacobian = rest.flow.toarray()
+        """The Jacobian on the entries that are free at the point, with rows of size about one."""
+        if (
+            stationary.active_set
+            and 0 < len(stationary.active_set.moving) <= thresholds.DIAGNOSED_ENTRIES
+        ):
+            if sparse.issparse(stationary.jacobian):
+                self.jacobian = stationary.jacobian.toarray()
             else:
                 with contextlib.suppress(CostError):
-                    self.jacobian = _by_differences(joint, rest.point, rest.active_set)
+                    self.jacobian = _by_differences(joint, stationary.point, stationary.active_set)
         if self.jacobian is not None and not np.isfinite(self.jacobian).all():
             self.jacobian = None
         self._damping = np.empty(0) if self.jacobian is None else _damping(self.jacobian)
@@ -65,7 +101,7 @@ class Stability:
     @property
     def is_circled(self) -> bool:
         """Whether gradient play turns around it without settling, and faster than it leaves."""
-        return bool(((self._damping <= _LEAST_DAMPING) & (self._damping > -np.sqrt(0.5))).any())
+        return bool(((self._damping <= _LEAST_DAMPING) & (self._damping > -_CIRCLING)).any())
 
     @property
     def is_undamped(self) -> bool:
@@ -81,7 +117,7 @@ class Stability:
             return None
         size, random = len(jacobian), np.random.Generator(np.random.PCG64(0))
         trials = int(np.clip(_TRIAL_WORK / size**3, *_TRIALS))
-        powers = random.integers(3, size=(trials, size, 1)) / 2
+        powers = random.integers(_STEP_LEVELS, size=(trials, size, 1)) / (_STEP_LEVELS - 1)
         for ratio in _RATIOS:
             if any((_damping(jacobian / ratio**each) > _LEAST_DAMPING).all() for each in powers):
                 return ratio
@@ -96,27 +132,13 @@ def _damping(jacobian: Array) -> Array:
 
 
 def _by_differences(joint: JointGame, point: Array, active_set: ActiveSet) -> Array:
-    """For a point that is not isolated, where Newton's method keeps no Jacobian."""
+    """The Jacobian on an active set, for a point at which Newton's method wrote none out."""
     basis, here = active_set.basis.toarray(), joint.gradients(point)
     spacing = _SPACING * joint.scale(point)[active_set.moving]
     changes = [joint.gradients(point + move) - here for move in (basis * spacing).T]
     jacobian = basis.T @ np.transpose(changes)
     sizes = np.abs(jacobian).sum(axis=1, keepdims=True)
     return np.asarray(jacobian / np.where(sizes > 0, sizes, 1))
-
-
-_ACROSS_KINK = 1e-5
-"""A share of the action's scale. It is far more than the error of a solver's point."""
-
-_KINK_SHARES = 0.05, 0.2
-"""At a tenth of the spacing, a second difference is a hundredth as large on a smooth cost, a tenth
-as large on a kink, and as large as before on a jump."""
-
-_BEYOND_NOISE = 100
-"""A second difference counts if it is this many times what rounding does to the cost."""
-
-_DOUBLINGS = 60
-"""A cost is followed towards an open end until the action has doubled so often."""
 
 
 def _problems(joint: JointGame, point: Array) -> list[OwnProblem]:
@@ -129,6 +151,7 @@ def is_on_kink(joint: JointGame, point: Array) -> bool:
 
 
 def _has_kink(problem: OwnProblem) -> bool:
+    """Whether the second difference at the action shrinks in proportion to its spacing."""
     start, actions = problem.start, problem.actions
     # Unequal shares, so that the way crosses a kink such as that of |x[1] - x[2]|.
     way = _ACROSS_KINK * problem.scale(start) * np.sin(np.arange(1, len(start) + 1))
@@ -137,7 +160,7 @@ def _has_kink(problem: OwnProblem) -> bool:
         value_at(problem, start + move)
         + value_at(problem, start - move)
         - 2 * value_at(problem, start)
-        for move in (way, way / 10)
+        for move in (way, way / _NARROWING)
     )
     least, most = _KINK_SHARES
     is_real = wide > _BEYOND_NOISE * value_noise(problem, start)
@@ -145,7 +168,7 @@ def _has_kink(problem: OwnProblem) -> bool:
 
 
 def largest_curvature(joint: JointGame, point: Array, free: Mask) -> float:
-    """The largest of any player's own, among the free entries. NaN if there is none."""
+    """The largest own curvature in the free entries of any player without a budget, or NaN."""
     largest = 0.0
     for player in joint.players[: thresholds.DIAGNOSED_ENTRIES]:
         problem, own = joint.problem(player, point), free[joint.slices[player]]

@@ -1,4 +1,8 @@
-"""The directions in which a point can move while some bounds and budgets stay met."""
+"""The directions in which a joint action can move while some bounds and budgets stay met.
+
+At an equilibrium the slopes vanish only in those directions. So Newton's method, the proofs of
+existence and the checks of monotonicity all restrict the game's Jacobian to them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,16 +16,23 @@ from nashnet.games.solving.joint_game import JointGame
 
 @dataclass(frozen=True)
 class ActiveSet:
+    """The bounds and budgets that hold with equality, and a basis of the moves that keep them."""
+
     free: Mask
+    """The entries of a point that no bound holds."""
     tight: dict[int, int | None]
-    """The players who spend their whole budget, each with the free entry that makes up the sum."""
+    """The players who spend their whole budget, each with its pivot, or None if no entry is free.
+
+    The pivot is the free entry that makes up the sum when the player's other entries move.
+    """
     moving: Indices
-    """The other free entries."""
+    """The free entries that are not pivots."""
     basis: sparse.csr_array
-    """A column for each of those."""
+    """A column for each moving entry: 1 there, and −1 at its player's pivot if there is one."""
 
 
 def active_set_at(joint: JointGame, point: Array, free: Mask, tight: list[int]) -> ActiveSet:
+    """The active set with these free entries and tight budgets. Pivots have the most room."""
     room = np.where(free, np.minimum(point - joint.lower, joint.upper - point), -np.inf)
     pivots: dict[int, int | None] = {}
     follows = np.full(len(point), -1)
@@ -40,14 +51,14 @@ def active_set_at(joint: JointGame, point: Array, free: Mask, tight: list[int]) 
 
 
 def empty_active_set(joint: JointGame) -> ActiveSet:
-    """Every direction that the action sets have."""
+    """The active set in the interior, which leaves every direction that the action sets have."""
     sets, free = joint.game.sets, joint.game.ranges > 0
     tight = [player for player in joint.budgeted if sets[player].spend_all]
     return active_set_at(joint, joint.interior(), free, tight)
 
 
 def unspent(joint: JointGame, player: int, point: Array) -> float:
-    """Correctly rounded, so it is zero only if the budget is met exactly."""
+    """What is left of a budget. It is correctly rounded, so it is 0 only if it is so exactly."""
     budget = joint.game.sets[player].budget
     assert budget is not None
     return math.fsum([budget, *(-point[joint.slices[player]])])

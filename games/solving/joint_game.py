@@ -1,6 +1,13 @@
-"""A game seen whole, as no player sees it: for certificates, assumptions and reference."""
+"""A game seen whole, as no player sees it: for certificates, assumptions and the reference.
 
-from collections.abc import Iterator
+A *point* is a joint action: all the players' components end to end, followed in a Lagrangian by the
+prices. A player's *row* is the part of a point that its cost reads. *Effort* is work, counted in
+operations (see `games/effort.py`), and all the work on one game is added up on one meter. The
+efforts below are rough weights. They decide how far a search or a proof gets within its allowance.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,7 +17,7 @@ import numpy as np
 from nashnet import thresholds
 from nashnet.games.actions import Array, Indices, has_escaped, scale_of
 from nashnet.games.batches import Batches, LinearPlayers, Rows, VectorisedCosts
-from nashnet.games.cost import Conditions, Cost, OwnProblem
+from nashnet.games.cost import ENTRIES_PER_EFFORT, Conditions, Cost, OwnProblem
 from nashnet.games.effort import Effort, Meter, SpentError
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
@@ -21,9 +28,33 @@ if TYPE_CHECKING:
     from nashnet.games.proving.program import Program
 
 _KEPT_STEPS = 200_000
+"""Programs are kept until they have so many steps and inputs in all, which bounds their memory."""
+
+_TERMS_PER_GRADIENT = 300
+"""Reading so many entries of rows takes about as long as one small gradient."""
+
+_ARRAY_CALL_EFFORT = 20
+"""The fixed effort of evaluating all the players in arrays, however few their terms are."""
+
+_MATRIX_ENTRIES_PER_EFFORT = 1000
+"""In a product with a sparse matrix, so many entries count as one unit of effort."""
+
+_SAMPLED_PROGRAMS, _SAMPLE_EFFORT = 5, 50_000
+"""The effort of intervals is estimated from at most so many players' programs. If building one of
+them takes more effort than this, the game counts as too large for intervals."""
+
+_PROGRAM_EFFORT, _STEP_EFFORT, _INPUT_EFFORT = 150, 30, 15
+"""The effort of a cost's two derivatives in intervals: a fixed part, and one for each step and for
+each input of its program."""
 
 
 class JointGame:
+    """Evaluates a game at points, by the quickest form that the game offers, and counts the effort.
+
+    Each form is built when it is first asked for. `joint_sums.joint_game_of` makes the right kind
+    of this class for a game.
+    """
+
     has_rows = True
     """Whether a cost reads the entries in its `columns` one by one."""
 
@@ -31,8 +62,10 @@ class JointGame:
         self.game = game
         self.lower, self.upper = game.bounds
         self.slices = [slice(o, o + s) for o, s in zip(game.offsets, game.sizes, strict=True)]
+        """Where each player's action is in a point."""
         self.players = range(len(game.names))
         self.movers = range(len(game.names) - game.pricers)
+        """The real players, without the prices that a Lagrangian counts as players."""
         self.width = len(self.lower) - game.pricers
         """The entries of a point that are actions. Any prices follow them."""
         self.budgeted = [p for p in self.players if game.sets[p].budget is not None]
@@ -42,6 +75,7 @@ class JointGame:
         self.meter = Meter()
 
     def allow(self, effort: float) -> Effort:
+        """An allowance of so much effort, from the meter's present reading on."""
         return Effort(self.meter, effort)
 
     @cached_property
@@ -50,6 +84,7 @@ class JointGame:
 
     @cached_property
     def batches(self) -> Batches | None:
+        """The costs for proofs about many players at once, if the game is large and has them."""
         is_large = len(self.players) > thresholds.BATCH_PROOF_PLAYERS
         return self.game.batches() if is_large else None
 
@@ -59,7 +94,7 @@ class JointGame:
 
     @cached_property
     def linear_players(self) -> LinearPlayers | None:
-        """Those whose gradients are linear, and whose costs cannot jump, if there are any."""
+        """The players whose gradients are linear and whose costs cannot jump, if there are any."""
         found = self._find_linear_players()
         if found is None:
             return None
@@ -88,15 +123,17 @@ class JointGame:
 
     @cached_property
     def terms(self) -> int:
+        """The total length of all the rows."""
         return sum(map(len, self.columns))
 
     @property
     def effort(self) -> float:
         """Roughly what one evaluation of all the gradients costs, in small gradients."""
-        return len(self.players) + self.terms / 300
+        return len(self.players) + self.terms / _TERMS_PER_GRADIENT
 
     @cached_property
     def vectorised(self) -> VectorisedCosts | None:
+        """All the costs at once, for a large game of scalar actions that is not linear."""
         if (
             len(self.players) <= thresholds.LARGE_GAME_PLAYERS
             or not self.has_rows
@@ -110,10 +147,17 @@ class JointGame:
     @property
     def vectorised_effort(self) -> float:
         """The effort of all the values, or all the slopes, at once."""
-        return 20 + self.terms / 100
+        return _ARRAY_CALL_EFFORT + self.terms / ENTRIES_PER_EFFORT
+
+    def evaluate_vectorised(self, function: Callable[[Array], Array], rows: Array) -> Array:
+        """The `values` or the `slopes` of `vectorised` on its rows, with NaN where not finite."""
+        self.meter.reading += self.vectorised_effort
+        found = function(rows)
+        return np.where(np.isfinite(found), found, np.nan)
 
     @contextmanager
     def blaming(self, player: int) -> Iterator[None]:
+        """Put the player's name on any CostError that is raised inside."""
         try:
             yield
         except CostError as error:
@@ -134,9 +178,11 @@ class JointGame:
         return Spans(self.lower[columns], self.upper[columns])
 
     def problem(self, player: int, point: Array) -> OwnProblem:
+        """A player's choice of its own action, with the others' as they are in a point."""
         return self.problem_on(player, *self.row(player, point))
 
     def problem_on(self, player: int, row: Array, own: int) -> OwnProblem:
+        """The same for a row that is already at hand."""
         problem = OwnProblem(self.costs[player], self.game.sets[player], row, own, self.meter)
         problem.conditions = self.conditions(player)
         problem.may_jump = self.game.opaque or problem.conditions is not None
@@ -157,7 +203,10 @@ class JointGame:
         return any(self.conditions(player) is not None for player in self.movers)
 
     def program(self, player: int, effort: Effort) -> "Program":
-        """It costs the same effort each time, so that no answer depends on what came before."""
+        """A player's cost as a program that can be evaluated in intervals.
+
+        A kept one takes the same effort again, so that no answer depends on what came before.
+        """
         from nashnet.games.proving.program import Program  # mpmath is slow to import
 
         if player in self._programs:
@@ -187,39 +236,43 @@ class JointGame:
         """
         if self.game.opaque:
             return np.inf
-        sample = self.players[:: -(-len(self.players) // 5)]
+        sample = self.players[:: math.ceil(len(self.players) / _SAMPLED_PROGRAMS)]
         try:
-            programs = [self.program(player, self.allow(50_000)) for player in sample]
+            programs = [self.program(player, self.allow(_SAMPLE_EFFORT)) for player in sample]
         except (SpentError, ArithmeticError):
             return np.inf
-        prices = [150 + 30 * len(program.steps) + 15 * program.width for program in programs]
-        return float(np.mean(prices)) * len(self.players)
+        efforts = [
+            _PROGRAM_EFFORT + _STEP_EFFORT * len(program.steps) + _INPUT_EFFORT * program.width
+            for program in programs
+        ]
+        return float(np.mean(efforts)) * len(self.players)
 
     def gradients(self, point: Array) -> Array:
-        """F(x)"""
+        """The pseudo-gradient F(x): each player's gradient in its own action, as in a point."""
         if self.linear is not None:
-            self.meter.reading += 20 + self.linear.matrix.nnz / 1000
+            entries = self.linear.matrix.nnz
+            self.meter.reading += _ARRAY_CALL_EFFORT + entries / _MATRIX_ENTRIES_PER_EFFORT
             return np.asarray(self.linear.matrix @ point + self.linear.offset)
         if (result := self.game.gradients(point)) is not None:
             self.meter.reading += self.vectorised_effort
             return result
         if self.vectorised is not None:
-            self.meter.reading += self.vectorised_effort
-            if np.isfinite(
-                result := self.vectorised.slopes(point[self.vectorised.rows.columns])
-            ).all():
+            rows = point[self.vectorised.rows.columns]
+            result = self.evaluate_vectorised(self.vectorised.slopes, rows)
+            if not np.isnan(result).any():
                 return result
         result = np.empty(len(point))
         for player, (cost, part) in enumerate(zip(self.costs, self.slices, strict=True)):
             result[part] = cost.gradient(self.row(player, point)[0])
-        self.meter.reading += self._price
+        self.meter.reading += self._effort_one_by_one
         return result
 
     @cached_property
-    def _price(self) -> float:
-        return sum(cost.prices[1] for cost in self.costs) + self.terms / 100
+    def _effort_one_by_one(self) -> float:
+        return sum(cost.prices[1] for cost in self.costs) + self.terms / ENTRIES_PER_EFFORT
 
     def project(self, point: Array, steps: Array | None = None) -> Array:
+        """The nearest point within the action sets. Budgets take from entries by their `steps`."""
         result = np.clip(point, self.lower, self.upper)
         for player in self.budgeted:
             part = self.slices[player]
@@ -228,10 +281,12 @@ class JointGame:
         return result
 
     def at_fractions(self, fractions: Array | float) -> Array:
+        """The point whose entries are these shares of the way across the game's `window`."""
         low, high = self.game.window
         return self.project(low + fractions * (high - low))
 
     def has_escaped(self, point: Array) -> bool:
+        """Whether some entry is so far out on an open side that it is on its way to infinity."""
         return self.game.is_open and has_escaped(point, self.lower, self.upper)
 
     def interior(self) -> Array:
@@ -239,12 +294,14 @@ class JointGame:
         return np.concatenate([points[actions] for actions in self.game.sets])
 
     def scale(self, point: Array) -> Array:
+        """For each entry, what counts as a long way from a point."""
         return scale_of(point, self.lower, self.upper)
 
     def action(self, player: int, point: Array) -> Any:
-        """As it is shown: a number, or a list for a vector."""
+        """A player's action as it is shown: a number, or a list for a vector."""
         part = point[self.slices[player]]
         return part.tolist() if self.game.sets[player].vector else part.item()
 
     def named(self, point: Array) -> dict[str, float | list[float]]:
+        """The real players' actions by their names."""
         return {self.game.names[player]: self.action(player, point) for player in self.movers}

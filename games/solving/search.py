@@ -1,4 +1,12 @@
-"""Look for a better action by sampling: evenly, across scales, and downhill from several starts."""
+"""Look for a better action than a local minimum, by sampling one player's own cost.
+
+Best responses use this where no proof can be had, so finding nothing proves nothing. The samples
+lie along each *slot* (component) of the action, both evenly and across many scales, and for a
+vector also in a random cloud. Descents then start from the most promising ones. A cost that can
+jump is also tried in its other *pieces*, the regions between its jumps (see `jumps.py`).
+
+The random numbers have a fixed seed, so a search always gives the same answer.
+"""
 
 from itertools import pairwise, zip_longest
 
@@ -10,7 +18,7 @@ from nashnet.games.solving.jumps import beside_boundaries, descend_within_piece,
 from nashnet.games.solving.local_minimum import value_at, value_noise
 
 LIGHT, THOROUGH = 100, 3000
-"""Numbers of samples."""
+"""The numbers of samples in the briefest search, and in the fullest."""
 
 _SAMPLES_PER_BOUNDARY = 8
 """One boundary is located for so many samples. Locating one takes about sixty evaluations."""
@@ -18,9 +26,61 @@ _SAMPLES_PER_BOUNDARY = 8
 _PIECES_DESCENDED = 4
 """Of the actions beside boundaries, the best so many are starts for a descent in any case."""
 
+_BOUNDARY_SAMPLES = 4 * LIGHT
+"""The most samples among which boundaries are looked for."""
+
+_SAMPLES_PER_DESCENT, _LEAST_DESCENTS = 100, 3
+"""A line offers one valley to descend in for so many samples, but at least the second number."""
+
+_DESCENT_EFFORT = 4
+"""The descents may take this many times the samples' effort, and more if gradients are dear."""
+
+_SAMPLES_PER_SLOT = 40
+"""One slot is sampled for so many samples. Of a longer vector, a random choice of slots is."""
+
+_FINEST, _COARSEST = 1e-10, 1e10
+"""The distances between which people's games have their features. Most offsets lie there."""
+
+_USUAL_PER_FAR = 4
+"""For so many offsets at those distances, one more lies between there and the bounds."""
+
+_LEAST_OFFSETS = 3
+"""However few the samples, each anchor has a shortest offset, a longest, and one between."""
+
+_OPEN_REACH = 100
+"""On an open side, the even samples go this many times the action's scale away from it."""
+
+_FARTHEST = 1e20
+"""No sample on an open side is larger. It is well short of where an action counts as escaped."""
+
+_RIM_ROUNDING = 1e-13
+"""Two valleys are one, unless the ridge between them exceeds this share of the cost."""
+
+_RIM_NOISES = 4
+"""The ridge must also exceed this many times the rounding that is seen at the known minimum."""
+
+_HELD_STEP = 1e-6
+"""The sampled slot's step in a projection onto a budget. The others have 1, so they give way."""
+
+_CORNER_EVERY, _BELOW_ONE = 4, 1 - 1e-9
+"""One random sample in so many is a corner. The second number picks the last point of a line."""
+
+_EXTRA_SLOTS = 4
+"""Each kind of start gets 2 / (slots + this) of the descents, as a longer vector's are dearer."""
+
+_LEAP_SHARES = 0, 0.25, 0.5, 1
+"""Where `is_leap` looks at the cost on the way between two actions."""
+
+_LEAP_NOISES = 8
+"""A leap must gain this many times the rounding in the two values."""
+
+_LEAP_PARTS = 8
+"""A convex cost has made a quarter of its gain after a quarter of the way. One that has not made
+one part in so many, there or half-way, has a ridge or a flat."""
+
 
 def search(problem: OwnProblem, best: Array, samples: int) -> Array:
-    """The best action found. It is `best` unless another is better beyond rounding."""
+    """The best action found. It is `best` unless another is better by more than rounding."""
     with np.errstate(all="ignore"):
         least = value_at(problem, best)
         before = problem.meter.reading
@@ -30,27 +90,31 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
             starts = [
                 start for pair in zip_longest(pieces, starts) for start in pair if start is not None
             ]
-        # The descents may take a few times as long as the samples did.
-        value, gradient = problem.cost.prices
-        limit = before + 4 * (problem.meter.reading - before) * (gradient / value) ** 0.5
+        value_effort, gradient_effort = problem.cost.prices
+        spent = problem.meter.reading - before
+        limit = before + _DESCENT_EFFORT * spent * (gradient_effort / value_effort) ** 0.5
+        assured = 2 + (_PIECES_DESCENDED if problem.may_jump else 0)
         for number, start in enumerate(starts):
-            if number > 1 + _PIECES_DESCENDED * problem.may_jump and problem.meter.reading > limit:
+            if number >= assured and problem.meter.reading > limit:
                 break
             # The start is the better of the two if the gradient is not the cost's.
             for rival in (descend_within_piece(problem, start, kinks=False), start):
-                value = value_at(problem, rival)
-                if value < least and value < least - value_noise(problem, best) - value_noise(
-                    problem, rival
-                ):
-                    best, least = rival, value
-                    if problem.actions.vector:
-                        best = min(
-                            best,
-                            descend_within_piece(problem, best),
-                            key=lambda a: value_at(problem, a),
-                        )
-                        least = value_at(problem, best)
+                best, least = _better_of(problem, best, least, rival)
     return best
+
+
+def _better_of(problem: OwnProblem, best: Array, least: float, rival: Array) -> tuple[Array, float]:
+    """The best action and its cost `least`, or the rival and its cost if that is clearly lower."""
+    value = value_at(problem, rival)
+    if not (
+        value < least and value < least - value_noise(problem, best) - value_noise(problem, rival)
+    ):
+        return best, least
+    if not problem.actions.vector:
+        return rival, value
+    # The quick descent that found it may have stopped on a kink.
+    found = min(rival, descend_within_piece(problem, rival), key=lambda a: value_at(problem, a))
+    return found, value_at(problem, found)
 
 
 def is_leap(problem: OwnProblem, local: Array, best: Array) -> bool:
@@ -58,10 +122,20 @@ def is_leap(problem: OwnProblem, local: Array, best: Array) -> bool:
     if np.array_equal(local, best):
         return False
     with np.errstate(all="ignore"):
-        values = [value_at(problem, local + share * (best - local)) for share in (0, 0.25, 0.5, 1)]
+        values = [value_at(problem, local + share * (best - local)) for share in _LEAP_SHARES]
         gain = values[0] - values[-1]
-        is_real = gain > 8 * (value_noise(problem, local) + value_noise(problem, best))
-        return is_real and max(values[1:3]) > values[0] - gain / 8
+        is_real = gain > _LEAP_NOISES * (value_noise(problem, local) + value_noise(problem, best))
+        return is_real and max(values[1:-1]) > values[0] - gain / _LEAP_PARTS
+
+
+def scale_offsets(width: Array | float, count: int) -> Array:
+    """Distances that grow geometrically up to a width: `count` usual ones, and then a few far ones.
+
+    For an array of widths, each has a column.
+    """
+    coarsest = np.minimum(width, _COARSEST)
+    usual = np.geomspace(_FINEST * np.minimum(width, 1), coarsest, count)
+    return np.concatenate([usual, np.geomspace(coarsest, width, count // _USUAL_PER_FAR)])
 
 
 def _line(low: float, high: float, now: float, samples: int) -> Array:
@@ -70,10 +144,8 @@ def _line(low: float, high: float, now: float, samples: int) -> Array:
     if not width:
         return np.array([low])
     anchors = np.unique(np.clip([low, high, 0, now], low, high))
-    count = max(samples // 4 // (len(anchors) - 1), 3)
-    # Most of them at the scales that people use, and the rest up to the bounds.
-    usual = np.geomspace(1e-10 * min(width, 1), min(width, 1e10), count)
-    offsets = np.append(usual, np.geomspace(min(width, 1e10), width, count // 4))
+    sides = 2 * (len(anchors) - 1)  # each end has one side within the interval, and the others two
+    offsets = scale_offsets(width, max(samples // 2 // sides, _LEAST_OFFSETS))
     scales = anchors[:, None] + np.concatenate([-offsets, offsets])
     even = np.linspace(low, high, samples // 2 | 1)
     return np.unique(np.clip(np.concatenate([even, scales.ravel(), anchors]), low, high))
@@ -85,7 +157,7 @@ def _dips(values: Array, noise: float, most: int) -> list[int]:
     found = np.flatnonzero((values < padded[:-2]) & (values <= padded[2:]))
     kept: list[int] = []
     for dip in found[np.argsort(values[found], kind="stable")].tolist():
-        rim = values[dip] + noise + 1e-13 * abs(values[dip])
+        rim = values[dip] + noise + _RIM_ROUNDING * abs(values[dip])
         if all(values[min(dip, other) : max(dip, other)].max() > rim for other in kept):
             kept.append(dip)
         if len(kept) == most:
@@ -97,14 +169,13 @@ def _lines(problem: OwnProblem, best: Array, samples: int) -> tuple[list[Array],
     """For each slot, the values to try in it; and the box in which they are evenly spread."""
     actions, size = problem.actions, problem.actions.size
     each = samples if size == 1 else samples // (2 * size)
-    # On an open side, the even samples go a hundred times as far out as the action is.
-    is_open, reach = open_entries(actions.lower, actions.upper), 100 * problem.scale(best)
+    is_open, reach = open_entries(actions.lower, actions.upper), _OPEN_REACH * problem.scale(best)
     lower = np.where(is_open, np.maximum(actions.lower, best - reach), actions.lower)
     upper = np.where(is_open, np.minimum(actions.upper, best + reach), actions.upper)
     lines = [_line(*ends, each) for ends in zip(lower, upper, best, strict=True)]
     for slot in np.flatnonzero(is_open):
         far = _line(actions.lower[slot], actions.upper[slot], best[slot], each)
-        lines[slot] = np.union1d(lines[slot], far[np.abs(far) < 1e20])
+        lines[slot] = np.union1d(lines[slot], far[np.abs(far) < _FARTHEST])
     return lines, lower, upper
 
 
@@ -114,7 +185,7 @@ def _along(problem: OwnProblem, best: Array, slot: int, line: Array) -> Array:
     points[:, slot] = line
     if actions.budget is None:
         return points
-    steps = np.where(np.arange(actions.size) == slot, 1e-6, 1.0)
+    steps = np.where(np.arange(actions.size) == slot, _HELD_STEP, 1.0)
     return np.array([actions.project(point, steps) for point in points])
 
 
@@ -126,7 +197,7 @@ def _in_other_pieces(problem: OwnProblem, best: Array, samples: int) -> list[Arr
     """
     actions, found = problem.actions, list[Array]()
     most = max(samples // _SAMPLES_PER_BOUNDARY // actions.size, 2)
-    for slot, line in enumerate(_lines(problem, best, min(samples, 4 * LIGHT))[0]):
+    for slot, line in enumerate(_lines(problem, best, min(samples, _BOUNDARY_SAMPLES))[0]):
         if problem.conditions is None:
             ties = np.unique(problem.others())
             ties = ties[np.argsort(np.abs(ties - best[slot]), kind="stable")[:most]]
@@ -146,13 +217,14 @@ def _in_other_pieces(problem: OwnProblem, best: Array, samples: int) -> list[Arr
 
 
 def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
+    """Where to descend from: the valleys along the slots, and for a vector some random points."""
     actions, size = problem.actions, problem.actions.size
-    descents = max(3, samples // 100)
+    descents = max(_LEAST_DESCENTS, samples // _SAMPLES_PER_DESCENT)
     lines, lower, upper = _lines(problem, best, samples)
     random = np.random.Generator(np.random.PCG64(0))
-    noise = 4 * value_noise(problem, best)
+    noise = _RIM_NOISES * value_noise(problem, best)
     dips: list[tuple[float, Array]] = []
-    for slot in np.argsort(random.random(size))[: max(samples // 40, 1)]:
+    for slot in np.argsort(random.random(size))[: max(samples // _SAMPLES_PER_SLOT, 1)]:
         points = _along(problem, best, slot, lines[slot])
         values = np.array([value_at(problem, point) for point in points])
         dips += [(values[k], points[k]) for k in _dips(values, noise, descents)]
@@ -161,14 +233,14 @@ def _starts(problem: OwnProblem, best: Array, samples: int) -> list[Array]:
     if size == 1:
         return starts
     picks = random.random((samples // 2, size))
-    picks[::4] = picks[::4].round() * (1 - 1e-9)  # corners
+    picks[::_CORNER_EVERY] = picks[::_CORNER_EVERY].round() * _BELOW_ONE
     cloud = np.transpose(
         [line[(picks[:, k] * len(line)).astype(int)] for k, line in enumerate(lines)]
     )
     cloud[1::2] = lower + picks[1::2] * (upper - lower)
     cloud = np.array([actions.project(point) for point in cloud])
     order = np.argsort([value_at(problem, point) for point in cloud], kind="stable")
-    share = max(1, descents * 2 // (size + 4))
+    share = max(1, descents * 2 // (size + _EXTRA_SLOTS))
     # The lowest samples may all lie in the well that is known, so some are taken blindly.
     kinds = zip_longest(starts[:share], cloud[order[:share]], cloud[1 : share + 1])
     return [start for turn in kinds for start in turn if start is not None]

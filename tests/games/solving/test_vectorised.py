@@ -6,6 +6,7 @@ from support import distance
 
 import nashnet
 from nashnet.games.errors import CostError
+from nashnet.games.solving.batch_search import BatchSearch
 from nashnet.games.solving.best_response import best_responses
 from nashnet.games.solving.differences import Differences
 from nashnet.games.solving.joint_game import JointGame
@@ -31,7 +32,7 @@ GAMES = {
 
 
 @pytest.fixture(autouse=True)
-def _few_are_a_crowd(monkeypatch):
+def _every_game_is_large(monkeypatch):
     monkeypatch.setattr("nashnet.thresholds.LARGE_GAME_PLAYERS", 0)
     monkeypatch.setattr("nashnet.thresholds.BATCH_ROW_LENGTH", 20)
 
@@ -53,7 +54,7 @@ def some_point(joint):
 @pytest.mark.parametrize(
     ("name", "generator"), [*((name, "random") for name in GAMES), ("radios", "star")]
 )
-def test_a_crowd_gives_what_each_player_would(name, generator):
+def test_a_batch_gives_what_each_player_would(name, generator):
     vectorised = joint_game_of(GAMES[name], generator)
     alone, point = JointGame(vectorised.game), some_point(vectorised)
     alone.vectorised = None
@@ -67,6 +68,17 @@ def test_a_crowd_gives_what_each_player_would(name, generator):
         Differences(each, each.allow(1e9))(point).jacobian for each in (vectorised, alone)
     )
     assert ours.toarray() == pytest.approx(theirs.toarray(), rel=1e-6, abs=1e-7)
+
+
+def test_a_batch_takes_each_own_curvature_from_inside_the_bounds():
+    cost = f"(x[i] * (2 - x[i]))^2.5 + x[i]^2 * (1 + {HEARD})"  # undefined outside them
+    joint, point = joint_game_of({"cost": cost, "bounds": [0, 2]}), 1 + RAMP
+    batch, problems = BatchSearch(joint, point), [joint.problem(p, point) for p in joint.players]
+    found = batch.curvatures(batch.slopes(point), 1.0)
+    alone = [each.hessian(each.start, each.gradient(each.start), 1.0).item() for each in problems]
+    assert found == pytest.approx(alone, rel=1e-6, abs=1e-6)
+    heard = joint.game.neighbours["in_neighbours"] @ point
+    assert found[[0, -1]] == pytest.approx(2 * (1 + heard[[0, -1]]), abs=0.1)
 
 
 def test_the_radios_fill_water():
@@ -92,7 +104,7 @@ def test_every_user_who_posts_in_the_reference_gains_what_it_costs(vectorised, m
     assert np.clip(point - slopes, joint.lower, joint.upper) == pytest.approx(point, abs=1e-9)
 
 
-def test_one_deeper_well_in_a_crowd_is_found():
+def test_one_deeper_well_in_a_batch_is_found():
     depth = np.where(np.arange(COUNT) == 20, 9.0, 0.0)
     cost = f"(x[i] - {HEARD} / 9)^2 - d[i] * exp(-25 * (x[i] - 2)^2)"
     joint = joint_game_of({"cost": cost, "bounds": [-3, 3], "parameters": {"d": depth}})
