@@ -11,21 +11,13 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, Indices, scale_of
 from nashnet.games.constrained.constraints import Affine, Bundle, Constraint, Curved
-from nashnet.games.constrained.lagrangian import curvature
+from nashnet.games.constrained.lagrangian import FLAT_STIFFNESS, STIFFNESS_SPACING, curvature
 from nashnet.games.cost import Cost
 from nashnet.games.game import Game
 from nashnet.games.tape import Cells, Op, Tape
 
 _LEAST_SQUARE = 1e-200
 """The floor under ‖a‖², which is divided by, and is 0 where a constraint is flat."""
-
-_NUDGE = 1e-4
-"""The spacing of the difference for a curvature, as a share of the action's scale. It must be the
-one that `lagrangian.curvature` uses."""
-
-_FLAT_CURVATURE = 0.01
-"""The least curvature, as a share of the gradient over the scale. It must be the one that
-`lagrangian.curvature` uses."""
 
 
 class PricedCost(Cost):
@@ -108,7 +100,7 @@ class _Writer:
         scale = self.apply(Op.LARGER, self.apply(Op.ABS, action), scale_of(0 * lower, lower, upper))
         up, down = self.add(size, upper, Cells(action.at, -1.0)), self.add(size, action, -lower)
         room = self.apply(Op.LARGER, up, down)
-        back = self.apply(Op.LARGER, Cells(scale.at, -_NUDGE), Cells(room.at, -1.0))
+        back = self.apply(Op.LARGER, Cells(scale.at, -STIFFNESS_SPACING), Cells(room.at, -1.0))
         falls = self.is_above_zero(self.add(size, down, Cells(up.at, -1.0)))
         return self.apply(Op.MULTIPLY, back, self.add(size, Cells(falls.at, 2.0), -1.0)), scale
 
@@ -137,7 +129,7 @@ def write_priced(
     there = Cells(plain.write_gradient(tape, player, held, near.at.item(0)))
     bend = w.divide(w.dot(w.add(size, there, Cells(gradient.at, -1.0)), move), w.dot(move, move))
     steepest = w.largest(w.apply(Op.ABS, gradient))
-    least = w.divide(Cells(steepest.at, _FLAT_CURVATURE), w.largest(scale))
+    least = w.divide(Cells(steepest.at, FLAT_STIFFNESS), w.largest(scale))
     stiffness = w.apply(Op.LARGER, w.apply(Op.FINITE, bend, 0.0), least)
     # A stiffness of 0 becomes 1.
     stiffness = w.add(1, stiffness, w.add(1, 1.0, Cells(w.is_above_zero(stiffness).at, -1.0)))
