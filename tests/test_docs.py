@@ -1,6 +1,8 @@
 """Every `bash` and `python` block of the manual runs, page by page, in an empty folder.
 
-A block that begins with `# file: NAME` is saved under that name. `sh` blocks are not run.
+A block that begins with `# file: NAME` is saved under that name. `sh` blocks are not run. An
+`output` block must be part of what the block before it printed. There `...` stands for any text,
+and the breaks between words may differ.
 """
 
 import os
@@ -11,15 +13,20 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, need, strict_json
+from support import ROOT, cli, need, strict_json
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
+def is_shown(output, printed):
+    parts = [re.escape(" ".join(part.split())) for part in output.split("...")]
+    return re.search(".*".join(parts), " ".join(printed.split())) is not None
+
+
 def follow(page):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    printed = ""
+    printed = latest = ""
     for language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if named := re.match(r"# file: (\S+)", code):
             Path(named[1]).write_text(code, encoding="utf-8")
@@ -29,7 +36,10 @@ def follow(page):
             env = {**os.environ, "PATH": path}
             done = subprocess.run([*command, "-c", code], env=env, capture_output=True, text=True)
             assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
-            printed += done.stdout
+            latest = done.stdout
+            printed += latest
+        elif language == "output" and page.name != "README.md":
+            assert is_shown(code, latest), f"The page shows\n{code}\nbut it prints\n{latest}"
     return printed
 
 
@@ -50,6 +60,15 @@ def test_the_tutorial_ends_in_a_verified_equilibrium():
     actions = strict_json(Path("runs/shops/summary.json").read_text())["actions"]
     price = {"Bakery": 7.5, "Café Noir": 8, "Deli": 7.75, "Kiosk": 7}
     assert actions == pytest.approx(price, abs=1e-5)
+
+
+def test_the_readme_shows_what_make_run_prints():
+    blocks = BLOCK.findall((ROOT / "README.md").read_text(encoding="utf-8"))
+    (shown,) = [code for language, code in blocks if language == "output"]
+    assert "nashnet run social-media\n" in (ROOT / "Makefile").read_text()
+    printed = cli("run", "social-media").stdout
+    assert is_shown(shown, printed)
+    assert not is_shown(shown.replace("1,700", "1,750"), printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
