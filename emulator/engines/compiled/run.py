@@ -7,10 +7,10 @@ from time import monotonic
 import numpy as np
 
 from nashnet.agents.logger import Logger
-from nashnet.engines.compiled.instant import instant_loop
+from nashnet.engines.compiled.instant_loop import instant_loop
+from nashnet.engines.compiled.network_run import Network
 from nashnet.engines.compiled.run_state import HUNGRY, REVIEW, TIME_UP, UNDEFINED
 from nashnet.engines.compiled.scalar_gossip import Gossip
-from nashnet.engines.compiled.stretches import Network
 from nashnet.engines.compiled.sum_tracking import Tracking
 from nashnet.engines.compiled.vector_gossip import VectorGossip
 from nashnet.engines.recording import Job, Recording, describe

@@ -6,7 +6,7 @@ from nashnet.analysis.log.records import Restart, fault_record
 from nashnet.analysis.replay.audit import Audit
 from nashnet.engines.compiled import link_state as w
 from nashnet.engines.compiled.link_state import states
-from nashnet.engines.compiled.loop import network_loop
+from nashnet.engines.compiled.network_loop import network_loop
 from nashnet.engines.compiled.run_state import CROWDED, Draws
 from nashnet.engines.compiled.scalar_gossip import Gossip
 from nashnet.engines.compiled.sum_tracking import Tracking
