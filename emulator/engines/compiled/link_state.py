@@ -1,217 +1,306 @@
-"""What the host, the links and the clock keep, and what they do to a letter.
+"""The network of a compiled run, as tables, and what it does to a message.
 
-numpy's PCG64 over a table, since compiled code cannot hold a generator for each player.
+On the tasks engine this state is spread over the clock, the host, the links and the players'
+protocol. `network_loop.py` changes it with each message, and `network_run.py` with each fault. The
+functions here mirror `network/links.py` and `network/noise.py`, and must draw the same random
+numbers in the same order.
 """
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nashnet.engines.compiled.jit import Table, inlined, table, tight
-from nashnet.engines.compiled.run_state import Draws, RunState
-from nashnet.engines.compiled.timers import ALARM, REQUEST, WAKE, Queue, post
+from nashnet.engines.compiled.random_streams import Streams, new_streams, uniform
+from nashnet.engines.compiled.run_state import DrawBlock, RunState
+from nashnet.engines.compiled.timers import REQUEST, TIMEOUT, WAKE, Queue, post
 from nashnet.games.actions import Array, Indices
 from nashnet.network.links import links_stream
 from nashnet.network.messages import MAX_PENDING
 from nashnet.network.noise import noise_stream, normal, rounded
-from nashnet.network.randomness import stream
 from nashnet.planning.plan import Plan
-
-_HIGH, _LOW = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FCCF645)
-"""The halves of its multiplier."""
-_MASK, _HALF, _SPARE, _TOP, _BITS = (np.uint64(n) for n in (2**32 - 1, 32, 11, 58, 63))
-
-
-def states(seed: int, names: Iterable[str]) -> Any:
-    """For each stream: the halves of its state, and of its increment."""
-    found = (stream(seed, name).bit_generator.state["state"] for name in names)
-    return np.array(
-        [(*divmod(s["state"], 2**64), *divmod(s["inc"], 2**64)) for s in found], np.uint64
-    )
-
-
-@inlined
-def _carry(first: Any, second: Any) -> Any:
-    """The high half of their product."""
-    a, b, c, d = first >> _HALF, first & _MASK, second >> _HALF, second & _MASK
-    middle = a * d + (b * d >> _HALF)
-    return a * c + (middle >> _HALF) + (b * c + (middle & _MASK) >> _HALF)
-
-
-@inlined
-def uniform(streams: Any, number: int) -> Any:
-    """As `Generator.random` gives it."""
-    high, low = streams[number, 0], streams[number, 1]
-    high = high * _LOW + low * _HIGH + _carry(low, _LOW) + streams[number, 2]
-    low = low * _LOW + streams[number, 3]
-    high += np.uint64(low < streams[number, 3])
-    streams[number, 0], streams[number, 1] = high, low
-    mixed, turn = high ^ low, high >> _TOP
-    return np.int64((mixed >> turn | mixed << (-turn & _BITS)) >> _SPARE) * 2.0**-53
-
 
 inlined(normal)
 inlined(rounded)
 
 PULLS, PUSHES, BROADCASTS = range(3)
+"""What a woken player does: pull from one sender, push to one receiver, or push to them all."""
 UP, PAUSED, CRASHED = range(3)
-HONEST, VALUE, BIAS = range(3)
-CAUSES = "crash", "cut", "loss", "overflow"
-_COUNTS = "exchange awaited last_woken parked room pushes discards duplicates timeouts"
+"""What the faults in force have made of a player."""
+HONEST, SENDS_VALUE, ADDS_BIAS = range(3)
+"""How a player lies: not at all, with one value for every number, or by adding a bias to each."""
+DROP_CAUSES = "crash", "cut", "loss", "overflow"
+"""Why a message may be dropped. Each is a cause in the log, and a field of `Traffic`."""
+
+_DELAY_DIGITS = 6
+"""A delay is rounded to microseconds, as in `network/links.py`."""
+_DELAY_SCALE = 10.0**_DELAY_DIGITS
+_SPARE_ROOM = 4
+"""Free messages that are kept beyond the copies of a player's pushes. A wake that pulls sets the
+most timers besides: the next wake, a timeout, and two copies of the request."""
+
+
+class Traffic:
+    """The fields of `LinkState.traffic`: the clock, the protocol, and the counts of messages."""
+
+    mode: int
+    """PULLS, PUSHES or BROADCASTS."""
+    exchange: int
+    """The number of the latest wake."""
+    awaited: int
+    """The exchange whose end sets the next wake, or -1. At the start it is 0."""
+    last_woken: int
+    """The number of the latest wake that was not skipped."""
+    parked: int
+    """The messages that were ever held back for a paused player."""
+    room: int
+    """The free messages and bodies that the queue must have before a timer may fire."""
+    pushes: int
+    discards: int
+    """Replies that came late, or as a second copy."""
+    duplicates: int
+    timeouts: int
+    crash: int
+    cut: int
+    loss: int
+    overflow: int
+    """These four count the dropped messages, by cause."""
+    applied: int
+    """Replies and pushes that reached an algorithm."""
+    stale: int
+    """Those among them whose sender had changed on the way."""
+    behind: int
+    most_behind: int
+    """The sum and the largest of the numbers of such changes."""
+    now: float
+    """The virtual time."""
+    timeout: float
+    """How long a player waits for a reply."""
+    age: float
+    most_age: float
+    """The sum and the largest of the times from the sending of a message to its use."""
+    is_sequential: bool
+    """Whether the clock holds each wake back until the exchange before it is over."""
+
+
+class Host:
+    """The fields of `LinkState.hosts`: what the network keeps for one player."""
+
+    state: int
+    """UP, PAUSED or CRASHED."""
+    latest: int
+    """The number of its latest wake, which is declared over if the player goes down; or 0."""
+    waiting: int
+    """The number of replies that it waits for."""
+    backlog: int
+    """The number of messages that wait for its pause to end."""
+    first_out: int
+    """The edges from it are the `outdegree` entries of `LinkState.out_edges` from this one on."""
+    outdegree: int
+    lie: int
+    """HONEST, SENDS_VALUE or ADDS_BIAS."""
+    lie_amount: float
+    """That value or bias."""
+
+
+class Link:
+    """The fields of `LinkState.links`: the settings of a `network.links.Link`."""
+
+    latency: float
+    jitter: float
+    duplicate: float
+    loss: float
+    loss_after_pass: float
+    loss_after_loss: float
+    """The chance of a loss after a message that got through, and after one that was lost."""
+    noise: float
+    quantum: float
+
+
+class EdgeLink:
+    """The fields of `LinkState.edges`: the state of the link under one edge."""
+
+    link: int
+    """Its settings, as a place in `LinkState.links`."""
+    replies: int
+    """The requests that its sender has answered."""
+    backward_loss: float
+    """The chance that the next request is lost. Requests travel against the edge."""
+    forward_loss: float
+    """The chance that the next reply or push is lost."""
+    is_cut: bool
 
 
 class LinkState(NamedTuple):
-    tally: Table
-    """One record."""
+    """All that the network loop keeps, besides the run state and the queue of timers."""
+
+    traffic: Table
+    """It has one record."""
     hosts: Table
-    """By player."""
+    """It has a record for each player."""
     pending: Indices
-    """[player, rank]: the exchanges that it waits for."""
-    ways: Table
-    """By edge."""
+    """The exchanges whose replies each player waits for: the first `Host.waiting` of its row."""
+    edges: Table
+    """In the order of `RunState.edges`."""
     links: Table
+    """The scenario's default link, and those that override it."""
     out_edges: Indices
-    fates: Any
-    noises: Any
+    """The edges, in the order of their senders."""
+    link_streams: Streams
+    """Each player's random numbers for the loss, duplication and delay of what it sends."""
+    noise_streams: Streams
+    """Each player's random numbers for the noise on what it receives."""
 
 
 def new_link_state(plan: Plan) -> LinkState:
+    """The network at the start of a run, before any fault."""
     scenario = plan.scenario
     graph, conditions, seed = scenario.graph, scenario.conditions, scenario.spec.run.seed
-    tally = table(
-        1,
-        {
-            int: f"mode {_COUNTS} {' '.join(CAUSES)} applied stale behind most_behind",
-            float: "now timeout age most_age",
-            bool: "is_sequential",
-        },
-    )
     if scenario.spec.algorithm.traits.only_pushes:
-        tally.mode = BROADCASTS
+        mode, most_receivers = BROADCASTS, graph.outdegree.max()
     else:
-        tally.mode = PULLS if scenario.recipe.pulls_once else PUSHES
-    tally.timeout, tally.is_sequential = conditions.timeout, conditions.sequential
-    tally.room = 4 + 2 * (graph.outdegree.max() if tally.mode == BROADCASTS else 1)
-    hosts = table(
-        len(graph), {int: "state latest waiting backlog first_out outdegree lie", float: "amount"}
-    )
+        mode, most_receivers = PULLS if scenario.recipe.pulls_once else PUSHES, 1
+    traffic = table(1, Traffic)
+    traffic.mode = mode
+    traffic.timeout, traffic.is_sequential = conditions.timeout, conditions.sequential
+    traffic.room = _SPARE_ROOM + 2 * most_receivers  # a link may duplicate each message
+    hosts = table(len(graph), Host)
     hosts.first_out, hosts.outdegree = graph.by_sender[1][:-1], graph.outdegree
-    kinds = {
-        link: rank for rank, link in enumerate([conditions.link, *conditions.overrides.values()])
-    }
-    links = table(
-        1 + len(conditions.overrides),
-        {float: "latency jitter duplicate loss after_pass after_loss noise quantum"},
-    )
-    for link, rank in kinds.items():
-        latency = link.latency if link.jitter else round(link.latency, 6)
-        odds = link.loss, *link.odds
-        links[rank] = latency, link.jitter, link.duplicate, *odds, link.noise, link.quantum
-    ways = table(
-        len(graph.senders), {int: "link replies", float: "loss_back loss_on", bool: "is_cut"}
-    )
-    ways.link = kinds[conditions.link]
-    for ends, link in conditions.overrides.items():
-        ways.link[graph.edge(*map(graph.index.__getitem__, ends))] = kinds[link]
-    ways.loss_back = ways.loss_on = links.loss[ways.link]
+    links, edges = _links_and_edges(plan)
+    # Without noise no stream is used, and one is enough to give the array its type.
     noisy = graph.names if conditions.noise_level else graph.names[:1]
     return LinkState(
-        tally,
-        hosts,
-        np.zeros((len(graph), MAX_PENDING if tally.mode == PULLS else 0), int),
-        ways,
-        links,
-        graph.by_sender[0],
-        states(seed, map(links_stream, graph.names)),
-        states(seed, (noise_stream(name, 0) for name in noisy)),
+        traffic=traffic,
+        hosts=hosts,
+        pending=np.zeros((len(graph), MAX_PENDING if mode == PULLS else 0), int),
+        edges=edges,
+        links=links,
+        out_edges=graph.by_sender[0],
+        link_streams=new_streams(seed, map(links_stream, graph.names)),
+        noise_streams=new_streams(seed, (noise_stream(name, 0) for name in noisy)),
     )
+
+
+def _links_and_edges(plan: Plan) -> tuple[Table, Table]:
+    graph, conditions = plan.scenario.graph, plan.scenario.conditions
+    listed = [conditions.link, *conditions.overrides.values()]
+    places = {link: place for place, link in enumerate(listed)}
+    links = table(len(listed), Link)
+    for link, place in places.items():
+        latency = link.latency if link.jitter else round(link.latency, _DELAY_DIGITS)
+        losses = link.loss, *link.odds
+        links[place] = latency, link.jitter, link.duplicate, *losses, link.noise, link.quantum
+    edges = table(len(graph.senders), EdgeLink)
+    edges.link = places[conditions.link]
+    for (sender, receiver), link in conditions.overrides.items():
+        edges.link[graph.edge(graph.index[sender], graph.index[receiver])] = places[link]
+    edges.backward_loss = edges.forward_loss = links.loss[edges.link]
+    return links, edges
 
 
 @inlined
-def set_next_wake(run_state: RunState, link_state: LinkState, queue: Queue, draws: Draws) -> None:
+def set_next_wake(
+    run_state: RunState, link_state: LinkState, queue: Queue, draws: DrawBlock
+) -> None:
+    """Set the timer of the next wake in `draws`, counting its pause from now."""
+    who, gaps, picks = draws
     drawn = run_state.status[0].drawn
     run_state.status[0].drawn += 1
-    post(queue, link_state.tally[0].now + draws[1][drawn], WAKE, draws[0][drawn], 0).draw = draws[
-        2
-    ][drawn]
+    wake = post(queue, link_state.traffic[0].now + gaps[drawn], WAKE, who[drawn], 0)
+    wake.draw = picks[drawn]
 
 
 @inlined
 def await_reply(link_state: LinkState, queue: Queue, player: int, exchange: int) -> None:
-    host, tally = link_state.hosts[player], link_state.tally[0]
+    """Note that the player waits for a reply, and set its timeout, which is never cancelled."""
+    host, traffic = link_state.hosts[player], link_state.traffic[0]
     link_state.pending[player, host.waiting] = exchange
     host.waiting += 1
-    post(queue, tally.now + tally.timeout, ALARM, player, exchange)
+    post(queue, traffic.now + traffic.timeout, TIMEOUT, player, exchange)
 
 
 @inlined
-def rank_of(link_state: LinkState, player: int, exchange: int) -> int:
-    """Among those that the player waits for, or -1."""
-    for rank in range(link_state.hosts[player].waiting):
-        if link_state.pending[player, rank] == exchange:
-            return rank
+def find_pending(link_state: LinkState, player: int, exchange: int) -> int:
+    """The place of an exchange among those that the player waits for, or -1."""
+    for place in range(link_state.hosts[player].waiting):
+        if link_state.pending[player, place] == exchange:
+            return place
     return -1
 
 
 @inlined
 def stop_waiting(link_state: LinkState, player: int, exchange: int) -> bool:
-    """Whether it was waiting."""
-    rank, host = rank_of(link_state, player, exchange), link_state.hosts[player]
-    if rank >= 0:
+    """End the player's wait for an exchange, and return whether it was waiting."""
+    place, host = find_pending(link_state, player, exchange), link_state.hosts[player]
+    if place >= 0:
         host.waiting -= 1
-        link_state.pending[player, rank] = link_state.pending[player, host.waiting]
-    return rank >= 0
+        link_state.pending[player, place] = link_state.pending[player, host.waiting]
+    return place >= 0
+
+
+@inlined
+def draw_arrivals(
+    link_state: LinkState, edge: int, origin: int, kind: int
+) -> tuple[int, float, float]:
+    """Decide what the link does to a message that the player `origin` sends now.
+
+    Returns how many copies arrive (0, 1 or 2), and the times of the first and the second. Unless
+    the edge is cut, four numbers are drawn whatever comes of them, as on the tasks.
+    """
+    edge_link, traffic = link_state.edges[edge], link_state.traffic[0]
+    if edge_link.is_cut:
+        traffic.cut += 1
+        return 0, 0.0, 0.0
+    link, streams = link_state.links[edge_link.link], link_state.link_streams
+    loss = edge_link.backward_loss if kind == REQUEST else edge_link.forward_loss
+    is_lost = uniform(streams, origin) < loss
+    copies = 2 if uniform(streams, origin) < link.duplicate else 1
+    first, second = uniform(streams, origin), uniform(streams, origin)
+    next_loss = link.loss_after_loss if is_lost else link.loss_after_pass
+    if kind == REQUEST:
+        edge_link.backward_loss = next_loss
+    else:
+        edge_link.forward_loss = next_loss
+    if is_lost:
+        traffic.loss += 1
+        return 0, 0.0, 0.0
+    traffic.duplicates += copies - 1
+    return copies, traffic.now + _delay(link, first), traffic.now + _delay(link, second)
 
 
 @inlined
 def _delay(link: Any, draw: float) -> Any:
     if not link.jitter:
         return link.latency
-    return np.rint(max(link.latency + link.jitter * (2 * draw - 1), 0.0) * 1e6) / 1e6
+    delay = max(link.latency + link.jitter * (2 * draw - 1), 0.0)
+    return np.rint(delay * _DELAY_SCALE) / _DELAY_SCALE
 
 
 @inlined
-def fate(link_state: LinkState, edge: int, origin: int, kind: int) -> tuple[int, float, float]:
-    """How many copies arrive, and when."""
-    way, tally, fates = link_state.ways[edge], link_state.tally[0], link_state.fates
-    if way.is_cut:
-        tally.cut += 1
-        return 0, 0.0, 0.0
-    link = link_state.links[way.link]
-    is_lost = uniform(fates, origin) < (way.loss_back if kind == REQUEST else way.loss_on)
-    copies = 1 + (uniform(fates, origin) < link.duplicate)
-    first, second = uniform(fates, origin), uniform(fates, origin)
-    if kind == REQUEST:
-        way.loss_back = link.after_loss if is_lost else link.after_pass
-    else:
-        way.loss_on = link.after_loss if is_lost else link.after_pass
-    if is_lost:
-        tally.loss += 1
-        return 0, 0.0, 0.0
-    tally.duplicates += copies - 1
-    return copies, tally.now + _delay(link, first), tally.now + _delay(link, second)
-
-
-@inlined
-def falsify(host: Any, body: Array, floats: int) -> None:
-    for k in range(floats if host.lie else 0):
-        body[k] = host.amount if host.lie == VALUE else body[k] + host.amount
+def apply_lie(host: Any, body: Array, floats: int) -> None:
+    """Change the body of a message in place, if its sender, whose record is `host`, lies."""
+    if host.lie != HONEST:
+        for k in range(floats):
+            body[k] = host.lie_amount if host.lie == SENDS_VALUE else body[k] + host.lie_amount
 
 
 @tight
-def blur(link: Any, noises: Any, player: int, body: Array, floats: int) -> None:
+def add_noise(link: Any, streams: Streams, receiver: int, body: Array, floats: int) -> None:
+    """Add the link's Gaussian noise to a body in place, and round it to the link's quantum."""
     for k in range(floats):
         if link.noise:
-            first = uniform(noises, player)
-            body[k] += link.noise * normal(first, uniform(noises, player))
+            first = uniform(streams, receiver)
+            body[k] += link.noise * normal(first, uniform(streams, receiver))
         if link.quantum:
             body[k] = rounded(body[k], link.quantum)
 
 
 @inlined
-def note_staleness(tally: Any, behind: int, age: float) -> None:
-    tally.applied += 1
-    tally.stale += behind > 0
-    tally.behind, tally.most_behind = tally.behind + behind, max(tally.most_behind, behind)
-    tally.age, tally.most_age = tally.age + age, max(tally.most_age, age)
+def note_staleness(traffic: Any, behind: int, age: float) -> None:
+    """Count a message that is used `age` seconds, and `behind` changes of its sender, late."""
+    traffic.applied += 1
+    traffic.stale += behind > 0
+    traffic.behind += behind
+    traffic.most_behind = max(traffic.most_behind, behind)
+    traffic.age += age
+    traffic.most_age = max(traffic.most_age, age)

@@ -1,4 +1,15 @@
-"""The paper's algorithm for scalar actions. The projection and the step are the players' own."""
+"""The paper's gossip algorithm for scalar actions, on the compiled engine.
+
+A player mixes its row of estimates with a sender's, and then takes a projected gradient step in its
+own action. The mixing is a second implementation of that in `algorithms/gossip.py`. The projection
+and the step rules are compiled from `algorithms/` as they stand. Both loops call these functions,
+and `vector_gossip.py` builds on them.
+
+All rows lie in the memory of the game's tape, and a *cell* is an index into it. On the tape,
+program 2i is player i's gradient. Program 2i + 1 is its cost if that may be undefined somewhere,
+and otherwise a constant. A *stamp* says how new an estimate is: it grows with each update and each
+restart of the player whose action is estimated.
+"""
 
 import math
 from functools import partial
@@ -9,13 +20,13 @@ import numpy as np
 from nashnet.algorithms.steps import Pace, auto_step, new_pace, review_pace
 from nashnet.algorithms.update import project, undefined
 from nashnet.engines.compiled.interpreter import Code, run
-from nashnet.engines.compiled.jit import Table, inlined, like, tight
+from nashnet.engines.compiled.jit import Table, inlined, table_of, tight
 from nashnet.engines.compiled.run_state import (
     AUTO,
-    EVERYTHING,
     HARMONIC,
-    MOVED,
     UNDEFINED,
+    UPDATED,
+    WHOLE_ROW,
     RunState,
     new_run_state,
 )
@@ -28,32 +39,46 @@ from nashnet.planning.plan import Plan
 for _shared in (review_pace, auto_step, project):
     tight(_shared)
 
+_PROBE_TOLERANCES = 1.01
+"""How many tolerances from its action a player's cost is probed. It is a little over 1, so that a
+case on the very edge is left to the logger."""
+_PROBE_ROUNDING = 1e-13
+"""The probe goes further by this share of the action, lest rounding bring it back too near."""
+
 
 class Rows(NamedTuple):
-    theirs: Indices
-    mine: Indices
-    """The cells that each edge carries, unless it carries EVERYTHING."""
-    truth: Indices
-    """For each estimate, the cell of the true action."""
+    """Gossip's own state: how the rows relate to each other, and what the step rules remember."""
+
+    sender_cells: Indices
+    receiver_cells: Indices
+    """The estimates that both ends of an edge hold, as cells of the one and of the other, edge
+    after edge. An edge that carries the WHOLE_ROW is not listed."""
+    true_cells: Indices
+    """For each estimate, the cell of the action that it estimates."""
     units: Array
-    """For each estimate, if there are prices."""
+    """For each estimate, the unit in which its error is measured. It is empty, and all units are 1,
+    unless there are prices."""
     stamps: Indices
-    """Empty under averaging."""
+    """The stamp of each estimate under the mixing "newest". It is empty under averaging."""
     paces: Table
-    spare: Array
-    """Room for one row."""
-    more: Any
-    """What vector actions and prices need."""
+    """Each player's `Pace`, which is the state of its automatic step."""
+    saved_row: Array
+    """Room for one row, while `may_have_converged` puts the true actions in its place."""
+    vectors: Any
+    """The `VectorState` of `vector_gossip.py`, or 0 for scalar actions."""
 
 
 @inlined
 def pack(run_state: RunState, rows: Rows, number: int, body: Array, stamps: Indices) -> Any:
-    """What the edge's sender sends. Returns how many floats that is."""
+    """Write what the sender of edge `number` sends, and return how many floats that is."""
     edge = run_state.edges[number]
     sender = run_state.players[edge.sender]
-    count = sender.length if edge.shared == EVERYTHING else edge.shared
+    count = sender.length if edge.shared == WHOLE_ROW else edge.shared
     for k in range(count):
-        cell = sender.start + k if edge.shared == EVERYTHING else rows.theirs[edge.first_shared + k]
+        if edge.shared == WHOLE_ROW:
+            cell = sender.start + k
+        else:
+            cell = rows.sender_cells[edge.first_shared + k]
         body[k] = run_state.code.memory[cell]
         if len(rows.stamps):
             stamps[k] = rows.stamps[cell]
@@ -62,17 +87,20 @@ def pack(run_state: RunState, rows: Rows, number: int, body: Array, stamps: Indi
 
 @inlined
 def mix(
-    run_state: RunState, rows: Rows, number: int, heard: Array, stamps: Indices, packed: bool
+    run_state: RunState, rows: Rows, number: int, received: Array, stamps: Indices, is_packed: bool
 ) -> None:
-    """What is heard is either `packed`, or the whole memory with all the stamps."""
+    """Mix a sender's estimates into the row of the receiver of edge `number`.
+
+    Each shared estimate becomes the mean of the two, or the newer if there are stamps. If
+    `is_packed`, then `received` and `stamps` are a message's, as `pack` wrote them. Otherwise they
+    are the whole memory and all the stamps, and the sender's row is read where it lies.
+    """
     edge, memory = run_state.edges[number], run_state.code.memory
-    if edge.shared == EVERYTHING:
-        player, first = (
-            run_state.players[edge.receiver],
-            0 if packed else run_state.players[edge.sender].start,
-        )
+    if edge.shared == WHOLE_ROW:
+        player = run_state.players[edge.receiver]
+        first = 0 if is_packed else run_state.players[edge.sender].start
         start, length = player.start, player.length
-        row, other = memory[start : start + length], heard[first : first + length]
+        row, other = memory[start : start + length], received[first : first + length]
         if len(rows.stamps):
             for k in range(length):
                 if stamps[first + k] > rows.stamps[start + k]:
@@ -80,17 +108,21 @@ def mix(
         else:
             for k in range(length):
                 row[k] = (row[k] + other[k]) * 0.5
-    for k in range(edge.shared):
-        mine = rows.mine[edge.first_shared + k]
-        theirs = k if packed else rows.theirs[edge.first_shared + k]
+    for k in range(edge.shared):  # no turn at all for WHOLE_ROW, which is negative
+        mine = rows.receiver_cells[edge.first_shared + k]
+        theirs = k if is_packed else rows.sender_cells[edge.first_shared + k]
         if not len(rows.stamps):
-            memory[mine] = (memory[mine] + heard[theirs]) * 0.5
+            memory[mine] = (memory[mine] + received[theirs]) * 0.5
         elif stamps[theirs] > rows.stamps[mine]:
-            memory[mine], rows.stamps[mine] = heard[theirs], stamps[theirs]
+            memory[mine], rows.stamps[mine] = received[theirs], stamps[theirs]
 
 
 @inlined
 def slope(context: tuple[Code, int, int], action: float) -> Any:
+    """Write `action` into a player's row, and return its gradient there.
+
+    The context is the tape, the player's number, and the cell of its action.
+    """
     code, player, own = context
     code.memory[own] = action
     return run(code, 2 * player)
@@ -98,29 +130,33 @@ def slope(context: tuple[Code, int, int], action: float) -> Any:
 
 @inlined
 def step(run_state: RunState, rows: Rows, number: int, action: float) -> int:
-    """On the mixed row, from the old action."""
+    """Take a player's projected gradient step on its mixed row. Returns UPDATED or UNDEFINED.
+
+    It starts from `action`, the player's action before the mixing, which may have overwritten it.
+    """
     player, code = run_state.players[number], run_state.code
     context = code, number, player.own
     gradient = slope(context, action)
     if not (math.isfinite(gradient) and math.isfinite(run(code, 2 * number + 1))):
         return UNDEFINED
-    player.count += 1
-    low, high, size = run_state.lower[number], run_state.upper[number], run_state.status[0].rule
+    player.updates += 1
+    low, high = run_state.lower[number], run_state.upper[number]
+    size = run_state.status[0].step_rule
     if size == AUTO:
         size = auto_step(slope, context, rows.paces[number], action, gradient, low, high)
     elif size == HARMONIC:
-        size = 1 / player.count
+        size = 1 / player.updates
     code.memory[player.own] = project(action - size * gradient, low, high)
     if len(rows.stamps):
-        rows.stamps[player.own] = player.life * LIFE + player.count
-    return MOVED
+        rows.stamps[player.own] = player.life * LIFE + player.updates
+    return UPDATED
 
 
 @tight
 def act(
     run_state: RunState, rows: Rows, player: int, edge: int, body: Array, stamps: Indices, _: int
 ) -> int:
-    """On a message; or with no edge, on a wake."""
+    """Mix in the message that came along `edge`, unless that is -1, and then take a step."""
     action = run_state.code.memory[run_state.players[player].own]
     if edge >= 0:
         mix(run_state, rows, edge, body, stamps, True)
@@ -128,40 +164,46 @@ def act(
 
 
 @tight
-def agree(run_state: RunState, rows: Rows) -> bool:
+def estimates_agree(run_state: RunState, rows: Rows) -> bool:
+    """Whether every estimate is within the tolerance of the true action."""
     memory, tolerance = run_state.code.memory, run_state.status[0].tolerance
-    for entry in range(len(rows.truth)):
+    for entry in range(len(rows.true_cells)):
         unit = rows.units[entry] if len(rows.units) else 1.0
-        if abs(memory[entry] - memory[rows.truth[entry]]) / unit > tolerance:
+        if abs(memory[entry] - memory[rows.true_cells[entry]]) / unit > tolerance:
             return False
     return True
 
 
 @tight
 def may_have_converged(run_state: RunState, rows: Rows) -> bool:
-    """False only where the gauge would say so too. The gauge has the last word."""
+    """A quick test that spares most returns to Python. The logger's own test has the last word.
+
+    It fails if the estimates disagree, or if some player's cost, at the true actions, is still
+    falling more than a tolerance away from its action. The logger's test would then fail too.
+    """
     memory, tolerance = run_state.code.memory, run_state.status[0].tolerance
-    if not agree(run_state, rows):
+    if not estimates_agree(run_state, rows):
         return False
     for number in range(len(run_state.players)):
         player = run_state.players[number]
         context, action = (run_state.code, number, player.own), memory[player.own]
         for k in range(player.length):
-            rows.spare[k] = memory[player.start + k]
-            memory[player.start + k] = memory[rows.truth[player.start + k]]
+            rows.saved_row[k] = memory[player.start + k]
+            memory[player.start + k] = memory[rows.true_cells[player.start + k]]
         here = slope(context, action)
-        probe = action - math.copysign(1.01 * tolerance + 1e-13 * abs(action), here)
+        reach = _PROBE_TOLERANCES * tolerance + _PROBE_ROUNDING * abs(action)
+        probe = action - math.copysign(reach, here)
         inside = run_state.lower[number] <= probe <= run_state.upper[number]
-        falls_on = inside and here * slope(context, probe) > 0
+        is_still_falling = inside and here * slope(context, probe) > 0
         for k in range(player.length):
-            memory[player.start + k] = rows.spare[k]
-        if falls_on:
+            memory[player.start + k] = rows.saved_row[k]
+        if is_still_falling:
             return False
     return True
 
 
-class Gossip:
-    """The state, and the functions that the loop calls with it."""
+class ScalarGossip:
+    """It builds gossip's state for a plan. The package's docstring describes its members."""
 
     functions: tuple[Any, ...] = pack, act, may_have_converged
 
@@ -176,25 +218,26 @@ class Gossip:
             tape.add_program(partial(game.write_cost, *place) if is_partial else None)
             start += len(rows[player])
         self.run_state = run_state = new_run_state(plan, rows, tape)
-        own = np.repeat(run_state.players.own - game.offsets, game.sizes) + np.arange(
-            holdings.width
-        )
-        is_stamped = plan.scenario.spec.algorithm.mixing == "newest"
-        stamps = np.full(start * is_stamped, -1)
-        stamps[own if is_stamped else slice(0)] = 0
-        theirs, mine = self._overlaps()
-        paces = like(list(map(self._first_pace, range(len(rows)))), Pace)
+        # For each entry of the joint action, its cell in its owner's row.
+        shifts = np.repeat(run_state.players.own - game.offsets, game.sizes)
+        own_cells = shifts + np.arange(holdings.width)
+        stamps = np.empty(0, int)
+        if plan.scenario.spec.algorithm.mixing == "newest":
+            stamps = np.full(start, -1)
+            stamps[own_cells] = 0
+        sender_cells, receiver_cells = self._list_shared_cells()
+        paces = table_of(list(map(self._first_pace, range(len(rows)))), Pace)
         self.width = max(map(len, rows))
         """The most floats in a message."""
         self.state: Any = Rows(
-            theirs,
-            mine,
-            own[np.concatenate(holdings.columns)],
-            np.empty(0),
-            stamps,
-            paces,
-            np.zeros(self.width),
-            0,
+            sender_cells=sender_cells,
+            receiver_cells=receiver_cells,
+            true_cells=own_cells[np.concatenate(holdings.columns)],
+            units=np.empty(0),
+            stamps=stamps,
+            paces=paces,
+            saved_row=np.zeros(self.width),
+            vectors=0,
         )
 
     def _first_pace(self, player: int) -> Pace:
@@ -202,13 +245,12 @@ class Gossip:
         low, high = (side.item(game.offsets[player]) for side in game.window)
         return new_pace(0.0 if game.plain.sets[player].vector else high - low)
 
-    def _overlaps(self) -> tuple[Indices, Indices]:
-        edges, starts, holdings = (
-            self.run_state.edges,
-            self.run_state.players.start,
-            self._plan.holdings,
-        )
-        full, theirs, mine = np.array(holdings.full), [starts[:0]], [starts[:0]]
+    def _list_shared_cells(self) -> tuple[Indices, Indices]:
+        """Return `sender_cells` and `receiver_cells`, and note each edge's part in its record."""
+        edges, starts = self.run_state.edges, self.run_state.players.start
+        holdings = self._plan.holdings
+        full = np.array(holdings.full)
+        theirs, mine = [starts[:0]], [starts[:0]]  # an empty part, in case no edge is listed
         listed = np.flatnonzero(~(full[edges.sender] & full[edges.receiver]))
         for ends in zip(
             edges.sender[listed].tolist(), edges.receiver[listed].tolist(), strict=True
@@ -222,18 +264,18 @@ class Gossip:
         return np.concatenate(theirs), np.concatenate(mine)
 
     def restart(self, number: int) -> None:
-        """Its row and its counts have been seen to."""
+        """Reset a player's pace and stamps. The caller has reset its row and its counts."""
         player, stamps = self.run_state.players[number], self.state.stamps
-        self.state.paces[number] = like([self._first_pace(number)], Pace)[0]
+        self.state.paces[number] = table_of([self._first_pace(number)], Pace)[0]
         stamps[player.start : player.start + player.length] = -1
-        stamps[player.own : player.own + player["size"]] = player.life * LIFE
+        stamps[player.own : player.own + player.own_size] = player.life * LIFE
 
     def failure(self, number: int) -> BaseException:
+        """The error that the tasks engine raises where this player's cost is undefined."""
         player, memory = self.run_state.players[number], self.run_state.code.memory
         cost = self._plan.scenario.game.cost(number, self._plan.holdings.held[number])
-        action = memory[player.own : player.own + player["size"]].tolist()
+        action = memory[player.own : player.own + player.own_size].tolist()
         row = memory[player.start : player.start + player.length]
-        error: CostError = undefined(
-            cost, row, action if player.is_vector or action[1:] else action[0]
-        )
+        is_list = player.is_vector or len(action) > 1
+        error: CostError = undefined(cost, row, action if is_list else action[0])
         return error
