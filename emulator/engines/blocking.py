@@ -1,4 +1,8 @@
-"""Run a coroutine to its end from blocking code, also where a loop is already running."""
+"""Run a coroutine to its end from ordinary, blocking code.
+
+The engines are asynchronous, and `nashnet.run`, the commands and the sweeps are not. They all call
+`block_on`, which also works where an event loop is already running, as in a notebook.
+"""
 
 import asyncio
 import contextlib
@@ -15,6 +19,12 @@ from nashnet.engines.standard_streams import fill_closed_streams
 
 T = TypeVar("T")
 
+_REPEAT_SECONDS = 1
+"""A second SIGTERM within this time counts as the first: `timeout` sends two at once, and means
+one. A later one interrupts the work without waiting for it to tidy up."""
+_START_SECONDS = 5
+"""After Ctrl-C, the longest wait for the work's thread to start, so that it can be cancelled."""
+
 if sys.platform == "win32":
     _new_loop = asyncio.SelectorEventLoop
 else:
@@ -22,9 +32,10 @@ else:
 
 
 def block_on(work: Coroutine[Any, Any, T]) -> T:
-    """Ctrl-C cancels the work, waits for it to tidy up, and raises KeyboardInterrupt.
+    """Run `work` on a new event loop, and return its result.
 
-    So does SIGTERM, if it has been given Ctrl-C's handler.
+    Ctrl-C cancels the work, waits for it to tidy up, and raises KeyboardInterrupt. So does SIGTERM,
+    if it has been given Ctrl-C's handler.
     """
     fill_closed_streams()
     try:
@@ -48,11 +59,14 @@ def _run(work: Coroutine[Any, Any, T]) -> T:
 
 
 class _TerminatedError(Exception):
-    pass
+    """SIGTERM came. This leaves the event loop, and is then turned into KeyboardInterrupt."""
 
 
 async def _until_terminated(work: Coroutine[Any, Any, T]) -> T:
-    """Cancel, as asyncio does for SIGINT alone. An exception could strike within an update."""
+    """Await `work`, and cancel it on SIGTERM, as asyncio does for SIGINT alone.
+
+    An exception from the signal's handler could strike in the middle of a player's update.
+    """
     task = asyncio.current_task()
     asked: float | None = None
 
@@ -62,8 +76,8 @@ async def _until_terminated(work: Coroutine[Any, Any, T]) -> T:
         if asked is None:
             asked = time.monotonic()
             task.cancel()
-            task.get_loop().call_soon_threadsafe(lambda: None)
-        elif time.monotonic() > asked + 1:  # `timeout` sends two at once, and means one
+            task.get_loop().call_soon_threadsafe(lambda: None)  # wakes the loop
+        elif time.monotonic() > asked + _REPEAT_SECONDS:
             raise KeyboardInterrupt
 
     signal.signal(signal.SIGTERM, cancel)
@@ -77,7 +91,7 @@ async def _until_terminated(work: Coroutine[Any, Any, T]) -> T:
 
 
 def _in_thread(work: Coroutine[Any, Any, T]) -> T:
-    """As in a notebook, whose own loop cannot be entered twice."""
+    """Run `work` in another thread, as this one's running loop cannot be entered twice."""
     started, tasks = threading.Event(), []
 
     async def noted() -> T:
@@ -90,7 +104,8 @@ def _in_thread(work: Coroutine[Any, Any, T]) -> T:
         try:
             return outcome.result()
         except KeyboardInterrupt:
-            if started.wait(5) and (task := tasks[0]) is not None:
+            task = tasks[0] if started.wait(_START_SECONDS) else None
+            if task is not None:
                 with contextlib.suppress(RuntimeError):  # it may have ended meanwhile
                     task.get_loop().call_soon_threadsafe(task.cancel)
             raise

@@ -1,4 +1,8 @@
-"""Choose what runs a plan, and refuse what that cannot do."""
+"""Choose the engine that runs a plan, and refuse a plan that the chosen engine cannot run.
+
+The public API and the sweeps get their jobs here. The compiled and the distributed engine are
+imported only when they are chosen, so that other runs load neither numba nor ZeroMQ.
+"""
 
 from importlib.util import find_spec
 
@@ -10,7 +14,7 @@ from nashnet.spec.errors import InputError
 
 
 def obstacles(plan: Plan) -> list[str]:
-    """What the plan has that the compiled engine cannot do, apart from a full log."""
+    """Name each thing in the plan that the compiled engine cannot do, apart from a full log."""
     scenario = plan.scenario
     conditions, traits, game = scenario.conditions, scenario.spec.algorithm.traits, scenario.game
     sets = (each.own if isinstance(each, KeeperSet) else each for each in game.sets)
@@ -27,8 +31,11 @@ def obstacles(plan: Plan) -> list[str]:
 
 
 def require_compilable(plan: Plan) -> None:
-    is_full = plan.scenario.spec.run.log == "full"
-    if found := obstacles(plan) + ['a full log (set run.log = "summary")'] * is_full:
+    """Raise an InputError that lists the obstacles, if the compiled engine cannot run the plan."""
+    found = obstacles(plan)
+    if plan.scenario.spec.run.log == "full":
+        found.append('a full log (set run.log = "summary")')
+    if found:
         raise InputError(
             f"{plan.scenario.source}: run.engine: the compiled engine cannot do "
             f'{", or ".join(found)}. Use engine = "tasks".'
@@ -36,6 +43,7 @@ def require_compilable(plan: Plan) -> None:
 
 
 def job_for(plan: Plan, processes: int | None = None) -> Job:
+    """The job that runs a plan: over `processes` workers if given, and else by `run.engine`."""
     if processes is not None:
         from nashnet.engines.distributed.layout import Layout
         from nashnet.engines.distributed.processes import SpreadRun

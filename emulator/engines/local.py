@@ -1,4 +1,9 @@
-"""Run a plan in this process: a task for each player, the clock and the logger."""
+"""The tasks engine: run a plan in this process, with an asyncio task for each player.
+
+This is the default engine, and the one that the others are held to. It only connects the parts in
+`agents/`: the clock wakes players through their host, and both give their records to the logger,
+which stops the time when the run is over.
+"""
 
 from nashnet.agents.host import Host
 from nashnet.analysis.log.records import Lag
@@ -8,6 +13,8 @@ from nashnet.outcomes.results import Result
 
 
 class LocalRun(Job):
+    """A run on the tasks engine, in virtual or in real time."""
+
     async def run(self) -> Result:
         plan, scenario = self.plan, self.plan.scenario
         conditions = scenario.conditions

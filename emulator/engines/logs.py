@@ -1,4 +1,8 @@
-"""structlog: a run's records for a logger that the user gives, and our own logger on stderr."""
+"""The two uses of structlog. Neither of them writes a run's events.jsonl.
+
+`relay` hands a run's records to a logger that the user gives. `stderr_log` makes our own logger,
+with which each process of a distributed run tells what it is doing.
+"""
 
 import logging
 import sys
@@ -15,16 +19,21 @@ from nashnet.readers.text import printable
 
 Log = FilteringBoundLogger
 EVERYTHING, TROUBLE, NOTHING = logging.INFO, logging.WARNING, logging.CRITICAL
+"""The levels for `stderr_log`: all events, only warnings and errors, and none."""
 _RESERVED = {"message", "asctime", *vars(logging.LogRecord("", 0, "", 0, "", (), None))}
 """The names that `logging` refuses in `extra`. Of a record's fields, `message` is one."""
+_EVENT_WIDTH = 16
+"""On a terminal, the name of an event is padded to this width, so that the fields line up."""
 
 
 class _Stderr:
+    """The end of our own logger's chain, which writes each rendered line to standard error."""
+
     info = warning = error = staticmethod(write_aside)
 
 
-def _harmless(logger: Any, method: str, entry: EventDict) -> EventDict:
-    """The console's renderer passes text on as it is, and names come from users."""
+def _make_printable(logger: Any, method: str, entry: EventDict) -> EventDict:
+    """Make each text safe for a terminal. Names come from users, and the renderer would not."""
     return {
         key: printable(value).replace("\n", " ") if isinstance(value, str) else value
         for key, value in entry.items()
@@ -36,11 +45,14 @@ def _event_first(logger: Any, method: str, entry: EventDict) -> EventDict:
 
 
 def stderr_log(level: int = EVERYTHING, **context: Any) -> Log:
-    """Readable on a terminal, and JSON Lines elsewhere. It ignores structlog's configuration."""
+    """A logger on standard error, which adds `context` to every event from `level` up.
+
+    It writes text on a terminal, and JSON Lines elsewhere. It ignores structlog's configuration.
+    """
     chain: list[Processor] = [_event_first, structlog.processors.add_log_level]
     if sys.stderr is not None and sys.stderr.isatty():
-        console = structlog.dev.ConsoleRenderer(16, colors=False, sort_keys=False)
-        chain += [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _harmless, console]
+        console = structlog.dev.ConsoleRenderer(_EVENT_WIDTH, colors=False, sort_keys=False)
+        chain += [structlog.processors.TimeStamper("%H:%M:%S", utc=False), _make_printable, console]
     else:
         chain += [structlog.processors.TimeStamper("iso"), structlog.processors.JSONRenderer()]
     kind = structlog.make_filtering_bound_logger(level)
@@ -60,7 +72,7 @@ def _unreserved(logger: Any, method: str, rendered: Any) -> Any:
 
 
 def _fit_for_logging(log: Any) -> Any:
-    """A logger that ends in `logging` is copied, with `_unreserved` after its own processors.
+    """Copy a logger, and if it ends in `logging`, put `_unreserved` after its own processors.
 
     So they all see the documented names, and only a call that would have failed is changed.
     """

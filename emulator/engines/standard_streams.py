@@ -1,4 +1,9 @@
-"""The standard streams as scripts leave them: closed, full, unread, or in a narrow code page."""
+"""Write safely to standard output and error, in whatever state a script has left them.
+
+They may be closed, on a full disk, piped to a reader that has left, or in a code page that lacks
+our symbols. The commands and the engines use these functions so that none of that ends in a
+traceback.
+"""
 
 import codecs
 import errno
@@ -11,18 +16,24 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 _SIGNS = {"−": "-", "–": "-", "×": "x", "·": "*", "≤": "<=", "≥": ">=", "→": "->", "…": "..."}
+"""What is written for each of our signs on a stream that cannot encode it."""
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 _REST_OF_CELL = re.compile(r"(\w* )( +)", re.ASCII)
+"""What follows a Greek letter in a table's cell, and the padding that may be taken for its name."""
 
 
 def fill_closed_streams() -> None:
-    """Else the next file opened would become a standard stream, and libuv aborts on that."""
+    """Open the null device in place of each standard stream that is closed.
+
+    Otherwise the next file to be opened would become a standard stream, and libuv aborts on that.
+    """
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)
     os.close(descriptor)
 
 
 def prepare_streams() -> None:
+    """Make sure that stdout and stderr exist, and that they spell out what they cannot encode."""
     fill_closed_streams()
     codecs.register_error("nashnet.spell", _spell)
     for name in ("stdout", "stderr"):
@@ -33,7 +44,10 @@ def prepare_streams() -> None:
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:
-    """Write γ as gamma. A word in another script is escaped, as spelling would disguise it."""
+    """A codec's error handler, which writes γ as gamma and ≤ as <=.
+
+    A whole word in another script is escaped instead, as spelling would disguise it.
+    """
     assert isinstance(error, UnicodeEncodeError)
     text, place = error.object, error.start
     sign, end = text[place], place + 1
@@ -48,14 +62,21 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 
 
 def _discard(stream: TextIO) -> None:
-    """What is left in its buffer would fail again at exit, and change the exit status."""
+    """Send a broken stream to the null device.
+
+    What is left in its buffer would otherwise fail again at exit, and change the exit status.
+    """
     with suppress(OSError), open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextmanager
 def printing() -> Iterator[None]:
-    """Around writes to standard output. If its reader has left, the command goes on after them."""
+    """Guard the writes to standard output that are made within this context.
+
+    If the reader has left, as `head` does, the command goes on after them. Any other failure is
+    raised as an OSError with a plain message.
+    """
     try:
         yield
         sys.stdout.flush()
@@ -67,7 +88,7 @@ def printing() -> Iterator[None]:
 
 
 def write_aside(line: str) -> None:
-    """A line on standard error. If that fails, there is nowhere to say so."""
+    """Write a line on standard error. A failure is ignored, as there is nowhere to report it."""
     try:
         sys.stderr.write(line + "\n")  # in one piece, as other processes may share the stream
         sys.stderr.flush()

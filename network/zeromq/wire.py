@@ -1,4 +1,8 @@
-"""Messages as they travel between processes, and the checks made on arrival."""
+"""A player's message as it travels between two workers, and the checks made on its arrival.
+
+Within a process, a message and the name of its addressee are a `Parcel`. A worker of
+`engines/distributed/` turns that into a `Packed` for its mesh, and the other worker turns it back.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -18,25 +22,37 @@ from nashnet.network.messages import (
     edge_of,
 )
 
+_MAX_DELAY = 1e10
+"""The longest delay that a peer may ask for, in seconds. It is some 300 years: enough for any run,
+while it keeps infinities out of the queue of timers."""
+_EXCHANGE_LIMIT = 2**62
+"""An exchange's number must be below this, so that it fits in a signed 64-bit integer."""
+
 
 class RejectedError(Exception):
-    """A peer's fault. The message is the cause under which it is counted."""
+    """A peer has sent what cannot be accepted. The text is the cause under which it is counted."""
 
 
 class Packed(Struct, tag=True, array_like=True):
+    """A request, a reply or a push on the wire. Its name and fields are part of the protocol."""
+
     sender: str
     receiver: str
     """The ends of the edge. A request goes to the sender."""
     exchange: int
     delay: float
+    """The link's delay, which in real time the receiving worker waits out."""
     token: int
     """In virtual time, the number by which the clock will say that it has arrived."""
     kind: str = REQUEST
     version: int = 0
+    """That of a `Reply`."""
     body: bytes = b""
+    """What a reply or a push holds, as the algorithm's codec has encoded it."""
 
 
 def pack(parcel: Parcel, encode: Callable[[Any], bytes], delay: float, token: int = 0) -> Packed:
+    """Put a parcel in its form for the wire. `encode` turns a body into bytes."""
     message = parcel.message
     packed = Packed(*edge_of(parcel), message.exchange, delay, token, KINDS[type(message)])
     if isinstance(message, Reply | Push):
@@ -45,6 +61,8 @@ def pack(parcel: Parcel, encode: Callable[[Any], bytes], delay: float, token: in
 
 
 class ArrivalChecks:
+    """It lets a message in only on an edge of the graph, and from the worker at the other end."""
+
     def __init__(
         self,
         homes: Mapping[str, str],
@@ -52,15 +70,20 @@ class ArrivalChecks:
         incoming: Collection[Edge],
         decode: Callable[[Edge, bytes], Any],
     ) -> None:
-        """`homes` has each player's process. `decode` may raise RejectedError."""
+        """`homes` has each player's worker.
+
+        `outgoing` and `incoming` are the edges from and to this worker's players. `decode` turns
+        bytes into a body, and may raise RejectedError.
+        """
         self._homes = homes
         self._outgoing = outgoing
         self._incoming = incoming
         self._decode = decode
 
     def unpack(self, origin: str, packed: Packed) -> Parcel:
+        """Return the parcel that the worker `origin` has sent, or raise RejectedError."""
         sender, receiver = edge = packed.sender, packed.receiver
-        in_range = 0 <= packed.delay <= 1e10 and 0 <= packed.exchange < 2**62
+        in_range = 0 <= packed.delay <= _MAX_DELAY and 0 <= packed.exchange < _EXCHANGE_LIMIT
         if not in_range or packed.kind not in (REQUEST, REPLY, PUSH):
             raise RejectedError("malformed")
         if packed.kind == REQUEST:

@@ -1,4 +1,8 @@
-"""Write a Compose file for a scenario. The scenario is inside it, so it needs no other file."""
+"""Write the Docker Compose file of a scenario, for `nashnet compose`.
+
+The file has a service for each role. The scenario is inside it, in environment variables that
+`container.py` unpacks, so it needs no other file.
+"""
 
 import os
 from pathlib import Path
@@ -12,7 +16,12 @@ from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.spec.errors import InputError
 
 BASE = "python:3.12-slim"
-_LARGEST = 1_000_000
+"""The image on which ours is built, unless $NASHNET_BASE names another."""
+_MAX_SCENARIO_BYTES = 1_000_000
+"""The limit on a scenario with its Python files. All of it goes into each container's environment,
+whose whole size the system limits."""
+_NO_WRAPPING = 10**6
+"""A width at which the YAML writer folds no line."""
 _HEADER = """\
 # Written by `nashnet compose`. This runs it, and exits with the verdict:
 #
@@ -22,6 +31,11 @@ _HEADER = """\
 
 
 class _Dumper(yaml.SafeDumper):
+    """A YAML writer for people: text of many lines is a block, and a tuple takes one line.
+
+    The one thing that the document repeats, the services' common part, gets the anchor `role`.
+    """
+
     def represent_text(self, text: str) -> yaml.Node:
         return self.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
 
@@ -37,7 +51,7 @@ _Dumper.add_representer(tuple, _Dumper.represent_words)
 
 
 def _literal(text: str) -> str:
-    """Compose would put the host's variables in place of $NAME."""
+    """Escape text for Compose, which would put the host's variables in place of $NAME."""
     return text.replace("$", "$$")
 
 
@@ -48,6 +62,7 @@ def checkout() -> Path | None:
 
 
 def _environment(layout: Layout) -> dict[str, str]:
+    """The scenario's files, cut into numbered environment variables."""
     scenario, variables = layout.plan.scenario, {}
     scenario.require_stored_whole()
     for section in ("game", "algorithm"):
@@ -56,10 +71,10 @@ def _environment(layout: Layout) -> dict[str, str]:
                 f"{scenario.source}: the image has no {section}.module. Use {section}.file."
             )
     files = scenario.to_files()
-    if sum(map(len, files.values())) > _LARGEST:
+    if sum(map(len, files.values())) > _MAX_SCENARIO_BYTES:
         raise InputError(
-            f"{scenario.source}: written out it is over {_LARGEST:,} bytes, the limit for a "
-            "Compose file. Use --processes, or `nashnet role`."
+            f"{scenario.source}: written out it is over {_MAX_SCENARIO_BYTES:,} bytes, the "
+            "limit for a Compose file. Use --processes, or `nashnet role`."
         )
     for name, content in files.items():
         try:
@@ -72,7 +87,11 @@ def _environment(layout: Layout) -> dict[str, str]:
 
 
 def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float) -> str:
-    """`folder` is where the file will be. Without a `source` tree, it uses the image `nashnet`."""
+    """Return the text of the Compose file, which is to be stored in `folder`.
+
+    It builds its image from the `source` tree, or without one uses the image `nashnet`. `wait` is
+    how many seconds a role waits for a silent peer.
+    """
     image, build = "nashnet", {}
     if source is not None:
         same = source.resolve() == folder.resolve()
@@ -110,5 +129,7 @@ def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float)
         "networks": {"default": {"internal": True}},
         "volumes": {"secret": memory},
     }
-    text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
+    text = yaml.dump(
+        document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=_NO_WRAPPING
+    )
     return _HEADER + text.replace("\n    '<<': *role\n", "\n    <<: *role\n")

@@ -1,4 +1,8 @@
-"""Start one role, by hand, on any host."""
+"""Start one role of a distributed run, on any host. This is what `nashnet role` does.
+
+The user starts every role with the same scenario, the same addresses and the same secret, in any
+order. The containers of a Compose file start theirs this way too.
+"""
 
 import asyncio
 import contextlib
@@ -17,17 +21,22 @@ from nashnet.engines.distributed.protocol import CLOCK, LOGGER
 from nashnet.engines.distributed.role import Follower, listening
 from nashnet.engines.distributed.worker_role import LockstepWorker, RealWorker
 from nashnet.engines.logs import Log
-from nashnet.network.zeromq.sockets import Address
+from nashnet.network.zeromq.sockets import SECRET_BYTES, Address
 from nashnet.outcomes.folder import create_folder
 from nashnet.outcomes.results import Result
 from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError, at
 
 _SHORTEST_SECRET = 32
+"""The fewest characters in a secret. The keys come straight from it, so a password is too weak."""
 _STATUS_EVERY = 3.0
+"""Seconds between the logger's lines of progress, which pile up in a log and so must be few."""
+_POLL_SECONDS = 0.1
+"""How often a role looks for the secret's file while it waits for it."""
 
 
 def follower_class(layout: Layout, name: str) -> type[Follower]:
+    """The class that plays the clock or a worker, in the scenario's kind of time."""
     real = layout.plan.scenario.conditions.real_time
     if name == CLOCK:
         return RealClock if real else LockstepClock
@@ -35,6 +44,7 @@ def follower_class(layout: Layout, name: str) -> type[Follower]:
 
 
 def read_addresses(layout: Layout, given: list[str]) -> dict[str, Address]:
+    """Parse one HOST:PORT for each role, given in the order of `layout.roles`."""
     with at("addresses"):
         addresses = list(map(Address.parse, given))
     if len(set(addresses)) < len(addresses):
@@ -44,25 +54,30 @@ def read_addresses(layout: Layout, given: list[str]) -> dict[str, Address]:
 
 @dataclass(frozen=True)
 class Launch:
+    """One role that is to be started, with all that the command line says about it."""
+
     layout: Layout
     name: str
+    """The role: "logger", "clock" or "worker-N"."""
     addresses: Mapping[str, Address]
     listen: str | None
+    """The host to bind to, if that is not the one in the role's own address."""
     secret_file: Path
     wait: float
+    """How many seconds to wait for a silent peer, or for the secret's file."""
     log: Log
 
     def __post_init__(self) -> None:
         self.layout.plan.scenario.require_stored_whole()
 
     async def _secret(self) -> bytes:
-        """The logger makes the file if there is none, and the others wait for it."""
+        """Read the run's secret. The logger makes the file if there is none; the others wait."""
         path, deadline = self.secret_file, time.monotonic() + self.wait
         if self.name == LOGGER and not os.path.lexists(path):
             draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
             try:
                 with open(draft, "x", opener=lambda p, flags: os.open(p, flags, 0o600)) as file:
-                    file.write(secrets.token_hex(32) + "\n")
+                    file.write(secrets.token_hex(SECRET_BYTES) + "\n")
                 draft.replace(path)
             except OSError as error:
                 raise InputError(f"{path}: {error.strerror}. Choose another --secret.") from None
@@ -73,7 +88,7 @@ class Launch:
                     f"{path}: there is no such file. The logger makes it: start the logger, and "
                     "copy the file here."
                 )
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(_POLL_SECONDS)
         with at(str(path)):
             secret = decode(read_bytes(path), "utf-8", "the encoding")[0].strip()
         if len(secret) < _SHORTEST_SECRET:
@@ -84,6 +99,11 @@ class Launch:
         return secret.encode()
 
     async def run(self, out: Path | None, on_result: Callable[[Result], None]) -> Result | None:
+        """Play the role until the run is over. Only the logger has a result.
+
+        It stores the run in `out`, and calls `on_result` before it lets the others go, or on being
+        cancelled.
+        """
         layout, own = self.layout, self.addresses[self.name]
         place = Address(self.listen or own.host, own.port)
         async with listening(layout, await self._secret(), place, self.log) as (sockets, _):
@@ -107,6 +127,7 @@ class Launch:
                 raise
 
     def _status(self) -> Callable[[str], None]:
+        """Make a callback for progress that logs a line now and then, and drops the rest."""
         due = time.monotonic() + _STATUS_EVERY
 
         def status(text: str) -> None:
@@ -119,6 +140,9 @@ class Launch:
 
 
 def _ignore_termination() -> None:
-    """Compose stops all containers when one exits. That must not change a finished one's status."""
+    """Ignore SIGTERM from here on, so that it cannot change a finished role's exit status.
+
+    Compose stops all containers when one exits.
+    """
     with contextlib.suppress(ValueError):  # not the main thread
         signal.signal(signal.SIGTERM, signal.SIG_IGN)

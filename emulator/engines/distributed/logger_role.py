@@ -1,4 +1,8 @@
-"""The logger's role: it admits the others, puts their records in one log, and ends the run."""
+"""The logger's role in a distributed run: the tasks engine's `Logger`, in a process of its own.
+
+It starts the run once all roles are present, puts their records in one log, and ends the run. It
+alone writes the run's folder, and has its result.
+"""
 
 import asyncio
 import math
@@ -24,11 +28,17 @@ from nashnet.engines.distributed.role import Role
 from nashnet.engines.recording import Recording, describe
 from nashnet.outcomes.results import Result
 
-_FAREWELL = 2.0
+_FAREWELL_SECONDS = 2.0
+"""The longest wait for the others to acknowledge `Bye`. One that misses it ends with an error."""
+_POLL_SECONDS = 0.02
+"""How often the logger looks whether they all have."""
 
 
 class LoggerRole(Role):
+    """The role that leads a run. The clock and the workers follow it."""
+
     result: Result | None = None
+    """It is set when the run is over, even if it was cancelled."""
 
     async def run(
         self,
@@ -37,7 +47,7 @@ class LoggerRole(Role):
         on_result: Callable[[Result], None] | None = None,
         listener: Listener | None = None,
     ) -> Result:
-        """`on_result` is called before the others are let go."""
+        """Log the run to its end. `on_result` is called before the others are let go."""
         plan, mesh = self.layout.plan, self.mesh
         recording = Recording(plan, folder, lambda: None, listener=listener)
         self.logger = recording.logger
@@ -51,24 +61,30 @@ class LoggerRole(Role):
                 self.result = recording.close()
                 ending = {key: self.result.summary[key] for key in ("reason", "detail", "events")}
                 self.log.info("stopped", **ending)
-            await asyncio.to_thread(recording.finish, self.result)  # the beats must go on
+            await asyncio.to_thread(recording.finish, self.result)  # the heartbeats must go on
             if on_result:
                 on_result(self.result)
             return self.result
         finally:
-            for peer in mesh.lines:
-                mesh.send(peer, Bye(), urgent=True)
-            for _ in range(int(_FAREWELL / 0.02)):
-                if not any(line.unacked and mesh.is_present(p) for p, line in mesh.lines.items()):
-                    break
-                await asyncio.sleep(0.02)
+            await self._say_goodbye()
             serving.cancel()
 
+    async def _say_goodbye(self) -> None:
+        mesh = self.mesh
+        for peer in mesh.lines:
+            mesh.send(peer, Bye(), urgent=True)
+        for _ in range(int(_FAREWELL_SECONDS / _POLL_SECONDS)):
+            if not any(line.unacked and mesh.is_present(p) for p, line in mesh.lines.items()):
+                break
+            await asyncio.sleep(_POLL_SECONDS)
+
     def _served(self, task: asyncio.Task[None]) -> None:
+        """End the run if the mesh has stopped with an error."""
         if not task.cancelled() and (error := task.exception()):
             self.logger.stop("error", f"the logger: {describe(error)}")
 
     def beat(self) -> None:
+        """Also start the run when everyone is here. In real time, an absence bars convergence."""
         super().beat()
         mesh = self.mesh
         absent = {peer for peer in mesh.lines if not mesh.is_present(peer)}
@@ -96,6 +112,7 @@ class LoggerRole(Role):
             super().handle(peer, body)
 
     def _record(self, records: Iterable[Record]) -> None:
+        """Log a peer's records, but for those that only the logger makes or that are not finite."""
         for record in records:
             if isinstance(record, Start | Init | Final | Stop):
                 self.mesh.rejected["malformed"] += 1
@@ -110,6 +127,7 @@ class LoggerRole(Role):
         self._record(records)
 
     def restarted(self, peer: str) -> None:
+        """Admit a restarted worker again. A restart of the clock ends the run."""
         state = self.logger.audit.state
         if self.logger.ending:
             self.mesh.send(peer, Bye(), urgent=True)

@@ -1,6 +1,12 @@
-"""What the roles say to each other. Changing any of it needs a new `mesh.PROTOCOL`.
+"""The messages between the roles of a distributed run: the logger, the clock and the workers.
 
-No message to or from the clock has room for an estimate.
+A class's name is its tag on the wire, and its fields go in order. So changing any of that needs a
+new `mesh.PROTOCOL`. What players send each other is `wire.Packed`. No message to or from the clock
+has room for an estimate.
+
+When all are present, the logger sends `Admit` to the workers and `Begin` to the clock. Each worker
+tells the clock that it is `Ready`, and is ordered to `Join`. Orders, reports and records then flow
+until the logger says `Bye`.
 """
 
 from msgspec import Struct
@@ -12,7 +18,7 @@ LOGGER, CLOCK = "logger", "clock"
 
 
 class Body(Struct, tag=True, array_like=True):
-    pass
+    """The base of these messages. Each travels as the body of a `mesh.Envelope`."""
 
 
 class Begin(Body):
@@ -20,73 +26,96 @@ class Begin(Body):
 
 
 class Admit(Body):
-    """Logger to worker. `lives` is None at the start, and each player's restarts on a return."""
+    """Logger to worker: you may take part."""
 
     lives: dict[str, int] | None
+    """None at the start. For a worker that has restarted, each player's restarts so far."""
 
 
 class Bye(Body):
-    """Logger to all."""
+    """Logger to all: the run is over."""
 
 
 class Records(Body):
+    """Clock or worker to logger: records for the log."""
+
     records: list[Record]
 
 
 class Failed(Body):
+    """Clock or worker to logger: end the run with this error."""
+
     detail: str
 
 
 class Tick(Body):
+    """Clock to logger: the number of wakes so far, by which a stalled run is noticed."""
+
     wakes: int
 
 
 class End(Body):
+    """Clock to logger: the run's time is up."""
+
     time: float
     reason: str
 
 
 class Ready(Body):
-    """Worker to clock: admitted."""
+    """Worker to clock: the logger has admitted me."""
 
 
 class Order(Body):
-    """Clock to worker. In virtual time each is answered by one Report."""
+    """Clock to worker: something to do at `time`. In virtual time, one `Report` answers each."""
 
     time: float
 
 
 class Join(Order):
+    """The order to start the worker's players."""
+
     faults: list[int]
-    """Those in force."""
+    """The numbers of the faults that are in force."""
 
 
 class WakeUp(Order):
+    """The order to wake a player. `exchange` and `draw` are those of `messages.Wake`."""
+
     player: str
     exchange: int
     draw: float
 
 
 class Alter(Order):
+    """The order to begin or end the fault with this number."""
+
     fault: int
     begins: bool
 
 
 class Fire(Order):
+    """The order to fire a timer that a worker has set, in virtual time."""
+
     token: int
 
 
 class Timer(Body):
+    """Part of a report: at the time `when`, order `worker` to fire `token`."""
+
     when: float
     worker: str
     token: int
 
 
 class Cancel(Body):
+    """Part of a report: that timer is no longer wanted."""
+
     token: int
 
 
 class Done(Body):
+    """Part of a report: this exchange is over, so a sequential clock may go on."""
+
     exchange: int
 
 
@@ -99,3 +128,4 @@ class Report(Body):
 Kinds = (Begin | Admit | Bye | Records | Failed | Tick | End) | (
     Ready | Join | WakeUp | Alter | Fire | Report | Packed
 )
+"""Everything that a role may receive."""

@@ -1,4 +1,7 @@
-"""A worker's role: a host for some of the players.
+"""A worker's role in a distributed run: the tasks engine's `Host`, for a block of the players.
+
+It carries out the clock's orders, sends its players' records to the logger, and exchanges their
+messages, as *parcels*, directly with other workers.
 
 Nothing that a player does is seen elsewhere until the logger has its records. So the log is in
 causal order, and a killed worker leaves no trace of an update that was not logged.
@@ -36,9 +39,16 @@ from nashnet.network.time import RealTime, VirtualTime
 from nashnet.network.zeromq.wire import ArrivalChecks, Packed, RejectedError, pack
 from nashnet.spec.loader import Loaded
 
+_TOKEN_BITS = 33
+"""A timer's token is a count in this many bits, below the 30 of its process's instance number. So
+two processes use different tokens, and a token fits in 64 bits."""
+
 
 def _codec_for(scenario: Loaded) -> Codec:
-    """One that also knows the classes of messages that a factory made, or another module has."""
+    """The codec for the algorithm's messages.
+
+    It also knows the classes of messages that a factory made, or that another module has.
+    """
     codec = Codec(scenario.recipe.kind)
     if scenario.objects.algorithm is not None:
         for kind in scenario.reach.classes:
@@ -48,7 +58,7 @@ def _codec_for(scenario: Loaded) -> Codec:
 
 
 class WorkerRole(Follower):
-    """What both kinds of time share."""
+    """What a worker does in both kinds of time. `RealWorker` and `LockstepWorker` complete it."""
 
     def prepare(self) -> None:
         super().prepare()
@@ -64,10 +74,13 @@ class WorkerRole(Follower):
         outlets = self._log, self._done, self._fail_player, self._post
         self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
         self._lives: dict[str, int] | None = None
+        """Each player's restarts so far, if this process replaces another."""
         self._in_force: set[int] = set()
+        """The numbers of the faults that have begun and not ended."""
         self._is_closed = False
 
     def _decode(self, edge: Edge, packed: bytes) -> Any:
+        """Decode a body that came along `edge`, or raise RejectedError if it is unfit for use."""
         try:
             message = self._codec.decode(packed)
         except NotFiniteError:
@@ -82,15 +95,19 @@ class WorkerRole(Follower):
         raise NotImplementedError
 
     def _done(self, exchange: int) -> None:
+        """Let the clock know that an exchange is over."""
         raise NotImplementedError
 
     def _post(self, parcel: Parcel, delay: float) -> None:
+        """Send a parcel to another worker's player, to arrive after the link's `delay`."""
         raise NotImplementedError
 
     def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
+        """Arrange for a checked parcel from another worker to arrive at its time."""
         raise NotImplementedError
 
     def _take_order(self, order: Order) -> None:
+        """Arrange for an order of the clock to be obeyed."""
         raise NotImplementedError
 
     async def close(self) -> None:
@@ -115,6 +132,7 @@ class WorkerRole(Follower):
             super().handle(peer, body)
 
     def _obey(self, order: Order) -> None:
+        """Carry an order out. A wake is skipped while the logger is far behind."""
         if type(order) is WakeUp:
             if self.mesh.is_congested(LOGGER):
                 self._done(order.exchange)
@@ -140,6 +158,11 @@ class WorkerRole(Follower):
 
 
 class RealWorker(WorkerRole):
+    """A worker in real time, which keeps its own timers.
+
+    A parcel for a worker that is absent or far behind is dropped, and logged as such.
+    """
+
     _time: RealTime
     _joined = False
 
@@ -171,19 +194,26 @@ class RealWorker(WorkerRole):
             mesh.after(LOGGER, partial(mesh.send, home, pack(parcel, self._codec.encode, delay)))
 
 
-class _BorrowedTime(VirtualTime):
-    """Its timers are kept by the clock, which says when to fire each."""
+class _RemoteTime(VirtualTime):
+    """A worker's virtual time. Its timers are kept by the clock, which says when to fire each.
+
+    Setting or cancelling a timer only adds a step to the next report. `on_idle` is called when all
+    that an order has caused here is over.
+    """
 
     def __init__(self, worker: str, instance: int, on_idle: Callable[[], None]) -> None:
         super().__init__(lambda error: None)
         self.busy = 0
         self.steps: list[Timer | Cancel | Done] = []
+        """What the next report will say."""
         self.held: dict[int, Callable[[], None]] = {}
+        """By token, what to do when the clock fires it."""
         self._worker = worker
-        self._count = instance << 33  # so that no two processes use one token
+        self._count = instance << _TOKEN_BITS
         self._on_idle = on_idle
 
     def book(self, when: float, worker: str) -> int:
+        """Ask the clock for a timer that `worker` is to fire, and return its token."""
         self._count += 1
         self.steps.append(Timer(when, worker, self._count))
         return self._count
@@ -198,6 +228,7 @@ class _BorrowedTime(VirtualTime):
         self.steps.append(Cancel(number))
 
     def act(self, now: float, action: Callable[[], None]) -> None:
+        """Move to the time `now` of an order, and do what it asks."""
         self._now = now
         self.busy += 1
         action()
@@ -210,11 +241,14 @@ class _BorrowedTime(VirtualTime):
 
 
 class LockstepWorker(WorkerRole):
-    _time: _BorrowedTime
+    """A worker in virtual time, which acts only on an order, and answers each with one report."""
+
+    _time: _RemoteTime
 
     def _new_time(self) -> VirtualTime:
         self._told: list[str] = []
-        return _BorrowedTime(self.mesh.name, self.mesh.instance, self._report)
+        """The workers to which the present order has sent a message."""
+        return _RemoteTime(self.mesh.name, self.mesh.instance, self._report)
 
     def _take_order(self, order: Order) -> None:
         action: Callable[[], None] = partial(self._obey, order)
@@ -239,10 +273,10 @@ class LockstepWorker(WorkerRole):
         report, self._time.steps = Report(self._time.steps), []
         peers, self._told = {LOGGER, *self._told}, []
 
-        def settled(peer: str) -> None:
+        def acknowledged(peer: str) -> None:
             peers.remove(peer)
             if not peers:
                 self.mesh.send(CLOCK, report)
 
         for peer in list(peers):
-            self.mesh.after(peer, partial(settled, peer))
+            self.mesh.after(peer, partial(acknowledged, peer))
