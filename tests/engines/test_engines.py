@@ -65,6 +65,7 @@ def test_the_compiled_engine_follows_the_tasks(name, step, mixing):
 
 
 def follows(scenario, events, slack=1e-7, **overrides):
+    """Run a scenario on both engines, assert that they agree, and return the tasks' summary."""
     run = {"run.max_events": events, "run.tolerance": 0, "run.reference": False, **overrides}
     tasks = nashnet.run(scenario, overrides=run)
     compiled = nashnet.run(scenario, overrides={**run, "run.engine": "compiled"})

@@ -149,6 +149,7 @@ def test_a_loop_that_cannot_watch_sockets_is_refused():
 
 
 def spread_run(start, *settings):
+    """Start a run with two workers, wait until it is under way, and return its processes."""
     parent = start("run", "social-media", "--processes=2", "--out=run", "--json", *settings)
     wait_until(lambda: count_logged("run", "update") > 20)
     return parent, {child.cmdline()[-1]: child for child in psutil.Process(parent.pid).children()}
@@ -209,6 +210,7 @@ def test_no_record_is_lost_while_the_logger_is_stopped(start):
 
 @pytest.fixture
 def role(start):
+    """A function that starts one role of a run with two workers, on free loopback ports."""
     places = free_addresses(4)
     flags = ["--logger", places[0], "--clock", places[1], "--workers", ",".join(places[2:])]
 

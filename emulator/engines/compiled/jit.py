@@ -1,9 +1,9 @@
 """How the compiled engine hands its functions and its data to numba.
 
 A loop that Python calls is an `entry`, and is compiled once and cached on disk. The functions that
-it calls are marked `tight`, `inlined` or `allocating`, and are compiled as part of it. A marked
-function can still be called as plain Python. The data are tables, which `table` and `table_of`
-make.
+it calls are marked `tight`, `inlined` or `allocating`, and are compiled as part of it. Marking
+leaves a function as it is for Python's own callers. The data are tables, which `table` and
+`table_of` make.
 """
 
 import hashlib

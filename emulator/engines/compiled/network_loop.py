@@ -128,7 +128,7 @@ def network_loop(pack: Any, act: Any, may_have_converged: Any) -> Callable[..., 
                 traffic.timeouts += 1
                 is_done = True
 
-            # Then do it. `_send` and `act` each stand here once, so that each is inlined once.
+            # Then do it.
             for k in range(sends):
                 out = message.edge if kind == REQUEST else link_state.out_edges[first_out + k]
                 sent = REPLY if kind == REQUEST else PUSH
