@@ -14,7 +14,16 @@ from zlib import crc32
 from nashnet.algorithms.codec import changed
 from nashnet.algorithms.driver import Driver, Move, Outgoing, Recipe
 from nashnet.algorithms.knowledge import Knowledge
-from nashnet.analysis.log.records import Discard, Met, Receive, Record, Send, TimedOut, Turn, Update
+from nashnet.analysis.log.records import (
+    Discard,
+    PhaseEntered,
+    Receive,
+    Record,
+    Send,
+    TimedOut,
+    Turn,
+    Update,
+)
 from nashnet.network.channels import Channels
 from nashnet.network.links import Conditions
 from nashnet.network.messages import (
@@ -70,13 +79,13 @@ class Perception:
             return body
         return changed(body, partial(self._link_noise.hear, sender))
 
-    def look(self, now: float) -> tuple[Met, tuple[tuple[str, ...], ...]] | None:
+    def look(self, now: float) -> tuple[PhaseEntered, tuple[tuple[str, ...], ...]] | None:
         """If the graph's phase has changed, return its record, and the senders and receivers."""
         phases = self._phases
         if phases is None or (turn := phases.turn_at(now)) == self._turn:
             return None
         self._turn = turn
-        record = Met(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
+        record = PhaseEntered(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
         return record, phases.neighbours(turn, self._seed, self._name)
 
 

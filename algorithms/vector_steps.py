@@ -15,7 +15,8 @@ import numpy as np
 
 from nashnet.algorithms.steps import LONGEST_MOVE, new_pace, review_pace
 from nashnet.games.actions import ActionSet, Array, open_entries, widths_at
-from nashnet.games.cost import Cost, hessian_of
+from nashnet.games.cost import Cost
+from nashnet.games.curvature import hessian_of
 
 _FLAT = 1e-6
 """A component counts as flat if, across its whole range, its slope changes by less than this share

@@ -168,7 +168,7 @@ class Certificate:
         return bool(gain > _BEYOND_SLOPE * (by_slope + by_rounding))
 
     @cached_property
-    def rests_at_equilibrium(self) -> bool:
+    def stationary_is_equilibrium(self) -> bool:
         """Whether the stationary point is an equilibrium, as a zero of the slopes need not be."""
         stationary = self.stationary
         if stationary is None or self.responses is None:
@@ -198,7 +198,7 @@ class Certificate:
             is_indifferent(joint, player, stationary.point, responses.actions[joint.slices[player]])
             for player in self._unsettled
         )
-        return are_indifferent and self.rests_at_equilibrium
+        return are_indifferent and self.stationary_is_equilibrium
 
     @cached_property
     def holds(self) -> bool:
@@ -297,7 +297,7 @@ class Certificate:
         elif (
             self.stationary
             and (self.stationary.isolated or not self.stationary.active_set)
-            and self.rests_at_equilibrium
+            and self.stationary_is_equilibrium
         ):
             found |= {
                 "distance": float(self.stationary.reach[:width].max()),

@@ -104,7 +104,9 @@ class Gauge:
 
     def point(self, actions: Array) -> Array:
         """The actions as `joint` lays them out, with any prices at the end."""
-        return self._game.joint(actions) if isinstance(self._game, PricedGame) else actions
+        return (
+            self._game.lagrangian_point(actions) if isinstance(self._game, PricedGame) else actions
+        )
 
     @cached_property
     def _wanted(self) -> Array:

@@ -132,7 +132,7 @@ def _equilibrium(audit: Audit) -> Array | None:
     if (certificate := audit.certificate()) is None:
         return None
     joint, stationary = certificate.joint, certificate.stationary
-    if stationary is not None and stationary.active_set and certificate.rests_at_equilibrium:
+    if stationary is not None and stationary.active_set and certificate.stationary_is_equilibrium:
         return stationary.point[: joint.width]
     point = Solver(joint).solve(certificate.actions)
     return None if point is None else point[: joint.width]

@@ -15,7 +15,7 @@ from nashnet.engines.choice import job_for
 from nashnet.engines.recording import Job
 from nashnet.games.callables import Game
 from nashnet.inspection.history import History
-from nashnet.inspection.verification import StoredRun
+from nashnet.inspection.verification import Verifier
 from nashnet.outcomes.folder import Place, create_folder
 from nashnet.outcomes.results import CheckResult, Result
 from nashnet.planning.checking import check_plan, require_workable
@@ -159,7 +159,7 @@ def verify(
     be run, and the same goes for your own `algorithm`. The result's `checks["replay"]["unchecked"]`
     lists what was left out.
     """
-    return StoredRun(run, allow_python, game, algorithm).verify()
+    return Verifier(run, allow_python, game, algorithm).verify()
 
 
 def open_run(

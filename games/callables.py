@@ -116,7 +116,7 @@ class CallableCost(Cost):
         self.supplied_gradient = gradient is not None
         effort = _CALL_EFFORT + len(places) / _ACTIONS_PER_EFFORT
         calls = 1 if gradient else _CALLS_PER_SLOT * actions.size + 2
-        self.prices = effort, effort * calls
+        self.efforts = effort, effort * calls
         self._cost, self._gradient = cost, gradient
         self._places = places
         self._actions = actions

@@ -39,7 +39,7 @@ class Cost(ABC):
     """Whether it is known to be convex in the own action."""
     supplied_gradient = False
     """Whether the user wrote the gradient, so that it may not belong to the cost."""
-    prices = 4.0, 4.0
+    efforts = 4.0, 4.0
     """About how much effort (see `effort.py`) one value takes, and one gradient."""
 
     @abstractmethod
@@ -62,8 +62,8 @@ class OwnProblem:
     ) -> None:
         self.meter = meter or Meter()
         reading = len(row) / ENTRIES_PER_EFFORT
-        self._value_effort = cost.prices[0] + reading
-        self._gradient_effort = cost.prices[1] + reading
+        self._value_effort = cost.efforts[0] + reading
+        self._gradient_effort = cost.efforts[1] + reading
         self.actions = actions
         self.convex = cost.convex
         self.conditions: Conditions | None = None

@@ -99,7 +99,7 @@ class Damage:
         elif fault.kind == "cut":
             self._cuts.update(dict.fromkeys(fault.edges, change))
         else:
-            players = self.crashed if fault.kind == "crash" else self.paused
+            players = {"crash": self.crashed, "pause": self.paused}[fault.kind]
             players.update(dict.fromkeys(fault.players, change))
 
     def is_cut(self, edge: Edge) -> bool:

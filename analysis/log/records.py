@@ -180,7 +180,7 @@ class Lie(OnEdge, tag="lie", kw_only=True):
     fault: Count
 
 
-class Met(Base, tag="phase", kw_only=True):
+class PhaseEntered(Base, tag="phase", kw_only=True):
     """A player took up the neighbours that it has in the present phase of a changing graph."""
 
     player: str
@@ -262,7 +262,7 @@ Record = (
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
     | (Turn | Send | Receive)
     | (FaultBegan | Healed | Restart | Lag | Reject)
-    | (Lie | Met)
+    | (Lie | PhaseEntered)
 )
 
 Json = dict[str, Any]

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
-from nashnet.analysis.log.records import FaultBase, Lie, Met, Restart, fault_record
+from nashnet.analysis.log.records import FaultBase, Lie, PhaseEntered, Restart, fault_record
 from nashnet.network.faults import Change, Damage, Fault, timeline
 from nashnet.network.graph import Graph
 from nashnet.network.links import Conditions
@@ -83,7 +83,7 @@ class Timeline:
             raise WrongRecordError(f"player {player} is paused or has crashed")
 
 
-class Views:
+class PhaseViews:
     """The graph as each player knows it, in a run whose graph goes through phases.
 
     A *turn* counts the phases that have gone by. A player learns of a new turn only when it next
@@ -98,7 +98,7 @@ class Views:
         # In real time the logger may move a record's time, to keep the log in order.
         self._exact = not model.conditions.real_time
 
-    def meet(self, record: Met, player: int) -> tuple[tuple[str, ...], ...]:
+    def meet(self, record: PhaseEntered, player: int) -> tuple[tuple[str, ...], ...]:
         """Take in a player's new turn, and return the names of its senders and its receivers."""
         is_due = not self._exact or record.turn == self.phases.turn_at(record.t)
         if not is_due or record.phase != self.phases.number(record.turn) + 1:

@@ -190,7 +190,7 @@ class Course:
         """Whether the actions close in on a point where the slopes vanish, but not the gains."""
         certificate = self.certificate
         stationary = certificate.stationary
-        if stationary is None or not stationary.active_set or certificate.rests_at_equilibrium:
+        if stationary is None or not stationary.active_set or certificate.stationary_is_equilibrium:
             return False
         return certificate.is_near or self.trend(stationary.point) is not None
 
@@ -209,7 +209,7 @@ class Course:
     def target(self) -> StationaryPoint | None:
         """The equilibrium that the run is going to, or around, if one is found from here."""
         stationary = self.certificate.stationary
-        if stationary and stationary.active_set and self.certificate.rests_at_equilibrium:
+        if stationary and stationary.active_set and self.certificate.stationary_is_equilibrium:
             return stationary
         point = self.solve(self.middle)
         return None if point is None else self._stationary_at(point)

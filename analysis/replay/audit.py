@@ -6,7 +6,7 @@ feeds it a stored log's, so both come to the same summary. It sees nothing but t
 
 - the players' rows of estimates to a replay (`rows.py`, `rerun.py`);
 - messages to `Exchanges` in a log of format 1, and to `Traffic` in one of format 2;
-- faults and phases to the `Timeline` and the `Views`;
+- faults and phases to the `Timeline` and the `PhaseViews`;
 - wakes and choices to the `Schedule`, and each mixing step to the contraction checks.
 
 `feed` and what it calls run for every record, so they are written for speed: they test exact types,
@@ -36,8 +36,8 @@ from nashnet.analysis.log.records import (
     Json,
     Lag,
     Lie,
-    Met,
     OnEdge,
+    PhaseEntered,
     Receive,
     Record,
     Reject,
@@ -52,7 +52,7 @@ from nashnet.analysis.log.records import (
     Woke,
     kind_of,
 )
-from nashnet.analysis.log.timeline import Timeline, Views
+from nashnet.analysis.log.timeline import PhaseViews, Timeline
 from nashnet.analysis.replay.exchanges import Exchanges, Sent
 from nashnet.analysis.replay.rerun import Follower, Pushed, Replica, Rerun
 from nashnet.analysis.replay.rows import Rebuilt, Replay, read_holds
@@ -164,7 +164,7 @@ class Audit:
         self.exchanges = Exchanges(len(graph))
         self.timeline = Timeline(model.conditions)
         phases = model.conditions.phases
-        self._views = phases and Views(model, phases)
+        self._views = phases and PhaseViews(model, phases)
         self.lies: dict[int, list[Array]] = {}
         """By fault: the actions as a lie began, and as it ended."""
         self.lag = 0.0
@@ -206,7 +206,7 @@ class Audit:
             self._turn(record, self.state)
         elif isinstance(record, FaultBase):
             self.change(record)
-        elif type(record) is Met and self._views:
+        elif type(record) is PhaseEntered and self._views:
             player = self._player(record.player)
             self.state.replay.meet(player, *self._views.meet(record, player))
         elif type(record) is Restart:

@@ -43,7 +43,7 @@ _FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off"}
 """The words for what may become of a message as it is sent."""
 
 
-class Chance:
+class SeedCheck:
     """The run's clock and links, drawn again. Give `see` each record after the first rows."""
 
     def __init__(self, model: Model, traced: bool) -> None:

@@ -10,7 +10,7 @@ from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
 from nashnet.games.constrained.priced_game import named_prices
 from nashnet.inspection.sampling import Sampler
-from nashnet.inspection.verification import StoredRun
+from nashnet.inspection.verification import Verifier
 from nashnet.outcomes.folder import Place
 from nashnet.outcomes.results import Result
 from nashnet.spec.errors import InputError
@@ -59,7 +59,7 @@ class History:
         game: Game | None,
         algorithm: type[Algorithm] | None,
     ) -> None:
-        stored = StoredRun(run, allow_python, game, algorithm)
+        stored = Verifier(run, allow_python, game, algorithm)
         self._run = stored.opened
         self._run.require_updates()
         if every is None:

@@ -19,7 +19,7 @@ from nashnet.analysis.progress.course import Watch
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.replay.rerun import Follower
 from nashnet.analysis.replay.rows import same_units
-from nashnet.analysis.replay.seed import Chance
+from nashnet.analysis.replay.seed import SeedCheck
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.callables import Game
 from nashnet.games.constrained.priced_game import PricedGame
@@ -117,7 +117,7 @@ class Playback:
         self.watch = Watch(len(run.model.graph))
         self.unchecked: list[str] = []
         self._run = run
-        self._chance: Chance | None = None
+        self._seed_check: SeedCheck | None = None
 
     def play(self, sampler: Sampler | None, until: int | None) -> None:
         reader, audit = LogReader(self._run.log), self.audit
@@ -147,8 +147,8 @@ class Playback:
 
     def _feed(self, audit: Audit, line: int, record: Record, upcoming: Record | None) -> None:
         """Check one record against the seed and the replay."""
-        if self._chance is not None and record.n == audit.records + 1:
-            self._hold_to_seed(self._chance, record)
+        if self._seed_check is not None and record.n == audit.records + 1:
+            self._hold_to_seed(self._seed_check, record)
         if audit.state is None:
             audit.feed(record)
             return
@@ -179,21 +179,21 @@ class Playback:
         if model.conditions.real_time:
             self.unchecked.append("the exact wakes, delays and losses, as time was real")
         elif not model.summary_only:
-            self._chance = Chance(model, audit.start.traced)
+            self._seed_check = SeedCheck(model, audit.start.traced)
         return True
 
-    def _hold_to_seed(self, chance: Chance, record: Record) -> None:
+    def _hold_to_seed(self, seed_check: SeedCheck, record: Record) -> None:
         """Require that a wake, delay or loss is the one that the seed draws.
 
         A run in which a worker process died need not follow the seed from then on, so there the
         first mismatch only ends this check.
         """
         try:
-            chance.see(record)
+            seed_check.see(record)
         except WrongRecordError:
             if not self._lost_a_process():
                 raise
-            self._chance = None
+            self._seed_check = None
             self.unchecked.append(
                 f"the exact wakes, delays and losses from line {record.n:,} on, as a process died"
             )

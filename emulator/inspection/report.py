@@ -24,7 +24,7 @@ from nashnet.inspection.plotting import Figure
 from nashnet.inspection.run_figures import Plotted, contraction_figure, prices_figure
 from nashnet.inspection.sweep_figures import comparison_figure
 from nashnet.inspection.trace import Trace, blocks
-from nashnet.inspection.verification import StoredRun
+from nashnet.inspection.verification import Verifier
 from nashnet.network.graph import Array
 from nashnet.network.holdings import unreachable
 from nashnet.network.phases import Phases
@@ -116,7 +116,7 @@ class _Subject:
     """One run of the report, verified and traced. `runs` is how many share the page."""
 
     def __init__(self, folder: Path, allow_python: bool, runs: int) -> None:
-        judge = StoredRun(folder, allow_python, None)
+        judge = Verifier(folder, allow_python, None)
         self.stored = stored = judge.opened
         stored.require_updates()
         game, players = stored.model.game, len(stored.model.graph)

@@ -29,7 +29,7 @@ from nashnet.outcomes.folder import SUMMARY, Place
 from nashnet.outcomes.results import Result
 
 
-class StoredRun:
+class Verifier:
     """The judge of one run folder.
 
     `opened` is the folder, and takes the same arguments. After `verify`, `audit` has the rebuilt

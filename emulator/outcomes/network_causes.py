@@ -172,7 +172,7 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
     if not (audit.model.conditions.noise_level and (is_known or is_level(audit, samples, slack=1))):
         return None
     certificate, floor = audit.certificate(), floor_of(audit, samples, frozen=reason == "frozen")
-    if floor is None or certificate is None or not certificate.rests_at_equilibrium:
+    if floor is None or certificate is None or not certificate.stationary_is_equilibrium:
         return None
     if floor.worst <= audit.model.tolerance:
         return None

@@ -271,7 +271,7 @@ class _Charged(Cost):
         units: Array,
     ) -> None:
         self.convex = cost.convex and bundle.is_affine
-        self.prices = cost.prices[0] + _CHARGE_EFFORT, cost.prices[1] + _CHARGE_EFFORT
+        self.efforts = cost.efforts[0] + _CHARGE_EFFORT, cost.efforts[1] + _CHARGE_EFFORT
         self._cost, self._vector, self._mine = cost, vector, mine
         self._bundle, self._width, self._places, self._units = bundle, width, places, units
 

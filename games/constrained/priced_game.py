@@ -167,7 +167,7 @@ class PricedGame(Game):
         entries = np.flatnonzero(self.is_action[self.columns(held)])
         return self._plain.write_cost(tape, player, held, tape.gather(start + entries))
 
-    def joint(self, point: Array) -> Array:
+    def lagrangian_point(self, point: Array) -> Array:
         """A point of this game, laid out and scaled as a point of its `lagrangian`."""
         prices = np.zeros(len(self.constraints))
         prices[self._order] = point[~self.is_action]

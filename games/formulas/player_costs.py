@@ -56,7 +56,7 @@ class ScriptCost(Cost):
     def __init__(self, formula: Formula, scripts: Sequence[Script], places: dict[int, int] | None):
         self.value, self.gradient = (script.function(places) for script in scripts[:2])
         self.partial = formula.is_partial
-        self.prices = _effort_of(scripts[0]), _effort_of(scripts[1])
+        self.efforts = _effort_of(scripts[0]), _effort_of(scripts[1])
 
 
 def _effort_of(script: Script) -> float:
@@ -70,7 +70,7 @@ class AffineCost(Cost):
 
     def __init__(self, cost: Cost, matrix: Array, offset: Array) -> None:
         self._value, self.matrix, self.offset = cost.value, matrix, offset
-        self.partial, self.prices = cost.partial, cost.prices
+        self.partial, self.efforts = cost.partial, cost.efforts
 
     def value(self, row: Array) -> float:
         return self._value(row)
@@ -89,6 +89,6 @@ def build_cost(builder: Builder, formula: Formula, player: int, actions: ActionS
     except GameError as error:
         raise type(error)(f"{formula.place}: {error}") from None
     cost = FormulaCost(value, gradient, slots, builder.uses_arrays)
-    cost.prices = _CALL_EFFORT + value_effort, _CALL_EFFORT + builder.effort - value_effort
+    cost.efforts = _CALL_EFFORT + value_effort, _CALL_EFFORT + builder.effort - value_effort
     cost.partial = formula.is_partial
     return cost

@@ -197,7 +197,7 @@ class BatchProgram:
             if varies.any():
                 self._steps.append(self._shortened(step.only(varies), depends))
         self._steps.append(last)
-        self.price = sum(_STEP_EFFORT + len(step.first) / _CELLS_PER_UNIT for step in self._steps)
+        self.effort = sum(_STEP_EFFORT + len(step.first) / _CELLS_PER_UNIT for step in self._steps)
         """The effort of the values. The slopes take as much again."""
 
     def _dependence(self) -> Indices:

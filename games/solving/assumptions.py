@@ -72,7 +72,7 @@ def _convex(joint: JointGame, count: int) -> Finding:
             player, alone = int(np.argmin(bends)), np.zeros(len(point))
             alone[joint.slices[player]] = way[joint.slices[player]]
             other = witnesses.along(joint, point, alone, _HALFWAY)
-            return Finding(True, witnesses.bent(joint, player, point, other))
+            return Finding(True, witnesses.convexity_witness(joint, player, point, other))
         if found.sign != "unknown":
             return Finding(True)
     elif properties.is_convex_everywhere(joint):
@@ -87,7 +87,7 @@ def _monotone(joint: JointGame, count: int, not_tried: list[str]) -> tuple[Findi
         if found.direction is not None:
             point = joint.interior()
             other = witnesses.along(joint, point, found.direction, _HALFWAY)
-            return Finding(True, witnesses.turned(joint, point, other)), False
+            return Finding(True, witnesses.monotonicity_witness(joint, point, other)), False
         if found.sign != "unknown":
             return Finding(True), found.sign == "positive"
         witness = witnesses.not_monotone(joint, count)

@@ -120,12 +120,12 @@ class _Walk:
         """A value at which the cost is proved lower by more than that, or else the minimum."""
 
     def _at(self, actions: Array) -> Enclosed:
-        self._meter.reading += self._program.price
+        self._meter.reading += self._program.effort
         return self._program.over(en.exactly(actions), slopes=False)
 
     def _between(self, start: Array, end: Array) -> tuple[Spans, Spans]:
         """The cost on a segment, and its slope there times the segment."""
-        self._meter.reading += 2 * self._program.price
+        self._meter.reading += 2 * self._program.effort
         found = self._program.over(en.hull(en.exactly(start), en.exactly(end)))
         slope = en.choose(found.is_regular, found.slope, en.EVERYTHING)
         return found.value, en.multiply(slope, en.subtract(en.exactly(end), en.exactly(start)))

@@ -251,7 +251,7 @@ def _affordable(joint: JointGame, players: list[int], effort: Effort) -> int:
     """How many samples each of these players can have for the effort that is left."""
     if joint.vectorised is not None and joint.vectorised.convex:  # so none is taken
         return LIGHT
-    one_each = sum(joint.costs[player].prices[0] for player in players)
+    one_each = sum(joint.costs[player].efforts[0] for player in players)
     one_each += joint.terms / _TERMS_PER_EFFORT
     return int(np.clip(effort.left / one_each / _VALUES_PER_SAMPLE, LIGHT, THOROUGH))
 

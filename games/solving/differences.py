@@ -226,7 +226,7 @@ class Differences:
     ) -> Array:
         """The block of a scalar action's slope, in floats, which is far quicker than in arrays."""
         cost, rates = self._joint.costs[player], []
-        self._effort.spend(2 * len(row) * (cost.prices[1] + len(row) / ENTRIES_PER_EFFORT))
+        self._effort.spend(2 * len(row) * (cost.efforts[1] + len(row) / ENTRIES_PER_EFFORT))
 
         def at(entry: int, side: float, now: float) -> tuple[float, float]:
             row[entry], found = side, math.nan

@@ -309,9 +309,9 @@ class Distance:
 
         def by_intervals() -> StationaryPoint | None:
             # mpmath is slow to import
-            from nashnet.games.solving.interval_jacobian import Intervals
+            from nashnet.games.solving.interval_jacobian import IntervalJacobian
 
-            intervals = Intervals(joint, joint.allow(self._allowed))
+            intervals = IntervalJacobian(joint, joint.allow(self._allowed))
             return find_stationary_point(joint, intervals, point, floor, radius=radius)
 
         if len(joint.players) <= thresholds.LARGE_GAME_PLAYERS:
@@ -367,10 +367,10 @@ class Distance:
 
     def _prove_curved(self, stationary: StationaryPoint, active_set: ActiveSet) -> Array | None:
         """The same for a game that is not linear, from its Jacobian in intervals over a box."""
-        from nashnet.games.solving.interval_jacobian import Intervals
+        from nashnet.games.solving.interval_jacobian import IntervalJacobian
 
         joint, point = self._joint, stationary.point
-        intervals = Intervals(joint, joint.allow(self._allowed))
+        intervals = IntervalJacobian(joint, joint.allow(self._allowed))
         reach = _LEAST_BOX * joint.scale(point) + _BOX_OVER_UNCERTAINTY * stationary.uncertainty
         for prove, box in ((by_newton, reach * active_set.free), (by_monotonicity, reach)):
             lower, upper = (np.clip(point + s * box, joint.lower, joint.upper) for s in (-2, 2))

@@ -25,7 +25,7 @@ def _centred(low: Array, high: Array) -> tuple[Array, Array]:
     return middle, np.where(finite, (high - low) / 2 + _CENTRING_ERROR * np.abs(middle), np.inf)
 
 
-class Intervals:
+class IntervalJacobian:
     """The gradients of a game and their Jacobian, at a point or over a box, within an effort."""
 
     def __init__(self, joint: JointGame, effort: Effort) -> None:

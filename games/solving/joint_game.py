@@ -269,7 +269,7 @@ class JointGame:
 
     @cached_property
     def _effort_one_by_one(self) -> float:
-        return sum(cost.prices[1] for cost in self.costs) + self.terms / ENTRIES_PER_EFFORT
+        return sum(cost.efforts[1] for cost in self.costs) + self.terms / ENTRIES_PER_EFFORT
 
     def project(self, point: Array, steps: Array | None = None) -> Array:
         """The nearest point within the action sets. Budgets take from entries by their `steps`."""

@@ -64,10 +64,10 @@ def jacobian_bounds(joint: JointGame) -> Enclosure | None:
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, error)
     if joint.game.is_open or _JACOBIAN_HEADROOM * joint.interval_effort > _EFFORT:
         return None
-    from nashnet.games.solving.interval_jacobian import Intervals  # mpmath is slow to import
+    from nashnet.games.solving.interval_jacobian import IntervalJacobian  # mpmath is slow to import
 
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-        intervals = Intervals(joint, joint.allow(_EFFORT))
+        intervals = IntervalJacobian(joint, joint.allow(_EFFORT))
         found = intervals.over(joint.interior(), joint.lower, joint.upper, scaled=False)
         return found if np.isfinite(found.jacobian_error.data).all() else None
     return None

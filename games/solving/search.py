@@ -90,7 +90,7 @@ def search(problem: OwnProblem, best: Array, samples: int) -> Array:
             starts = [
                 start for pair in zip_longest(pieces, starts) for start in pair if start is not None
             ]
-        value_effort, gradient_effort = problem.cost.prices
+        value_effort, gradient_effort = problem.cost.efforts
         spent = problem.meter.reading - before
         limit = before + _DESCENT_EFFORT * spent * (gradient_effort / value_effort) ** 0.5
         assured = 2 + (_PIECES_DESCENDED if problem.may_jump else 0)

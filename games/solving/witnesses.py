@@ -164,7 +164,7 @@ def _length(joint: JointGame, point: Array, other: Array) -> float:
     return float(np.abs((other - point) / joint.scale(point)).max(initial=1))
 
 
-def bent(joint: JointGame, player: int, first: Array, second: Array) -> Witness:
+def convexity_witness(joint: JointGame, player: int, first: Array, second: Array) -> Witness:
     """The witness that a player's cost is not convex, as its slope falls between two points."""
     return Witness(
         f"the cost of player {joint.game.names[player]} is not convex in its own action: its "
@@ -173,7 +173,7 @@ def bent(joint: JointGame, player: int, first: Array, second: Array) -> Witness:
     )
 
 
-def turned(joint: JointGame, first: Array, second: Array) -> Witness:
+def monotonicity_witness(joint: JointGame, first: Array, second: Array) -> Witness:
     """The witness that a game is not monotone between two points."""
     return Witness(
         "the game is not monotone: (F(x) − F(y))·(x − y) < 0 for two points",
@@ -212,7 +212,7 @@ def not_convex(joint: JointGame, count: int) -> Witness | None:
             if _falls(*slopes, point[part] - other[part]):
                 second = point.copy()
                 second[part] = other[part]
-                return bent(joint, player, point, second)
+                return convexity_witness(joint, player, point, second)
     return None
 
 
@@ -220,7 +220,7 @@ def not_monotone(joint: JointGame, count: int) -> Witness | None:
     """A witness that the game is not monotone, from random pairs of points."""
     for point, far in _pairs(joint, count, 3):
         if _falls(joint.gradients(point), joint.gradients(far), point - far):
-            return turned(joint, point, far)
+            return monotonicity_witness(joint, point, far)
     return None
 
 
@@ -252,7 +252,7 @@ def least_monotone(joint: JointGame, count: int) -> tuple[Witness | None, int]:
             for share in _PROBE_SHARES:
                 other = along(joint, point, active_set.basis @ found.direction, share)
                 if _falls(joint.gradients(point), joint.gradients(other), point - other):
-                    return turned(joint, point, other), tried
+                    return monotonicity_witness(joint, point, other), tried
     return None, tried
 
 

@@ -91,9 +91,11 @@ def test_what_is_no_structlog_logger_or_no_kind_of_record_is_refused():
     assert not Path("runs").exists()
 
 
-def test_with_no_logger_structlog_is_not_even_imported():
-    code = "import sys, nashnet; nashnet.run('social-media'); sys.exit('structlog' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_a_built_in_game_with_no_logger_imports_neither_structlog_nor_the_slow_libraries():
+    code = "import sys, nashnet; nashnet.run('social-media'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded
+    assert not {"structlog", "sympy", "matplotlib", "numba"} & set(loaded)
 
 
 def test_show_writes_the_chosen_records_to_stderr_and_leaves_stdout_alone():

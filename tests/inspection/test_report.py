@@ -13,7 +13,7 @@ from support import cli, need, records, write_records
 import nashnet
 from nashnet.inspection import run_figures
 from nashnet.inspection.trace import Trace
-from nashnet.inspection.verification import StoredRun
+from nashnet.inspection.verification import Verifier
 
 ODD = ["</script><script>window.ran = 1</script>", "$x_1$", "[red]", "=1+1", "_名前"]
 
@@ -127,7 +127,7 @@ def test_thinning_keeps_the_peaks():
     limits = {"run.max_events": 5000, "run.tolerance": 0}
     history = nashnet.open_run(nashnet.run("cournot", overrides=spike | limits, out="run").folder)
     trace = Trace(5000, 20, 2)
-    StoredRun("run", False, None).verify(trace)
+    Verifier("run", False, None).verify(trace)
     assert len(trace.k) < 25
     late, thinned = history.k > 1000, np.array(trace.k) > 1000
     _, path = run_figures._envelope(np.array(trace.k, dtype=float), trace)
