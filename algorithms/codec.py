@@ -101,6 +101,10 @@ class Codec:
             for scope in (*scopes[:1], vars(home)):
                 self._classes |= {c.__name__: c for c in scope.values() if _is_record(c)}
 
+    def allow(self, kind: type) -> None:
+        """Let messages hold a class that the algorithm reaches in some other way."""
+        self._classes.setdefault(kind.__name__, kind)
+
     def encode(self, message: Any, row: int | None = None) -> bytes:
         """Encode a message. Given the length of the sender's `row`, refuse an oversized one."""
         try:

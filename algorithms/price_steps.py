@@ -5,10 +5,15 @@ plays it as a further component of its action, and raises it while the constrain
 
     λ ← max(0, λ + θ ρ c)
 
-The damping θ is adjusted as an action's is (see `steps`), but it may grow far past 1/2. That is
-because ρ goes by the keeper's curvature, and the other players' may be much greater. θ is also in
-proportion to the damping of the keeper's own action. Otherwise the players would slow down under a
-swinging price, which makes it swing more. The rule is ours, and no theorem covers it.
+An equality's price has no floor at 0. The factor ρ = (the keeper's curvature) / ‖∂c/∂x‖² is already
+in the gradient that the keeper is given (`games/constrained/priced_cost.py`), so this file chooses
+only the damping θ, and `update.descent` makes the move.
+
+θ is adjusted as an action's is: after each *epoch*, a stretch of updates, by whether the moves in
+it went one way or swung (see `steps.Pace`). But it may grow far past 1/2, because the other
+players' curvatures may be much greater than the keeper's. θ is also in proportion to the damping of
+the keeper's own action. Otherwise the players would slow down under a swinging price, which makes
+it swing more. The rule is ours, and no theorem covers it.
 """
 
 import math
@@ -33,7 +38,8 @@ from nashnet.games.constrained.priced_game import KeeperSet
 from nashnet.games.cost import Cost
 
 _FIRST = 0.1
-"""The first θ. It is below an action's, so that the players have time to follow the price."""
+"""The first θ. It is below an action's, so that the players have time to follow the price. An
+epoch keeps the length in updates that it has at this θ, however θ then grows."""
 
 _MOST = 1e9
 """The largest θ. It only keeps θ finite where a constraint stays broken whatever its price."""
@@ -101,6 +107,10 @@ class KeeperAuto:
     """A keeper's step sizes: the usual rule for its action, and `price_step` for each price."""
 
     def __init__(self, cost: Cost, actions: KeeperSet, own: int) -> None:
+        """`own` is where the keeper's action begins in its row, which is its array of estimates.
+
+        `actions.own` is the set of that action without its prices.
+        """
         self._part = _OwnPart(cost, actions.own)
         rule = VectorAuto if actions.own.vector else ScalarAuto
         self._auto = rule(self._part, actions.own, own)

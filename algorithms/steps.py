@@ -25,8 +25,8 @@ from nashnet.games.cost import Cost
 from nashnet.games.errors import CostError
 
 StepRule = Callable[[int, Array, Any], Any]
-"""It takes the count of updates ν, the mixed row and the own gradient. It returns α, as one number
-or as one for each component of the action."""
+"""It takes the count of updates ν, the player's row of estimates after it has been averaged with a
+neighbour's, and the own gradient. It returns α, as one number or as one for each component."""
 
 MAX_DAMPING = 0.5
 """The first and largest θ. Full Newton steps by players who react to each other overshoot."""
@@ -76,7 +76,7 @@ class Pace:
     age: float = 0.0
     """The sum of θ so far in this epoch."""
     net: float = 0.0
-    """The sum of this epoch's undamped moves, with their signs."""
+    """The sum of this epoch's moves, each divided by θ, with their signs."""
     path: float = 0.0
     """The sum of their lengths."""
     updates: float = 0.0
@@ -86,7 +86,7 @@ class Pace:
     grew: float = 0.0
     """1 if the last change of θ was a growth, and otherwise 0."""
     reach: float = 0.0
-    """The length of the last undamped move. `vector_step` keeps a bound of its own here."""
+    """The length of the last full Newton move. `vector_step` keeps a bound of its own here."""
 
 
 def step_rule(step: str | float | Callable[..., Any], actions: ActionSet, own: int) -> StepRule:
@@ -122,7 +122,7 @@ def review_pace(pace: Any, net: float, most: float = MAX_DAMPING) -> None:
     An epoch lasts until Σθ reaches the patience, the time in which a stable player would settle.
     Moves all one way call for a larger θ. Moves back and forth that do not shrink call for a
     smaller one. If that undoes a growth, the swing was longer than the epoch, so epochs lengthen.
-    Since an epoch takes 1/θ updates, θ recovers about as fast as a disturbance wore it down.
+    Since an epoch takes patience/θ updates, θ recovers about as fast as a disturbance wore it down.
     """
     if pace.path > 0:
         mean = pace.path / pace.updates
@@ -164,8 +164,9 @@ def auto_step(
             if not math.isfinite(slope(context, bound)):  # such as log(x) at 0: stop short of it
                 step = 0.5 * (action - bound) / gradient
         pace.reach = abs(move)
-        # Beside a bound, a damped move towards it is cut short later than an undamped one. To
-        # count it as undamped would make every swing look like a drift away from the bound.
+        # The epoch counts another move: the one really made, divided by θ. The full Newton move
+        # above is cut short by a near bound even when the damped one is not. Counting that would
+        # shorten only the moves towards the bound, and a swing would look like a drift from it.
         room = (low - action if gradient > 0 else high - action) / pace.damping
         move = -newton * gradient if newton * abs(gradient) < abs(room) else room
     if abs(move) > ROUNDING * abs(action):  # rounding noise is no swing
@@ -179,7 +180,7 @@ def auto_step(
 
 
 def _width(low: float, high: float) -> float:
-    """The width of an interval, or of the part of it that is searched if it has no bound."""
+    """The width of an interval before there is an action, from which an open one later takes it."""
     is_open = low == -OPEN or high == OPEN
     return float(np.ptp(window(np.array([low]), np.array([high])))) if is_open else high - low
 

@@ -1,21 +1,24 @@
 """Aggregate tracking, after Zhu, Zhang, You and Başar (arXiv:2101.08973), for games of sums.
 
-A player has no row: only a guess q of the sums, and x_i(q), the action at which its gradient
-vanishes if the sums are q. With φ_i what that adds to them, and k_i ≥ 0 how fast it falls with q,
+A player keeps no estimates of the others' actions. It has only a guess q of the sums, and x_i(q),
+the action at which its gradient vanishes if the sums are q. Let φ_i be what that action adds to a
+sum, and the number k_i ≥ 0 how fast φ_i falls as that sum rises. Then, for each sum by itself,
 
     s_i = φ_i(q) + k_i q,      y_i = k_i + 1/N,      and at an equilibrium  q = Σ s_i / Σ y_i.
 
 The players find that ratio by push-sum, and each moves its q to what it sees of it. That is
-Newton's method on q = Σ φ_i(q), so no step has to shrink with N. Any k_i ≥ 0 has the same answer.
+Newton's method on q = Σ φ_i(q) if there is one sum and each k_i is exact, so no step has to shrink
+with N. A wrong k_i only slows it: any k_i ≥ 0 has the same answer.
 A player on the edge of the graph gets little of s and y, so it goes by their mean over its recent
 past and its in-neighbours.
 
 Messages carry running totals, so that a later one makes up for one that is lost. What a player
 holds is its own term, plus the totals that it has seen, less those that it has sent. A restart
-keeps that true: the player takes in its senders' whole totals again, and its receivers give back
-what they had from its last life.
+keeps that true. The player takes in its senders' whole totals again. Its own totals start again at
+zero, so its receivers, who add the change in them, subtract what they had from its last life.
 
-The arithmetic is in `push_sum`.
+The arithmetic is in `push_sum`, where q is called `guess`, a q that is being tried is `trial`, and
+φ_i there is `found`.
 """
 
 from collections.abc import Mapping
@@ -76,7 +79,8 @@ class Tracking(BuiltIn):
     """One player of aggregate tracking. At each wake it responds to its guess, and pushes to all.
 
     Its `estimates` hold only its own action. A message is a stamp and the numbers of
-    `push_sum.tell`, and one that is older than the last from its sender is ignored.
+    `push_sum.tell`, and one that is older than the last from its sender is ignored. The stamp
+    counts restarts first and then wakes, so a restarted player's messages are the newer.
     """
 
     holds_estimates = False

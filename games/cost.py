@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
-from nashnet.games.curvature import hessian_of as hessian_of
+from nashnet.games.curvature import hessian_of
 from nashnet.games.effort import Meter
 
 Conditions = Callable[[Array], Array]

@@ -14,7 +14,8 @@ MAX_PENDING = 64
 replies are much slower than wakes."""
 
 LIFE = 10**10
-"""The step in a player's counters from one life to the next, where each restart begins a life.
+"""A player that crashes restarts with no state, in a new *life*. The numbers with which it stamps
+its messages and its estimates jump by this much from one life to the next.
 
 Counting from life × LIFE makes what it sends after a restart newer than all that it sent before, as
 long as no life counts this far.
@@ -46,7 +47,8 @@ class Reply(Struct, gc=False):
     exchange: int
     sender: str
     version: int
-    """It tells two replies to one request apart, as the sender may have changed between them."""
+    """It tells the replies apart if a link duplicates a request, as the sender may update between
+    them. Under the paper's gossip it counts the sender's updates, and otherwise its messages."""
     body: Any
 
 
@@ -76,7 +78,10 @@ class Parcel(NamedTuple):
 
 
 def edge_of(parcel: Parcel) -> tuple[str, str]:
-    """The (sender, receiver) of the edge that a message travels on. A request goes against it."""
+    """The (sender, receiver) of the edge that a request, a reply or a push travels on.
+
+    Those two are named for the way that estimates go. So it is the receiver who sends a request.
+    """
     to, message = parcel
     if type(message) is Request:
         return to, message.player

@@ -35,7 +35,7 @@ def _narrate(job: "Job", kinds: set[str]) -> None:
     from nashnet.engines import logs
 
     # On a terminal the line of progress shows that all is well.
-    job.life = logs.TROUBLE if sys.stderr.isatty() else logs.EVERYTHING
+    job.role_log_level = logs.TROUBLE if sys.stderr.isatty() else logs.EVERYTHING
     if kinds:
         job.listener = logs.relay(logs.stderr_log(), kinds)
     absent = kinds - {"start", "init", "final", "stop"}

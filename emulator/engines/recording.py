@@ -51,7 +51,7 @@ class Job(ABC):
         """If given, it is filled with measurements of the run as that goes on."""
         self.listener: Listener | None = None
         """It is given each batch of the records that are stored."""
-        self.life: int | None = None
+        self.role_log_level: int | None = None
         """In a run over several processes, the level from which each logs its doings on stderr."""
         self.result: Result | None = None
         """Set when the run is over, even if it was cancelled."""

@@ -27,9 +27,14 @@ _LINE_BREAK = "\0"
 """This stands for a line break within a cell. No text that has been decoded holds it."""
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+"""A cell between spaces: a text in quotes, or a run of characters that are no spaces."""
+
 _QUOTED_CELL = re.compile(
     r'^[#%] .*|(?<![^\n,;\t|]) *+"[^"]*+(?:""[^"]*+)*"(?= *(?:[,;\t|]|$))', re.MULTILINE
 )
+"""A whole cell in quotes, which may run over several lines and has "" for a quote. A comment line
+is matched too, only so that a quote in it opens no cell."""
+
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+−]?[\d.]*,\d+(?:[eE][-+]?\d+)?(?!\S)")
 _RULE = re.compile(r"\|?(?: *:?-{2,}:? *\|)+(?: *:?-{2,}:?)?")  # under a Markdown table's header
 
@@ -102,6 +107,7 @@ def split_rows(
             line += weight[1] if weight else ""
             unread.update(re.findall(r"[{ ]'(\w+)': ", attributes))
         if cells := _split_line(line, delimiter, number):
+            # After an empty corner cell, as in `,#a,#b`, the marks begin a matrix's labels.
             may_be_comment = may_be_comment and (bool(cells[0]) or len(cells) < 3)
             (marked if may_be_comment else rows).append(Row(number, cells))
             names.update(cells[:2])
@@ -233,7 +239,8 @@ def _whole_rows(text: str) -> list[str]:
         return lines
 
     def joined(cell: re.Match[str]) -> str:
-        # A quote that follows a separator may as well open a cell, or be a ditto mark.
+        # A quote right after a separator is not trusted to close the cell. It may open the next
+        # one, or be a lone " that means "the same as above".
         is_closed = cell[0][:-1].rstrip(" ")[-1:] not in ",;\t|"
         return cell[0].replace("\n", _LINE_BREAK) if is_closed else cell[0]
 
@@ -294,7 +301,10 @@ def _is_one_column(lines: list[str], mark: str, decimal: str | None, is_named: b
 
 
 def _guess(lines: list[str], decimal: str | None) -> str:
-    """The separator by look alone: a tab in every line, a ; or , or | in most, or else spaces."""
+    """The separator by look alone: a tab in every line, a ; or , or | in most, or else spaces.
+
+    Tabs count as spaces if the lines hold only numbers, and spaces part some of those.
+    """
     # A lone name, as an adjacency list has, shows nothing.
     lines = [line for line in lines if re.search(r"[\s,;|]", line)] or lines
     body = lines[min(len(lines) // 2, TITLE_ROWS) :]

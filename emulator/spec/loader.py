@@ -103,7 +103,7 @@ class Loaded(Setting):
         return self.objects.rules
 
     @cached_property
-    def reach(self) -> Dependencies:
+    def dependencies(self) -> Dependencies:
         """All that the user's Python objects depend on."""
         return self.objects.dependencies()
 

@@ -169,7 +169,7 @@ def ship(loaded: Loaded, *, many_runs: bool) -> Shipment:
     )
     if not loaded.objects.by_key():
         return shipment
-    dependencies = loaded.reach
+    dependencies = loaded.dependencies
     folders = [*map(Path, sys.path), loaded.base, *(file.parent for file in originals.values())]
     path = (str(folder.resolve()) for folder in folders)
     shipment = replace(shipment, path=tuple(itertools.filterfalse(is_installed, path)))

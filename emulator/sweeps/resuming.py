@@ -52,9 +52,9 @@ def code_digests(loaded: Loaded, known: dict[Path, str]) -> Digests:
     """
     if not loaded.objects.by_key():
         return {}
-    parts = dict(loaded.reach.digests)
+    parts = dict(loaded.dependencies.digests)
     texts = (item for item in _leaves(loaded.spec.algorithm.parameters) if isinstance(item, str))
-    for name, paths in loaded.reach.files(texts).items():
+    for name, paths in loaded.dependencies.files(texts).items():
         for path in set(paths) - known.keys():
             known[path] = "unreadable"
             with contextlib.suppress(OSError), path.open("rb") as file:

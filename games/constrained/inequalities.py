@@ -49,11 +49,11 @@ class Inequalities(NamedTuple):
         return np.asarray(abs(self.rows) @ np.abs(point) + np.abs(self.limits))
 
     def are_met(self, point: Array, share: float) -> bool:
-        """Whether no row is broken by more than this share of its terms."""
+        """Whether no row is broken by more than this share of its terms. The box is not tested."""
         return bool((self.rows @ point - self.limits <= share * self.sizes(point)).all())
 
     def solution_near(self, point: Array) -> Array | None:
-        """A solution that is near a point, or None if it is shown that there is none.
+        """A solution near a point of the box, or None if it is shown that there is none.
 
         If neither is reached, it returns the last point tried, which `are_met` can tell.
         """
@@ -81,7 +81,7 @@ class Inequalities(NamedTuple):
         row, sizes = self.rows.T @ weights, abs(self.rows).T @ weights
         counts = np.abs(row) > _ROUNDING * sizes
         corner = np.where(row > 0, self.lower, self.upper)[counts]
-        if (np.abs(corner) >= OPEN).any():
+        if (np.abs(corner) >= OPEN).any():  # OPEN stands for a bound at infinity
             return False
         rounding = _ROUNDING * (sizes[counts] @ np.abs(corner) + weights @ np.abs(self.limits))
         return bool(row[counts] @ corner - weights @ self.limits > rounding)
@@ -107,6 +107,7 @@ def _least_move(rows: sparse.csr_array, room: Array, reach: Array) -> tuple[Arra
     """The least move, from 0 to `reach`, with rows · move ≤ room; and weights of 0 for the rows.
 
     If there is none, it is the move that breaks them least, with the rows' multipliers as weights.
+    If the solver fails even at that, the move and the weights are all 0, which shows nothing.
     """
     (height, width), bounds = rows.shape, np.c_[np.zeros(len(reach)), reach]
     found = linprog(np.ones(width), rows, room, bounds=bounds)

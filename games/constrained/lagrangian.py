@@ -1,15 +1,20 @@
 """A constrained game as a plain game, whose equilibria are the variational ones of the first.
 
-The certificate and the reference judge a constrained game in this form. The players play the one in
-`priced_game.py`, but their prices go by the units and the `curvature` that are defined here.
+A run's result is judged in this form: by the *certificate*, which bounds what any player could
+gain, and by the *reference*, which solves the game centrally. The emulated players play another
+form, `priced_game.py`, in which one of them keeps each shared price as a part of its action. Their
+prices go by the units and the `curvature` that are defined here.
 
 A *price* λ_k is the Lagrange multiplier of the constraint c_k ≤ 0. Each player's cost gains
 Σ λ_k c_k, and each price is one more player, with the cost −λ_k c_k. A point holds
 p_k = λ_k / unit_k, which is in the units of the actions however costs and constraints are scaled.
 
 An *own* constraint is on one player's action alone, whose components are called *slots*. It gets a
-price here too, so that every action set is a plain one. No player keeps that price, so it is worked
-out from the player's action. One on a single slot is only a bound, and its price stays 0.
+price here too, so that every action set is a plain one. In a run nobody keeps such a price, so it
+is worked out from the player's action. One on a single slot is only a bound, and its price stays 0.
+
+As in any `Game`, a cost reads a *row*: the actions of the players that are `held`, end to end. And
+`write_cost` writes it on a *tape*, the flat list of steps that proofs and compiled code run.
 """
 
 from typing import Any
@@ -46,7 +51,8 @@ _NEAR = 1e-4
 """An own constraint that is farther from an action than this share of its size has no price."""
 
 _OTHER_SCALE = 1000
-"""All prices share one stiffness, but for an own price whose slots' is this many times off it."""
+"""A price's unit goes by one curvature for the whole game. But an own price goes by the curvature
+of its own slots, if that is over this many times as large or as small."""
 
 _PROBE_DISTANCES = np.geomspace(1e-3, 1e3, 13)
 """How far from a feasible point a curved constraint's boundary is looked for, in scales of the
@@ -148,9 +154,10 @@ class Lagrangian(Game):
         return [self.constraints[number] for number in self._in[player]]
 
     def point(self, actions: Array, prices: Array) -> Array:
-        """The point of this game for a joint action and the shared constraints' prices.
+        """The point of this game for a joint action and a price for every constraint.
 
-        The prices of own constraints are filled in: those that best explain their player's action.
+        Give 0 for each own constraint. Its price is then filled in, as the one that best explains
+        its player's action.
         """
         prices = prices.copy()
         if any(self._priced_own):
@@ -337,8 +344,9 @@ def _price_set(constraint: Constraint) -> ActionSet:
 def _slot_curvatures(problem: OwnProblem, charge: Array | float, normals: Array) -> Array:
     """A positive curvature for each slot of an action, unless nothing pulls on any.
 
-    `charge` is a slope that prices add to the cost's. `normals` are the player's constraints',
-    which tell a slot's scale where its bounds do not: the size at which its term is all of a row.
+    `charge` is a slope that prices add to the cost's. `normals` are the gradients of the player's
+    constraints. Where a slot's bounds do not tell its scale, they do: it is the size at which that
+    slot's term would be as large as all the terms of a constraint together.
     """
     action, weights = problem.start, np.abs(normals)
     scale, gradient = problem.scale(action), problem.gradient(action)

@@ -21,22 +21,31 @@ from nashnet.games.tape import Op
 class Code(NamedTuple):
     """A tape's arrays, as `Tape.arrays` and `Tape.programs` give them.
 
-    Each player has two programs.
+    A *program* is a stretch of the steps. Player i has the programs 2i, for its gradient, and
+    2i + 1, for its cost if that can be undefined or, under `tracking`, for its part of the sums.
     """
 
     memory: Array
+    """Every number that a step reads or writes. It begins with the players' inputs, which the
+    engine writes there directly."""
     steps: Indices
+    """A line for each arithmetic step: its `Op`, and the cells of its result and two arguments. For
+    LINEAR, the last two are instead a range of `cells` and `weights`."""
     cells: Indices
+    """The cells of the terms of all the LINEAR steps."""
     weights: Array
+    """Their coefficients."""
     programs: Indices
+    """A line for each program: its first step, its end, and where its `results` begin."""
     results: Indices
+    """The cells in which the programs leave their results."""
 
 
 def _dispatcher() -> Callable[[int, float], float]:
     """A function from (op, a) to the value of that elementary function, for numba to compile.
 
     numba cannot pick from a table of functions, so the table is written out as a chain of tests.
-    The result counts as a part of games/elementary.py, so that `jit.stamp` covers that file.
+    The result counts as a part of games/elementary.py, so that `jit.source_digest` covers it.
     """
     scope: dict[str, Any] = {"__name__": elementary.__name__, "nan": math.nan}
     lines = ["def dispatch(op, a):"]
@@ -80,7 +89,7 @@ def _run(
     for step in range(first, end):
         op, result, left, right = tape[step, 0], tape[step, 1], tape[step, 2], tape[step, 3]
         if op == Op.LINEAR:
-            total = 0.0
+            total = 0.0  # unsigned indices spare numba its test for negative ones
             for term in range(numba.uintp(left), numba.uintp(right)):
                 total += weights[term] * memory[numba.uintp(cells[term])]
             memory[result] = total

@@ -28,7 +28,7 @@ _TIGHT: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
 """numba's options. Counting references to arrays (`_nrt`) would take most of the time, so only
 what allocates does so. A division by zero gives an infinity or a NaN, and raises nothing."""
 
-_MODULES = {__name__, "nashnet.games.tape", "nashnet.network.messages"}
+_MODULES = {__name__, "nashnet.games.actions", "nashnet.games.tape", "nashnet.network.messages"}
 """The modules whose code or constants end up in a loop. Marking a function adds its module."""
 
 
@@ -65,7 +65,7 @@ def source_digest(module: str) -> str:
     """A digest of the source of `module`, and of every module that a loop may take code from.
 
     numba's cache notices a change only to the entry's own file, or to the values that the entry
-    closes over. So each entry closes over this digest.
+    closes over. So whoever writes an entry must make it close over this digest.
     """
     files = (Path(str(sys.modules[name].__file__)) for name in sorted({module, *_MODULES}))
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()

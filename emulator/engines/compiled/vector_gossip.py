@@ -29,7 +29,7 @@ from nashnet.engines.compiled.scalar_gossip import (
 )
 from nashnet.games.actions import Array, Indices, open_entries, widths_at
 from nashnet.games.constrained.priced_game import KeeperSet, PricedGame
-from nashnet.games.cost import hessian_of
+from nashnet.games.curvature import hessian_of
 from nashnet.network.messages import LIFE
 from nashnet.planning.plan import Plan
 

@@ -65,7 +65,7 @@ class SpreadRun(Job):
 
     async def run(self) -> Result:
         layout, followers = self._layout, self._layout.roles[1:]
-        log, place = stderr_log(self.life or NOTHING, role=LOGGER), Address(LOOPBACK, 0)
+        log, place = stderr_log(self.role_log_level or NOTHING, role=LOGGER), Address(LOOPBACK, 0)
         async with listening(layout, self._secret.encode(), place, log) as (sockets, port):
             self._ports[LOGGER] = port
             supervisor = logger = None
@@ -105,7 +105,9 @@ class SpreadRun(Job):
     async def _send_task(self, role: str) -> None:
         """Send a child its task, from a thread: one that is larger than the pipe has to wait."""
         workers, port = len(self._layout.workers), self._ports[role]
-        task = Task(role, workers, self._shipment, self._secret, port, self.life or NOTHING)
+        task = Task(
+            role, workers, self._shipment, self._secret, port, self.role_log_level or NOTHING
+        )
         await asyncio.to_thread(self._tell, role, task)
 
     def _tell(self, role: str, message: object) -> None:

@@ -51,9 +51,9 @@ def _codec_for(scenario: Loaded) -> Codec:
     """
     codec = Codec(scenario.recipe.kind)
     if scenario.objects.algorithm is not None:
-        for kind in scenario.reach.classes:
+        for kind in scenario.dependencies.classes:
             if is_dataclass(kind) or hasattr(kind, "_fields"):
-                codec._classes.setdefault(kind.__name__, kind)
+                codec.allow(kind)
     return codec
 
 

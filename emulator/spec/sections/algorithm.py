@@ -1,7 +1,9 @@
 """Read the `[algorithm]` section into a recipe, for the loader.
 
 A recipe is an algorithm's class with the parameters of its `start`, from which each player makes
-its own instance. The class is built in, or the user's own.
+its own instance. The class is built in, or the user's own. `stored_recipe` does the same for a
+run folder, and runs a user's code only if it is allowed to. `fit_game` then sets the game up for an
+algorithm that follows only sums over the players, as one does in an aggregative game.
 """
 
 import inspect
@@ -25,7 +27,9 @@ def read_recipe(
 ) -> tuple[Recipe, list[str]]:
     """Make the recipe for a run, and a note on each key that the algorithm has no use for.
 
-    Such a key is no error, because a sweep's grid may run over several algorithms.
+    Such a key is no error, because a sweep's grid may run over several algorithms. But a `file`
+    or a `module` beside a built-in name is refused as a slip, unless the name is among the keys
+    that were `overridden`, as by a grid. The default, for a stored run, refuses nothing.
     """
     traits = spec.traits
     if traits.is_users_own:
@@ -34,9 +38,8 @@ def read_recipe(
         recipe = _users_recipe(objects.algorithm, parameters)
     else:
         parameters = {key: objects.rules.get(key, getattr(spec, key)) for key in traits.keys}
-        recipe = Recipe(
-            BUILT_IN[spec.name], parameters, traits.is_paper and not spec.pushes_by_choice
-        )
+        pulls_once = traits.is_paper and not spec.pushes_by_choice
+        recipe = Recipe(BUILT_IN[spec.name], parameters, pulls_once)
     default = AlgorithmSpec()
     idle = [
         key
@@ -55,10 +58,11 @@ def stored_recipe(
     allow_python: bool,
     flaw: str | None,
 ) -> tuple[Recipe | None, str | None]:
-    """Make the recipe of a stored run, if that is possible. Returns it and None, or None and why.
+    """Make the recipe of a stored run, so that the run can be replayed.
 
-    Both are None if only `allow_python` is lacking. `own` is the class, if the caller has passed
-    it. `flaw` is what keeps the folder's copy from standing for the class.
+    It returns (the recipe, None) if it can; (None, the reason) if the folder lacks something; and
+    (None, None) if it could but for `allow_python`. `own` is the user's class, if the caller has
+    passed it. If the folder's copy of that class differs from the one that ran, `flaw` says how.
     """
     if not spec.traits.is_users_own:
         custom = [key for key in spec.traits.keys if getattr(spec, key) == "custom"]
@@ -136,7 +140,7 @@ def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
     try:
         sums = game.sums()
         for player in range(len(game.names)):
-            sums.share(player)  # which finds every mistake before a run starts
+            sums.share(player)  # building its cost over the sums finds any mistake now
     except MissingSlotError as error:
         raise InputError(str(error)) from None
     except GameError as error:
