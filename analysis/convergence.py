@@ -20,7 +20,7 @@ from nashnet.games.solving.best_response import best_responses, leads_away, loca
 from nashnet.games.solving.distance import is_indifferent
 from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.joint_sums import joint_game_of
-from nashnet.network.graph import Array, spans
+from nashnet.network.graph import Array
 from nashnet.network.holdings import Holdings
 
 _FAR_RESPONSE = 100
@@ -64,8 +64,7 @@ class Gauge:
         self._tolerance = tolerance
         self.columns = np.concatenate(holdings.columns)
         """For each entry of the rows, laid end to end: the component that it estimates."""
-        lengths = np.array([len(columns) for columns in holdings.columns])
-        self._true = spans(np.cumsum(lengths) - lengths + holdings.own, holdings.sizes)
+        self._true = holdings.true_places()
         """Where the true actions are among those entries."""
         self._laggard = 0
         """The player who last failed the cheap test, and so is tried first."""

@@ -20,6 +20,11 @@ from nashnet.games.linear import Linear
 from nashnet.games.tape import Tape
 
 
+def look_up(codes: Indices, wanted: Indices) -> Indices:
+    """Where each wanted code is among sorted `codes`, or some valid place if it is not there."""
+    return np.minimum(np.searchsorted(codes, wanted), len(codes) - 1)
+
+
 class Rows:
     """The layout of all the players' rows, end to end in one array.
 
@@ -40,8 +45,7 @@ class Rows:
 
     def find(self, players: Indices, owners: Indices) -> Indices:
         """Where each player's row has that owner's action. If it has none, some valid place."""
-        places = np.searchsorted(self._codes, players * self._count + owners)
-        return np.minimum(places, len(self._codes) - 1)
+        return look_up(self._codes, players * self._count + owners)
 
 
 class VectorisedCosts(NamedTuple):

@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from nashnet import thresholds
+from nashnet.games.batches import look_up
 from nashnet.network.errors import NetworkError
 from nashnet.network.graph import Array, Graph, Indices, spans
 
@@ -78,6 +79,11 @@ class Holdings:
         """Where the own action begins in each row."""
         self.count = sum(map(len, held))
         self._overlaps: dict[tuple[int, int], Overlap] = {}
+
+    def true_places(self) -> Indices:
+        """Where the true actions are, if all the rows are laid end to end."""
+        lengths = np.array([len(columns) for columns in self.columns])
+        return spans(np.cumsum(lengths) - lengths + self.own, self.sizes)
 
     def table(self, rows: Sequence[Array]) -> Array:
         """Spread the rows out as a matrix [holder, component], with NaN where none is held."""
@@ -165,7 +171,7 @@ class Entries:
 
     def find(self, codes: Indices) -> tuple[Indices, np.ndarray]:
         """Look up codes. Returns the entry of each, and whether it has one at all."""
-        places = np.minimum(np.searchsorted(self.codes, codes), len(self.codes) - 1)
+        places = look_up(self.codes, codes)
         return places, self.codes[places] == codes
 
     def stranded(self) -> Indices:

@@ -92,7 +92,7 @@ class Contraction:
         self._columns = np.concatenate(holdings.columns)
         """For each entry of the rows, laid end to end: the component that it estimates."""
         self._own = np.array(holdings.own)
-        self._true = spans(self._starts + self._own, holdings.sizes)
+        self._true = holdings.true_places()
         """Where the true actions are among those entries."""
         self._share = 1 / np.bincount(self._columns)
         """For each component: one over the number of its holders."""

@@ -34,7 +34,7 @@ from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.log.timeline import Timeline
 from nashnet.network.faults import Damage
-from nashnet.network.graph import Array, Indices, spans
+from nashnet.network.graph import Array, Indices
 from nashnet.network.holdings import Holdings
 
 _KEPT_REGIMES = 64
@@ -357,8 +357,8 @@ class Probes:
         """`rows` is the rebuilt state, which the replay keeps up to date."""
         self._holdings, self._rows = holdings, rows
         self._columns = np.concatenate(holdings.columns)
+        self._true = holdings.true_places()
         lengths = np.array(list(map(len, rows)))
-        self._true = spans(np.cumsum(lengths) - lengths + holdings.own, holdings.sizes)
         self._share = 1 / np.bincount(self._columns)
         self._everything = np.arange(holdings.width)
         self._routes: dict[tuple[int, int], Route] = {}
