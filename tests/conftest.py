@@ -16,3 +16,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(autouse=True)
 def _scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+def pytest_collection_modifyitems(items):
+    """Start with the longest tests, so that no core is left idle while one of them ends the run."""
+    items.sort(key=lambda item: item.path.name not in ("test_installs.py", "test_docs.py"))
