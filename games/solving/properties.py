@@ -8,6 +8,7 @@ counterexample.
 import contextlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,9 @@ _EFFORT = 2_000_000
 _JACOBIAN_HEADROOM = 3
 """Bounds on the Jacobian are tried only if that effort covers their rough estimate this many times.
 A try that runs out has spent it all for nothing."""
+
+_KNOWN_BOUNDS: WeakKeyDictionary[JointGame, Enclosure | None] = WeakKeyDictionary()
+"""What `jacobian_bounds` has found, for each game that is still in use."""
 
 
 def linear_monotonicity(joint: JointGame, linear: Linear, *, own: bool = False) -> Definiteness:
@@ -57,8 +61,15 @@ def linear_monotonicity(joint: JointGame, linear: Linear, *, own: bool = False) 
 def jacobian_bounds(joint: JointGame) -> Enclosure | None:
     """Bounds on the Jacobian of the gradients over all actions, which make them Lipschitz.
 
-    None if the bounds are not finite, or cannot be had within the effort.
+    None if the bounds are not finite, or cannot be had within the effort. Three properties rest on
+    them, so they are worked out once for a game.
     """
+    if joint not in _KNOWN_BOUNDS:
+        _KNOWN_BOUNDS[joint] = _work_out_bounds(joint)
+    return _KNOWN_BOUNDS[joint]
+
+
+def _work_out_bounds(joint: JointGame) -> Enclosure | None:
     if (linear := joint.linear) is not None:
         error = COEFFICIENT_ERROR * linear.sizes
         return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, error)
