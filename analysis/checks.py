@@ -6,6 +6,7 @@ hold, and collects the results:
 - `replay`: is the log what the algorithm gives?
 - `schedule`: do the wakes and the chosen neighbours fit their chances?
 - `contraction`: does mixing shrink the disagreement, as the paper's lemma says?
+- `weighted_contraction`: where the paper's γ is 1 or more, does it do so as our mended lemma says?
 - `anchored_contraction`: does it shrink the estimates' weighted error against the true actions?
 - `perturbed_contraction`: does the lemma hold of the wakes, where links or players are imperfect?
 
@@ -13,14 +14,24 @@ Each has a `reason`, and a `verdict`: holds, violated, inconclusive, no-guarante
 Only `violated` fails a run.
 """
 
+from itertools import compress
+
 from nashnet.analysis.contraction.perturbed import unperturbed
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.replay.agreement import Agreement
 from nashnet.analysis.replay.audit import Audit
 
-CONTRACTIONS = "contraction", "anchored_contraction", "perturbed_contraction"
-"""The names of the three checks of the contraction lemma."""
+CONTRACTIONS = (
+    "contraction",
+    "anchored_contraction",
+    "perturbed_contraction",
+    "weighted_contraction",
+)
+"""The names of the checks of the contraction lemma."""
+
+_FIELDS = "verdict", "reason", "gamma", "mean_ratio", "margin", "events_used"
+"""The fields that every contraction check has, once it has been measured."""
 
 _NOT_LOGGED = "not checked, as only a summary was logged"
 
@@ -29,10 +40,14 @@ def checks(audit: Audit) -> Json:
     """Every check's result, by its name."""
     found = {"replay": _replay(audit), "schedule": audit.schedule.verdict(), **_contractions(audit)}
     # On some edges a stuck clock keeps the ratio low, by averaging an own entry again and again.
-    perturbed = found["perturbed_contraction"]
-    is_unfair = found["schedule"]["verdict"] == "violated" and "share" in perturbed
-    if is_unfair and perturbed["verdict"] != "violated":
-        perturbed.update(verdict="violated", reason="the wakes do not fit the constant's chances")
+    if found["schedule"]["verdict"] == "violated":
+        perturbed, weighted = found["perturbed_contraction"], found["weighted_contraction"]
+        is_judged = "share" in perturbed, weighted["verdict"] != "not-applicable"
+        for check in compress((perturbed, weighted), is_judged):
+            if check["verdict"] != "violated":
+                check.update(
+                    verdict="violated", reason="the wakes do not fit the constant's chances"
+                )
     return found
 
 
@@ -95,7 +110,7 @@ def _unchecked(audit: Audit) -> list[str]:
 
 
 def _contractions(audit: Audit) -> Json:
-    """The results of the three contraction checks, by name."""
+    """The results of the contraction checks, by name."""
     if (state := audit.state) is None:
         reason = "the log has no events"
         return {name: {"verdict": "inconclusive", "reason": reason} for name in CONTRACTIONS}
@@ -104,13 +119,22 @@ def _contractions(audit: Audit) -> Json:
         return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
     no_lemma = _why_no_lemma(audit.model)
     found = state.contraction.verdicts(no_lemma or _why_not_as_stated(audit))
+    weighted = found.pop("weighted_contraction", None)
     if no_lemma:
-        found["perturbed_contraction"] = {"verdict": "not-applicable", "reason": no_lemma}
+        perturbed: Json = {"verdict": "not-applicable", "reason": no_lemma}
     elif state.perturbed is None:
-        found["perturbed_contraction"] = unperturbed(found["contraction"], audit.events)
+        plain = weighted or found["contraction"]
+        perturbed = unperturbed(plain, audit.events, weighted=weighted is not None)
     else:
-        found["perturbed_contraction"] = state.perturbed.verdict()
-    return found
+        perturbed = state.perturbed.verdict()
+    if weighted is None:
+        reason = no_lemma or "the paper's γ is below 1 on this graph, so its own lemma is checked"
+        weighted = {**dict.fromkeys(_FIELDS), "events_used": 0}
+        weighted.update(verdict="not-applicable", reason=reason)
+    elif weighted["verdict"] == "not-applicable" and perturbed["weighted"]:
+        # On a rough network, the mended lemma is checked in its perturbed form.
+        weighted = {field: perturbed[field] for field in _FIELDS}
+    return {**found, "perturbed_contraction": perturbed, "weighted_contraction": weighted}
 
 
 def _why_no_lemma(model: Model) -> str | None:

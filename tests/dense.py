@@ -6,6 +6,7 @@ mean, and W(i, j) is the mixing when i hears j. Every action is a number.
 """
 
 import numpy as np
+from scipy import linalg
 
 
 class Dense:
@@ -68,3 +69,39 @@ class Dense:
 
     def row(self, state, i):
         return state[[self.at[i, owner] for owner in sorted(self.holds[i])]]
+
+    def mended(self, owner, chance=None):
+        """The mended lemma for one action: its holders, their weights and its constant.
+
+        It takes the best of the fourteen ε, from dense null spaces and full matrices.
+        """
+        holders = [i for i in range(self.count) if owner in self.holds[i]]
+        size, chance = len(holders), chance or self.chance
+        pairs = [
+            (holders.index(i), holders.index(j), p)
+            for (i, j), p in chance.items()
+            if i in holders and j in holders
+        ]
+        if size == 1:
+            return holders, np.ones(1), 0.0
+        L, eye = np.zeros((size, size)), np.eye(size)
+        for i, j, p in pairs:
+            L[i] += p * (eye[i] - eye[j])
+        pi = np.abs(linalg.null_space(L.T)[:, 0])
+        pi[pi < 1e-12] = 0
+        outside, u = pi == 0, np.zeros(size)
+        if outside.any():
+            u[outside] = np.linalg.solve(L[outside][:, outside].T, np.ones(outside.sum()))
+            u /= u.sum()
+
+        def constant(w):
+            Q = np.diag(w) - np.outer(w, w) / w.sum()
+            mean = Q.copy()
+            for i, j, p in pairs:
+                W = eye + np.outer(eye[i], eye[j] - eye[i]) / 2
+                mean += p * (W.T @ Q @ W - Q)
+            kept = np.arange(size) != w.argmax()  # V is the same if all estimates move alike
+            return linalg.eigh(mean[kept][:, kept], Q[kept][:, kept], eigvals_only=True)[-1]
+
+        best = min((pi / pi.sum() + 0.25**k * u for k in range(14)), key=constant)
+        return holders, best / best.mean(), constant(best)

@@ -158,9 +158,10 @@ def checked_once():
 def test_gamma_is_spelled_under_a_code_page_without_it(page, checked_once, monkeypatch):
     monkeypatch.setitem(vars(nashnet), "check", lambda *_, **__: checked_once)
     ran = CliRunner(charset=page).invoke(app, ["run", "social-media"]).stdout
-    assert ("gamma = 0.9193" in ran, "gamma_anchored = 0.9938" in ran) == (True, True)
+    assert "gamma = 0.9193" in ran
     checked = CliRunner(charset=page).invoke(app, ["check", "social-media"]).stdout
     assert "\n  gamma         0.9193" in checked
+    assert "gamma_anchored 0.9938" in " ".join(checked.split())
     assert "\\" not in ran + checked
 
 

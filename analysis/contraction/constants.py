@@ -5,7 +5,7 @@ estimates x̃ to W x̃. P takes from each estimate the mean over the *holders* o
 players who keep an estimate of it, its *owner* among them.
 
 - γ = λ_max(E[WᵀPW]) bounds the expected factor by which mixing changes the disagreement ‖P x̃‖².
-  The paper says that it is below 1, but on some graphs it is not.
+  The paper says that it is below 1, but on many graphs it is not. `weighted.py` mends that.
 - γ_anchored does the same for V = Σ w e², where e is an estimate's error against the true action.
   The weights solve Aᵀw = 1, where A is half the Laplacian of p_ij without the owner's row and
   column. It is below 1 whenever each owner reaches all its holders through holders.
@@ -31,7 +31,7 @@ from nashnet.network.graph import Array, Graph, Indices, spans
 from nashnet.network.holdings import Entries, Holdings
 from nashnet.network.phases import Phases
 
-_CELLS = 500_000
+CELLS = 500_000
 """About the most entries in one stack of dense blocks, which keeps it to a few megabytes."""
 
 _FIRST = 30
@@ -45,6 +45,9 @@ _SCREENED_SIZE = 8
 
 _STACKED_OWNERS = 2
 """Holders that serve more owners than this stay out of `Blocks`, which repeats them for each."""
+
+_FILLING_DEGREE = 4
+"""With more entries than this to a row, a sparse factorisation of a random graph fills in."""
 
 _RESIDUAL = 1e-3
 """The most by which an entry of Aᵀw may miss 1. Beyond it, A is taken to be singular."""
@@ -76,11 +79,7 @@ def contraction_constants(
     phases: Phases | None = None,
 ) -> Constants:
     """The constants for players who wake at these rates. Under phases, the chances are averaged."""
-    chances = (
-        edge_chances(graph, rates, pushes)
-        if phases is None
-        else _mean_chances(graph, rates, pushes, phases)
-    )
+    chances = mean_chances(graph, rates, pushes, phases)
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
     blocks, groups = _split_groups(graph, holdings, chances)
@@ -93,7 +92,7 @@ def contraction_constants(
     for holders, owners in groups:
         edges, tails, heads = graph.edges_among(holders)
         pulls = _matrix(chances[edges], heads, tails, len(holders))
-        gamma = max(gamma, _gamma(pulls))
+        gamma = _gamma(pulls, gamma)
         if by_owner is not None:
             found = _anchor(pulls, np.searchsorted(holders, owners))
             if found is None:
@@ -103,12 +102,17 @@ def contraction_constants(
                 gap = min(gap, found[1])
     if by_owner is None:
         return Constants(gamma, 1.0, None)
+    return Constants(gamma, 1 - gap, by_entry(holdings, by_owner))
+
+
+def by_entry(holdings: Holdings, by_owner: dict[int, Array]) -> Array:
+    """Lay out a number for each holder of each action as the rows are laid out, end to end."""
     owners = np.concatenate(holdings.held)
-    weights = np.empty(len(owners))
-    weights[np.argsort(owners, kind="stable")] = np.concatenate(
-        [by_owner[owner] for owner in range(len(graph))]
+    found = np.empty(len(owners))
+    found[np.argsort(owners, kind="stable")] = np.concatenate(
+        [by_owner[owner] for owner in range(len(holdings.held))]
     )
-    return Constants(gamma, 1 - gap, np.repeat(weights, holdings.sizes[owners]))
+    return np.repeat(found, holdings.sizes[owners])
 
 
 def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
@@ -117,7 +121,7 @@ def gamma_of(graph: Graph, holdings: Holdings, chances: Array) -> float:
     gamma = blocks.largest_gamma() if blocks else 0.0
     for holders, _ in groups:
         edges, tails, heads = graph.edges_among(holders)
-        gamma = max(gamma, _gamma(_matrix(chances[edges], heads, tails, len(holders))))
+        gamma = _gamma(_matrix(chances[edges], heads, tails, len(holders)), gamma)
     return gamma
 
 
@@ -128,11 +132,13 @@ def edge_chances(graph: Graph, rates: Array, pushes: bool) -> Array:
     return chances
 
 
-def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> Array:
-    """Each edge's chance, averaged over the phases by their durations.
+def mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases | None) -> Array:
+    """Each edge's chance, averaged by their durations over the phases, if there are any.
 
     In a graph that is drawn anew, it is taken that a player has some neighbour.
     """
+    if phases is None:
+        return edge_chances(graph, rates, pushes)
     chances = np.zeros(len(graph.senders))
     for phase in phases.phases:
         part = phase.graph or graph
@@ -140,15 +146,15 @@ def _mean_chances(graph: Graph, rates: Array, pushes: bool, phases: Phases) -> A
     return chances / sum(phase.duration for phase in phases.phases)
 
 
-def _gamma(pulls: Any) -> float:
-    """λ_max(E[QᵀQ]) for one action, given p_ij among its n holders.
+def _gamma(pulls: Any, known: float) -> float:
+    """λ_max(E[QᵀQ]) for one action, given p_ij among its n holders; or `known` if that is larger.
 
     With u = e_i − e_j, W = I − e_i uᵀ/2. So E[WᵀPW] = P − (PL + LᵀP)/2 + (1 − 1/n) S/4, where
     L = Σ p_ij e_i uᵀ and S = Σ p_ij u uᵀ. As L1 = S1 = 0, that is P (I + B) P for a sparse B.
     """
     size = pulls.shape[0]
     if size == 1:
-        return 0.0
+        return known
     into, out = pulls.sum(axis=1), pulls.sum(axis=0)
     both = pulls + pulls.T
     spread = (1 - 1 / size) / 4
@@ -157,12 +163,18 @@ def _gamma(pulls: Any) -> float:
         block = _dense(b) + np.eye(size)
         block -= block.mean(axis=0)
         block -= block.mean(axis=1)[:, None]
-        return float(np.linalg.eigvalsh(block)[-1])
+        return _largest(block[None], known)
+    return max(known, largest_eigenvalue(b, np.full(size, size**-0.5)))
+
+
+def largest_eigenvalue(b: Any, agreement: Array) -> float:
+    """λ_max of I + B for a large sparse B, off the unit vector along which all holders agree."""
+    size = len(agreement)
 
     def apply(vector: Array) -> Any:
-        centred = vector - vector.mean()
+        centred = vector - agreement * (agreement @ vector)
         result = centred + b @ centred
-        return result - result.mean()
+        return result - agreement * (agreement @ result)
 
     operator = sparse_linalg.LinearOperator((size, size), apply, dtype=float)
     start = np.cos(np.arange(size))
@@ -223,8 +235,9 @@ def _all_at_once(transposed: Array, anchors: Indices) -> Array:
 
 
 def _matrix(values: Array, rows: Indices, columns: Indices, size: int) -> Any:
-    """A square matrix with these entries: dense if it is small, and otherwise sparse."""
-    if size > thresholds.SMALL_MATRIX_ROWS:
+    """A square matrix with these entries: dense if that is quicker, and otherwise sparse."""
+    would_fill = size <= thresholds.DENSE_SOLVE_ROWS and len(values) > _FILLING_DEGREE * size
+    if size > thresholds.SMALL_MATRIX_ROWS and not would_fill:
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
     matrix = np.zeros((size, size))
     matrix[rows, columns] = values
@@ -287,7 +300,7 @@ class Blocks:
         """P (I + B) P, for blocks of one size at a time."""
         for size in np.unique(self.sizes[chosen]).tolist():
             alike = chosen[self.sizes[chosen] == size]
-            for some in np.array_split(alike, -(-len(alike) * size**2 // _CELLS)):
+            for some in np.array_split(alike, -(-len(alike) * size**2 // CELLS)):
                 part = b[spans(self._first[some], self.sizes[some])].tocoo()
                 layers, rows = np.divmod(part.row, size)
                 stack = np.tile(np.eye(size), (len(some), 1, 1))

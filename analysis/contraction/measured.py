@@ -1,6 +1,9 @@
 """Measure what each event's mixing did to the disagreement ‖P x̃‖² and the anchored error V.
 
-`constants.py` defines both. The audit hands each update of the paper's algorithm to a
+`constants.py` defines both. Where the paper's γ is 1 or more, the disagreement is also measured
+about the weighted mean of `weighted.py`.
+
+The audit hands each update of the paper's algorithm to a
 `Contraction`, which works out the ratio r of each quantity after the mixing to that before it, and
 passes those to the test in `statistics.py`.
 
@@ -16,6 +19,7 @@ import numpy as np
 
 from nashnet.analysis.contraction.constants import Constants
 from nashnet.analysis.contraction.statistics import Ratios
+from nashnet.analysis.contraction.weighted import Weighting
 from nashnet.analysis.log.records import Json
 from nashnet.network.graph import Array, Indices, spans
 from nashnet.network.holdings import Holdings
@@ -49,6 +53,21 @@ class _Start(NamedTuple):
     weighted: Any
 
 
+class _Layout(NamedTuple):
+    """Where things are in a batch's rows, which lie end to end in the order of its events."""
+
+    firsts: Indices
+    """Where each event's row begins."""
+    entries: Indices
+    """For each entry, its place in the whole state."""
+    columns: Indices
+    """For each entry, the component that it estimates."""
+    own: Indices
+    """The entries that are their players' own actions."""
+    earlier: Callable[[Array], Array]
+    """It gives, for each entry, the sum of some values over the earlier ones in its column."""
+
+
 def _dot(first: Array, second: Array) -> float:
     """A dot product without BLAS, whose threads would cost more than they save."""
     return float(np.einsum("i,i", first, second))
@@ -72,14 +91,20 @@ def earlier_in_column(columns: Indices, width: int) -> Callable[[Array], Array]:
 
 
 class Contraction:
-    """The two contraction checks of a run, and the sums of the consensus theorem."""
+    """The contraction checks of a run on ideal links, and the sums of the consensus theorem."""
 
     def __init__(
-        self, holdings: Holdings, constants: Constants, rows: list[Array], scalars: bool
+        self,
+        holdings: Holdings,
+        constants: Constants,
+        weighting: Weighting | None,
+        rows: list[Array],
+        scalars: bool,
     ) -> None:
         """`rows` is the rebuilt state, which the replay keeps up to date.
 
-        `scalars` says that every action is a number.
+        The mended lemma is checked if there is a `weighting`. `scalars` says that every action is
+        a number.
         """
         self._rows = rows
         self._holdings = holdings
@@ -110,8 +135,11 @@ class Contraction:
         self.anchored = Ratios(
             constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
         )
-        self.observer: Callable[[Array, Array, Array], None] | None = None
-        """It is given, for each event, the disagreement before it and the two r − 1, or NaN."""
+        self._weighting = weighting
+        self.weighted = None if weighting is None else Ratios(weighting.gamma, weighting.ceiling)
+        self.observer: Callable[..., None] | None = None
+        """It is given, for each event, the disagreement before it and then each r − 1, or NaN: the
+        paper's, the anchored, and the weighted if that is measured."""
         self._sums = [0.0, 0.0]
         self._steps = [0.0] * len(rows)
         self._largest_step = 0.0
@@ -163,45 +191,79 @@ class Contraction:
     def _measure(self, who: Any, befores: Any, afters: Any, mixed_own: Any, steps: Any) -> None:
         """Work out the ratios of a batch, whose arguments to `add` are given as five lists."""
         start, errors, weighted, centred = self._start()
-        changes = self._square_changes if self._square else self._ragged_changes
-        by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes(
-            np.array(who), np.concatenate(befores), np.concatenate(afters), mixed_own, start
-        )
+        players, before, after = np.array(who), np.concatenate(befores), np.concatenate(afters)
+        mixed = np.array(mixed_own, dtype=float) if self._scalars else np.hstack(mixed_own)
         squares = np.square(self._state)
+        layout = None if self._square and self._weighting is None else self._layout(players)
+        mended = []
+        if layout is not None and self._weighting is not None:
+            batch = layout, before - start.actions[layout.columns], after - before
+            mended = [self._weighted_ratios(*batch, mixed - before[layout.own], errors, squares)]
+        if layout is None or self._square:
+            changes = self._square_changes(players, before, after, mixed, start)
+        else:
+            changes = self._ragged_changes(layout, players, before, after, mixed, start)
+        by_event, by_mixing, anchored_by_event, anchored_by_mixing = changes
         total, floor = _dot(centred, centred), ROUNDING**2 * float(squares.sum())
         levels, paper = _record(self.paper, total, by_event, by_mixing, floor)
         total, floor = _dot(weighted, errors), ROUNDING**2 * _dot(self._weights, squares)
         _, ratios = _record(self.anchored, total, anchored_by_event, anchored_by_mixing, floor)
         if self.observer:
-            self.observer(levels, paper, ratios)
+            self.observer(levels, paper, ratios, *mended)
         levels = np.maximum(levels, 0)
         self._sums[0] += float(levels.sum())
         self._sums[1] += float((np.sqrt(levels) * self._largest_steps(who, steps)).sum())
 
-    def _ragged_changes(
-        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
-    ) -> tuple[Array, Array, Array, Array]:
-        """What each event, and its mixing alone, added to the disagreement; and the same for V."""
-        origin = start.actions
+    def _layout(self, players: Indices) -> _Layout:
         lengths, sizes = self._lengths[players], self._holdings.sizes[players]
         firsts = np.cumsum(lengths) - lengths
         entries = spans(self._starts[players], lengths)
         columns = self._columns[entries]
         own = spans(firsts + self._own[players], sizes)
+        return _Layout(firsts, entries, columns, own, self._earlier(columns, len(players)))
+
+    def _weighted_ratios(
+        self,
+        layout: _Layout,
+        error: Array,
+        change: Array,
+        mixed: Array,
+        errors: Array,
+        squares: Array,
+    ) -> Array:
+        """Record the batch's ratios of the weighted disagreement, and return each r − 1.
+
+        `errors` and `squares` are of the whole state as the batch begins.
+        """
+        assert self._weighting is not None
+        assert self.weighted is not None
+        weights, share = self._weighting.by_entry, self._share  # the weights have a mean of 1
+        sums: Any = np.bincount(self._columns, weights * errors)
+        total = _dot(weights, np.square(errors - (sums * share)[self._columns]))
+        changes = _spread_changes(
+            layout, error, change, mixed, sums, share, weights[layout.entries]
+        )
+        return _record(self.weighted, total, *changes, ROUNDING**2 * _dot(weights, squares))[1]
+
+    def _ragged_changes(
+        self,
+        layout: _Layout,
+        players: Indices,
+        before: Array,
+        after: Array,
+        mixed_own: Array,
+        start: _Start,
+    ) -> tuple[Array, Array, Array, Array]:
+        """What each event, and its mixing alone, added to the disagreement; and the same for V."""
+        origin = start.actions
+        firsts, entries, columns, own, earlier = layout
+        sizes = self._holdings.sizes[players]
         own_firsts = np.cumsum(sizes) - sizes
-        earlier = self._earlier(columns, len(players))
 
         change = after - before
         error = before - origin[columns]
-        share = self._share[columns]
-        moved = change[own]
-        mixed = (np.array(mixed_own) if self._scalars else np.hstack(mixed_own)) - before[own]
-
-        # Moving one of n estimates by δ changes the disagreement by 2δ(x − mean) + δ²(1 − 1/n).
-        off_mean = 2 * (error - (start.errors[columns] + earlier(change)) * share)
-        terms = change * (off_mean + change * (1 - share))
-        by_event = np.add.reduceat(terms, firsts)
-        terms[own] = mixed * (off_mean[own] + mixed * (1 - share[own]))
+        moved, mixed = change[own], mixed_own - before[own]
+        plain = _spread_changes(layout, error, change, mixed, start.errors, self._share, None)
 
         # V changes with the mixed estimates, and with the own action, which all holders now miss.
         true_moves = np.zeros(len(change))
@@ -213,16 +275,16 @@ class Contraction:
         pull = start.weighted[columns[own]] + earlier(pulls)[own]
         pull -= mass * (before[own] - origin[columns[own]])
         by_step = np.add.reduceat(moved * (mass * moved - 2 * pull), own_firsts)
-        return by_event, np.add.reduceat(terms, firsts), by_mixing + by_step, by_mixing
+        return *plain, by_mixing + by_step, by_mixing
 
     def _square_changes(
-        self, players: Indices, before: Array, after: Array, mixed_own: Any, start: _Start
+        self, players: Indices, before: Array, after: Array, mixed_own: Array, start: _Start
     ) -> tuple[Array, Array, Array, Array]:
         """The same in far fewer passes, where everyone holds every action, and each is a number."""
         count, own = len(start.actions), (np.arange(len(players)), players)
         before, change = before.reshape(-1, count), after.reshape(-1, count)
         change -= before
-        mixed = np.array(mixed_own, dtype=float) - before[own]
+        mixed = mixed_own - before[own]
         error = np.subtract(before, start.actions, out=before)
         moved, own_error = change[own], error[own]
 
@@ -266,18 +328,48 @@ class Contraction:
         return result
 
     def verdicts(self, premises_off: str | None) -> Json:
-        """Both checks' results. `premises_off` is why the lemma does not apply, if it does not."""
+        """The checks' results. `premises_off` is why the lemma does not apply, if it does not."""
         self.flush()
-        return {
+        found = {
             "contraction": self.paper.judge(premises_off),
             "anchored_contraction": self.anchored.judge(premises_off, bounded=self.bounded),
         }
+        if self.weighted is not None:
+            found["weighted_contraction"] = self.weighted.judge(premises_off)
+        return found
 
     def consensus_sums(self) -> Json:
         """Σ_k ‖P x̃(k)‖² and Σ_k α_max(k) ‖P x̃(k)‖, which the consensus theorem says are finite."""
         self.flush()
         finite = [total if np.isfinite(total) else None for total in self._sums]
         return {"disagreement": finite[0], "step_weighted": finite[1]}
+
+
+def _spread_changes(
+    layout: _Layout,
+    error: Array,
+    change: Array,
+    mixed: Array,
+    sums: Array,
+    share: Array,
+    weights: Array | None,
+) -> tuple[Array, Array]:
+    """What each event, and its mixing alone, added to the disagreement about a mean.
+
+    The mean is plain, or has these `weights` for the entries. `sums` are the errors' sums, likewise
+    weighted, as the batch begins. `mixed` is the move that mixing alone gave each own entry.
+    """
+    own, share = layout.own, share[layout.columns]
+    pulls, own_pulls = (
+        (change, mixed) if weights is None else (weights * change, weights[own] * mixed)
+    )
+    # Moving one of n estimates by δ adds w (2δ(x − mean) + δ²(1 − w/n)) to the disagreement.
+    kept = 1 - (share if weights is None else weights * share)
+    off_mean = 2 * (error - (sums[layout.columns] + layout.earlier(pulls)) * share)
+    terms = pulls * (off_mean + change * kept)
+    by_event = np.add.reduceat(terms, layout.firsts)
+    terms[own] = own_pulls * (off_mean[own] + mixed * kept[own])
+    return by_event, np.add.reduceat(terms, layout.firsts)
 
 
 def _record(

@@ -5,6 +5,9 @@ drawn independently of the state. So each wake is judged as it happens, by what 
 disagreement if its exchange were instant, times the chance that the exchange gets through. What the
 messages then really did is only reported. docs/method.md has the argument.
 
+Where the plain mean gives no guarantee, the disagreement is taken about the weighted mean of
+`weighted.py`. The weights stay the same throughout the run, whatever is cut.
+
 The audit feeds `Perturbed`, which is the check. It takes the constant for the present state of the
 network from `Regimes`, and the effect of each supposed step from `Probes`.
 """
@@ -16,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nashnet.analysis.contraction.constants import edge_chances, gamma_of
+from nashnet.analysis.contraction.constants import edge_chances, gamma_of, mean_chances
 from nashnet.analysis.contraction.measured import (
     BATCH_EVENTS,
     CEILING,
@@ -30,11 +33,12 @@ from nashnet.analysis.contraction.statistics import (
     TOO_FEW_EVENTS,
     VaryingRatios,
 )
+from nashnet.analysis.contraction.weighted import Weighting, weighted_gamma, weighting_of
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.log.timeline import Timeline
 from nashnet.network.faults import Damage
-from nashnet.network.graph import Array, Indices
+from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
 
 _KEPT_REGIMES = 64
@@ -66,8 +70,9 @@ _MOST_MISSING = 100
 _REAL = -1
 """The tag of a change that really took place. A supposed step has one of the tags below."""
 
-Route = tuple[Indices, Indices, Indices]
-"""The entries of the row that is heard, those of the own row, and whose actions they are."""
+Route = tuple[Indices, Indices, Indices, Array | None]
+"""The entries of the row that is heard, those of the own row, whose actions they are, and the own
+entries' weights if the mean is weighted."""
 
 _WAKE = 0
 """The tag of the step that is supposed at a wake. These are the ones that are judged."""
@@ -103,17 +108,26 @@ class Perturbed:
     """The `perturbed_contraction` check, which is told of each wake and each change of a row."""
 
     def __init__(
-        self, model: Model, holdings: Holdings, rows: list[Array], gamma: float, timeline: Timeline
+        self,
+        model: Model,
+        holdings: Holdings,
+        rows: list[Array],
+        gamma: float,
+        weighting: Weighting | None,
+        timeline: Timeline,
     ) -> None:
-        """`rows` is the rebuilt state, and `gamma` is the paper's constant for the whole graph."""
+        """`rows` is the rebuilt state. `gamma` and `weighting` are as `Regimes` takes them."""
         self._rows, self._timeline = rows, timeline
-        self._probes = Probes(holdings, rows)
-        self._regimes = Regimes(model, holdings, gamma)
+        self._regimes = Regimes(model, holdings, gamma, weighting)
+        weighting = self._regimes.weighting
+        self._probes = Probes(holdings, rows, None if weighting is None else weighting.by_entry)
+        self.ceiling = CEILING if weighting is None else weighting.ceiling
+        """The most that a single ratio can be."""
         self.scale = self._regimes.best
         """The best chance that any exchange has of getting through."""
-        self._good = VaryingRatios(self.scale, CEILING)
+        self._good = VaryingRatios(self.scale, self.ceiling)
         """The wakes under a γ below 1."""
-        self._others = VaryingRatios(self.scale, CEILING)
+        self._others = VaryingRatios(self.scale, self.ceiling)
         """The wakes under any other γ, which can violate the check but not make it hold."""
         self.observer: Callable[[Array, Array, Array], None] | None = None
         """It is given, for each wake that is measured, the events before it, r − 1 and γ."""
@@ -272,6 +286,7 @@ class Perturbed:
             "verdict": verdict,
             "reason": reason,
             **shown.figures(),
+            "weighted": self._regimes.weighting is not None,
             "share": shown.count / max(self._count, 1),
             "left_out": left_out,
             "achieved_ratio": 1 + heard if shown.count else None,
@@ -279,11 +294,15 @@ class Perturbed:
         }
 
 
-def unperturbed(contraction: Json, events: int) -> Json:
-    """This check's result where each exchange is instant and exact: that of the paper's check."""
+def unperturbed(contraction: Json, events: int, *, weighted: bool) -> Json:
+    """This check's result where each exchange is instant and exact: that of the plain check.
+
+    That is the paper's, or the mended one if the mean is `weighted`.
+    """
     used = contraction["events_used"]
     return {
         **contraction,
+        "weighted": weighted,
         "share": used / max(events, 1),
         "left_out": {"rounding": events - used} if events > used else {},
         "achieved_ratio": contraction["mean_ratio"],
@@ -302,9 +321,11 @@ class Regime(NamedTuple):
 class Regimes:
     """Works out the regime of each state that the network comes to, and remembers the latest."""
 
-    def __init__(self, model: Model, holdings: Holdings, gamma: float) -> None:
-        """`gamma` is the paper's, of the whole graph."""
-        self._model, self._holdings, self._gamma = model, holdings, gamma
+    def __init__(
+        self, model: Model, holdings: Holdings, gamma: float, weighting: Weighting | None
+    ) -> None:
+        """`gamma` is the paper's, of the whole graph. If it is 1 or more, give a `weighting`."""
+        self._model, self._holdings = model, holdings
         graph, conditions = model.graph, model.conditions
         crossings = 1 if model.pushes else 2  # a pull needs both its request and its reply
         self._through = np.full(len(graph.senders), (1 - conditions.link.loss) ** crossings)
@@ -315,6 +336,39 @@ class Regimes:
         """The best chance that any exchange has of getting through."""
         self._known: dict[Any, Regime] = {}
         self._worked_out = 0
+        self.weighting = self._weighting_for(weighting)
+        """The weights of the mean, or None if it is the plain one."""
+        self._gamma = gamma if weighting is None else weighting.gamma
+
+    def _weighting_for(self, lossless: Weighting | None) -> Weighting | None:
+        """Weights, if the plain mean promises nothing on the network as it is without faults.
+
+        Equal losses scale all the chances alike, and leave the weights as they are. Unequal ones
+        can unbalance any graph.
+        """
+        model, holdings, phases = self._model, self._holdings, self._model.conditions.phases
+        weighting = lossless
+        if not (self._through == self.best).all():
+            chances = mean_chances(model.graph, model.rates, model.pushes, phases) * self._through
+            if gamma_of(model.graph, holdings, chances) < NEARLY_ONE:
+                return None
+            weighting = weighting_of(model.graph, holdings, chances)
+        if weighting is None:
+            return None
+        # Weights that suit the phases' average may spoil a phase that the plain mean covers.
+        for graph in (phase.graph for phase in (phases.phases if phases else ())):
+            if (
+                graph
+                and gamma_of(graph, holdings, self._chances(graph, self._through)) < NEARLY_ONE
+            ):
+                return None
+        return weighting
+
+    def _chances(self, graph: Graph, through: Array) -> Array:
+        """For each edge of a phase's graph, the chance that a wake leads to a mixing on it."""
+        model = self._model
+        chances: Array = edge_chances(graph, model.rates, model.pushes)
+        return chances * through[model.graph.find(graph)]
 
     def find(self, damage: Damage, turn: int, wakes: int) -> Regime | None:
         """The regime under these faults in that turn, or None if it is too soon for a new γ."""
@@ -342,8 +396,10 @@ class Regimes:
         if phases is None and (through == self.best).all():
             return Regime(1 - self.best * (1 - self._gamma), through)
         graph = whole if phases is None else phases.graph(turn, model.seed)
-        chances = edge_chances(graph, model.rates, model.pushes) * through[whole.find(graph)]
-        return Regime(gamma_of(graph, self._holdings, chances), through)
+        chances = self._chances(graph, through)
+        if self.weighting is None:
+            return Regime(gamma_of(graph, self._holdings, chances), through)
+        return Regime(weighted_gamma(graph, self._holdings, chances, self.weighting), through)
 
 
 class Probes:
@@ -353,12 +409,16 @@ class Probes:
     order and worked out in batches.
     """
 
-    def __init__(self, holdings: Holdings, rows: list[Array]) -> None:
-        """`rows` is the rebuilt state, which the replay keeps up to date."""
-        self._holdings, self._rows = holdings, rows
+    def __init__(self, holdings: Holdings, rows: list[Array], weights: Array | None) -> None:
+        """`rows` is the rebuilt state, which the replay keeps up to date.
+
+        Any `weights` are for the entries of the rows, and have a mean of 1 for each action.
+        """
+        self._holdings, self._rows, self._weights = holdings, rows, weights
         self._columns = np.concatenate(holdings.columns)
         self._true = holdings.true_places()
         lengths = np.array(list(map(len, rows)))
+        self._starts = np.cumsum(lengths) - lengths
         self._share = 1 / np.bincount(self._columns)
         self._everything = np.arange(holdings.width)
         self._routes: dict[tuple[int, int], Route] = {}
@@ -373,17 +433,20 @@ class Probes:
         state = np.concatenate(self._rows)
         self._origin = state[self._true]
         errors = state - self._origin[self._columns]
-        self._sums = np.bincount(self._columns, errors)
+        weights = 1 if self._weights is None else self._weights
+        self._sums = np.bincount(self._columns, weights * errors)
         errors -= (self._sums * self._share)[self._columns]
-        self._level = self._peak = float(np.square(errors).sum())
-        self._floor = ROUNDING**2 * float(np.square(state).sum())
+        self._level = self._peak = float((weights * np.square(errors)).sum())
+        self._floor = ROUNDING**2 * float((weights * np.square(state)).sum())
         self._age = 0
 
     def _route(self, sender: int, player: int) -> Route:
         columns = self._holdings.columns[player]
         both = None if sender == player else self._holdings.overlap(sender, player)
         whole = self._everything[: len(columns)]
-        route = (whole, whole, columns) if both is None else (*both, columns[both.in_receiver])
+        heard, own = (whole, whole) if both is None else both
+        weights = None if self._weights is None else self._weights[self._starts[player] + own]
+        route = heard, own, columns if both is None else columns[own], weights
         self._routes[sender, player] = route
         return route
 
@@ -404,7 +467,7 @@ class Probes:
         """
         batch, self.batch = self.batch, []
         tags = np.array(batch[::_FIELDS])
-        sources, targets, columns = zip(*batch[3::_FIELDS], strict=True)
+        sources, targets, columns, weights = zip(*batch[3::_FIELDS], strict=True)
         lengths = np.fromiter(map(len, columns), np.intp, len(tags))
         item, column = np.repeat(np.arange(len(tags)), lengths), np.concatenate(columns)
 
@@ -414,11 +477,17 @@ class Probes:
 
         mine, is_real = entries(batch[1::_FIELDS], targets), tags == _REAL
         move = (entries(batch[2::_FIELDS], sources) - mine) * np.where(is_real, 1, 0.5)[item]
-        made, share = move * is_real[item], self._share[column]
+        pull, share = move, self._share[column]
+        own_share = share
+        if self._weights is not None:
+            weight = np.concatenate(weights)
+            pull, own_share = weight * move, weight * share
+        made = pull * is_real[item]
         with np.errstate(all="ignore"):
             sums = self._sums[column] + earlier_in_column(column, len(self._share))(made)
-            # Moving one of n estimates by δ adds 2δ(x − mean) + δ²(1 − 1/n) to the disagreement.
-            terms = move * (2 * (mine - self._origin[column] - sums * share) + move * (1 - share))
+            # Moving one of n estimates by δ adds w (2δ(x − mean) + δ²(1 − w/n)).
+            off_mean = 2 * (mine - self._origin[column] - sums * share)
+            terms = pull * (off_mean + move * (1 - own_share))
             changes = np.bincount(item, terms, len(tags))
             levels = np.append(self._level, changes * is_real).cumsum()
             peaks = np.maximum(np.maximum.accumulate(levels), self._peak)

@@ -22,9 +22,11 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.contraction.constants import contraction_constants
+from nashnet.analysis.contraction.constants import contraction_constants, mean_chances
 from nashnet.analysis.contraction.measured import Contraction
 from nashnet.analysis.contraction.perturbed import Perturbed
+from nashnet.analysis.contraction.statistics import NEARLY_ONE
+from nashnet.analysis.contraction.weighted import weighting_of
 from nashnet.analysis.convergence import Gauge
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
@@ -103,13 +105,17 @@ class State:
         """The check of the lemma on a rough network, where the exchanges may not be ideal."""
         if model.is_paper:
             conditions = model.conditions
-            constants = contraction_constants(
-                model.graph, holdings, model.rates, model.pushes, conditions.phases
-            )
-            self.contraction = Contraction(holdings, constants, rows, not any(sizes))
-            is_measured = not (conditions.rounds or model.summary_only)
-            if is_measured and model.mixing == "average" and (traced or conditions.noise_level):
-                self.perturbed = Perturbed(model, holdings, rows, constants.gamma, timeline)
+            wakes = model.rates, model.pushes, conditions.phases
+            constants = contraction_constants(model.graph, holdings, *wakes)
+            has_lemma = model.mixing == "average" and not (conditions.rounds or model.summary_only)
+            weighting = None
+            if has_lemma and constants.gamma >= NEARLY_ONE:
+                weighting = weighting_of(model.graph, holdings, mean_chances(model.graph, *wakes))
+            self.contraction = Contraction(holdings, constants, weighting, rows, not any(sizes))
+            if has_lemma and (traced or conditions.noise_level):
+                self.perturbed = Perturbed(
+                    model, holdings, rows, constants.gamma, weighting, timeline
+                )
 
     @cached_property
     def stranded(self) -> Pairs:

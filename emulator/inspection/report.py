@@ -31,7 +31,7 @@ from nashnet.network.phases import Phases
 from nashnet.outcomes import prose
 from nashnet.outcomes.folder import SCENARIO, stored_readings
 from nashnet.outcomes.results import Result
-from nashnet.outcomes.wording import check_rows, figure, listing
+from nashnet.outcomes.wording import check_rows, figure, listing, report_checks
 from nashnet.planning.checking import compare_with_reference
 from nashnet.readers.text import decode, read_bytes
 from nashnet.spec.errors import InputError
@@ -201,7 +201,7 @@ class _Subject:
             "judgement": f"The {failed} check failed." if failed else "No check failed.",
             "advice": " ".join(prose.advice(summary)),
             "facts": facts + prose.network_words(summary),
-            "checks": check_rows(summary),
+            "checks": check_rows(summary, report_checks(summary["checks"])),
             "beliefs": {
                 "labels": [
                     g[0] if len(g) == 1 else f"{g[0]} … {g[-1]}"

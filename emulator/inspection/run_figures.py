@@ -20,7 +20,7 @@ from nashnet.inspection.plotting import Axes, Figure, Line2D, LineCollection, Pa
 from nashnet.inspection.style import COLOURS, GREY, LOG_FLOOR, colour, dash, legend, short
 from nashnet.inspection.trace import Trace
 from nashnet.network.graph import Array
-from nashnet.outcomes.wording import speaking
+from nashnet.outcomes.wording import report_checks
 
 _NAMED = 14
 """The most players or prices to list in a legend. That is twice through the colours."""
@@ -43,14 +43,14 @@ _VECTOR_POINTS = 30_000
 _VECTOR_MARKS = 500
 """The same for the marks of the equilibrium."""
 
-_PERTURBED = 2
-"""The place in CONTRACTIONS of the check for a rough network, after the paper's and the
-anchored."""
+_PAPER, _ANCHORED, _PERTURBED, _WEIGHTED = range(len(CONTRACTIONS))
+"""The places of the checks in CONTRACTIONS."""
 
 _TITLES = (
     "disagreement, against γ",
     "anchored error, against γ_anchored",
     "at each wake, against its own γ",
+    "about a weighted mean, against γ_weighted",
 )
 """The title of the panel of each of CONTRACTIONS."""
 
@@ -171,14 +171,12 @@ def contraction_figure(runs: Sequence[Plotted]) -> Figure:
     A run is drawn only in the panels of the checks that apply to it.
     """
     figure, entries = Figure((7, 3.2)), dict[str, Any]()
-    is_rough = [speaking(run.summary["checks"]) == [CONTRACTIONS[_PERTURBED]] for run in runs]
-    panels = [] if all(is_rough) else [0, 1]
-    if any(is_rough):
-        panels.append(_PERTURBED)
+    own_panels = [_panels(run) for run in runs]
+    panels = sorted(set().union(*own_panels))
     for which, axes in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         shown = [1.0]
         for number, run in enumerate(runs):
-            if is_rough[number] != (which == _PERTURBED):
+            if which not in own_panels[number]:
                 continue
             events, mean, margin, gamma = _running(run, which).T
             shade = colour(number)
@@ -278,11 +276,21 @@ def _envelope(x: Array, trace: Trace) -> tuple[Array, Array]:
     return np.append(x[0], places), np.vstack([ends[:1], path])
 
 
+def _panels(run: Plotted) -> set[int]:
+    """Those of CONTRACTIONS that are drawn for a run."""
+    names = report_checks(run.summary["checks"])
+    if names[0] == CONTRACTIONS[_PERTURBED]:
+        return {_PERTURBED}
+    return (
+        {_PAPER, _ANCHORED, _WEIGHTED} if CONTRACTIONS[_WEIGHTED] in names else {_PAPER, _ANCHORED}
+    )
+
+
 def _running(run: Plotted, which: int) -> Array:
     """The course of one of CONTRACTIONS, as rows of (event, mean ratio so far, margin,
     constant)."""
     check = run.summary["checks"][CONTRACTIONS[which]]
     if which == _PERTURBED:
         return run.trace.running_perturbed(below_one=(check["gamma"] or 0) < NEARLY_ONE)
-    rows = run.trace.running_ratio(which, check["gamma"])
+    rows = run.trace.running_ratio([_PAPER, _ANCHORED, _WEIGHTED].index(which), check["gamma"])
     return np.column_stack([rows, np.full(len(rows), check["gamma"])])

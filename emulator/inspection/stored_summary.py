@@ -37,6 +37,7 @@ _SINCE_FIRST_RELEASE = {
     "messages.against_edges",
     "network.lies",
     "checks.perturbed_contraction",
+    "checks.weighted_contraction",
 }
 """The fields that the first release did not write, and that its summaries may lack."""
 

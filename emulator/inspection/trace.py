@@ -64,9 +64,9 @@ class Trace(Sampler):
         self.frames: list[Json] = []
         self.links: dict[tuple[str, str], dict[str, Any]] = defaultdict(Counter)
         self.peaks = np.zeros(len(self.ends) + 1)
-        self._ratios = np.zeros((2, 3, len(self.ends) + 1))  # count, Σ(r − 1) and its squares
+        self._ratios = np.zeros((3, 3, len(self.ends) + 1))  # count, Σ(r − 1) and its squares
         self._wakes = np.zeros((2, len(self.ends) + 1, 5))  # where γ is below 1, and elsewhere
-        self._scale = 1.0
+        self._scale, self._ceiling = 1.0, CEILING
         self._frames = {0, *spaced(events, frames).tolist()}
         self._measured = 0
         self._extra = _EXTRA_SAMPLES
@@ -80,7 +80,8 @@ class Trace(Sampler):
             if state.contraction is not None:
                 state.contraction.observer = self._measure
             if state.perturbed is not None:
-                state.perturbed.observer, self._scale = self._measure_wakes, state.perturbed.scale
+                state.perturbed.observer = self._measure_wakes
+                self._scale, self._ceiling = state.perturbed.scale, state.perturbed.ceiling
             self._offsets = state.holdings.offsets.tolist()
             self._begin_stretch(state.gauge.actions(state.rows))
         if type(record) is Update:
@@ -144,12 +145,12 @@ class Trace(Sampler):
             link["most_behind"] = max(link["most_behind"], behind)
 
     def _measure(self, levels: Array, *changes: Array) -> None:
-        """Add a batch of events to their stretches: each one's disagreement, and its two r − 1."""
+        """Add a batch of events to their stretches: each one's disagreement, and each r − 1."""
         events = self._measured + np.arange(len(levels))
         self._measured += len(levels)
         np.fmax.at(self.peaks, np.searchsorted(self.ends, events), levels)
         stretch = np.searchsorted(self.ends, events + 1)
-        for sums, change in zip(self._ratios, changes, strict=True):
+        for sums, change in zip(self._ratios, changes, strict=False):
             used = ~np.isnan(change)
             for power in range(3):
                 np.add.at(sums[power], stretch[used], change[used] ** power)
@@ -165,7 +166,7 @@ class Trace(Sampler):
 
         They cover the wakes whose constant is `below_one`, or else the others.
         """
-        rows, ratios = [], VaryingRatios(self._scale, CEILING)
+        rows, ratios = [], VaryingRatios(self._scale, self._ceiling)
         for end, sums in zip(self.ends, self._wakes[int(not below_one)], strict=False):
             ratios.add_sums(sums)
             if ratios.count:
@@ -180,7 +181,10 @@ class Trace(Sampler):
         return peaks
 
     def running_ratio(self, which: int, constant: float) -> Array:
-        """Rows of (event, mean ratio so far, its margin): 0 for the paper's, 1 for the anchored."""
+        """Rows of (event, mean ratio so far, its margin).
+
+        `which` is 0 for the paper's check, 1 for the anchored, and 2 for the weighted.
+        """
         rows, ratios = [], Ratios(constant, np.inf)
         for end, sums in zip(self.ends, self._ratios[which].T, strict=False):
             ratios.add_sums(int(sums[0]), sums[1], sums[2])

@@ -23,6 +23,7 @@ from nashnet.outcomes.wording import (
     near_one,
     point_words,
     round_up,
+    terminal_checks,
 )
 from nashnet.readers.text import printable
 
@@ -80,7 +81,7 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
         lines.append(f"  {reference_words(reference)}")
     lines += [_row("", text, 0) for text in network_words(summary)]
     lines.append("")
-    for name, verdict, words in check_rows(summary):
+    for name, verdict, words in check_rows(summary, terminal_checks(summary["checks"])):
         lines.append(_row(f"{name:<23}{verdict}", words, 39))
     for item in summary["checks"]["replay"]["unchecked"]:
         mend = " Use --allow-python if you trust it." if "Python" in item else ""
@@ -132,6 +133,16 @@ def describe_check(found: Json) -> str:
             ),
         ),
         (
+            "γ_weighted",
+            near_one(found["gamma_weighted"])
+            + (
+                ": the factor for the disagreement about a weighted mean, by our mended lemma. "
+                "A run is checked against it where γ is not below 1."
+                if found["gamma_weighted"] < NEARLY_ONE
+                else ": some action reaches a holder too weakly to measure, or not at all."
+            ),
+        ),
+        (
             "γ_anchored",
             near_one(found["gamma_anchored"])
             + (
@@ -142,7 +153,7 @@ def describe_check(found: Json) -> str:
         ),
     ]
     if found["phases"]:
-        rows[-2:] = [("Phases", _phase_words(found)), ("γ", _phase_gammas(found))]
+        rows[-3:] = [("Phases", _phase_words(found)), ("γ", _phase_gammas(found))]
     if not registry.TRAITS[found["algorithm"]].is_paper:
         rows = [row for row in rows if not row[0].startswith("γ")]
         rows.append(("γ", "The contraction lemma is about the paper's gossip, and not this run."))

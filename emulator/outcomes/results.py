@@ -104,6 +104,8 @@ class CheckResult:
     Attributes:
         gamma: The paper's γ. If it is below 1, each mixing step of gossip shrinks the expected
             disagreement by at least this factor.
+        gamma_weighted: The same factor for the disagreement about a weighted mean. Unlike γ, it is
+            below 1 on every graph on which each action reaches all its holders.
         gamma_anchored: The same factor for the estimates' weighted error against the true actions.
             It is 1 if some action reaches a holder too weakly to measure, or not at all.
         problems: The reasons why the scenario cannot work as it is, in words.
@@ -113,6 +115,7 @@ class CheckResult:
     def __init__(self, summary: dict[str, Any]) -> None:
         self.summary = summary
         self.gamma: float = summary["gamma"]
+        self.gamma_weighted: float = summary["gamma_weighted"]
         self.gamma_anchored: float = summary["gamma_anchored"]
         self.problems: list[str] = summary["problems"]
 

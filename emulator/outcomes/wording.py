@@ -83,18 +83,44 @@ def cut_off_words(groups: list[dict[str, list[str]]]) -> str:
     return "; ".join(parts)
 
 
-def speaking(checks: Json) -> list[str]:
-    """The names of the contraction checks that are worth showing for a run.
+def _main_check(checks: Json) -> str:
+    """The contraction check that says most of a run.
 
-    Those are the paper's and the anchored one if their premises hold, and the perturbed one too if
-    it alone is violated. Otherwise it is the perturbed one if that was measured, or else the
-    paper's, which says why it does not apply.
+    On ideal links that is the paper's, or the mended one where the paper's γ is 1 or more. On a
+    rough network it is the perturbed one. If none applies, it is the paper's, which says why.
     """
-    paper, anchored, perturbed = CONTRACTIONS
+    paper, _, perturbed, weighted = CONTRACTIONS
     if checks[paper]["verdict"] != "not-applicable":
-        violated = [name for name, check in checks.items() if check["verdict"] == "violated"]
-        return [paper, anchored, perturbed] if violated == [perturbed] else [paper, anchored]
-    return [perturbed if "share" in checks[perturbed] else paper]
+        return paper if checks[weighted]["verdict"] == "not-applicable" else weighted
+    return perturbed if "share" in checks[perturbed] else paper
+
+
+def terminal_checks(checks: Json) -> list[str]:
+    """The contraction checks that the terminal shows: the main one, and any that is violated."""
+    return _with_violated([_main_check(checks)], checks)
+
+
+def report_checks(checks: Json) -> list[str]:
+    """The contraction checks that the report shows: all that apply, and any that is violated."""
+    paper, anchored, perturbed, weighted = CONTRACTIONS
+    main = _main_check(checks)
+    if main == perturbed or checks[paper]["verdict"] == "not-applicable":
+        return _with_violated([main], checks)
+    return _with_violated([paper, anchored] + ([weighted] if main == weighted else []), checks)
+
+
+def _with_violated(names: list[str], checks: Json) -> list[str]:
+    """Add each violated check, unless it only repeats the result of one that is shown."""
+    names = list(names)
+    for name in CONTRACTIONS:
+        check = checks[name]
+        is_repeat = any(
+            all(check.get(key) == checks[other].get(key) for key in ("verdict", "mean_ratio"))
+            for other in names
+        )
+        if check["verdict"] == "violated" and not is_repeat:
+            names.append(name)
+    return names
 
 
 def _figures(name: str, check: Json) -> str:
@@ -102,7 +128,10 @@ def _figures(name: str, check: Json) -> str:
     all."""
     if check.get("gamma") is None:
         return str(check["reason"])
-    text = f"{'γ_anchored' if name.startswith('anchored') else 'γ'} = {near_one(check['gamma'])}"
+    symbol = "γ_anchored" if name == "anchored_contraction" else "γ"
+    if name == "weighted_contraction" or check.get("weighted"):
+        symbol = "γ_weighted"
+    text = f"{symbol} = {near_one(check['gamma'])}"
     if check["mean_ratio"] is not None:
         text += f", measured {near_one(check['mean_ratio'])}, margin {check['margin']:.2g}"
     return text if check["verdict"] == "holds" else f"{text}: {check['reason']}"
@@ -119,12 +148,32 @@ def _perturbation(check: Json) -> str:
     return f"{text}, with {' and '.join(added)}" if added else text
 
 
-def check_rows(summary: Json) -> list[tuple[str, str, str]]:
-    """The table of a run's checks, as rows of (name, verdict, explanation)."""
+def _which_lemma(name: str, checks: Json) -> str:
+    """Which lemma a contraction check's line is about, and why."""
+    check = checks[name]
+    if check.get("gamma") is None or check["verdict"] == "not-applicable":
+        return ""
+    if name == "weighted_contraction":
+        return (
+            f". The paper's γ is {near_one(checks['contraction']['gamma'])} on this graph, so this "
+            "is our mended lemma, about a weighted mean"
+        )
+    if check.get("weighted"):
+        return ". The paper's lemma promises nothing here, so this is ours, about a weighted mean"
+    return ". This is the paper's lemma" if name == "contraction" else ""
+
+
+def check_rows(summary: Json, contractions: list[str]) -> list[tuple[str, str, str]]:
+    """The table of a run's checks, as rows of (name, verdict, explanation).
+
+    It has the replay, the schedule, and these contraction checks.
+    """
     checks, rows = summary["checks"], []
-    for name in ("replay", "schedule", *speaking(checks)):
+    for name in ("replay", "schedule", *contractions):
         check = checks[name]
-        more = "" if check.get("achieved_ratio") is None else _perturbation(check)
+        more = _which_lemma(name, checks)
+        if check.get("achieved_ratio") is not None:
+            more += _perturbation(check)
         if check.get("refuted"):
             more += f". But what the run stored is false: {'; '.join(check['refuted'])}"
         rows.append((name, check["verdict"], _figures(name, check) + more))

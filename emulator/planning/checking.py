@@ -13,7 +13,13 @@ from dataclasses import asdict
 import numpy as np
 
 from nashnet.analysis.certificate import FAR
-from nashnet.analysis.contraction.constants import contraction_constants, edge_chances, gamma_of
+from nashnet.analysis.contraction.constants import (
+    contraction_constants,
+    edge_chances,
+    gamma_of,
+    mean_chances,
+)
+from nashnet.analysis.contraction.weighted import weighting_of
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.progress.course import reference_of
 from nashnet.analysis.replay.audit import Audit
@@ -143,6 +149,9 @@ def check_plan(plan: Plan) -> CheckResult:
     pushes = algorithm.pushes_by_choice
     phases = scenario.conditions.phases
     constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes, phases)
+    weighting = weighting_of(
+        graph, plan.holdings, mean_chances(graph, scenario.rates, pushes, phases)
+    )
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     joint = joint_game_of(game)
     plain = joint if game.plain is game else joint_game_of(game.plain)
@@ -178,6 +187,7 @@ def check_plan(plan: Plan) -> CheckResult:
             "relays": named(plan.relays),
             "gamma": constants.gamma,
             "gamma_anchored": constants.gamma_anchored,
+            "gamma_weighted": weighting.gamma,
             "samples": sample_count(plain),
             "assumptions": {
                 name: {

@@ -53,6 +53,7 @@ COLUMNS = (
     "prices",
     "perturbed_contraction",
     "floor",
+    "weighted_contraction",
 )
 """The columns of runs.csv, after the grid's keys and the seed."""
 
