@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import simulate
 from dense import Dense
+from rigged_clocks import favour_those_who_agree, stick
 from support import cli, records, verdicts
 
 import nashnet
-from nashnet.agents import clock, host
+from nashnet.agents import host
 
 NAME = "perturbed_contraction"
 EDGES = [(1, 2), (2, 3), (3, 4), (4, 1), (1, 3), (2, 1)]
@@ -123,33 +124,14 @@ def test_an_honest_clock_passes_under_loss_and_delay(exchange):
     [("pull", 4, "mean ratio"), ("push", 4, "mean ratio"), ("pull", 0, "do not fit")],
 )
 def test_a_stuck_clock_is_caught_under_loss_and_delay(monkeypatch, exchange, player, words):
-    honest = clock.Draws.block
-
-    def stuck(self, size):
-        who, gaps, pick = honest(self, size)
-        return who * 0 + player, gaps, pick * 0
-
-    monkeypatch.setattr(clock.Draws, "block", stuck)
+    stick(monkeypatch, player)
     result = rough_social_media(exchange)
     assert verdicts(result)[NAME] == verdicts(nashnet.verify(result.folder))[NAME] == "violated"
     assert words in result.checks[NAME]["reason"]
 
 
 def test_a_clock_that_favours_those_who_agree_is_caught_though_its_counts_are_fair(monkeypatch):
-    """It deals the wakes in hands of 400 with the right counts, but the nearest pairs first."""
-    hand, wake, form = [], host.Host.wake, dense()
-
-    def biased(self, name, message):
-        if not hand:
-            hand.extend(pair for pair, p in form.chance.items() for _ in range(round(400 * p)))
-        rows = {int(n) - 1: task.get_coro().cr_frame.f_locals["self"]._algorithm.estimates
-                for n, task in self._tasks.items()}  # fmt: skip
-        hand.remove(pair := min(set(hand), key=lambda p: np.square(rows[p[0]] - rows[p[1]]).sum()))
-        senders = sorted(j for i, j in form.chance if i == pair[0])
-        message.draw = (senders.index(pair[1]) + 0.5) / len(senders)
-        wake(self, str(pair[0] + 1), message)
-
-    monkeypatch.setattr(host.Host, "wake", biased)
+    favour_those_who_agree(monkeypatch, dense().chance, 400)
     found = verdicts(nashnet.run(market(), overrides={**ROUGH, **SHORT, "run.max_events": 2500}))
     assert (found["schedule"], found["replay"], found[NAME]) == ("holds", "holds", "violated")
 

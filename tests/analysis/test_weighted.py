@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from dense import Dense
+from rigged_clocks import favour_those_who_agree, stick
 from support import cli, random_edges, records, verdicts
 
 import nashnet
-from nashnet.agents import clock, host
 from nashnet.analysis.contraction.constants import edge_chances
 from nashnet.analysis.contraction.weighted import weighting_of
 from nashnet.network.holdings import Holdings
@@ -249,10 +249,10 @@ def test_where_the_papers_lemma_applies_it_is_that_which_is_shown():
     assert contraction_lines(str(result)) == ["contraction"]
 
 
-@pytest.mark.parametrize("exchange", ["pull", "push"])
-def test_it_speaks_under_loss_and_delay(exchange):
+@pytest.mark.parametrize(("exchange", "shape"), [("pull", star), ("push", hub_ring)])
+def test_it_speaks_under_loss_and_delay(exchange, shape):
     settings = {**ROUGH, **SHORT, "run.max_events": 6000, "algorithm.exchange": exchange}
-    result = nashnet.run(on(star(10)), overrides=settings)
+    result = nashnet.run(on(shape(10)), overrides=settings)
     assert verdicts(result)[PERTURBED] == "holds"
     assert contraction_lines(str(result)) == [PERTURBED]
     assert result.checks["contraction"]["gamma"] > 1
@@ -270,33 +270,14 @@ def test_it_holds_within_20_000_events_on_a_market_of_50(links):
 
 @pytest.mark.parametrize("player", [0, 4])
 def test_a_stuck_clock_violates_it(monkeypatch, player):
-    honest = clock.Draws.block
-
-    def stuck(self, size):
-        who, gaps, pick = honest(self, size)
-        return who * 0 + player, gaps, pick * 0
-
-    monkeypatch.setattr(clock.Draws, "block", stuck)
+    stick(monkeypatch, player)
     result = nashnet.run("star", overrides={**SHORT, "run.max_events": 1500})
     assert verdicts(result)[NAME] == verdicts(nashnet.verify(result.folder))[NAME] == "violated"
     assert NAME in contraction_lines(str(result))
 
 
 def test_a_clock_that_favours_those_who_agree_violates_it_by_the_ratio_alone(monkeypatch):
-    """It deals the wakes in hands of 900 with the right counts, but the nearest pairs first."""
-    hand, wake, form = [], host.Host.wake, dense(star(10), [range(10)] * 10)
-
-    def biased(self, name, message):
-        if not hand:
-            hand.extend(pair for pair, p in form.chance.items() for _ in range(round(900 * p)))
-        rows = {int(n) - 1: task.get_coro().cr_frame.f_locals["self"]._algorithm.estimates
-                for n, task in self._tasks.items()}  # fmt: skip
-        hand.remove(pair := min(set(hand), key=lambda p: np.square(rows[p[0]] - rows[p[1]]).sum()))
-        senders = sorted(j for i, j in form.chance if i == pair[0])
-        message.draw = (senders.index(pair[1]) + 0.5) / len(senders)
-        wake(self, str(pair[0] + 1), message)
-
-    monkeypatch.setattr(host.Host, "wake", biased)
+    favour_those_who_agree(monkeypatch, dense(star(10), [range(10)] * 10).chance, 900)
     result = nashnet.run("star", overrides={**SHORT, "run.max_events": 1800})
     assert verdicts(result)["schedule"] == "holds"
     assert verdicts(result)[NAME] == "violated"
