@@ -87,8 +87,9 @@ def weighting_of(graph: Graph, holdings: Holdings, chances: Array) -> Weighting:
         for stack in _stacks(graph, holdings, chances):
             choose = _choose_sparse if sparse.issparse(stack.pulls) else _choose
             weights, gamma = choose(stack.pulls, stack.roots, gamma)
-            *layer, heads, tails = stack.pulls.nonzero()
-            ratios = weights[*layer or [0], heads] / weights[*layer or [0], tails]
+            *layers, heads, tails = stack.pulls.nonzero()
+            layer = layers[0] if layers else 0  # a sparse matrix is a stack of one
+            ratios = weights[layer, heads] / weights[layer, tails]
             steepest = max(steepest, float(ratios.max(initial=1)))
             for owners, found in zip(stack.owners, weights, strict=True):
                 by_owner.update(dict.fromkeys(owners.tolist(), found))
@@ -116,7 +117,7 @@ def _stacks(graph: Graph, holdings: Holdings, chances: Array) -> Iterator[_Stack
     for holders, owners in holdings.groups:
         by_size[len(holders)].append((holders, owners))
     for size in sorted(by_size, reverse=True):
-        is_large = size > thresholds.DENSE_MATRIX_ROWS
+        is_large = size > max(thresholds.DENSE_MATRIX_ROWS, 1)  # Lanczos' method needs two
         most = 1 if is_large else max(1, CELLS // size**2)
         for first in range(0, len(by_size[size]), most):
             groups = by_size[size][first : first + most]
