@@ -9,56 +9,32 @@ Where the plain mean gives no guarantee, the disagreement is taken about the wei
 `weighted.py`. The weights stay the same throughout the run, whatever is cut.
 
 The audit feeds `Perturbed`, which is the check. It takes the constant for the present state of the
-network from `Regimes`, and the effect of each supposed step from `Probes`.
+network from `regimes.py`, and the effect of each supposed step from `probes.py`.
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from nashnet.analysis.contraction.constants import edge_chances, gamma_of, mean_chances
 from nashnet.analysis.contraction.measured import (
-    BATCH_EVENTS,
     CEILING,
-    ROUNDING,
-    TRUSTED,
-    earlier_in_column,
 )
+from nashnet.analysis.contraction.probes import Probes
+from nashnet.analysis.contraction.regimes import Regime, Regimes
 from nashnet.analysis.contraction.statistics import (
     ABOVE_MARGIN,
     NEARLY_ONE,
     TOO_FEW_EVENTS,
     VaryingRatios,
 )
-from nashnet.analysis.contraction.weighted import Weighting, weighted_gamma, weighting_of
+from nashnet.analysis.contraction.weighted import Weighting
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.log.timeline import Timeline
-from nashnet.network.faults import Damage
-from nashnet.network.graph import Array, Graph, Indices
+from nashnet.network.graph import Array
 from nashnet.network.holdings import Holdings
-
-_KEPT_REGIMES = 64
-"""The most regimes that are remembered, besides one for each phase. The oldest goes first."""
-
-_FREE_REGIMES = 2000
-"""This many regimes, divided by the number of players, are worked out however short the run is."""
-
-_WAKES_PER_REGIME = 20
-"""Each further one must be earned by this many wakes for each player, so that a graph that changes
-all the time does not spend the run on eigenvalues."""
-
-_BATCH_ENTRIES = 2**14
-"""About the most entries of rows in a batch of probes, so that its arrays stay small."""
-
-_FEWEST_PROBES = 16
-"""The shortest batch, however long the rows are."""
-
-_FIELDS = 4
-"""The items in the batch for each probe: its tag, the own row, the other row, and the route."""
 
 _TRUST = 7
 """Wakes count again once the slowest player was due this many with none skipped. Were it still
@@ -66,13 +42,6 @@ missing, that would happen by chance about once in e⁷, or a thousand, times.""
 
 _MOST_MISSING = 100
 """About the most skipped wakes that are remembered, in case their records are only late."""
-
-_REAL = -1
-"""The tag of a change that really took place. A supposed step has one of the tags below."""
-
-Route = tuple[Indices, Indices, Indices, Array | None]
-"""The entries of the row that is heard, those of the own row, whose actions they are, and the own
-entries' weights if the mean is weighted."""
 
 _WAKE = 0
 """The tag of the step that is supposed at a wake. These are the ones that are judged."""
@@ -308,195 +277,3 @@ def unperturbed(contraction: Json, events: int, *, weighted: bool) -> Json:
         "achieved_ratio": contraction["mean_ratio"],
         "added": dict.fromkeys(("staleness", "lies", "noise"), 0.0),
     }
-
-
-class Regime(NamedTuple):
-    """The lemma's terms in one state of the network: one set of cuts, in one phase."""
-
-    gamma: float
-    through: Array
-    """For each edge that there ever is, the chance that an exchange on it gets through."""
-
-
-class Regimes:
-    """Works out the regime of each state that the network comes to, and remembers the latest."""
-
-    def __init__(
-        self, model: Model, holdings: Holdings, gamma: float, weighting: Weighting | None
-    ) -> None:
-        """`gamma` is the paper's, of the whole graph. If it is 1 or more, give a `weighting`."""
-        self._model, self._holdings = model, holdings
-        graph, conditions = model.graph, model.conditions
-        crossings = 1 if model.pushes else 2  # a pull needs both its request and its reply
-        self._through = np.full(len(graph.senders), (1 - conditions.link.loss) ** crossings)
-        for ends, link in conditions.overrides.items():
-            edge = graph.edge(*map(graph.index.__getitem__, ends))
-            self._through[edge] = (1 - link.loss) ** crossings
-        self.best = float(self._through.max(initial=0))
-        """The best chance that any exchange has of getting through."""
-        self._known: dict[Any, Regime] = {}
-        self._worked_out = 0
-        self.weighting = self._weighting_for(weighting)
-        """The weights of the mean, or None if it is the plain one."""
-        self._gamma = gamma if weighting is None else weighting.gamma
-
-    def _weighting_for(self, lossless: Weighting | None) -> Weighting | None:
-        """Weights, if the plain mean promises nothing on the network as it is without faults.
-
-        Equal losses scale all the chances alike, and leave the weights as they are. Unequal ones
-        can unbalance any graph.
-        """
-        model, holdings, phases = self._model, self._holdings, self._model.conditions.phases
-        weighting = lossless
-        if not (self._through == self.best).all():
-            chances = mean_chances(model.graph, model.rates, model.pushes, phases) * self._through
-            if gamma_of(model.graph, holdings, chances) < NEARLY_ONE:
-                return None
-            weighting = weighting_of(model.graph, holdings, chances)
-        if weighting is None:
-            return None
-        # Weights that suit the phases' average may spoil a phase that the plain mean covers.
-        for graph in (phase.graph for phase in (phases.phases if phases else ())):
-            if (
-                graph
-                and gamma_of(graph, holdings, self._chances(graph, self._through)) < NEARLY_ONE
-            ):
-                return None
-        return weighting
-
-    def _chances(self, graph: Graph, through: Array) -> Array:
-        """For each edge of a phase's graph, the chance that a wake leads to a mixing on it."""
-        model = self._model
-        chances: Array = edge_chances(graph, model.rates, model.pushes)
-        return chances * through[model.graph.find(graph)]
-
-    def find(self, damage: Damage, turn: int, wakes: int) -> Regime | None:
-        """The regime under these faults in that turn, or None if it is too soon for a new γ."""
-        model, phases = self._model, self._model.conditions.phases
-        faults = model.conditions.faults
-        cuts = frozenset(n for n in damage.in_force if faults[n].kind in ("cut", "partition"))
-        if phases and phases.phases[phases.number(turn)].graph is not None:
-            turn = phases.number(turn)
-        if (cuts, turn) not in self._known:
-            players = len(model.graph)
-            if self._worked_out > _FREE_REGIMES // players + wakes // (_WAKES_PER_REGIME * players):
-                return None
-            if len(self._known) >= _KEPT_REGIMES + (len(phases.phases) if phases else 0):
-                del self._known[next(iter(self._known))]
-            self._worked_out += 1
-            self._known[cuts, turn] = self._work_out(damage if cuts else None, turn)
-        return self._known[cuts, turn]
-
-    def _work_out(self, damage: Damage | None, turn: int) -> Regime:
-        model, phases, through = self._model, self._model.conditions.phases, self._through
-        whole, names = model.graph, model.graph.names
-        if damage is not None:
-            ends = zip(whole.senders.tolist(), whole.receivers.tolist(), strict=True)
-            through = through * [not damage.is_cut((names[j], names[i])) for j, i in ends]
-        if phases is None and (through == self.best).all():
-            return Regime(1 - self.best * (1 - self._gamma), through)
-        graph = whole if phases is None else phases.graph(turn, model.seed)
-        chances = self._chances(graph, through)
-        if self.weighting is None:
-            return Regime(gamma_of(graph, self._holdings, chances), through)
-        return Regime(weighted_gamma(graph, self._holdings, chances, self.weighting), through)
-
-
-class Probes:
-    """Measures what a mixing step would do to the disagreement, at any point of a run, in O(row).
-
-    The steps that are only supposed, and the changes that really took place, are listed in their
-    order and worked out in batches.
-    """
-
-    def __init__(self, holdings: Holdings, rows: list[Array], weights: Array | None) -> None:
-        """`rows` is the rebuilt state, which the replay keeps up to date.
-
-        Any `weights` are for the entries of the rows, and have a mean of 1 for each action.
-        """
-        self._holdings, self._rows, self._weights = holdings, rows, weights
-        self._columns = np.concatenate(holdings.columns)
-        self._true = holdings.true_places()
-        lengths = np.array(list(map(len, rows)))
-        self._starts = np.cumsum(lengths) - lengths
-        self._share = 1 / np.bincount(self._columns)
-        self._everything = np.arange(holdings.width)
-        self._routes: dict[tuple[int, int], Route] = {}
-        self.batch: list[Any] = []
-        probes = min(BATCH_EVENTS, _BATCH_ENTRIES // int(lengths.mean()))
-        self.room = _FIELDS * max(_FEWEST_PROBES, probes)
-        """The length at which the batch is full."""
-        self._refresh()
-
-    def _refresh(self) -> None:
-        """Compute the totals afresh. Running ones gather rounding, so this comes every N steps."""
-        state = np.concatenate(self._rows)
-        self._origin = state[self._true]
-        errors = state - self._origin[self._columns]
-        weights = 1 if self._weights is None else self._weights
-        self._sums = np.bincount(self._columns, weights * errors)
-        errors -= (self._sums * self._share)[self._columns]
-        self._level = self._peak = float((weights * np.square(errors)).sum())
-        self._floor = ROUNDING**2 * float((weights * np.square(state)).sum())
-        self._age = 0
-
-    def _route(self, sender: int, player: int) -> Route:
-        columns = self._holdings.columns[player]
-        both = None if sender == player else self._holdings.overlap(sender, player)
-        whole = self._everything[: len(columns)]
-        heard, own = (whole, whole) if both is None else both
-        weights = None if self._weights is None else self._weights[self._starts[player] + own]
-        route = heard, own, columns if both is None else columns[own], weights
-        self._routes[sender, player] = route
-        return route
-
-    def suppose(self, tag: int, player: int, row: Array, sender: int, heard: Array) -> None:
-        """List a step in which the player would average `row` with `heard`, by a tag from 0."""
-        route = self._routes.get((sender, player)) or self._route(sender, player)
-        self.batch += tag, row, heard, route
-
-    def change(self, player: int, before: Array, after: Array) -> None:
-        """List a change of the player's row that really took place."""
-        route = self._routes.get((player, player)) or self._route(player, player)
-        self.batch += _REAL, before, after, route
-
-    def measure(self) -> tuple[Indices, Array]:
-        """The tags of what was supposed, and each r − 1: NaN where rounding leaves no answer.
-
-        Whether it does depends only on what came before, as the margin requires.
-        """
-        batch, self.batch = self.batch, []
-        tags = np.array(batch[::_FIELDS])
-        sources, targets, columns, weights = zip(*batch[3::_FIELDS], strict=True)
-        lengths = np.fromiter(map(len, columns), np.intp, len(tags))
-        item, column = np.repeat(np.arange(len(tags)), lengths), np.concatenate(columns)
-
-        def entries(rows: list[Array], chosen: tuple[Indices, ...]) -> Array:
-            sizes = np.fromiter(map(len, rows), np.intp, len(rows))
-            return np.concatenate(rows)[np.concatenate(chosen) + (np.cumsum(sizes) - sizes)[item]]
-
-        mine, is_real = entries(batch[1::_FIELDS], targets), tags == _REAL
-        move = (entries(batch[2::_FIELDS], sources) - mine) * np.where(is_real, 1, 0.5)[item]
-        pull, share = move, self._share[column]
-        own_share = share
-        if self._weights is not None:
-            weight = np.concatenate(weights)
-            pull, own_share = weight * move, weight * share
-        made = pull * is_real[item]
-        with np.errstate(all="ignore"):
-            sums = self._sums[column] + earlier_in_column(column, len(self._share))(made)
-            # Moving one of n estimates by δ adds w (2δ(x − mean) + δ²(1 − w/n)).
-            off_mean = 2 * (mine - self._origin[column] - sums * share)
-            terms = pull * (off_mean + move * (1 - own_share))
-            changes = np.bincount(item, terms, len(tags))
-            levels = np.append(self._level, changes * is_real).cumsum()
-            peaks = np.maximum(np.maximum.accumulate(levels), self._peak)
-            usable = levels > np.maximum(self._floor, TRUSTED * peaks)
-            ratios = np.where(usable[:-1], changes / levels[:-1], np.nan)
-            self._age += len(tags)
-            if self._age >= len(self._rows):
-                self._refresh()
-            else:
-                self._sums += np.bincount(column, made, len(self._share))
-                self._level, self._peak = levels[-1], peaks[-1]
-        return tags[~is_real], ratios[~is_real]
