@@ -17,7 +17,7 @@ Only `violated` fails a run.
 from itertools import compress
 
 from nashnet.analysis.contraction.perturbed import unperturbed
-from nashnet.analysis.log.model import Model
+from nashnet.analysis.log.model import NOT_LOGGED
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.replay.agreement import Agreement
 from nashnet.analysis.replay.audit import Audit
@@ -32,8 +32,6 @@ CONTRACTIONS = (
 
 _FIELDS = "verdict", "reason", "gamma", "mean_ratio", "margin", "events_used"
 """The fields that every contraction check has, once it has been measured."""
-
-_NOT_LOGGED = "not checked, as only a summary was logged"
 
 
 def checks(audit: Audit) -> Json:
@@ -56,7 +54,7 @@ def _replay(audit: Audit) -> Json:
     if audit.wrong is not None:
         verdict, reason = "violated", "line {line} is wrong: {problem}".format(**audit.wrong)
     elif audit.model.summary_only:
-        verdict, reason = "not-applicable", _NOT_LOGGED
+        verdict, reason = "not-applicable", NOT_LOGGED
     elif audit.model.is_blind and not audit.model.has_drifted:
         verdict, reason = "not-applicable", "the algorithm was not run again"
     else:
@@ -117,7 +115,7 @@ def _contractions(audit: Audit) -> Json:
     if state.contraction is None:
         reason = "the lemma is about the paper's gossip"
         return {name: {"verdict": "not-applicable", "reason": reason} for name in CONTRACTIONS}
-    no_lemma = _why_no_lemma(audit.model)
+    no_lemma = audit.model.why_no_lemma
     found = state.contraction.verdicts(no_lemma or _why_not_as_stated(audit))
     weighted = found.pop("weighted_contraction", None)
     if no_lemma:
@@ -135,17 +133,6 @@ def _contractions(audit: Audit) -> Json:
         # On a rough network, the mended lemma is checked in its perturbed form.
         weighted = {field: perturbed[field] for field in _FIELDS}
     return {**found, "perturbed_contraction": perturbed, "weighted_contraction": weighted}
-
-
-def _why_no_lemma(model: Model) -> str | None:
-    """Why no form of the contraction lemma speaks of this run, if none does."""
-    if model.summary_only:
-        return _NOT_LOGGED
-    if model.mixing != "average":
-        return "the lemma is about averaging, and this run mixes otherwise"
-    if model.conditions.rounds:
-        return "the lemma assumes that players wake at random, and not in rounds"
-    return None
 
 
 def _why_not_as_stated(audit: Audit) -> str | None:

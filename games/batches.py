@@ -60,6 +60,9 @@ class VectorisedCosts(NamedTuple):
     slopes: Callable[[Array], Array]
     convex: bool
     """Whether every cost is known to be convex in the own action."""
+    rises: Callable[[Array, Array], Array] | None = None
+    """Given two such arrays, for each entry: how much its player's slope grows if that entry alone
+    moves from the first to the second. Without it, the entries are moved one rank at a time."""
 
 
 class LinearPlayers(NamedTuple):

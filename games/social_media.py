@@ -185,7 +185,15 @@ class SocialMedia(Game):
             roots = np.sqrt(np.maximum(fill @ state, FEED_FLOOR))
             return self._effort - np.bincount(users, interest * reach / 2 / roots, count)
 
-        return VectorisedCosts(rows, values, slopes, convex=True)
+        def rises(state: Array, moved: Array) -> Array:
+            full, entries = fill @ state, places[1]
+            changed = full[feeds] + posts.data * (moved - state)[entries]
+            before, after = (1 / np.sqrt(np.maximum(each, FEED_FLOOR)) for each in (full, changed))
+            pulls = interest * reach / 2
+            found = np.bincount(entries, pulls[feeds] * (before[feeds] - after), len(state))
+            return found.astype(float, copy=False)
+
+        return VectorisedCosts(rows, values, slopes, convex=True, rises=rises)
 
     def write_gradient(self, tape: Tape, player: int, held: Indices, start: int) -> Indices:
         cost = self.cost(player, held)

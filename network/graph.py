@@ -112,8 +112,14 @@ class Graph:
         """The edges within a sorted set of players: their numbers, and their ends' ranks in it."""
         edges = spans(self.first_edge[players], self.indegree[players])
         heads = np.repeat(np.arange(len(players)), self.indegree[players])
-        tails = np.minimum(np.searchsorted(players, self.senders[edges]), len(players) - 1)
-        inside = players[tails] == self.senders[edges]
+        senders = self.senders[edges]
+        if len(edges) > len(self):  # a table of everyone's rank then costs less than the searches
+            ranks = np.zeros(len(self), np.intp)
+            ranks[players] = np.arange(len(players))
+            tails = ranks[senders]
+        else:
+            tails = np.minimum(np.searchsorted(players, senders), len(players) - 1)
+        inside = players[tails] == senders
         return edges[inside], tails[inside], heads[inside]
 
     def restricted_to(self, players: Indices) -> "Graph":

@@ -49,6 +49,9 @@ _STACKED_OWNERS = 2
 _FILLING_DEGREE = 4
 """With more entries than this to a row, a sparse factorisation of a random graph fills in."""
 
+_CROWDED_DEGREE = 16
+"""With more than this it fills in so far that even a large block is quicker as a dense one."""
+
 _RESIDUAL = 1e-3
 """The most by which an entry of Aᵀw may miss 1. Beyond it, A is taken to be singular."""
 
@@ -71,15 +74,8 @@ class Constants:
     is out of reach, or so nearly that w cannot be computed; γ_anchored is then 1."""
 
 
-def contraction_constants(
-    graph: Graph,
-    holdings: Holdings,
-    rates: Array,
-    pushes: bool = False,
-    phases: Phases | None = None,
-) -> Constants:
-    """The constants for players who wake at these rates. Under phases, the chances are averaged."""
-    chances = mean_chances(graph, rates, pushes, phases)
+def constants_of(graph: Graph, holdings: Holdings, chances: Array) -> Constants:
+    """The constants for these chances of the edges, which `mean_chances` gives."""
     gamma, gap = 0.0, 1.0
     by_owner: dict[int, Array] | None = {}
     blocks, groups = _split_groups(graph, holdings, chances)
@@ -236,7 +232,9 @@ def _all_at_once(transposed: Array, anchors: Indices) -> Array:
 
 def _matrix(values: Array, rows: Indices, columns: Indices, size: int) -> Any:
     """A square matrix with these entries: dense if that is quicker, and otherwise sparse."""
-    would_fill = size <= thresholds.DENSE_SOLVE_ROWS and len(values) > _FILLING_DEGREE * size
+    degree = len(values) / size
+    most = thresholds.DENSE_MATRIX_ROWS if degree > _CROWDED_DEGREE else thresholds.DENSE_SOLVE_ROWS
+    would_fill = size <= most and degree > _FILLING_DEGREE
     if size > thresholds.SMALL_MATRIX_ROWS and not would_fill:
         return sparse.csr_array((values, (rows, columns)), shape=(size, size))
     matrix = np.zeros((size, size))

@@ -12,6 +12,9 @@ from nashnet.games.game import Game
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions
 
+NOT_LOGGED = "not checked, as only a summary was logged"
+"""The reason that is given for each check that needs the updates, under a summary log."""
+
 
 @dataclass(frozen=True)
 class Model:
@@ -60,6 +63,17 @@ class Model:
     def pulls_once(self) -> bool:
         """Whether each wake is one pull and its update, and the log is in format 1."""
         return self.is_paper and not self.pushes
+
+    @property
+    def why_no_lemma(self) -> str | None:
+        """Why no form of the contraction lemma speaks of this run of gossip, if none does."""
+        if self.summary_only:
+            return NOT_LOGGED
+        if self.mixing != "average":
+            return "the lemma is about averaging, and this run mixes otherwise"
+        if self.conditions.rounds:
+            return "the lemma assumes that players wake at random, and not in rounds"
+        return None
 
     @property
     def log_format(self) -> int:

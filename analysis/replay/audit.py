@@ -22,7 +22,7 @@ import numpy as np
 
 from nashnet import thresholds
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.contraction.constants import contraction_constants, mean_chances
+from nashnet.analysis.contraction.constants import constants_of, mean_chances
 from nashnet.analysis.contraction.measured import Contraction
 from nashnet.analysis.contraction.perturbed import Perturbed
 from nashnet.analysis.contraction.statistics import NEARLY_ONE
@@ -105,12 +105,12 @@ class State:
         """The check of the lemma on a rough network, where the exchanges may not be ideal."""
         if model.is_paper:
             conditions = model.conditions
-            wakes = model.rates, model.pushes, conditions.phases
-            constants = contraction_constants(model.graph, holdings, *wakes)
-            has_lemma = model.mixing == "average" and not (conditions.rounds or model.summary_only)
+            chances = mean_chances(model.graph, model.rates, model.pushes, conditions.phases)
+            constants = constants_of(model.graph, holdings, chances)
+            has_lemma = model.why_no_lemma is None
             weighting = None
             if has_lemma and constants.gamma >= NEARLY_ONE:
-                weighting = weighting_of(model.graph, holdings, mean_chances(model.graph, *wakes))
+                weighting = weighting_of(model.graph, holdings, chances)
             self.contraction = Contraction(holdings, constants, weighting, rows, not any(sizes))
             if has_lemma and (traced or conditions.noise_level):
                 self.perturbed = Perturbed(

@@ -14,7 +14,7 @@ import numpy as np
 
 from nashnet.analysis.certificate import FAR
 from nashnet.analysis.contraction.constants import (
-    contraction_constants,
+    constants_of,
     edge_chances,
     gamma_of,
     mean_chances,
@@ -148,10 +148,9 @@ def check_plan(plan: Plan) -> CheckResult:
     algorithm = scenario.spec.algorithm
     pushes = algorithm.pushes_by_choice
     phases = scenario.conditions.phases
-    constants = contraction_constants(graph, plan.holdings, scenario.rates, pushes, phases)
-    weighting = weighting_of(
-        graph, plan.holdings, mean_chances(graph, scenario.rates, pushes, phases)
-    )
+    chances = mean_chances(graph, scenario.rates, pushes, phases)
+    constants = constants_of(graph, plan.holdings, chances)
+    weighting = weighting_of(graph, plan.holdings, chances)
     missing = uncovered(graph, [game.needs(player) for player in range(len(graph))])
     joint = joint_game_of(game)
     plain = joint if game.plain is game else joint_game_of(game.plain)

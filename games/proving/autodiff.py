@@ -46,19 +46,23 @@ class Jet:
 
 def _gather(into: Slopes | Curves, factor: Interval, terms: Slopes | Curves) -> None:
     """Add factor × terms into a table of derivatives."""
+    last, scaled = None, iv.ZERO
     for key, term in terms.items():
-        scaled, earlier = iv.multiply(factor, term), into.get(key)  # type: ignore[arg-type]
+        if term != last:  # the terms of a sum often share one slope
+            last, scaled = term, iv.multiply(factor, term)
+        earlier = into.get(key)  # type: ignore[arg-type]
         into[key] = scaled if earlier is None else iv.add(earlier, scaled)  # type: ignore[index]
 
 
 def _outer(first: Slopes, second: Slopes, rows: Container[int]) -> Curves:
     """The outer product of two gradients."""
-    return {
-        (k, m): iv.square(left) if k == m and first is second else iv.multiply(left, right)
-        for k, left in first.items()
-        if k in rows
-        for m, right in second.items()
-    }
+    found = Curves()
+    for k, left in first.items():
+        if k in rows:
+            _gather(found, left, {(k, m): right for m, right in second.items()})
+            if first is second:
+                found[k, k] = iv.square(left)
+    return found
 
 
 def _shapes(factor: Interval, jet: Jet) -> tuple[bool, bool]:

@@ -13,7 +13,7 @@ outwards, which can leave the true value just outside. Each of those passes thro
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ calculation stays below that of the doubles which it judges."""
 _SPARE_BITS = 20
 """The further bits asked of a function that is not rounded outwards, so that its error is far
 inside `_MARGIN`."""
+_KEPT_CONVERSIONS = 256
+"""So many of the latest conversions from floats and to floats are remembered. The terms of a long
+sum mostly share their bounds, their weights and their slopes."""
 _less: Callable[[Number, Number], bool] = libmpf.mpf_lt
 
 
@@ -39,10 +42,12 @@ class UndefinedError(ArithmeticError):
     """A function has a value nowhere in an interval."""
 
 
+@lru_cache(_KEPT_CONVERSIONS)
 def span(low: float, high: float) -> Interval:
     return libmpf.from_float(low), libmpf.from_float(high)
 
 
+@lru_cache(_KEPT_CONVERSIONS)
 def point(value: float) -> Interval:
     """The interval of one float. It raises UndefinedError if that is not finite."""
     if not math.isfinite(value):
@@ -150,6 +155,7 @@ def shift(value: Interval, bits: int) -> Interval:
     return libmpi.mpi_shift(value, bits)  # type: ignore[no-any-return]
 
 
+@lru_cache(_KEPT_CONVERSIONS)
 def _rounded(end: Number, up: bool) -> float:
     """An end as a float, rounded up or down."""
     if not end[1]:  # zero or infinite

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nashnet import thresholds
 from nashnet.games.actions import Array, Mask, open_entries
 from nashnet.games.curvature import scalar_curvatures
 from nashnet.games.solving.joint_game import JointGame
@@ -37,6 +38,10 @@ _SAMPLES_PER_OFFSET = 8
 
 _VALUE_ROUNDING = 1e-14
 """A sample that goes the wrong way by less than this share of the cost shows no second valley."""
+
+
+_RISES_EFFORT = 20
+"""A Jacobian by `VectorisedCosts.rises` takes about as long as all the slopes, this many times."""
 
 
 class Downhill(NamedTuple):
@@ -79,14 +84,28 @@ class BatchSearch:
         lower, upper = self._joint.lower, self._joint.upper
         return scalar_curvatures(self.slopes, lower, upper, self._point, slopes, reach=reach)
 
-    def rates(self, slopes: Array, sides: tuple[Array, Array], most: int) -> Array:
-        """The change of each slope with each of the first `most` entries of its row.
+    def rates(self, slopes: Array, sides: tuple[Array, Array]) -> tuple[Array, int]:
+        """The change of each slope with the first entries of its row, and how many those are.
 
         These are the Jacobian's entries, laid out as the rows are. `sides` are the points below and
         above to take differences between. Where a side has no slope, the point stands in for it.
         """
         rows, state = self._vectorised.rows, self._point[self._vectorised.rows.columns]
-        found = np.zeros(len(state))
+        if (rises := self._vectorised.rises) is None:
+            most = thresholds.BATCH_ROW_LENGTH
+            found = self._rates_by_rank(state, slopes, sides, most)
+        else:
+            most, (low, high) = int(rows.lengths.max()), (side[rows.columns] for side in sides)
+            found = np.where(high > low, (rises(state, high) - rises(state, low)) / (high - low), 0)
+            self._joint.meter.reading += _RISES_EFFORT * self._joint.vectorised_effort
+        found[rows.own] = self._in_narrow_wells(found[rows.own], sides)
+        return found, most
+
+    def _rates_by_rank(
+        self, state: Array, slopes: Array, sides: tuple[Array, Array], most: int
+    ) -> Array:
+        """Move the first entry of every row at once, then the second, and so on up to `most`."""
+        rows, found = self._vectorised.rows, np.zeros(len(state))
         for rank in range(min(most, rows.lengths.max())):
             players = np.flatnonzero(rows.lengths > rank)
             entries, ends = rows.starts[players] + rank, []
@@ -99,7 +118,6 @@ class BatchSearch:
             run, rise = ends[1] - ends[0]
             found[entries] = np.where(run > 0, rise / run, 0)
             self._joint.meter.reading += 2 * self._joint.vectorised_effort
-        found[rows.own] = self._in_narrow_wells(found[rows.own], sides)
         return found
 
     def _in_narrow_wells(self, curvatures: Array, sides: tuple[Array, Array]) -> Array:

@@ -185,12 +185,13 @@ class Differences:
             np.minimum(point + spacing, joint.upper),
         )
         short: list[Array] = []  # by player, its block, which is whole if its row is short
+        most = 0
         if self._vectorised is not None:
             self._effort.spend()
-            rates = BatchSearch(joint, point).rates(values, sides, thresholds.BATCH_ROW_LENGTH)
+            rates, most = BatchSearch(joint, point).rates(values, sides)
             short = np.split(rates[None], self._vectorised.rows.starts[1:], axis=1)
         for player, (columns, part) in enumerate(zip(joint.columns, joint.slices, strict=True)):
-            if short and len(columns) <= thresholds.BATCH_ROW_LENGTH:
+            if len(columns) <= most:
                 blocks.append(short[player])
             elif self._responses or joint.game.sets[player].vector:
                 blocks.append(self._block(player, point, values[part], sides))

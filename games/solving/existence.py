@@ -45,6 +45,13 @@ _LEAST_BOX = 1e-300
 """It keeps that box from having no width where the gradients are exactly 0."""
 
 
+class JacobianBounds(NamedTuple):
+    """The Jacobian of the gradients over a box, as a centre and an error for each entry."""
+
+    jacobian: Any
+    jacobian_error: Any
+
+
 class Enclosure(NamedTuple):
     """The gradients at a point and their Jacobian over a box, each as a centre and an error."""
 

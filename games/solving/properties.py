@@ -19,7 +19,7 @@ from nashnet.games.linear import COEFFICIENT_ERROR, Linear, LowRank
 from nashnet.games.proving.definiteness import Definiteness
 from nashnet.games.quadratic import QuadraticCost
 from nashnet.games.solving.active_set import empty_active_set
-from nashnet.games.solving.existence import Enclosure, monotonicity, strong_monotonicity
+from nashnet.games.solving.existence import JacobianBounds, monotonicity, strong_monotonicity
 from nashnet.games.solving.joint_game import JointGame
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ _JACOBIAN_HEADROOM = 3
 """Bounds on the Jacobian are tried only if that effort covers their rough estimate this many times.
 A try that runs out has spent it all for nothing."""
 
-_KNOWN_BOUNDS: WeakKeyDictionary[JointGame, Enclosure | None] = WeakKeyDictionary()
+_KNOWN_BOUNDS: WeakKeyDictionary[JointGame, JacobianBounds | None] = WeakKeyDictionary()
 """What `jacobian_bounds` has found, for each game that is still in use."""
 
 
@@ -58,7 +58,7 @@ def linear_monotonicity(joint: JointGame, linear: Linear, *, own: bool = False) 
     return found._replace(direction=active_set.basis @ found.direction)
 
 
-def jacobian_bounds(joint: JointGame) -> Enclosure | None:
+def jacobian_bounds(joint: JointGame) -> JacobianBounds | None:
     """Bounds on the Jacobian of the gradients over all actions, which make them Lipschitz.
 
     None if the bounds are not finite, or cannot be had within the effort. Three properties rest on
@@ -69,17 +69,16 @@ def jacobian_bounds(joint: JointGame) -> Enclosure | None:
     return _KNOWN_BOUNDS[joint]
 
 
-def _work_out_bounds(joint: JointGame) -> Enclosure | None:
+def _work_out_bounds(joint: JointGame) -> JacobianBounds | None:
     if (linear := joint.linear) is not None:
         error = COEFFICIENT_ERROR * linear.sizes
-        return Enclosure(linear.offset, 0 * linear.offset, linear.matrix, error)
+        return JacobianBounds(linear.matrix, error)
     if joint.game.is_open or _JACOBIAN_HEADROOM * joint.interval_effort > _EFFORT:
         return None
     from nashnet.games.solving.interval_jacobian import IntervalJacobian  # mpmath is slow to import
 
     with np.errstate(all="ignore"), contextlib.suppress(SpentError, ArithmeticError):
-        intervals = IntervalJacobian(joint, joint.allow(_EFFORT))
-        found = intervals.over(joint.interior(), joint.lower, joint.upper, scaled=False)
+        found = IntervalJacobian(joint, joint.allow(_EFFORT)).everywhere()
         return found if np.isfinite(found.jacobian_error.data).all() else None
     return None
 
@@ -126,7 +125,13 @@ def is_convex_everywhere(joint: JointGame) -> bool:
         jet = function(lower[own], upper[own], 2)
         return is_convex(jet, own, upper[own] > lower[own])
 
-    return all(cost.convex for cost in joint.costs) or _holds_for_all(joint, test)
+    if all(cost.convex for cost in joint.costs):
+        return True
+    # If each action is a number, the Jacobian's diagonal has the own curvatures.
+    bounds = jacobian_bounds(joint) if len(joint.lower) == len(joint.players) else None
+    if bounds is not None and (bounds.jacobian.diagonal() > bounds.jacobian_error.diagonal()).all():
+        return True
+    return _holds_for_all(joint, test)
 
 
 def is_finite_everywhere(joint: JointGame) -> bool:

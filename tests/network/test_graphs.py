@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support import random_edges
 
-from nashnet.analysis.contraction.constants import contraction_constants
+from nashnet.analysis.contraction.constants import constants_of, edge_chances
 from nashnet.network.errors import NetworkError
 from nashnet.network.generators import generate
 from nashnet.network.graph import Graph
@@ -85,9 +85,9 @@ def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monke
     monkeypatch.setattr("nashnet.network.relays._WORDS", 1)
     monkeypatch.setattr("nashnet.network.relays._one_by_one", None)
     assert unreachable(graph, holdings) == lost != []
-    assert contraction_constants(graph, holdings, rates).weights is None
+    assert constants_of(graph, holdings, edge_chances(graph, rates, False)).weights is None
     mended, relays = add_relays(graph, holdings)
-    stacked = contraction_constants(graph, mended, rates)
+    stacked = constants_of(graph, mended, edge_chances(graph, rates, False))
     monkeypatch.undo()
     assert unreachable(graph, mended) == []
     assert mended.count == holdings.count + len(relays)
@@ -95,7 +95,7 @@ def test_the_ways_for_large_networks_agree_with_those_for_small_ones(seed, monke
     for relay, owner in relays:
         targets = (holder for holder, whose in lost if whose == owner)
         assert any(far[owner][relay] + far[relay][h] == far[owner][h] for h in targets)
-    plain = contraction_constants(graph, mended, rates)
+    plain = constants_of(graph, mended, edge_chances(graph, rates, False))
     assert stacked.gamma == pytest.approx(plain.gamma, abs=1e-12)
     assert 1 - stacked.gamma_anchored == pytest.approx(1 - plain.gamma_anchored, rel=1e-6)
     assert stacked.weights == pytest.approx(plain.weights, rel=1e-8)
@@ -109,7 +109,7 @@ def test_entries_are_built_once_for_a_graph_and_its_holdings(monkeypatch):
     graph, sizes = generate("ring", 20), np.ones(20, dtype=int)
     near, far = (Holdings([np.sort([i, (i - k) % 20]) for i in range(20)], sizes) for k in (1, 2))
     assert unreachable(graph, near) == []
-    contraction_constants(graph, near, np.ones(20))
+    constants_of(graph, near, edge_chances(graph, np.ones(20), False))
     assert build.call_count == 1
     assert len(unreachable(graph, far)) == 20
     assert unreachable(generate("complete", 20), far) == []
