@@ -31,6 +31,7 @@ from nashnet.network.messages import (
     edge_of,
 )
 from nashnet.network.time import VirtualTime
+from nashnet.network.world import Presence, World
 
 MAX_BACKLOG = 256
 """The most messages that wait for a paused player. Any more are dropped, which bounds memory."""
@@ -53,15 +54,21 @@ class Host:
         done: Callable[[int], None],
         fail: Callable[[str, BaseException], None],
         post: Callable[[Parcel, float], None] | None = None,
+        *,
+        world: World | None = None,
+        announce: Callable[[int, Any, float], None] | None = None,
     ) -> None:
         """Each callback leads out of the host.
 
         `log` leads to the logger, `done` tells the clock that a wake is over, and `fail` reports a
         player whose task has raised. `post(parcel, delay)` reaches the players of other hosts.
+
+        A user's class plays in a `world`. Each move is made there, or else is given to `announce`,
+        which must make it there and in the other hosts' worlds.
         """
         self._briefs = {brief.name: brief for brief in briefs}
         self._conditions, self._faults, self._seed = conditions, conditions.faults, seed
-        self._time = time
+        self._time, self._world, self._announce = time, world, announce
         self._log, self._done, self._fail, self._post = log, done, fail, post
         self._pulls_once = all(brief.recipe.pulls_once for brief in self._briefs.values())
         self._direct = conditions.ideal and post is None and self._pulls_once
@@ -102,7 +109,13 @@ class Host:
             )
         kind = PullingPlayer if self._pulls_once else Player
         life = self._lives[name]
-        perception = Perception(self._conditions, self._seed, name, life)
+        presence = None
+        if (world := self._world) is not None:
+            number = world.index[name]
+            presence = Presence(world, number, time.now, self._announce or world.play)
+            if life:
+                presence.play(world.first[number], time.now())
+        perception = Perception(self._conditions, self._seed, self._briefs[name], life, presence)
         player = kind(self._briefs[name], channels, self._log, self._done, life, perception)
         self._tasks[name] = task = asyncio.create_task(player.run())
         task.add_done_callback(partial(self._ended, name))

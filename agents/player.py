@@ -12,13 +12,15 @@ from typing import Any
 from zlib import crc32
 
 from nashnet.algorithms.codec import changed
-from nashnet.algorithms.driver import Driver, Move, Outgoing, Recipe
+from nashnet.algorithms.driver import NOTHING, Driver, Outcome, Recipe
 from nashnet.algorithms.knowledge import Knowledge
 from nashnet.analysis.log.records import (
+    Begun,
     Discard,
     PhaseEntered,
     Receive,
     Record,
+    Recorded,
     Send,
     TimedOut,
     Turn,
@@ -32,12 +34,15 @@ from nashnet.network.messages import (
     PUSH,
     REPLY,
     REQUEST,
+    Message,
     Push,
     Reply,
     Request,
     Wake,
 )
 from nashnet.network.noise import LinkNoise
+from nashnet.network.weights import mixing_weights
+from nashnet.network.world import Presence
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,10 +66,16 @@ class Brief:
 
 
 class Perception:
-    """What the network lets one player perceive: numbers through noise, and who is in reach now."""
+    """What one player can perceive: numbers through noise, who is in reach, and its own cost."""
 
-    def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
-        self._name, self._seed = name, seed
+    def __init__(
+        self, conditions: Conditions, seed: int, brief: Brief, life: int, presence: Presence | None
+    ) -> None:
+        """Only a user's class has a `presence` in the world, by which it learns its cost."""
+        name = brief.name
+        self._name, self._seed, self._rule = name, seed, brief.recipe.weights
+        self.presence = presence
+        self.is_real_time = conditions.real_time
         self._phases = conditions.phases
         self._link_noise = (
             LinkNoise(conditions, seed, name, life) if conditions.noise_level else None
@@ -79,14 +90,17 @@ class Perception:
             return body
         return changed(body, partial(self._link_noise.hear, sender))
 
-    def look(self, now: float) -> tuple[PhaseEntered, tuple[tuple[str, ...], ...]] | None:
-        """If the graph's phase has changed, return its record, and the senders and receivers."""
+    def look(self, now: float) -> tuple[PhaseEntered, tuple[Any, ...]] | None:
+        """If the phase has changed, return its record, and the senders, receivers and weights."""
         phases = self._phases
         if phases is None or (turn := phases.turn_at(now)) == self._turn:
             return None
         self._turn = turn
         record = PhaseEntered(t=now, player=self._name, phase=phases.number(turn) + 1, turn=turn)
-        return record, phases.neighbours(turn, self._seed, self._name)
+        weights = mixing_weights(
+            phases.graph(turn, self._seed), phases.index[self._name], self._rule
+        )
+        return record, (*phases.neighbours(turn, self._seed, self._name), weights)
 
 
 class BasePlayer:
@@ -118,7 +132,7 @@ class BasePlayer:
         """Its updates so far in this life."""
 
     _meet: Callable[..., None]
-    """It tells the algorithm its senders and receivers."""
+    """It tells the algorithm its senders, receivers and weights."""
 
     async def run(self) -> None:
         self._begin()
@@ -128,14 +142,14 @@ class BasePlayer:
             if is_changing and (seen := self._perception.look(self._channels.now())):
                 self._log(seen[0])
                 self._meet(*seen[1])
-            if type(message) is Reply:
+            if type(message) is Push:
+                self._take(message)
+            elif type(message) is Reply:
                 self._hear(message)
             elif type(message) is Request:
                 self._answer(message)
             elif type(message) is Wake:
                 self._wake(message)
-            elif type(message) is Push:
-                self._take(message)
             elif (sender := self._pending.pop(message.exchange, None)) is not None:  # a timeout
                 self._note(TimedOut, self._name, sender, message.exchange)
                 self._close(message.exchange)
@@ -188,44 +202,67 @@ class Player(BasePlayer):
     """
 
     def _begin(self) -> None:
-        self._driver = Driver(self._brief.recipe, self._brief.knowledge, self._life)
-        self._meet = self._driver.meet
+        brief, self._presence = self._brief, self._perception.presence
+        self._now = self._channels.now
+        self._driver = Driver(brief.recipe, brief.knowledge, self._life, self._presence)
+        self._meet, self._outlet = self._driver.meet, self._driver.outlet
+        self._is_noisy = self._perception.is_noisy
         self._number = self._life * LIFE
         self._turn = 0
         self._open: set[int] = set()
         """The pulls of its latest wake that a sequential clock waits for."""
+        if self._outlet.notes is not None:
+            self._log_call(Begun(t=self._now(), player=self._name))
+
+    def _log_call(self, record: Begun | Turn | Receive) -> None:
+        """Log the record of a call, with whatever the algorithm asked or recorded in it."""
+        if (notes := self._outlet.notes) is not None:
+            self._outlet.notes, record.realised = None, notes.realised
+            record.now = notes.now if self._perception.is_real_time else None
+            if notes.recorded is not None:
+                self._log(Recorded(t=record.t, player=self._name, values=notes.recorded))
+        self._log(record)
 
     def _wake(self, wake: Wake) -> None:
         self._open.clear()
         if len(self._pending) < MAX_PENDING:
-            outcome, now = self._driver.wake(wake.draw), self._channels.now()
-            self._log(Turn(t=now, player=self._name, exchange=wake.exchange, draw=wake.draw))
-            self._turn, self._open = wake.exchange, self._act(*outcome, None)
+            outcome, now = self._driver.wake(wake.draw), self._now()
+            self._log_call(Turn(t=now, player=self._name, exchange=wake.exchange, draw=wake.draw))
+            self._turn = wake.exchange
+            self._act(outcome, now, None, self._open)
         if not self._open:
             self._done(wake.exchange)
 
     def _answer(self, request: Request) -> None:
-        outcome = self._driver.answer(request.player)
-        self._note(Receive, request.player, self._name, request.exchange, message=REQUEST)
-        self._act(*outcome, None, request.exchange)
+        to, exchange = request.player, request.exchange
+        outcome, now = self._driver.answer(to), self._now()
+        self._log_call(
+            Receive(t=now, player=to, sender=self._name, exchange=exchange, message=REQUEST)
+        )
+        self._act(outcome, now, None, None, exchange)
 
     def _hear(self, reply: Reply) -> None:
         if self._is_awaited(reply):
-            self._deliver(reply, REPLY)
+            self._take(reply, REPLY, reply.version)
             self._close(reply.exchange)
 
-    def _take(self, push: Push) -> None:
-        self._deliver(push, PUSH)
-
-    def _deliver(self, message: Reply | Push, kind: str) -> None:
-        outcome = self._driver.hear(
-            message.sender, self._perception.heard(message.sender, message.body)
+    def _take(self, push: Push | Reply, kind: str = PUSH, serial: int = 0) -> None:
+        """Give the algorithm a push, or a reply that it was waiting for."""
+        sender, body = push.sender, push.body
+        if self._is_noisy:
+            body = self._perception.heard(sender, body)
+        outcome, now = self._driver.hear(sender, body), self._now()
+        record = Receive(
+            t=now,
+            player=self._name,
+            sender=sender,
+            exchange=push.exchange,
+            message=kind,
+            serial=serial,
         )
-        serial = message.version if type(message) is Reply else 0
-        self._note(
-            Receive, self._name, message.sender, message.exchange, message=kind, serial=serial
-        )
-        self._act(*outcome, message.sender)
+        self._log_call(record)
+        if outcome is not NOTHING:
+            self._act(outcome, now, sender, None)
 
     def _close(self, exchange: int) -> None:
         if exchange in self._open:
@@ -234,44 +271,61 @@ class Player(BasePlayer):
                 self._done(self._turn)
 
     def _act(
-        self, move: Move | None, messages: list[Outgoing], cause: str | None, asked: int = 0
-    ) -> set[int]:
-        """Log a call's move and send its messages. Returns the exchange numbers of its pulls.
+        self,
+        outcome: Outcome,
+        now: float,
+        cause: str | None,
+        pulls: set[int] | None,
+        asked: int = 0,
+    ) -> None:
+        """Log a call's move and send its messages. The numbers of its pulls are added to `pulls`.
 
         `cause` is the sender whose message led to the call, and `asked` is the exchange of the
         request that it answers.
         """
-        name, channels, pulls = self._name, self._channels, set()
+        name, send, (move, messages) = self._name, self._channels.send, outcome
         if move is not None:
             self._version += 1
             row, brief = self._driver.row, self._brief
             record = Update(
-                t=channels.now(),
+                t=now,
                 player=name,
                 sender=cause,
                 version=self._version,
                 sender_version=None,
                 step=move.step,
                 action=move.action,
-                checksum=crc32(row.data),
+                checksum=0 if brief.shows_row else crc32(row),  # type: ignore[arg-type,unused-ignore]
             )
             if brief.shows_row or brief.logs_row:
                 record.row = row if brief.shows_row else row.tolist()  # type: ignore[assignment]
             self._log(record)
-        for kind, to, body, numbers, checksum in messages:
-            self._number += 1
-            number, serial = (asked, self._number) if kind == REPLY else (self._number, 0)
-            ends = (name, to) if kind == REQUEST else (to, name)
-            self._note(
-                Send, *ends, number, message=kind, numbers=numbers, checksum=checksum, serial=serial
+            if self._presence is not None:
+                self._presence.play(move.action, now)
+        for each in messages:
+            self._number = number = self._number + 1
+            kind, to = each.kind, each.to
+            sent = Send(
+                t=now,
+                player=to,
+                sender=name,
+                exchange=number,
+                message=kind,
+                numbers=each.numbers,
+                checksum=each.checksum,
+                bits=each.bits,
             )
-            if kind == REQUEST:
-                assert self._brief.timeout is not None
-                pulls.add(number)
-                self._await(number, to, self._brief.timeout)
-                channels.send(to, Request(number, name))
+            message: Message
+            if kind == PUSH:
+                message = Push(number, name, each.body, each.bits)
             elif kind == REPLY:
-                channels.send(to, Reply(number, name, serial, body))
+                sent.exchange, sent.serial = asked, number
+                message = Reply(asked, name, number, each.body, each.bits)
             else:
-                channels.send(to, Push(number, name, body))
-        return pulls
+                assert self._brief.timeout is not None
+                sent.player, sent.sender, message = name, to, Request(number, name)
+                self._await(number, to, self._brief.timeout)
+                if pulls is not None:
+                    pulls.add(number)
+            self._log(sent)
+            send(to, message)

@@ -33,7 +33,7 @@ class PullingPlayer(BasePlayer):
         if not outlet.sends:  # it has nobody to ask
             self._moved(wake.exchange, None, None)
             return
-        sender = outlet.sends.pop()[1]
+        sender = outlet.sends.pop().to
         channels, name, exchange = self._channels, self._name, wake.exchange
         if self._timeout is not None:
             self._await(exchange, sender, self._timeout)

@@ -7,8 +7,10 @@ that two players never share memory and the log can hold a checksum of what was 
 
 import dataclasses
 import inspect
+import math
 from collections.abc import Callable
 from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -24,7 +26,18 @@ _BYTES, _BYTES_PER_ESTIMATE = 500_000, 24
 """A message may have this many bytes, and so many more for each estimate that its sender holds.
 That leaves room for three numbers about each estimate, however large the game is."""
 
+_SHORT = 100
+"""An array of up to this many numbers is checked more quickly as a list."""
+
 _PLAIN = {"tuple": tuple, "list": list}
+
+_ATOMS = frozenset((float, int, bool, str, bytes, type(None)))
+"""The types that have no parts, and cannot be changed."""
+
+DOUBLE = np.dtype("<f8")
+"""The type of nearly every array that is sent."""
+
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class NotFiniteError(AlgorithmError):
@@ -36,14 +49,29 @@ def _is_record(kind: Any) -> bool:
     return isinstance(kind, type) and (dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"))
 
 
+@lru_cache(maxsize=256)
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    """The fields of a dataclass. None for any other type."""
+    is_dataclass = dataclasses.is_dataclass(kind)
+    return tuple(field.name for field in dataclasses.fields(kind)) if is_dataclass else None
+
+
+def _record_of(kind: Any, values: list[Any]) -> Any:
+    """A dataclass or a named tuple with these fields. A dataclass's own code is not run."""
+    if (names := _field_names(kind)) is None:
+        return kind(*values)
+    built = object.__new__(kind)
+    for name, value in zip(names, values, strict=True):
+        object.__setattr__(built, name, value)
+    return built
+
+
 def _parts(message: Any) -> Any:
-    if isinstance(message, tuple | list):
+    if isinstance(message, (tuple, list)):
         return message
     if isinstance(message, dict):
         return message.values()
-    if dataclasses.is_dataclass(message):
-        return [getattr(message, field.name) for field in dataclasses.fields(message)]
-    return ()
+    return [getattr(message, name) for name in _field_names(message.__class__) or ()]
 
 
 def count_numbers(message: Any) -> int:
@@ -53,6 +81,11 @@ def count_numbers(message: Any) -> int:
         return int(message.size)
     if kind is float or kind is int:
         return 1
+    if kind is tuple:  # as the built-in algorithms send, so that this takes no call for each part
+        count = 0
+        for part in message:
+            count += part.size if type(part) is np.ndarray else count_numbers(part)
+        return count
     return sum(map(count_numbers, _parts(message)))
 
 
@@ -80,8 +113,42 @@ def changed(message: Any, change: Callable[[Array], Array]) -> Any:
     return built
 
 
-def _require_finite(values: Any) -> None:
-    if not (np.abs(values) <= _LARGEST).all():
+def copied(message: Any) -> Any:
+    """A copy that shares no memory with a message, which must have come from a `Codec`."""
+    kind = type(message)
+    if kind is np.ndarray:
+        return message.copy()
+    if kind in _ATOMS:
+        return message
+    if kind is tuple or kind is list:
+        return kind([copied(part) for part in message])
+    if kind is dict:
+        return {key: copied(part) for key, part in message.items()}
+    return _record_of(kind, [copied(part) for part in _parts(message)])
+
+
+def snapshot(message: Any) -> Any:
+    """Something to compare with a later snapshot, which differs if the message was changed."""
+    kind = type(message)
+    if kind is np.ndarray:
+        return message.tobytes(), message.shape
+    if kind in _ATOMS:
+        return message
+    parts = [snapshot(part) for part in _parts(message)]
+    if isinstance(message, dict):
+        return list(message), parts
+    return parts or (message.item() if isinstance(message, np.generic) else kind)
+
+
+def is_within(values: Array, limit: float) -> bool:
+    """Whether no number of an array is NaN, or larger in size than the limit."""
+    if values.ndim == 1 and len(values) <= _SHORT and math.hypot(*values.tolist()) <= limit:
+        return True  # the norm bounds each entry, and takes a third of numpy's time
+    return bool((np.abs(values) <= limit).all())
+
+
+def _require_finite(values: Array) -> None:
+    if not is_within(values, _LARGEST):
         raise NotFiniteError("it sends a number that is not finite, or is beyond 1e100")
 
 
@@ -105,36 +172,54 @@ class Codec:
         """Let messages hold a class that the algorithm reaches in some other way."""
         self._classes.setdefault(kind.__name__, kind)
 
-    def encode(self, message: Any, row: int | None = None) -> bytes:
-        """Encode a message. Given the length of the sender's `row`, refuse an oversized one."""
+    def encode(self, message: Any) -> bytes:
+        """Encode a message."""
+        return self.sealed(message, math.inf)[0]
+
+    def sealed(self, message: Any, row: float) -> tuple[bytes, Any]:
+        """A message's bytes, and the copy that `decode` would make of them.
+
+        A message is refused if it is too large for a sender whose row has `row` entries.
+        """
         try:
-            packed = msgspec.msgpack.encode(self._flat(message))
+            flat, body = self._flat(message)
+            packed = _encode(flat)
         except (OverflowError, RecursionError, UnicodeError) as error:
             raise AlgorithmError(f"its message cannot be sent: {error}") from None
-        if row is not None:
-            limit = _BYTES + _BYTES_PER_ESTIMATE * row
-            if len(packed) > limit:
-                raise AlgorithmError(f"its message has over {limit:,} bytes, the limit")
-        return packed
+        if len(packed) > (limit := _BYTES + _BYTES_PER_ESTIMATE * row):
+            raise AlgorithmError(f"its message has over {limit:,} bytes, the limit")
+        return packed, body
 
-    def _flat(self, item: Any) -> Any:
-        item = item.item() if isinstance(item, np.generic) else item
+    def _flat(self, item: Any) -> tuple[Any, Any]:
+        """An item in the types that MessagePack has, and a copy of it."""
         kind = type(item)
-        if kind is float and not abs(item) <= _LARGEST:
-            _require_finite(item)
-        if item is None or kind in (bool, int, float, str, bytes):
-            return item
         if kind is np.ndarray and item.dtype.kind in "biuf":
             _require_finite(item)
-            little = item.astype(item.dtype.newbyteorder("<"), copy=False)
-            return "array", little.dtype.str, item.shape, little.tobytes()
+            if item.dtype is DOUBLE:
+                return ("array", "<f8", item.shape, item.tobytes()), item.copy()
+            little = item.astype(item.dtype.newbyteorder("<"), order="C")
+            return ("array", little.dtype.str, item.shape, little.tobytes()), little
+        if kind not in _ATOMS and isinstance(item, np.generic):
+            item = item.item()
+            kind = type(item)
+        if kind in _ATOMS:
+            if kind is float and not abs(item) <= _LARGEST:
+                _require_finite(np.array(item))
+            return item, item
         if isinstance(item, dict):
-            return "dict", *([self._flat(k), self._flat(v)] for k, v in item.items())
-        if kind in (tuple, list):
-            return kind.__name__, *map(self._flat, item)
-        if _is_record(kind):
+            pairs = [(self._flat(key), self._flat(part)) for key, part in item.items()]
+            flat = ["dict", *([key[0], part[0]] for key, part in pairs)]
+            return flat, {key[1]: part[1] for key, part in pairs}
+        if kind is tuple or kind is list or _is_record(kind):
+            flat, parts = [kind.__name__], []
+            for part in _parts(item):
+                encoded, same = self._flat(part)
+                flat.append(encoded)
+                parts.append(same)
+            if kind is tuple or kind is list:
+                return flat, kind(parts)
             self._classes[kind.__name__] = kind
-            return "record", kind.__name__, *map(self._flat, _parts(item))
+            return ["record", *flat], _record_of(kind, parts)
         raise AlgorithmError(
             f"it sends a {kind.__name__}. Make a message of numbers, text, None, arrays, lists, "
             "tuples, dicts and dataclasses"
@@ -149,7 +234,7 @@ class Codec:
 
     def _built(self, item: Any) -> Any:
         if type(item) is float and not abs(item) <= _LARGEST:
-            _require_finite(item)
+            _require_finite(np.array(item))
         if type(item) is not list:
             return item
         kind, *parts = item
@@ -161,13 +246,7 @@ class Codec:
             return {self._built(key): self._built(value) for key, value in parts}
         if kind != "record":
             return _PLAIN[kind](map(self._built, parts))
-        record, values = self._classes[parts[0]], list(map(self._built, parts[1:]))
-        if not dataclasses.is_dataclass(record):
-            return record(*values)
-        built = object.__new__(record)  # type: ignore[arg-type]
-        for field, value in zip(dataclasses.fields(record), values, strict=True):
-            object.__setattr__(built, field.name, value)
-        return built
+        return _record_of(self._classes[parts[0]], list(map(self._built, parts[1:])))
 
 
 def is_array(item: Any, length: int, kind: str = "f") -> bool:

@@ -39,6 +39,7 @@ class Gossiping(BuiltIn):
     def start(self, mixing: str | Callable[..., Any] = "average", exchange: str = "pull") -> None:
         self.count = 0
         """The paper's ν, which counts this player's updates."""
+        self._sampled = self._outlet.sampled
         self._pushes = exchange == "push"
         self._rule = mixing if callable(mixing) else None
         self._stamps: Indices | None = None
@@ -74,6 +75,8 @@ class Gossiping(BuiltIn):
 
     def _update(self, row: Array) -> None:
         self.count += 1
+        if self._sampled is not None:
+            self._sampled.resample()
         row[self.own] = self.action  # the own entry is never averaged
         action, step = self._respond(row, self.count)
         if self._stamps is not None:

@@ -2,6 +2,9 @@
 
 v   ← the mean of the own row and the in-neighbours' latest ones, own entry included
 x_i ← Proj[v_i − α ∂J_i/∂x_i (v)],   and v becomes the estimates, which go to all out-neighbours
+
+The mean has the weights of `algorithm.weights`. Where a row is missing or too old, or lacks an
+entry, the weights of the others are scaled up to a sum of 1.
 """
 
 from collections.abc import Callable, Mapping
@@ -29,38 +32,63 @@ class GradientPlay(BuiltIn):
 
     traits = Traits(
         name="gradient-play",
-        keys=("step",),
+        keys=("step", "weights"),
         only_pushes=True,
         constraints="shared",
         takes_gradient_steps=True,
         mixes_own_action=True,
     )
 
-    def start(self, step: str | float | Callable[..., Any] = "auto") -> None:
-        self._descend = descent(self._knowledge, step)
+    def start(self, step: str | float | Callable[..., Any] = "auto", weights: Any = None) -> None:
+        """The rule that `weights` names has already gone into the player's knowledge."""
+        knowledge = self._knowledge
+        self._descend = descent(knowledge, step)
         self._count = 0
         self._latest: dict[str, tuple[int, Array, int]] = {}
         """By sender: its stamp, its estimates, and the own count when they came."""
+        self._hears_whole_rows = all(each is None for each in knowledge.senders.values())
+        self._tells_whole_rows = all(each is None for each in knowledge.receivers.values())
 
     def hear(self, sender: str, message: Any) -> None:
-        if message[0] > self._latest.get(sender, (-1,))[0]:
+        latest = self._latest.get(sender)
+        if message[0] > (-1 if latest is None else latest[0]):
             self._latest[sender] = message[0], message[1], self._count
 
     def wake(self) -> None:
         self._count += 1
-        total, counts = self.estimates.copy(), np.ones(len(self.estimates))
-        for sender, entries in self._knowledge.senders.items():
-            if sender in self._latest and self._count - self._latest[sender][2] <= _STALE:
-                at = slice(None) if entries is None else entries
-                total[at] += self._latest[sender][1]
-                counts[at] += 1
-        self.estimates = mean = total / counts
-        mean[self.own] = self.project(mean[self.own])
+        if self._outlet.sampled is not None:
+            self._outlet.sampled.resample()
+        self.estimates = mean = self._mean()
+        own = self.own
+        mean[own] = self.project(mean.item(own) if type(own) is int else mean[own])
         self.move(*self._descend(mean, self._count))
+        stamp = self.life * LIFE + self._count
+        if self._tells_whole_rows:
+            self.push((stamp, mean))
+            return
         for receiver in self.receivers:
             entries = self._knowledge.receivers[receiver]
-            row = mean if entries is None else mean[entries]
-            self.push((self.life * LIFE + self._count, row), receiver)
+            self.push((stamp, mean if entries is None else mean[entries]), receiver)
+
+    def _mean(self) -> Array:
+        """A new row: the weighted mean of the own row and those that were heard lately."""
+        weights, oldest = self._outlet.weights, self._count - _STALE
+        own = 1.0 if weights is None else weights[self.name]
+        total = self.estimates.copy() if weights is None else own * self.estimates
+        mass: Any = own if self._hears_whole_rows else np.full(len(total), own)
+        for sender, entries in self._knowledge.senders.items():
+            if (latest := self._latest.get(sender)) is None or latest[2] < oldest:
+                continue
+            weight = 1.0 if weights is None else weights.get(sender, 0.0)
+            row = latest[1] if weights is None else weight * latest[1]
+            if entries is None:
+                total += row
+                mass += weight
+            else:
+                total[entries] += row
+                mass[entries] += weight
+        total /= mass
+        return total
 
     @classmethod
     def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:

@@ -16,7 +16,7 @@ BUILT_IN: dict[str, type[BuiltIn]] = {
 
 USERS_OWN = Traits(
     name="python",
-    keys=("file", "module", "object", "parameters"),
+    keys=("file", "module", "object", "parameters", "weights"),
     is_users_own=True,
     constraints="own",
 )

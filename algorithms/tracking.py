@@ -116,6 +116,8 @@ class Tracking(BuiltIn):
 
     def wake(self) -> None:
         tracker, sums, answerer = self._tracker, self._sums, self._answerer
+        if self._outlet.sampled is not None:
+            self._outlet.sampled.resample()
         if not tracker.count:
             self.estimates = answerer.if_all_alike(self.players, self.estimates)
             for each, part in zip(

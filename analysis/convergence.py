@@ -8,12 +8,14 @@ whether to stop. The answer is the certificate's, but that is dear, so cheap tes
 from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
 from nashnet.analysis.constrained_certificate import PricedCertificate
-from nashnet.games.constrained.priced_game import PricedGame
+from nashnet.games.actions import Mask
+from nashnet.games.constrained.priced_game import Price, PricedGame, named_prices
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.best_response import best_responses, leads_away, local_response
@@ -94,6 +96,10 @@ class Gauge:
     def actions(self, rows: list[Array]) -> Array:
         """The true actions, end to end. A player who keeps prices has them after its action."""
         return np.concatenate(rows)[self._true]
+
+    def prices(self, rows: list[Array], kept: list[Price], is_action: Mask) -> dict[str, Any]:
+        """The price of each shared constraint, by name. `kept` are those among the actions."""
+        return named_prices(kept, self.actions(rows)[~is_action])
 
     def errors(self, rows: list[Array]) -> Array:
         """Each estimate less the true action."""

@@ -9,12 +9,25 @@ from pathlib import Path
 from typing import Any
 
 import nashnet
-from benchmarks import peers, rivals
+from benchmarks import classes, peers, rivals
 
 SIZES = 5, 100
 SHIPPED = {"social-media": 1, "crash": 0.4, "lossy-wireless": 0.4, "ev-charging": 0.2}
 """Each with its share of the events."""
 PEERS = {"lossy-wireless": peers.lossy_wireless, "ev-charging": peers.ev_charging}
+
+MARKET = {
+    "game": {"kind": "cournot"},
+    "network": {"generator": "ring", "players": 20, "undirected": True},
+}
+ALGORITHMS: dict[str, tuple[Any, str, float]] = {
+    "class-pulls": (classes.Pulling, "sequential", 0.4),
+    "class-pushes": (classes.Pushing, "rounds", 0.4),
+    "gradient-play": ({"name": "gradient-play"}, "rounds", 0.4),
+    "proximal": ({"name": "proximal"}, "sequential", 0.2),
+    "tracking": ({"name": "tracking"}, "sequential", 0.2),
+}
+"""The other algorithms, on that market. Each has its clock, and its share of the events."""
 
 Contender = Callable[[int, Path], object]
 """(events, an empty folder)"""
@@ -64,6 +77,16 @@ def _shipped(name: str) -> Field:
     return found | _ours(name, SHIPPED[name], 50)
 
 
+def _algorithm(name: str) -> Field:
+    algorithm, mode, share = ALGORITHMS[name]
+    scenario = {**MARKET, "algorithm": algorithm, "clock": {"mode": mode}}
+    return {
+        "baseline": (partial(rivals.baseline, SIZES[0]), 1),
+        "nashnet": (partial(emulate, scenario), share),
+        "nashnet, summary log": (partial(emulate, scenario, log="summary"), share),
+    }
+
+
 def _rates(field: Field, events: int, rounds: int) -> dict[str, float]:
     """Set-up is timed too. The contenders take turns, and each one's best round counts."""
     best = dict.fromkeys(field, 0.0)
@@ -81,6 +104,7 @@ def _rates(field: Field, events: int, rounds: int) -> dict[str, float]:
 def race(events: int, rounds: int, only: list[str] | None) -> None:
     fields = {f"quadratic-{players}": partial(_quadratic, players) for players in SIZES}
     fields |= {name: partial(_shipped, name) for name in SHIPPED}
+    fields |= {name: partial(_algorithm, name) for name in ALGORITHMS}
     for title in only or fields:
         best = _rates(fields[title](), events, rounds)
         print(f"\n{title:<26}{'per second':>12}{'to baseline':>14}{'to nashnet':>13}")

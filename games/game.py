@@ -37,6 +37,9 @@ class Game(ABC):
     by_sums = False
     """Whether the players hold no estimates of each other, and know it by its `sums`."""
 
+    noise = 0.0
+    """The standard deviation of the noise on each gradient and realised cost that a player sees."""
+
     pricers = 0
     """How many of the last players stand for the prices (Lagrange multipliers) of constraints. Only
     a `Lagrangian` has any."""
@@ -56,6 +59,13 @@ class Game(ABC):
     @abstractmethod
     def cost(self, player: int, held: Indices) -> Cost:
         """The player's cost over a row with the actions of `held`, which covers its needs."""
+
+    def shared_constraints(self, held: Indices) -> Callable[[Array], tuple[Array, Array]] | None:
+        """A function from such a row to the shared constraints' values and their Jacobian.
+
+        It is None unless there are some, and the players have to meet them by themselves.
+        """
+        return None
 
     def conditions(self, player: int, held: Indices) -> Conditions | None:
         """Where that cost can jump, over the same row. None if it cannot, or if it is `opaque`."""

@@ -50,6 +50,8 @@ class Reply(Struct, gc=False):
     """It tells the replies apart if a link duplicates a request, as the sender may update between
     them. Under the paper's gossip it counts the sender's updates, and otherwise its messages."""
     body: Any
+    bits: int | None = None
+    """Its size on the wire, if the sender has declared one."""
 
 
 class Push(Struct, gc=False):
@@ -58,6 +60,8 @@ class Push(Struct, gc=False):
     exchange: int
     sender: str
     body: Any
+    bits: int | None = None
+    """Its size on the wire, if the sender has declared one."""
 
 
 class Timeout(Struct, gc=False):

@@ -37,7 +37,33 @@ def noise_stream(name: str, life: int) -> str:
     return f"noise/{name}/{life}"
 
 
-class LinkNoise:
+class Normals:
+    """The standard normal numbers of one random stream, in order."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._drawn: Array = np.empty(0)
+        self._used = 0
+
+    def mark(self, count: int) -> int:
+        """Draw ahead for `count` numbers, and return the present place among them."""
+        if self._used + count > len(self._drawn):
+            fresh = normal(*self._random.random((max(count, _BLOCK), 2)).T)
+            self._drawn, self._used = np.concatenate([self._drawn[self._used :], fresh]), 0
+        return self._used
+
+    def rewind(self, mark: int) -> None:
+        """Go back to a `mark`, if no more than its `count` numbers were taken since."""
+        self._used = mark
+
+    def take(self, count: int) -> Array:
+        """The next so many numbers."""
+        first = self.mark(count)
+        self._used += count
+        return self._drawn[first : self._used]
+
+
+class LinkNoise(Normals):
     """The noise and rounding on all that one player receives, in one of its lives.
 
     Noise is drawn as the player takes a message in, from a stream of that player's own. So a replay
@@ -45,29 +71,13 @@ class LinkNoise:
     """
 
     def __init__(self, conditions: Conditions, seed: int, name: str, life: int) -> None:
+        super().__init__(stream(seed, noise_stream(name, life)))
         self._conditions = conditions
         self._name = name
-        self._random = stream(seed, noise_stream(name, life))
-        self._drawn: Array = np.empty(0)
-        self._used = 0
-
-    def mark(self, count: int) -> int:
-        """Draw ahead for `count` numbers, and return the present place in the noise."""
-        if self._used + count > len(self._drawn):
-            fresh = normal(*self._random.random((max(count, _BLOCK), 2)).T)
-            self._drawn, self._used = np.concatenate([self._drawn[self._used :], fresh]), 0
-        return self._used
-
-    def rewind(self, mark: int) -> None:
-        """Go back to a `mark`, if no more than its `count` numbers were heard since."""
-        self._used = mark
 
     def hear(self, sender: str, values: Array) -> Array:
         """The numbers that arrive when `sender` sends these values."""
         link = self._conditions.link_on((sender, self._name))
         if link.noise:
-            first = self.mark(values.size)
-            self._used += values.size
-            noise = self._drawn[first : self._used]
-            values = values + link.noise * noise.reshape(values.shape)
+            values = values + link.noise * self.take(values.size).reshape(values.shape)
         return rounded(values, link.quantum) if link.quantum else values

@@ -36,7 +36,7 @@ class Phases:
 
     def __init__(self, names: Sequence[str], phases: Sequence[Phase]) -> None:
         self.names = names
-        self._index = {name: player for player, name in enumerate(names)}
+        self.index = {name: player for player, name in enumerate(names)}
         self.phases = tuple(phases)
         # In whole microseconds, so that no rounding puts a wake on the wrong side of a change.
         self._ends = list(accumulate(round(phase.duration * 1e6) for phase in phases))
@@ -69,7 +69,7 @@ class Phases:
 
     def neighbours(self, turn: int, seed: int, name: str) -> tuple[tuple[str, ...], ...]:
         """The names of a player's senders in that turn, and those of its receivers."""
-        graph, names, player = self.graph(turn, seed), self.names, self._index[name]
+        graph, names, player = self.graph(turn, seed), self.names, self.index[name]
 
         def named(players: Indices) -> tuple[str, ...]:
             return tuple(names[other] for other in players.tolist())

@@ -28,7 +28,7 @@ class Model:
     conditions: Conditions
     """The clock, the links, the faults and the phases."""
     step: str | float
-    """The name of the step rule, or a constant step."""
+    """The name of the step rule, or a constant step. If `steps` differ, it is the largest."""
     mixing: str
     seed: int
     tolerance: float
@@ -43,6 +43,10 @@ class Model:
     """Whether gossip is pushed."""
     recipe: Recipe | None
     """How to make each player's algorithm again, or None if it is Python that may not be run."""
+    steps: Array | None = None
+    """Each player's constant step, if the scenario gives one for each."""
+    judges_estimates: bool = True
+    """Whether a run has converged only once the estimates are right, if there are any."""
     is_stored: bool = False
     """Whether the log is of a finished run. It is then read to its end, whatever the replay says,
     where a live run is stopped at the first record that the replay does not give."""

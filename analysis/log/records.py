@@ -124,12 +124,32 @@ class Replied(OnEdge, tag="reply", kw_only=True):
     sender_version: Count
 
 
-class Turn(Base, tag="turn", kw_only=True):
+class Turn(Base, tag="turn", omit_defaults=True, kw_only=True):
     """The clock woke a player, in format 2. `draw` is the number for its first random choice."""
 
     player: str
     exchange: Count
     draw: Annotated[float, Meta(ge=0, lt=1)]
+    realised: list[float] | None = None
+    """Each realised cost that the algorithm asked for in this call, before any noise."""
+    now: float | None = None
+    """The time that it was told, if it asked and time is real, where `t` may have been moved."""
+
+
+class Begun(Base, tag="begin", omit_defaults=True, kw_only=True):
+    """A user's class was started. This is logged only if it recorded or asked for anything."""
+
+    player: str
+    realised: list[float] | None = None
+    now: float | None = None
+    """These two are as in `Turn`."""
+
+
+class Recorded(Base, tag="record", kw_only=True):
+    """A user's class recorded these values, in the call whose record comes next."""
+
+    player: str
+    values: dict[str, float | list[float]]
 
 
 class Send(OnEdge, tag="send", omit_defaults=True, kw_only=True):
@@ -143,6 +163,8 @@ class Send(OnEdge, tag="send", omit_defaults=True, kw_only=True):
     """A checksum of its contents, if the algorithm is the user's own."""
     serial: Count = 0
     """It tells replies apart, since a request that was duplicated gets two."""
+    bits: Count | None = None
+    """Its size on the wire, if the sender declared one. Otherwise each number has 64 bits."""
 
 
 class Receive(OnEdge, tag="receive", omit_defaults=True, kw_only=True):
@@ -150,6 +172,9 @@ class Receive(OnEdge, tag="receive", omit_defaults=True, kw_only=True):
 
     message: str
     serial: Count = 0
+    realised: list[float] | None = None
+    now: float | None = None
+    """These two are as in `Turn`."""
 
 
 class TimedOut(OnEdge, tag="timeout", kw_only=True):
@@ -260,10 +285,13 @@ class Stop(Base, tag="stop", omit_defaults=True, kw_only=True):
 Record = (
     (Start | Init | Update | Final | Stop)
     | (Woke | Replied | TimedOut | Discard | Duplicate | Drop)
-    | (Turn | Send | Receive)
+    | (Turn | Send | Receive | Begun | Recorded)
     | (FaultBegan | Healed | Restart | Lag | Reject)
     | (Lie | PhaseEntered)
 )
+
+Call = Begun | Turn | Receive
+"""The records that each stand for one call of an algorithm."""
 
 Json = dict[str, Any]
 

@@ -14,6 +14,7 @@ and look edges up in place.
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,7 @@ from typing import Any
 import numpy as np
 
 from nashnet import thresholds
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.certificate import Certificate
 from nashnet.analysis.contraction.constants import constants_of, mean_chances
 from nashnet.analysis.contraction.measured import Contraction
@@ -31,6 +33,7 @@ from nashnet.analysis.convergence import Gauge
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import (
+    Begun,
     Drop,
     FaultBase,
     Final,
@@ -42,6 +45,7 @@ from nashnet.analysis.log.records import (
     PhaseEntered,
     Receive,
     Record,
+    Recorded,
     Reject,
     Replied,
     Restart,
@@ -61,7 +65,7 @@ from nashnet.analysis.replay.rows import Rebuilt, Replay, read_holds
 from nashnet.analysis.replay.traffic import Traffic
 from nashnet.analysis.schedule import Schedule
 from nashnet.games.actions import Mask
-from nashnet.games.constrained.priced_game import Price, named_prices
+from nashnet.games.constrained.priced_game import Price
 from nashnet.games.errors import CostError
 from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings, Pairs, unreachable
@@ -98,7 +102,8 @@ class State:
             self.replay = Pushed(model, holdings, rows, sizes)
         else:
             self.replay = (Follower if model.is_stored else Rerun)(model, holdings, rows, sizes)
-        self.gauge = Gauge(holdings, model.game, model.tolerances, model.knows_estimates, units)
+        are_judged = model.knows_estimates and model.judges_estimates
+        self.gauge = Gauge(holdings, model.game, model.tolerances, are_judged, units)
         self.contraction: Contraction | None = None
         """The check of the lemma as the paper states it. Only the paper's algorithm has it."""
         self.perturbed: Perturbed | None = None
@@ -127,6 +132,11 @@ class State:
 
 class Audit:
     """All that is known of a run from the records that `feed` has been given so far."""
+
+    _state: State
+    _replica: Replica
+    _traffic: Traffic
+    """These three are set with `_handlers`, whose methods need not ask whether they exist."""
 
     def __init__(self, model: Model, holdings: Holdings | None = None) -> None:
         """`holdings` saves working them out again, for a caller that already has them."""
@@ -161,6 +171,9 @@ class Audit:
             for edge, (sender, player) in enumerate(ends):
                 self._edges[player][graph.names[sender]] = sender, edge
         self._traced = False
+        self._handlers: dict[type, Callable[[Audit, Any], None]] = {}
+        """The method for each frequent kind of record in this log. It is empty until the state is
+        made."""
         self._is_faulty = bool(model.conditions.faults)
         self.schedule = Schedule(graph, model.rates, model.pushes, model.conditions.phases)
         self.traffic: Traffic | None = None
@@ -173,6 +186,8 @@ class Audit:
         self._views = phases and PhaseViews(model, phases)
         self.lies: dict[int, list[Array]] = {}
         """By fault: the actions as a lie began, and as it ended."""
+        self.recorded: dict[str, dict[int, float | list[float]]] = {}
+        """By name and then by player: the latest value that a user's class has recorded."""
         self.lag = 0.0
         """The most seconds by which the run fell behind the wall clock."""
         self.finals = 0
@@ -182,7 +197,8 @@ class Audit:
 
     def feed(self, record: Record) -> None:
         """Take in the next record, or raise WrongRecordError and stay as before."""
-        events = record.k if type(record) is Final else self.events + (type(record) is Update)
+        kind = type(record)
+        events = record.k if kind is Final else self.events + (kind is Update)
         if record.n != self.records + 1 or record.k != events:
             raise WrongRecordError(
                 f"record {self.records + 1} with k = {events} should come here, not record "
@@ -192,29 +208,28 @@ class Audit:
             raise WrongRecordError("its time is before that of the record above it")
         if self.stop is not None:
             raise WrongRecordError("it comes after the stop record")
+        handle = self._handlers.get(kind)
+        if handle is None:
+            self._other(record)
+        else:
+            try:
+                handle(self, record)
+            except CostError as error:
+                raise WrongRecordError(f"player {record.player}: {error}") from error  # type: ignore[union-attr]
+        self.records, self.events, self.time = record.n, events, record.t
+
+    def _other(self, record: Record) -> None:
+        """Take in a record of a kind that is not among the frequent ones of `_handlers`."""
         if self.state is None:
             self._open(record)
-        elif type(record) is Update:
-            try:
-                if self.traffic is None:
-                    self._update(record, self.state)
-                else:
-                    self._move(record, self.state)
-            except CostError as error:
-                raise WrongRecordError(f"player {record.player}: {error}") from error
-        elif type(record) is Woke and self.traffic is None:
-            self._ask(record)
-        elif type(record) is Replied and self.traffic is None:
-            self._reply(record, self.state.replay)
         elif isinstance(record, OnEdge):
             self._on_edge(record)
-        elif type(record) is Turn and self.traffic is not None:
-            self._turn(record, self.state)
         elif isinstance(record, FaultBase):
             self.change(record)
         elif type(record) is PhaseEntered and self._views:
             player = self._player(record.player)
-            self.state.replay.meet(player, *self._views.meet(record, player))
+            neighbours = self._views.meet(record, player)
+            self.state.replay.meet(player, neighbours, self._views.graph(player, record.t))
         elif type(record) is Restart:
             self._restart(record, self.state)
         elif type(record) is Lag:
@@ -227,7 +242,6 @@ class Audit:
             self.stop = record
         else:
             raise WrongRecordError("the run has already started")
-        self.records, self.events, self.time = record.n, events, record.t
 
     def change(self, record: FaultBase) -> None:
         """Take in the beginning or the end of a fault."""
@@ -284,8 +298,20 @@ class Audit:
         self.state = State(
             self.model, holdings, self._rows, self.sizes, units, self.timeline, self._traced
         )
-        if isinstance(self.state.replay, Replica):
-            self.traffic = Traffic(self.state.replay, self.exchanges)
+        self._state, replay = self.state, self.state.replay
+        if not isinstance(replay, Replica):
+            self._handlers = {Update: Audit._update, Woke: Audit._ask, Replied: Audit._reply}
+            return
+        self._replica, self._traffic = replay, Traffic(replay, self.exchanges)
+        self.traffic = self._traffic
+        self._handlers = {
+            Update: Audit._move,
+            Turn: Audit._turn,
+            Send: Audit._send,
+            Receive: Audit._receive,
+        }
+        if self.model.algorithm.is_users_own:
+            self._handlers |= {Begun: Audit._begun, Recorded: Audit._record}
 
     def _edge(self, player: int, name: str | None) -> tuple[int, int]:
         """Enter an edge that is not in `_edges` yet. Returns the sender's number and its own."""
@@ -311,20 +337,48 @@ class Audit:
         self._chose(player, sender, edge, record.t)
         self._woke(record.exchange, player, player, sender, edge)
 
-    def _reply(self, record: Replied, replay: Any) -> None:
+    def _reply(self, record: Replied) -> None:
         """Take in a reply of format 1, and keep the sender's row as it is at this moment."""
         player = self._player(record.player)
         sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if self._is_faulty:
             self.timeline.require_up(record.sender, record.t)
-        sent = replay.snapshot(sender, record.sender_version, record.t)
+        sent = self._state.replay.snapshot(sender, record.sender_version, record.t)  # type: ignore[attr-defined]
         self.exchanges.reply(player, sender, record.exchange, sent)
         self.replies[edge] += 1
+
+    def _send(self, record: Send) -> None:
+        """Take in the sending of a message, in format 2."""
+        player = self._index.get(record.player) or self._player(record.player)
+        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        self._traffic.send(record, player, sender)
+        if self.model.pushes and record.message == PUSH:
+            self._chose(sender, player, edge, record.t)
+
+    def _receive(self, record: Receive) -> None:
+        """Take in the arrival of a message, in format 2."""
+        player = self._index.get(record.player) or self._player(record.player)
+        sender, _ = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        self._traffic.receive(record, player, sender)
+        if self._is_faulty or self._views:
+            is_asked = record.message == REQUEST
+            self.timeline.require_up(record.sender if is_asked else record.player, record.t)
+            self._view(sender if is_asked else player, record.t)
+
+    def _begun(self, record: Begun) -> None:
+        self._replica.begun(self._player(record.player), record)
+
+    def _record(self, record: Recorded) -> None:
+        """Take in the values that a user's class has recorded."""
+        player = self._player(record.player)
+        self._replica.recorded(player, record)
+        for name, value in record.values.items():
+            self.recorded.setdefault(name, {})[player] = value
 
     def _on_edge(self, record: OnEdge) -> None:
         """Take in any other record about a message."""
         player, exchanges = self._player(record.player), self.exchanges
-        sender, edge = self._edges[player].get(record.sender) or self._edge(player, record.sender)
+        sender, _ = self._edges[player].get(record.sender) or self._edge(player, record.sender)
         if type(record) is Lie:
             if self.traffic is None:
                 exchanges.falsify(player, sender, record.exchange, self.timeline.lie(record))
@@ -332,12 +386,6 @@ class Audit:
                 self.traffic.falsify(record, player, sender, self.timeline.lie(record))
         elif self.traffic is not None:
             self.traffic.see(record, player, sender)
-            if type(record) is Receive:
-                is_asked = record.message == REQUEST
-                self.timeline.require_up(record.sender if is_asked else record.player, record.t)
-                self._view(sender if is_asked else player, record.t)
-            elif type(record) is Send and record.message == PUSH and self.model.pushes:
-                self._chose(sender, player, edge, record.t)
         elif type(record) is Send or type(record) is Receive:
             raise WrongRecordError("a log of this format has no such record")
         elif type(record) is TimedOut and self._traced:
@@ -385,7 +433,7 @@ class Audit:
         if state.contraction is not None:
             state.contraction.flush()
         before = state.rows[player]
-        state.replay.restart(player, record.life)
+        state.replay.restart(player, record)
         if state.perturbed is not None:
             state.perturbed.faults_changed()
             state.perturbed.changed(player, before)
@@ -393,22 +441,21 @@ class Audit:
             state.contraction.reset(player)
         (self.traffic or self.exchanges).forget(player)
 
-    def _turn(self, record: Turn, state: State) -> None:
+    def _turn(self, record: Turn) -> None:
         """Take in a wake of format 2."""
-        player, replica = self._player(record.player), state.replay
-        assert isinstance(replica, Replica)
-        self.timeline.require_up(record.player, record.t)
-        to = replica.woken(player, record.draw, self._view(player, record.t))
+        player = self._player(record.player)
+        if self._is_faulty:
+            self.timeline.require_up(record.player, record.t)
+        to = self._replica.woken(player, record, self._view(player, record.t))
         if to is None:
             self._woke(record.exchange, player, player, player, -1)
         else:
             _, edge = self._edges[to].get(record.player) or self._edge(to, record.player)
             self._woke(record.exchange, player, to, player, edge)
 
-    def _move(self, record: Update, state: State) -> None:
+    def _move(self, record: Update) -> None:
         """Take in an update of format 2."""
-        player, replica = self._player(record.player), state.replay
-        assert isinstance(replica, Replica)
+        player, state, replica = self._player(record.player), self._state, self._replica
         before = state.rows[player]
         mixed_own = replica.moved(record, player)
         if mixed_own is not None and state.contraction:
@@ -417,9 +464,9 @@ class Audit:
             if state.perturbed is not None and isinstance(replica, Pushed):
                 state.perturbed.moved(player, before, replica.sender, replica.forms)
 
-    def _update(self, record: Update, state: State) -> None:
+    def _update(self, record: Update) -> None:
         """Take in an update of format 1."""
-        player = self._index.get(record.player)
+        player, state = self._index.get(record.player), self._state
         replay: Any = state.replay
         if player is None:
             player = self._player(record.player)
@@ -489,9 +536,8 @@ class Audit:
 
     def prices(self) -> Json:
         """The price of each shared constraint, by name."""
-        if self.state is None:
-            return {}
-        return named_prices(self.kept, self.state.gauge.actions(self.state.rows)[~self.is_action])
+        state = self.state
+        return {} if state is None else state.gauge.prices(state.rows, self.kept, self.is_action)
 
     @cached_property
     def carried(self) -> Array:
@@ -512,8 +558,8 @@ class Audit:
         """
         counts, pulls = self.exchanges.counts, int(np.sum(self.schedule.pulls))
         if self.traffic is not None:
-            sent, delivered = counts["send"], counts["receive"]
-            numbers, against = self.traffic.numbers, self.traffic.sent[REQUEST]
+            sent, delivered = self.traffic.sent, self.traffic.received
+            numbers, against = self.traffic.numbers, self.traffic.requests
         else:
             replies, against = self.replies if self._traced else self.schedule.pulls, pulls
             numbers = 0 if self.state is None else int(self.carried @ np.array(replies))
@@ -527,5 +573,6 @@ class Audit:
             "lost": counts["drop"],
             "duplicated": counts["duplicate"],
             "numbers": numbers,
+            "bits": BITS_PER_NUMBER * numbers + (self.traffic.extra_bits if self.traffic else 0),
             "against_edges": against,
         }

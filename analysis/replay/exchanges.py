@@ -119,11 +119,11 @@ class Exchanges:
         """Count a message that was used so many versions and seconds after it was sent."""
         self.latest_staleness = behind, age
         self.applied += 1
-        self.stale += behind > 0
-        for kept, value in ((self.behind, behind), (self.age, age)):
-            kept[0] += value
-            if value > kept[1]:
-                kept[1] = value
+        if behind:
+            self.stale += behind > 0
+            self.behind = [self.behind[0] + behind, max(self.behind[1], behind)]
+        if age:
+            self.age = [self.age[0] + age, max(self.age[1], age)]
 
     def staleness(self) -> Json:
         return {

@@ -9,7 +9,6 @@ each update. There are four:
 - `Pushed` follows the paper's gossip, pushed, by the second implementation in `rows.py`.
 """
 
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -18,17 +17,30 @@ from zlib import crc32
 import numpy as np
 
 from nashnet.algorithms.codec import changed
-from nashnet.algorithms.driver import Driver, Move, Outgoing, Recipe
-from nashnet.algorithms.knowledge import Knowledge, knowledge_of
+from nashnet.algorithms.driver import NOTHING, Driver, Outcome, Recipe
+from nashnet.algorithms.knowledge import Knowledge
+from nashnet.algorithms.outlet import Move, Outgoing, Senses
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
-from nashnet.analysis.log.records import Record, Send, Update
+from nashnet.analysis.log.records import (
+    Begun,
+    Call,
+    Receive,
+    Record,
+    Recorded,
+    Restart,
+    Send,
+    Turn,
+    Update,
+)
 from nashnet.analysis.replay.agreement import STEP_ROUNDING, is_rounding
 from nashnet.analysis.replay.rows import Rebuilt, Replay
+from nashnet.analysis.replay.senses import LoggedSenses
 from nashnet.network.faults import Fault
 from nashnet.network.graph import Array, Graph
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import PUSH
+from nashnet.network.weights import mixing_weights
 
 
 class RerunError(WrongRecordError):
@@ -46,14 +58,20 @@ class Replica(Rebuilt):
     It serves where the algorithm cannot be run, or only a summary is logged.
     """
 
-    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+    def recorded(self, player: int, record: Recorded) -> None:
+        """The log says that the player recorded these values, in the call that comes next."""
+
+    def begun(self, player: int, record: Begun) -> None:
+        """The player's class was started, and recorded or asked for something."""
+
+    def woken(self, player: int, record: Turn, graph: Graph) -> int | None:
         """The player woke, on the graph of the moment. Returns whom it pushes gossip to."""
         return None
 
-    def asked(self, player: int, receiver: str) -> None:
-        """A request from `receiver` has reached the player."""
+    def asked(self, player: int, record: Receive) -> None:
+        """A request has reached the player."""
 
-    def heard(self, player: int, sender: int, body: Any) -> None:
+    def heard(self, player: int, sender: int, body: Any, record: Receive) -> None:
         """A reply or a push with these contents has reached the player."""
 
     def sent(self, player: int, to: str, record: Send) -> Any:
@@ -84,91 +102,138 @@ class Rerun(Replica):
 
     def __init__(self, model: Model, holdings: Holdings, rows: list[Array], sizes: Any) -> None:
         super().__init__(model, holdings, rows, sizes)
-        self._met: dict[int, tuple[tuple[str, ...], tuple[str, ...]]] = {}
-        """The new neighbours of each player, until its next call."""
-        self._drivers: dict[int, Driver] = {}
-        self._due: dict[int, deque[Move | Outgoing]] = {}
-        """For each player, the move and messages of its last call that the log has yet to show."""
-
-    def restart(self, player: int, life: int) -> None:
-        super().restart(player, life)
-        self._drivers.pop(player, None)
-        self._due.pop(player, None)
-
-    def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
-        self._met[player] = senders, receivers
-
-    def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
-        """Call a method of the player's driver, made at first use, and queue the results."""
-        model, name = self._model, self._model.graph.names[player]
-        assert model.game is not None
         assert model.recipe is not None
-        if self._due.get(player):
+        self._recipe = model.recipe
+        self._senses = LoggedSenses(model, holdings, rows) if model.recipe.is_users_own else None
+        self._met: dict[int, tuple[Any, ...]] = {}
+        """The new senders, receivers and weights of each player, until its next call."""
+        self._drivers: list[Driver | None] = [None] * len(rows)
+        self._due: list[list[Move | Outgoing]] = [[] for _ in rows]
+        """For each player, the move and messages of its last call that the log has yet to show.
+        The one that is due first is at the end."""
+        self._recorded: dict[int, Recorded] = {}
+        """What the log says that a player records in its next call."""
+
+    def restart(self, player: int, record: Restart) -> None:
+        super().restart(player, record)
+        self._drivers[player], self._due[player] = None, []
+        self._recorded.pop(player, None)
+        if self._senses is not None:
+            self._senses.world.play(player, self._senses.world.first[player], record.t)
+
+    def meet(self, player: int, neighbours: tuple[tuple[str, ...], ...], graph: Graph) -> None:
+        self._met[player] = *neighbours, mixing_weights(graph, player, self._recipe.weights)
+
+    def recorded(self, player: int, record: Recorded) -> None:
+        self._recorded[player] = record
+
+    def _call(self, player: int, record: Call, call: Callable[..., Any], *arguments: Any) -> None:
+        """Call a method of the player's driver, made at first use, and queue the results."""
+        driver, senses = self._drivers[player], self._senses
+        if self._due[player]:
             raise self._differs(player, "it has more to do before this")
+        if senses is not None:
+            senses.player, senses.call, senses.asked = player, record, 0
         try:
-            if player not in self._drivers:
-                first = self.first_rows[player]
-                known = knowledge_of(
-                    player, model.graph, model.game, self._holdings, first, model.seed
-                )
-                self._drivers[player] = self._new_driver(model.recipe, known, self.lives[player])
-            if player in self._met:
-                self._drivers[player].meet(*self._met.pop(player))
-            driver = self._drivers[player]
-            move, messages = call(driver, *arguments)
+            if driver is None:
+                driver = self._drivers[player] = self._start(player)
+            if self._met and player in self._met:
+                driver.meet(*self._met.pop(player))
+            outcome = call(driver, *arguments)
         except Exception as error:
+            name = self._model.graph.names[player]
             raise RerunError(f"player {name}, run again, fails here ({error})") from error
-        self._due[player] = deque(messages if move is None else [move, *messages])
+        if senses is not None and (driver.outlet.notes or self._recorded or record.realised):
+            self._check_notes(player, driver, record, senses.asked)
+        move, messages = outcome
         if move is None:
             self.rows[player] = driver.row
+        if outcome is not NOTHING:
+            self._due[player] = messages[::-1] if move is None else [*messages[::-1], move]
 
-    def _new_driver(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Driver:
-        return Driver(recipe, knowledge, life)
+    def _start(self, player: int) -> Driver:
+        model, recipe = self._model, self._recipe
+        assert model.game is not None
+        whole = model.graph, model.game, self._holdings
+        known = recipe.knowledge(player, *whole, self.first_rows[player], model.seed)
+        return self._new_driver(recipe, known, self.lives[player], self._senses)
+
+    def _new_driver(
+        self, recipe: Recipe, knowledge: Knowledge, life: int, senses: Senses | None
+    ) -> Driver:
+        return Driver(recipe, knowledge, life, senses)
+
+    def _check_notes(self, player: int, driver: Driver, record: Call, asked: int) -> None:
+        """Hold the log to what a call asked for and recorded."""
+        notes, driver.outlet.notes = driver.outlet.notes, None
+        found, logged = notes and notes.recorded, self._recorded.pop(player, None)
+        if asked != len(record.realised or ()):
+            raise self._differs(player, f"it asks for its realised cost {asked} time(s)")
+        if (found or {}).keys() != (logged.values if logged else {}).keys():
+            raise self._differs(player, f"it records {', '.join(found or ['nothing'])} here")
+        if logged and found != logged.values:
+            self._other_values(player, logged)
+
+    def _other_values(self, player: int, logged: Recorded) -> None:
+        raise self._differs(player, "it records other values")
 
     def _differs(self, player: int, how: str) -> RerunError:
         return RerunError(f"player {self._model.graph.names[player]}, run again, differs: {how}")
 
-    def woken(self, player: int, draw: float, graph: Graph) -> None:
-        self._call(player, Driver.wake, draw)
+    def begun(self, player: int, record: Begun) -> None:
+        if self._drivers[player] is not None:
+            raise WrongRecordError("the player has already started")
+        self._call(player, record, _no_call)
 
-    def asked(self, player: int, receiver: str) -> None:
-        self._call(player, Driver.answer, receiver)
+    def woken(self, player: int, record: Turn, graph: Graph) -> None:
+        self._call(player, record, Driver.wake, record.draw)
 
-    def heard(self, player: int, sender: int, body: Any) -> None:
-        name = self._model.graph.names[sender]
+    def asked(self, player: int, record: Receive) -> None:
+        self._call(player, record, Driver.answer, record.player)
+
+    def heard(self, player: int, sender: int, body: Any, record: Receive) -> None:
         if self._is_noisy:
-            body = changed(body, partial(self.link_noise(player).hear, name))
-        self._call(player, Driver.hear, name, body)
-
-    def _next(self, player: int) -> Move | Outgoing | None:
-        due = self._due.get(player)
-        return due.popleft() if due else None
+            body = changed(body, partial(self.link_noise(player).hear, record.sender))
+        self._call(player, record, Driver.hear, record.sender, body)
 
     def sent(self, player: int, to: str, record: Send) -> Any:
-        message = self._next(player)
-        if not isinstance(message, Outgoing) or (message.kind, message.to) != (record.message, to):
+        due = self._due[player]
+        message = due.pop() if due else None
+        if type(message) is not Outgoing or message.kind != record.message or message.to != to:
             raise self._differs(player, f"it sends no {record.message} to {to} here")
-        self._check_contents(player, message, record)
+        if (
+            message.numbers != record.numbers
+            or message.checksum != record.checksum
+            or message.bits != record.bits
+        ):
+            self._other_contents(player, message, record)
         return message.body
 
-    def _check_contents(self, player: int, message: Outgoing, record: Send) -> None:
-        if (message.numbers, message.checksum) != (record.numbers, record.checksum):
-            raise self._differs(player, f"its {message.kind} to {message.to} holds something else")
+    def _other_contents(self, player: int, message: Outgoing, record: Send) -> None:
+        how = "holds something else" if message.bits == record.bits else "has another size"
+        raise self._differs(player, f"its {message.kind} to {message.to} {how}")
 
     def moved(self, record: Update, player: int) -> None:
         self.require_next(record, player)
-        move = self._next(player)
-        if not isinstance(move, Move):
+        due, driver = self._due[player], self._drivers[player]
+        move = due.pop() if due else None
+        if type(move) is not Move or driver is None:
             raise self._differs(player, "it does not move here")
-        row = self._drivers[player].row
-        self._check_move(player, move, row, record)
-        self.set_row(player, row)
+        self._check_move(player, move, driver.row, record)
+        self.set_row(player, driver.row)
+        if self._senses is not None:
+            self._senses.world.play(player, move.action, record.t)
 
     def _check_move(self, player: int, move: Move, row: Array, record: Update) -> None:
-        if move != (record.action, record.step):
+        if move.action != record.action or move.step != record.step:
             raise self._differs(player, f"it moves to {move.action!r} by the step {move.step!r}")
-        if crc32(row.data) != record.checksum:
+        if crc32(row) != record.checksum:  # type: ignore[arg-type,unused-ignore]
             raise self._differs(player, "its estimates are not those of the checksum")
+
+
+def _no_call(driver: Driver) -> Outcome:
+    """What follows the making of a driver, when a record stands for `start` alone."""
+    return NOTHING
 
 
 class Follower(Rerun):
@@ -190,10 +255,12 @@ class Follower(Rerun):
     present: Record
     upcoming: Record | None = None
 
-    def _new_driver(self, recipe: Recipe, knowledge: Knowledge, life: int) -> Driver:
+    def _new_driver(
+        self, recipe: Recipe, knowledge: Knowledge, life: int, senses: Senses | None
+    ) -> Driver:
         if self._model.may_differ is None:
-            return Driver(recipe, knowledge, life)
-        return _GuidedDriver(recipe, knowledge, life, self._logged_action)
+            return Driver(recipe, knowledge, life, senses)
+        return _GuidedDriver(recipe, knowledge, life, senses, self._logged_action)
 
     def _logged_action(self, name: str) -> Any:
         record = self.upcoming
@@ -207,10 +274,10 @@ class Follower(Rerun):
             self.agreement.drifted(self.present, error.difference)
         self.agreement.has_lost_estimates = True
 
-    def _call(self, player: int, call: Callable[..., Any], *arguments: Any) -> None:
+    def _call(self, player: int, record: Call, call: Callable[..., Any], *arguments: Any) -> None:
         if not self.agreement.has_lost_estimates:
             try:
-                super()._call(player, call, *arguments)
+                super()._call(player, record, call, *arguments)
             except RerunError as error:
                 self._give_up(error)
 
@@ -222,13 +289,19 @@ class Follower(Rerun):
                 self._give_up(error)
         return None
 
-    def _check_contents(self, player: int, message: Outgoing, record: Send) -> None:
+    def _other_contents(self, player: int, message: Outgoing, record: Send) -> None:
         try:
-            super()._check_contents(player, message, record)
+            super()._other_contents(player, message, record)
         except RerunError as error:
-            if message.numbers != record.numbers or self._model.may_differ is None:
+            is_same_size = (message.numbers, message.bits) == (record.numbers, record.bits)
+            if not is_same_size or self._model.may_differ is None:
                 raise
             self.agreement.not_confirmed(record, error.difference)
+
+    def _other_values(self, player: int, logged: Recorded) -> None:
+        if self._model.may_differ is None:
+            super()._other_values(player, logged)
+        self.agreement.not_confirmed(logged, f"player {logged.player} records other values")
 
     def moved(self, record: Update, player: int) -> None:
         if not self.agreement.has_lost_estimates:
@@ -278,12 +351,17 @@ class _GuidedDriver(Driver):
     """A driver whose moves are replaced by the logged ones, where they differ only by rounding."""
 
     def __init__(
-        self, recipe: Recipe, knowledge: Knowledge, life: int, logged: Callable[[str], Any]
+        self,
+        recipe: Recipe,
+        knowledge: Knowledge,
+        life: int,
+        senses: Senses | None,
+        logged: Callable[[str], Any],
     ) -> None:
         """`logged` gives the action that the log has next for a player, or None."""
-        super().__init__(recipe, knowledge, life)
+        super().__init__(recipe, knowledge, life, senses)
         self._knowledge, self._logged = knowledge, logged
-        self._outlet.guide = self._guide
+        self.outlet.guide = self._guide
         self.own_choice: Any = None
         """The action of the last move, before it was replaced."""
 
@@ -315,8 +393,8 @@ class Pushed(Replica, Replay):
         self._heard: dict[int, tuple[int | None, Any]] = {}
         """For each player whose update is due: the sender that it heard, and what was sent."""
 
-    def restart(self, player: int, life: int) -> None:
-        Replay.restart(self, player, life)
+    def restart(self, player: int, record: Restart) -> None:
+        Replay.restart(self, player, record)
         self._choice.pop(player, None)
         self._heard.pop(player, None)
 
@@ -324,14 +402,14 @@ class Pushed(Replica, Replay):
         if player in self._choice or player in self._heard:
             raise WrongRecordError("a push or an update of this player is missing before this")
 
-    def woken(self, player: int, draw: float, graph: Graph) -> int | None:
+    def woken(self, player: int, record: Turn, graph: Graph) -> int | None:
         self._require_idle(player)
         if not graph.indegree[player]:
             self._heard[player] = None, None
         receivers = graph.out_neighbours(player)
         if not len(receivers):
             return None
-        chosen = receivers.item(int(draw * len(receivers)))
+        chosen = receivers.item(int(record.draw * len(receivers)))
         self._choice[player] = graph.names[chosen]
         return chosen
 
@@ -339,10 +417,10 @@ class Pushed(Replica, Replay):
         body.lie = lie
         return body
 
-    def asked(self, player: int, receiver: str) -> None:
+    def asked(self, player: int, record: Receive) -> None:
         raise WrongRecordError("nobody pulls in this run")
 
-    def heard(self, player: int, sender: int, body: Any) -> None:
+    def heard(self, player: int, sender: int, body: Any, record: Receive) -> None:
         self._require_idle(player)
         self._heard[player] = sender, body
 
@@ -351,7 +429,7 @@ class Pushed(Replica, Replay):
             raise WrongRecordError("the player was not woken to push this")
         both = self._holdings.overlap(player, self._graph.index[to])
         entries = len(self.rows[player] if both is None else both[0])
-        if record.numbers != self._numbers_per_entry * entries:
+        if record.numbers != self._numbers_per_entry * entries or record.bits is not None:
             raise WrongRecordError("it does not carry the estimates that both ends hold")
         return self.snapshot(player, self.versions[player], record.t)
 

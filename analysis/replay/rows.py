@@ -16,17 +16,19 @@ from zlib import crc32
 
 import numpy as np
 
+from nashnet.algorithms.sampling import SampledCost, observations_stream
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
-from nashnet.analysis.log.records import Init, Kept, Update
+from nashnet.analysis.log.records import Init, Kept, Restart, Update
 from nashnet.analysis.replay.agreement import ROUNDING, Agreement, is_rounding
 from nashnet.analysis.replay.exchanges import Sent
 from nashnet.games.constrained.priced_game import PricedGame
 from nashnet.games.game import Game
-from nashnet.network.graph import Array, Indices
+from nashnet.network.graph import Array, Graph, Indices
 from nashnet.network.holdings import Holdings
 from nashnet.network.messages import LIFE
 from nashnet.network.noise import LinkNoise
+from nashnet.network.randomness import stream_seed
 
 _HALF = np.array(0.5)
 """The weight of the paper's average, as an array so that numpy need not convert it each time."""
@@ -118,9 +120,9 @@ class Rebuilt:
         ]
         """Where each player's own action is in its row: an index, or a slice for a vector."""
 
-    def restart(self, player: int, life: int) -> None:
+    def restart(self, player: int, record: Restart) -> None:
         """Put a player back at its first row."""
-        if life != self.lives[player] + 1:
+        if (life := record.life) != self.lives[player] + 1:
             raise WrongRecordError(f"the player's next life is {self.lives[player] + 1}")
         self._link_noises.pop(player, None)
         self.rows[player] = self.first_rows[player]
@@ -136,8 +138,8 @@ class Rebuilt:
             )
         return self._link_noises[player]
 
-    def meet(self, player: int, senders: tuple[str, ...], receivers: tuple[str, ...]) -> None:
-        """The player has new neighbours. Only a replica that runs the algorithm needs to know."""
+    def meet(self, player: int, neighbours: tuple[tuple[str, ...], ...], graph: Graph) -> None:
+        """The player has new senders and receivers. Only a replica that reruns it needs to know."""
 
     def require_next(self, record: Update, player: int) -> None:
         """Refuse an update whose version is not the player's next."""
@@ -163,10 +165,15 @@ class Replay(Rebuilt):
         Rebuilt.__init__(self, model, holdings, rows, sizes)
         game = model.game
         self.costs = [game.cost(i, held) for i, held in enumerate(holdings.held)] if game else []
+        self._is_sampled = bool(game and game.noise)
+        self._exact_costs = list(self.costs)
+        for player in range(len(rows)) if self._is_sampled else ():
+            self._begin_sampling(player)
         self.forms: tuple[Array, ...] | None = None
         """The row that was last mixed in: as it was sent, as a liar told it, as it was heard."""
         self._step = None if model.step in ("auto", "custom") else model.step
         """The step rule, if it can be repeated. Otherwise each step is taken from its record."""
+        self._steps = None if model.steps is None else model.steps.tolist()
         self._is_dense = all(holdings.full)
         self._custom_mixing = model.mixing == "custom"
         self._sets = game.sets if game else ()
@@ -176,13 +183,25 @@ class Replay(Rebuilt):
         if model.mixing == "newest":
             self._stamps = [self._first_stamps(player) for player in range(len(rows))]
 
+    def _begin_sampling(self, player: int) -> None:
+        """Draw the noise on a player's gradients again, from the start of its present life."""
+        model, game = self._model, self._model.game
+        assert game is not None
+        seed = stream_seed(model.seed, observations_stream(game.names[player]))
+        place = game.sets[player], self._holdings.own[player]
+        self.costs[player] = SampledCost(
+            self._exact_costs[player], *place, game.noise, seed, self.lives[player]
+        )
+
     def _first_stamps(self, player: int) -> Indices:
         stamps = np.full(len(self.rows[player]), -1)
         stamps[self.own[player]] = self.lives[player] * LIFE
         return stamps
 
-    def restart(self, player: int, life: int) -> None:
-        Rebuilt.restart(self, player, life)
+    def restart(self, player: int, record: Restart) -> None:
+        Rebuilt.restart(self, player, record)
+        if self._is_sampled:
+            self._begin_sampling(player)
         if self._stamps is not None:
             self._stamps[player] = self._first_stamps(player)
 
@@ -199,13 +218,16 @@ class Replay(Rebuilt):
         player: int,
         sender: int | None,
         sent: Sent | None,
-        is_trial: bool = False,
+        is_trial: bool | None = None,
     ) -> Any:
         """Mix `sent` into the player's row, step, and hold the result to the record.
 
         Returns the own entry as the mixing left it, which the contraction check needs. A trial
-        changes nothing, and raises, if the checksum shows that another reply was heard.
+        changes nothing, and raises, if the checksum shows that another reply was heard. `is_trial`
+        is given only by `_apply_either`, for an update whose noise has been drawn.
         """
+        if self._is_sampled and is_trial is None:
+            self.costs[player].resample()  # type: ignore[attr-defined]
         if sent is not None and sent.rival is not None:
             return self._apply_either(record, player, sender, sent, sent.rival)
         version = self.versions[player] + 1
@@ -240,6 +262,8 @@ class Replay(Rebuilt):
             self._check_difference(record, player, row, expected)
         if self._step is not None:
             step = 1 / version if self._step == "harmonic" else self._step
+            if self._steps is not None:
+                step = self._steps[player]
             if record.step != step:
                 self._refuse(record, f"the step should be {step!r}, not {record.step!r}")
         if not is_confirmed:
@@ -262,7 +286,7 @@ class Replay(Rebuilt):
             return self.apply(record, player, sender, sent, is_trial=True)
         if link_noise:
             link_noise.rewind(mark)
-        return self.apply(record, player, sender, rival)
+        return self.apply(record, player, sender, rival, is_trial=False)
 
     def _mix(self, player: int, sender: int, sent: Sent, stamps: Indices | None) -> Array:
         """A new row: the player's, mixed with what it heard. `stamps` are updated in place."""

@@ -22,6 +22,8 @@ def obstacles(plan: Plan) -> list[str]:
     found = {
         f"the algorithm {traits.name}": not traits.is_compiled,
         "phases": conditions.phases is not None,
+        "game.noise": bool(game.noise),
+        "a step for each player": scenario.steps is not None,
         "rounds": conditions.rounds,
         "real time": conditions.real_time,
         "Python games or rules": bool(scenario.rules) or whole.opaque,

@@ -36,7 +36,9 @@ class LocalRun(Job):
         clock = plan.clock(time, logger.tick)
         briefs = plan.briefs(range(len(rows)), rows)
         seed = scenario.spec.run.seed
-        host = Host(briefs, conditions, seed, time, logger.record, clock.done, fail)
+        host = Host(
+            briefs, conditions, seed, time, logger.record, clock.done, fail, world=plan.world(rows)
+        )
         try:
             logger.open(plan.opening(rows))
             host.start()

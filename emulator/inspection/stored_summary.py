@@ -34,6 +34,7 @@ _SINCE_FIRST_RELEASE = {
     "algorithm",
     "prices",
     "messages.numbers",
+    "messages.bits",
     "messages.against_edges",
     "network.lies",
     "checks.perturbed_contraction",

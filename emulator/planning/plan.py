@@ -15,7 +15,6 @@ import numpy as np
 
 from nashnet.agents.clock import Clock
 from nashnet.agents.player import Brief
-from nashnet.algorithms.knowledge import knowledge_of
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.log.fingerprint import fingerprint
 from nashnet.analysis.log.model import Model
@@ -29,6 +28,7 @@ from nashnet.network.isolation import cut_off
 from nashnet.network.randomness import Draws
 from nashnet.network.relays import add_relays
 from nashnet.network.time import VirtualTime
+from nashnet.network.world import World
 from nashnet.outcomes.wording import cut_off_words, listing
 from nashnet.spec.errors import at
 from nashnet.spec.loader import Loaded, Setting
@@ -71,6 +71,8 @@ class Plan:
     def problems(self) -> list[str]:
         """Why the run cannot reach its equilibrium, and what to change. Empty if it can."""
         names, found = self.scenario.graph.names, []
+        if self.scenario.is_silent:
+            return []
         if len(self.parts) > 1:
             parts = ("{" + listing(names[p] for p in part) + "}" for part in self.parts)
             found.append(
@@ -93,11 +95,15 @@ class Plan:
     @cached_property
     def cut_off(self) -> list[dict[str, list[str]]]:
         """Who is cut off from whom for good, by faults or links that never recover."""
+        if self.scenario.is_silent:
+            return []
         return cut_off(self.scenario.graph, self.holdings, self.scenario.conditions)
 
     def notes(self) -> list[str]:
         """What the user should know before the run, although it does not prevent it."""
         scenario, notes = self.scenario, list(self.scenario.notes)
+        if scenario.is_silent:
+            notes.append("The graph has no edges, so only the actions are judged.")
         horizon, end = self.horizon(), scenario.conditions.timeline_end
         if horizon and horizon[1] == "cut-off":
             notes.append(f"In the end, and for good, {cut_off_words(self.cut_off)}.")
@@ -139,6 +145,14 @@ class Plan:
         scenario = self.scenario
         return initial_rows(scenario.game, self.holdings, scenario.initial, scenario.spec.run.seed)
 
+    def world(self, rows: list[Array]) -> World | None:
+        """The world that tells a user's class its realised cost, given everyone's first rows."""
+        scenario = self.scenario
+        if not scenario.recipe.is_users_own:
+            return None
+        rate = scenario.rates.item(0) if scenario.conditions.rounds else None
+        return World(scenario.game, self.holdings, rows, rate)
+
     def briefs(
         self, players: Iterable[int], rows: list[Array], *, spread: bool = False
     ) -> Iterator[Brief]:
@@ -147,7 +161,7 @@ class Plan:
         traced = self.is_traced(spread)
         for player in players:
             yield Brief(
-                knowledge_of(
+                scenario.recipe.knowledge(
                     player, scenario.graph, scenario.game, self.holdings, rows[player], run.seed
                 ),
                 scenario.recipe,
@@ -200,12 +214,13 @@ def make_plan(scenario: Loaded) -> Plan:
     with at(f"{scenario.source}: network"):
         holdings = Holdings(actions_held(scenario.spec.network, game), game.sizes)
         relays = Pairs()
-        if mode == "relayed":
+        if mode == "relayed" and not scenario.is_silent:
             holdings, relays = add_relays(graph, holdings)
         require_room_on_edges(graph, holdings)
     parts = graph.components()
     # On a strongly connected graph, relays or full rows give every action a path to its holders.
     all_reached = mode != "interference" and len(parts) == 1
+    all_reached |= scenario.is_silent  # where no estimate is judged
     stale = [] if all_reached else unreachable(graph, holdings)
     return Plan(scenario, holdings, parts, relays, stale)
 
@@ -234,7 +249,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         game,
         scenario.rates,
         scenario.conditions,
-        algorithm.step,
+        algorithm.step if isinstance(algorithm.step, str | float) else _largest(scenario.steps),
         algorithm.mixing,
         run.seed,
         stated if each is None else float(each.max()),
@@ -243,4 +258,10 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         algorithm.traits,
         algorithm.pushes_by_choice,
         scenario.recipe,
+        scenario.steps,
+        run.judge != "actions" and not scenario.is_silent,
     )
+
+
+def _largest(steps: Array | None) -> float:
+    return 0.0 if steps is None else float(steps.max())

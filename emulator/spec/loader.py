@@ -17,7 +17,7 @@ import os
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,14 @@ from nashnet.spec.errors import InputError, at
 from nashnet.spec.python import Scenario, build_callable_game, import_game
 from nashnet.spec.roster import Roster
 from nashnet.spec.schema import PythonSpec, Spec
-from nashnet.spec.sections.algorithm import fit_game, import_class, read_recipe, stored_recipe
+from nashnet.spec.sections.algorithm import (
+    fit_game,
+    fitted_recipe,
+    import_class,
+    read_recipe,
+    read_steps,
+    stored_recipe,
+)
 from nashnet.spec.sections.conditions import read_conditions
 from nashnet.spec.sections.estimates import require_room_for_players
 from nashnet.spec.sections.game import build_game, declared_players, game_notes, with_constraints
@@ -72,6 +79,13 @@ class Setting:
     recipe: Recipe | None
     """The algorithm's class and parameters. None for a user's algorithm that was neither given nor
     allowed to be imported."""
+    steps: Array | None
+    """Each player's constant step, if the scenario gives one for each."""
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether a user's class plays on a graph with no edges, and so by its payoffs alone."""
+        return self.spec.algorithm.traits.is_users_own and not len(self.graph.senders)
 
 
 @dataclass(frozen=True)
@@ -249,13 +263,10 @@ def resolve(
         if recipe.kind.holds_estimates:
             with at("network"):
                 require_room_for_players(spec.network, len(graph))
-        game: Game
-        if functions is None:
-            game = build_game(spec.game, graph, roster, not recipe.kind.holds_estimates, base)
-        else:
-            game = build_callable_game(functions, roster)
-        game, used = with_constraints(game, spec, functions, graph, roster, base)
-        fit_game(game, recipe, spec.algorithm)
+        used = set[str]()
+        build = partial(_whole_game, spec, functions, graph, roster, base, used)
+        game, steps = fit_game(build, recipe, spec.algorithm), read_steps(spec.algorithm, roster)
+        recipe = fitted_recipe(recipe, spec.algorithm, network, steps)
         rates, initial = _rates(spec, roster), read_initial(spec.initial, game, roster)
         conditions = read_conditions(spec, network, roster, rates)
         notes += network.notes + roster.notes()
@@ -267,6 +278,7 @@ def resolve(
         rates,
         conditions,
         recipe,
+        steps,
         game,
         initial,
         network,
@@ -276,6 +288,27 @@ def resolve(
         code,
         copies=code,
     )
+
+
+def _whole_game(
+    spec: Spec,
+    functions: callables.Game | None,
+    graph: Graph,
+    roster: Roster,
+    base: Path,
+    used: set[str],
+    by_sums: bool,
+) -> Game:
+    """The game with its constraints and its noise. The constraints' parameters go into `used`."""
+    game: Game
+    if functions is None or not isinstance(spec.game, PythonSpec):
+        game = build_game(spec.game, graph, roster, by_sums, base)
+    else:
+        game = build_callable_game(functions, roster)
+    game, in_constraints = with_constraints(game, spec, functions, graph, roster, base)
+    used |= in_constraints
+    game.noise = spec.game.noise or 0.0
+    return game
 
 
 @dataclass(frozen=True)
@@ -313,24 +346,22 @@ def load_stored(
         recipe, no_recipe = stored_recipe(
             spec.algorithm, algorithm, path.parent, allow_python, flaw
         )
-        # If the algorithm is unknown, no player's cost is needed, and there may be no room for all.
-        by_sums = not recipe.kind.holds_estimates if recipe else len(graph) ** 2 > MAX_ESTIMATES
-        built: Game | None
-        if isinstance(spec.game, PythonSpec):
-            built = None if game is None else build_callable_game(game, roster)
-        else:
-            built = build_game(spec.game, graph, roster, by_sums, path.parent)
-        if built is not None:
-            built = with_constraints(built, spec, game, graph, roster, path.parent)[0]
-        if built is not None and recipe is not None:
-            fit_game(built, recipe, spec.algorithm)
-        elif built is not None and by_sums:
+        steps, built = read_steps(spec.algorithm, roster), None
+        recipe = recipe and fitted_recipe(recipe, spec.algorithm, network, steps)
+        build = partial(_whole_game, spec, game, graph, roster, path.parent, set())
+        has_game = game is not None or not isinstance(spec.game, PythonSpec)
+        if has_game and recipe is not None:
+            built = fit_game(build, recipe, spec.algorithm)
+        elif has_game:
+            # With the algorithm unknown, no player's cost is needed, and all may not fit.
+            by_sums = len(graph) ** 2 > MAX_ESTIMATES
+            built = build(by_sums)
             with contextlib.suppress(GameError):
-                built.by_sums = bool(built.sums())
+                built.by_sums = by_sums and bool(built.sums())
         initial = None if built is None else read_initial(spec.initial, built, roster)
         why = " ".join(filter(None, (no_game, no_recipe))) or None
         return Stored(
-            str(path), spec, network.graph, rates, conditions, recipe, built, initial, why
+            str(path), spec, network.graph, rates, conditions, recipe, steps, built, initial, why
         )
 
 

@@ -57,6 +57,7 @@ class GameSpec(Struct, tag_field="kind", kw_only=True):
     """What every kind of `[game]` has. The key `kind` chooses the subclass."""
 
     constraints: dict[str, Text] | None = None
+    noise: NoiseLevel | None = None
 
 
 class SocialMediaSpec(GameSpec, tag="social-media"):
@@ -246,11 +247,15 @@ class AlgorithmSpec(Struct):
 
     name: AlgorithmName = registry.DEFAULT
     step: Annotated[
-        Literal["auto", "harmonic", "custom"] | Positive,
-        Meta(description='"auto", "harmonic", or a number above 0 without quotes'),
+        Literal["auto", "harmonic", "custom"] | Positive | list[Positive] | dict[str, Positive],
+        Meta(
+            description='"auto", "harmonic", or a number above 0 without quotes, which may be '
+            "given for each player"
+        ),
     ] = "auto"
     mixing: Literal["average", "newest", "custom"] = "average"
     exchange: Literal["pull", "push"] = "pull"
+    weights: Literal["uniform", "metropolis", "given"] | None = None
     file: Text | None = None
     module: Text | None = None
     object: Text | None = None
@@ -335,6 +340,8 @@ class RunSpec(Struct):
     seed: Seed = 1
     max_events: Events | None = None
     max_time: Duration | None = None
+    horizon: Duration | None = None
+    judge: Literal["all", "actions"] | None = None
     tolerance: Annotated[float, Meta(ge=0, description="a number, 0 or more")] | None = None
     reference: bool = True
     log: Literal["full", "summary"] = "full"
@@ -342,13 +349,14 @@ class RunSpec(Struct):
 
     @property
     def event_limit(self) -> int:
-        """The most events that the run makes."""
-        return self.max_events or DEFAULT_EVENTS
+        """The most events that the run makes. A horizon is not cut short by the default."""
+        return self.max_events or (DEFAULT_EVENTS if self.horizon is None else MAX_EVENTS)
 
     @property
     def may_give_up(self) -> bool:
         """Whether no length was asked for, so that a run which cycles or stalls is stopped."""
-        return self.max_events is None and self.max_time is None and self.tolerance != 0
+        lengths = self.max_events, self.max_time, self.horizon
+        return all(length is None for length in lengths) and self.tolerance != 0
 
 
 class Spec(Struct, kw_only=True):

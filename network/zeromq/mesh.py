@@ -21,7 +21,7 @@ import msgspec
 
 from nashnet.network.zeromq.sockets import Address, Sockets
 
-PROTOCOL = 3
+PROTOCOL = 4
 """The version of all that is sent between processes. A peer with another is refused."""
 
 BEAT = 0.1

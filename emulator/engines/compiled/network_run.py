@@ -141,8 +141,6 @@ class NetworkRun:
             discard=int(traffic.discards),
             duplicate=int(traffic.duplicates),
             timeout=int(traffic.timeouts),
-            send=int(traffic.pushes),
-            receive=int(traffic.applied),
         )
         exchanges.applied, exchanges.stale = int(traffic.applied), int(traffic.stale)
         exchanges.behind = [int(traffic.behind), int(traffic.most_behind)]
@@ -151,6 +149,7 @@ class NetworkRun:
         audit.replies = self._link_state.edges.replies.tolist()
         if audit.traffic is None:
             return
+        audit.traffic.sent, audit.traffic.received = int(traffic.pushes), int(traffic.applied)
         if audit.model.pushes:
             audit.traffic.numbers = int(audit.carried @ self._algorithm.run_state.edges.pulls)
         else:  # each message of `tracking` is a stamp and a whole body

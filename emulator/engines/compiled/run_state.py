@@ -129,6 +129,7 @@ class RunState(NamedTuple):
 def new_run_state(plan: Plan, rows: list[Array], tape: Tape) -> RunState:
     """The state at the start of a run. The tape's memory must begin with `rows`."""
     graph, step = plan.scenario.graph, plan.scenario.spec.algorithm.step
+    assert isinstance(step, str | float)  # a step for each player is refused
     edges = table(len(graph.senders), Edge)
     edges.sender, edges.receiver = graph.senders, graph.receivers
     edges.shared = WHOLE_ROW

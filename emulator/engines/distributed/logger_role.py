@@ -135,7 +135,10 @@ class LoggerRole(Role):
             self.logger.stop("error", "the clock was restarted, and a run cannot outlive its clock")
         elif self.started and state is not None:
             names, players = self.scenario.graph.names, self.layout.players[peer]
-            self.mesh.send(peer, Admit({names[p]: state.replay.lives[p] for p in players}))
+            admit = Admit({names[p]: state.replay.lives[p] for p in players})
+            if self.scenario.recipe.is_users_own:
+                admit.actions = list(self.logger.audit.actions().values())
+            self.mesh.send(peer, admit)
 
     def give_up(self, missing: list[str], detail: str) -> None:
         self.logger.stop("error", detail)

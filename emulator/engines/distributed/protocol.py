@@ -30,6 +30,19 @@ class Admit(Body):
 
     lives: dict[str, int] | None
     """None at the start. For a worker that has restarted, each player's restarts so far."""
+    actions: list[float | list[float]] | None = None
+    """For such a worker's world, if it has one: every player's present action."""
+
+
+class Played(Body):
+    """Worker to worker: this player of a user's class has moved, which the world must know.
+
+    It goes to no player, and no link or fault touches it.
+    """
+
+    player: int
+    action: float | list[float]
+    time: float
 
 
 class Bye(Body):
@@ -126,6 +139,6 @@ class Report(Body):
 
 
 Kinds = (Begin | Admit | Bye | Records | Failed | Tick | End) | (
-    Ready | Join | WakeUp | Alter | Fire | Report | Packed
+    Ready | Join | WakeUp | Alter | Fire | Report | Packed | Played
 )
 """Everything that a role may receive."""

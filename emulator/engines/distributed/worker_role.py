@@ -7,14 +7,18 @@ Nothing that a player does is seen elsewhere until the logger has its records. S
 causal order, and a killed worker leaves no trace of an update that was not logged.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from nashnet.agents.host import Host
 from nashnet.algorithms.codec import Codec, NotFiniteError
 from nashnet.analysis.log.records import Lag, Record
+from nashnet.engines.distributed.layout import Layout
 from nashnet.engines.distributed.protocol import (
     CLOCK,
     LOGGER,
@@ -25,6 +29,7 @@ from nashnet.engines.distributed.protocol import (
     Fire,
     Join,
     Order,
+    Played,
     Ready,
     Records,
     Report,
@@ -57,6 +62,19 @@ def _codec_for(scenario: Loaded) -> Codec:
     return codec
 
 
+def _audiences(layout: Layout, worker: str) -> dict[int, list[str]]:
+    """For each of a worker's players, the other workers at which some cost depends on it."""
+    game = layout.plan.scenario.game
+    found: dict[int, list[str]] = {player: [] for player in layout.players[worker]}
+    for other in layout.workers:
+        is_needed = np.zeros(len(game.names), bool)
+        for player in layout.players[other] if other != worker else ():
+            is_needed[game.needs(player)] = True
+        for player in filter(is_needed.item, found):
+            found[player].append(other)
+    return found
+
+
 class WorkerRole(Follower):
     """What a worker does in both kinds of time. `RealWorker` and `LockstepWorker` complete it."""
 
@@ -64,7 +82,10 @@ class WorkerRole(Follower):
         super().prepare()
         layout, scenario = self.layout, self.scenario
         players = layout.players[self.mesh.name]
-        briefs = list(layout.plan.briefs(players, layout.plan.first_rows(), spread=True))
+        rows = layout.plan.first_rows()
+        briefs = list(layout.plan.briefs(players, rows, spread=True))
+        self._world = layout.plan.world(rows)
+        self._audiences = {} if self._world is None else _audiences(layout, self.mesh.name)
         self._known = known = {brief.name: brief.knowledge for brief in briefs}
         outgoing = {(name, receiver) for name in known for receiver in known[name].receivers}
         incoming = {(sender, name) for name in known for sender in known[name].senders}
@@ -72,7 +93,16 @@ class WorkerRole(Follower):
         self._arrival_checks = ArrivalChecks(layout.homes, outgoing, incoming, self._decode)
         self._time = self._new_time()
         outlets = self._log, self._done, self._fail_player, self._post
-        self.host = Host(briefs, scenario.conditions, scenario.spec.run.seed, self._time, *outlets)
+        seed, time = scenario.spec.run.seed, self._time
+        self.host = Host(
+            briefs,
+            scenario.conditions,
+            seed,
+            time,
+            *outlets,
+            world=self._world,
+            announce=self._announce,
+        )
         self._lives: dict[str, int] | None = None
         """Each player's restarts so far, if this process replaces another."""
         self._in_force: set[int] = set()
@@ -90,6 +120,29 @@ class WorkerRole(Follower):
         if not self.scenario.recipe.is_well_formed(message, self._known[edge[1]], edge[0]):
             raise RejectedError("malformed")
         return message
+
+    def _announce(self, player: int, action: Any, time: float) -> None:
+        """Make a move in this worker's world, and in those where some cost depends on it."""
+        assert self._world is not None
+        self._world.play(player, action, time)
+        for worker in self._audiences[player]:
+            self._tell(worker, Played(player, action, time))
+
+    def _see(self, peer: str, played: Played) -> None:
+        """Make another worker's move in this one's world, if that worker may have made it."""
+        game, player = self.scenario.game, played.player
+        if self._world is None or player not in self.layout.players.get(peer, ()):
+            self.mesh.rejected["stranger"] += 1
+        elif np.shape(played.action) != ((game.sizes[player],) if game.sets[player].vector else ()):
+            self.mesh.rejected["malformed"] += 1
+        elif not (math.isfinite(played.time) and np.isfinite(played.action).all()):
+            self.mesh.rejected["non-finite"] += 1
+        else:
+            self._world.play(player, played.action, played.time)
+
+    def _tell(self, worker: str, played: Played) -> None:
+        """Send a move to another worker."""
+        raise NotImplementedError
 
     def _new_time(self) -> VirtualTime:
         raise NotImplementedError
@@ -125,7 +178,12 @@ class WorkerRole(Follower):
                 self.mesh.rejected[str(error)] += 1
         elif isinstance(body, Order) and peer == CLOCK:
             self._take_order(body)
+        elif type(body) is Played:
+            self._see(peer, body)
         elif type(body) is Admit and peer == LOGGER:
+            if self._world is not None:
+                for player, action in enumerate(body.actions or ()):
+                    self._world.play(player, action, 0.0)
             self._lives, self.started = body.lives, True
             self.mesh.send(CLOCK, Ready())
         else:
@@ -184,6 +242,10 @@ class RealWorker(WorkerRole):
     def _done(self, exchange: int) -> None:
         if self.scenario.conditions.sequential:
             self.mesh.send(CLOCK, Report([Done(exchange)]))
+
+    def _tell(self, worker: str, played: Played) -> None:
+        if not self.mesh.is_congested(worker):
+            self.mesh.after(LOGGER, partial(self.mesh.send, worker, played))
 
     def _post(self, parcel: Parcel, delay: float) -> None:
         mesh, home = self.mesh, self.layout.homes[parcel.to]
@@ -261,6 +323,10 @@ class LockstepWorker(WorkerRole):
 
     def _done(self, exchange: int) -> None:
         self._time.steps.append(Done(exchange))
+
+    def _tell(self, worker: str, played: Played) -> None:
+        self.mesh.send(worker, played, urgent=True)
+        self._told.append(worker)
 
     def _post(self, parcel: Parcel, delay: float) -> None:
         home = self.layout.homes[parcel.to]

@@ -7,18 +7,22 @@ algorithm that follows only sums over the players, as one does in an aggregative
 """
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nashnet.algorithms.driver import Recipe
+from nashnet.algorithms.driver import ByPlayer, Recipe
 from nashnet.algorithms.interface import Algorithm
 from nashnet.algorithms.registry import BUILT_IN
 from nashnet.games.errors import GameError, MissingSlotError, suggest
 from nashnet.games.game import Game
-from nashnet.spec.errors import InputError
+from nashnet.network.graph import Array
+from nashnet.spec.errors import InputError, at
 from nashnet.spec.python import run_code
+from nashnet.spec.roster import Roster
 from nashnet.spec.schema import AlgorithmSpec
+from nashnet.spec.sections.network import Network
 from nashnet.spec.user_code.objects import Objects, is_algorithm, marked_parameters
 
 
@@ -49,6 +53,32 @@ def read_recipe(
     if "algorithm.name" not in overridden and {"file", "module"} & set(idle):
         raise InputError('algorithm: a file or a module needs name = "python". Add that.')
     return recipe, [f"algorithm.{key} means nothing to {spec.name}." for key in idle]
+
+
+def fitted_recipe(
+    recipe: Recipe, spec: AlgorithmSpec, network: Network, steps: Array | None
+) -> Recipe:
+    """The recipe with what it needs of the network: the rule of the weights, and the steps."""
+    if "weights" in spec.traits.keys and spec.weights is not None:
+        graphs = [phase.graph for phase in network.phases.phases] if network.phases else []
+        if spec.weights == "given" and any(
+            graph is not None and (graph.weights < 0).any() for graph in (network.graph, *graphs)
+        ):
+            raise InputError(
+                'algorithm.weights: "given" takes the edges\' weights, and some are negative. '
+                "Make them positive, or choose another rule."
+            )
+        recipe = replace(recipe, weights=spec.weights)
+    if steps is None or "step" not in spec.traits.keys:
+        return recipe
+    by_player = ByPlayer(zip(network.graph.names, steps.tolist(), strict=True))
+    return replace(recipe, parameters={**recipe.parameters, "step": by_player})
+
+
+def read_steps(spec: AlgorithmSpec, roster: Roster) -> Array | None:
+    """Each player's constant step, if `algorithm.step` is a list or a table."""
+    with at("algorithm.step"):
+        return roster.numbers(spec.step) if isinstance(spec.step, list | dict) else None
 
 
 def stored_recipe(
@@ -129,14 +159,16 @@ def _users_recipe(kind: type[Algorithm], parameters: Mapping[str, Any]) -> Recip
     return Recipe(kind, parameters)
 
 
-def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
-    """Set a game to be played through its sums, if the algorithm holds no estimates.
+def fit_game(build: Callable[[bool], Game], recipe: Recipe, spec: AlgorithmSpec) -> Game:
+    """Build the game, to be played through its sums if the algorithm holds no estimates.
 
     Such an algorithm follows only sums over all the players, so a game whose costs depend on the
-    others in any other way is refused.
+    others in any other way is refused, unless the algorithm goes by its realised costs. `build`
+    is told whether to build the game for its sums.
     """
+    game = build(not recipe.kind.holds_estimates)
     if recipe.kind.holds_estimates:
-        return
+        return game
     try:
         sums = game.sums()
         for player in range(len(game.names)):
@@ -144,8 +176,11 @@ def fit_game(game: Game, recipe: Recipe, spec: AlgorithmSpec) -> None:
     except MissingSlotError as error:
         raise InputError(str(error)) from None
     except GameError as error:
+        if recipe.goes_by_payoffs:
+            return build(False)
         raise InputError(
             f"algorithm: {spec.name} needs costs that see the other players only through sums over "
             f'all of them, and this game is not so: {str(error).rstrip(".")}. Use "gossip".'
         ) from None
     game.by_sums = True
+    return game
