@@ -18,7 +18,7 @@ USERS_OWN = Traits(
     name="python",
     keys=("file", "module", "object", "parameters", "weights"),
     is_users_own=True,
-    constraints="own",
+    constraints="unpriced",
 )
 """What is assumed of a user's subclass of `Algorithm`."""
 

@@ -26,9 +26,10 @@ class Traits:
     are rebuilt from the log by a second implementation, without running the class again."""
     only_pushes: bool = False
     """Whether it never pulls, whatever its keys say, so that it has no reply to wait for."""
-    constraints: Literal["none", "own", "shared"] = "none"
-    """The constraints that it takes: none, only those on one player's action, or shared ones too.
-    The price of a shared constraint is a further part of the action of one of its players."""
+    constraints: Literal["none", "shared", "unpriced"] = "none"
+    """Whether it takes constraints, and how. With "shared", the price of a shared constraint is a
+    further part of the action of one of its players. With "unpriced", the algorithm is only told
+    the values and slopes of the shared constraints, and meets them by a method of its own."""
     takes_gradient_steps: bool = False
     """Whether a player moves against its gradient by `algorithm.step`, and has no other state."""
     damps_rotation: bool = False

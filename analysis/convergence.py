@@ -13,15 +13,17 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.constrained_certificate import PricedCertificate
+from nashnet.analysis.constrained_certificate import PricedCertificate, violations
 from nashnet.games.actions import Mask
 from nashnet.games.constrained.priced_game import Price, PricedGame, named_prices
+from nashnet.games.constrained.unpriced_game import UnpricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.game import Game
 from nashnet.games.solving.best_response import best_responses, leads_away, local_response
 from nashnet.games.solving.distance import is_indifferent
 from nashnet.games.solving.joint_game import JointGame
 from nashnet.games.solving.joint_sums import joint_game_of
+from nashnet.games.solving.price_fit import PriceFit
 from nashnet.network.graph import Array
 from nashnet.network.holdings import Holdings
 
@@ -99,7 +101,19 @@ class Gauge:
 
     def prices(self, rows: list[Array], kept: list[Price], is_action: Mask) -> dict[str, Any]:
         """The price of each shared constraint, by name. `kept` are those among the actions."""
-        return named_prices(kept, self.actions(rows)[~is_action])
+        return self.prices_at(self.actions(rows), kept, is_action)
+
+    def prices_at(self, actions: Array, kept: list[Price], is_action: Mask) -> dict[str, Any]:
+        """The same at any true actions. If nobody keeps the prices, they are fitted to those."""
+        if isinstance(game := self._game, UnpricedGame):
+            return named_prices(game.shared, self._fit.prices(actions)[self._fit.is_shared])
+        return named_prices(kept, actions[~is_action])
+
+    @cached_property
+    def _fit(self) -> PriceFit:
+        assert isinstance(self._game, UnpricedGame)
+        assert self._tolerance is not None
+        return PriceFit(self._game.lagrangian, self._tolerance)
 
     def errors(self, rows: list[Array]) -> Array:
         """Each estimate less the true action."""
@@ -109,6 +123,8 @@ class Gauge:
 
     def point(self, actions: Array) -> Array:
         """The actions as `joint` lays them out, with any prices at the end."""
+        if isinstance(self._game, UnpricedGame):
+            return self._fit.point(actions)
         return (
             self._game.lagrangian_point(actions) if isinstance(self._game, PricedGame) else actions
         )
@@ -160,6 +176,12 @@ class Gauge:
         self._latest = events, kind(self.joint, actions, self._wanted, events, agreed)
         return self._latest[1]
 
+    def _is_clearly_infeasible(self, game: UnpricedGame, actions: Array) -> bool:
+        """Whether some constraint is broken by more than the certificate allows at any prices."""
+        allowed = self._wanted[len(actions) :] * game.lagrangian.steepness
+        with np.errstate(all="ignore"):
+            return bool((violations(game.lagrangian, actions) > allowed)[self._fit.is_shared].any())
+
     def converged(self, rows: list[Array], events: int) -> bool:
         """Whether the certificate holds. It is quick to say no.
 
@@ -168,7 +190,13 @@ class Gauge:
         """
         if events < self.next_try or not self._agree(rows):
             return False
-        joint, actions = self.joint, self.point(self.actions(rows))
+        actions = self.actions(rows)
+        if isinstance(game := self._game, UnpricedGame):
+            if self._is_clearly_infeasible(game, actions):
+                return False
+            # A fit takes about one gradient for each slot, and an event takes one too.
+            self.next_try = events + min(events // _SHORT_WAIT, len(actions))
+        joint, actions = self.joint, self.point(actions)
         for player in chain([self._laggard], joint.players):
             part, response = joint.slices[player], local_response(joint, player, actions)
             lead = (np.abs(response - actions[part]) / self._wanted[part]).max()

@@ -14,6 +14,7 @@ import msgspec
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Json, Stop
 from nashnet.analysis.summary import digest, seal
+from nashnet.games.constrained.unpriced_game import UnpricedGame
 from nashnet.network.errors import NetworkError
 from nashnet.readers.text import decode, read_bytes
 
@@ -58,6 +59,8 @@ class StoredSummary:
 
     def __init__(self, path: Path, model: Model) -> None:
         self._may_differ = model.may_differ is not None
+        # Fitted prices differ in their last digits, and wholly where several fit equally well.
+        self._measured = _MEASURED | ({"prices"} if isinstance(model.game, UnpricedGame) else set())
         self._skipped = _SEARCHED | ({"checks.replay.verdict"} if model.is_blind else set())
         self.lacking: list[str] = []
         """The fields that the log gives and the summary lacks, once `mismatch` has looked."""
@@ -113,7 +116,7 @@ class StoredSummary:
         """
         if place in self._skipped or (sealed and place.endswith(".reason")):
             return
-        if sealed and self._may_differ and place in _MEASURED:
+        if sealed and self._may_differ and place in self._measured:
             return
         if place == "checks.replay.unchecked":  # the run itself had its game, and so had fewer
             if not isinstance(stored, list) or len(stored) > len(found):

@@ -9,6 +9,7 @@ In the order in which to read them:
 - `constraints`: one constraint, of each kind.
 - `priced_game`: the game as it is played, in which each price is part of some player's action.
 - `priced_cost`: the direction in which a player of that game steps.
+- `unpriced_game`: the game as a user's own algorithm plays it, with no prices among the actions.
 - `lagrangian`: the game as it is judged, in which each price is one more player.
 - `polytope`: the projection onto a player's own linear constraints.
 - `boxes`: the bounds that constraints imply for each slot of an action.

@@ -96,7 +96,9 @@ class Lagrangian(Game):
             for mine in self._in
         ]
         self._fit_own_stiffnesses(feasible)
-        self.units: Array = self._stiffnesses / self._steepness(feasible)
+        self.steepness = self._steepness(feasible)
+        """For each constraint, how much its value changes when the actions move by about 1."""
+        self.units: Array = self._stiffnesses / self.steepness
         """For each price, the λ that moves the actions by about 1."""
 
     @property

@@ -72,6 +72,9 @@ class PricedGame(Game):
     the prices over the players.
     """
 
+    has_keepers = True
+    """Whether the players are given the prices of the shared constraints. See `unpriced_game`."""
+
     def __init__(self, plain: Game, constraints: list[Constraint], feasible: Array) -> None:
         """`plain` is the game without the constraints. `feasible` meets them, or nearly."""
         self._plain = plain
@@ -87,6 +90,7 @@ class PricedGame(Game):
         for number, each in enumerate(constraints):
             if each.is_own:
                 own[each.members[0]].append(each)
+            if each.is_own or not self.has_keepers:
                 continue
             turn = turns.setdefault(each.name, len(turns))
             self._kept[each.members[turn % len(each.members)]].append(number)
@@ -168,7 +172,10 @@ class PricedGame(Game):
         return self._plain.write_cost(tape, player, held, tape.gather(start + entries))
 
     def lagrangian_point(self, point: Array) -> Array:
-        """A point of this game, laid out and scaled as a point of its `lagrangian`."""
+        """A point of this game, laid out and scaled as a point of its `lagrangian`.
+
+        A shared price that nobody keeps is 0 in it.
+        """
         prices = np.zeros(len(self.constraints))
         prices[self._order] = point[~self.is_action]
         return self.lagrangian.point(point[self.is_action], prices)

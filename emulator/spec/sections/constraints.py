@@ -1,8 +1,9 @@
 """Read `[game.constraints]`, which any kind of game may have.
 
 A constraint is a formula, or in a Python game a function. The result is a `PricedGame`, in which
-the players meet shared constraints through prices, their Lagrange multipliers. This module brings
-in sympy, so `game.py` imports it only for a game that has constraints.
+the players meet shared constraints through prices, their Lagrange multipliers, or for a user's own
+algorithm an `UnpricedGame`. This module brings in sympy, so `game.py` imports it only for a game
+that has constraints.
 """
 
 import itertools
@@ -13,6 +14,7 @@ from typing import Any
 from nashnet.games.callables import CallableGame
 from nashnet.games.constrained.constraints import Constraint, Curved
 from nashnet.games.constrained.priced_game import PricedGame
+from nashnet.games.constrained.unpriced_game import UnpricedGame
 from nashnet.games.errors import CostError
 from nashnet.games.formulas.constraint_reader import ConstraintReader
 from nashnet.games.formulas.formula_game import FormulaGame
@@ -37,11 +39,19 @@ _MAX_NAME_LENGTH = 200
 
 
 def constrained(
-    game: Game, spec: GameSpec, given: Mapping[str, Any], graph: Graph, roster: Roster, base: Path
+    game: Game,
+    spec: GameSpec,
+    given: Mapping[str, Any],
+    graph: Graph,
+    roster: Roster,
+    base: Path,
+    *,
+    is_priced: bool,
 ) -> tuple[Game, set[str]]:
     """Return the game with the `given` constraints, and the parameters that they use.
 
     Constraints that are seen not to be convex, or that leave no feasible point, are refused.
+    `is_priced` says whether the algorithm is to be given the prices as a part of the actions.
     """
     if game.sizes.sum() > MAX_ENTRIES:
         raise InputError(
@@ -91,6 +101,7 @@ def constrained(
                     require_convex(game, each)
             if not found:
                 return game, reader.used
-            return PricedGame(game, found, feasible_point(game, found)), reader.used
+            kind = PricedGame if is_priced or all(each.is_own for each in found) else UnpricedGame
+            return kind(game, found, feasible_point(game, found)), reader.used
     except CostError as error:
         raise InputError(f"game: {error}") from error.__cause__

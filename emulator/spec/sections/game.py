@@ -97,10 +97,8 @@ def with_constraints(
 
     from nashnet.spec.sections.constraints import constrained  # sympy is slow to import
 
-    found, used = constrained(game, spec.game, given, graph, roster, base)
-    if spec.algorithm.traits.constraints == "own" and (found.sizes != game.sizes).any():
-        raise InputError('algorithm: your own takes no shared constraints. Use "gossip".')
-    return found, used
+    is_priced = spec.algorithm.traits.constraints == "shared"
+    return constrained(game, spec.game, given, graph, roster, base, is_priced=is_priced)
 
 
 def game_notes(spec: GameSpec, game: Game, used: set[str], overridden: Iterable[str]) -> list[str]:
