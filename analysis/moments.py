@@ -10,25 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.replay.audit import Audit
 from nashnet.network.graph import Array
 
-MEASURES = "events", "time", "messages", "numbers"
-"""The ways to count what a run has spent. `numbers` are those that its messages carried."""
+MEASURES = "events", "time", "messages", "numbers", "bits"
+"""The ways to count what a run has spent. `numbers` are those that its messages carried, and `bits`
+are their sizes: as declared, or else 64 for each number."""
+
+Spent = tuple[int, float, int, int, int]
+"""An amount in each of MEASURES."""
 
 
 class Moment(NamedTuple):
     """The true actions at one point of a run, and what it took to get there."""
 
-    spent: tuple[int, float, int, int]
-    """What has been spent, in each of MEASURES."""
+    spent: Spent
     actions: Array
 
 
 def moment(audit: Audit) -> Moment:
     assert audit.state is not None
     messages = audit.messages()
-    spent = audit.events, audit.time, messages["sent"], messages["numbers"]
+    spent = audit.events, audit.time, messages["sent"], messages["numbers"], messages["bits"]
     return Moment(spent, audit.state.gauge.actions(audit.state.rows))
 
 
@@ -44,6 +48,17 @@ class Curve:
         self.audit = audit
         if audit.state and (not self.moments or self.moments[-1].spent[0] < audit.events):
             self.moments.append(moment(audit))
+
+
+def with_bits(course: Array) -> Array:
+    """Rows of MEASURES and then a distance, from a course that may have been stored without bits.
+
+    Releases 0.1 and 0.2 stored none. No size could be declared there, so the numbers give them.
+    """
+    if course.shape[1] > len(MEASURES):
+        return course
+    bits = BITS_PER_NUMBER * course[:, MEASURES.index("numbers")]
+    return np.insert(course, MEASURES.index("bits"), bits, axis=1)
 
 
 def distances(actions: Sequence[Array], equilibria: Sequence[Array]) -> Array:

@@ -43,19 +43,27 @@ def _pairs(lists: Sequence[Indices]) -> Indices:
 
 
 def graphs_figure(
-    graph: Graph, holdings: Holdings, game: Game | None, relayed: bool, phases: Phases | None
+    graph: Graph,
+    holdings: Holdings,
+    game: Game | None,
+    relayed: bool,
+    phases: Phases | None,
+    *,
+    are_judged: bool = True,
 ) -> Figure:
     """Draw both graphs, and mark the estimates that are relayed or never reached.
 
     Without the game, it is not known which of the estimates are needed, so all are drawn alike.
+    With no edges, and estimates that are not judged, none is meant to be reached, or is marked.
     """
     needs = holdings.held if game is None else [game.needs(p) for p in range(len(graph))]
     layers = {"edge": _pairs(needs)}
     if relayed:
         extra = zip(holdings.held, needs, strict=True)
         layers["relay"] = _pairs([np.setdiff1d(*pair, assume_unique=True) for pair in extra])
-    stranded = np.array(unreachable(graph, holdings), dtype=np.intp).reshape(-1, 2)
-    layers["unreachable"] = stranded[:, ::-1]  # from the owner to the holder
+    if are_judged or len(graph.senders):
+        stranded = np.array(unreachable(graph, holdings), dtype=np.intp).reshape(-1, 2)
+        layers["unreachable"] = stranded[:, ::-1]  # from the owner to the holder
     links = {"edge": np.column_stack([graph.senders, graph.receivers])}
     figure = Figure((7, 3.6))
     left, right = figure.subplots(1, 2)
@@ -70,7 +78,8 @@ def graphs_figure(
         else:
             _matrix(axes, graph.names, shown)
             axes.set(ylabel=ends[0], xlabel=ends[1])
-    left.set_title(f"communication: who {'ever ' if phases else ''}sends to whom")
+    sending = f"who {'ever ' if phases else ''}sends to whom" if len(graph.senders) else "no edges"
+    left.set_title(f"communication: {sending}")
     right.set_title("interference: who is in whose cost" if game else "who is estimated by whom")
     labels = {"relay": "held only to relay it", "unreachable": "the true action never arrives"}
     entries: list[tuple[Any, str]] = [

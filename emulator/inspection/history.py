@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
 from nashnet.games.constrained.priced_game import named_prices
+from nashnet.inspection.recorded import recorded_tables
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.verification import Verifier
 from nashnet.outcomes.folder import Place
@@ -26,7 +27,7 @@ _CHEAP = 100_000_000
 thins the samples beyond 100 players."""
 
 _MAX_CELLS = 250_000_000
-"""The most numbers in `History.estimates`, which then takes 2 GB."""
+"""The most numbers in `History.estimates`, and in all of `History.recorded`. They take 2 GB."""
 
 
 class History:
@@ -43,12 +44,13 @@ class History:
         t: The run's time at each sample, in seconds.
         messages: How many messages had been sent by then.
         numbers: How many numbers had been sent in them.
+        bits: Their sizes, summed: as declared, or else 64 for each number.
         actions: The true actions, as [sample, action].
         disagreement: The sum of the squared distances of the estimates from their means.
         estimate_error: The largest error of any estimate. This and `disagreement` are NaN where the
             algorithm holds no estimates, or they cannot be rebuilt.
 
-    `prices`, `residual` and `estimates` are worked out when they are first asked for.
+    `prices`, `recorded`, `residual` and `estimates` are worked out when they are first asked for.
     """
 
     def __init__(
@@ -75,7 +77,11 @@ class History:
         self.t: NDArray[np.float64] = np.array(sampler.t)
         self.messages: NDArray[np.int64] = np.array([s[2] for s in sampler.spent], dtype=np.int64)
         self.numbers: NDArray[np.int64] = np.array([s[3] for s in sampler.spent], dtype=np.int64)
+        # Declared sizes may add up to more than a 64-bit integer holds.
+        self.bits: NDArray[np.float64] = np.array([s[4] for s in sampler.spent], dtype=float)
+        self._sampler = sampler
         self._points = np.array(sampler.actions)
+        sampler.actions.clear()  # or they would be held twice
         self._shown = self._audit.is_action if self._audit.kept else slice(None)
         self.actions: NDArray[np.float64] = self._points[..., self._shown]
         self.disagreement: NDArray[np.float64] = np.array(sampler.disagreement)
@@ -87,6 +93,25 @@ class History:
         audit = self._audit
         named = [named_prices(audit.kept, point[~audit.is_action]) for point in self._points]
         return {name: np.array([each[name] for each in named]) for name in self.result.prices}
+
+    @cached_property
+    def recorded(self) -> dict[str, NDArray[np.float64]]:
+        """What `Algorithm.record` logged, by name, as [sample, player] or [sample, player, entry].
+
+        Each player has its latest value, and NaN before its first. Where the players' values differ
+        in length, the shorter are padded with NaN. What `start` recorded is in the first sample.
+
+        This reads the log again. It raises InputError if the arrays would be too large.
+        """
+        lengths = self._sampler.lengths
+        widths = {name: length or 1 for name, length in lengths.items()}
+        if len(self.k) * len(self.players) * sum(widths.values()) > _MAX_CELLS:
+            raise InputError(
+                f"the recorded values would be over {_MAX_CELLS:,} numbers. Open the run with a "
+                "larger `every`."
+            )
+        tables = recorded_tables(self._run.log, self._run.model.graph, self._sampler, widths)
+        return {name: table if lengths[name] else table[..., 0] for name, table in tables.items()}
 
     @cached_property
     def residual(self) -> NDArray[np.float64]:

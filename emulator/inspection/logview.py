@@ -17,8 +17,19 @@ import numpy as np
 from rich.cells import cell_len
 
 from nashnet.analysis.log.file import LogError, LogReader, WrongRecordError
-from nashnet.analysis.log.records import FaultBase, Init, Json, Record, Start, Stop, kind_of
+from nashnet.analysis.log.records import (
+    FaultBase,
+    Init,
+    Json,
+    Receive,
+    Record,
+    Recorded,
+    Start,
+    Stop,
+    kind_of,
+)
 from nashnet.games.errors import suggest
+from nashnet.network.messages import REQUEST
 from nashnet.outcomes.wording import figure
 from nashnet.readers.text import csv_line, player_name, printable
 from nashnet.spec.errors import InputError, at
@@ -78,7 +89,7 @@ class Query:
         if isinstance(record, FaultBase):
             return self._touches(record)
         player = getattr(record, "player", None)
-        if self.players and player not in self.players:
+        if self.players and self.players.isdisjoint((player, _realised_by(record))):
             return False
         return self.edge is None or self.edge == (getattr(record, "sender", None), player)
 
@@ -92,6 +103,13 @@ class Query:
         sender, receiver = self.edge
         split = any((sender in group) != (receiver in group) for group in fault.groups)
         return split or sender in fault.players or receiver in fault.players
+
+
+def _realised_by(record: Record) -> str | None:
+    """Whose realised costs a record has, if not its `player`'s: a request reaches the `sender`."""
+    if type(record) is Receive and record.message == REQUEST and record.realised:
+        return record.sender
+    return None
 
 
 def parse_range(text: str | None, flag: str) -> Range:
@@ -162,7 +180,8 @@ def _text_form(players: list[str]) -> tuple[str, Callable[[Record], str]]:
         shown = (
             (key, v) for key, v in data.items() if key not in _UNREAD and v not in (None, "", ())
         )
-        fields = "  ".join(f"{key}={_readable(value)}" for key, value in shown)
+        pairs = record.values.items() if type(record) is Recorded else shown
+        fields = "  ".join(f"{key}={_readable(value)}" for key, value in pairs)
         names = data.get("player", ""), data.get("sender") or ""
         return columns(str(record.k), f"{record.t:.6f}", kind_of(record), *names, fields)
 

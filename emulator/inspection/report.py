@@ -21,6 +21,7 @@ from nashnet.analysis.moments import distances
 from nashnet.inspection import run_figures, style
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.plotting import Figure
+from nashnet.inspection.recorded_figure import PANELS, recorded_figure, recorded_names
 from nashnet.inspection.run_figures import Plotted, contraction_figure, prices_figure
 from nashnet.inspection.sweep_figures import comparison_figure
 from nashnet.inspection.trace import Trace, blocks
@@ -91,6 +92,8 @@ def write_report(
             drawn["convergence"] = run_figures.convergence_figure(plotted)
         if priced := [run for run in plotted if run.audit.kept]:
             drawn["prices"] = prices_figure(priced)
+        if recorded := recorded_names(plotted):
+            drawn["recorded"] = recorded_figure(plotted)
         courses = [subject.course() for subject in begun.values()]
         if any(courses):
             drawn["distance"] = comparison_figure([run.label for run in plotted], courses)
@@ -108,7 +111,8 @@ def write_report(
         (resources.files("nashnet.inspection") / "report.html").read_text("utf-8")
     )
     contexts = [subject.context(label) for subject, label in zip(subjects, labels, strict=True)]
-    page = template.render(runs=contexts, images=images).encode(errors="replace")
+    undrawn = max(len(recorded) - PANELS, 0)
+    page = template.render(runs=contexts, images=images, undrawn=undrawn).encode(errors="replace")
     return [_store(out or subjects[0].result.folder / "report.html", page), *written]
 
 
@@ -136,7 +140,7 @@ class _Subject:
         point = None
         if reference and reference["status"] == "one":
             point = np.hstack(list(reference["equilibria"][0].values()))
-        return Plotted("", self.audit, trace, self.result.summary, residual, point)
+        return Plotted("", self.stored.log, self.audit, trace, self.result.summary, residual, point)
 
     def course(self) -> list[Array]:
         """The run's distance to the equilibrium, as a group of one for `comparison_figure`.
@@ -158,6 +162,7 @@ class _Subject:
             model.game if model.knows_estimates else None,
             relayed,
             model.conditions.phases,
+            are_judged=model.judges_estimates,
         )
 
     def links(self) -> list[Json]:
@@ -180,8 +185,9 @@ class _Subject:
         """The command that repeats the run."""
         graph, state = self.stored.model.graph, self.audit.state
         forced = len(graph.components()) > 1 or (state and unreachable(graph, state.holdings))
+        is_silent = not len(graph.senders) and not self.stored.model.judges_estimates
         path = os.path.join(self.result.folder, SCENARIO)
-        return f"nashnet run {shlex.quote(path)}{' --force' if forced else ''}"
+        return f"nashnet run {shlex.quote(path)}{' --force' if forced and not is_silent else ''}"
 
     def context(self, label: str) -> Json:
         """What report.html is given about this run."""
@@ -196,6 +202,7 @@ class _Subject:
         return {
             "label": label,
             "summary": summary,
+            "judges_estimates": self.stored.model.judges_estimates,
             "good": self.result.ok and self.result.converged,
             "outcome": prose.outcome(summary),
             "judgement": f"The {failed} check failed." if failed else "No check failed.",

@@ -6,6 +6,7 @@ a `Trace`, which cuts a run into *stretches* and keeps the end and the extremes 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from nashnet.inspection.trace import Trace
 from nashnet.network.graph import Array
 from nashnet.outcomes.wording import report_checks
 
-_NAMED = 14
+NAMED = 14
 """The most players or prices to list in a legend. That is twice through the colours."""
 
 _MANY_PLAYERS = 40
@@ -64,6 +65,7 @@ class Plotted:
     """
 
     label: str
+    log: Path
     audit: Audit
     trace: Trace
     summary: Json
@@ -76,7 +78,7 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
     figure, axis = Figure((7, 3.4)), Axis(runs, stretch_start=runs[0].audit.events > _LONG_RUN)
     axes, entries = figure.subplots(), list[tuple[Any, str]]()
     names = list(dict.fromkeys(name for run in runs for name in run.audit.model.graph.names))
-    named = len(names) <= _NAMED
+    named = len(names) <= NAMED
     for number, run in enumerate(runs):
         assert run.audit.state is not None
         x, paths = _envelope(axis.of(run), run.trace)
@@ -85,8 +87,8 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
         owners = np.repeat(run.audit.model.graph.names, run.audit.state.holdings.sizes)
         owners = owners[run.audit.is_action]
         ranks = [names.index(owner) if named else number for owner in owners]
-        colours = [colour(rank) for rank in ranks]
-        dashes = [dash(number if len(runs) > 1 else r // len(COLOURS)) for r in ranks]
+        styles = [player_style(rank, number, len(runs)) for rank in ranks]
+        colours, dashes = [shade for shade, _ in styles], [dashes for _, dashes in styles]
         is_dense = count > _MANY_PLAYERS
         lines = LineCollection(
             [np.column_stack([x, path]) for path in paths.T],
@@ -116,14 +118,7 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
                 for value, shade in zip(run.equilibrium, colours, strict=True):
                     axes.axhline(value, color=shade, linewidth=0.5, linestyle=":")
     if named:
-        keys = [
-            Line2D(
-                [], [], color=colour(n), linestyle=dash(n // len(COLOURS) if len(runs) == 1 else 0)
-            )
-            for n in range(len(names))
-        ]
-        labels = (f"player {name}" if name.isdecimal() else short(name) for name in names)
-        entries[:0] = zip(keys, labels, strict=True)
+        entries[:0] = player_keys(names, len(runs))
     elif len(runs) == 1:
         entries.append((Line2D([], [], color=COLOURS[0]), f"{len(names):,} players"))
     if any(run.equilibrium is not None for run in runs):
@@ -135,18 +130,41 @@ def actions_figure(runs: Sequence[Plotted]) -> Figure:
     return figure
 
 
+def player_style(rank: int, run: int, runs: int) -> tuple[str, Any]:
+    """A player's colour and dashes. Where there are several `runs`, the dashes tell which it is."""
+    return colour(rank), dash(run if runs > 1 else rank // len(COLOURS))
+
+
+def player_keys(names: Sequence[str], runs: int) -> list[tuple[Any, str]]:
+    """The entries of a legend for these players."""
+    entries = []
+    for rank, name in enumerate(names):
+        shade, dashes = player_style(rank, 0, runs)
+        label = f"player {name}" if name.isdecimal() else short(name)
+        entries.append((Line2D([], [], color=shade, linestyle=dashes), label))
+    return entries
+
+
 def convergence_figure(runs: Sequence[Plotted]) -> Figure:
-    """The residual, with the tolerance, and below it the disagreement of the estimates."""
-    figure, axis = Figure((7, 4.4)), Axis(runs)
-    top, bottom = figure.subplots(2, sharex=True)
+    """The residual, with the tolerance, and below it the disagreement of the estimates.
+
+    The second panel is left out if no run has an edge, on which its players might come to agree.
+    """
+    has_edges = any(len(run.audit.model.graph.senders) for run in runs)
+    labels = ("residual", "disagreement") if has_edges else ("residual",)
+    figure, axis = Figure((7, 4.4 if has_edges else 2.6)), Axis(runs)
+    panels = figure.subplots(len(labels), sharex=True, squeeze=False)[:, 0]
+    top, bottom = panels[0], panels[-1]
     entries: list[tuple[Any, str]] = []
     for number, run in enumerate(runs):
         style: dict[str, Any] = {"color": colour(number), "linestyle": dash(number)}
-        for axes, values in ((top, run.residual), (bottom, run.trace.disagreement_peaks())):
+        for axes, values in zip(
+            panels, (run.residual, run.trace.disagreement_peaks()), strict=False
+        ):
             (line,) = axes.plot(axis.of(run), np.where(values > 0, values, np.nan), **style)
         if len(runs) > 1:
             entries.append((line, run.label))
-    for axes, label in ((top, "residual"), (bottom, "disagreement")):
+    for axes, label in zip(panels, labels, strict=True):
         axes.set_ylabel(label)
         if any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
             axes.set_yscale("log")
@@ -158,7 +176,8 @@ def convergence_figure(runs: Sequence[Plotted]) -> Figure:
     if top.get_yscale() == "log" and tolerances:
         marks = [top.axhline(value, color=GREY, linestyle=":") for value in tolerances]
         entries.append((marks[0], "tolerance"))
-    axis.dress(top, label=False)
+    if has_edges:
+        axis.dress(top, label=False)
     entries += axis.dress(bottom)
     if entries:
         legend(figure, entries, loc=_OUTSIDE)
@@ -220,7 +239,7 @@ def prices_figure(runs: Sequence[Plotted]) -> Figure:
     top.set_ylabel("price")
     bottom.set_ylabel("largest violation")
     axis.dress(top, label=False)
-    entries = [(line, short(name)) for name, line in list(keys.items())[:_NAMED]]
+    entries = [(line, short(name)) for name, line in list(keys.items())[:NAMED]]
     legend(figure, entries + axis.dress(bottom), loc=_OUTSIDE)
     return figure
 

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.log.records import Json
+from nashnet.analysis.moments import MEASURES, with_bits
 from nashnet.inspection.plotting import Axes, Figure, Line2D
 from nashnet.inspection.style import LOG_FLOOR, colour, dash, legend, short
 from nashnet.network.graph import Array
@@ -26,7 +28,8 @@ height."""
 _WIDE_SPREAD = 30
 """If the groups' medians differ by more than this factor, that panel has a log scale."""
 
-_AXES = "events", "time (s)", "messages sent", "numbers sent"
+_AXES = "events", "time (s)", "messages sent", "numbers sent", "bits sent"
+"""The label of each of MEASURES."""
 
 
 def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Figure:
@@ -73,13 +76,16 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
 def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) -> Figure:
     """The distance to the equilibrium against what was spent, by which papers compare algorithms.
 
-    A run has rows of (events, time, messages, numbers, distance). Each of the first four gets a
-    panel, and each group gets a curve in it.
+    A run has rows of MEASURES and then the distance, or the same without bits. Each group gets a
+    curve in each panel.
     """
-    figure = Figure((7, 5.4))
-    panels = figure.subplots(2, 2, sharey=True).ravel()
+    groups = [[with_bits(run) for run in runs] for runs in groups]
+    columns = _shown_measures([run for runs in groups for run in runs])
+    rows = len(columns) // 2
+    figure = Figure((7, 0.6 + 2.4 * rows))
+    panels = figure.subplots(rows, 2, sharey=True).ravel()
     entries: list[tuple[Any, str]] = []
-    for column, (axes, title) in enumerate(zip(panels, _AXES, strict=True)):
+    for column, axes in zip(columns, panels, strict=True):
         for number, point in enumerate(_spread(len(groups), _CURVES)):
             label, runs = labels[point], groups[point]
             curves = [run[run[:, column] > 0][:, [column, -1]] for run in runs]
@@ -90,13 +96,26 @@ def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) 
             line = _draw_band(axes, spent, bands, number)
             if column == 0:
                 entries.append((line, short(label, 40)))
-        axes.set_xlabel(title)
+        axes.set_xlabel(_AXES[column])
         axes.grid(axis="y", linewidth=0.3)
     for axes in panels[::2]:
         axes.set_ylabel("distance to the equilibrium")
     if entries:
         legend(figure, entries, loc="outside lower center", ncols=min(len(entries), 3), fontsize=8)
     return figure
+
+
+def _shown_measures(runs: Sequence[Array]) -> list[int]:
+    """Which of MEASURES get a panel.
+
+    Bits take the place of numbers where any size was declared. Elsewhere they would give the same
+    curves. If no message was sent, there are only the events and the time.
+    """
+    events, time, messages, numbers, bits = range(len(MEASURES))
+    if not any(run[:, messages].any() for run in runs):
+        return [events, time]
+    is_declared = any((run[:, bits] != BITS_PER_NUMBER * run[:, numbers]).any() for run in runs)
+    return [events, time, messages, bits if is_declared else numbers]
 
 
 def residual_bands(curves: Sequence[Sequence[Sequence[float]]]) -> tuple[Array, Array]:
