@@ -97,6 +97,8 @@ def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) 
             if column == 0:
                 entries.append((line, short(label, 40)))
         axes.set_xlabel(_AXES[column])
+        if axes.dataLim.x1 > 10 * axes.dataLim.x0:  # else there may be no power of ten to label
+            axes.tick_params(axis="x", which="minor", labelbottom=False)
         axes.grid(axis="y", linewidth=0.3)
     for axes in panels[::2]:
         axes.set_ylabel("distance to the equilibrium")

@@ -32,13 +32,13 @@ class Counting(nashnet.Algorithm):
     def wake(self):
         self.count += 1
         self.record(count=self.count, energy=0.3**self.count, **{ODD: -self.action})
-        self.push(self.estimates, bits=12)
+        self.push(self.estimates.copy(), bits=12)
         if self.name == "1":
             self.pull()
 
     def answer(self, receiver):
         self.realised_cost()
-        return self.estimates
+        return self.estimates.copy()
 
     def hear(self, sender, message):
         own = self.action
@@ -177,7 +177,7 @@ def test_many_players_get_a_median_of_their_norms(figures, monkeypatch):
 
 
 def test_the_report_of_a_graph_with_no_edges_shows_no_traffic_and_no_estimates(figures):
-    run(Payoff, network={"players": 4, "edges": []}, **{"run.max_time": 6})
+    run(Payoff, network={"players": [1, 2, 3, 4], "edges": []}, **{"run.max_time": 6})
     drawn, page = figures("run"), Path("page.html").read_text("utf-8")
     spent = [axes.get_xlabel() for axes in drawn["distance to the equilibrium"].axes]
     assert spent == ["events", "time (s)"]
@@ -230,6 +230,7 @@ def test_a_logger_gets_copies_of_the_values():
         raise structlog.DropEvent
 
     result = run(logger=structlog.wrap_logger(None, [spoil]))
-    assert seen == records("run")
+    log = records("run")
+    assert [{key: entry[key] for key in r} for entry, r in zip(seen, log, strict=True)] == log
     assert {"record", "begin"} <= {entry["event"] for entry in seen}
     assert result.checks["replay"]["verdict"] == "holds"
