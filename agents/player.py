@@ -260,7 +260,7 @@ class Player(BasePlayer):
             message=kind,
             serial=serial,
         )
-        self._log_call(record)
+        (self._log if self._outlet.notes is None else self._log_call)(record)
         if outcome is not NOTHING:
             self._act(outcome, now, sender, None)
 

@@ -128,12 +128,15 @@ def copied(message: Any) -> Any:
 
 
 def snapshot(message: Any) -> Any:
-    """Something to compare with a later snapshot, which differs if the message was changed."""
+    """Something to compare with a later snapshot, which differs if the message was changed.
+
+    That of an array, and of nothing else, is bytes.
+    """
     kind = type(message)
     if kind is np.ndarray:
-        return message.tobytes(), message.shape
+        return message.tobytes()
     if kind in _ATOMS:
-        return message
+        return (message,)
     parts = [snapshot(part) for part in _parts(message)]
     if isinstance(message, dict):
         return list(message), parts
@@ -144,7 +147,15 @@ def is_within(values: Array, limit: float) -> bool:
     """Whether no number of an array is NaN, or larger in size than the limit."""
     if values.ndim == 1 and len(values) <= _SHORT and math.hypot(*values.tolist()) <= limit:
         return True  # the norm bounds each entry, and takes a third of numpy's time
-    return bool((np.abs(values) <= limit).all())
+    return bool((np.abs(values) <= np.float64(limit)).all())  # a float32 cannot hold the limit
+
+
+def packed_row(message: Any) -> bytes | None:
+    """What a `Codec` makes of the usual message, a short row of finite floats. Otherwise None."""
+    is_row = type(message) is np.ndarray and message.dtype is DOUBLE and message.ndim == 1
+    if is_row and len(message) <= _SHORT and math.hypot(*message.tolist()) <= _LARGEST:
+        return _encode(("array", "<f8", message.shape, message.tobytes()))
+    return None
 
 
 def _require_finite(values: Array) -> None:

@@ -121,7 +121,7 @@ class Driver:
 
     def hear(self, sender: str, message: Any) -> Outcome:
         if self._is_checked:  # the other receivers of a push, and a second copy, have it too
-            message = copied(message)
+            message = message.copy() if type(message) is np.ndarray else copied(message)
         self._algorithm.hear(sender, message)
         return self._outcome()
 
@@ -141,11 +141,12 @@ class Driver:
 
     def _check(self) -> None:
         algorithm, outlet = self._algorithm, self.outlet
-        for message, before in self._sent + outlet.originals:
-            if snapshot(message) != before:
-                raise AlgorithmError("it changed a message after sending it. Send a copy")
+        watched = self._sent
         if outlet.originals:
-            self._sent, outlet.originals = outlet.originals, []
+            watched, self._sent, outlet.originals = watched + outlet.originals, outlet.originals, []
+        for message, before in watched:
+            if (message.tobytes() if type(before) is bytes else snapshot(message)) != before:
+                raise AlgorithmError("it changed a message after sending it. Send a copy")
         if algorithm.action is not outlet.action:  # which a vector never is
             self._check_action()
         row = algorithm.estimates
@@ -157,7 +158,11 @@ class Driver:
         """An action may be changed only in a call that moves, and must then be allowed."""
         algorithm, outlet = self._algorithm, self.outlet
         action = algorithm.action
-        if type(action) is np.ndarray and snapshot(action) == snapshot(outlet.action):
+        if (
+            type(action) is np.ndarray
+            and snapshot(action) == snapshot(outlet.action)
+            and action.ndim == 1
+        ):
             return
         if outlet.moved:
             algorithm.action = allowed_action(action, self._actions)
@@ -171,7 +176,7 @@ class Driver:
         if row.shape != self.row.shape or not is_within(row, LARGEST_BOUND):
             raise AlgorithmError(f"its estimates must stay {len(self.row)} finite numbers")
         own, action = algorithm.own, outlet.action
-        if row[own] != action if outlet.interval else row[own].tolist() != action.tolist():
+        if row.item(own) != action if type(own) is int else row[own].tolist() != action.tolist():
             row = row.copy()
             row[own] = action
         algorithm.estimates, self.row, self._row_bytes = row, row.copy(), row.tobytes()

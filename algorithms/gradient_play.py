@@ -73,22 +73,23 @@ class GradientPlay(BuiltIn):
     def _mean(self) -> Array:
         """A new row: the weighted mean of the own row and those that were heard lately."""
         weights, oldest = self._outlet.weights, self._count - _STALE
+        if weights is None and self._hears_whole_rows:  # the same sums, with fewer steps
+            total, count = self.estimates, 1.0
+            for sender in self._knowledge.senders:
+                if (latest := self._latest.get(sender)) is not None and latest[2] >= oldest:
+                    total, count = total + latest[1], count + 1
+            return total / count
         own = 1.0 if weights is None else weights[self.name]
-        total = self.estimates.copy() if weights is None else own * self.estimates
-        mass: Any = own if self._hears_whole_rows else np.full(len(total), own)
+        total = own * self.estimates
+        mass = np.full(len(total), own)
         for sender, entries in self._knowledge.senders.items():
             if (latest := self._latest.get(sender)) is None or latest[2] < oldest:
                 continue
             weight = 1.0 if weights is None else weights.get(sender, 0.0)
-            row = latest[1] if weights is None else weight * latest[1]
-            if entries is None:
-                total += row
-                mass += weight
-            else:
-                total[entries] += row
-                mass[entries] += weight
-        total /= mass
-        return total
+            at = slice(None) if entries is None else entries
+            total[at] += weight * latest[1]
+            mass[at] += weight
+        return total / mass
 
     @classmethod
     def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:

@@ -16,7 +16,7 @@ from zlib import crc32
 
 import numpy as np
 
-from nashnet.algorithms.codec import Codec, count_numbers, snapshot
+from nashnet.algorithms.codec import Codec, count_numbers, packed_row, snapshot
 from nashnet.algorithms.errors import AlgorithmError
 from nashnet.algorithms.guards import allowed_action, allowed_bits, allowed_values
 from nashnet.algorithms.knowledge import Knowledge
@@ -203,10 +203,11 @@ class Algorithm:
         Without `holds_estimates`, give the own action followed by the others' part of each sum.
         Under `game.noise`, each call has new noise.
         """
+        row = self._row(at)
         if (sampled := self._outlet.sampled) is None:
-            return self._knowledge.cost.gradient(self._row(at))
+            return self._knowledge.cost.gradient(row)
         sampled.resample()
-        return sampled.gradient(self._row(at))
+        return sampled.gradient(row)
 
     def cost(self, at: Array | None = None) -> float:
         """Return the own cost, at `estimates` or at another such row. It has no noise."""
@@ -342,6 +343,9 @@ class Algorithm:
         """
         if self._is_built_in:
             return message, count_numbers(message), 0
+        if (packed := packed_row(message)) is not None:
+            self._outlet.originals.append((message, message.tobytes()))
+            return message.copy(), len(message), crc32(packed)
         packed, body = self._codec.sealed(message, len(self._knowledge.row))
         self._outlet.originals.append((message, snapshot(message)))
         return body, count_numbers(body), crc32(packed)

@@ -6,8 +6,8 @@ that instant is over before the next fires. That is why a seed always gives one 
 """
 
 import asyncio
-import heapq
 from collections.abc import Callable
+from heapq import heappop, heappush
 from time import monotonic
 from typing import Any
 
@@ -52,9 +52,9 @@ class VirtualTime:
 
     def call_at(self, when: float, callback: Callable[[Any], None], argument: Any) -> int:
         """Set a timer, and return a number by which it can be cancelled until it fires."""
-        self._count += 1
-        heapq.heappush(self._timers, (when, self._count, callback, argument))
-        return self._count
+        self._count = number = self._count + 1
+        heappush(self._timers, (when, number, callback, argument))
+        return number
 
     def cancel(self, number: int) -> None:
         self._cancelled.add(number)
@@ -68,11 +68,11 @@ class VirtualTime:
     def release(self) -> None:
         """Note that a task has run out of work, and fire timers until some task has work again."""
         self.busy -= 1
-        timers = self._timers
+        timers, gate = self._timers, self._gate
         while not self.busy and self._running and timers:
-            if self._gate is not None and not self._gate(timers[0][0]):
+            if gate is not None and not gate(timers[0][0]):
                 return
-            when, number, callback, argument = heapq.heappop(timers)
+            when, number, callback, argument = heappop(timers)
             if number in self._cancelled:
                 self._cancelled.remove(number)
                 continue
@@ -82,8 +82,8 @@ class VirtualTime:
                 callback(argument)
             except Exception as error:  # this runs in some player's task, and is not its fault
                 self._on_error(error)
-            self._fired += 1
-            if not self._fired % _BURST:
+            self._fired = fired = self._fired + 1
+            if not fired % _BURST:
                 self._loop.call_soon(self.release)
                 return
             self.busy -= 1

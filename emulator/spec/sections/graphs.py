@@ -72,7 +72,10 @@ def count_sources(spec: GraphSpec) -> int:
 def read_edges(spec: GraphSpec, base: Path, place: str) -> EdgeList | None:
     """The edges that are written in the section or in its file, or None if it has a generator."""
     if count_sources(spec) != 1:
-        raise InputError(f"{place}: give exactly one of edges, generator and file.")
+        raise InputError(
+            f"{place}: give exactly one of edges, generator and file. For no edges at all, write "
+            "edges = []."
+        )
     require_fitting_keys(spec, place)
     if spec.generator is not None:
         return None
@@ -94,8 +97,10 @@ def names_of(spec: NetworkSpec, declared: Declared, edges: EdgeList) -> list[str
     """The players of a graph that is given by its edges, in order.
 
     They are those of `network.players` if it is a list, or else the game's if it names them all, or
-    else those that the edges name.
+    else those that the edges name. With `edges = []`, they are named as a generator's are.
     """
+    if spec.edges == [] and isinstance(spec.players, int):
+        return generated_names(spec, declared)
     listed = _listed(spec)
     if listed is None and declared.complete:
         # Players outside the largest component need no cost.
