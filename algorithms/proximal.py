@@ -17,12 +17,13 @@ from typing import Any
 import numpy as np
 
 from nashnet.algorithms.gossip import Gossiping
-from nashnet.algorithms.responding import Responder
+from nashnet.algorithms.responding import Responder, ScalarResponder, plays_in_floats
 from nashnet.algorithms.steps import Pace, review_pace
 from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import Array
 from nashnet.games.curvature import rates_of_change
+from nashnet.games.scalar_rates import scalar_rates
 
 _MARGIN = 1.2
 """With κ, the own curvature is at least this many times the others' pull. It must exceed 1 for
@@ -48,8 +49,21 @@ _ROUNDING = 1e-13
 """A lead over the centre below this share of the action is rounding, and no move to tune η by."""
 
 
+def _largest(entries: Any) -> Any:
+    """The size of a float, or of an array's largest entry."""
+    return abs(entries) if type(entries) is float else np.abs(entries).max()
+
+
+def _square(entries: Any) -> float:
+    """The square of a float, or of an array's length."""
+    return entries * entries if type(entries) is float else float(entries @ entries)
+
+
 class Proximal(Gossiping):
-    """A player who gossips as in the paper, and takes a proximal step for the gradient step."""
+    """A player who gossips as in the paper, and takes a proximal step for the gradient step.
+
+    Its action, centre and anchor are floats if it `plays_in_floats`, and otherwise arrays.
+    """
 
     traits = Traits(name="proximal", keys=("mixing",), damps_rotation=True)
 
@@ -57,34 +71,41 @@ class Proximal(Gossiping):
         super().start(**gossip)
         actions, own = self._knowledge.actions, self._knowledge.own
         self._mine = slice(own, own + actions.size)
-        self._centre = self._anchor = self.estimates[self._mine].copy()
-        self._responder = Responder(actions)
-        self._pace, self._net = Pace(damping=_FIRST_ETA), np.zeros(actions.size)
+        self._in_floats = plays_in_floats(actions)
+        self._responder: Any = (ScalarResponder if self._in_floats else Responder)(actions)
+        self._centre = self._anchor = self._own_part(self.estimates)
+        self._zero: Any = 0.0 if self._in_floats else np.zeros(actions.size)
+        self._pace, self._net = Pace(damping=_FIRST_ETA), self._zero
         self._kappa, self._next_look = 0.0, 1
         self._respond = self._step
 
+    def _own_part(self, row: Array) -> Any:
+        return row.item(self._mine.start) if self._in_floats else row[self._mine].copy()
+
     def _step(self, row: Array, count: int) -> tuple[Any, Any]:
         """The new action, and the η with which the centre followed it."""
-        cost, mine, centre = self._knowledge.cost, self._mine, self._centre
-        start = row[mine].copy()
-        if not np.isfinite(cost.gradient(row)).all():
-            raise undefined(cost, row, start.tolist())
+        cost, own, centre, in_floats = self._knowledge.cost, self.own, self._centre, self._in_floats
+        mine, start = own if in_floats else self._mine, self._own_part(row)
+        gradient = cost.gradient(row)
+        if not (math.isfinite(gradient) if in_floats else np.isfinite(gradient).all()):
+            raise undefined(cost, row, np.atleast_1d(start).tolist())
         if count >= self._next_look:  # ever more rarely
             self._next_look = count + max(count // 2, len(row) // _ENTRIES_PER_UPDATE)
             self._set_kappa(row)
         kappa = self._kappa
 
-        def slope(action: Array) -> Array:
+        def slope(action: Any) -> Any:
             row[mine] = action
-            return cost.gradient(row) + kappa * (action - centre)  # type: ignore[no-any-return]
+            gradient = cost.gradient(row)
+            return (float(gradient) if in_floats else gradient) + kappa * (action - centre)
 
-        def value(action: Array) -> float:
+        def value(action: Any) -> float:
             row[mine] = action
-            return cost.value(row) + kappa / 2 * float((action - centre) @ (action - centre))
+            return cost.value(row) + kappa / 2 * _square(action - centre)
 
         action = self._responder.respond(slope, start, value)
         eta = self._follow(action)
-        return action if self._knowledge.actions.vector else action.item(), eta
+        return action if in_floats or self._knowledge.actions.vector else action.item(), eta
 
     def _set_kappa(self, row: Array) -> None:
         """Make κ just large enough for the own curvature to outweigh the others' pull.
@@ -93,7 +114,10 @@ class Proximal(Gossiping):
         """
         cost, actions = self._knowledge.cost, self._knowledge.actions
         spacing = _SPACING * np.maximum(np.abs(row), min(actions.ranges().max(), 1) or 1)
-        rates = rates_of_change(lambda at: np.atleast_1d(cost.gradient(at)), row, spacing=spacing)
+        if self._in_floats:
+            rates = scalar_rates(cost.gradient, row, spacing=spacing)
+        else:
+            rates = rates_of_change(lambda x: np.atleast_1d(cost.gradient(x)), row, spacing=spacing)
         own, others = rates[:, self._mine], np.delete(rates, self._mine, axis=1)
         if actions.budget is not None and actions.spend_all:  # what all slots share moves nothing
             others = others - others.mean(axis=0)
@@ -103,21 +127,21 @@ class Proximal(Gossiping):
             pull = min(pull, np.linalg.norm(others, 2) * math.sqrt(blocks))
         kappa = max(0.0, _MARGIN * pull - np.linalg.eigvalsh(own + own.T)[0] / 2)
         if not math.isclose(kappa, self._kappa, rel_tol=_SAME_KAPPA):
-            self._kappa = kappa
+            self._kappa = float(kappa)
             self._responder.forget()
 
-    def _follow(self, action: Array) -> float:
+    def _follow(self, action: Any) -> float:
         """Move the centre and the anchor after a new action, and tune η. Returns the η used."""
         pace, lead = self._pace, action - self._centre
         eta, mu = pace.damping, min(_MEMORY / self.count, pace.damping / 2)
         drift = mu * (self._anchor - self._centre)
         self._centre, self._anchor = self._centre + eta * lead + drift, self._anchor - drift
-        if np.abs(lead).max() > _ROUNDING * np.abs(action).max():
-            self._net += lead
-            pace.path += math.sqrt(lead @ lead)
+        if _largest(lead) > _ROUNDING * _largest(action):
+            self._net = self._net + lead
+            pace.path += math.sqrt(_square(lead))
         pace.updates += 1
         pace.age += eta
         if pace.age >= pace.patience:
-            review_pace(pace, math.sqrt(self._net @ self._net))
-            self._net[:] = 0
+            review_pace(pace, math.sqrt(_square(self._net)))
+            self._net = self._zero
         return eta

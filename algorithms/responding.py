@@ -3,8 +3,12 @@
 The algorithms `proximal` and `tracking` minimise a cost over the own actions at every update. A
 full descent each time would be slow. So a `Responder` keeps the Hessian from its last descent, and
 first tries one Newton step with that (the chord method). It descends only if the step fails.
+
+A `ScalarResponder` does the same in floats, which are many times as quick as arrays of one, and
+gives the same answers to the last bit. `plays_in_floats` says which of the two a player takes.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +18,7 @@ import numpy as np
 from nashnet.games.actions import ActionSet, Array, scale_of
 from nashnet.games.cost import Cost, OwnProblem
 from nashnet.games.curvature import rates_of_change
+from nashnet.games.scalar_rates import scalar_rates
 from nashnet.games.solving.local_minimum import descend, model_minimum
 
 Slope = Callable[[Array], Array]
@@ -37,10 +42,17 @@ _OFF_DIAGONAL = 1e-6
 The Newton step is then a projection, which is far quicker than the active-set method."""
 
 
+def plays_in_floats(actions: ActionSet) -> bool:
+    """Whether a player works out its responses in floats: it does if its set is an interval."""
+    return not actions.vector and actions.is_box
+
+
 class _Own(Cost):
     """A slope, and perhaps a value, as a cost whose row is the own action alone."""
 
-    def __init__(self, slope: Slope, value: Callable[[Array], float] | None) -> None:
+    def __init__(
+        self, slope: Callable[[Array], Any], value: Callable[[Array], float] | None
+    ) -> None:
         self._slope = slope
         self._value = value
 
@@ -118,3 +130,56 @@ class Responder:
         self.hessian = hessian if np.linalg.eigvalsh(hessian)[0] > 0 else None
         off_diagonal = np.abs(hessian - np.diag(diagonal)).max()
         self.is_diagonal = off_diagonal <= _OFF_DIAGONAL * diagonal.min()
+
+
+class ScalarResponder:
+    """A `Responder` for an interval, whose actions and slopes are floats."""
+
+    def __init__(self, actions: ActionSet) -> None:
+        self._actions = actions
+        # These are the bounds, with the sign that a projection gives to a bound of zero.
+        self._low, self._high = self._projected(-math.inf), self._projected(math.inf)
+        self._curvature = 0.0
+        """The curvature at the end of the last descent. It is used only if it is positive."""
+
+    def forget(self) -> None:
+        """Drop the curvature, when the cost is known to have changed it."""
+        self._curvature = 0.0
+
+    def respond(
+        self,
+        slope: Callable[[float], float],
+        start: float,
+        value: Callable[[float], float] | None = None,
+    ) -> float:
+        """A local minimum near `start`, by the step and the test of `foretold`, or by descent."""
+        curvature = self._curvature
+        if curvature > 0 and math.isfinite(here := slope(start)):
+            found = start - 1 / curvature * here
+            if found < self._low:
+                found = self._low
+            elif found > self._high:
+                found = self._high
+            elif not found:  # numpy decides between 0 and −0, if a bound is the other
+                found = self._projected(found)
+            move = found - start
+            change = curvature * move
+            wrong = abs(slope(found) - here - change)
+            allowed = _FORECAST_ERROR * abs(change) + _SLOPE_ROUNDING * abs(here)
+            if wrong <= allowed or abs(move) <= _NO_MOVE * abs(start):
+                return found
+        return self._search(slope, start, value)
+
+    def _projected(self, action: float) -> float:
+        return self._actions.project(np.array([action])).item()
+
+    def _search(
+        self, slope: Callable[[float], float], start: float, value: Callable[[float], float] | None
+    ) -> float:
+        """Descend to a local minimum, and measure the curvature there."""
+        actions, first = self._actions, np.array([start])
+        cost = _Own(lambda at: slope(at.item()), value and (lambda at: value(at.item())))
+        found = descend(OwnProblem(cost, actions, first, 0), first)
+        spacing = _SPACING * scale_of(found, actions.lower, actions.upper)
+        self._curvature = scalar_rates(cost.gradient, found, spacing=spacing).item()
+        return found.item()

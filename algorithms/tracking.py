@@ -22,6 +22,7 @@ The arithmetic is in `push_sum`, where q is called `guess`, a q that is being tr
 """
 
 from collections.abc import Mapping
+from operator import sub
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from nashnet.algorithms import push_sum
 from nashnet.algorithms.codec import is_array
 from nashnet.algorithms.interface import BuiltIn
 from nashnet.algorithms.push_sum import NUMBERS, Sum, Tracker
-from nashnet.algorithms.responding import Responder
+from nashnet.algorithms.responding import Responder, ScalarResponder, plays_in_floats
 from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import ActionSet, Array
@@ -57,6 +58,11 @@ class Answerer:
             lambda x: np.atleast_1d(gradient(np.concatenate((x, sums - contribution(x))))), start
         )
 
+    def answer_and_parts(self, sums: list[float], start: Array) -> tuple[Any, list[float]]:
+        """The `answer`, and what it adds to each sum."""
+        action = self.answer(np.array(sums), start)
+        return action, self.contribution(action).tolist()
+
     def if_all_alike(self, players: int, start: Array) -> Array:
         """The action that would be an equilibrium if all the players were like this one.
 
@@ -73,6 +79,23 @@ class Answerer:
         """The error for a cost that has no finite value at this action and these sums."""
         row = np.concatenate((action, sums - self.contribution(action)))
         return undefined(self._share.cost, row, action.tolist())
+
+
+class _ScalarAnswerer(Answerer):
+    """An `Answerer` for a player who `plays_in_floats`. Its `answer_and_parts` gives a float."""
+
+    def __init__(self, share: Share, actions: ActionSet) -> None:
+        super().__init__(share, actions)
+        self._scalar_responder = ScalarResponder(actions)
+
+    def answer_and_parts(self, sums: list[float], start: Array) -> tuple[float, list[float]]:
+        gradient, contribution = self._gradient, self._share.scalar_contribution
+
+        def slope(x: float) -> float:
+            return float(gradient(np.array([x, *map(sub, sums, contribution(x))])))
+
+        action = self._scalar_responder.respond(slope, start.item())
+        return action, contribution(action)
 
 
 class Tracking(BuiltIn):
@@ -93,9 +116,9 @@ class Tracking(BuiltIn):
     )
 
     def start(self) -> None:
-        share = self._knowledge.share
+        share, actions = self._knowledge.share, self._knowledge.actions
         assert share is not None
-        self._answerer = Answerer(share, self._knowledge.actions)
+        self._answerer = (_ScalarAnswerer if plays_in_floats(actions) else Answerer)(share, actions)
         self._tracker, self._sums = Tracker(), [Sum() for _ in range(share.count)]
         self._seen: dict[str, tuple[int, list[float]]] = {}
 
@@ -106,13 +129,13 @@ class Tracking(BuiltIn):
             self._seen[sender] = message[0], totals
 
     def _respond(self, sums: list[Sum]) -> None:
-        answerer = self._answerer
-        self._answer = answerer.answer(np.array([each.trial for each in sums]), self.estimates)
-        for each, part in zip(sums, answerer.contribution(self._answer).tolist(), strict=True):
-            each.found = part
+        trials = [each.trial for each in sums]
+        self._answer, parts = self._answerer.answer_and_parts(trials, self.estimates)
+        for k, each in enumerate(sums):
+            each.found = parts[k]
 
     def _accept(self) -> None:
-        self.estimates = self._answer
+        self.estimates = np.array(self._answer, ndmin=1)
 
     def wake(self) -> None:
         tracker, sums, answerer = self._tracker, self._sums, self._answerer
@@ -129,8 +152,7 @@ class Tracking(BuiltIn):
         if not push_sum.wake(Tracking._respond, Tracking._accept, self, tracker, sums, *shape):
             raise answerer.undefined(np.array([each.guess for each in sums]), self.estimates)
         action = self.estimates
-        self.estimates = action.copy()
-        self.move(action if self._knowledge.actions.vector else action.item())
+        self.move(action.copy() if self._knowledge.actions.vector else action.item())
         push_sum.tell(sums, numbers := np.empty(NUMBERS * len(sums)))
         self.push((self.life * LIFE + int(tracker.count), numbers))
 

@@ -113,6 +113,10 @@ class Quadratic(QuadraticGame):
         return QuadraticCost(weights, offset, int(np.searchsorted(held, player)))
 
 
+def _as_list(quantity: float) -> list[float]:
+    return [quantity]
+
+
 class Cournot(QuadraticGame, Sums):
     """A market in which each firm chooses a quantity, and the price falls with the total.
 
@@ -154,7 +158,7 @@ class Cournot(QuadraticGame, Sums):
         return QuadraticCost(weights, float(self._offset[player]), 0)
 
     def share(self, player: int) -> Share:
-        return Share(self._share_cost(player), np.asarray, 1)
+        return Share(self._share_cost(player), np.asarray, 1, _as_list)
 
     def write_share(self, tape: Tape, player: int, start: int) -> None:
         weights = np.array([[self._curvature[player], self._slope]])

@@ -27,6 +27,8 @@ class Share:
     """What an own action adds to each sum."""
     count: int
     """How many sums there are. A sum of vectors counts once for each slot."""
+    scalar_contribution: Callable[[float], list[float]]
+    """The same as `contribution`, in floats. It is only for a scalar action."""
 
 
 class Sums(ABC):

@@ -186,11 +186,12 @@ class FormulaSums(Sums):
                 builder = Builder(self._layout(), player)
                 cost = build_cost(builder, formula, player, actions)
                 functions = [
-                    builder.function(term, top_lines(player, slots))
+                    np.errstate(all="ignore")(builder.function(term, top_lines(player, slots)))
                     for term, slots in zip(self._terms, self._slots, strict=True)
                 ]
             parts = list(zip(functions, map(slice, self._starts, self._starts[1:]), strict=True))
-            self._shares[player] = Share(cost, _Contribution(parts, self.count), self.count)
+            contribution = _Contribution(parts, self.count)
+            self._shares[player] = Share(cost, contribution, self.count, contribution.of_scalar)
         return self._shares[player]
 
     def share_conditions(self, player: int) -> Conditions | None:
@@ -293,10 +294,13 @@ class _Contribution:
         found = np.empty(self._count)
         for function, place in self._parts:
             try:
-                with np.errstate(all="ignore"):
-                    found[place] = function(action)
+                found[place] = function(action)
             except (ArithmeticError, ValueError):
                 found[place] = math.nan
+        return found
+
+    def of_scalar(self, action: float) -> list[float]:
+        found: list[float] = self(np.array([action])).tolist()
         return found
 
 
