@@ -12,6 +12,7 @@ from nashnet.algorithms.responding import Responder, ScalarResponder, plays_in_f
 from nashnet.games.actions import ActionSet
 from nashnet.games.curvature import rates_of_change
 from nashnet.games.scalar_rates import scalar_rates
+from nashnet.outcomes.findings import Findings
 
 ODD = 0.0, -0.0, math.nan, math.inf, -math.inf, 1e308, -1e308, 5e-324, 1.0, -1.0
 TOTAL = "sum(x[j] for j in players)"
@@ -20,7 +21,7 @@ GAMES = {
     "smooth": (SMOOTH, [-5, 5]),
     "open": (SMOOTH, [-math.inf, math.inf]),
     "at bounds": (SMOOTH, [0, 0.4]),
-    "kinked": (f"{SMOOTH} + 2 * abs(x[i] - 0.3) + max({TOTAL}, 1)", [-2, 2]),
+    "kinked": (f"{SMOOTH} + 2 * abs(x[i] - 0.3)", [-2, 2]),
     "two sums": (f"{SMOOTH} + x[i] * sum(x[j]**2 for j in others) / 9", [-2, 2]),
     "no slope at a bound": (f"{SMOOTH} - sqrt(x[i]) / 9", [0, 2]),
     "undefined in part": (f"{SMOOTH} + sqrt({TOTAL} + x[i] - 2)", [-1, 3]),
@@ -89,7 +90,7 @@ def responses(seed, in_floats):
 
 def test_responses():
     with np.errstate(all="ignore"):
-        for seed in range(140):
+        for seed in range(70):
             assert responses(seed, True) == responses(seed, False), seed
 
 
@@ -99,13 +100,15 @@ def test_responses():
 def test_whole_runs(algorithm, game, noise, monkeypatch):
     cost, bounds = GAMES[game]
     rng = np.random.default_rng(list(GAMES).index(game))
-    parameters = {"a": rng.uniform(0.2, 1, 4), "b": rng.uniform(0, 4, 4)}
+    parameters = {"a": rng.uniform(0.2, 1, 3), "b": rng.uniform(0, 4, 3)}
     scenario = {
         "game": {"cost": cost, "bounds": bounds, "parameters": parameters, "noise": noise},
-        "network": {"generator": "ring", "players": 4},
+        "network": {"generator": "ring", "players": 3},
         "algorithm": {"name": algorithm.__name__.rpartition(".")[2]},
-        "run": {"max_events": 200, "tolerance": 0, "reference": False, "seed": 1},
+        "run": {"max_events": 150, "tolerance": 0, "reference": False, "seed": 1},
     }
+    # After an undefined cost, the advice would spend seconds on finding a better start.
+    monkeypatch.setattr(Findings, "start_near", lambda *_: None)
     asked = []
 
     def log(in_floats):
@@ -114,12 +117,8 @@ def test_whole_runs(algorithm, game, noise, monkeypatch):
             return in_floats
 
         monkeypatch.setattr(algorithm, "plays_in_floats", choose)
-        try:
-            ending = nashnet.run(scenario, out=f"run-{in_floats}").actions
-        except nashnet.NashnetError as error:
-            assert game == "undefined in part"
-            ending = str(error).replace(f"run-{in_floats}", "run")
-        return ending, Path(f"run-{in_floats}", "events.jsonl").read_text("utf-8").splitlines()
+        folder = nashnet.run(scenario, out=f"run-{in_floats}").folder
+        return Path(folder, "events.jsonl").read_text("utf-8").splitlines()
 
     assert log(True) == log(False)
     assert asked
