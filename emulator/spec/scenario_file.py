@@ -17,6 +17,7 @@ from unicodedata import normalize
 import msgspec
 import tomli_w
 
+from nashnet.games.callables import Game
 from nashnet.games.errors import suggest
 from nashnet.readers.numbers import MAYBE_THOUSANDS
 from nashnet.readers.text import decode, folded, read_bytes
@@ -136,6 +137,8 @@ def override(data: Data, overrides: Mapping[str, Any]) -> None:
             elif isinstance(table, dict):
                 if isinstance(table.get(section), type):  # an algorithm's class, and now its keys
                     table[section] = {"name": table[section]}
+                elif isinstance(table.get(section), Game):  # a Python game, and now its noise
+                    table[section] = {"kind": table[section]}
                 table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(sections)} is not a table. Set it as a whole.")

@@ -377,3 +377,11 @@ def test_an_older_class_keeps_its_own_names():
     result = play(Older, **LOSSY)
     assert result.x == pytest.approx(play({"step": 0.1}, **LOSSY).x, abs=1e-12)
     assert holds(result, Older)
+
+
+def test_a_python_game_takes_noise():
+    game = nashnet.Game({k: lambda x, k=k: (x[k] - 1) ** 2 for k in range(1, 5)}, (-9, 9))
+    result = play({"step": 0.5}, 200, game=game, game__noise=0.5)
+    actions = [line["action"] for line in records(result.folder, "update")]
+    assert (np.mean(actions), np.std(actions)) == pytest.approx((1, 0.25), abs=0.06)
+    assert nashnet.verify(result.folder, game=game).ok

@@ -73,7 +73,9 @@ def take_objects(data: dict[str, Any]) -> Objects:
     kind = _take_class(data)
     game, rules, parameters = None, {}, {}
     if isinstance(data.get("game"), Game):
-        game, data["game"] = data["game"], {"kind": "python"}
+        data["game"] = {"kind": data["game"]}
+    if isinstance(data.get("game"), dict) and isinstance(data["game"].get("kind"), Game):
+        game, data["game"]["kind"] = data["game"]["kind"], "python"
     section = data.get("algorithm")
     if isinstance(section, dict):
         for key in ("step", "mixing"):
