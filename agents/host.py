@@ -1,8 +1,8 @@
 """A host runs some players as tasks, and is all that stands between them and the network.
 
-Whatever the links and the faults do happens here: loss, delay, duplicates, cuts, lies, pauses and
-crashes. So a player's own code has none of it. A run in one process has one host, and a run over
-several processes has one in each worker.
+Whatever the links and the faults do happens here: loss, delay, queues, duplicates, cuts, lies,
+pauses and crashes. So a player's own code has none of it. A run in one process has one host, and a
+run over several processes has one in each worker.
 """
 
 import asyncio
@@ -14,10 +14,11 @@ from msgspec.structs import replace
 
 from nashnet.agents.player import Brief, Perception, Player
 from nashnet.agents.pulling import PullingPlayer
-from nashnet.algorithms.codec import changed
+from nashnet.algorithms.codec import changed, count_numbers
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.log.records import Drop, Duplicate, Lie, Record, Restart
 from nashnet.network.channels import Channels, DirectChannels, Inbox, RoutedChannels
-from nashnet.network.faults import Change, Damage
+from nashnet.network.faults import Change, Damage, Edge
 from nashnet.network.links import Conditions, Links, Way
 from nashnet.network.messages import (
     KINDS,
@@ -73,6 +74,14 @@ class Host:
         self._pulls_once = all(brief.recipe.pulls_once for brief in self._briefs.values())
         self._direct = conditions.ideal and post is None and self._pulls_once
         """Whether nothing can happen to a message, so that it goes straight to an inbox."""
+        self._is_instant = conditions.is_instant and post is None and not conditions.faults
+        """Whether nothing can happen to a message, though it waits for the timers that are due."""
+        self._is_patient = conditions.is_patient
+        self._watches_arrivals = bool(conditions.faults) or conditions.is_patient
+        self._coming: dict[tuple[str, int], int] = {}
+        """By player and exchange, the copies of a reply for which it waits beyond its timeout."""
+        self._overdue: set[tuple[str, int]] = set()
+        """Those of them whose alarms have rung."""
         self._links = Links(conditions, seed)
         self._damage = Damage(conditions.faults)
         self._lives = dict.fromkeys(self._briefs, 0)
@@ -104,9 +113,8 @@ class Host:
         if self._direct:
             channels = DirectChannels(inbox, self._inboxes, time)
         else:
-            channels = RoutedChannels(
-                name, inbox, time, partial(self._send, name, ({}, {})), self._deliver
-            )
+            send = self._send_at_once if self._is_instant else partial(self._send, name, ({}, {}))
+            channels = RoutedChannels(name, inbox, time, send, self._ring)
         kind = PullingPlayer if self._pulls_once else Player
         life = self._lives[name]
         presence = None
@@ -165,6 +173,11 @@ class Host:
         self._log(Lie(t=self._time.now(), fault=lie + 1, **_about(parcel)))
         return replace(message, body=changed(message.body, self._faults[lie].falsify))
 
+    def _send_at_once(self, to: str, message: Message) -> None:
+        """What `_send` comes to where every link is instant and nothing fails. It draws nothing."""
+        time = self._time
+        time.call_at(time.now(), self._inboxes[to].put, message)
+
     def _send(self, origin: str, ways: Ways, to: str, message: Message) -> None:
         """Put a message on its link, which may lose it, delay it or deliver it twice."""
         known = ways[type(message) is not Request]
@@ -174,20 +187,39 @@ class Host:
             if self._damage.lies:
                 message = self._falsified(origin, Parcel(to, message))
             if self._damage.is_cut(way.edge):
-                self.drop(Parcel(to, message), "cut")
+                self._drop(way.edge, message, "cut")
                 return
-        delays, time = way.delays(), self._time
+        time = self._time
+        now = time.now()
+        delays = (
+            way.delays() if way.transmitter is None else way.delays_in_turn(now, _bits(message))
+        )
         if not delays:
-            self.drop(Parcel(to, message), "loss")
-        elif len(delays) > 1:
-            self._log(Duplicate(t=time.now(), **_about(Parcel(to, message))))
+            self._drop(way.edge, message, "queue" if delays is None else "loss")
+            return
+        if len(delays) > 1:
+            self._log(Duplicate(t=now, **_about(Parcel(to, message))))
         for delay in delays:
-            if to not in self._briefs and self._post is not None:
+            if self._post is not None and to not in self._briefs:
                 self._post(Parcel(to, message), delay)
-            elif self._faults:
-                time.call_at(time.now() + delay, self.arrive, Parcel(to, message))
+            elif self._watches_arrivals:
+                parcel = Parcel(to, message)
+                if self._is_patient:
+                    self.expect(parcel)
+                time.call_at(now + delay, self.arrive, parcel)
             else:  # nothing can happen to it on the way, or to its receiver
-                time.call_at(time.now() + delay, self._inboxes[to].put, message)
+                time.call_at(now + delay, self._inboxes[to].put, message)
+
+    def _is_waited_for(self, parcel: Parcel) -> bool:
+        """Whether this is a reply that its player does not give up on while it travels."""
+        is_reply = self._is_patient and type(parcel.message) is Reply
+        return is_reply and self._conditions.link_on(edge_of(parcel)).bandwidth is not None
+
+    def expect(self, parcel: Parcel) -> None:
+        """Note that a message is on its way to one of these players, and will `arrive`."""
+        if self._is_waited_for(parcel):
+            key = parcel.to, parcel.message.exchange
+            self._coming[key] = self._coming.get(key, 0) + 1
 
     def arrive(self, parcel: Parcel) -> None:
         """A message has come to the end of its link. It is lost if that has been cut meanwhile."""
@@ -195,6 +227,20 @@ class Host:
             self.drop(parcel, "cut")
         else:
             self._deliver(parcel)
+        if self._coming and self._is_waited_for(parcel):
+            name, exchange = key = parcel.to, parcel.message.exchange
+            if others := self._coming.pop(key) - 1:
+                self._coming[key] = others
+            elif key in self._overdue:  # the player ignores this alarm if it has had its reply
+                self._overdue.remove(key)
+                self._deliver(Parcel(name, Timeout(exchange)))
+
+    def _ring(self, alarm: Parcel) -> None:
+        """Deliver a player's timeout, or hold it back while a reply that it waits for is coming."""
+        if self._coming and (key := (alarm.to, alarm.message.exchange)) in self._coming:
+            self._overdue.add(key)
+        else:
+            self._deliver(alarm)
 
     def _deliver(self, parcel: Parcel) -> None:
         """Put a message in its player's inbox, unless that player has crashed or is paused."""
@@ -211,7 +257,24 @@ class Host:
             self.drop(parcel, "overflow")
 
     def drop(self, parcel: Parcel, cause: str) -> None:
-        self._log(Drop(t=self._time.now(), cause=cause, **_about(parcel)))
+        self._drop(edge_of(parcel), parcel.message, cause)
+
+    def _drop(self, edge: Edge, message: Message, cause: str) -> None:
+        record = Drop(
+            t=self._time.now(),
+            player=edge[1],
+            sender=edge[0],
+            exchange=message.exchange,
+            message=KINDS[type(message)],
+            cause=cause,
+        )
+        self._log(record)
+
+
+def _bits(message: Message) -> int:
+    """The size of a reply or a push on the wire."""
+    assert type(message) is Reply or type(message) is Push
+    return BITS_PER_NUMBER * count_numbers(message.body) if message.bits is None else message.bits
 
 
 def _about(parcel: Parcel) -> dict[str, Any]:

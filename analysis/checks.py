@@ -125,6 +125,8 @@ def _contractions(audit: Audit) -> Json:
         perturbed = unperturbed(plain, audit.events, weighted=weighted is not None)
     else:
         perturbed = state.perturbed.verdict()
+        if congested := _congestion(audit):
+            perturbed.update(verdict="not-applicable", reason=congested)
     if weighted is None:
         reason = no_lemma or "the paper's γ is below 1 on this graph, so its own lemma is checked"
         weighted = {**dict.fromkeys(_FIELDS), "events_used": 0}
@@ -135,12 +137,26 @@ def _contractions(audit: Audit) -> Json:
     return {**found, "perturbed_contraction": perturbed, "weighted_contraction": weighted}
 
 
+def _congestion(audit: Audit) -> str | None:
+    """Why the chance that an exchange got through is unknown, if a slow link has made it so.
+
+    What a queue drops, or holds beyond a timeout, depends on the traffic and not on a known chance.
+    """
+    conditions, exchanges = audit.model.conditions, audit.exchanges
+    if exchanges.lost["queue"]:
+        return "full queues dropped messages, and the lemma needs losses of known chances"
+    if conditions.has_bandwidth and not conditions.is_patient and exchanges.counts["timeout"]:
+        return "a queue may outlast links.timeout, and the lemma needs losses of known chances"
+    return None
+
+
 def _why_not_as_stated(audit: Audit) -> str | None:
     """Why the lemma does not speak of this run as the paper states it."""
     conditions, exchanges = audit.model.conditions, audit.exchanges
     if conditions.faults or audit.timeline.restarts:
         return "the lemma assumes that no link or player fails"
-    if any(link.loss for link in conditions.links) or exchanges.counts["timeout"]:
+    is_lossy = any(link.loss for link in conditions.links) or exchanges.lost["queue"]
+    if is_lossy or exchanges.counts["timeout"]:
         return "the lemma assumes that every reply arrives"
     if conditions.phases:
         return "the lemma assumes that the graph stays the same"
@@ -148,7 +164,7 @@ def _why_not_as_stated(audit: Audit) -> str | None:
         return "the lemma assumes that each number arrives as it was sent"
     if audit.model.pushes and any(link.duplicate for link in conditions.links):
         return "the lemma assumes that a push comes once"
-    slow = any(link.latency or link.jitter for link in conditions.links)
+    slow = any(link.latency or link.jitter or link.bandwidth for link in conditions.links)
     if exchanges.stale or (slow and (audit.model.pushes or not conditions.sequential)):
         return "the lemma assumes one exchange at a time, and these overlap"
     return None

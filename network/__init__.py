@@ -12,4 +12,5 @@ It knows nothing of algorithms. The players in `agents` run on it, and the repla
   queue of timers, and `randomness` has the seeded streams. `zeromq` joins processes.
 - What goes wrong: `links` lose, delay and duplicate messages, `noise` changes their numbers, and
   `faults` cut edges, stop players or make them lie. `isolation` finds who is cut off for good.
+  `bandwidth` makes messages wait their turn on a slow link, and drops those that find no room.
 """

@@ -20,26 +20,29 @@ def cut_off(graph: Graph, holdings: Holdings, conditions: Conditions) -> list[di
     Each group is {"players": their names, "from": the names of those whom they miss}.
     """
 
-    def is_dead(link: Link) -> bool:
+    def is_dead(link: Link, sending: float = 0.0) -> bool:
         """Whether it loses everything, or no round trip on it can beat the timeout."""
-        return link.loss == 1 or 2 * (link.latency - link.jitter) >= conditions.timeout
+        travel = 2 * max(link.latency - link.jitter, 0.0)
+        return link.loss == 1 or travel + sending >= conditions.timeout
+
+    def is_severed(tail: int, head: int) -> bool:
+        edge = names[tail], names[head]
+        link, sending = conditions.link_on(edge), 0.0
+        if link.bandwidth and size_counts:
+            sending = conditions.reply_bits(holdings, tail, head) / link.bandwidth
+        return damage.is_cut(edge) or any(map(damage.is_down, edge)) or is_dead(link, sending)
 
     lasting = [number for number, fault in enumerate(conditions.faults) if fault.until is None]
-    if not lasting and not any(map(is_dead, conditions.links)):
+    size_counts = conditions.has_bandwidth and not conditions.is_patient
+    if not (lasting or size_counts or any(map(is_dead, conditions.links))):
         return []
     damage, names = Damage(conditions.faults), graph.names
     for number in lasting:
         damage.apply(number, True)
     ends = zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True)
-    works = ~np.array(
-        [
-            damage.is_cut(edge)
-            or any(map(damage.is_down, edge))
-            or is_dead(conditions.link_on(edge))
-            for edge in ((names[tail], names[head]) for tail, head in ends)
-        ],
-        dtype=bool,
-    )
+    works = ~np.array([is_severed(tail, head) for tail, head in ends], dtype=bool)
+    if not lasting and works.all():
+        return []
     left = Graph(names, graph.senders[works], graph.receivers[works])
     missed: dict[int, set[int]] = defaultdict(set)
     for holder, owner in unreachable(left, holdings):

@@ -2,7 +2,7 @@
 
 `Link` and `Conditions` hold the scenario's settings. `Links` draws the fate of each message from
 the seed, for the players' host and again for the replay that checks it. What a link does to the
-numbers inside a message is in `noise`.
+numbers inside a message is in `noise`, and how messages wait for a slow link is in `bandwidth`.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,13 +10,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 
+from nashnet.network.bandwidth import Transmitter
 from nashnet.network.faults import Edge, Fault
+from nashnet.network.holdings import Holdings
 from nashnet.network.phases import Phases
 from nashnet.network.randomness import stream
 
 _BLOCK = 16
 """The messages whose fates a player draws in one call to numpy. It changes no draw. Every player
 keeps a block, so a larger one costs memory in a large network."""
+
+_CLEAR_OF_A_TIE = 0.499
+"""A delay that is within this many microseconds of a whole number of them rounds to that number,
+whatever error its conversion to microseconds has made."""
+
+_EXACT_MICROSECONDS = 1e12
+"""Below this many microseconds, that error is less than a thousandth of one."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,10 @@ class Link:
     """The mean length of a run of losses, or None if losses are independent."""
     noise: float = 0.0
     quantum: float = 0.0
+    bandwidth: float | None = None
+    """The bits that it sends in a second, or None if sending takes no time."""
+    queue: int | None = None
+    """How many messages may wait to be sent, or None for `bandwidth.DEFAULT_QUEUE`."""
 
     @property
     def odds(self) -> tuple[float, float]:
@@ -66,6 +79,12 @@ class Conditions:
     faults: tuple[Fault, ...]
     rounds: bool = False
     phases: Phases | None = None
+    is_patient: bool = False
+    """Whether a player waits beyond the timeout for a reply that a link with a bandwidth has taken
+    and not lost. It does so if the scenario gives no timeout: no default could suit every size of
+    message, and a user's algorithm chooses its sizes as it runs."""
+    bits_per_estimate: int = 0
+    """The bits in a reply for each estimate that both ends hold, or 0 if that is not known."""
 
     def link_on(self, edge: Edge) -> Link:
         return self.overrides.get(edge, self.link)
@@ -75,11 +94,26 @@ class Conditions:
         """The distinct links, the default one included."""
         return {self.link, *self.overrides.values()}
 
+    def reply_bits(self, holdings: Holdings, sender: int, receiver: int) -> int:
+        """The size of a reply on that edge, or 0 if it is known only when the reply is sent."""
+        if not self.bits_per_estimate:
+            return 0
+        both = holdings.overlap(sender, receiver)
+        return self.bits_per_estimate * (holdings.width if both is None else len(both.in_sender))
+
+    @property
+    def has_bandwidth(self) -> bool:
+        return any(link.bandwidth for link in self.links)
+
+    @property
+    def is_instant(self) -> bool:
+        """Whether every link delivers each message once, and at once."""
+        return {replace(link, noise=0.0, quantum=0.0) for link in self.links} == {Link()}
+
     @property
     def ideal(self) -> bool:
         """Whether every exchange is over in the instant in which it begins."""
-        is_instant = {replace(link, noise=0.0, quantum=0.0) for link in self.links} == {Link()}
-        return is_instant and not (self.faults or self.rounds or self.phases)
+        return self.is_instant and not (self.faults or self.rounds or self.phases)
 
     @property
     def is_noisy(self) -> bool:
@@ -109,13 +143,16 @@ class Way:
     """One direction across one edge's link: that of the requests, or that of the replies and
     pushes.
 
-    It remembers whether its last message was lost, since losses may come in bursts.
+    It remembers whether its last message was lost, since losses may come in bursts. Only the way of
+    replies and pushes can have a `transmitter`: a request has no bits, and waits for nothing.
     """
 
-    __slots__ = ("_draws", "_link", "_next_loss", "_odds", "edge")
+    __slots__ = ("_draws", "_link", "_next_loss", "_odds", "edge", "transmitter")
 
-    def __init__(self, edge: Edge, link: Link, draws: Iterator[list[float]]) -> None:
-        self.edge, self._link, self._draws = edge, link, draws
+    def __init__(
+        self, edge: Edge, link: Link, draws: Iterator[list[float]], transmitter: Transmitter | None
+    ) -> None:
+        self.edge, self._link, self._draws, self.transmitter = edge, link, draws, transmitter
         self._next_loss, self._odds = link.loss, link.odds
 
     def delays(self) -> tuple[float, ...]:
@@ -124,15 +161,35 @@ class Way:
         A lost message has no copies. Every message uses four draws, whatever becomes of it.
         """
         loss, duplicate, first, second = next(self._draws)
-        link, is_lost = self._link, loss < self._next_loss
-        self._next_loss = self._odds[is_lost]
-        if is_lost:
+        if loss < self._next_loss:
+            self._next_loss = self._odds[1]
             return ()
-        delay = link.latency + link.jitter * (2 * first - 1)
-        delay = round(delay, 6) if delay > 0 else 0.0
+        link, self._next_loss = self._link, self._odds[0]
+        delay = rounded_delay(link.latency + link.jitter * (2 * first - 1))
         if duplicate >= link.duplicate:
             return (delay,)
-        return delay, round(max(link.latency + link.jitter * (2 * second - 1), 0.0), 6)
+        return delay, rounded_delay(link.latency + link.jitter * (2 * second - 1))
+
+    def delays_in_turn(self, now: float, bits: int) -> tuple[float, ...] | None:
+        """The same, for a message that must first pass the transmitter. None if its queue is full.
+
+        A message is lost or copied after it has been sent, so it takes the link's time just once.
+        """
+        assert self.transmitter is not None
+        if (wait := self.transmitter.take(now, bits)) is None:
+            return None
+        return tuple(rounded_delay(wait + delay) for delay in self.delays())
+
+
+def rounded_delay(seconds: float) -> float:
+    """Exactly `round(max(seconds, 0.0), 6)`, which is slow because it goes by way of decimals."""
+    if seconds <= 0:
+        return 0.0
+    micro = seconds * 1e6
+    whole = (micro + 0.5) // 1
+    if -_CLEAR_OF_A_TIE < micro - whole < _CLEAR_OF_A_TIE and micro < _EXACT_MICROSECONDS:
+        return whole / 1e6
+    return round(seconds, 6)
 
 
 def links_stream(origin: str) -> str:
@@ -163,7 +220,8 @@ class Links:
         if (edge, origin) not in self._ways:
             if origin not in self._draws:
                 self._draws[origin] = chain.from_iterable(self._blocks(origin))
-            self._ways[edge, origin] = Way(
-                edge, self._conditions.link_on(edge), self._draws[origin]
-            )
+            link, transmitter = self._conditions.link_on(edge), None
+            if link.bandwidth and origin == edge[0]:
+                transmitter = Transmitter(link.bandwidth, link.queue)
+            self._ways[edge, origin] = Way(edge, link, self._draws[origin], transmitter)
         return self._ways[edge, origin]

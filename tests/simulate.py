@@ -2,6 +2,7 @@
 
 python tests/simulate.py --runs 1000         # seeds 0 to 999, the algorithms in turn
 python tests/simulate.py --first 17 --keep   # replay one, and keep its run folder
+python tests/simulate.py --runs 100 --narrow # the same seeds, with a bandwidth and a queue as well
 """
 
 import argparse
@@ -69,7 +70,7 @@ TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", "gossip", "tracking"]
 """By the seed's last digit. A run of proximal takes ten times as long as the others."""
 
 
-def draw(seed, algorithm="gossip"):
+def draw(seed, algorithm="gossip", narrow=False):
     """The scenario of a seed, and its equilibrium if that has a closed form."""
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 7))
@@ -92,6 +93,8 @@ def draw(seed, algorithm="gossip"):
         "run": {"seed": seed, "tolerance": 1e-7},
     }
     _roughen(rng, scenario, count)
+    if narrow:
+        _narrow(rng, scenario)
     return scenario, answer
 
 
@@ -115,14 +118,28 @@ def _roughen(rng, scenario, count):
         scenario["faults"].append({**lie, "at": at, "until": at + 50})
 
 
+def _narrow(rng, scenario):
+    """A bandwidth and a queue for every edge, and now and then others for the first edge."""
+
+    def link():
+        return {"bandwidth": 10 ** rng.uniform(2.5, 4), "queue": [0, 1, 4, None][rng.integers(4)]}
+
+    links = scenario["links"]
+    links |= link()
+    if rng.random() < 0.5:
+        links.setdefault("override", []).append(
+            {"edges": scenario["network"]["edges"][:1], **link()}
+        )
+
+
 def _noise_level(links):
     parts = [links, *links.get("override", ())]
     return max(part.get(key, 0) for part in parts for key in ("noise", "quantum"))
 
 
-def simulate(seed, out=None, algorithm="gossip"):
+def simulate(seed, out=None, algorithm="gossip", narrow=False):
     """Run a seed, and assert all that must hold. Returns the result."""
-    scenario, answer = draw(seed, algorithm)
+    scenario, answer = draw(seed, algorithm, narrow)
     result = nashnet.run(scenario, out=out)
     assert "violated" not in verdicts(result).values(), str(result)
     assert nashnet.verify(result.folder).ok
@@ -159,14 +176,14 @@ def simulate(seed, out=None, algorithm="gossip"):
     return result
 
 
-def _attempt(seed, algorithm):
+def _attempt(seed, algorithm, narrow):
     """Simulate in a folder that is thrown away. A failure prints how to replay it, and gives
     None."""
     with tempfile.TemporaryDirectory() as folder:
         try:
-            summary = simulate(seed, folder, algorithm).summary
+            summary = simulate(seed, folder, algorithm, narrow).summary
         except Exception:
-            how = f"--first {seed} --algorithm {algorithm} --keep"
+            how = f"--first {seed} --algorithm {algorithm} --keep{' --narrow' * narrow}"
             print(f"Failed: {how}\n{traceback.format_exc()}", flush=True)
             return None
     return algorithm, summary
@@ -177,16 +194,17 @@ def main():
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--keep", action="store_true")
+    parser.add_argument("--narrow", action="store_true")
     parser.add_argument("--algorithm", choices=ALGORITHMS)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
     names = [options.algorithm or TURNS[seed % 10] for seed in seeds]
     if options.keep:
-        print(*map(simulate, seeds, repeat(None), names), sep="\n")
+        print(*map(simulate, seeds, repeat(None), names, repeat(options.narrow)), sep="\n")
         return 0
     with ProcessPoolExecutor(options.workers) as pool:
-        passed = list(filter(None, pool.map(_attempt, seeds, names)))
+        passed = list(filter(None, pool.map(_attempt, seeds, names, repeat(options.narrow))))
     print(f"{len(passed)} of {len(seeds)} runs converged, or found their noise floor, and verified")
     for name in dict.fromkeys(names):
         group = [summary for algorithm, summary in passed if algorithm == name]

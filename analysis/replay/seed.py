@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.log.file import WrongRecordError
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import (
@@ -31,6 +32,7 @@ from nashnet.analysis.log.records import (
     Woke,
 )
 from nashnet.network.faults import Damage
+from nashnet.network.holdings import Holdings
 from nashnet.network.links import Links
 from nashnet.network.messages import MAX_PENDING, REPLY, REQUEST
 from nashnet.network.randomness import Draws
@@ -39,14 +41,16 @@ _NEARLY_FULL = MAX_PENDING - 8
 """A player with this many exchanges open may skip a wake. It is below the true limit, because
 replies of the same instant may have closed some since the player was woken."""
 
-_FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off"}
+_FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off", "queue": "crowded out"}
 """The words for what may become of a message as it is sent."""
 
 
 class SeedCheck:
     """The run's clock and links, drawn again. Give `see` each record after the first rows."""
 
-    def __init__(self, model: Model, traced: bool) -> None:
+    def __init__(self, model: Model, traced: bool, holdings: Holdings | None = None) -> None:
+        """The `holdings` give the size of a reply in format 1, where no record has it."""
+        self._holdings, self._index = holdings, model.graph.index
         graph, self._conditions = model.graph, model.conditions
         self._names, self._traced = graph.names, traced
         self._senders, self._first_edge = graph.senders.tolist(), graph.first_edge.tolist()
@@ -67,7 +71,7 @@ class SeedCheck:
             for name in fault.players:
                 self._outages[name].append(fault)
         self._open: dict[str, dict[int, float]] = defaultdict(dict)
-        """For each player, when it asked for each reply that it waits for."""
+        """For each player, when it will give up on each reply that it waits for."""
         self._travelling: dict[tuple[str, str, int, str], list[float]] = {}
         """By (sender, player, exchange, kind of message): when each copy is due to arrive."""
         self._fate: tuple[str, int] | None = None
@@ -101,8 +105,7 @@ class SeedCheck:
         if type(record) is Discard or type(record) is Drop:
             self._arrive(record, getattr(record, "message", REPLY))
         elif type(record) is TimedOut:
-            asked = self._open[record.player].get(record.exchange, math.nan)
-            due = asked + self._conditions.timeout
+            due = self._open[record.player].get(record.exchange, math.nan)
             if not self._is_on_time(due, record.player, record.t):
                 raise WrongRecordError(f"with this links.timeout, the player gives up at t = {due}")
             self._close(record)
@@ -201,7 +204,7 @@ class SeedCheck:
         edge, origin = (record.sender, record.player), record.sender
         if message == REQUEST:
             origin = record.player
-            self._open[origin][record.exchange] = record.t
+            self._open[origin][record.exchange] = record.t + self._conditions.timeout
             if self._conditions.sequential and origin == self._waker:
                 self._awaited.add((origin, record.exchange))
                 self._due = math.inf
@@ -210,13 +213,35 @@ class SeedCheck:
         if self._damage.is_cut(edge):
             self._fate = "cut", record.exchange
             return
-        delays = self._links.way(edge, origin).delays()
+        way = self._links.way(edge, origin)
+        is_queued = way.transmitter is not None
+        delays = way.delays_in_turn(record.t, self._bits(record)) if is_queued else way.delays()
+        if delays is None:
+            self._fate = "queue", record.exchange
+            return
+        if is_queued and delays and message == REPLY and self._conditions.is_patient:
+            self._wait_for(record, record.t + max(delays))
         if len(delays) != 1:
             self._fate = "duplicate" if delays else "loss", record.exchange
         for delay in delays:
             self._travelling.setdefault((*edge, record.exchange, message), []).append(
                 record.t + delay
             )
+
+    def _bits(self, record: OnEdge) -> int:
+        """The size of the reply or the push that is sent."""
+        if type(record) is Send:
+            return BITS_PER_NUMBER * record.numbers if record.bits is None else record.bits
+        if self._holdings is None:
+            raise WrongRecordError("its size is unknown to this check, so it cannot be confirmed")
+        ends = self._index[record.sender], self._index[record.player]
+        return self._conditions.reply_bits(self._holdings, *ends)
+
+    def _wait_for(self, reply: OnEdge, arrival: float) -> None:
+        """Put a player's timeout off until a reply arrives, unless its time was already up."""
+        deadlines = self._open[reply.player]
+        if reply.t <= deadlines.get(reply.exchange, -math.inf) < arrival:
+            deadlines[reply.exchange] = arrival
 
     def _tells_lie(self, record: Record) -> bool:
         """Whether the record marks the last message as a lie, which must agree with the faults."""
@@ -233,7 +258,7 @@ class SeedCheck:
         told = None
         if type(record) is Duplicate:
             told = "duplicate", record.exchange
-        elif type(record) is Drop and (fate is not None or record.cause == "loss"):
+        elif type(record) is Drop and (fate is not None or record.cause in ("loss", "queue")):
             told = record.cause, record.exchange
         if told != fate:
             due = _FATES[fate[0]] if fate else "sent once, whole"

@@ -22,6 +22,7 @@ def obstacles(plan: Plan) -> list[str]:
     found = {
         f"the algorithm {traits.name}": not traits.is_compiled,
         "phases": conditions.phases is not None,
+        "links.bandwidth": conditions.has_bandwidth,
         "game.noise": bool(game.noise),
         "a step for each player": scenario.steps is not None,
         "rounds": conditions.rounds,

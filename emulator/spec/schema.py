@@ -45,6 +45,8 @@ Seconds = Annotated[float, Meta(ge=0, le=1e9, description="a number of seconds, 
 Duration = Annotated[float, Meta(gt=0, le=1e9, description="a number of seconds, above 0")]
 Chance = Annotated[float, Meta(ge=0, le=1, description="a probability from 0 to 1, as 0.3 for 30%")]
 Burst = Annotated[float, Meta(ge=1, description="a mean number of messages, 1 or more")]
+Bandwidth = Annotated[float, Meta(ge=1e-3, le=1e15, description="bits a second, 0.001 to 1e15")]
+Queue = Annotated[int, Meta(ge=0, le=10**6, description="a whole number from 0 to 1_000_000")]
 NoiseLevel = Annotated[float, Meta(ge=0, le=1e30, description="a number from 0 to 1e30")]
 Lie = Annotated[float, Meta(ge=-1e30, le=1e30, description="one number, from -1e30 to 1e30")]
 Edges = Annotated[list[list[Any]], Meta(description="a list of [sender, receiver] pairs")]
@@ -291,6 +293,8 @@ class OverrideSpec(Struct):
     burst: Burst | None = None
     noise: NoiseLevel | None = None
     quantum: NoiseLevel | None = None
+    bandwidth: Bandwidth | None = None
+    queue: Queue | None = None
 
 
 class LinksSpec(Struct):
@@ -303,6 +307,8 @@ class LinksSpec(Struct):
     burst: Burst | None = None
     noise: NoiseLevel | None = None
     quantum: NoiseLevel | None = None
+    bandwidth: Bandwidth | None = None
+    queue: Queue | None = None
     timeout: Duration | None = None
     override: list[OverrideSpec] | None = None
 

@@ -22,9 +22,9 @@ from nashnet.network.messages import (
     edge_of,
 )
 
-_MAX_DELAY = 1e10
-"""The longest delay that a peer may ask for, in seconds. It is some 300 years: enough for any run,
-while it keeps infinities out of the queue of timers."""
+_MAX_DELAY = 1e30
+"""The longest delay that a peer may ask for, in seconds. It is enough for a full queue on the
+slowest link, while it keeps infinities out of the queue of timers."""
 _EXCHANGE_LIMIT = 2**62
 """An exchange's number must be below this, so that it fits in a signed 64-bit integer."""
 

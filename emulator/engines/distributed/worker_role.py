@@ -237,6 +237,7 @@ class RealWorker(WorkerRole):
 
     def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
         if self._joined:
+            self.host.expect(parcel)
             self._time.call_in(packed.delay, self.host.arrive, parcel)
 
     def _done(self, exchange: int) -> None:
@@ -319,6 +320,7 @@ class LockstepWorker(WorkerRole):
         self._time.act(order.time, action)
 
     def _take_parcel(self, parcel: Parcel, packed: Packed) -> None:
+        self.host.expect(parcel)
         self._time.held[packed.token] = partial(self.host.arrive, parcel)
 
     def _done(self, exchange: int) -> None:

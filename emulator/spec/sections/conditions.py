@@ -7,6 +7,7 @@ is in `nashnet.network`, and docs/network.md describes it.
 from dataclasses import fields, replace
 from typing import Any
 
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.network.faults import Edge, Fault
 from nashnet.network.graph import Array, Graph
 from nashnet.network.links import Conditions, Link
@@ -49,6 +50,7 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
         with at(f"links.override[{number}]"):
             for edge in _edges(override.edges, graph, roster):
                 overrides[edge] = _link(override, overrides.get(edge, link))
+    _refuse_idle_queues(spec.links, link, overrides, graph, roster)
     if len(spec.faults or ()) > MAX_FAULTS:
         raise InputError(f"faults: the limit is {MAX_FAULTS:,}. Use fewer.")
     faults = []
@@ -65,6 +67,9 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
     mode = spec.clock.mode
     if mode == "rounds" and (rates != rates[0]).any():
         raise InputError("clock.rate: in rounds everyone wakes together. Give one rate for all.")
+    has_bandwidth = any(each.bandwidth for each in (link, *overrides.values()))
+    # An algorithm that takes `mixing` replies with estimates, and under "newest" with their stamps.
+    numbers = ("mixing" in algorithm.traits.keys) * (2 if algorithm.mixing == "newest" else 1)
     return Conditions(
         mode == "sequential",
         real,
@@ -74,7 +79,26 @@ def read_conditions(spec: Spec, network: Network, roster: Roster, rates: Array) 
         tuple(faults),
         mode == "rounds",
         network.phases,
+        is_patient=has_bandwidth and given is None,
+        bits_per_estimate=BITS_PER_NUMBER * numbers,
     )
+
+
+def _refuse_idle_queues(
+    spec: LinksSpec, link: Link, overrides: dict[Edge, Link], graph: Graph, roster: Roster
+) -> None:
+    """Refuse a `queue` if none of the edges for which it is given has a bandwidth."""
+    given = {"links": [link, *overrides.values()]} if spec.queue is not None else {}
+    for number, override in enumerate(spec.override or (), 1):
+        if override.queue is not None:
+            edges = _edges(override.edges, graph, roster)
+            given[f"links.override[{number}]"] = [overrides[edge] for edge in edges]
+    for place, links in given.items():
+        if links and not any(each.bandwidth for each in links):
+            raise InputError(
+                f"{place}.queue: without a bandwidth no message ever waits, so the queue would do "
+                "nothing. Give a `bandwidth` in bits a second, or remove `queue`."
+            )
 
 
 def _link(spec: LinksSpec | OverrideSpec, base: Link) -> Link:
