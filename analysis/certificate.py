@@ -123,10 +123,15 @@ class Certificate:
         """The stationary point that Newton's method finds from the actions, and its distance."""
         return self._distance.stationary if self.random_player is None else None
 
+    @property
+    def _near(self) -> Array:
+        """How far each entry may be from the stationary point."""
+        return FAR * self.tolerance
+
     @cached_property
     def is_near(self) -> bool:
         """Whether a stationary point is close enough. This is the cheaper half of the test."""
-        stationary, limit = self.stationary, FAR * self.tolerance
+        stationary, limit = self.stationary, self._near
         if stationary is None or (stationary.reach > limit).any():
             return False
         return self._proved is None or bool((self._proved <= limit).all())
@@ -140,8 +145,8 @@ class Certificate:
         if (stationary := self.stationary) is None:
             return None
         bound = self._distance.proved
-        if bound is not None and (stationary.reach <= FAR * self.tolerance).all():
-            loose = (bound > FAR * self.tolerance) & (bound - stationary.reach > self.tolerance)
+        if bound is not None and (stationary.reach <= self._near).all():
+            loose = (bound > self._near) & (bound - stationary.reach > self.tolerance)
             return None if loose.any() else bound
         return bound
 

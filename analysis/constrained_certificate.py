@@ -152,3 +152,19 @@ class PricedCertificate(Certificate):
         allowed, action = self._deviations(player), np.array(deviation["action"], ndmin=1)
         gain = allowed.gain(action) if allowed.allows(action, eased=False) else 0
         return {**deviation, "gain": gain} if gain else None
+
+
+class FittedCertificate(PricedCertificate):
+    """The same at prices that no player holds, and that were fitted to the actions.
+
+    Every player must still be at its best response to them. But only the actions have to be near
+    the stationary point. Where constraints are redundant, many prices go with the same actions,
+    and Newton's method may end at any of them.
+    """
+
+    @property
+    def _near(self) -> Array:
+        limit = super()._near
+        if self.stationary is not None and self.stationary.active_set:
+            limit[self.joint.width :] = np.inf
+        return limit

@@ -13,7 +13,11 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.certificate import Certificate
-from nashnet.analysis.constrained_certificate import PricedCertificate, violations
+from nashnet.analysis.constrained_certificate import (
+    FittedCertificate,
+    PricedCertificate,
+    violations,
+)
 from nashnet.games.actions import Mask
 from nashnet.games.constrained.priced_game import Price, PricedGame, named_prices
 from nashnet.games.constrained.unpriced_game import UnpricedGame
@@ -173,6 +177,8 @@ class Gauge:
             if kept.agreed == agreed and np.array_equal(kept.actions, actions):
                 return kept
         kind = PricedCertificate if self.joint.game.pricers else Certificate
+        if isinstance(self._game, UnpricedGame):
+            kind = FittedCertificate
         self._latest = events, kind(self.joint, actions, self._wanted, events, agreed)
         return self._latest[1]
 

@@ -119,7 +119,7 @@ class PriceFit:
         typical_prices = np.nan_to_num((weights > 0) @ np.abs(force * scale) / (weights @ scale))
         pulls = np.maximum(np.abs(force), _LEAST_FORCE * typical_prices @ weights)
         found = np.maximum(found, pulls / scale / _FLAT_STEP)
-        return np.where(found > 0, found, found[found > 0].min(initial=1))
+        return np.asarray(np.where(found > 0, found, found[found > 0].min(initial=1)))
 
 
 def _blocks(normals: Array) -> list[tuple[Mask, Mask]]:

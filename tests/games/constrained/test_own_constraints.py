@@ -24,8 +24,9 @@ class PrimalDual(nashnet.Algorithm):
 
     On an exchange with j, and with c the constraints at the player's estimates:
 
-        z ← z + ν (λ − λ_j),   x ← Proj[x − α (∇J + ∇cᵀ λ)],
+        z ← z / 2 + ν (λ − λ_j)
         λ ← max(floor, (λ + λ_j) / 2 + β c − z)
+        x ← Proj[x − α (∇J + ∇cᵀ max(floor, λ + β c))]
 
     z leaks, since a lost message would leave its sum over the players away from 0 for good. As
     every player sees the whole of c, the z of a solution is 0.
@@ -181,6 +182,16 @@ def test_a_point_within_the_tolerance_passes_and_one_outside_does_not(case):
     for sign in (1, -1):
         assert judged(scenario, np.clip(actions + sign * 5e-7 * away, *bounds).tolist()).converged
     assert not judged(scenario, np.clip(actions + 1e-4 * away, *bounds).tolist()).converged
+
+
+def test_many_small_errors_that_add_up_in_the_price_do_not_delay_the_verdict():
+    """Each of 40 firms makes 1, and 41 − 50 + λ = 0. An error in them all is 41 times that in λ."""
+    scenario = ring(
+        40, cost=f"x[i] * ({TOTAL} - 50)", bounds=[0, 9], constraints={"cap": f"{TOTAL} <= 40"}
+    )
+    result = judged(scenario, [1 - 1.2e-7] * 40, **{"run.reference": False})
+    assert result.converged
+    assert result.prices == pytest.approx({"cap": 9 + 41 * 1.2e-7}, abs=1e-9)
 
 
 def test_a_loose_tolerance_prices_a_constraint_that_is_slack_within_it():
