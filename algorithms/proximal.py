@@ -22,8 +22,7 @@ from nashnet.algorithms.steps import Pace, review_pace
 from nashnet.algorithms.traits import Traits
 from nashnet.algorithms.update import undefined
 from nashnet.games.actions import Array
-from nashnet.games.curvature import rates_of_change
-from nashnet.games.scalar_rates import scalar_rates
+from nashnet.games.curvature import rates_of_change, scalar_rates
 
 _MARGIN = 1.2
 """With κ, the own curvature is at least this many times the others' pull. It must exceed 1 for

@@ -17,8 +17,7 @@ import numpy as np
 
 from nashnet.games.actions import ActionSet, Array, scale_of
 from nashnet.games.cost import Cost, OwnProblem
-from nashnet.games.curvature import rates_of_change
-from nashnet.games.scalar_rates import scalar_rates
+from nashnet.games.curvature import rates_of_change, scalar_rates
 from nashnet.games.solving.local_minimum import descend, model_minimum
 
 Slope = Callable[[Array], Array]

@@ -10,6 +10,7 @@ There are three stencils, for three needs:
   in all, so a player who pays prices can afford it at every update.
 - `rates_of_change` nudges each entry both ways and keeps the gentler side, so that a kink does not
   pass for a huge curvature. It needs no bounds, so it also serves for the others' actions.
+  `scalar_rates` is the same stencil for the slope of a scalar action.
 
 Players' steps depend on all three, so a change to any of them changes what a seed gives. The
 Jacobian of a whole game, with an estimate of its error, is the job of `solving/differences.py`.
@@ -128,3 +129,22 @@ def rates_of_change(slope: Callable[[Array], Array], point: Array, *, spacing: A
             columns.append(min(sides, key=lambda side: np.abs(side).max()))
     found = np.transpose(columns)
     return np.where(np.abs(found) < _OVERFLOWED, found, 0.0)
+
+
+def scalar_rates(slope: Callable[[Array], float], point: Array, *, spacing: Array) -> Array:
+    """How a slope changes with each entry of a point, on its gentler side, as a matrix's row.
+
+    This is `rates_of_change` for a slope that is a float. It takes the same slopes in the same
+    order, and gives the same rates to the last bit, but does its arithmetic once for them all.
+    """
+    here, slopes = slope(point), []
+    with np.errstate(all="ignore"):
+        for entry, step in enumerate(spacing.tolist()):
+            for shift in (step, -step):
+                near = point.copy()
+                near[entry] = point.item(entry) + shift
+                slopes.append(slope(near))
+        changes = np.array(slopes, dtype=float) - here
+        up, down = changes[::2] / spacing, changes[1::2] / -spacing
+    found = np.where(np.isnan(up) | (np.abs(down) < np.abs(up)), down, up)
+    return np.where(np.abs(found) < _OVERFLOWED, found, 0.0)[None]

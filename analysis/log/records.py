@@ -192,7 +192,7 @@ class Duplicate(OnEdge, tag="duplicate", kw_only=True):
 
 
 class Drop(OnEdge, tag="drop", kw_only=True):
-    """A message was lost. `cause` is loss, cut, crash, overflow or absent."""
+    """A message was lost. `cause` is loss, cut, crash, queue, overflow or absent."""
 
     message: str
     cause: str

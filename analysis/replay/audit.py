@@ -539,6 +539,11 @@ class Audit:
         state = self.state
         return {} if state is None else state.gauge.prices(state.rows, self.kept, self.is_action)
 
+    def prices_at(self, point: Array) -> Json:
+        """The same at a sample of the true actions."""
+        state = self.state
+        return {} if state is None else state.gauge.prices_at(point, self.kept, self.is_action)
+
     @cached_property
     def carried(self) -> Array:
         """How many numbers a gossip message carries, on each edge."""

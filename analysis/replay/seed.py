@@ -48,7 +48,7 @@ _FATES = {"loss": "lost", "duplicate": "duplicated", "cut": "cut off", "queue": 
 class SeedCheck:
     """The run's clock and links, drawn again. Give `see` each record after the first rows."""
 
-    def __init__(self, model: Model, traced: bool, holdings: Holdings | None = None) -> None:
+    def __init__(self, model: Model, traced: bool, holdings: Holdings) -> None:
         """The `holdings` give the size of a reply in format 1, where no record has it."""
         self._holdings, self._index = holdings, model.graph.index
         graph, self._conditions = model.graph, model.conditions
@@ -232,8 +232,6 @@ class SeedCheck:
         """The size of the reply or the push that is sent."""
         if type(record) is Send:
             return BITS_PER_NUMBER * record.numbers if record.bits is None else record.bits
-        if self._holdings is None:
-            raise WrongRecordError("its size is unknown to this check, so it cannot be confirmed")
         ends = self._index[record.sender], self._index[record.player]
         return self._conditions.reply_bits(self._holdings, *ends)
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from nashnet.algorithms.interface import Algorithm
 from nashnet.games.callables import Game
-from nashnet.games.constrained.priced_game import named_prices
 from nashnet.inspection.recorded import recorded_tables
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.verification import Verifier
@@ -89,9 +88,12 @@ class History:
 
     @cached_property
     def prices(self) -> dict[str, NDArray[np.float64]]:
-        """The price of each shared constraint, by name, as [sample] or [sample, slot]."""
+        """The price of each shared constraint, by name, as [sample] or [sample, slot].
+
+        Under a user's own algorithm, these are the prices that best fit each sample's actions.
+        """
         audit = self._audit
-        named = [named_prices(audit.kept, point[~audit.is_action]) for point in self._points]
+        named = [audit.prices_at(point) for point in self._points]
         return {name: np.array([each[name] for each in named]) for name in self.result.prices}
 
     @cached_property

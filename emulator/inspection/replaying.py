@@ -179,7 +179,7 @@ class Playback:
         if model.conditions.real_time:
             self.unchecked.append("the exact wakes, delays and losses, as time was real")
         elif not model.summary_only:
-            self._seed_check = SeedCheck(model, audit.start.traced)
+            self._seed_check = SeedCheck(model, audit.start.traced, audit.state.holdings)
         return True
 
     def _hold_to_seed(self, seed_check: SeedCheck, record: Record) -> None:

@@ -90,7 +90,7 @@ def write_report(
         if plotted:
             drawn["actions"] = run_figures.actions_figure(plotted)
             drawn["convergence"] = run_figures.convergence_figure(plotted)
-        if priced := [run for run in plotted if run.audit.kept]:
+        if priced := [run for run in plotted if run.audit.prices()]:
             drawn["prices"] = prices_figure(priced)
         if recorded := recorded_names(plotted):
             drawn["recorded"] = recorded_figure(plotted)

@@ -229,10 +229,11 @@ def prices_figure(runs: Sequence[Plotted]) -> Figure:
     for number, run in enumerate(runs):
         x, points, dashes = axis.of(run), np.array(run.trace.actions), dash(number)
         is_action, game = run.audit.is_action, run.audit.model.game
-        for price, path in zip(run.audit.kept, points[:, ~is_action].T, strict=True):
-            rank = list(keys).index(price.name) if price.name in keys else len(keys)
-            (line,) = top.plot(x, path, color=colour(rank), linestyle=dashes)
-            keys.setdefault(price.name, line)
+        named = [run.audit.prices_at(point) for point in points]
+        for name in named[0]:
+            rank = list(keys).index(name) if name in keys else len(keys)
+            paths = np.array([each[name] for each in named])
+            keys.setdefault(name, top.plot(x, paths, color=colour(rank), linestyle=dashes)[0])
         if isinstance(game, PricedGame):
             worst = [violations(game.lagrangian, point[is_action]).max() for point in points]
             bottom.semilogy(x, np.maximum(worst, LOG_FLOOR), color="black", linestyle=dashes)

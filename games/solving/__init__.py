@@ -27,6 +27,7 @@ Where is an equilibrium, and how far is a point from it?
 - `newton`: from a point to a stationary one nearby.
 - `existence`: proofs that there is a stationary point within a radius.
 - `distance`: the distance from a point to an equilibrium.
+- `price_fit`: the prices that best explain some actions, where the players keep none.
 - `reference`: the equilibria that a central solver finds.
 
 Is the game one that can be solved?

@@ -10,8 +10,7 @@ import nashnet
 from nashnet.algorithms import proximal, tracking
 from nashnet.algorithms.responding import Responder, ScalarResponder, plays_in_floats
 from nashnet.games.actions import ActionSet
-from nashnet.games.curvature import rates_of_change
-from nashnet.games.scalar_rates import scalar_rates
+from nashnet.games.curvature import rates_of_change, scalar_rates
 from nashnet.outcomes.findings import Findings
 
 ODD = 0.0, -0.0, math.nan, math.inf, -math.inf, 1e308, -1e308, 5e-324, 1.0, -1.0

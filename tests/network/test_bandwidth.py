@@ -228,7 +228,7 @@ def test_the_lemma_is_judged_only_where_its_premises_hold():
     assert set(lemma({"bandwidth": 400, "timeout": 1}, "poisson")) == {"not-applicable"}
 
 
-REPLAYED = [{"exchange": "push"}, {"name": "proximal"}]
+REPLAYED = [{}, {"mixing": "newest"}, {"exchange": "push"}, {"name": "proximal"}]
 
 
 @pytest.mark.parametrize("algorithm", REPLAYED, ids=str)

@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
-from support import ring, verdicts
+from support import cli, ring, verdicts
 
 import nashnet
 from nashnet.games.solving.price_fit import PriceFit
@@ -233,6 +234,16 @@ def test_a_lossy_run_verifies_with_the_class_and_without():
     path = result.folder / "summary.json"
     path.write_text(json.dumps({**result.summary, "prices": {"cap": 2.5}}))
     assert not nashnet.verify(result.folder, algorithm=PrimalDual).ok
+
+
+@pytest.mark.slow
+def test_the_history_and_the_report_have_the_fitted_prices():
+    result = solved(wishing(LINE, **SLOTS))
+    history = nashnet.open_run(result.folder, algorithm=PrimalDual)
+    assert history.prices["line"].shape == (len(history.k), 2)
+    assert history.prices["line"][-1] == pytest.approx([2, 0], abs=1e-4)
+    assert cli("report", result.folder, "--out", "report.html").exit_code == 0
+    assert "<h2>Prices</h2>" in Path("report.html").read_text(encoding="utf-8")
 
 
 def test_another_machine_may_fit_other_digits():
