@@ -2,7 +2,8 @@
 
 It sees only records, and never a player's memory. It feeds them to an `Audit`, which rebuilds every
 player's estimates from them, just as `nashnet verify` later does from the file. Every so often it
-looks at that rebuilt state, and stops the run if it has converged or never will.
+looks at that rebuilt state, and stops the run if it has converged or never will. A run with a
+horizon is stopped early only by an error, by divergence, or by its limit on events.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,11 +11,27 @@ from collections.abc import Callable, Iterable
 from nashnet.analysis.log.file import LogWriter, WrongRecordError
 from nashnet.analysis.log.records import Final, Json, Record, Stop, Update
 from nashnet.analysis.moments import Curve
-from nashnet.analysis.progress.course import Watch
-from nashnet.analysis.progress.floor import WINDOW, floor_of, is_level, wanders
+from nashnet.analysis.progress.course import LATER_PART, Watch
+from nashnet.analysis.progress.floor import (
+    WINDOW,
+    floor_of,
+    has_constant_step,
+    is_level,
+    jitter_of,
+    wanders,
+)
 from nashnet.analysis.progress.giving_up import Patience
+from nashnet.analysis.progress.lying import LieJudge
 from nashnet.analysis.replay.audit import Audit, State
-from nashnet.analysis.summary import GIVEN_UP, is_converged, seal, summarise, totals, whole_checksum
+from nashnet.analysis.summary import (
+    GIVEN_UP,
+    HORIZON,
+    is_converged,
+    seal,
+    summarise,
+    totals,
+    whole_checksum,
+)
 from nashnet.games.actions import has_escaped
 
 _STALLED, _STALLED_UNDER_FAULTS, _STALLED_PER_PLAYER = 10_000, 500_000, 100
@@ -32,9 +49,9 @@ _FLOOD, _FLOOD_PER_EDGE, _FLOOD_PER_NEIGHBOUR = 200_000, 50, 20_000
 """With more records than these add up to between two ticks of the clock, messages are leading to
 messages without end. The last is for each neighbour of the best-connected player."""
 
-_LEVEL_UNDER_LIES, _LEVEL_UNDER_NOISE, _LEVEL_IF_WANDERING = 0.02, 0.5, 20
-"""The slack with which `is_level` finds that a run has levelled off. It is least under a steady
-lie, where the state comes to rest, and most where noise makes the actions themselves wander."""
+_LEVEL_UNDER_NOISE, _LEVEL_IF_WANDERING = 0.5, 20
+"""The slack with which `is_level` finds that a run has levelled off. It is most where noise makes
+the actions themselves wander."""
 
 Listener = Callable[[list[Record]], None]
 
@@ -85,7 +102,12 @@ class Logger:
         self._progress = 0, 0
         """The counts of events and of wakes when the run was last seen to go on."""
         self._healing = False
-        self.is_stopping = audit.model.tolerance > 0 and not audit.model.conditions.lasting_lies
+        self._idle_wakes = 0
+        """The wakes since the last update, if they were enough to stall a run with no horizon."""
+        self._may_end_early = audit.model.tolerance > 0 and audit.model.horizon is None
+        """False if every event is asked for, as it is by a tolerance of 0 too."""
+        self._lie_judge = LieJudge() if audit.model.conditions.lasting_lies else None
+        self.is_stopping = self._may_end_early and self._lie_judge is None
         """Whether it stops when the actions are an equilibrium."""
         self._next_floor = 0
         self._ticked = 0
@@ -152,7 +174,12 @@ class Logger:
         patience += _STALLED_PER_PLAYER * len(audit.model.graph)
         if audit.events > self._progress[0] or healing != self._healing:
             self._progress, self._healing = (audit.events, wakes), healing
-        elif wakes - self._progress[1] >= patience:
+            self._idle_wakes = 0
+        elif wakes - self._progress[1] < patience:
+            return
+        elif audit.model.horizon is not None and audit.events:
+            self._idle_wakes = wakes - self._progress[1]
+        else:
             self.stop(
                 "stalled",
                 f"no reply got through in {patience:,} wakes. Lower links.loss, raise "
@@ -169,8 +196,19 @@ class Logger:
     def end_at(self, time: float, reason: str) -> None:
         """Stop the run at an emulated time, unless it has stopped before."""
         self.drain()
-        if self.ending is None:
+        if self.ending is not None:
+            return
+        horizon = self.audit.model.horizon
+        if reason != HORIZON or horizon is None:
             self._time = time
+            self.stop(reason)
+            return
+        self._time = horizon  # the timer is set a little later, to let that instant finish
+        if not self.audit.events:
+            self.stop("stalled", f"no player moved before the horizon, at {horizon:g} s")
+        elif self._idle_wakes:
+            self.stop(reason, f"no player moved in the last {self._idle_wakes:,} wakes or more")
+        else:
             self.stop(reason)
 
     def flush(self) -> None:
@@ -181,7 +219,9 @@ class Logger:
     def status(self) -> str:
         """One line on how far the run has come."""
         audit, text = self.audit, f"{self.audit.events:,} events"
-        if audit.state is not None:
+        if audit.model.horizon is not None:
+            text += f", {audit.time:,.0f} of {audit.model.horizon:,g} s"
+        if audit.state is not None and audit.model.judges_estimates:
             error = audit.state.gauge.estimate_error(audit.state.rows)
             text += f", estimate error {error:.1e} (tolerance {audit.model.tolerance:g})"
         return text + (f", up to {audit.lag:.1f} s behind the wall clock" if audit.lag else "")
@@ -222,28 +262,41 @@ class Logger:
             and has_escaped(state.gauge.actions(state.rows), *model.game.bounds)
         ):
             self.stop("diverged")
-        # A tolerance of 0 asks for every event.
-        if not (settled and model.tolerance):
-            return
-        if model.conditions.lasting_lies:
-            if is_level(audit, self.watch.since(WINDOW), slack=_LEVEL_UNDER_LIES):
-                self.stop("deceived")
-        elif model.conditions.noise_level and self._is_at_floor():
-            self.stop("converged" if is_converged(audit, "converged") else "noise-floor")
-        elif model.has_no_hidden_state and self._is_frozen(state):
-            self.stop("converged" if is_converged(audit, "converged") else "frozen")
-        elif self._patience and self._patience.has_run_out(audit, self.watch):
-            self.stop("converged" if is_converged(audit, "converged") else GIVEN_UP)
+        if settled and self._may_end_early and (reason := self._early_ending(state)):
+            self.stop("converged" if is_converged(audit, "converged") else reason)
+
+    def _early_ending(self, state: State) -> str | None:
+        """The reason why the run will come no closer than it is, if there is one."""
+        audit, model, patience = self.audit, self.audit.model, self._patience
+        if self._lie_judge:
+            return self._lie_judge.reason(audit, self.watch)
+        if (model.conditions.noise_level or model.game_noise) and self._is_at_floor():
+            return "noise-floor"
+        if model.has_no_hidden_state and self._is_frozen(state):
+            return "frozen"
+        if patience is None:
+            return None
+        if reason := patience.noise_ending(audit, self.watch):
+            return reason
+        is_hopeless = patience.waits_for_estimates(audit, self.watch)
+        return GIVEN_UP if is_hopeless or patience.has_run_out(audit, self.watch) else None
 
     def _is_at_floor(self) -> bool:
         """Whether noise keeps the run where it is. An ever smaller step averages noise away."""
         audit, samples = self.audit, self.watch.since(WINDOW)
-        shrinks = audit.model.step in ("harmonic", "custom")
+        model = audit.model
+        shrinks = model.has_harmonic_step or model.step == "custom"
+        if not (model.conditions.noise_level or has_constant_step(model)):
+            return False  # of the game's noise under any other rule, `Patience` is the judge
         slack = _LEVEL_IF_WANDERING if wanders(audit.model) else _LEVEL_UNDER_NOISE
         if shrinks or audit.events < self._next_floor or not is_level(audit, samples, slack):
             return False
         self._next_floor = audit.events + audit.events // 2
-        return floor_of(audit, samples) is not None
+        if model.conditions.noise_level and floor_of(audit, samples) is not None:
+            return True
+        # Jitter that is near the tolerance may yet meet it by chance.
+        jitter = has_constant_step(model) and jitter_of(audit, self.watch.since(LATER_PART))
+        return bool(jitter and jitter.actions > model.tolerance)
 
     def _is_frozen(self, state: State) -> bool:
         """Whether no estimate changes any more, so that further events would be wasted."""

@@ -24,6 +24,15 @@ _LISTED = 100
 GIVEN_UP = "given-up"
 """The reason of a run that had no given length, and was stopped as it cycled or had stalled."""
 
+HORIZON = "horizon"
+"""The reason of a run that went on for its `run.horizon`."""
+
+WITHSTOOD = "withstood"
+"""The reason of a run whose honest players stayed at the equilibrium under a lie with no end."""
+
+AS_ASKED = HORIZON, WITHSTOOD
+"""The reasons for which a run is ok, whether or not it has converged."""
+
 FULL_RUN = (
     "converged",
     "max-events",
@@ -33,6 +42,7 @@ FULL_RUN = (
     "noise-floor",
     "deceived",
     GIVEN_UP,
+    *AS_ASKED,
 )
 """The reasons for which a run ends when nothing has gone wrong with it."""
 
@@ -70,6 +80,7 @@ def summarise(audit: Audit) -> Json:
         "residual": residual,
         "estimate_error": estimate_error,
         "tolerance": audit.model.tolerance,
+        **({} if audit.model.judges_estimates else {"judged": "actions"}),
         "certificate": certificate and certificate.as_json(),
         "diagnosis": stop and stop.diagnosis,
         "reference": None,
@@ -84,9 +95,10 @@ def _network(audit: Audit) -> Json:
     """What the network did to the run: faults, losses, stale replies and lies."""
     model, exchanges = audit.model, audit.exchanges
     isolated = []
-    if audit.state is not None and audit.stop and audit.stop.t >= model.conditions.timeline_end:
+    is_over = audit.stop is not None and audit.stop.t >= model.conditions.timeline_end
+    if audit.state is not None and is_over and len(model.graph.senders):
         isolated = cut_off(model.graph, audit.state.holdings, model.conditions)
-    pairs = [] if audit.state is None else audit.state.stranded[:_LISTED]
+    pairs = audit.state.stranded[:_LISTED] if audit.state and model.judges_estimates else []
     stranded = [[model.graph.names[player] for player in pair] for pair in pairs]
     return {
         "faults": dict(audit.timeline.begun),
@@ -111,7 +123,7 @@ def lies(audit: Audit) -> list[Json]:
     """
     if not audit.lies or (state := audit.state) is None:
         return []
-    graph, point, found = audit.model.graph, _equilibrium(audit), []
+    graph, point, found = audit.model.graph, equilibrium_near(audit), []
     owners = np.repeat(np.arange(len(graph)), state.holdings.sizes)[audit.is_action]
     now = state.gauge.actions(state.rows)
     for number, (before, *after) in sorted(audit.lies.items()):
@@ -127,7 +139,7 @@ def lies(audit: Audit) -> list[Json]:
     return found
 
 
-def _equilibrium(audit: Audit) -> Array | None:
+def equilibrium_near(audit: Audit) -> Array | None:
     """The equilibrium that is found from where the run ended, if any is."""
     if (certificate := audit.certificate()) is None:
         return None

@@ -47,6 +47,8 @@ class Model:
     """Each player's constant step, if the scenario gives one for each."""
     judges_estimates: bool = True
     """Whether a run has converged only once the estimates are right, if there are any."""
+    horizon: float | None = None
+    """The emulated seconds for which the run goes on, converged or not, if it was given any."""
     is_stored: bool = False
     """Whether the log is of a finished run. It is then read to its end, whatever the replay says,
     where a live run is stopped at the first record that the replay does not give."""
@@ -95,12 +97,30 @@ class Model:
         return not self.is_blind and (self.recipe is None or self.recipe.kind.holds_estimates)
 
     @property
+    def counts_estimates(self) -> bool:
+        """Whether there are estimates, and they count in the verdict."""
+        return self.knows_estimates and self.judges_estimates
+
+    @property
+    def game_noise(self) -> float:
+        """The standard deviation of the noise on the gradients and costs that the players see."""
+        return self.game.noise if self.game else 0.0
+
+    @property
+    def has_harmonic_step(self) -> bool:
+        """Whether the step is 1/ν. A user's class ignores the key that says so."""
+        return self.step == "harmonic" and not self.algorithm.is_users_own
+
+    @property
     def takes_gradient_steps(self) -> bool:
         """Whether the algorithm is a built-in one whose players move against their gradients."""
         return self.algorithm.takes_gradient_steps
 
     @property
     def has_no_hidden_state(self) -> bool:
-        """Whether rows that have long been still will stay so."""
+        """Whether rows that have long been still will stay so.
+
+        Estimates that are not judged are not watched either, and so are hidden state.
+        """
         is_plain = "custom" not in (self.step, self.mixing)
-        return is_plain and self.takes_gradient_steps
+        return is_plain and self.takes_gradient_steps and self.judges_estimates

@@ -16,6 +16,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from nashnet import thresholds
+from nashnet.analysis.progress.standing import honest_error
 from nashnet.analysis.replay.audit import Audit
 from nashnet.games.actions import EPS, Array
 from nashnet.games.solving.distance import Distance
@@ -70,7 +71,10 @@ _REFERENCES: WeakKeyDictionary[JointGame, Equilibria] = WeakKeyDictionary()
 
 
 class Sample(NamedTuple):
-    """The true actions and the estimates' errors after some number of events."""
+    """The true actions and the estimates' errors after some number of events.
+
+    Estimates that are not judged count as right, so that no reader of a sample leans on them.
+    """
 
     events: int
     actions: Array
@@ -80,6 +84,8 @@ class Sample(NamedTuple):
     updates: Array
     """How many updates each player has made."""
     time: float
+    honest_error: float = 0.0
+    """Under a lie with no end, the honest players' worst estimate of each other, in tolerances."""
 
 
 class Watch:
@@ -95,11 +101,14 @@ class Watch:
         """Take a sample, unless the run is not `settled`, as when a fault is still to come."""
         self.due = audit.events + max(self._players, audit.events // _SPACING)
         if settled and (state := audit.state) is not None:
-            errors = state.gauge.errors(state.rows)
+            errors = state.gauge.errors(state.rows) if audit.model.judges_estimates else np.zeros(1)
             worst = float(np.abs(errors).max())
             mean = worst and worst * float(np.sqrt(np.square(errors / worst).mean()))
             actions, updates = state.gauge.actions(state.rows), np.array(state.replay.versions)
-            self._samples.append(Sample(audit.events, actions, worst, mean, updates, audit.time))
+            honest = honest_error(audit) if audit.model.conditions.lasting_lies else 0.0
+            self._samples.append(
+                Sample(audit.events, actions, worst, mean, updates, audit.time, honest)
+            )
 
     def since(self, share: float) -> list[Sample]:
         """The samples from that share of the run on."""

@@ -1,8 +1,8 @@
 """Whether a run has levelled off: at a floor that noise or rounding sets, or under a lie.
 
 Where links add noise to each number, or round it, the error stops falling at some level, the *noise
-floor*. The logger stops such a run, and the diagnosis reports the level. Both judge by the samples
-that a `Watch` keeps (`course.py`).
+floor*. So it does where the game adds noise to the gradients. The logger stops such a run, and the
+diagnosis reports the level. Both judge by the samples that a `Watch` keeps (`course.py`).
 """
 
 from typing import NamedTuple
@@ -11,9 +11,11 @@ import numpy as np
 
 from nashnet.analysis.certificate import Certificate
 from nashnet.analysis.log.model import Model
-from nashnet.analysis.progress.course import STILL, Sample
+from nashnet.analysis.progress.course import STILL, Sample, is_one_way
+from nashnet.analysis.progress.landscape import own_curvatures
 from nashnet.analysis.replay.audit import Audit
 from nashnet.games.solving.best_response import local_response
+from nashnet.games.solving.newton import StationaryPoint
 from nashnet.network.graph import Array
 
 WINDOW = 0.4
@@ -56,7 +58,8 @@ class Floor(NamedTuple):
     """The largest of either that was seen."""
 
 
-def _rms(values: Array) -> float:
+def rms(values: Array) -> float:
+    """The root of the mean square."""
     return float(np.sqrt(np.square(values).mean()))
 
 
@@ -77,9 +80,11 @@ def is_level(audit: Audit, samples: list[Sample], slack: float) -> bool:
     if not has_used_every_phase(audit, samples):
         return False
     errors = np.array([sample.mean_error for sample in samples])
-    early, late = map(_rms, np.array_split(errors, 2))
     actions = np.array([sample.actions for sample in samples])
-    spread, moves = _rms(actions - actions.mean(axis=0)), _rms(np.diff(actions, axis=0))
+    if not audit.model.judges_estimates:  # the size of the moves stands in for their error
+        errors = np.diff(actions, axis=0)
+    early, late = map(rms, np.array_split(errors, 2))
+    spread, moves = rms(actions - actions.mean(axis=0)), rms(np.diff(actions, axis=0))
     # Independent samples move by √2 times their spread, and those of a drift by far less.
     is_still = moves >= spread or spread <= max(slack * late, _NO_SPREAD * audit.model.tolerance)
     return is_still and _MOST_FALL * early <= late <= _MOST_RISE * early
@@ -108,12 +113,10 @@ def _effect_of_one_message(audit: Audit, certificate: Certificate, point: Array)
     return effect
 
 
-def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Floor | None:
-    """The floor of a run that is level or `frozen`.
-
-    None if no stationary point is found, or if the run is not frozen and the links' noise and
-    rounding cannot account for its error.
-    """
+def _measure(
+    audit: Audit, samples: list[Sample]
+) -> tuple[Certificate, StationaryPoint, Array, Floor] | None:
+    """The certificate, its stationary point, each sample's offset from that, and their sizes."""
     certificate = audit.certificate()
     if not samples or certificate is None or audit.state is None:
         return None
@@ -122,7 +125,19 @@ def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Fl
     actions = np.array([audit.state.gauge.point(sample.actions) for sample in samples])
     away = (actions - stationary.point)[:, : certificate.joint.width]
     errors = np.array([(sample.mean_error, sample.worst_error) for sample in samples])
-    floor = Floor(_rms(away), _rms(errors[:, 0]), float(max(np.abs(away).max(), errors.max())))
+    floor = Floor(rms(away), rms(errors[:, 0]), float(max(np.abs(away).max(), errors.max())))
+    return certificate, stationary, away, floor
+
+
+def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Floor | None:
+    """The floor of a run that is level or `frozen`.
+
+    None if no stationary point is found, or if the run is not frozen and the links' noise and
+    rounding cannot account for its error.
+    """
+    if (measured := _measure(audit, samples)) is None:
+        return None
+    certificate, stationary, away, floor = measured
     if frozen:
         return floor
     with np.errstate(all="ignore"):
@@ -130,6 +145,42 @@ def floor_of(audit: Audit, samples: list[Sample], *, frozen: bool = False) -> Fl
         most = _MOST_GATHERED * np.sqrt(len(audit.model.graph)) * effect
     # Noise has no bias, so a run that is far off beside its jitter is still on its way.
     is_centred = audit.model.conditions.is_rounded or (
-        floor.actions <= _MOST_OFFSET * max(_rms(away - away.mean(0)), floor.estimates)
+        floor.actions <= _MOST_OFFSET * max(rms(away - away.mean(0)), floor.estimates)
     )
     return floor if is_centred and max(floor.actions, floor.estimates) <= most else None
+
+
+def has_constant_step(model: Model) -> bool:
+    """Whether the algorithm is a built-in one that steps by constants which the scenario gives."""
+    return "step" in model.algorithm.keys and isinstance(model.step, float)
+
+
+def jitter_of(audit: Audit, samples: list[Sample]) -> Floor | None:
+    """The size of the errors, if the actions jitter about an equilibrium as `game.noise` may cause.
+
+    Noise of σ on a gradient moves a best response by σ over the cost's curvature. Whether the
+    jitter has levelled off is not asked.
+    """
+    model = audit.model
+    if not model.game_noise or len(samples) < _FEWEST_SAMPLES:
+        return None
+    if (measured := _measure(audit, samples)) is None:
+        return None
+    certificate, stationary, away, floor = measured
+    assert stationary.active_set is not None
+    if floor.actions > _MOST_OFFSET * rms(away - away.mean(axis=0)) or is_one_way(away):
+        return None
+    with np.errstate(all="ignore"):
+        curvatures = own_curvatures(certificate.joint, stationary.point, stationary.active_set.free)
+    if has_constant_step(model) and (steps_of(model, len(curvatures)) * curvatures > 2).any():
+        return None  # such a step swings without any noise
+    curved = curvatures[curvatures > 0]
+    most = _MOST_GATHERED * model.game_noise / curved.min() if curved.size else 0
+    return floor if floor.actions <= most and certificate.stationary_is_equilibrium else None
+
+
+def steps_of(model: Model, players: int) -> Array:
+    """The constant step of each of the first so many players. Any who only set prices have 0."""
+    assert isinstance(model.step, float)
+    steps = np.full(len(model.graph), model.step) if model.steps is None else model.steps
+    return np.append(steps, np.zeros(players))[:players]

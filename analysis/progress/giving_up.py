@@ -14,10 +14,19 @@ from functools import cached_property
 import numpy as np
 
 from nashnet.analysis.certificate import FAR
-from nashnet.analysis.progress.course import LAST_DIGITS, LATER_PART, Course, Watch, is_one_way
-from nashnet.analysis.progress.floor import has_used_every_phase
+from nashnet.analysis.progress.course import (
+    LAST_DIGITS,
+    LATER_PART,
+    STILL,
+    Course,
+    Watch,
+    is_one_way,
+)
+from nashnet.analysis.progress.floor import has_used_every_phase, jitter_of, rms, steps_of
 from nashnet.analysis.progress.landscape import Stability, falls_without_end, slopes_lead_away
+from nashnet.analysis.progress.standing import actions_hold
 from nashnet.analysis.replay.audit import Audit
+from nashnet.analysis.summary import GIVEN_UP
 from nashnet.games.actions import Array
 from nashnet.games.errors import CostError
 from nashnet.games.solving.best_response import best_responses
@@ -73,6 +82,19 @@ fault, cover too little of the run. It is above 1 since samples are some way apa
 _LAST_SAMPLES = 4
 """The present slope is the steepest at so many of the last samples, as one alone may be low."""
 
+_UNMENDED = 0.999
+"""Estimates that keep this share of their error, while the actions rest, are not being mended."""
+
+_FIRST_NOISE_TEST = 20_000
+"""No run is given up for the game's noise in fewer events."""
+
+_LUCK = 3
+"""Jitter may by chance meet a tolerance that is smaller than itself by this factor."""
+
+_NOISE_FALLS = 0.5, 0.9
+"""The share of itself that jitter keeps while the run doubles. Below the first it falls faster than
+averaging makes it, and may soon be gone. Above the second it is level."""
+
 
 class Patience:
     """Decides when a run is tested for a cycle or a stall, and makes the test."""
@@ -80,6 +102,46 @@ class Patience:
     def __init__(self, max_events: int) -> None:
         self._max_events = max_events
         self._next_test = _FIRST_TEST
+        self._next_estimates_test = 0
+        self._next_noise_test = _FIRST_NOISE_TEST
+
+    def waits_for_estimates(self, audit: Audit, watch: Watch) -> bool:
+        """Whether a user's class rests at an equilibrium, and does not mend its `estimates`."""
+        model = audit.model
+        if not (model.algorithm.is_users_own and model.counts_estimates):
+            return False
+        samples = watch.since(2 * LATER_PART)
+        updates = (samples[-1].updates - samples[0].updates).min()
+        if audit.events < self._next_estimates_test or updates < STILL:
+            return False
+        assert model.tolerances is not None
+        moves = np.ptp([sample.actions for sample in samples], axis=0)
+        early, late = map(rms, np.array_split(np.array([s.mean_error for s in samples]), 2))
+        if (moves > FAR * model.tolerances).any() or late <= _UNMENDED * early:
+            return False
+        self._next_estimates_test = audit.events + audit.events // 2
+        return has_used_every_phase(audit, samples) and actions_hold(audit)
+
+    def noise_ending(self, audit: Audit, watch: Watch) -> str | None:
+        """The reason to stop, if `game.noise` will keep the run from its tolerance to the end.
+
+        Averaging takes noise away no faster than one over the root of the events.
+        """
+        events, samples = audit.events, watch.since(LATER_PART)
+        if not audit.model.game_noise or events < self._next_noise_test:
+            return None
+        if (samples[-1].updates - samples[0].updates).min() < _FEWEST_UPDATES:
+            return None
+        self._next_noise_test = events + events // 2
+        moves = np.diff([sample.actions for sample in samples], axis=0)
+        early, late = map(rms, np.array_split(moves, 2))
+        quick, level = _NOISE_FALLS
+        if late < quick * early or (floor := jitter_of(audit, samples)) is None:
+            return None
+        if floor.actions * math.sqrt(events / self._max_events) <= _LUCK * audit.model.tolerance:
+            return None
+        shrinks = "step" in audit.model.algorithm.keys and audit.model.step in ("auto", "harmonic")
+        return GIVEN_UP if shrinks or late < level * early else "noise-floor"
 
     def has_run_out(self, audit: Audit, watch: Watch) -> bool:
         """Whether the run is to be given up now. Between tests it says no at once."""
@@ -170,7 +232,7 @@ class _Prospects:
         before, after = events[self._half] - events[0], events[-1] - events[self._half]
         pace = np.abs(self._now - self._late[0]) / after
         earlier = (np.ptp(self._early, axis=0) + LAST_DIGITS * np.abs(self._now)) / before
-        if self._model.step == "harmonic":  # it moves as far in each doubling of the run
+        if self._model.has_harmonic_step:  # it moves as far in each doubling of the run
             repeats = math.log2(self._max_events / _FIRST_TEST)
         else:
             repeats = self._max_events / after
@@ -211,7 +273,13 @@ class _Prospects:
         return not (self._swings and self._meets_bounds(stationary))
 
     def _steps_may_part(self, stability: Stability) -> bool:
-        """Whether automatic steps may yet grow so unequal that they break the cycle."""
+        """Whether the steps are, or may yet grow, so unequal that they break the cycle."""
+        if (steps := self._model.steps) is not None:
+            needed = stability.settling_ratio()
+            if needed is None or steps.max() < needed * steps.min() / 2:  # ratios go by doubling
+                return False
+            early, late = (_size(half - self._course.middle) for half in (self._early, self._late))
+            return late < early
         ratio = stability.settling_ratio() if self._model.step == "auto" else None
         updates = self._course.samples[-1].updates.min()
         return ratio is not None and updates < _UPDATES_TO_PART * ratio
@@ -231,7 +299,8 @@ class _Prospects:
 
     def _overshoots(self, stationary: StationaryPoint) -> bool:
         """Whether a constant step keeps the swings up. They might else be dying very slowly."""
-        gradients, step = self._joint.gradients, float(self._model.step)
+        gradients, slices = self._joint.gradients, self._joint.slices
+        step = np.repeat(steps_of(self._model, len(slices)), [s.stop - s.start for s in slices])
         moves = [self._joint.project(x - step * gradients(x)) - x for x in self._late]
         is_firm = _size(np.array(moves)) > _FIRM_STEP * _size(self._late - stationary.point)
         return is_firm or self._meets_bounds(stationary)

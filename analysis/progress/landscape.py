@@ -167,16 +167,17 @@ def _has_kink(problem: OwnProblem) -> bool:
     return bool(is_real and least < narrow / wide < most)
 
 
-def largest_curvature(joint: JointGame, point: Array, free: Mask) -> float:
-    """The largest own curvature in the free entries of any player without a budget, or NaN."""
-    largest = 0.0
-    for player in joint.players[: thresholds.DIAGNOSED_ENTRIES]:
+def own_curvatures(joint: JointGame, point: Array, free: Mask) -> Array:
+    """Each player's largest own curvature in its free entries. It is 0 for one with a budget."""
+    players = joint.players[: thresholds.DIAGNOSED_ENTRIES]
+    largest = np.zeros(len(players))
+    for player in players:
         problem, own = joint.problem(player, point), free[joint.slices[player]]
         if own.any() and problem.actions.budget is None:
             reach = float(problem.scale(problem.start).max())
             hessian = problem.hessian(problem.start, problem.gradient(problem.start), reach)
-            largest = max(largest, np.linalg.eigvalsh(hessian[np.ix_(own, own)])[-1])
-    return float(largest) or np.nan
+            largest[player] = max(0, np.linalg.eigvalsh(hessian[np.ix_(own, own)])[-1])
+    return largest
 
 
 def slopes_keep(joint: JointGame, point: Array, tolerance: Array) -> bool:

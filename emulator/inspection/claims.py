@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from nashnet.analysis.log.records import Stop
+from nashnet.analysis.progress.course import Sample
+from nashnet.analysis.progress.lying import why_not_withstood
 from nashnet.analysis.replay.agreement import ROUNDING
 from nashnet.analysis.replay.audit import Audit
-from nashnet.analysis.summary import GIVEN_UP, is_converged, may_converge
+from nashnet.analysis.summary import GIVEN_UP, HORIZON, WITHSTOOD, is_converged, may_converge
+from nashnet.planning.plan import just_after
 from nashnet.spec import scenario_file
 from nashnet.spec.loader import CODE_FILES, Stored
 from nashnet.spec.schema import RunSpec
@@ -23,6 +26,9 @@ _FIRST_ROW_ROUNDING = 1e-12
 
 _ERROR_ROUNDING = 1e-6
 """The share by which two searches for the same best responses may differ in their residual."""
+
+_EARLY_ENDINGS = "converged", "frozen", "noise-floor", "deceived", WITHSTOOD
+"""The reasons for which no run with a horizon is stopped."""
 
 
 def wrong_first_row(stored: Stored, audit: Audit) -> int | None:
@@ -81,6 +87,34 @@ def _has_exact_estimates(audit: Audit) -> bool:
     return not audit.model.is_blind and audit.state.replay.agreement.unconfirmed is None
 
 
+def _false_horizon(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
+    """What is wrong with the reason or the time of the stop record, given `run.horizon`."""
+    if run.horizon is None:
+        return "the scenario has no run.horizon" if stop.reason == HORIZON else None
+    if stop.reason in _EARLY_ENDINGS:
+        return f"the run was stopped as {stop.reason}, and the scenario asks for a horizon"
+    latest = just_after(run.horizon, float(audit.model.rates.max()))
+    is_late = stop.t > latest and not audit.model.conditions.real_time
+    if is_late or (stop.reason == HORIZON and stop.t < run.horizon):
+        return f"the run ended at t = {stop.t}, and run.horizon is {run.horizon}"
+    if stop.reason == HORIZON and not audit.events:
+        return "no player moved before the horizon"
+    return None
+
+
+def false_resilience(audit: Audit, stop: Stop, samples: list[Sample]) -> str | None:
+    """Why a run that is said to have withstood a lie has not. `samples` are of its later half."""
+    if stop.reason != WITHSTOOD:
+        return None
+    if not audit.model.conditions.lasting_lies:
+        why: str | None = "the scenario has no lie without an end"
+    elif audit.model.game is None:
+        return None
+    else:
+        why = why_not_withstood(audit, None if audit.model.summary_only else samples)
+    return why and f"the run is said to have withstood a lie, but {why}"
+
+
 def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
     """What the stop record says that the rebuilt state and the scenario do not bear out."""
     assert audit.start is not None
@@ -94,7 +128,10 @@ def false_claim(audit: Audit, stop: Stop, run: RunSpec) -> str | None:
         return f"the run made {audit.events:,} updates, and run.max_events is {limit:,}"
     if stop.reason == GIVEN_UP and not run.may_give_up:
         return "the run was given up early, and the scenario asks for a length"
+    if problem := _false_horizon(audit, stop, run):
+        return problem
     is_late = stop.t > (run.max_time or math.inf) and not audit.model.conditions.real_time
+    is_late &= run.horizon is None or run.horizon > (run.max_time or math.inf)
     if is_late or (stop.reason == "max-time" and stop.t < (run.max_time or math.inf)):
         return f"the run ended at t = {stop.t}, and run.max_time is {run.max_time}"
     if audit.start.engine != run.engine:

@@ -9,15 +9,18 @@ the replay follows the log to rounding, and a replay that drifts is inconclusive
 caught by the checksum of the whole log, which is the same on every machine.
 """
 
+from typing import cast
+
 import numpy as np
 
 from nashnet.algorithms.interface import Algorithm
 from nashnet.analysis.checks import rebuilt_words
 from nashnet.analysis.log.file import WrongRecordError
-from nashnet.analysis.log.records import Json, Stop
-from nashnet.analysis.progress.course import LATER_PART
+from nashnet.analysis.log.records import Json, Record, Stop, Update
+from nashnet.analysis.progress.course import LATER_PART, Watch
+from nashnet.analysis.progress.lying import STAY
 from nashnet.analysis.replay.audit import Audit
-from nashnet.analysis.summary import is_converged, summarise, whole_checksum
+from nashnet.analysis.summary import WITHSTOOD, is_converged, summarise, whole_checksum
 from nashnet.games.callables import Game
 from nashnet.inspection import claims
 from nashnet.inspection.refutation import is_distance_confirmed, refutations
@@ -27,6 +30,24 @@ from nashnet.inspection.stored_summary import StoredSummary
 from nashnet.outcomes.diagnosis import diagnose
 from nashnet.outcomes.folder import SUMMARY, Place
 from nashnet.outcomes.results import Result
+
+
+class _Witness:
+    """Takes the samples that the logger took under a lie, and passes each record to a sampler."""
+
+    def __init__(self, players: int, sampler: Sampler | None) -> None:
+        self.watch = Watch(players)
+        self._sampler = sampler
+
+    def see(self, record: Record, audit: Audit) -> None:
+        if type(record) is Update and audit.events >= self.watch.due:
+            self.watch.look(audit, settled=audit.timeline.over)
+        if self._sampler is not None:
+            self._sampler.see(record, audit)
+
+    def finish(self, audit: Audit) -> None:
+        if self._sampler is not None:
+            self._sampler.finish(audit)
 
 
 class Verifier:
@@ -48,12 +69,20 @@ class Verifier:
 
     def verify(self, sampler: Sampler | None = None) -> Result:
         """Replay the whole log, showing `sampler` each record, and give the verdict."""
-        playback = self.opened.replay(sampler)
+        model = self.opened.model
+        witness = _Witness(len(model.graph), sampler)
+        is_watched = bool(model.conditions.lasting_lies)
+        playback = self.opened.replay(cast(Sampler, witness) if is_watched else sampler)
         self.audit = audit = playback.audit
         self._unchecked = playback.unchecked
         stop = audit.stop if audit.wrong is None else None
-        if stop and (problem := self._false_stop(audit, stop)):
+        if stop and (
+            problem := claims.false_resilience(audit, stop, witness.watch.since(STAY))
+            or self._false_stop(audit, stop)
+        ):
             audit.reject(audit.records, WrongRecordError(problem))
+        elif stop and stop.reason == WITHSTOOD and model.game is None:
+            self._unchecked.append("that the lie was withstood, as the game is not known")
         summary = summarise(audit)
         replay = summary["checks"]["replay"]
         if audit.finals and audit.stop:

@@ -13,10 +13,10 @@ from nashnet.outcomes.findings import Findings
 from nashnet.outcomes.wording import deviation_words, figure, point_words, round_up
 from nashnet.spec.schema import DEFAULT_EVENTS, Spec
 
-_PATIENCE = 10_000_000
+PATIENCE = 10_000_000
 """The most events that are advised: some minutes on the tasks."""
 
-_SPARE = 3
+SPARE = 3
 """So many times the events that a run seems to need are advised, as that is only an estimate."""
 
 _LONG = 100_000
@@ -55,6 +55,11 @@ MAX_TIME = 1e9
 def diagnosis(cause: str, advice: str, overrides: Json | None = None) -> Json:
     """The summary's `diagnosis`: a cause in one word, its explanation, and the keys to set."""
     return {"cause": cause, "advice": advice, "overrides": overrides or {}}
+
+
+def event_count(events: float) -> str:
+    """An estimated number of events, rounded up to two digits."""
+    return format(round_up(events), ",.0f" if events < _WRITTEN_OUT else ".0e")
 
 
 class Adviser:
@@ -204,9 +209,10 @@ class Adviser:
         is_around = found.swings and target is not None and found.course.surrounds(target.point)
         is_chosen = found.step not in ("auto", "harmonic", None)
         if found.overshoots or (is_around and is_chosen and updates >= _SWINGS_OF_A_STEP):
+            step = "the step" if self._audit.model.steps is None else "a player's step"
             return diagnosis(
                 "unstable",
-                "The actions swing about and do not settle, because the step is too large.",
+                f"The actions swing about and do not settle, because {step} is too large.",
                 {"algorithm.step": "auto", **self._longer()},
             )
         if not found.swings or updates < _SWINGS:
@@ -226,24 +232,25 @@ class Adviser:
         """Nothing else applies, so advise another algorithm, step or mixing, or more events."""
         found, step, needed = self._found, self._found.step, self._found.needed_events
         words, overrides = [self._pace_words()], {}
-        is_far = found.has_ended or _SPARE * (needed or 0) > _PATIENCE
+        is_far = found.has_ended or SPARE * (needed or 0) > PATIENCE
         is_long = is_far or found.is_on_kink or needed is None or needed > _LONG
         better = self._better() if step and is_long else None
         if better:
             words.append(f"{better.name.capitalize()} suits this game, as {better.why}.")
             return diagnosis("slow", " ".join(words), self._switch(better.name))
-        is_timid = isinstance(step, float) and step * found.curvature <= _TIMID
+        is_timid = bool((found.newton_shares <= _TIMID).any())
         if step not in ("auto", None) and (is_far or is_timid or step == "harmonic"):
             if step == "harmonic":
                 words.append("1/ν shrinks fast.")
             if is_timid:
-                words.append("The step is small.")
+                is_one = self._audit.model.steps is None
+                words.append("The step is small." if is_one else "A player's step is small.")
             overrides["algorithm.step"] = "auto"
         elif self._needs_fresher_news(is_far):
             words.append("The estimates lag, as averaging does on large or lopsided graphs.")
             overrides["algorithm.mixing"] = "newest"
         if overrides or not is_far:
-            longer = self._longer(0 if is_far else _SPARE * (needed or self._audit.events))
+            longer = self._longer(0 if is_far else SPARE * (needed or self._audit.events))
             return diagnosis("slow", " ".join(words), {**overrides, **longer})
         if found.is_on_kink:
             words.append("The equilibrium is on a kink.")
@@ -251,16 +258,14 @@ class Adviser:
             words.append(
                 f"The game is ill-conditioned: its Jacobian's condition number is {number:.0e}."
             )
-        if not self._traits.is_users_own:
-            words.append("No key is known to mend that.")
+        words.append("No key is known to mend that.")
         return diagnosis("slow", " ".join(words))
 
     def _pace_words(self) -> str:
         """What is known of how long the run would have taken."""
         found, needed = self._found, self._found.needed_events
         if needed is not None:
-            count = format(round_up(needed), ",.0f" if needed < _WRITTEN_OUT else ".0e")
-            return f"It is slow but steady, and would need about {count} events."
+            return f"It is slow but steady, and would need about {event_count(needed)} events."
         if found.is_still:
             return "Its moves are too small to count."
         if found.trend:
@@ -321,11 +326,16 @@ class Adviser:
         return {"algorithm.name": name, **engine, **self._longer()}
 
     def _longer(self, events: float = 0) -> Json:
-        """The limits that allow that many events, and at least the usual number."""
+        """The limits that allow that many events, and at least the usual number.
+
+        A run uses all of its horizon, so that is lengthened only to the events that are needed.
+        """
         run, audit = self._spec.run, self._audit
+        pace = audit.time / audit.events if audit.events else 1 / audit.model.rates.sum()
         wanted = max(int(round_up(events)), DEFAULT_EVENTS)
         found: Json = {"run.max_events": wanted} if wanted > run.event_limit else {}
         if run.max_time is not None:
-            pace = audit.time / audit.events if audit.events else 1 / audit.model.rates.sum()
             found["run.max_time"] = min(round_up(max(wanted * pace, run.max_time)), MAX_TIME)
+        if run.horizon is not None and events * pace > run.horizon:
+            found["run.horizon"] = min(round_up(events * pace), MAX_TIME)
         return found

@@ -16,6 +16,7 @@ from nashnet import thresholds
 from nashnet.analysis.certificate import FAR, tolerances
 from nashnet.analysis.progress import landscape
 from nashnet.analysis.progress.course import Course, Sample, Trend, is_one_way
+from nashnet.analysis.progress.floor import steps_of
 from nashnet.analysis.progress.landscape import Stability
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import GIVEN_UP
@@ -72,8 +73,8 @@ class Start(NamedTuple):
 class Findings:
     """The facts about one run. Each is worked out when it is first asked for, as some are dear.
 
-    `step` is the scenario's step rule, or None if the algorithm has none, and `tolerance` has a
-    value for each component of the joint action.
+    `step` is the scenario's step rule, or None if the algorithm has none. Of steps that differ by
+    player, it is the largest. `tolerance` has a value for each component of the joint action.
     """
 
     def __init__(self, spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> None:
@@ -82,13 +83,17 @@ class Findings:
         self.certificate, self.joint = self.course.certificate, self.course.joint
         self.keys = spec.algorithm.traits.keys
         """The keys of `[algorithm]` that this algorithm takes."""
-        self.step = spec.algorithm.step if "step" in self.keys else None
+        self._model = audit.model
+        self.step = audit.model.step if "step" in self.keys else None
         self.tolerance = tolerances(self.joint.game, spec.run.tolerance or None)
         self.is_given_up = reason == GIVEN_UP
         self._has_frozen = reason in ("frozen", "noise-floor")
         self._actions = self.certificate.actions
         self._events = audit.events
-        self._estimate_error = audit.state.gauge.estimate_error(audit.state.rows)
+        is_judged = audit.model.judges_estimates
+        self._estimate_error = (
+            audit.state.gauge.estimate_error(audit.state.rows) if is_judged else 0.0
+        )
 
     # How the actions move.
 
@@ -136,7 +141,7 @@ class Findings:
     @property
     def overshoots(self) -> bool:
         """Whether a constant step is over the limit for a player's own curvature."""
-        return isinstance(self.step, float) and self.step * self.curvature > 2
+        return bool((self.newton_shares > 2).any())
 
     @property
     def lags(self) -> bool:
@@ -235,12 +240,18 @@ class Findings:
         return landscape.is_on_kink(self.joint, self._actions)
 
     @cached_property
-    def curvature(self) -> float:
-        """The largest curvature of a player's own cost at the target, or NaN if it is unknown."""
+    def newton_shares(self) -> Array:
+        """Constant steps as shares of their players' Newton steps at the target, where known.
+
+        One step for all is measured by the most curved cost, which is what limits it.
+        """
         target = self.course.target
-        if target is None or target.active_set is None:
-            return math.nan
-        return landscape.largest_curvature(self.joint, target.point, target.active_set.free)
+        if not isinstance(self.step, float) or target is None or target.active_set is None:
+            return np.empty(0)
+        curvatures = landscape.own_curvatures(self.joint, target.point, target.active_set.free)
+        shares = steps_of(self._model, len(curvatures)) * curvatures
+        shares = np.sort(shares[shares > 0])
+        return shares[-1:] if self._model.steps is None else shares
 
     @property
     def _jacobian(self) -> Array | None:

@@ -70,15 +70,16 @@ def outage(spec: Spec, audit: Audit, reason: str) -> Json | None:
     """The diagnosis, if news did not get through or the faults were not over. Otherwise None."""
     assert audit.state is not None
     model, holdings = audit.model, audit.state.holdings
-    if pairs := audit.state.stranded:
+    if model.judges_estimates and (pairs := audit.state.stranded):
         names, connected = model.graph.names, len(model.graph.components()) == 1
         stale = ", or ".join(f"{names[h]}'s estimate of {names[o]}" for h, o in pairs[:_LISTED])
         mend = "Relays mend that." if connected else "`nashnet check` says how to mend that."
         relayed = {"network.estimates": "relayed"} if connected else {}
         return diagnosis("stuck", f"The true action never reaches {stale}. {mend}", relayed)
     faults, words = model.conditions.faults, []
-    severed = bool(cut_off(model.graph, holdings, model.conditions))
     lasting = any(fault.until is None and fault.kind != "lie" for fault in faults)
+    has_edges = len(model.graph.senders) > 0
+    severed = bool(cut_off(model.graph, holdings, model.conditions)) if has_edges else lasting
     if model.algorithm.needs_every_edge and (
         lasting or any(link.loss == 1 for link in model.conditions.links)
     ):
@@ -87,7 +88,7 @@ def outage(spec: Spec, audit: Audit, reason: str) -> Json | None:
             f"{model.algorithm.name.capitalize()} needs every edge: what is sent on a dead one is "
             "lost for good."
         )
-    overrides = _links(spec, audit) if severed or reason == "stalled" else {}
+    overrides = _links(spec, audit) if has_edges and (severed or reason == "stalled") else {}
     if overrides:
         words.append("Some links let next to nothing through in time.")
     times = [[fault.at, fault.until] for fault in faults]
@@ -119,6 +120,8 @@ def outage(spec: Spec, audit: Audit, reason: str) -> Json | None:
         overrides["run.max_time"] = min(
             max(round_up(2 * events / rate), spec.run.max_time), MAX_TIME
         )
+    if spec.run.horizon is not None and end > spec.run.horizon:
+        overrides["run.horizon"] = min(round_up(end + spec.run.horizon), MAX_TIME)
     if len(words) > _LISTED:
         words[_LISTED:] = [f"So with {len(words) - _LISTED} more."]
     ended = f"The run ended at {figure(audit.time)} s."
@@ -150,7 +153,8 @@ def _links(spec: Spec, audit: Audit) -> Json:
         if (loss or 0) > _LOSSY:
             overrides[f"{key}.loss"] = _ADVISED_LOSS
     slowest = max(link.latency + link.jitter for link in conditions.links)
-    if conditions.timeout <= 2 * slowest:
+    only_pushed = audit.traffic is not None and not audit.traffic.requests
+    if conditions.timeout <= 2 * slowest and not only_pushed:
         overrides["links.timeout"] = _ADVISED_TIMEOUT * slowest
     return overrides
 
@@ -176,13 +180,15 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
         return None
     if floor.worst <= audit.model.tolerance:
         return None
-    met, ranges = round_up(_FLOOR_MARGIN * floor.worst), certificate.joint.game.ranges
-    is_fine = met <= _COARSEST * ranges[ranges > 0].min(initial=math.inf)
+    met = tolerance_above(audit, floor)
+    is_fine = met is not None
     words = [
         _floor_words(audit, floor),
         "Ask for no more than that." if is_fine else "That is too coarse for any answer.",
     ]
-    is_noisy, step = audit.model.conditions.is_noisy, spec.algorithm.step
+    is_noisy, step = audit.model.conditions.is_noisy, audit.model.step
+    if audit.model.game_noise:
+        words.insert(1, f"game.noise = {figure(audit.model.game_noise)} may add to it.")
     if wanders(audit.model):
         words.append(_WANDERS)
     elif is_noisy and audit.model.takes_gradient_steps:
@@ -198,6 +204,15 @@ def _floor(spec: Spec, audit: Audit, samples: list[Sample], reason: str) -> Json
     }
 
 
+def tolerance_above(audit: Audit, floor: Floor) -> float | None:
+    """A tolerance that a run at this floor meets, or None if that would be too coarse to tell."""
+    certificate = audit.certificate()
+    assert certificate is not None
+    ranges = certificate.joint.game.ranges
+    met = round_up(_FLOOR_MARGIN * floor.worst)
+    return met if met <= _COARSEST * ranges[ranges > 0].min(initial=math.inf) else None
+
+
 def _floor_words(audit: Audit, floor: Floor) -> str:
     conditions = audit.model.conditions
     if conditions.is_noisy and conditions.is_rounded:
@@ -208,6 +223,6 @@ def _floor_words(audit: Audit, floor: Floor) -> str:
         f"The links' {source} a floor: the actions are about {figure(floor.actions, 2)} from the "
         "equilibrium"
     )
-    if audit.model.knows_estimates:
+    if audit.model.counts_estimates:
         text += f", and the estimates {figure(floor.estimates, 2)} from the actions"
     return f"{text}."

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from nashnet.algorithms import registry
+from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.contraction.statistics import NEARLY_ONE
 from nashnet.analysis.log.records import Json
-from nashnet.analysis.summary import GIVEN_UP
+from nashnet.analysis.summary import GIVEN_UP, HORIZON, WITHSTOOD
 from nashnet.outcomes.wording import (
     check_rows,
     cut_off_words,
@@ -54,7 +55,9 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     if summary["algorithm"] != registry.DEFAULT:
         engine += f", algorithm {summary['algorithm']}"
     error = summary["estimate_error"]
-    estimates = "" if error is None else f"estimate error {figure(error, 2)}, "
+    estimates = (
+        "" if error is None or "judged" in summary else f"estimate error {figure(error, 2)}, "
+    )
     lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
     for text in advice(summary):
         lines += [text] if text.startswith("Try") else textwrap.wrap(text, _WIDTH)
@@ -157,7 +160,8 @@ def describe_check(found: Json) -> str:
     if not registry.TRAITS[found["algorithm"]].is_paper:
         rows = [row for row in rows if not row[0].startswith("γ")]
         rows.append(("γ", "The contraction lemma is about the paper's gossip, and not this run."))
-    if not found["holds_estimates"]:
+    is_silent = registry.TRAITS[found["algorithm"]].is_users_own and not found["edges"]
+    if is_silent or not found["holds_estimates"]:
         rows = [
             row for row in rows if row[0] not in ("Estimates", "Covering", "Unreachable", "Relays")
         ]
@@ -184,6 +188,17 @@ def outcome(summary: Json) -> str:
         if _has_random_cost(summary):
             return "Not converged: a cost is random, so the replay could not repeat the run."
         return f"Do not trust this run: {summary['checks']['replay']['reason']}."
+    if summary["reason"] == HORIZON:
+        verdict = "had converged" if summary["converged"] else "had not converged"
+        ran = (
+            f"Ran to its horizon of {figure(summary['time'])} s, in {events}, and {verdict} by then"
+        )
+        return ran + (f": {detail.rstrip('.')}." if detail else ".")
+    if summary["reason"] == WITHSTOOD:
+        return (
+            "Withstood a lie with no end: the honest players stayed at the equilibrium for the "
+            f"later half of {events}."
+        )
     if summary["converged"]:
         reference, where = summary["reference"], ""
         if reference and reference["status"] == "several":
@@ -251,6 +266,8 @@ def certificate_words(summary: Json) -> list[str]:
             f"constraints are broken by {figure(found['violation'], 2)} at most, and price × slack "
             f"is {figure(found['slackness'], 2)} at most"
         )
+    if summary.get("judged") == "actions":
+        lines.append("only the actions were judged, and not the estimates")
     return lines
 
 
@@ -290,11 +307,18 @@ def network_words(summary: Json) -> list[str]:
     """What the network did to the run, if anything."""
     messages, network = summary["messages"], summary["network"]
     stale, lines = network["staleness"], []
+    sent = f"{messages['sent']:,} messages sent"
+    bits = messages.get("bits")
+    is_sized = bits is not None and bits != BITS_PER_NUMBER * messages["numbers"]
+    if is_sized := is_sized or "bandwidth" in network:
+        sent += f" ({bits:,} bits)"
     if messages["lost"] or messages["duplicated"] or network["timeouts"]:
         lines.append(
-            f"{messages['sent']:,} messages sent, {messages['lost']:,} lost and "
+            f"{sent}, {messages['lost']:,} lost and "
             f"{messages['duplicated']:,} duplicated; {network['timeouts']:,} replies given up on"
         )
+    elif is_sized:
+        lines.append(sent)
     if stale["max_seconds"] or stale["stale_updates"]:
         lines.append(
             f"messages were {stale['mean_seconds']:.2g} s old and {stale['mean_versions']:.2g} "
@@ -386,6 +410,8 @@ def _row(label: str, text: str, width: int) -> str:
 
 def _recommendation_words(found: Json) -> str:
     name, why = found["suited"]["name"], found["suited"]["why"]
+    if registry.TRAITS[found["algorithm"]].is_users_own:
+        return "It is your own, so nothing here says whether it suits this game."
     if name == found["algorithm"]:
         return f"{name} suits this game: {why}."
     if name == registry.DEFAULT:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nashnet.analysis.replay.audit import Audit
+from nashnet.analysis.summary import AS_ASKED
 from nashnet.outcomes import prose
 from nashnet.readers.text import printable
 
@@ -77,15 +78,17 @@ class Result:
     def ok(self) -> bool:
         """Whether no check is violated, and the run converged or, for `verify`, its log is whole.
 
-        It is false too for a run that was stored as converged, though a player can do better, and
-        for one that could not be stored.
+        A run that reached its `run.horizon`, or withstood a lie, is ok without having converged.
+        It is false for a run that was stored as converged, though a player can do better, and for
+        one that could not be stored.
         """
         passed = all(check["verdict"] != "violated" for check in self.checks.values())
+        has_ended_well = self.converged or self.summary["reason"] in AS_ASKED
         return (
             passed
             and not self._refuted
             and "unstored" not in self.summary
-            and (self.summary["complete"] if self._verified else self.converged)
+            and (self.summary["complete"] if self._verified else has_ended_well)
         )
 
     def __str__(self) -> str:

@@ -6,6 +6,7 @@ spread along a path of players who all hold it, so a player may be given a relay
 estimate that it holds only to pass on.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,7 @@ from nashnet.analysis.log.fingerprint import fingerprint
 from nashnet.analysis.log.model import Model
 from nashnet.analysis.log.records import Init, Record, Start
 from nashnet.analysis.replay.rows import kept_by
+from nashnet.analysis.summary import HORIZON
 from nashnet.games.actions import TOLERANCE
 from nashnet.games.game import Game
 from nashnet.network.graph import Array, Indices
@@ -39,6 +41,9 @@ from nashnet.version import __version__
 _WAKES_AFTER_CUT_OFF = 200
 """How long a run goes on after its faults have cut some players off for good, in mean wakes of a
 player. It cannot converge, so this only gives the players some time to settle."""
+
+_HALF_TICK = 5e-7
+"""Half of the microsecond to which delays are rounded."""
 
 _LOOSE_TOLERANCE_RATIO = 100
 """A tolerance gets a warning unless each action's range is at least this many times as wide."""
@@ -84,10 +89,18 @@ class Plan:
                 "under [network]."
             )
         elif self.unreachable:
+            is_own = self.scenario.recipe.is_users_own
+            if is_own and self.scenario.spec.run.judge == "actions":
+                return []
+            outcome = (
+                "those estimates cannot come right"
+                if is_own
+                else "the run would settle on a wrong point"
+            )
             stale = (f"{names[h]}'s estimate of {names[o]}" for h, o in self.unreachable)
             found.append(
                 f"The true action never reaches {listing(stale, _ESTIMATES_LISTED)}, "
-                "because nobody on the way holds it, so the run would settle on a wrong point. "
+                f"because nobody on the way holds it, so {outcome}. "
                 'Set network.estimates = "relayed".'
             )
         return found
@@ -105,10 +118,14 @@ class Plan:
         if scenario.is_silent:
             notes.append("The graph has no edges, so only the actions are judged.")
         horizon, end = self.horizon(), scenario.conditions.timeline_end
-        if horizon and horizon[1] == "cut-off":
+        run = scenario.spec.run
+        if run.horizon is not None and horizon and horizon[1] != HORIZON:
+            notes.append("run.max_time comes before run.horizon, and so ends the run.")
+        if horizon and self.cut_off and horizon[0] >= end:
             notes.append(f"In the end, and for good, {cut_off_words(self.cut_off)}.")
         elif horizon and horizon[0] < end:
-            notes.append(f"run.max_time ends the run before its faults are over, at {end:g} s.")
+            key = "run.horizon" if horizon[1] == HORIZON else "run.max_time"
+            notes.append(f"{key} ends the run before its faults are over, at {end:g} s.")
         phases = scenario.conditions.phases
         is_brief = phases and min(phase.duration for phase in phases.phases) * scenario.rates[0] < 1
         if is_brief and scenario.conditions.rounds:
@@ -118,9 +135,14 @@ class Plan:
         return notes
 
     def horizon(self) -> tuple[float, str] | None:
-        """The time at which the run ends whatever else happens, and the reason to give, if any."""
+        """The time at which the run ends whatever else happens, and the reason to give, if any.
+
+        Of `run.horizon` and `run.max_time`, the earlier ends the run, and the horizon wins a tie.
+        """
         scenario, limit = self.scenario, self.scenario.spec.run.max_time
-        end = scenario.conditions.timeline_end
+        end, horizon = scenario.conditions.timeline_end, scenario.spec.run.horizon
+        if horizon is not None and horizon <= (limit or math.inf):
+            return just_after(horizon, float(scenario.rates.max())), HORIZON
         if self.cut_off and (limit is None or limit >= end):
             return limit or end + _WAKES_AFTER_CUT_OFF / float(scenario.rates.mean()), "cut-off"
         return None if limit is None else (limit, "max-time")
@@ -202,6 +224,15 @@ class Plan:
             )
 
 
+def just_after(horizon: float, rate: float) -> float:
+    """The time by which all that is due at a horizon is over, and no later round has begun.
+
+    The time of a round is a sum of periods, each of which may add a rounding error.
+    """
+    drift = (horizon * rate + 1) * math.ulp(horizon)
+    return horizon + max(min(_HALF_TICK + drift, 1 / (2 * rate)), math.ulp(horizon))
+
+
 def make_plan(scenario: Loaded) -> Plan:
     """Decide who holds which estimates, adding relays if the scenario asks for them.
 
@@ -260,6 +291,7 @@ def model_of(scenario: Setting, game: Game | None) -> Model:
         scenario.recipe,
         scenario.steps,
         run.judge != "actions" and not scenario.is_silent,
+        run.horizon,
     )
 
 

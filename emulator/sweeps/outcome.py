@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from nashnet.analysis.log.records import Json
+from nashnet.analysis.summary import AS_ASKED
 from nashnet.outcomes.wording import figure
 from nashnet.readers.text import printable
 
@@ -53,12 +54,18 @@ def _describe(choice: Json, rows: list[Json]) -> Json:
     """Sum up the runs of one point. `events` are quantiles over those that converged."""
     events = [row["events"] for row in rows if row["converged"]]
     residuals = [row["residual"] for row in rows if row.get("residual") is not None]
-    failed = ("check-failed" if r["converged"] else r["reason"] for r in rows if not r["ok"])
+    failed = (
+        "check-failed" if row["converged"] or row["reason"] in AS_ASKED else row["reason"]
+        for row in rows
+        if not row["ok"]
+    )
+    unconverged = Counter(row["reason"] for row in rows if row["ok"] and not row["converged"])
     return {
         "settings": choice,
         "runs": len(rows),
         "converged": len(events),
         "failures": dict(Counter(failed)),
+        **({"ok_unconverged": dict(unconverged)} if unconverged else {}),
         "events": np.quantile(events, [0.05, 0.5, 0.95]).tolist() if events else None,
         "residual": float(np.median(residuals)) if residuals else None,
     }
@@ -101,7 +108,8 @@ class SweepResult:
                 if point["events"]
                 else "-"
             )
-            failures = ", ".join(f"{n:,} {reason}" for reason, n in point["failures"].items())
+            endings = [f"{n:,} {why} (ok)" for why, n in point.get("ok_unconverged", {}).items()]
+            failures = ", ".join(endings + [f"{n:,} {why}" for why, n in point["failures"].items()])
             share = f"{point['converged']:,} of {point['runs']:,}"
             table.append(
                 (label(point["settings"]), share, events, figure(point["residual"], 2), failures)

@@ -54,6 +54,7 @@ COLUMNS = (
     "perturbed_contraction",
     "floor",
     "weighted_contraction",
+    "bits",
 )
 """The columns of runs.csv, after the grid's keys and the seed."""
 
@@ -153,7 +154,7 @@ def run_trial(point: Point, seed: int) -> Json:
         "ok": result.ok,
         **{key: summary[key] for key in _COPIED},
         **{key: check["verdict"] for key, check in result.checks.items()},
-        **{key: summary["messages"][key] for key in ("sent", "lost", "numbers")},
+        **{key: summary["messages"][key] for key in ("sent", "lost", "numbers", "bits")},
         "actions": result.actions if len(result.x) <= _ACTIONS_UP_TO else None,
         **{key: summary["certificate"][key] for key in _CERTIFIED},
         "prices": result.prices or None,
