@@ -190,7 +190,7 @@ def test_a_plain_mean_is_deceived_and_cannot_be_passed_off(judge):
     assert "not at an equilibrium" in replay(result, Trimmed)["reason"]
 
 
-@pytest.mark.parametrize("clock", ["rounds", "poisson"])
+@pytest.mark.parametrize("clock", ["rounds", pytest.param("poisson", marks=pytest.mark.slow)])
 def test_a_run_that_is_pushed_away_slowly_has_not_withstood(clock):
     start = {"actions": [1 / 0.7] * 4 + [(1 + 0.4 / 0.7) / 1.1], "estimates": "exact"}
     settings = {"initial": start, "run.judge": "actions", "clock.mode": clock}
@@ -253,6 +253,7 @@ def test_each_players_step_is_measured_against_its_own_cost():
     assert "too large" in advice([0.005, 0.002])
 
 
+@pytest.mark.slow
 def test_a_sweep_counts_a_horizon_as_ok_and_gives_the_bits():
     settings = {**LOSS, "run.judge": "actions", "algorithm": Private}
     grid = {"run.horizon": [5, 200]}
