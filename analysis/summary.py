@@ -99,6 +99,7 @@ def _network(audit: Audit) -> Json:
     if audit.state is not None and is_over and len(model.graph.senders):
         isolated = cut_off(model.graph, audit.state.holdings, model.conditions)
     pairs = audit.state.stranded[:_LISTED] if audit.state and model.judges_estimates else []
+    bandwidths = [link.bandwidth for link in model.conditions.links if link.bandwidth]
     stranded = [[model.graph.names[player] for player in pair] for pair in pairs]
     return {
         "faults": dict(audit.timeline.begun),
@@ -113,6 +114,7 @@ def _network(audit: Audit) -> Json:
         "cut_off": isolated,
         "unreachable": stranded,
         "lies": lies(audit),
+        **({"bandwidth": min(bandwidths)} if bandwidths else {}),
     }
 
 

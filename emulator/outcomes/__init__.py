@@ -5,6 +5,6 @@
 - `diagnosis` says why a run did not converge. `network_causes` looks at the network, `findings`
   establishes the facts about the game, and `advice` turns those into keys to try.
   `algorithm_choice` says which algorithm suits a game. `noisy_game` looks at `game.noise`, and
-  `observations` says what was seen of a user's own class.
+  `saturation` at the links' bandwidth. `observations` says what was seen of a user's own class.
 - `folder` names, creates and finds the files of a stored run.
 """

@@ -19,6 +19,7 @@ from nashnet.outcomes.findings import Findings
 from nashnet.outcomes.network_causes import noise_floor, outage
 from nashnet.outcomes.noisy_game import noisy_game
 from nashnet.outcomes.observations import Observer
+from nashnet.outcomes.saturation import saturation
 from nashnet.outcomes.wording import figure, random_words
 from nashnet.spec.schema import Spec
 
@@ -46,6 +47,8 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     if reason != "error" and (found := _under_lie(audit, reason)):
         return found
     if reason != "error" and is_own and (found := _only_estimates(audit)):
+        return found
+    if reason != "error" and audit.timeline.over and (found := saturation(spec, audit)):
         return found
     if reason in ("error", "stalled") and is_own:
         failure = outage(spec, audit, reason) if reason == "stalled" else None

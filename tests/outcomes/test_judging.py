@@ -21,6 +21,10 @@ LIED_TO = ring(5, cost=f"(x[i] - 1 - 0.1*({OTHERS} - x[5]))^2", bounds=[-10, 10]
 LIED_TO["network"] |= {"generator": "complete", "estimates": "all"}
 LIED_TO["faults"] = [{"kind": "lie", "players": [5], "value": 9}]
 
+UNCOUPLED = ring(2, cost="(x[i] - 1)^2", bounds=[-10, 10])
+UNCOUPLED["network"]["estimates"] = "all"
+UNCOUPLED["faults"] = [{"kind": "lie", "players": [2], "bias": 3}]
+
 
 class Direct(nashnet.Algorithm):
     """It hears each action from its player, and keeps it in `estimates`."""
@@ -253,6 +257,24 @@ def test_each_players_step_is_measured_against_its_own_cost():
     assert "too large" in advice([0.005, 0.002])
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "links", "words"),
+    [
+        (Direct, {"bandwidth": 0.5, "queue": 2}, "Full queues dropped"),
+        (Direct, {"bandwidth": 0.5}, "more than it can send"),
+        (None, {"bandwidth": 10, "timeout": 2}, "links.timeout"),
+    ],
+)
+def test_saturated_links_are_named_and_the_advice_works(algorithm, links, words):
+    settings = {**ROUNDS, "run.max_time": 150, **{f"links.{k}": v for k, v in links.items()}}
+    result = run(GAME, algorithm, settings)
+    diagnosis = result.summary["diagnosis"]
+    assert (diagnosis["cause"], words in diagnosis["advice"]) == ("saturated", True), diagnosis
+    assert " bits)" in str(result)
+    assert replay(result, algorithm)["verdict"] == "holds"
+    assert run(GAME, algorithm, settings | diagnosis["overrides"]).converged
+
+
 @pytest.mark.slow
 def test_a_sweep_counts_a_horizon_as_ok_and_gives_the_bits():
     settings = {**LOSS, "run.judge": "actions", "algorithm": Private}
@@ -274,7 +296,7 @@ def test_a_sweep_counts_a_horizon_as_ok_and_gives_the_bits():
     ("scenario", "algorithm", "settings", "reason"),
     [
         (GAME, Private, {**ROUNDS, "run.horizon": 50, "run.judge": "actions"}, "horizon"),
-        (LIED_TO, Trimmed, ROUNDS, "withstood"),
+        (UNCOUPLED, Direct, {"run.tolerance": 1e-3}, "withstood"),
     ],
 )
 def test_a_run_over_processes_ends_alike(scenario, algorithm, settings, reason):
