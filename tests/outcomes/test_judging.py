@@ -178,6 +178,15 @@ def test_private_estimates_are_soon_noticed_and_the_advice_works():
     assert replay(result, Private)["verdict"] == "holds"
 
 
+def test_no_player_is_cut_off_on_a_graph_with_no_edges():
+    scenario = {**GAME, "network": {"players": 3, "edges": []}}
+    result = run(scenario, Private, {"links.loss": 1, "run.max_events": 300})
+    network, diagnosis = result.summary["network"], result.summary["diagnosis"]
+    assert (network["cut_off"], network["unreachable"]) == ([], [])
+    assert not re.search("estimate|reaches|links", diagnosis["advice"]), diagnosis
+    assert "Try" not in str(nashnet.check({**scenario, "algorithm": Private}))
+
+
 @pytest.mark.parametrize("settings", [ROUNDS, LOSS, {"run.log": "summary"}], ids=str)
 def test_a_trimmed_mean_withstands_a_liar(settings):
     result = run(LIED_TO, Trimmed, settings)
