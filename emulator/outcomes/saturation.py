@@ -4,7 +4,7 @@ from nashnet.analysis.log.records import Json
 from nashnet.analysis.replay.audit import Audit
 from nashnet.outcomes.advice import diagnosis
 from nashnet.outcomes.wording import figure, round_up
-from nashnet.spec.schema import Spec
+from nashnet.spec.schema import LinksSpec, OverrideSpec, Spec
 
 _DROPPED = 0.05
 """The links are saturated if their queues drop this share of the messages."""
@@ -45,8 +45,9 @@ def saturation(spec: Spec, audit: Audit) -> Json | None:
     if not words:
         return None
     overrides: Json = {}
-    tables = {f"links.override.{n}": each for n, each in enumerate(spec.links.override or (), 1)}
-    for key, table in [("links", spec.links), *tables.items()]:
+    tables: dict[str, LinksSpec | OverrideSpec] = {"links": spec.links}
+    tables |= {f"links.override.{n}": each for n, each in enumerate(spec.links.override or (), 1)}
+    for key, table in tables.items():
         if table.bandwidth:
             overrides[f"{key}.bandwidth"] = round_up(_HEADROOM * max(needed, table.bandwidth))
         if dropped and table.queue is not None and table.queue < _ADVISED_QUEUE:
