@@ -9,7 +9,7 @@ horizon is stopped early only by an error, by divergence, or by its limit on eve
 from collections.abc import Callable, Iterable
 
 from nashnet.analysis.log.file import LogWriter, WrongRecordError
-from nashnet.analysis.log.records import Final, Json, Record, Stop, Update
+from nashnet.analysis.log.records import Final, Json, Record, Stop
 from nashnet.analysis.moments import Curve
 from nashnet.analysis.progress.course import LATER_PART, Watch
 from nashnet.analysis.progress.floor import (
@@ -132,27 +132,25 @@ class Logger:
         records, self._queue = self._queue, []
         if self.ending is not None:
             return
-        audit, taken = self.audit, 0
+        audit, waiting, before = self.audit, iter(records), self.audit.records
         is_kept = not audit.model.summary_only or audit.state is None
         try:
-            for record in records:
-                taken += 1
-                is_update = type(record) is Update
-                record.n = audit.records + 1
-                record.k = events = audit.events + is_update
-                audit.feed(record)
-                if is_update and (not events % self.interval or events >= self._due):
-                    self.review()
-                    if self.ending:
-                        break
+            while not self.ending and audit.feed_new(waiting, self._next_review()):
+                self.review()
+            last = audit.records
         except WrongRecordError as error:
-            audit.reject(record.n, error)
-            place = f"line {record.n} of the log is wrong, at event {audit.events + 1:,}"
+            last = audit.records + 1
+            audit.reject(last, error)
+            place = f"line {last} of the log is wrong, at event {audit.events + 1:,}"
             self.stop("check-failed", f"{place}: {error}")
         if audit.records > self._ticked + self._flood:
             self.stop("stalled", "messages lead to messages without end, with no time for a wake")
         if is_kept:
-            self._write(records[:taken])
+            self._write(records[: last - before])
+
+    def _next_review(self) -> int:
+        """The event after which the state is looked at next."""
+        return min(self._due, (self.audit.events // self.interval + 1) * self.interval)
 
     def _write(self, records: list[Record]) -> None:
         self._lines += len(records)

@@ -89,7 +89,7 @@ class GradientPlay(BuiltIn):
             at = slice(None) if entries is None else entries
             total[at] += weight * latest[1]
             mass[at] += weight
-        return total / mass
+        return np.asarray(total / mass)
 
     @classmethod
     def _is_well_formed(cls, message: Any, entries: int, parameters: Mapping[str, Any]) -> bool:

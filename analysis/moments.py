@@ -50,15 +50,16 @@ class Curve:
             self.moments.append(moment(audit))
 
 
-def with_bits(course: Array) -> Array:
-    """Rows of MEASURES and then a distance, from a course that may have been stored without bits.
+def course_of(stored: Sequence[Sequence[float]]) -> Array:
+    """Rows of MEASURES and then the distance, from a course as a sweep's journal has it.
 
-    Releases 0.1 and 0.2 stored none. No size could be declared there, so the numbers give them.
+    There the bits come after the distance. Releases 0.1 and 0.2 stored none, but no size could be
+    declared then, so the numbers give them.
     """
-    if course.shape[1] > len(MEASURES):
-        return course
-    bits = BITS_PER_NUMBER * course[:, MEASURES.index("numbers")]
-    return np.insert(course, MEASURES.index("bits"), bits, axis=1)
+    course, place = np.array(stored), MEASURES.index("bits")
+    has_bits = course.shape[1] > len(MEASURES)
+    bits = course[:, -1] if has_bits else BITS_PER_NUMBER * course[:, MEASURES.index("numbers")]
+    return np.column_stack([course[:, :place], bits, course[:, place]])
 
 
 def distances(actions: Sequence[Array], equilibria: Sequence[Array]) -> Array:

@@ -14,7 +14,7 @@ and look edges up in place.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -73,6 +73,11 @@ from nashnet.network.messages import PUSH, REQUEST
 
 _LIES = 100
 """The most lies whose effect is reported. Each keeps two copies of all the actions."""
+
+
+def _blamed(record: Any, error: CostError) -> WrongRecordError:
+    """The error for a record at which its player's cost fails."""
+    return WrongRecordError(f"player {record.player}: {error}")
 
 
 class State:
@@ -215,8 +220,30 @@ class Audit:
             try:
                 handle(self, record)
             except CostError as error:
-                raise WrongRecordError(f"player {record.player}: {error}") from error  # type: ignore[union-attr]
+                raise _blamed(record, error) from error
         self.records, self.events, self.time = record.n, events, record.t
+
+    def feed_new(self, records: Iterator[Record], until: int) -> bool:
+        """Number a live run's records and `feed` them, up to the update `until` or the next.
+
+        Returns whether it stopped at such an update, and not at the end of the records.
+        """
+        handlers = self._handlers
+        for record in records:
+            record.n = line = self.records + 1
+            kind, time = type(record), record.t
+            record.k = events = self.events + (kind is Update)
+            if kind not in handlers or time < self.time:
+                self.feed(record)
+                continue
+            try:  # as in `feed`, without its call and its tests of the numbers
+                handlers[kind](self, record)
+            except CostError as error:
+                raise _blamed(record, error) from error
+            self.records, self.events, self.time = line, events, time
+            if kind is Update and events >= until:
+                return True
+        return False
 
     def _other(self, record: Record) -> None:
         """Take in a record of a kind that is not among the frequent ones of `_handlers`."""

@@ -18,6 +18,7 @@ import numpy as np
 
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.moments import distances
+from nashnet.analysis.summary import AS_ASKED
 from nashnet.inspection import run_figures, style
 from nashnet.inspection.diagrams import graphs_figure
 from nashnet.inspection.plotting import Figure
@@ -203,7 +204,7 @@ class _Subject:
             "label": label,
             "summary": summary,
             "judges_estimates": self.stored.model.judges_estimates,
-            "good": self.result.ok and self.result.converged,
+            "good": self.result.ok and (self.result.converged or summary["reason"] in AS_ASKED),
             "outcome": prose.outcome(summary),
             "judgement": f"The {failed} check failed." if failed else "No check failed.",
             "advice": " ".join(prose.advice(summary)),

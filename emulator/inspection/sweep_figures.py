@@ -11,7 +11,7 @@ import numpy as np
 
 from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.log.records import Json
-from nashnet.analysis.moments import MEASURES, with_bits
+from nashnet.analysis.moments import MEASURES
 from nashnet.inspection.plotting import Axes, Figure, Line2D
 from nashnet.inspection.style import LOG_FLOOR, colour, dash, legend, short
 from nashnet.network.graph import Array
@@ -76,10 +76,8 @@ def sweep_figure(labels: Sequence[str], groups: Sequence[Sequence[Json]]) -> Fig
 def comparison_figure(labels: Sequence[str], groups: Sequence[Sequence[Array]]) -> Figure:
     """The distance to the equilibrium against what was spent, by which papers compare algorithms.
 
-    A run has rows of MEASURES and then the distance, or the same without bits. Each group gets a
-    curve in each panel.
+    A run has rows of MEASURES and then the distance. Each group gets a curve in each panel.
     """
-    groups = [[with_bits(run) for run in runs] for runs in groups]
     columns = _shown_measures([run for runs in groups for run in runs])
     rows = len(columns) // 2
     figure = Figure((7, 0.6 + 2.4 * rows))

@@ -22,9 +22,9 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from nashnet.analysis.log.records import Json
+from nashnet.analysis.moments import course_of
 from nashnet.analysis.summary import GIVEN_UP
 from nashnet.engines.choice import job_for, obstacles
 from nashnet.engines.standard_streams import fill_closed_streams
@@ -349,7 +349,7 @@ class Sweep:
         with style.drawing():
             drawn = {"figure": sweep_figures.sweep_figure(labels, groups)}
             if self._compares:
-                courses = [[np.array(r["course"]) for r in g if r.get("course")] for g in groups]
+                courses = [[course_of(r["course"]) for r in g if r.get("course")] for g in groups]
                 drawn["comparison"] = sweep_figures.comparison_figure(labels, courses)
             for (name, figure), kind in itertools.product(drawn.items(), ("png", "pdf")):
                 replace_file(folder / f"{name}.{kind}", style.render(figure, kind, dpi=200))

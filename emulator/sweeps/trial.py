@@ -23,7 +23,7 @@ from nashnet.games.solving.reference import find_equilibria
 from nashnet.planning.plan import Plan, make_plan
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import resolve
-from nashnet.spec.sections.algorithm import read_recipe
+from nashnet.spec.sections.algorithm import fitted_recipe, read_recipe
 from nashnet.spec.shipping import Shipment
 
 _COPIED = (
@@ -101,6 +101,7 @@ def _fresh_plan(point: Point, seed: int) -> Plan:
             plan, scenario=resolve(loaded.source, spec, objects, loaded.base, loaded.code)
         )
     recipe = read_recipe(spec.algorithm, objects)[0]
+    recipe = fitted_recipe(recipe, spec.algorithm, loaded.network, loaded.steps)
     return replace(plan, scenario=replace(loaded, spec=spec, objects=objects, recipe=recipe))
 
 
@@ -113,7 +114,7 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
     """The fields of a row from which the sweep's figures are drawn.
 
     `curve` has pairs of (events, residual). In a sweep over algorithms, `course` has rows of
-    (events, time, messages, numbers sent, distance to the equilibrium).
+    (events, time, messages, numbers sent, distance to the equilibrium, bits).
     """
     audit, moments = curve.audit, curve.moments
     if audit is None or audit.state is None or not moments:
@@ -129,8 +130,8 @@ def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
         if points:
             shown, width = [each[audit.is_action] for each in actions], audit.is_action.sum()
             away = distances(shown, [each[:width] for each in points])
-            table = np.column_stack([[m.spent for m in moments], away])
-            found["course"] = table[np.isfinite(table[:, -1])].tolist()
+            table = np.insert(np.array([m.spent for m in moments]), -1, away, axis=1)
+            found["course"] = table[np.isfinite(away)].tolist()
     return found
 
 

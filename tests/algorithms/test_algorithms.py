@@ -174,7 +174,7 @@ def test_a_sweep_compares_algorithms():
         course = np.array(row["course"])
         assert course[-1, :4].tolist() == [row[k] for k in ("events", "time", "sent", "numbers")]
         missed = np.abs(np.subtract(list(row["actions"].values()), COURNOT)).max()
-        assert course[-1, -1] == pytest.approx(missed, abs=1e-10)
+        assert course[-1, 4] == pytest.approx(missed, abs=1e-10)
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ import structlog
 from support import cli, records, write_records
 
 import nashnet
+from nashnet.analysis.moments import course_of
 from nashnet.inspection import history, recorded_figure, report, style
 from nashnet.inspection.sweep_figures import comparison_figure
 
@@ -195,7 +196,7 @@ def test_the_report_says_when_the_estimates_are_not_judged(figures):
 
 
 def test_a_course_stored_without_bits_has_64_for_each_number():
-    old, new = np.array([[1, 1, 2, 3, 0.5]]), np.array([[1, 1, 2, 3, 10, 0.25]])
+    old, new = course_of([[1, 1, 2, 3, 0.5]]), course_of([[1, 1, 2, 3, 0.25, 10]])
     last = comparison_figure(["old", "new"], [[old], [new]]).axes[-1]
     assert last.get_xlabel() == "bits sent"
     assert [line.get_xydata().tolist() for line in last.lines] == [[[192, 0.5]], [[10, 0.25]]]

@@ -280,7 +280,7 @@ def test_saturated_links_are_named_and_the_advice_works(algorithm, links, words)
     diagnosis = result.summary["diagnosis"]
     assert (diagnosis["cause"], words in diagnosis["advice"]) == ("saturated", True), diagnosis
     assert " bits)" in str(result)
-    assert result.checks["replay"]["verdict"] == "holds"
+    assert replay(result, algorithm)["verdict"] == "holds"
     assert run(GAME, algorithm, settings | diagnosis["overrides"]).converged
 
 
