@@ -23,6 +23,7 @@ from nashnet.analysis.progress.floor import (
 from nashnet.analysis.progress.giving_up import Patience
 from nashnet.analysis.progress.lying import LieJudge
 from nashnet.analysis.replay.audit import Audit, State
+from nashnet.analysis.series import MetricError
 from nashnet.analysis.summary import (
     GIVEN_UP,
     HORIZON,
@@ -92,11 +93,11 @@ class Logger:
         self.interval = max(_LEAST_INTERVAL, len(audit.model.graph))
         """The events between two tests of convergence."""
         self._queue: list[Record] = []
-        self._curve = curve
+        self._curve, self._series = curve, curve.series if curve else None
         self._mark = self.interval
         """The event at which the curve gets its next moment."""
         self.watch = Watch(len(audit.model.graph))
-        self._due = min(self.watch.due, max_events)
+        self._set_due()
         self._lines = 0
         self._time = 0.0
         self._progress = 0, 0
@@ -120,6 +121,8 @@ class Logger:
         for record in records:
             self.record(record)
             self.drain()
+        if self._series is not None and self.audit.state is not None:
+            self._take_sample(self._series.take)
 
     def record(self, record: Record) -> None:
         """Take a record. It waits for its batch, and is left out if the run stops before it."""
@@ -239,6 +242,9 @@ class Logger:
             self.before_moment()
             self._curve.note(audit)
             self._mark += self.interval * max(1, self._mark // self.interval // 3)
+        if self._series is not None and audit.events >= self._series.due:
+            self.before_moment()
+            self._take_sample(self._series.take)
         settled = self.may_converge and audit.timeline.over
         is_tested = settled and self.is_stopping and not audit.events % self.interval
         if is_tested and state.gauge.converged(state.rows, audit.events):
@@ -249,11 +255,26 @@ class Logger:
             early = audit.time < audit.model.conditions.timeline_end
             self.stop("max-events", "the timeline of faults had not ended" if early else "")
 
+    def _set_due(self) -> None:
+        """Work out the next event that needs a review for a sample, or for the end of the run."""
+        self._due = min(self.watch.due, self._max_events)
+        if self._series is not None:
+            self._due = min(self._due, self._series.due)
+
+    def _take_sample(self, take: Callable[[Audit], None]) -> None:
+        """Add to the series. If a metric fails, that ends both the series and the run."""
+        try:
+            take(self.audit)
+        except MetricError as error:
+            self._series, self.ending = None, None
+            self.stop("error", f"{error} (at event {self.audit.events:,})")
+        self._set_due()
+
     def _sample(self, state: State, settled: bool) -> None:
         """Take a sample of the run's course, and stop the run if it will come no closer."""
         audit, model = self.audit, self.audit.model
         self.watch.look(audit, settled=settled)
-        self._due = min(self.watch.due, self._max_events)
+        self._set_due()
         if (
             model.game
             and model.game.is_open
@@ -314,8 +335,10 @@ class Logger:
     def close(self, diagnose: Callable[[str, str], Json]) -> Json:
         """Write the stop record, and return the summary. `diagnose` gets the ending."""
         audit = self.audit
-        reason, detail = self.ending or ("interrupted", "")
         audit.time = max(audit.time, self._time)
+        if self._series is not None:
+            self._take_sample(self._series.finish)
+        reason, detail = self.ending or ("interrupted", "")
         converged, errors = is_converged(audit, reason), audit.errors()
         stop = Stop(
             n=self._lines + 1,

@@ -13,5 +13,6 @@ that.
 - `schedule.py`: the test that wakes and choices of neighbours fit their chances.
 - `checks.py`: the verdict of each check, as it stands under `checks` in the summary.
 - `summary.py`: the whole of summary.json, and the digests that protect it.
+- `series.py`: evenly spaced samples of a run, for the curves of a sweep.
 - `moments.py`: snapshots of a run, for the curves that compare algorithms.
 """

@@ -12,14 +12,12 @@ import numpy as np
 
 from nashnet.algorithms.outlet import BITS_PER_NUMBER
 from nashnet.analysis.replay.audit import Audit
+from nashnet.analysis.series import Series, Spent, spent_by
 from nashnet.network.graph import Array
 
 MEASURES = "events", "time", "messages", "numbers", "bits"
 """The ways to count what a run has spent. `numbers` are those that its messages carried, and `bits`
 are their sizes: as declared, or else 64 for each number."""
-
-Spent = tuple[int, float, int, int, int]
-"""An amount in each of MEASURES."""
 
 
 class Moment(NamedTuple):
@@ -31,9 +29,7 @@ class Moment(NamedTuple):
 
 def moment(audit: Audit) -> Moment:
     assert audit.state is not None
-    messages = audit.messages()
-    spent = audit.events, audit.time, messages["sent"], messages["numbers"], messages["bits"]
-    return Moment(spent, audit.state.gauge.actions(audit.state.rows))
+    return Moment(spent_by(audit), audit.state.gauge.actions(audit.state.rows))
 
 
 @dataclass
@@ -42,6 +38,8 @@ class Curve:
 
     moments: list[Moment] = field(default_factory=list)
     audit: Audit | None = None
+    series: Series | None = None
+    """Evenly spaced samples of the same run, if they are wanted too."""
 
     def note(self, audit: Audit) -> None:
         """Add the present moment, unless there has been no event since the last."""

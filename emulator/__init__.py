@@ -4,8 +4,8 @@
     print(result.actions)
 
 `run` plays a scenario and stores it, `check` examines one without running it, and `sweep` runs one
-over many seeds and settings. `verify` and `open_run` read a stored run. A scenario is a TOML file,
-or a `Scenario` made of your own `Game`, graph and `Algorithm`.
+over many seeds and settings. `verify` and `open_run` read a stored run, and `open_sweep` a stored
+sweep. A scenario is a TOML file, or a `Scenario` made of your own `Game`, graph and `Algorithm`.
 
 The names in `__all__` are the public API. Everything else may change between releases.
 """
@@ -26,6 +26,7 @@ __all__ = [
     "SweepResult",
     "check",
     "open_run",
+    "open_sweep",
     "run",
     "run_async",
     "sweep",
@@ -34,7 +35,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from nashnet.algorithms.interface import Algorithm
-    from nashnet.api import check, open_run, run, run_async, sweep, verify
+    from nashnet.api import check, open_run, open_sweep, run, run_async, sweep, verify
     from nashnet.games.callables import Game
     from nashnet.inspection.history import History
     from nashnet.outcomes.results import CheckResult, Result

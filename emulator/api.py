@@ -6,7 +6,7 @@ public. The command line calls them, so that it can report on a run before it st
 """
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from nashnet.algorithms.interface import Algorithm
@@ -191,14 +191,24 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
+    variants: Mapping[str, Overrides] | Place | None = None,
+    every: int | None = None,
+    metrics: Mapping[str, Callable[[Any], Any]] | None = None,
 ) -> SweepResult:
-    """Run a scenario for each seed at each point of a grid, and return a SweepResult.
+    """Run a scenario for each seed, in each variant and at each point of a grid.
 
         nashnet.sweep("cournot", seeds=20, grid={"links.loss": [0, 0.3]})
+        nashnet.sweep("cournot", variants={"Ours": {"algorithm": Ours}, "Gossip": {}}).plot()
 
     - scenario, overrides, force: as for `run`.
     - seeds: the seeds themselves, or a number N, which means 1 to N.
     - grid: the values to try for each key. Every combination of them is a point.
+    - variants: the overrides of each variant, by its label, or a TOML file of them. They are
+      crossed with the grid, and one seed starts them all from the same actions.
+    - every: the events between two samples of a curve. By default a run has 40 to 80 samples.
+    - metrics: further columns of the curves, by name. Each function is given the run's state at a
+      sample, with `k`, `t`, `x`, `actions`, `estimates`, `prices` and `recorded`, and returns a
+      number.
     - out: the sweep's folder. By default it is one in `sweeps/`, named after the scenario.
     - workers: the number of local processes. By default there is one for each core.
     - scheduler: the address of a Dask scheduler, to use in place of local processes.
@@ -209,4 +219,16 @@ def sweep(
     """
     from nashnet.sweeps.sweep import Sweep
 
-    return Sweep(scenario, seeds, grid or {}, overrides or {}, force).run(out, workers, scheduler)
+    given = scenario, seeds, grid or {}, overrides or {}, force
+    job = Sweep(*given, variants=variants, every=every, metrics=metrics)
+    return job.run(out, workers, scheduler)
+
+
+def open_sweep(folder: Place) -> SweepResult:
+    """Open a stored sweep, finished or not, and return its SweepResult. No code of yours is run.
+
+    The curves of a sweep that 0.1 or 0.2 stored have fewer columns, and its `notes` say so.
+    """
+    from nashnet.sweeps.stored import open_folder
+
+    return open_folder(folder)

@@ -60,6 +60,15 @@ def sweep(
         list[str] | None,
         typer.Option(metavar="SECTION.KEY=A,B", help="Values to try for a key. Repeatable."),
     ] = None,
+    variants: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Named settings: a TOML file with a table for each label."
+        ),
+    ] = None,
+    every: Annotated[
+        int | None, typer.Option(metavar="K", help="Events between the samples in curves.csv.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: a folder in sweeps/.")
     ] = None,
@@ -74,14 +83,15 @@ def sweep(
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Run a scenario over seeds and a grid of keys. The same command resumes."""
+    """Run a scenario over seeds, variants and a grid of keys. The same command resumes."""
     with friendly(as_json) as output:
         from nashnet.sweeps.sweep import Sweep
 
         axes = dict(map(_axis, grid or ()))
         if len(axes) < len(grid or ()):
             raise nashnet.InputError("--grid: a key is given twice. List its values together.")
-        job = Sweep(scenario, _seeds(seeds), axes, settings(set_, engine), force)
+        given = scenario, _seeds(seeds), axes, settings(set_, engine), force
+        job = Sweep(*given, variants=variants, every=every)
         try:
             with progress_bar() as progress:
                 result = job.run(

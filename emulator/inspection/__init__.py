@@ -8,5 +8,5 @@
 - Querying: `logview` is `nashnet log`.
 - Drawing: `report` fills in report.html with what `trace` gathers. The figures are in
   `run_figures`, `recorded_figure`, `diagrams` and `sweep_figures`, which share `style` and
-  `plotting`.
+  `plotting`. `paper_figure` is the one that a user draws from a sweep, and edits.
 """

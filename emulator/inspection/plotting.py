@@ -18,6 +18,7 @@ __all__ = [
     "ListedColormap",
     "NullLocator",
     "Patch",
+    "rcParams",
     "rc_context",
     "style_context",
 ]
@@ -41,7 +42,7 @@ def _import_matplotlib() -> None:
 
 _import_matplotlib()
 
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap

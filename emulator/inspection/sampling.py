@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from nashnet.analysis.log.records import Record, Recorded
-from nashnet.analysis.moments import Spent, moment
+from nashnet.analysis.moments import moment
 from nashnet.analysis.replay.audit import Audit, State
+from nashnet.analysis.series import Spent
 from nashnet.network.graph import Array
 
 

@@ -338,6 +338,7 @@ class InitialSpec(Struct):
         ]
         | None
     ) = None
+    paired: bool | None = None
 
 
 class RunSpec(Struct):

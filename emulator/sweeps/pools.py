@@ -23,11 +23,10 @@ import psutil
 
 from nashnet.analysis.log.records import Json
 from nashnet.spec.errors import InputError
+from nashnet.sweeps.journal import Key
 from nashnet.sweeps.outcome import DIED
 from nashnet.sweeps.trial import Point, failure, run_trial
 
-Key = tuple[int, int]
-"""(the number of a point of the grid, a seed)"""
 Trial = tuple[Key, Point]
 Rows = Generator[tuple[Key, Json], None, None]
 

@@ -12,6 +12,7 @@ the digests are the same, and every one if not.
 
 import contextlib
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,8 +26,10 @@ from nashnet.outcomes.wording import listing
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Loaded
 from nashnet.spec.user_code.dependencies import Digests, changed_parts
-from nashnet.sweeps.outcome import is_machine_failure, label
-from nashnet.sweeps.pools import Key, Rows, Trial
+from nashnet.sweeps.grid import label
+from nashnet.sweeps.journal import Key
+from nashnet.sweeps.outcome import is_machine_failure
+from nashnet.sweeps.pools import Rows, Trial
 from nashnet.sweeps.trial import Point
 
 _COUNTED = "reason", "events", "sent", "lost"
@@ -83,6 +86,9 @@ def _agree(first: Json, second: Json) -> bool:
     """
     if any(first.get(key) != second.get(key) for key in _COUNTED):
         return False
+    for then, now in zip(*(row.get("metrics") or () for row in (first, second)), strict=False):
+        if not math.isclose(then or 0, now or 0, rel_tol=_ROUNDING):
+            return False
     numbers = []
     for row in (first, second):
         residuals = [residual for _, residual in row.get("curve") or ()]

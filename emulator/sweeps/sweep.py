@@ -1,8 +1,8 @@
 """Plan a sweep, run what is left of it, and write its table and its figures.
 
-`Sweep` is behind both `nashnet.sweep` and the command of that name. A choice is one combination of
-the grid's values, and a point is the scenario with that choice. Each point is run with each seed,
-and each run gives a row. A key is the pair (number of the point, seed).
+`Sweep` is behind both `nashnet.sweep` and the command of that name. A choice is a variant with one
+combination of the grid's values, and a point is the scenario with that choice. Each point is run
+with each seed, and each run gives a row. A key is the pair (number of the point, seed).
 
 A sweep recognises its folder by a fingerprint of its choices and scenarios. The seeds are no part
 of it, so that more can be added later.
@@ -11,7 +11,7 @@ of it, so that more can be added later.
 import contextlib
 import hashlib
 import itertools
-import math
+import os
 import re
 import uuid
 import warnings
@@ -24,33 +24,28 @@ from typing import Any
 import msgspec
 
 from nashnet.analysis.log.records import Json
-from nashnet.analysis.moments import course_of
 from nashnet.analysis.summary import GIVEN_UP
 from nashnet.engines.choice import job_for, obstacles
 from nashnet.engines.standard_streams import fill_closed_streams
-from nashnet.outcomes.folder import Place, StorageError, replace_file
+from nashnet.outcomes.folder import Place, StorageError
 from nashnet.planning.checking import require_workable
 from nashnet.planning.plan import make_plan
-from nashnet.readers.text import csv_line
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Source, load
 from nashnet.spec.scenario_file import plain
-from nashnet.spec.schema import MAX_SEED
+from nashnet.spec.schema import MAX_EVENTS
 from nashnet.spec.shipping import ship
 from nashnet.spec.user_code.dependencies import Digests
-from nashnet.spec.user_code.objects import is_storable, name_of
 from nashnet.sweeps import pools
-from nashnet.sweeps.journal import MANIFEST, Journal
-from nashnet.sweeps.outcome import QUICKER_COMPILED, SweepResult, is_machine_failure, label
+from nashnet.sweeps.courses import MEASURED, SPENT
+from nashnet.sweeps.grid import VARIANT, Variants, named, read_variants, seeds_of, settings_of
+from nashnet.sweeps.journal import MANIFEST, Journal, Key
+from nashnet.sweeps.metrics import Metric, checked_metrics
+from nashnet.sweeps.outcome import QUICKER_COMPILED, Described, SweepResult, is_machine_failure
 from nashnet.sweeps.resuming import Resumption, code_digests, require_same_experiment
-from nashnet.sweeps.trial import COLUMNS, Point, failure
+from nashnet.sweeps.stored import compares_algorithms, write_files
+from nashnet.sweeps.trial import Point, failure
 from nashnet.version import __version__
-
-MAX_RUNS = 1_000_000
-"""The most runs in one sweep. All their rows are in memory together."""
-
-MAX_POINTS = 2_000
-"""The most points in a grid. Each is loaded and planned before the first run starts."""
 
 _WORTH_COMPILING = 500_000
 """The number of events that takes the `tasks` engine about as long as compiling takes."""
@@ -67,58 +62,14 @@ def _is_long(mean_events: float, runs: int) -> bool:
     return mean_events >= _SHORT_RUN_EVENTS and mean_events * runs >= _WORTH_COMPILING
 
 
-def _require_size(points: int, seeds: int) -> None:
-    if not 0 < points <= MAX_POINTS or points * seeds > MAX_RUNS:
-        raise InputError(
-            f"a sweep has 1 to {MAX_POINTS:,} points in its grid, and up to {MAX_RUNS:,} runs. "
-            "Give each key some values, and split a larger sweep."
-        )
-
-
-def _seeds(seeds: int | Iterable[int]) -> list[int]:
-    """The seeds as a list, each once. An endless iterable is read only up to the limit."""
-    given = range(1, seeds + 1) if isinstance(seeds, int) else seeds
-    found = list(itertools.islice(given, MAX_RUNS + 1))
-    _require_size(points=1, seeds=len(found))
-    found = plain(found)
-    if not found or not all(type(seed) is int and 0 <= seed <= MAX_SEED for seed in found):
-        raise InputError("seeds: give at least one, each a whole number of 0 or more.")
-    return list(dict.fromkeys(found))
-
-
-def _choices(grid: Mapping[str, Iterable[Any]], seeds: int) -> list[Json]:
-    """Every combination of the grid's values. An empty grid has one, which sets nothing."""
-    axes = {}
-    for key, values in grid.items():
-        if key == "run.seed":
-            raise InputError("grid: run.seed is swept by --seeds. Give it there.")
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise InputError(f"grid: give {key} a list of values.")
-        axes[key] = plain(list(itertools.islice(values, MAX_POINTS + 1)))
-    _require_size(math.prod(map(len, axes.values())), seeds)
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def _named(value: Any, namesakes: dict[str, list[int]] | None) -> Any:
-    """A choice with each Python object replaced by its name, so that it can be stored.
-
-    Different objects of one name become "Made", "Made #2" and so on. `namesakes` remembers them
-    from call to call. With None they are not numbered, as earlier releases had it.
-    """
-    if isinstance(value, dict):
-        return {key: _named(item, namesakes) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_named(item, namesakes) for item in value]
-    if value is None or is_storable(value):
-        return value
-    name = name_of(value)
-    if namesakes is None:
-        return name
-    seen = namesakes.setdefault(name, [])
-    if id(value) not in seen:
-        seen.append(id(value))
-    number = seen.index(id(value)) + 1
-    return name if number == 1 else f"{name} #{number}"
+def _spacing(every: Any) -> int | None:
+    """The events between the samples of a curve, as the user gave them."""
+    every = plain(every)
+    if type(every) is float and every.is_integer():
+        every = int(every)
+    if every is not None and not (type(every) is int and 1 <= every <= MAX_EVENTS):
+        raise InputError(f"every = {every!r}: give a whole number of events, 1 or more.")
+    return every
 
 
 def _digest(*values: Any) -> str:
@@ -141,6 +92,9 @@ class _Planned:
     real_time: bool
     could_compile: bool
     may_give_up: bool
+    layout: int
+    """A hash of the rows' lengths and of the own actions' places in them, which decide the
+    draws."""
 
 
 class Sweep:
@@ -157,39 +111,77 @@ class Sweep:
         grid: Mapping[str, Iterable[Any]],
         overrides: Mapping[str, Any],
         force: bool,
+        *,
+        variants: Variants | Place | None = None,
+        every: int | None = None,
+        metrics: Mapping[str, Metric] | None = None,
     ) -> None:
-        self._seeds = _seeds(seeds)
-        choices = _choices(grid, len(self._seeds))
+        self._seeds = seeds_of(seeds)
+        if isinstance(variants, str | os.PathLike):
+            variants = read_variants(Path(variants))
+        settings = settings_of(overrides, variants, grid, len(self._seeds))
+        choices = [setting.choice for setting in settings]
         namesakes: dict[str, list[int]] = {}
-        self._choices = [_named(choice, namesakes) for choice in choices]
-        self._compares = any(key.partition(".")[0] == "algorithm" for key in grid)
+        self._choices = [named(choice, namesakes) for choice in choices]
+        self._every = _spacing(every)
+        self._metrics = checked_metrics(metrics or {}, [VARIANT, "seed", *grid, *SPENT, *MEASURED])
         self._call = uuid.uuid4().hex
         self._files: dict[Path, str] = {}
         self._pickles: dict[bytes, bytes] = {}
         """The distinct pickles, so that points with the same objects share one copy."""
-        self._points: list[_Planned | str] = []
-        """Each point of the grid, or why it cannot be run."""
-        for choice in choices:
-            try:
-                self._points.append(self._plan(scenario, {**overrides, **choice}, force))
-            except InputError as error:
-                self._points.append(str(error))
+        self._points = [self._attempt(scenario, each.overrides, force) for each in settings]
+        """Each point of the sweep, or why it cannot be run."""
+        self._is_paired = variants is not None and self._start_apart()
+        if self._is_paired:
+            paired = [each.overrides | {"initial.paired": True} for each in settings]
+            self._points = [self._attempt(scenario, keys, force) for keys in paired]
         points = [None if isinstance(point, str) else point for point in self._points]
         planned = [point for point in points if point]
         if not planned:
             raise InputError(self._points[0])
+        if variants is not None:
+            self._require_every_variant()
         self._name = planned[0].name
         self._could_compile = all(point.could_compile for point in planned)
-        self._fingerprint = _digest(self._choices, [p and p.fingerprint for p in points])
-        self._former = _digest(_named(choices, None), [p and p.former for p in points])
+        sampling = [self._every, list(self._metrics)] if self._every or self._metrics else []
+        self._fingerprint = _digest(self._choices, [p and p.fingerprint for p in points], *sampling)
+        self._former = _digest(named(choices, None), [p and p.former for p in points], *sampling)
         self._given = [point.given for point in planned if point.given]
         self.result: SweepResult | None = None
         """Set when the sweep is over, even if it was interrupted or could not be stored."""
+
+    def _start_apart(self) -> bool:
+        """Whether the variants lay their rows out differently, and so would draw other actions."""
+        layouts: dict[str, set[int]] = {}
+        for choice, point in zip(self._choices, self._points, strict=True):
+            if not isinstance(point, str):
+                in_grid = _digest([value for key, value in choice.items() if key != VARIANT])
+                layouts.setdefault(in_grid, set()).add(point.layout)
+        return any(len(found) > 1 for found in layouts.values())
+
+    def _require_every_variant(self) -> None:
+        """Refuse a variant that can run nowhere on the grid, before the others have taken hours."""
+        pairs = zip(self._choices, self._points, strict=True)
+        for variant, group in itertools.groupby(pairs, lambda pair: pair[0][VARIANT]):
+            points = [point for _, point in group]
+            if all(isinstance(point, str) for point in points):
+                raise InputError(f"variant {variant!r}: {points[0]}")
+
+    def _attempt(self, scenario: Source, overrides: Json, force: bool) -> _Planned | str:
+        try:
+            return self._plan(scenario, overrides, force)
+        except InputError as error:
+            return str(error)
 
     def _plan(self, scenario: Source, overrides: Json, force: bool) -> _Planned:
         """Load, pack and check one point, or raise InputError."""
         loaded = load(scenario, overrides, seed=0)
         loaded.spec.run.reference = False
+        if self._metrics:
+            objects, passed = (
+                replace(o, metrics=self._metrics) for o in (loaded.objects, loaded.given)
+            )
+            loaded = replace(loaded, objects=objects, given=passed)
         digests = code_digests(loaded, self._files)
         shipment = ship(loaded, many_runs=True)
         given = loaded.given.dependencies().digests
@@ -198,8 +190,10 @@ class Sweep:
             require_workable(plan)
         job_for(plan)  # refuses a scenario that its engine cannot run
         pickled = self._pickles.setdefault(shipment.pickled, shipment.pickled)
+        compares, holdings = compares_algorithms(self._choices[0]), plan.holdings
+        layout = [len(columns) for columns in holdings.columns], holdings.own
         return _Planned(
-            Point(self._call, replace(shipment, pickled=pickled), self._compares),
+            Point(self._call, replace(shipment, pickled=pickled), compares, every=self._every),
             loaded.spec.name,
             loaded.fingerprint(with_source=False),
             loaded.fingerprint(),
@@ -208,6 +202,7 @@ class Sweep:
             loaded.conditions.real_time,
             loaded.spec.run.engine == "tasks" and not obstacles(plan),
             loaded.spec.run.may_give_up,
+            hash(tuple(map(tuple, layout))),
         )
 
     def _default_folder(self) -> Path:
@@ -225,7 +220,9 @@ class Sweep:
     def _manifest(self) -> Json:
         """The content of sweep.json, which says what sweep a folder holds."""
         manifest: Json = {"nashnet": __version__, "scenario": self._name, "points": self._choices}
-        manifest["fingerprint"] = self._fingerprint
+        manifest |= {"fingerprint": self._fingerprint, "seeds": len(self._seeds)}
+        given = {"every": self._every, "metrics": list(self._metrics), "paired": self._is_paired}
+        manifest |= {key: value for key, value in given.items() if value}
         digests = [{} if isinstance(point, str) else point.digests for point in self._points]
         if any(digests):  # most points have the same, so each table of digests is stored once
             names = list(map(_digest, digests))
@@ -253,7 +250,7 @@ class Sweep:
             raise InputError(
                 f"{folder / MANIFEST}: it is damaged. Restore it, or choose another --out."
             ) from None
-        rows: list[dict[pools.Key, Json]] = [{} for _ in self._points]
+        rows: list[dict[Key, Json]] = [{} for _ in self._points]
         for key, row in journal.rows.items():
             rows[key[0]][key] = row
         return [
@@ -316,7 +313,7 @@ class Sweep:
                 raise
             return self._write(folder, journal, keys)
 
-    def _trials_left(self, journal: Journal, keys: Sequence[pools.Key]) -> list[pools.Trial]:
+    def _trials_left(self, journal: Journal, keys: Sequence[Key]) -> list[pools.Trial]:
         """The runs that are still to make. Those of a refused point get their rows at once."""
         trials = []
         for key in keys:
@@ -329,28 +326,13 @@ class Sweep:
                 trials.append((key, planned.point))
         return trials
 
-    def _write(self, folder: Path, journal: Journal, keys: Sequence[pools.Key]) -> SweepResult:
-        """Set `result`, and write runs.csv and the figures, from all the rows in the journal."""
-        from nashnet.inspection import style, sweep_figures
-
-        groups: list[list[Json]] = [[] for _ in self._points]
-        table = []
-        for (point, seed), row in sorted(journal.rows.items()):
-            groups[point].append(row)
-            table.append({**self._choices[point], "seed": seed, **{c: row.get(c) for c in COLUMNS}})
+    def _write(self, folder: Path, journal: Journal, keys: Sequence[Key]) -> SweepResult:
+        """Set `result`, and write the tables and the figures, from all the rows in the journal."""
+        described = msgspec.convert(self._manifest(), Described)
         complete = all(key in journal.rows for key in keys)
-        self.result = SweepResult(folder, self._name, table, self._choices, groups, complete)
-        events = [row["events"] or 0 for row in table]
+        self.result = result = SweepResult(folder, described, journal.rows, complete)
+        events = [row["events"] or 0 for row in result.rows]
         is_long = _is_long(sum(events) / max(len(events), 1), len(events))
-        self.result.summary["quicker_compiled"] = bool(self._could_compile and is_long)
-        lines = [[*self._choices[0], "seed", *COLUMNS], *(row.values() for row in table)]
-        replace_file(folder / "runs.csv", "".join(map(csv_line, lines)).encode())
-        labels = [label(choice) or self._name for choice in self._choices]
-        with style.drawing():
-            drawn = {"figure": sweep_figures.sweep_figure(labels, groups)}
-            if self._compares:
-                courses = [[course_of(r["course"]) for r in g if r.get("course")] for g in groups]
-                drawn["comparison"] = sweep_figures.comparison_figure(labels, courses)
-            for (name, figure), kind in itertools.product(drawn.items(), ("png", "pdf")):
-                replace_file(folder / f"{name}.{kind}", style.render(figure, kind, dpi=200))
-        return self.result
+        result.summary["quicker_compiled"] = bool(self._could_compile and is_long)
+        write_files(result, described, journal.rows)
+        return result

@@ -5,15 +5,15 @@ results. It writes no run folder. A worker keeps the plan of a point from one se
 takes new copies of the user's objects for each run.
 """
 
-import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import msgspec
 import numpy as np
 
 from nashnet.analysis.log.records import Json
-from nashnet.analysis.moments import Curve, distances
+from nashnet.analysis.moments import Curve
+from nashnet.analysis.series import Series
 from nashnet.engines.blocking import block_on
 from nashnet.engines.choice import job_for
 from nashnet.engines.recording import describe
@@ -25,6 +25,8 @@ from nashnet.spec.errors import InputError
 from nashnet.spec.loader import resolve
 from nashnet.spec.sections.algorithm import fitted_recipe, read_recipe
 from nashnet.spec.shipping import Shipment
+from nashnet.sweeps.courses import course_fields
+from nashnet.sweeps.metrics import Measurer
 
 _COPIED = (
     "converged",
@@ -77,6 +79,8 @@ class Point:
     """Whether the sweep is over algorithms, and so wants the distance to the equilibrium."""
     in_full: bool = False
     """Whether no run is given up early, as none was by the releases that stored some rows."""
+    every: int | None = None
+    """The events between the samples of a curve, if the user has chosen that."""
 
 
 @lru_cache(maxsize=_CACHED_POINTS)
@@ -110,31 +114,6 @@ def _equilibria(point: Point) -> list[Array]:
     return find_equilibria(joint_game_of(_plan(point).scenario.game)).points
 
 
-def _curves(point: Point, curve: Curve, residual: float | None) -> Json:
-    """The fields of a row from which the sweep's figures are drawn.
-
-    `curve` has pairs of (events, residual). In a sweep over algorithms, `course` has rows of
-    (events, time, messages, numbers sent, distance to the equilibrium, bits).
-    """
-    audit, moments = curve.audit, curve.moments
-    if audit is None or audit.state is None or not moments:
-        return {"curve": []}
-    actions = [moment.actions for moment in moments]
-    residuals = [*audit.state.gauge.residuals(actions[:-1]).tolist(), residual]
-    pairs = zip((moment.spent[0] for moment in moments), residuals, strict=True)
-    found: Json = {"curve": [p for p in pairs if p[1] is not None and math.isfinite(p[1])]}
-    if point.compares:
-        certificate = audit.certificate()
-        stationary = certificate.stationary if certificate and certificate.holds else None
-        points = [stationary.point] if stationary else _equilibria(point)
-        if points:
-            shown, width = [each[audit.is_action] for each in actions], audit.is_action.sum()
-            away = distances(shown, [each[:width] for each in points])
-            table = np.insert(np.array([m.spent for m in moments]), -1, away, axis=1)
-            found["course"] = table[np.isfinite(away)].tolist()
-    return found
-
-
 def failure(reason: str, detail: str) -> Json:
     """The row of a run that gave no result."""
     return {"ok": False, "converged": False, "reason": reason, "detail": detail}
@@ -142,15 +121,26 @@ def failure(reason: str, detail: str) -> Json:
 
 def run_trial(point: Point, seed: int) -> Json:
     """Make one run, and return its row. Only a fault of the worker's own set-up is raised."""
-    job = job_for(_fresh_plan(point, seed))
-    job.curve = curve = Curve()
+    plan = _fresh_plan(point, seed)
+    job, metrics = job_for(plan), plan.scenario.objects.metrics
+    measure = Measurer(metrics)
+    job.curve = curve = Curve(series=Series(point.every, measure))
     try:
         result = block_on(job.run())
     except InputError:
         raise
     except (Exception, SystemExit) as error:
         return failure("error", describe(error))
-    summary = result.summary
+    summary, reference = result.summary, partial(_equilibria, point)
+    course = course_fields(curve, result.residual, reference, [*metrics], compares=point.compares)
+    if metrics and "samples" in course:
+        # A resumed sweep compares these sums, to see whether a metric has changed.
+        columns = (np.array(course["samples"][name]) for name in metrics)
+        course["metrics"] = [float(np.abs(each[np.isfinite(each)]).sum()) for each in columns]
+        course["idle_metrics"] = [
+            f"the metric `{metric}` asks for `{name}`, which no player recorded"
+            for metric, name in measure.unrecorded.items()
+        ]
     return {
         "ok": result.ok,
         **{key: summary[key] for key in _COPIED},
@@ -161,5 +151,5 @@ def run_trial(point: Point, seed: int) -> Json:
         "prices": result.prices or None,
         "cause": summary["diagnosis"] and summary["diagnosis"]["cause"],
         "floor": (summary["diagnosis"] or {}).get("level", {}).get("actions"),
-        **_curves(point, curve, result.residual),
+        **course,
     }

@@ -26,6 +26,8 @@ class InitialValues(NamedTuple):
     action if the two are one player."""
     exact: bool = False
     """Whether every estimate is the true first action."""
+    paired: bool = False
+    """Whether the first actions are drawn alike, whichever estimates the players hold."""
 
 
 def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> InitialValues:
@@ -55,7 +57,15 @@ def read_initial(spec: InitialSpec | None, game: Game, roster: Roster) -> Initia
     with at("initial.actions"):
         for owner, action in read(spec.actions).items():
             given.setdefault(owner, {})[owner] = action
-    return InitialValues(given, spec.estimates == "exact")
+    return InitialValues(given, spec.estimates == "exact", bool(spec.paired))
+
+
+def _paired_action(game: Game, player: int, seed: int) -> Array:
+    """The action that a player would draw if everyone held every action, and nobody any price."""
+    first, random = int(game.offsets[player]), stream(seed, "initial")
+    low, high = (side[first : first + game.sizes[player]] for side in game.window)
+    random.bit_generator.advance(player * len(game.window[0]) + first)  # type: ignore[attr-defined]
+    return np.asarray(np.minimum(low + random.random(len(low)) * (high - low), high))
 
 
 def initial_rows(game: Game, holdings: Holdings, given: InitialValues, seed: int) -> list[Array]:
@@ -71,6 +81,9 @@ def initial_rows(game: Game, holdings: Holdings, given: InitialValues, seed: int
     for player, (held, columns) in enumerate(zip(holdings.held, holdings.columns, strict=True)):
         low, high = lower[columns], upper[columns]
         row = np.minimum(low + random.random(len(columns)) * (high - low), high)
+        if given.paired:
+            action = _paired_action(game.plain, player, seed)
+            row[holdings.own[player] :][: len(action)] = action
         chosen = given.values.get(player, {})
         special = held[shaped[held]]
         if chosen:

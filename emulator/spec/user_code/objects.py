@@ -32,12 +32,15 @@ class Objects:
     """The user's own `step` and `mixing`."""
     parameters: dict[str, Any] = field(default_factory=dict)
     """Those of `algorithm.parameters` that a file cannot hold, such as functions."""
+    metrics: dict[str, Callable[..., Any]] = field(default_factory=dict)
+    """The functions by which a sweep measures its runs. They are no part of the scenario."""
 
     def by_key(self) -> dict[str, Any]:
         """Each object that there is, by the key of the scenario that it was given for."""
         found = {"game": self.game, "algorithm": self.algorithm}
         found |= {f"algorithm.{key}": rule for key, rule in self.rules.items()}  # type: ignore[misc]
         found |= {f"algorithm.parameters.{key}": item for key, item in self.parameters.items()}
+        found |= {f"metrics.{name}": metric for name, metric in self.metrics.items()}  # type: ignore[misc]
         return {key: item for key, item in found.items() if item is not None}
 
     def dependencies(self) -> Dependencies:
