@@ -57,6 +57,7 @@ class Series:
         """
         self.every = every
         """The present spacing, once the first sample has been taken."""
+        self.is_asked_for = every is not None
         self.samples: list[Sample] = []
         self.due = 0
         self._most = USUAL_SAMPLES if every is None else MOST_SAMPLES

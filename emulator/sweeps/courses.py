@@ -24,6 +24,13 @@ SPENT = "k", "t", "messages", "numbers", "bits"
 MEASURED = "distance", "error", "relative_error", "residual", "disagreement", "violation"
 """The columns that say how far it had come."""
 
+_RESIDUALS_EFFORT, _EFFORT_PER_EVENT = 30_000, 5
+"""The effort (see games/effort.py) for the residuals of a run's samples: the first, or the second
+for each event if that is more. They then take no longer than a good part of the run."""
+
+_FEWEST_RESIDUALS = 8
+"""So many samples have a residual, whatever that costs."""
+
 _NONE_FOUND = (
     "no equilibrium is known, as the run is not certified and the central solver found none"
 )
@@ -61,8 +68,8 @@ def course_fields(
     if audit is None or audit.state is None or not moments or series is None:
         return {"curve": []}
     points = {each.spent[0]: each.actions for each in moments}
-    points |= {each.spent[0]: each.actions for each in series.samples}
-    del points[audit.events]
+    points |= {each.spent[0]: each.actions for each in _with_residuals(audit, series)}
+    points.pop(audit.events, None)
     residuals = dict(
         zip(points, audit.state.gauge.residuals(points.values()).tolist(), strict=True)
     )
@@ -77,11 +84,25 @@ def course_fields(
     if not series.samples:
         return found
     columns, remark = _columns(audit, series, equilibria)
-    columns["residual"] = [residuals[k] for k in columns["k"]]
+    columns["residual"] = [residuals.get(k, math.nan) for k in columns["k"]]
     by_metric = zip(*(sample.metrics for sample in series.samples), strict=True)
     columns |= dict(zip(metrics, by_metric, strict=True))
     needed = _needed(audit, series.samples, equilibria)
     return found | {"needed": needed, "every": series.every, "remark": remark, "samples": columns}
+
+
+def _with_residuals(audit: Audit, series: Series) -> list[Sample]:
+    """The samples that get a residual: all, unless nobody asked for them and they cost too much."""
+    samples = series.samples
+    if series.is_asked_for or len(samples) <= _FEWEST_RESIDUALS:
+        return samples
+    assert audit.state is not None
+    meter = audit.state.gauge.joint.meter
+    before = meter.reading
+    audit.state.gauge.residuals([samples[1].actions])
+    allowed = max(_RESIDUALS_EFFORT, _EFFORT_PER_EVENT * audit.events)
+    stride = math.ceil(len(samples) * (meter.reading - before) / allowed)
+    return samples[:: min(max(stride, 1), len(samples) // _FEWEST_RESIDUALS)]
 
 
 def _nearest(actions: Array, equilibria: list[Array]) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from support import ROOT, cli
+from support import ROOT, cli, dask_cluster
 
 import nashnet
 from nashnet.inspection.paper_figure import bands
@@ -329,9 +329,10 @@ def test_the_command_takes_a_file_of_variants_and_both_engines_sample_alike():
 
 
 @pytest.mark.slow
-def test_classes_and_metrics_reach_real_workers(study):
+def test_classes_and_metrics_reach_a_cluster(study):
     keys = {"variants": VARIANTS, "overrides": LOSSY, "every": 100, "metrics": METRICS}
-    done = nashnet.sweep("cournot", seeds=[2], **keys)
+    with dask_cluster(1) as (address, _):
+        done = nashnet.sweep("cournot", seeds=[2], scheduler=address, **keys)
     assert curve(done, ODD, 2).slope.tolist()[1:] == curve(study, ODD, 2).slope.tolist()[1:]
 
 
@@ -350,3 +351,15 @@ def test_a_sweep_of_an_earlier_release_opens_with_what_it_has(name):
     if "course" in rows[0]:
         assert old.plot("bits", "distance").lines[0].get_xdata()[-1] == old.table[0]["bits"]
     assert before == {path: path.read_bytes() for path in Path("old").iterdir()}
+
+
+def test_costly_residuals_are_thinned_unless_a_spacing_is_given(monkeypatch):
+    monkeypatch.setattr("nashnet.sweeps.courses._RESIDUALS_EFFORT", 1)
+    keys = {"seeds": 1, "overrides": {"run.max_events": 200, "run.tolerance": 0}}
+    usual, asked = (
+        nashnet.sweep("social-media", every=every, **keys).curves for every in (None, 5)
+    )
+    known = ~np.isnan(usual["residual"])
+    assert 8 <= known.sum() < 16 < len(known)
+    assert usual["residual"][known].tolist() == asked["residual"][known].tolist()
+    assert not np.isnan([usual["error"], asked["residual"]]).any()
