@@ -148,7 +148,7 @@ def test_a_dead_scheduler_is_named_and_the_sweep_resumes_without_it(undisturbed)
 
 @pytest.mark.slow
 def test_a_full_disk_is_named_and_the_sweep_resumes_once_there_is_room(undisturbed):
-    sweep = launch(*LONG, "--workers=1", "--out=s", "--json", **room_for(5000))
+    sweep = launch(*LONG, "--workers=1", "--out=s", "--json", **room_for(40_000))
     out, err = sweep.communicate(timeout=120)
     assert (sweep.returncode, "s/runs.jsonl cannot be written" in err) == (1, True), err
     assert 0 < strict_json(out)["runs"] == len(journal("s")) < 24
@@ -224,7 +224,7 @@ def test_a_bad_sweep_gets_a_message(flag, words):
 
 
 def test_too_many_seeds_are_refused_even_if_one_is_repeated(monkeypatch):
-    monkeypatch.setattr("nashnet.sweeps.sweep.MAX_RUNS", 3)
+    monkeypatch.setattr("nashnet.sweeps.grid.MAX_RUNS", 3)
     with pytest.raises(nashnet.InputError, match="up to 3 runs"):
         nashnet.sweep("social-media", seeds=[1, 1, 2, 3, 4, 5])
 
