@@ -12,6 +12,7 @@ be lost. Compression saves bits and time. The trigger saves more bits, but makes
 """
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,15 +25,15 @@ FIRMS, BANDWIDTH = 6, 1000
 class Compressed(nashnet.Algorithm):
     """Gradient play on public copies. The first row is sent like any other change, from zero."""
 
-    def start(self, rounded, tau=0.0, rho=0.98, alpha=0.2):
+    def start(self, rounded: bool, tau: float = 0.0, rho: float = 0.98, alpha: float = 0.2) -> None:  # type: ignore[override]
         self.rounded, self.threshold, self.rho, self.alpha = rounded, tau, rho, alpha
         self.public = {j: np.zeros(len(self.estimates)) for j in self.weights()}
 
-    def hear(self, sender, message):
+    def hear(self, sender: str, message: Any) -> None:
         scale, entries = message
         self.public[sender] = self.public[sender] + scale * entries
 
-    def wake(self):
+    def wake(self) -> None:
         mine = self.public[self.name]
         v = self.estimates + sum(w * (self.public[j] - mine) for j, w in self.weights().items())
         self.estimates = v
@@ -48,7 +49,7 @@ class Compressed(nashnet.Algorithm):
             self.hear(self.name, message)
 
 
-def variant(bits, **parameters):
+def variant(bits: int, **parameters: Any) -> dict[str, Any]:
     """The settings of a method whose round is just long enough for a message of so many bits."""
     return {"algorithm.parameters": parameters, "clock.rate": 0.99 * BANDWIDTH / bits}
 

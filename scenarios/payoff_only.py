@@ -13,16 +13,18 @@ the actions that are played, and so includes the trials.
 
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+
 import nashnet
 
 
 class OnePoint(nashnet.Algorithm):
     """A player that estimates its slope from one payoff a round."""
 
-    def start(self):
+    def start(self) -> None:
         self.centre, self.sign, self.radius, self.k = self.action, 0, 1.0, 0
 
-    def wake(self):
+    def wake(self) -> None:
         self.centre -= self.realised_cost() * self.sign / self.radius / (self.k + 5)
         self.k += 1
         self.sign, self.radius = self.pick([-1, 1]), self.k ** (-1 / 6) / 2
@@ -44,7 +46,7 @@ if __name__ == "__main__":
         "clock": {"mode": "rounds"},
         "run": {"horizon": 1000},
     }
-    variants = {
+    variants: dict[str, dict[str, object]] = {
         "Payoffs only": {"algorithm": OnePoint},
         "Noisy gradients": {
             "algorithm": {"name": "gradient-play", "step": 0.03},
@@ -55,5 +57,5 @@ if __name__ == "__main__":
     print(study)
     axes = study.plot("t", "relative_error")
     axes.set_xlabel("round $k$")
-    axes.figure.savefig("payoff_only.pdf")
+    plt.savefig("payoff_only.pdf")
     print("The figure is", Path("payoff_only.pdf").resolve())
