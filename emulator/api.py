@@ -17,6 +17,7 @@ from nashnet.games.callables import Game
 from nashnet.inspection.history import History
 from nashnet.inspection.verification import Verifier
 from nashnet.outcomes.folder import Place, create_folder
+from nashnet.outcomes.notebook import run_progress, sweep_progress
 from nashnet.outcomes.results import CheckResult, Result
 from nashnet.planning.checking import check_plan, require_workable
 from nashnet.planning.plan import Plan, loose_tolerance, make_plan
@@ -102,7 +103,8 @@ def run(
     A bad scenario raises InputError. A run that fails does not raise: its result has `ok` false.
     """
     job = prepare(scenario, seed, out, overrides, force, processes, logger)
-    return block_on(_warned(job).run())
+    with run_progress() as job.progress:
+        return block_on(_warned(job).run())
 
 
 async def run_async(
@@ -124,7 +126,9 @@ async def run_async(
 
         with at("processes"):
             require_selector_loop()
-    return await _warned(prepare(scenario, seed, out, overrides, force, processes, logger)).run()
+    job = prepare(scenario, seed, out, overrides, force, processes, logger)
+    with run_progress() as job.progress:
+        return await _warned(job).run()
 
 
 def check(scenario: Source, *, overrides: Overrides | None = None) -> CheckResult:
@@ -221,7 +225,8 @@ def sweep(
 
     given = scenario, seeds, grid or {}, overrides or {}, force
     job = Sweep(*given, variants=variants, every=every, metrics=metrics)
-    return job.run(out, workers, scheduler)
+    with sweep_progress() as progress:
+        return job.run(out, workers, scheduler, progress)
 
 
 def open_sweep(folder: Place) -> SweepResult:

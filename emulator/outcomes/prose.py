@@ -7,8 +7,8 @@ through `outcome`, `advice` and the public functions that end in `_words`.
 import json
 import shlex
 import textwrap
-from pathlib import Path
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from nashnet.algorithms import registry
 from nashnet.algorithms.outlet import BITS_PER_NUMBER
@@ -47,10 +47,30 @@ _WIDTH = 100
 """The column at which text is wrapped."""
 
 
-def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
-    """The text of a `Result`. It is `verified` if it was rebuilt from the folder."""
-    actions = list(summary["actions"].items())
-    width = max([6, *(len(name) for name, _ in actions[:_SHOWN_ACTIONS])]) + 2
+class RunWords(NamedTuple):
+    """What is said of a run, before it is laid out for a terminal or for a notebook."""
+
+    title: str
+    outcome: str
+    advice: list[str]
+    actions: list[tuple[str, str]]
+    more_actions: list[str]
+    """A line on the actions that are left out, if any are."""
+    prices: list[tuple[str, str]]
+    accuracy: list[str]
+    network: list[str]
+    checks: list[tuple[str, str, str]]
+    """The name, the verdict and the reason of each check that is shown."""
+    unchecked: list[str]
+
+
+def run_words(summary: Json) -> RunWords:
+    """Put the summary of a run into words."""
+    actions, prices = (
+        [(name, figure(value, 7)) for name, value in islice(summary[key].items(), _SHOWN_ACTIONS)]
+        for key in ("actions", "prices")
+    )
+    hidden = len(summary["actions"]) - len(actions)
     engine = ", compiled engine" if summary["engine"] == "compiled" else ""
     if summary["algorithm"] != registry.DEFAULT:
         engine += f", algorithm {summary['algorithm']}"
@@ -58,43 +78,72 @@ def describe_run(summary: Json, folder: Path, *, verified: bool) -> str:
     estimates = (
         "" if error is None or "judged" in summary else f"estimate error {figure(error, 2)}, "
     )
-    lines = [f"{summary['scenario']}, seed {summary['seed']}{engine}", outcome(summary)]
-    for text in advice(summary):
-        lines += [text] if text.startswith("Try") else textwrap.wrap(text, _WIDTH)
-    lines.append("")
-    lines.append(f"  {'player':<{width}}action")
-    lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in actions[:_SHOWN_ACTIONS]]
-    if len(actions) > _SHOWN_ACTIONS:
-        lines.append(f"  ... and {len(actions) - _SHOWN_ACTIONS:,} more in summary.json")
-    if prices := list(summary["prices"].items())[:_SHOWN_ACTIONS]:
-        width = max(10, *(len(name) for name, _ in prices)) + 2
-        lines += ["", f"  {'constraint':<{width}}price"]
-        lines += [f"  {name:<{width}}{figure(value, 7)}" for name, value in prices]
-    lines += [
-        "",
-        f"  residual {figure(summary['residual'], 2)}, "
-        f"{estimates}"
+    accuracy = [
+        f"residual {figure(summary['residual'], 2)}, {estimates}"
         f"tolerance {figure(summary['tolerance'])}",
-        *(f"  {text}" for text in certificate_words(summary)),
+        *certificate_words(summary),
     ]
     # Where the certificate has a distance, it says as much as the reference would.
     reference, certificate = summary["reference"], summary["certificate"] or {}
     is_open = not summary["converged"] and certificate.get("distance") is None
     if reference and is_open and not _has_random_cost(summary):
-        lines.append(f"  {reference_words(reference)}")
-    lines += [_row("", text, 0) for text in network_words(summary)]
-    lines.append("")
-    for name, verdict, words in check_rows(summary, terminal_checks(summary["checks"])):
-        lines.append(_row(f"{name:<23}{verdict}", words, 39))
-    for item in summary["checks"]["replay"]["unchecked"]:
-        mend = " Use --allow-python if you trust it." if "Python" in item else ""
-        lines += ["", _row("Not checked:", f"{item}.{mend}", 13)]
-    lines += ["", f"{'Checked from' if verified else 'Stored in'} {folder}"]
-    return printable("\n".join(lines))
+        accuracy.append(reference_words(reference))
+    return RunWords(
+        title=f"{summary['scenario']}, seed {summary['seed']}{engine}",
+        outcome=outcome(summary),
+        advice=advice(summary),
+        actions=actions,
+        more_actions=[f"... and {hidden:,} more in summary.json"] if hidden else [],
+        prices=prices,
+        accuracy=accuracy,
+        network=network_words(summary),
+        checks=list(check_rows(summary, terminal_checks(summary["checks"]))),
+        unchecked=[
+            f"{item}." + (" Use --allow-python if you trust it." if "Python" in item else "")
+            for item in summary["checks"]["replay"]["unchecked"]
+        ],
+    )
+
+
+def describe_run(summary: Json, last_line: str) -> str:
+    """The text of a `Result`. Its `last_line` says where the run is stored."""
+
+    def table(headings: tuple[str, str], rows: list[tuple[str, str]]) -> list[str]:
+        width = max(len(name) for name, _ in [headings, *rows]) + 2
+        return ["", *(f"  {name:<{width}}{value}" for name, value in [headings, *rows])]
+
+    words = run_words(summary)
+    lines = [words.title, words.outcome]
+    for text in words.advice:
+        lines += [text] if text.startswith("Try") else textwrap.wrap(text, _WIDTH)
+    lines += table(("player", "action"), words.actions)
+    lines += [f"  {text}" for text in words.more_actions]
+    if words.prices:
+        lines += table(("constraint", "price"), words.prices)
+    lines += ["", *(f"  {text}" for text in words.accuracy)]
+    lines += [*(_row("", text, 0) for text in words.network), ""]
+    lines += [_row(f"{name:<23}{verdict}", why, 39) for name, verdict, why in words.checks]
+    for text in words.unchecked:
+        lines += ["", _row("Not checked:", text, 13)]
+    return printable("\n".join([*lines, "", last_line]))
 
 
 def describe_check(found: Json) -> str:
     """The text of a `CheckResult`, from its summary."""
+    rows = (_row(label, text, 14) for label, text in scenario_rows(found))
+    problems = (_row("-", problem, 2) for problem in found["problems"])
+    return printable("\n".join([found["scenario"], "", *rows, "", conclusion(found), *problems]))
+
+
+def conclusion(found: Json) -> str:
+    """The sentence of `check` that its problems follow, if there are any."""
+    if found["problems"]:
+        return "This scenario cannot work as it is."
+    return "This scenario can run."
+
+
+def scenario_rows(found: Json) -> list[tuple[str, str]]:
+    """What `check` found, as (label, text) rows."""
 
     def pairs(key: str, pattern: str) -> str:
         return listing((pattern.format(*pair) for pair in found[key]), 5)
@@ -168,13 +217,7 @@ def describe_check(found: Json) -> str:
     rows += _game_rows(found)
     if found["assumptions"]:
         rows.append(("Algorithm", _recommendation_words(found)))
-    lines = [found["scenario"], "", *(_row(label, text, 14) for label, text in rows), ""]
-    if found["problems"]:
-        lines.append("This scenario cannot work as it is.")
-        lines += [_row("-", problem, 2) for problem in found["problems"]]
-    else:
-        lines.append("This scenario can run.")
-    return printable("\n".join(lines))
+    return rows
 
 
 def _has_random_cost(summary: Json) -> bool:

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import AS_ASKED
-from nashnet.outcomes import prose
-from nashnet.readers.text import printable
+from nashnet.outcomes import markup, prose
 
 
 class Result:
@@ -91,12 +90,17 @@ class Result:
             and (self.summary["complete"] if self._verified else has_ended_well)
         )
 
-    def __str__(self) -> str:
-        text = prose.describe_run(self.summary, self.folder, verified=self._verified)
+    @property
+    def _last_line(self) -> str:
         if "unstored" in self.summary:
-            text = text.removesuffix(printable(f"Stored in {self.folder}"))
-            text += printable(f"Not stored whole: {self.summary['unstored']}")
-        return text
+            return f"Not stored whole: {self.summary['unstored']}"
+        return f"{'Checked from' if self._verified else 'Stored in'} {self.folder}"
+
+    def _repr_html_(self) -> str:
+        return markup.run_html(self.summary, self._last_line)
+
+    def __str__(self) -> str:
+        return prose.describe_run(self.summary, self._last_line)
 
     __repr__ = __str__
 
@@ -126,6 +130,9 @@ class CheckResult:
     def ok(self) -> bool:
         """Whether the scenario has no `problems`. That is no promise that a run converges."""
         return not self.problems
+
+    def _repr_html_(self) -> str:
+        return markup.check_html(self.summary)
 
     def __str__(self) -> str:
         return prose.describe_check(self.summary)
