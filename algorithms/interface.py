@@ -11,7 +11,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 from zlib import crc32
 
 import numpy as np
@@ -69,8 +69,14 @@ class Algorithm:
     own: int | slice
     life: int
 
-    def start(self) -> None:
-        """Set up your state. Its keyword arguments are the scenario's `algorithm.parameters`."""
+    if TYPE_CHECKING:  # A type checker then lets a subclass name any parameters.
+
+        def start(self, *args: Any, **parameters: Any) -> None: ...
+
+    else:
+
+        def start(self) -> None:
+            """Set up your state. The keyword arguments are those in `algorithm.parameters`."""
 
     def wake(self) -> None:
         """The clock has woken this player."""

@@ -25,7 +25,7 @@ FIRMS, BANDWIDTH = 6, 1000
 class Compressed(nashnet.Algorithm):
     """Gradient play on public copies. The first row is sent like any other change, from zero."""
 
-    def start(self, rounded: bool, tau: float = 0.0, rho: float = 0.98, alpha: float = 0.2) -> None:  # type: ignore[override]
+    def start(self, rounded: bool, tau: float = 0.0, rho: float = 0.98, alpha: float = 0.2) -> None:
         self.rounded, self.threshold, self.rho, self.alpha = rounded, tau, rho, alpha
         self.public = {j: np.zeros(len(self.estimates)) for j in self.weights()}
 
@@ -72,7 +72,6 @@ if __name__ == "__main__":
     print(study)
     figure, panels = plt.subplots(1, 2, figsize=(8, 3.2), sharey=True, layout="constrained")
     for column, axes in zip(("bits", "t"), panels, strict=True):
-        study.plot(column, "relative_error", ax=axes).label_outer()
-    with plt.rc_context({"pdf.fonttype": 42}):
-        figure.savefig("compression.pdf")
+        study.plot(column, "relative_error", ax=axes, legend=column == "t").label_outer()
+    figure.savefig("compression.pdf")
     print("The figure is", Path("compression.pdf").resolve())

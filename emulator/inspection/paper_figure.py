@@ -4,8 +4,7 @@ Unlike the other figures, this one is the user's. It is drawn in the user's own 
 on axes that are handed back to be edited.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,22 +29,34 @@ Curve = tuple[Array, Array, Array]
 """One run's samples: the events, and the values on the x axis and on the y axis."""
 
 
-class _PaperFigure(Figure):
-    """A figure that embeds TrueType fonts in a PDF or an EPS file, in place of Type 3 fonts."""
+class _SavingTrueType:
+    """A figure's `savefig`, which embeds TrueType fonts in a PDF or an EPS file, and not Type 3.
 
-    def savefig(self, fname: Any, **options: Any) -> None:
+    It stands in for the method of one figure, so that the user's rcParams are left as they are.
+    """
+
+    def __init__(self, figure: Figure) -> None:
+        self._figure = figure
+
+    def __call__(self, *arguments: Any, **options: Any) -> None:
         kinds = [key for key in ("pdf.fonttype", "ps.fonttype") if rcParams[key] == _TYPE_3]  # type: ignore[index,unused-ignore]
         with rc_context(dict.fromkeys(kinds, _TRUETYPE)):  # type: ignore[arg-type,unused-ignore]
-            super().savefig(fname, **options)
+            type(self._figure).savefig(self._figure, *arguments, **options)
 
 
-def new_axes() -> Axes:
-    """Axes in a new figure of pyplot's, so that a notebook and `pyplot.show` display it."""
-    from matplotlib import pyplot
+def prepared(axes: Axes | None) -> Axes:
+    """The axes to draw on, in a figure that saves TrueType fonts.
 
-    has_layout = rcParams["figure.autolayout"] or rcParams["figure.constrained_layout.use"]
-    layout = None if has_layout else "constrained"
-    return pyplot.figure(FigureClass=_PaperFigure, layout=layout).add_subplot()
+    By default they are in a new figure of pyplot's, which a notebook and `pyplot.show` display.
+    """
+    if axes is None:
+        from matplotlib import pyplot
+
+        has_layout = rcParams["figure.autolayout"] or rcParams["figure.constrained_layout.use"]
+        axes = pyplot.figure(layout=None if has_layout else "constrained").add_subplot()
+    figure = axes.figure.figure  # That of a subfigure is the whole figure.
+    vars(figure).setdefault("savefig", _SavingTrueType(figure))
+    return axes
 
 
 def bands(
@@ -86,6 +97,17 @@ def _at(grid: Array, clock: Array, values: Array, *, is_log: bool) -> Array:
     return np.asarray(found)
 
 
+def _marks(axes: Axes, x: Array, offset: float) -> list[int]:
+    """Which points of a line get a marker, so that those are evenly spread on the x axis.
+
+    `offset` shifts them all, by that share of their spacing.
+    """
+    places = np.nan_to_num(axes.xaxis.get_transform().transform(x)).ravel()
+    travelled = np.append(0, np.abs(np.diff(places)).cumsum())
+    wanted = (np.arange(_MARKS) + offset) / _MARKS * travelled[-1]
+    return sorted(set(np.searchsorted(travelled, wanted).tolist()))
+
+
 def draw(
     axes: Axes,
     groups: Sequence[tuple[str, Sequence[Curve]]],
@@ -93,7 +115,7 @@ def draw(
     *,
     is_log: bool,
 ) -> None:
-    """Add each labelled group's line and band to the axes, and a legend of all that is on them."""
+    """Add each labelled group's line and band to the axes."""
     cycled = rcParams["axes.prop_cycle"].keys
     for label, runs in groups:
         number = len(axes.lines)
@@ -101,14 +123,19 @@ def draw(
         if not cycled & {"linestyle", "dashes", "marker"}:
             style = {"linestyle": dash(number), "marker": _MARKERS[number % len(_MARKERS)]}
         x, (median, *edges) = bands(runs, (0.5, *(band or ())), is_log=is_log)
-        spacing = max(1, math.ceil(len(x) / _MARKS))
+        if axes.get_xscale() == "log" and (x > 0).any():  # It has no place for event 0.
+            x, median, *edges = (values[x > 0] for values in (x, median, *edges))
         # Marks are staggered, so that those of lines that lie together do not hide each other.
-        first = min(len(x) - 1, number * spacing // len(groups) % spacing)
-        (line,) = axes.plot(x, median, label=label, markevery=(first, spacing), **style)
+        marks = _marks(axes, x, number % len(groups) / len(groups))
+        (line,) = axes.plot(x, median, label=label, markevery=marks, **style)
         line.set_markerfacecolor("none")
         if edges and len(runs) > 1:
             axes.fill_between(x, *edges, color=line.get_color(), alpha=_BAND_OPACITY, linewidth=0)
-    ours = {label for label, _ in groups}
+
+
+def add_legend(axes: Axes, ours: Collection[str]) -> None:
+    """Give the axes a legend of all their lines. `ours` are labels to show even if they begin with
+    an underscore, which matplotlib takes to mean that a line has none."""
     entries = [(line, str(line.get_label())) for line in axes.lines]
     legend(axes, [(line, text) for line, text in entries if text in ours or text[:1] != "_"])
 

@@ -230,6 +230,7 @@ class SweepResult:
         yscale: str = "log",
         band: tuple[float, float] | None = (0.05, 0.95),
         only: Any = None,
+        legend: bool = True,
     ) -> "Axes":
         """Draw one column of `curves` against another, and return the matplotlib `Axes`.
 
@@ -241,6 +242,7 @@ class SweepResult:
         - xscale, yscale: as matplotlib names them.
         - band: the two quantiles between which to shade, or None for no band.
         - only: the labels of the lines to draw, or of their variants. By default all are drawn.
+        - legend: whether to add one.
 
         A run that has ended keeps its last value, and a line ends when half of its runs have.
         """
@@ -265,10 +267,12 @@ class SweepResult:
         if missing := [text for point, text in labels.items() if point not in groups]:
             words = f"{listing(missing)} has no values of `{x}` and `{y}`, and so no line."
             warnings.warn(" ".join([words, *self.notes]), stacklevel=2)
-        axes = paper_figure.new_axes() if ax is None else ax
+        axes = paper_figure.prepared(ax)
         axes.set(xscale=xscale, yscale=yscale)
         drawn = [(labels[point], runs) for point, runs in groups.items()]
         paper_figure.draw(axes, drawn, band, is_log=yscale == "log")
+        if legend:
+            paper_figure.add_legend(axes, [text for text, _ in drawn])
         for axis, name in ((axes.xaxis, x), (axes.yaxis, y)):
             paper_figure.name_axis(axis, _AXIS_LABELS.get(name, name))
         return axes

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.figure import Figure
 from support import ROOT, cli, dask_cluster
 
 import nashnet
@@ -363,3 +364,15 @@ def test_costly_residuals_are_thinned_unless_a_spacing_is_given(monkeypatch):
     assert 8 <= known.sum() < 16 < len(known)
     assert usual["residual"][known].tolist() == asked["residual"][known].tolist()
     assert not np.isnan([usual["error"], asked["residual"]]).any()
+
+
+def test_a_logarithmic_x_has_evenly_spread_marks_and_the_users_figure_gets_truetype(study):
+    figure = Figure()
+    axes = study.plot("k", ax=figure.add_subplot(), xscale="log", legend=False)
+    assert axes.get_legend() is None
+    for line in axes.lines:
+        x = line.get_xdata()
+        assert x.min() > 0
+        assert np.median(x[line.get_markevery()]) < x.max() / 3
+    figure.savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/FontFile2" in pdf.getvalue()
