@@ -29,7 +29,7 @@ bench: .venv/.bench
 demos: .venv/.run
 	$(BIN)/nashnet compose social-media > docker-compose.yml
 	$(BIN)/nashnet compose social-media --set clock.mode=poisson --set clock.time=real \
-		--set clock.rate=3 > docker-compose.live.yml
+		--set clock.rate=3 --watch > docker-compose.live.yml
 
 # The pip that comes with Python is slow to set up, and slower at resolving than a recent one.
 $(BIN)/python:

@@ -2,6 +2,9 @@
 #
 #     docker compose -f THIS-FILE up --build --exit-code-from logger
 #
+# The run is shown at http://127.0.0.1:8000/, or on the port in NASHNET_PORT.
+# Without --exit-code-from, that page stays after the run has ended.
+#
 x-role: &role
   image: ${COMPOSE_PROJECT_NAME:-local}-nashnet
   pull_policy: never
@@ -99,9 +102,21 @@ services:
   worker-5:
     <<: *role
     command: [worker-5]
+  watch:
+    image: ${COMPOSE_PROJECT_NAME:-local}-nashnet
+    pull_policy: never
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ['no-new-privileges:true']
+    command: [watch, /runs, --host=0.0.0.0, --port=8000]
+    volumes: ['./runs:/runs:ro']
+    networks: [watch]
+    ports: ['127.0.0.1:${NASHNET_PORT:-8000}:8000']
 networks:
   default:
     internal: true
+  watch: {}
 volumes:
   secret:
     driver_opts:

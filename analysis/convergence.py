@@ -145,11 +145,14 @@ class Gauge:
     def estimate_error(self, rows: list[Array]) -> float:
         return float(np.abs(self.errors(rows)).max())
 
-    def disagreement(self, rows: list[Array]) -> float:
-        """‖P x̃‖²: the sum of the squared distances of the estimates from their action's mean."""
-        errors = self.errors(rows)
-        means = np.bincount(self.columns, errors) / np.bincount(self.columns)
-        return float(np.square(errors - means[self.columns]).sum())
+    def disagreement(self, rows: list[Array], weights: Array | None = None) -> float:
+        """‖P x̃‖²: the sum of the squared distances of the estimates from their action's mean.
+
+        With the `weights` of the mended lemma, both the mean and the sum are weighted.
+        """
+        errors, scale = self.errors(rows), 1 if weights is None else weights
+        means = np.bincount(self.columns, scale * errors) / np.bincount(self.columns, weights)
+        return float((scale * np.square(errors - means[self.columns])).sum())
 
     def residuals(self, points: Iterable[Array]) -> Array:
         """Each point's distance from its best responses, by a brief search, or NaN if unknown."""

@@ -135,7 +135,7 @@ class Contraction:
         self.anchored = Ratios(
             constants.gamma_anchored, 1 + (used.max() / used.min() / 2 if len(used) else 1)
         )
-        self._weighting = weighting
+        self.weighting = weighting
         self.weighted = None if weighting is None else Ratios(weighting.gamma, weighting.ceiling)
         self.observer: Callable[..., None] | None = None
         """It is given, for each event, the disagreement before it and then each r − 1, or NaN: the
@@ -194,9 +194,9 @@ class Contraction:
         players, before, after = np.array(who), np.concatenate(befores), np.concatenate(afters)
         mixed = np.array(mixed_own, dtype=float) if self._scalars else np.hstack(mixed_own)
         squares = np.square(self._state)
-        layout = None if self._square and self._weighting is None else self._layout(players)
+        layout = None if self._square and self.weighting is None else self._layout(players)
         mended = []
-        if layout is not None and self._weighting is not None:
+        if layout is not None and self.weighting is not None:
             batch = layout, before - start.actions[layout.columns], after - before
             mended = [self._weighted_ratios(*batch, mixed - before[layout.own], errors, squares)]
         if layout is None or self._square:
@@ -235,9 +235,9 @@ class Contraction:
 
         `errors` and `squares` are of the whole state as the batch begins.
         """
-        assert self._weighting is not None
+        assert self.weighting is not None
         assert self.weighted is not None
-        weights, share = self._weighting.by_entry, self._share  # the weights have a mean of 1
+        weights, share = self.weighting.by_entry, self._share  # the weights have a mean of 1
         sums: Any = np.bincount(self._columns, weights * errors)
         total = _dot(weights, np.square(errors - (sums * share)[self._columns]))
         changes = _spread_changes(

@@ -99,6 +99,11 @@ class LogReader:
             if (record := self.parse(line)) is not None:
                 yield record
 
+    def is_packed(self) -> bool:
+        """Whether the file is gzipped."""
+        with self.path.open("rb") as file:
+            return file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
+
     def _lines(self) -> Iterator[bytes]:
         """The lines as they stand, with their ends. The last one may be unfinished."""
         idle = False

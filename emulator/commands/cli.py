@@ -14,7 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 import nashnet
-from nashnet.commands import inspecting, running, spreading, sweeping
+from nashnet.commands import inspecting, running, spreading, sweeping, watching
 from nashnet.commands.terminal import Output, friendly, say
 from nashnet.engines.standard_streams import prepare_streams
 
@@ -88,6 +88,7 @@ for _command in (
     inspecting.verify,
     inspecting.log,
     inspecting.report,
+    watching.watch,
     sweeping.sweep,
     spreading.compose,
     spreading.role,

@@ -92,6 +92,10 @@ def compose(
         Path | None, typer.Option(metavar="DIR", help="The nashnet checkout to build from.")
     ] = None,
     wait: WaitOption = _CONTAINER_WAIT_SECONDS,
+    watch: Annotated[
+        bool,
+        typer.Option("--watch", help="Add the page of `nashnet watch`, on the host's loopback."),
+    ] = False,
     seed: SeedOption = None,
     set_: SetOption = None,
 ) -> None:
@@ -109,7 +113,8 @@ def compose(
         source = source or checkout()
         if source is None:
             warn("note: first run `docker build -t nashnet .` in nashnet's checkout.")
-        text = compose_file(layout, out.parent if out else Path(), source, wait).encode()
+        folder = out.parent if out else Path()
+        text = compose_file(layout, folder, source, wait, watch=watch).encode()
         if out is None:
             emit(text)
         else:

@@ -6,15 +6,17 @@ same checker that watched the run live. The verdict on the folder as a whole is 
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from nashnet.algorithms.interface import Algorithm
 from nashnet.analysis.certificate import tolerances
 from nashnet.analysis.log.file import LogError, LogReader, WrongRecordError
 from nashnet.analysis.log.fingerprint import fingerprint
-from nashnet.analysis.log.records import Record, Restart, Start
+from nashnet.analysis.log.records import Record, Restart, Start, Stop
 from nashnet.analysis.progress.course import Watch
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.replay.rerun import Follower
@@ -30,6 +32,24 @@ from nashnet.planning.plan import loose_tolerance, model_of
 from nashnet.spec.errors import InputError
 from nashnet.spec.loader import Stored, load_stored
 from nashnet.spec.schema import PythonSpec
+
+OnIdle = Callable[[Stop | None], None]
+"""It is called with None while a growing log has no more to read, and at last with its stop."""
+
+
+class _GrowingLog(LogReader):
+    """A log that is followed as it is written, up to its stop record."""
+
+    def __init__(self, path: Path, on_idle: OnIdle) -> None:
+        super().__init__(path, partial(on_idle, None))
+        self._on_stop = on_idle
+
+    def __iter__(self) -> Iterator[Record]:
+        for record in super().__iter__():
+            if type(record) is Stop:
+                self._on_stop(record)
+                self._on_idle = None  # anything that follows it is still read, and refused
+            yield record
 
 
 class OpenedRun:
@@ -93,14 +113,16 @@ class OpenedRun:
         with _readable():
             return LogReader(self.log).checksum(records, rewritten=rewritten)
 
-    def replay(self, sampler: Sampler | None, until: int | None = None) -> "Playback":
+    def replay(
+        self, sampler: Sampler | None, until: int | None = None, on_idle: OnIdle | None = None
+    ) -> "Playback":
         """Rebuild the run, to its end or to the event `until`, and show `sampler` each record.
 
         It goes on past a record that the replay does not give, and stops at one that does not
-        belong in the log at all.
+        belong in the log at all. With `on_idle`, it waits for a growing log's stop record.
         """
         playback = Playback(self)
-        playback.play(sampler, until)
+        playback.play(sampler, until, on_idle)
         return playback
 
 
@@ -119,8 +141,9 @@ class Playback:
         self._run = run
         self._seed_check: SeedCheck | None = None
 
-    def play(self, sampler: Sampler | None, until: int | None) -> None:
-        reader, audit = LogReader(self._run.log), self.audit
+    def play(self, sampler: Sampler | None, until: int | None, on_idle: OnIdle | None) -> None:
+        log, audit = self._run.log, self.audit
+        reader = LogReader(log) if on_idle is None else _GrowingLog(log, on_idle)
         line = None
         with _readable():
             try:

@@ -24,7 +24,7 @@ from nashnet.analysis.summary import WITHSTOOD, is_converged, summarise, whole_c
 from nashnet.games.callables import Game
 from nashnet.inspection import claims
 from nashnet.inspection.refutation import is_distance_confirmed, refutations
-from nashnet.inspection.replaying import OpenedRun
+from nashnet.inspection.replaying import OnIdle, OpenedRun
 from nashnet.inspection.sampling import Sampler
 from nashnet.inspection.stored_summary import StoredSummary
 from nashnet.outcomes.diagnosis import diagnose
@@ -67,12 +67,16 @@ class Verifier:
         self.opened = OpenedRun(run, allow_python, game, algorithm)
         self._unchecked: list[str] = []
 
-    def verify(self, sampler: Sampler | None = None) -> Result:
-        """Replay the whole log, showing `sampler` each record, and give the verdict."""
+    def verify(self, sampler: Sampler | None = None, on_idle: OnIdle | None = None) -> Result:
+        """Replay the whole log, showing `sampler` each record, and give the verdict.
+
+        With `on_idle`, a log that is still being written is followed to its end.
+        """
         model = self.opened.model
         witness = _Witness(len(model.graph), sampler)
         is_watched = bool(model.conditions.lasting_lies)
-        playback = self.opened.replay(cast(Sampler, witness) if is_watched else sampler)
+        shown = cast(Sampler, witness) if is_watched else sampler
+        playback = self.opened.replay(shown, on_idle=on_idle)
         self.audit = audit = playback.audit
         self._unchecked = playback.unchecked
         stop = audit.stop if audit.wrong is None else None

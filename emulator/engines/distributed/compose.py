@@ -28,6 +28,13 @@ _HEADER = """\
 #     docker compose -f THIS-FILE up --build --exit-code-from logger
 #
 """
+_PAGE, _PAGE_PORT = "watch", 8000
+"""The name of the service that shows the run, and of its network; and the port that it is on."""
+_WATCH_HEADER = f"""\
+# The run is shown at http://127.0.0.1:{_PAGE_PORT}/, or on the port in NASHNET_PORT.
+# Without --exit-code-from, that page stays after the run has ended.
+#
+"""
 
 
 class _Dumper(yaml.SafeDumper):
@@ -41,6 +48,9 @@ class _Dumper(yaml.SafeDumper):
 
     def represent_words(self, words: tuple[str, ...]) -> yaml.Node:
         return self.represent_sequence("tag:yaml.org,2002:seq", words, flow_style=True)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return not isinstance(data, dict)
 
     def generate_anchor(self, node: yaml.Node) -> str:
         return "role"
@@ -86,11 +96,25 @@ def _environment(layout: Layout) -> dict[str, str]:
     return variables
 
 
-def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float) -> str:
+def _watcher(common: dict[str, Any]) -> dict[str, Any]:
+    """The service that shows the run. It has none of the run's secret, scenario or network."""
+    return {
+        **{key: value for key, value in common.items() if key not in ("volumes", "environment")},
+        "command": ("watch", "/runs", "--host=0.0.0.0", f"--port={_PAGE_PORT}"),
+        "volumes": ("./runs:/runs:ro",),
+        "networks": (_PAGE,),
+        "ports": (f"127.0.0.1:${{NASHNET_PORT:-{_PAGE_PORT}}}:{_PAGE_PORT}",),
+    }
+
+
+def compose_file(
+    layout: Layout, folder: Path, source: Path | None, wait: float, *, watch: bool = False
+) -> str:
     """Return the text of the Compose file, which is to be stored in `folder`.
 
     It builds its image from the `source` tree, or without one uses the image `nashnet`. `wait` is
-    how many seconds a role waits for a silent peer.
+    how many seconds a role waits for a silent peer. With `watch`, a further service serves the page
+    of `nashnet watch` on the host's loopback.
     """
     image, build = "nashnet", {}
     if source is not None:
@@ -123,13 +147,18 @@ def compose_file(layout: Layout, folder: Path, source: Path | None, wait: float)
         "volumes": ("secret:/secret", "./runs:/runs", ".:/owner:ro"),
     }
     memory = {"driver_opts": {"type": "tmpfs", "device": "tmpfs", "o": "mode=1777,size=1m"}}
-    document = {
+    document: dict[str, Any] = {
         "x-role": common,
         "services": {LOGGER: logger, **services},
         "networks": {"default": {"internal": True}},
         "volumes": {"secret": memory},
     }
+    if watch:  # a port cannot be published from an internal network
+        document["services"][_PAGE] = _watcher(common)
+        document["networks"][_PAGE] = {}
     text = yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=_NO_WRAPPING
     )
-    return _HEADER + text.replace("\n    '<<': *role\n", "\n    <<: *role\n")
+    return (_HEADER + _WATCH_HEADER * watch) + text.replace(
+        "\n    '<<': *role\n", "\n    <<: *role\n"
+    )
