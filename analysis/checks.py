@@ -14,6 +14,7 @@ Each has a `reason`, and a `verdict`: holds, violated, inconclusive, no-guarante
 Only `violated` fails a run.
 """
 
+import copy
 from itertools import compress
 
 from nashnet.analysis.contraction.perturbed import unperturbed
@@ -47,6 +48,23 @@ def checks(audit: Audit) -> Json:
                     verdict="violated", reason="the wakes do not fit the constant's chances"
                 )
     return found
+
+
+def checks_so_far(audit: Audit) -> Json:
+    """`checks`, in the middle of a replay that is to go on undisturbed.
+
+    The contraction is measured in batches, and a verdict ends the open one. That would change the
+    last digits of the final result, so the verdict is taken from a copy.
+    """
+    view = copy.copy(audit)
+    if (state := audit.state) is not None:
+        only_read = audit.model, audit.timeline, state.holdings, state.rows
+        shared = {id(each): each for each in only_read}
+        view.state = twin = copy.copy(state)
+        twin.contraction, twin.perturbed = copy.deepcopy(
+            (state.contraction, state.perturbed), shared
+        )
+    return checks(view)
 
 
 def _replay(audit: Audit) -> Json:

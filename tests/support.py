@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import http.client
 import json
 import os
 import pty
@@ -131,6 +132,14 @@ def verdicts(result):
 def distance(actions, expected):
     assert actions.keys() == expected.keys()
     return max(np.abs(np.subtract(actions[name], expected[name])).max() for name in expected)
+
+
+def fetch(address, path, method="GET", **headers):
+    """The status and the content of a page at host:port, with no proxy between."""
+    with contextlib.closing(http.client.HTTPConnection(address, timeout=60)) as connection:
+        connection.request(method, path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.read()
 
 
 def wait_until(condition, seconds=60):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nashnet.analysis.checks import checks
+from nashnet.analysis.checks import checks_so_far
 from nashnet.analysis.log.records import Drop, Json, Record, Restart, Turn, Update, Woke
 from nashnet.analysis.replay.audit import Audit, State
 from nashnet.inspection.sampling import Sampler
@@ -123,7 +123,7 @@ class Film(Sampler):
                 self.points = [each for each in self.points if not each.k % self._point_spacing]
         last = self.verdicts[-1][0] if self.verdicts else 0
         if k >= last + max(len(state.rows), last // _VERDICT_GROWTH):
-            self.verdicts.append((k, verdict_rows({"checks": checks(audit)})))
+            self.verdicts.append((k, verdict_rows({"checks": checks_so_far(audit)})))
 
     def _most_frames(self, state: State) -> int:
         players = len(state.rows)

@@ -79,7 +79,7 @@ function drawCharts() {
   const curves = [{ dashed: true, colour: "#D55E00", points: rate }, { colour: "#0072B2", points: run.disagreement }];
   charts[1].draw(curves, run.time, run.faults, "There are no estimates to compare.");
   byId("marked").textContent = run.equilibria ? "and, dashed, the equilibrium" : "";
-  byId("rate").textContent = gamma === null ? "of the estimates" : `and, dashed, the lemma's rate: ${figure(gamma, gamma > 0.999 ? 8 : 4)} an event`;
+  byId("rate").textContent = gamma === null ? "of the estimates" : `and, dashed, the rate ${figure(gamma, gamma > 0.999 ? 8 : 4)}`;
   const behind = run.rebuilt + 1 < run.events && run.has_history ? ` The replay has come to event ${count(run.rebuilt)}.` : "";
   byId("lemma").textContent = run.lemma.words + behind;
 }

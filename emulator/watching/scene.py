@@ -24,21 +24,13 @@ from nashnet.analysis.log.records import (
     Update,
 )
 from nashnet.network.faults import Damage, Fault
-from nashnet.network.graph import Array, Graph, Indices
+from nashnet.network.graph import Array, Indices
 from nashnet.network.messages import REQUEST
 from nashnet.outcomes import prose
 from nashnet.outcomes.wording import listing
 from nashnet.watching.film import verdict_rows
 from nashnet.watching.follower import Showing
-
-WHOLE_NETWORK = 36
-"""A network of up to this many players is shown whole."""
-
-_NEIGHBOURS = 16
-"""Of a larger one, the chosen player is shown with at most so many of its neighbours."""
-
-_RING_PLAYERS = 8
-"""Up to this many players stand in a circle. More are laid out by springs."""
+from nashnet.watching.layout import WHOLE_NETWORK, circle, shown_players, whole_layout
 
 _LINES, _ESTIMATES, _MARKS = 40, 60, 200
 """The most components of actions in the chart, estimates in the table, and faults on the time
@@ -73,7 +65,7 @@ class Scene:
         )
         self._graph = graph = showing.model.graph
         self._chosen = graph.index.get(chosen or "", 0)
-        self._shown = _shown(graph, self._chosen)
+        self._shown = shown_players(graph, self._chosen)
         self._rank = {graph.names[player]: rank for rank, player in enumerate(self._shown.tolist())}
         self._is_known = chosen is None or chosen in graph.index
 
@@ -141,11 +133,11 @@ class Scene:
         """Where each shown player stands, in the square from −1 to 1."""
         shown, cache = self._shown, self._showing.cache
         if len(shown) < len(self._graph):
-            places = _circle(len(shown) - 1)
+            places = circle(len(shown) - 1)
             places.insert(int(shown.searchsorted(self._chosen)), [0.0, 0.0])
             return places
         if "layout" not in cache:
-            cache["layout"] = _whole_layout(self._graph)
+            cache["layout"] = whole_layout(self._graph)
         return cache["layout"]  # type: ignore[return-value]
 
     def _overview(self) -> list[tuple[int, float, Array]]:
@@ -174,14 +166,14 @@ class Scene:
             why = model.why_no_lemma if contraction else "the lemma is about the paper's gossip"
             return {"gamma": None, "words": f"No rate is drawn: {why}."}
         is_weighted = contraction.weighted is not None
-        gamma = (contraction.weighted or contraction.paper).gamma
+        gamma = (contraction.weighted or contraction.paper).constant
         if gamma >= NEARLY_ONE:
             return {
                 "gamma": None,
                 "words": "No rate is drawn: the lemma's constant is not below 1.",
             }
         name = "γ_weighted, of our mended lemma," if is_weighted else "The paper's γ"
-        words = f"{name} bounds what mixing alone does on perfect links. Each step adds to that."
+        words = f"{name} bounds what one event's mixing does on perfect links. Steps add to it."
         return {"gamma": gamma, "words": words}
 
     def _marks(self, end: float) -> list[Json]:
@@ -203,7 +195,7 @@ class Scene:
             state, words = "finished", prose.outcome(result.summary)
             if not result.ok:
                 state = "failed"
-            remarks += prose.certificate_words(result.summary)
+            remarks += [f"At the end, {text}." for text in prose.certificate_words(result.summary)]
             remarks += [f"Not checked: {item}." for item in result.checks["replay"]["unchecked"]]
         elif showing.failure is not None:
             state, words = "failed", f"The log cannot be read on: {showing.failure}"
@@ -381,38 +373,6 @@ class Scene:
         place = bisect.bisect_right(earlier, k, key=itemgetter(0))
         judged, rows = earlier[place - 1] if place else (None, [])
         return {"verdicts": rows, "judged": judged}
-
-
-def _shown(graph: Graph, chosen: int) -> Indices:
-    """Everyone; or the chosen player, with senders and receivers in like numbers."""
-    if len(graph) <= WHOLE_NETWORK:
-        return np.arange(len(graph))
-    senders = graph.in_neighbours(chosen)
-    receivers = np.setdiff1d(graph.out_neighbours(chosen), senders)
-    senders = senders[: max(_NEIGHBOURS // 2, _NEIGHBOURS - len(receivers))]
-    return np.sort(np.r_[chosen, senders, receivers[: _NEIGHBOURS - len(senders)]])
-
-
-def _circle(count: int) -> list[list[float]]:
-    angles = 2 * np.pi * np.arange(count) / max(count, 1)
-    return np.column_stack([np.sin(angles), -np.cos(angles)]).tolist()  # type: ignore[no-any-return]
-
-
-def _whole_layout(graph: Graph) -> list[list[float]]:
-    """A circle; or for a larger graph that is sparse and connected, places by its distances."""
-    import networkx as nx  # slow to import
-
-    plain = nx.Graph(zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True))
-    is_dense = 4 * plain.number_of_edges() > len(graph) ** 2
-    if (
-        len(graph) <= _RING_PLAYERS
-        or is_dense
-        or len(plain) < len(graph)
-        or not nx.is_connected(plain)
-    ):
-        return _circle(len(graph))
-    places = nx.kamada_kawai_layout(plain)
-    return [places[player].tolist() for player in range(len(graph))]
 
 
 def _fault_words(fault: Fault) -> str:

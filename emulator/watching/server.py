@@ -7,14 +7,13 @@ a request whose `Host` is not this machine's is refused.
 
 import contextlib
 import ipaddress
-import math
 import socket
 import socketserver
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
@@ -45,6 +44,15 @@ _HEADERS = {
 
 _IDLE_SECONDS = 30
 """A connection that says nothing for so long is closed."""
+
+
+class _Query(msgspec.Struct):
+    """What a request asks about. `Scene.at` says what the numbers mean."""
+
+    player: str | None = None
+    k: int | None = None
+    since: int | None = None
+    t: Annotated[float, msgspec.Meta(ge=0)] | None = None
 
 
 class WatchServer(socketserver.ThreadingTCPServer):
@@ -102,18 +110,15 @@ class WatchServer(socketserver.ThreadingTCPServer):
         self.follower.close()
         super().server_close()
 
-    def answer(self, path: str, query: dict[str, str]) -> Json:
-        """The data of `/run` or `/at`. Raises ValueError if the query has a bad number."""
+    def answer(self, path: str, query: _Query) -> Json:
+        """The data of `/run` or `/at`."""
         showing, notice = self.follower.showing, self.follower.notice
-        k, since = (int(query[key]) if key in query else None for key in ("k", "since"))
-        seconds = float(query["t"]) if "t" in query else None
-        if seconds is not None and not math.isfinite(seconds):
-            raise ValueError(seconds)
         if showing is not None:
             with showing.turn:
                 if showing.film.audit is not None and not showing.is_closed:
-                    scene = Scene(showing, query.get("player"))
-                    return scene.whole() if path == "/run" else scene.at(k, since, seconds)
+                    scene = Scene(showing, query.player)
+                    is_whole = path == "/run"
+                    return scene.whole() if is_whole else scene.at(query.k, query.since, query.t)
             notice = showing.why_not_begun()
         return {"state": "waiting", "status": notice}
 
@@ -136,13 +141,12 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(HTTPStatus.NOT_FOUND, b"There is no such page.")
         else:
             try:
-                found = self.server.answer(path, dict(parse_qsl(query)))
-            except ValueError:
-                self._send(
-                    HTTPStatus.BAD_REQUEST, b"k and since are whole numbers, and t a number."
-                )
+                asked = msgspec.convert(dict(parse_qsl(query)), _Query, strict=False)
+            except msgspec.ValidationError as error:
+                self._send(HTTPStatus.BAD_REQUEST, str(error).encode())
             else:
-                self._send(HTTPStatus.OK, msgspec.json.encode(found), "application/json")
+                found = msgspec.json.encode(self.server.answer(path, asked))
+                self._send(HTTPStatus.OK, found, "application/json")
 
     def _is_for_us(self) -> bool:
         """Whether the `Host` is loopback, the address that was reached, or the one to listen on."""

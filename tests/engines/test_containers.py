@@ -1,5 +1,6 @@
 """The Compose files, and the demos in real containers."""
 
+import contextlib
 import os
 import secrets
 import shutil
@@ -16,6 +17,7 @@ from support import (
     cli,
     count_logged,
     distance,
+    fetch,
     lives,
     need,
     records,
@@ -37,7 +39,10 @@ pytestmark = pytest.mark.xdist_group("containers")
 
 @pytest.mark.parametrize(
     ("file", "settings"),
-    [("docker-compose.yml", []), ("docker-compose.live.yml", [*LIVE, "--set=clock.rate=3"])],
+    [
+        ("docker-compose.yml", []),
+        ("docker-compose.live.yml", [*LIVE, "--set=clock.rate=3", "--watch"]),
+    ],
 )
 def test_the_committed_files_are_what_compose_writes(file, settings, monkeypatch):
     monkeypatch.chdir(ROOT)
@@ -82,9 +87,10 @@ def compose():
     for name in FOLDERS.split():
         shutil.copytree(ROOT / name, name)
     project = f"nashnet{secrets.token_hex(4)}"
+    variables = {"NASHNET_BASE": BASE, "NASHNET_PORT": "0"}  # any free port
 
     def run(*arguments):
-        command, env = [*tool, "-p", project, *arguments], {**os.environ, "NASHNET_BASE": BASE}
+        command, env = [*tool, "-p", project, *arguments], os.environ | variables
         return subprocess.run(command, env=env, capture_output=True, text=True, timeout=400)
 
     listing = "images", "--format={{.Repository}}", f"--filter=reference={project}*"
@@ -148,15 +154,25 @@ def test_a_users_algorithm_runs_in_containers(compose):
     assert records(folder) == records(nashnet.run("two.toml", out="alone").folder)
 
 
+def ailments(address):
+    """What the page shows of each player now, or None if it is not yet up."""
+    with contextlib.suppress(ConnectionError):
+        return strict_json(fetch(address, "/at")[1]).get("ailments")
+
+
 @pytest.mark.slow
 def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     Path("docker-compose.yml").unlink()
-    settings = *LIVE, "--set=clock.rate=20", "--source=."
+    settings = *LIVE, "--set=clock.rate=20", "--source=.", "--watch"
     assert cli("compose", "social-media", *settings, "--out=docker-compose.yml").exit_code == 0
     assert compose("up", "-d").returncode == 0
     logger, killed, cut = map(compose.container, ("logger", "worker-4", "worker-3"))
     wait_until(lambda: any(count_logged(run, "update") for run in Path("runs").iterdir()))
+    (page,) = docker("port", compose.container("watch"), "8000").split()
+    assert page.startswith("127.0.0.1:")
+    wait_until(lambda: ailments(page) == [[]] * 5)
     docker("kill", killed)
+    wait_until(lambda: ailments(page) == [[], [], [], ["out of touch"], []])
     (folder,) = Path("runs").iterdir()
     for container in (logger, cut):
         users = [line.split()[0] for line in docker("top", container, "-o", "uid,pid").split("\n")]
@@ -170,6 +186,7 @@ def test_a_killed_container_and_a_disconnected_one_both_come_back(compose):
     assert docker("wait", logger) == "0"
     result = nashnet.verify(folder)
     assert (result.ok, result.converged) == (True, True)
+    wait_until(lambda: strict_json(fetch(page, "/run")[1])["state"] == "finished")
     assert distance(result.actions, SOCIAL_MEDIA) < 1e-4
     lemma = result.checks["perturbed_contraction"]
     assert lemma["verdict"] == "holds"

@@ -1,14 +1,12 @@
 """The report: its figures, and the page in a real browser."""
 
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
-from support import cli, need, records, write_records
+from support import cli, records, write_records
 
 import nashnet
 from nashnet.inspection import run_figures
@@ -16,24 +14,6 @@ from nashnet.inspection.trace import Trace
 from nashnet.inspection.verification import Verifier
 
 ODD = ["</script><script>window.ran = 1</script>", "$x_1$", "[red]", "=1+1", "_名前"]
-
-
-@pytest.fixture
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(program and shutil.which("chromedriver"), "Chromium and chromedriver are not installed")
-    options = webdriver.ChromeOptions()
-    options.binary_location = program
-    for flag in (
-        "--headless",
-        "--no-sandbox",
-        "--disable-dev-shm-usage",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
-    ):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 @pytest.mark.slow
