@@ -107,6 +107,8 @@ class Gossip(Gossiping):
         is_compiled=True,
     )
 
-    def start(self, step: str | float | Callable[..., Any] = "auto", **gossip: Any) -> None:
+    def start(  # type: ignore[override]
+        self, step: str | float | Callable[..., Any] = "auto", **gossip: Any
+    ) -> None:
         super().start(**gossip)
         self._respond = descent(self._knowledge, step)

@@ -18,9 +18,11 @@ from support import (
     copy_source,
     dask_cluster,
     distance,
+    fetch,
     free_addresses,
     need,
     strict_json,
+    wait_until,
 )
 
 from nashnet.commands.cli import app
@@ -87,6 +89,17 @@ def try_stored_runs(nashnet):
     assert found.splitlines() == ["True holds"] * 20
 
 
+def try_watching(nashnet):
+    with nashnet.start("watch", "run", "--port=0") as process:
+        try:
+            address = process.stdout.readline().split("/")[-2]
+            for path in ("/", "/page.css", "/page.js", "/drawing.js"):
+                assert fetch(address, path)[0] == 200
+            wait_until(lambda: strict_json(fetch(address, "/run")[1])["state"] == "finished")
+        finally:
+            process.kill()
+
+
 def try_roles(nashnet):
     places = zip(("logger", "clock", "workers"), free_addresses(3), strict=True)
     flags = "social-media", BRIEF, "--secret=key", *(f"--{key}={place}" for key, place in places)
@@ -128,6 +141,7 @@ def test_every_command_works(name):
     assert strict_json(nashnet(*sweep))["points"][0]["converged"] == 2
     try_graph_files(nashnet)
     try_roles(nashnet)
+    try_watching(nashnet)
     assert nashnet.used == set(COMMANDS)
 
     if name == "plain":

@@ -151,7 +151,7 @@ class Follower:
     def _look(self) -> None:
         """Open the newest run, unless it is the one that is shown or has been refused as it is."""
         log = _newest_log(self._place)
-        status = log and log.stat()
+        status = log.stat() if log else None
         if log is None or status is None or not status.st_size:
             self.notice = f"There is no run in {self._place} yet. It will show here when it begins."
             self._seen = None

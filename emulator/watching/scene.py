@@ -6,6 +6,7 @@ player with some of its neighbours. In them a player is its number among the sho
 
 import bisect
 import time
+from collections.abc import Mapping
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
@@ -325,7 +326,7 @@ class Scene:
         if len(self._shown) < len(graph):  # the edges among the neighbours would hide the rest
             ends = (e for e in list(ends) if self._rank[graph.names[self._chosen]] in e)  # type: ignore[assignment]
         absent = {a.player for a in self._film.absences if a.at <= t < (a.until or np.inf)}
-        ailments = {
+        ailments: dict[str, Mapping[str, object]] = {
             "crashed": damage.crashed,
             "paused": damage.paused,
             "lying": damage.lies,

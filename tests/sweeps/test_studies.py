@@ -366,7 +366,8 @@ def test_costly_residuals_are_thinned_unless_a_spacing_is_given(monkeypatch):
     assert not np.isnan([usual["error"], asked["residual"]]).any()
 
 
-def test_a_logarithmic_x_has_evenly_spread_marks_and_the_users_figure_gets_truetype(study):
+def test_a_logarithmic_x_has_evenly_spread_marks_and_the_users_figure_gets_truetype():
+    study = nashnet.sweep("cournot", seeds=1, every=24, workers=1)
     figure = Figure()
     axes = study.plot("k", ax=figure.add_subplot(), xscale="log", legend=False)
     assert axes.get_legend() is None
