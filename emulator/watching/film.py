@@ -35,6 +35,9 @@ _ROWS_PER_EVENT = 3
 _MOST_POINTS = 400
 """The most points in a chart's line. It has from half as many to so many."""
 
+_POINTS_PER_ROUND = 4
+"""The most points in as many events as there are players."""
+
 _VERDICT_GROWTH = 16
 """The checks are judged again when the run is longer by one part in so many."""
 
@@ -111,6 +114,8 @@ class Film(Sampler):
     def _keep(self, audit: Audit, state: State) -> None:
         """Take whatever is due at this event. A list is replaced, and never thinned in place."""
         k = audit.events
+        if not self.points:  # A point costs a look at every estimate.
+            self._point_spacing = max(1, len(state.rows) // _POINTS_PER_ROUND)
         if not k % self._frame_spacing:
             self.frames.append(_frame(audit, state))
             if len(self.frames) > self._most_frames(state):

@@ -120,6 +120,7 @@ function showRun(next) {
   for (const id of ["back", "play", "forward", "speed"]) byId(id).disabled = !run.has_history;
   byId("remarks").replaceChildren(...run.remarks.map((remark) => make("li", remark)));
   drawCharts();
+  for (const chart of charts) chart.point(moment?.t ?? 0);
   drawFaults();
 }
 
