@@ -74,8 +74,9 @@ function drawCharts() {
   const targets = (run.equilibria ?? []).map((x, line) => ({ dashed: true, colour: lines[line].colour, points: [[0, x], [run.time, x]] }));
   charts[0].draw([...targets, ...lines], run.time, run.faults, "No actions yet.");
   const { gamma } = run.lemma;
-  const first = run.disagreement[0][1];
-  const rate = gamma === null ? [] : run.disagreement.map(([t, , k]) => [t, first * gamma ** k]);
+  // The rate is drawn from the largest disagreement, as a run may well begin with none.
+  const [, peak, since] = run.disagreement.reduce((best, point) => (point[1] > best[1] ? point : best));
+  const rate = gamma === null ? [] : run.disagreement.filter(([, , k]) => k >= since).map(([t, , k]) => [t, peak * gamma ** (k - since)]);
   const curves = [{ dashed: true, colour: "#D55E00", points: rate }, { colour: "#0072B2", points: run.disagreement }];
   charts[1].draw(curves, run.time, run.faults, "There are no estimates to compare.");
   byId("marked").textContent = run.equilibria ? "and, dashed, the equilibrium" : "";
