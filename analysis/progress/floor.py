@@ -170,11 +170,12 @@ def jitter_of(audit: Audit, samples: list[Sample]) -> Floor | None:
     assert stationary.active_set is not None
     if floor.actions > _MOST_OFFSET * rms(away - away.mean(axis=0)) or is_one_way(away):
         return None
+    place = certificate.joint, stationary.point, stationary.active_set.free
     with np.errstate(all="ignore"):
-        curvatures = own_curvatures(certificate.joint, stationary.point, stationary.active_set.free)
+        curvatures, scales = own_curvatures(*place), own_curvatures(*place, budgets=True)
     if has_constant_step(model) and (steps_of(model, len(curvatures)) * curvatures > 2).any():
         return None  # such a step swings without any noise
-    curved = curvatures[curvatures > 0]
+    curved = scales[scales > 0]
     most = _MOST_GATHERED * model.game_noise / curved.min() if curved.size else 0
     return floor if floor.actions <= most and certificate.stationary_is_equilibrium else None
 

@@ -167,13 +167,17 @@ def _has_kink(problem: OwnProblem) -> bool:
     return bool(is_real and least < narrow / wide < most)
 
 
-def own_curvatures(joint: JointGame, point: Array, free: Mask) -> Array:
-    """Each player's largest own curvature in its free entries. It is 0 for one with a budget."""
+def own_curvatures(joint: JointGame, point: Array, free: Mask, *, budgets: bool = False) -> Array:
+    """Each player's largest own curvature in its free entries.
+
+    A budget may forbid the direction of that curvature. So it is 0 for a player with one, unless
+    `budgets` asks for it all the same, as a rough scale.
+    """
     players = joint.players[: thresholds.DIAGNOSED_ENTRIES]
     largest = np.zeros(len(players))
     for player in players:
         problem, own = joint.problem(player, point), free[joint.slices[player]]
-        if own.any() and problem.actions.budget is None:
+        if own.any() and (budgets or problem.actions.budget is None):
             reach = float(problem.scale(problem.start).max())
             hessian = problem.hessian(problem.start, problem.gradient(problem.start), reach)
             largest[player] = max(0, np.linalg.eigvalsh(hessian[np.ix_(own, own)])[-1])
