@@ -2,7 +2,7 @@
 
 python tests/simulate.py --runs 1000         # seeds 0 to 999, the algorithms in turn
 python tests/simulate.py --first 17 --keep   # replay one, and keep its run folder
-python tests/simulate.py --runs 100 --narrow # the same seeds, with a bandwidth and a queue as well
+python tests/simulate.py --runs 100 --narrow # the same seeds, with bandwidth, queues and noisy games
 """
 
 import argparse
@@ -22,9 +22,28 @@ from support import distance, random_edges, records, verdicts
 import nashnet
 
 
-def _game(rng, count, of_sums):
+class Own(nashnet.Algorithm):
+    """A user's class: gossip with a small constant step, which declares the size of its replies."""
+
+    def wake(self):
+        self.pull()
+
+    def answer(self, receiver):
+        row = self.estimates[self.shared(receiver)]
+        return self.reply(row, bits=32 * len(row))
+
+    def hear(self, sender, message):
+        both = self.shared(sender)
+        self.estimates[both] = (self.estimates[both] + message) / 2
+        self.estimates[self.own] = self.action
+        slope = self.gradient()
+        self.record(slope=slope)
+        self.move(self.project(self.action - 0.05 * slope))
+
+
+def _game(rng, count, kinds):
     """A game and, where there is a closed form, its equilibrium."""
-    kind = rng.choice(_OF_SUMS) if of_sums else rng.integers(5)
+    kind = rng.choice(kinds) if kinds else rng.integers(5)
     if kind == 0:
         coupling = str(rng.choice(["all", "neighbours"]))
         return {"kind": "quadratic", "coupling": coupling, "seed": rng.integers(1000)}, None
@@ -63,10 +82,12 @@ ALGORITHMS = {
     "proximal": {"name": "proximal"},
     "tracking": {"name": "tracking"},
 }
-_OF_SUMS = 1, 4
-"""The kinds in `_game` whose players see each other only through sums, as tracking needs."""
+OWN = "own"
+_KINDS = {"tracking": (1, 4), OWN: (0, 1)}
+"""The kinds in `_game` for the algorithms that cannot play all. Tracking needs players who see each
+other only through sums, and the user's class needs costs that suit its constant step."""
 
-TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", "gossip", "tracking"]
+TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", OWN, "tracking"]
 """By the seed's last digit. A run of proximal takes ten times as long as the others."""
 
 
@@ -75,7 +96,7 @@ def draw(seed, algorithm="gossip", narrow=False):
     rng = np.random.default_rng(seed)
     count = int(rng.integers(2, 7))
     edges = random_edges(rng, count, rng.integers(2 * count))
-    game, answer = _game(rng, count, algorithm == "tracking")
+    game, answer = _game(rng, count, _KINDS.get(algorithm))
     latency = rng.uniform(0, 2)
     links = {"latency": latency, "jitter": rng.uniform(0, latency), "loss": rng.uniform(0, 0.4)}
     links |= {"duplicate": rng.uniform(0, 0.2), "burst": [None, 4][rng.integers(2)]}
@@ -83,7 +104,7 @@ def draw(seed, algorithm="gossip", narrow=False):
         "name": f"simulation-{seed}",
         "game": game,
         "network": {"edges": edges, "estimates": str(rng.choice(["relayed", "all"]))},
-        "algorithm": {"mixing": str(rng.choice(["average", "newest"])), **ALGORITHMS[algorithm]},
+        "algorithm": {"mixing": str(rng.choice(["average", "newest"])), **ALGORITHMS.get(algorithm, {})},
         "clock": {
             "mode": str(rng.choice(["poisson", "sequential"], p=[0.8, 0.2])),
             "rate": rng.uniform(0.5, 2, count),
@@ -92,6 +113,8 @@ def draw(seed, algorithm="gossip", narrow=False):
         "faults": [_fault(rng, count, edges) for _ in range(rng.integers(1, 5))],
         "run": {"seed": seed, "tolerance": 1e-7},
     }
+    if algorithm == OWN:
+        scenario["algorithm"] = Own
     _roughen(rng, scenario, count)
     if narrow:
         _narrow(rng, scenario)
@@ -119,7 +142,8 @@ def _roughen(rng, scenario, count):
 
 
 def _narrow(rng, scenario):
-    """A bandwidth and a queue for every edge, and now and then others for the first edge."""
+    """A bandwidth and a queue for every edge, and now and then others for the first edge, and
+    noise in the gradients."""
 
     def link():
         return {"bandwidth": 10 ** rng.uniform(2.5, 4), "queue": [0, 1, 4, None][rng.integers(4)]}
@@ -130,10 +154,13 @@ def _narrow(rng, scenario):
         links.setdefault("override", []).append(
             {"edges": scenario["network"]["edges"][:1], **link()}
         )
+    if rng.random() < 0.2:
+        scenario["game"]["noise"] = float(rng.choice([1e-13, 1e-3]))
 
 
-def _noise_level(links):
-    parts = [links, *links.get("override", ())]
+def _noise_level(scenario):
+    links = scenario["links"]
+    parts = [scenario["game"], links, *links.get("override", ())]
     return max(part.get(key, 0) for part in parts for key in ("noise", "quantum"))
 
 
@@ -142,11 +169,13 @@ def simulate(seed, out=None, algorithm="gossip", narrow=False):
     scenario, answer = draw(seed, algorithm, narrow)
     result = nashnet.run(scenario, out=out)
     assert "violated" not in verdicts(result).values(), str(result)
-    assert nashnet.verify(result.folder).ok
+    verified = nashnet.verify(result.folder, algorithm=Own if algorithm == OWN else None)
+    assert verified.ok
+    assert not verified.checks["replay"]["unchecked"]
     near = 1e-4
     if not result.converged:
         diagnosis = result.summary["diagnosis"]
-        assert _noise_level(scenario["links"]) > 1e-7, str(result)
+        assert _noise_level(scenario) > 1e-7, str(result)
         assert diagnosis["cause"] == "noise", str(result)
         assert result.events < 500_000, str(result)
         near = diagnosis["overrides"].get("run.tolerance", 10 * diagnosis["level"]["actions"])
@@ -195,7 +224,7 @@ def main():
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--keep", action="store_true")
     parser.add_argument("--narrow", action="store_true")
-    parser.add_argument("--algorithm", choices=ALGORITHMS)
+    parser.add_argument("--algorithm", choices=[*ALGORITHMS, OWN])
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
