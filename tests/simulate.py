@@ -104,7 +104,10 @@ def draw(seed, algorithm="gossip", narrow=False):
         "name": f"simulation-{seed}",
         "game": game,
         "network": {"edges": edges, "estimates": str(rng.choice(["relayed", "all"]))},
-        "algorithm": {"mixing": str(rng.choice(["average", "newest"])), **ALGORITHMS.get(algorithm, {})},
+        "algorithm": {
+            "mixing": str(rng.choice(["average", "newest"])),
+            **ALGORITHMS.get(algorithm, {}),
+        },
         "clock": {
             "mode": str(rng.choice(["poisson", "sequential"], p=[0.8, 0.2])),
             "rate": rng.uniform(0.5, 2, count),

@@ -10,6 +10,7 @@ import numpy as np
 
 from nashnet.analysis.log.records import Json
 from nashnet.analysis.progress.course import Sample
+from nashnet.analysis.progress.floor import jitter_of
 from nashnet.analysis.progress.lying import honest_actions_hold, is_real_lie
 from nashnet.analysis.progress.standing import actions_hold, honest_error
 from nashnet.analysis.replay.audit import Audit
@@ -49,7 +50,9 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     if reason != "error" and is_own and (found := _only_estimates(audit)):
         return found
     if reason != "error" and audit.timeline.over and (found := saturation(spec, audit)):
-        return found
+        with np.errstate(all="ignore"):
+            if reason != "noise-floor" and not jitter_of(audit, samples):
+                return found  # Otherwise the run got as near as its noise allows.
     if reason in ("error", "stalled") and is_own:
         failure = outage(spec, audit, reason) if reason == "stalled" else None
         return failure or diagnosis(

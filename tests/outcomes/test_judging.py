@@ -314,11 +314,12 @@ def test_a_run_over_processes_ends_alike(scenario, algorithm, settings, reason):
     assert replay(spread, algorithm)["verdict"] == "holds"
 
 
+@pytest.mark.parametrize("links", [{}, {"bandwidth": 700, "queue": 0}], ids=["wide", "saturated"])
 @pytest.mark.parametrize("algorithm", ["gossip", "tracking"])
-def test_noise_is_named_where_the_players_have_budgets(algorithm):
+def test_noise_is_named_where_the_players_have_budgets(algorithm, links):
     cost = "sum(x[i][t] * (b[t] + sum(x[j][t] for j in players)) for t in slots)"
     game = {"size": 2, "bounds": [0, 5], "budget": 3, "parameters": {"b": [1, 2]}, "noise": 1e-3}
-    settings = {"algorithm.name": algorithm, "run.max_events": 1500}
+    settings = {"algorithm.name": algorithm, "run.max_events": 1500, "links": links}
     found = run(ring(2, cost=cost, **game), settings=settings).summary["diagnosis"]
     assert found["cause"] == "noise"
     assert 0 < found["level"]["actions"] < 1e-2
