@@ -2,7 +2,7 @@
 
 python tests/simulate.py --runs 1000         # seeds 0 to 999, the algorithms in turn
 python tests/simulate.py --first 17 --keep   # replay one, and keep its run folder
-python tests/simulate.py --runs 100 --narrow # the same seeds, with bandwidth, queues and noisy games
+python tests/simulate.py --runs 100 --narrow # with bandwidth, queues and noisy games as well
 """
 
 import argparse
