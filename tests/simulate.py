@@ -87,8 +87,9 @@ _KINDS = {"tracking": (1, 4), OWN: (0, 1)}
 """The kinds in `_game` for the algorithms that cannot play all. Tracking needs players who see each
 other only through sums, and the user's class needs costs that suit its constant step."""
 
-TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", OWN, "tracking"]
-"""By the seed's last digit. A run of proximal takes ten times as long as the others."""
+TURNS = [*ALGORITHMS, "gossip", "push", "gradient-play", "gossip", "tracking"]
+"""By the seed's last digit. A run of proximal takes ten times as long as the others. The user's
+class runs with `--algorithm own`."""
 
 
 def draw(seed, algorithm="gossip", narrow=False):
@@ -146,10 +147,14 @@ def _roughen(rng, scenario, count):
 
 def _narrow(rng, scenario):
     """A bandwidth and a queue for every edge, and now and then others for the first edge, and
-    noise in the gradients."""
+    noise in the gradients.
+
+    Every queue has a limit. Without one, an overloaded link's delay grows for ever, and no run need
+    converge.
+    """
 
     def link():
-        return {"bandwidth": 10 ** rng.uniform(2.5, 4), "queue": [0, 1, 4, None][rng.integers(4)]}
+        return {"bandwidth": 10 ** rng.uniform(2.5, 4), "queue": [0, 1, 4, 16][rng.integers(4)]}
 
     links = scenario["links"]
     links |= link()

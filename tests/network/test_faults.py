@@ -68,6 +68,11 @@ def test_random_faults_heal_and_the_run_converges(seed):
 
 
 @pytest.mark.slow
+def test_a_users_class_recovers_from_random_faults_on_narrow_links():
+    assert simulate(8, algorithm="own", narrow=True).summary["network"]["lost"]["queue"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lossy-wireless", "partition", "crash"])
 def test_the_same_seed_gives_the_same_bytes_with_faults(name):
     here = nashnet.run(name)
