@@ -29,7 +29,8 @@ def test_recorded_values_and_bits_are_read_without_the_class():
     history = nashnet.open_run(folder)
     last = [r for r in records(folder, "record") if r["player"] == "2"][-1]
     assert history.recorded["row"][-1, 1].tolist() == last["values"]["row"]
-    assert history.bits[-1] == 16 * len(records(folder, "send"))
+    # A sample is taken at an update, and so before the push that follows it.
+    assert history.bits[-1] == 16 * sum(r["k"] < history.k[-1] for r in records(folder, "send"))
 
 
 def test_a_sweep_gives_the_table_and_the_curves_that_it_saved():
