@@ -337,12 +337,13 @@ def test_the_command_line_resumes_in_a_new_process_until_a_module_changes():
 
     assert sweep(1).returncode == 0
     (manifest,) = Path().glob("sweeps/*/sweep.json")
-    before = manifest.read_bytes()
-    assert (sweep(2).returncode, manifest.read_bytes()) == (0, before)
+    before = json.loads(manifest.read_bytes())
+    assert sweep(2).returncode == 0
+    assert json.loads(manifest.read_bytes()) == {**before, "seeds": 2}
     Path("helper.py").write_text("TARGETS = {'a'}")
     refused = sweep(3)
     assert (refused.returncode, "`helper.TARGETS`" in refused.stderr) == (2, True)
-    earlier = {key: value for key, value in json.loads(before).items() if key != "code"}
+    earlier = {key: value for key, value in before.items() if key != "code"}
     manifest.write_text(json.dumps(earlier))
     assert "A module that your code imports" in sweep(3).stderr
 
