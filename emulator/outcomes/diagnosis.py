@@ -50,8 +50,9 @@ def diagnose(spec: Spec, audit: Audit, samples: list[Sample], reason: str, detai
     if reason != "error" and is_own and (found := _only_estimates(audit)):
         return found
     if reason != "error" and audit.timeline.over and (found := saturation(spec, audit)):
+        is_rounded_still = reason == "frozen" and audit.model.conditions.is_rounded
         with np.errstate(all="ignore"):
-            if reason != "noise-floor" and not jitter_of(audit, samples):
+            if not (reason == "noise-floor" or is_rounded_still or jitter_of(audit, samples)):
                 return found  # Otherwise the run got as near as its noise allows.
     if reason in ("error", "stalled") and is_own:
         failure = outage(spec, audit, reason) if reason == "stalled" else None

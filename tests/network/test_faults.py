@@ -68,6 +68,13 @@ def test_random_faults_heal_and_the_run_converges(seed):
 
 
 @pytest.mark.slow
+def test_a_run_that_rounding_has_frozen_does_not_blame_its_full_queues():
+    summary = simulate(127, algorithm="gradient-play", narrow=True).summary
+    assert (summary["reason"], summary["diagnosis"]["cause"]) == ("frozen", "noise")
+    assert summary["network"]["lost"]["queue"] > summary["messages"]["sent"] / 10
+
+
+@pytest.mark.slow
 def test_a_users_class_recovers_from_random_faults_on_narrow_links():
     assert simulate(8, algorithm="own", narrow=True).summary["network"]["lost"]["queue"]
 
