@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from nashnet.analysis.log.records import Json
-from nashnet.outcomes import prose
+from nashnet.outcomes import check_prose, prose
 from nashnet.readers.text import printable
 
 _NO_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
@@ -63,9 +63,9 @@ def run_html(summary: Json, last_line: str) -> str:
 
 
 def check_html(found: Json) -> str:
-    """All that `prose.describe_check` says, as a table."""
-    notes = prose.conclusion(found), *found["problems"]
-    return table_html(found["scenario"], (), prose.scenario_rows(found), notes)
+    """All that `check_prose.describe_check` says, as a table."""
+    notes = check_prose.conclusion(found), *found["problems"]
+    return table_html(found["scenario"], (), check_prose.scenario_rows(found), notes)
 
 
 def progress_html(text: str, share: float | None) -> str:

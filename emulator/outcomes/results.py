@@ -1,6 +1,7 @@
 """What `run`, `verify` and `check` return. Printing one gives the command line's text.
 
-Both classes are public. They are views of a JSON summary, which `prose` puts into words.
+Both classes are public. They are views of a JSON summary, which `prose` and `check_prose` put into
+words.
 """
 
 from pathlib import Path
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.summary import AS_ASKED
-from nashnet.outcomes import markup, prose
+from nashnet.outcomes import check_prose, markup, prose
 
 
 class Result:
@@ -135,6 +136,6 @@ class CheckResult:
         return markup.check_html(self.summary)
 
     def __str__(self) -> str:
-        return prose.describe_check(self.summary)
+        return check_prose.describe_check(self.summary)
 
     __repr__ = __str__

@@ -5,6 +5,7 @@ always said in one way.
 """
 
 import math
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,6 +18,9 @@ _DIGIT_ROUNDING = 1e-12
 
 _SHOWN_GROUPS = 6
 """The most groups of cut-off players that a sentence names."""
+
+TEXT_WIDTH = 100
+"""The column at which text is wrapped."""
 
 
 def listing(items: Iterable[str], most: int = 10) -> str:
@@ -178,3 +182,15 @@ def check_rows(summary: Json, contractions: list[str]) -> list[tuple[str, str, s
             more += f". But what the run stored is false: {'; '.join(check['refuted'])}"
         rows.append((name, check["verdict"], _figures(name, check) + more))
     return rows
+
+
+def labelled_row(label: str, text: str, width: int) -> str:
+    """A label, and beside it a text that is wrapped to start `width` columns after the indent."""
+    first = f"  {label:<{width}}"
+    return textwrap.fill(
+        text,
+        TEXT_WIDTH,
+        initial_indent=first,
+        subsequent_indent=" " * len(first),
+        break_long_words=False,
+    )
