@@ -172,9 +172,11 @@ def jitter_of(audit: Audit, samples: list[Sample]) -> Floor | None:
         return None
     place = certificate.joint, stationary.point, stationary.active_set.free
     with np.errstate(all="ignore"):
-        curvatures, scales = own_curvatures(*place), own_curvatures(*place, budgets=True)
-    if has_constant_step(model) and (steps_of(model, len(curvatures)) * curvatures > 2).any():
-        return None  # such a step swings without any noise
+        if has_constant_step(model):
+            curvatures = own_curvatures(*place)
+            if (steps_of(model, len(curvatures)) * curvatures > 2).any():
+                return None  # such a step swings without any noise
+        scales = own_curvatures(*place, budgets=True)
     curved = scales[scales > 0]
     most = _MOST_GATHERED * model.game_noise / curved.min() if curved.size else 0
     return floor if floor.actions <= most and certificate.stationary_is_equilibrium else None
