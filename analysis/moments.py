@@ -60,6 +60,11 @@ def course_of(stored: Sequence[Sequence[float]]) -> Array:
     return np.column_stack([course[:, :place], bits, course[:, place]])
 
 
+def nearest_equilibrium(actions: Array, equilibria: Sequence[Array]) -> Array:
+    """The equilibrium that is nearest to some actions, in the largest component."""
+    return min(equilibria, key=lambda point: float(np.abs(point - actions).max()))
+
+
 def distances(actions: Sequence[Array], equilibria: Sequence[Array]) -> Array:
     """The distance of each point from the nearest equilibrium, in the largest component."""
     return np.array([min(np.abs(each - e).max() for e in equilibria) for each in actions])

@@ -12,7 +12,7 @@ import numpy as np
 
 from nashnet.analysis.constrained_certificate import violations
 from nashnet.analysis.log.records import Json
-from nashnet.analysis.moments import Curve, distances
+from nashnet.analysis.moments import Curve, distances, nearest_equilibrium
 from nashnet.analysis.replay.audit import Audit
 from nashnet.analysis.series import Sample, Series
 from nashnet.games.actions import Array
@@ -105,10 +105,6 @@ def _with_residuals(audit: Audit, series: Series) -> list[Sample]:
     return samples[:: min(max(stride, 1), len(samples) // _FEWEST_RESIDUALS)]
 
 
-def _nearest(actions: Array, equilibria: list[Array]) -> Array:
-    return min(equilibria, key=lambda point: float(np.abs(point - actions).max()))
-
-
 def _columns(audit: Audit, series: Series, equilibria: list[Array]) -> tuple[Json, str | None]:
     """All the standard columns but the residual, and anything that must be said of the errors."""
     assert audit.state is not None
@@ -117,7 +113,11 @@ def _columns(audit: Audit, series: Series, equilibria: list[Array]) -> tuple[Jso
     columns: Json = dict(
         zip(SPENT, zip(*(each.spent for each in samples), strict=True), strict=True)
     )
-    truth = _nearest(actions[-1], equilibria) if equilibria else np.full(actions.shape[1], np.nan)
+    truth = (
+        nearest_equilibrium(actions[-1], equilibria)
+        if equilibria
+        else np.full(actions.shape[1], np.nan)
+    )
     size = math.hypot(*truth)
     if len(equilibria) != 1:
         remark = _SEVERAL if equilibria else _NONE_FOUND
@@ -146,7 +146,7 @@ def _needed(audit: Audit, samples: list[Sample], equilibria: list[Array]) -> Jso
     reached, tolerances = len(samples) - 1, audit.model.tolerances
     if audit.stop.reason != "converged" and equilibria and tolerances is not None:
         actions = np.array([sample.actions[audit.is_action] for sample in samples])
-        away = np.abs(actions - _nearest(actions[-1], equilibria))
+        away = np.abs(actions - nearest_equilibrium(actions[-1], equilibria))
         outside = np.flatnonzero((away > tolerances[audit.is_action]).any(axis=1))
         reached = min(reached, outside.max(initial=-1) + 1)
     events, _, messages, _, bits = samples[reached].spent

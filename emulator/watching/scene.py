@@ -24,6 +24,7 @@ from nashnet.analysis.log.records import (
     Stop,
     Update,
 )
+from nashnet.analysis.moments import nearest_equilibrium
 from nashnet.network.faults import Damage, Fault
 from nashnet.network.graph import Array, Indices
 from nashnet.network.messages import REQUEST
@@ -157,7 +158,7 @@ class Scene:
         points = [each for each in self._showing.equilibria or () if each.shape == now.shape]
         if not points:
             return None
-        nearest = min(points, key=lambda each: float(np.abs(each - now).max()))
+        nearest = nearest_equilibrium(now, points)
         return nearest[(np.cumsum(is_action) - 1)[places]].tolist()  # type: ignore[no-any-return]
 
     def _lemma(self) -> Json:
